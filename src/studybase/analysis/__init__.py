@@ -1,0 +1,1 @@
+"""From harmonized sources to one analysis's results."""

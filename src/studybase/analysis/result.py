@@ -1,0 +1,134 @@
+"""What an analysis yields. Counts are exact here; the report applies disclosure control."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from studybase.harmonize.records import Step
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(ser_json_inf_nan="constants")
+
+
+class Estimate(Record):
+    quantity: str
+    variable: str = ""
+    level: str = ""
+    estimate: float | None
+    std_error: float | None = None
+    conf_low: float | None = None
+    conf_high: float | None = None
+    df: float | None = None  # infinite for a normal interval
+    p_value: float | None = None
+    # term: a level against its reference, a slope or an interaction.
+    # basis: a spline's coefficient, which means little alone; see the curve.
+    # within: the exposure's ratio in a stratum or at a modifier's level, as "exposure|modifier".
+    # fraction: attributable or prevented.  other: an intercept, a standard deviation.
+    kind: Literal["term", "basis", "within", "fraction", "other"] = "term"
+    survey_share: float | None = None  # of the variance; the rest is the cases'
+    naive_std_error: float | None = None  # the textbook variance, which ignores the design
+    naive_conf_low: float | None = None
+    naive_conf_high: float | None = None
+    # For `within`: the smallest number of cases or of controls in a cell behind the ratio.
+    smallest_cell: int | None = None
+
+
+class HypothesisTest(Record):
+    quantity: str
+    variable: str = ""
+    level: str = ""
+    statistic: float | None
+    df: float | None
+    p_value: float | None
+    denominator_df: float | None = None
+
+
+class Note(Record):
+    """A sentence for the reader. Each `{}` in `text` stands for one of `counts`, of people."""
+
+    text: str
+    counts: list[int] = []
+    warning: bool = False
+
+
+class Curve(Record):
+    """The ratio along a number, against its value at `reference`."""
+
+    variable: str
+    reference: float
+    x: list[float]
+    estimate: list[float]
+    conf_low: list[float]
+    conf_high: list[float]
+
+
+class Comparison(Record):
+    """A term of a rescaled fit, as the population-weighted fit gives it."""
+
+    population: Estimate
+    relative_efficiency: float  # the population-weighted variance over the rescaled one
+
+
+class LevelCount(Record):
+    """Distinct analysed people at a level. A number has one row, or one each for 0 and 1."""
+
+    variable: str
+    level: str
+    cases: int
+    controls: int
+    weighted_cases: float
+    weighted_controls: float
+
+
+class WeightSummary(Record):
+    group: Literal["cases", "controls"]
+    stage: Literal["published", "adjusted", "rescaled"]  # adjusted: trimmed, calibrated, by wave
+    people: int
+    total: float
+    minimum: float
+    median: float
+    maximum: float
+    effective_size: float
+    design_effect: float
+
+
+class Reuse(Record):
+    """How the drawn sets used their controls."""
+
+    sets: int
+    short_sets: int
+    draws: int
+    distinct_controls: int
+    times_drawn: dict[str, int]  # people by how often they were drawn, such as "2-4"
+
+
+class Findings(Record):
+    """What a method found."""
+
+    estimates: list[Estimate] = []
+    crude: list[Estimate] = []  # each variable's terms when it is alone in the model
+    tests: list[HypothesisTest] = []
+    notes: list[Note] = []
+    curves: list[Curve] = []
+    comparisons: list[Comparison] = []
+    reuse: Reuse | None = None
+
+
+class AnalysisResult(Findings):
+    name: str
+    design: str
+    method: str
+    status: Literal["ok", "failed"]
+    message: str = ""  # why it failed; safe to share
+    private_message: str = ""  # the same with values from people's rows
+    measure: Literal["rate_ratio", "risk_ratio", "odds_ratio"]
+    variance: Literal["linearized", "refit", "model"]
+    biased: bool = False
+    exposure: str
+    cases: int | None = None  # eligible people with complete data
+    controls: int | None = None
+    unmatched_cases: int = 0  # of `cases`: left out for want of a control
+    flow: dict[str, list[Step]] = {}  # by source, continuing the source's own flow
+    counts: list[LevelCount] = []
+    weights: list[WeightSummary] = []

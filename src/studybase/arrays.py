@@ -1,0 +1,47 @@
+"""Array types and grouped sums shared by the numerical modules."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+
+def grouping(group: Ints, size: int, scale: Floats | None = None) -> sparse.csc_array:
+    """The matrix whose product with rows of values gives each group's scaled total."""
+    data = np.ones(len(group)) if scale is None else scale
+    return sparse.csc_array((data, group, np.arange(len(group) + 1)), shape=(size, len(group)))
+
+
+def group_totals(values: Floats, group: Ints, size: int, scale: Floats | None = None) -> Floats:
+    """Sum the rows of `values`, each times its `scale`, within groups 0 to `size` - 1."""
+    if values.ndim == 1:
+        weights = values if scale is None else values * scale
+        return np.asarray(np.bincount(group, weights, size), dtype=float)
+    return grouping(group, size, scale) @ values
+
+
+def combine_codes(*columns: np.ndarray) -> Ints:
+    """Number the distinct combinations of the columns from 0, in sorted order."""
+    codes = np.zeros(len(columns[0]), dtype=np.int64)
+    for column in columns:
+        if len(column) == 0 or (column == column[0]).all():
+            continue
+        values, rank = np.unique(column, return_inverse=True)
+        if codes.any():
+            rank = np.unique(codes * len(values) + rank, return_inverse=True)[1]
+        codes = rank
+    return codes
+
+
+def count_groups(codes: Ints) -> int:
+    return int(codes.max(initial=-1)) + 1
+
+
+def representatives(codes: Ints) -> Ints:
+    """One row's position for each group."""
+    rows = np.zeros(count_groups(codes), dtype=np.int64)
+    rows[codes] = np.arange(len(codes))
+    return rows

@@ -1,0 +1,37 @@
+"""The command line."""
+
+import importlib
+import pkgutil
+import sys
+
+import typer
+
+from studybase.cli import commands
+from studybase.errors import StudyError
+
+app = typer.Typer(
+    help="Case-control studies from a registry of cases and a survey of controls.",
+    no_args_is_help=True,
+    add_completion=False,
+    # A traceback's local variables would hold people's rows.
+    pretty_exceptions_enable=False,
+)
+
+
+@app.callback()
+def options() -> None:
+    pass
+
+
+for _module in pkgutil.iter_modules(commands.__path__):
+    app.command(_module.name)(
+        importlib.import_module(f"{commands.__name__}.{_module.name}").command
+    )
+
+
+def main() -> None:
+    try:
+        app()
+    except StudyError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(1)

@@ -1,0 +1,1 @@
+"""From a source's table to the study's variables, with eligibility."""

@@ -1,0 +1,77 @@
+"""What harmonizing a source yields.
+
+The records hold every row of the source, in id order, because a survey's design is fixed before
+any exclusion. Each variable is a column of its own name: `pl.Enum` of its levels or `Float64`,
+null where missing. The columns below start with `_`, which no variable may. Those marked optional
+are present only when the source has the key. On an ineligible row any of them but ID, ELIGIBLE,
+CASE, COUNT and WEIGHT may be null.
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal, Self
+
+import polars as pl
+from pydantic import BaseModel
+
+ID = "_id"  # String, unique; the same text whichever file format held the number
+ELIGIBLE = "_eligible"  # Boolean: passed every step of the source's flow
+CASE = "_case"  # Boolean
+COUNT = "_count"  # Int64: the people that the row repeats
+WEIGHT = "_weight"  # Float64, as published; 1 without a weight, 0 where it is unusable
+STRATUM, PSU = "_stratum", "_psu"  # optional String codes
+FPC = "_fpc"  # optional Float64
+# Optional Float64 calendar times, not shifted by the origin; dates are days since 1970-01-01.
+TIME = "_time"  # a case's event, from `time` or else `exit`; null for others
+ENTRY = "_entry"
+EXIT = "_exit"  # a case's equals its TIME; infinite when follow-up is open-ended
+ORIGIN = "_origin"
+SET, FAMILY = "_set", "_family"  # optional String codes
+SUBCOHORT, PROBAND = "_subcohort", "_proband"  # optional Boolean
+
+
+def replicate_column(number: int) -> str:
+    """The optional column of replicate weight `number`, from 1; any numeric type, never null."""
+    return f"_replicate_{number}"
+
+
+class Step(BaseModel):
+    """One step in a flow of records. Counts are of people, unweighted."""
+
+    reason: str
+    excluded: int
+    remaining: int
+
+
+class Change(BaseModel):
+    """People who were kept but changed, such as by a top code."""
+
+    reason: str
+    people: int
+    variable: str = ""
+
+
+class SourceSummary(BaseModel):
+    name: str
+    read: int
+    steps: list[Step]
+    changes: list[Change] = []
+    cases: int
+    noncases: int
+    time_kind: Literal["date", "number"] | None = None
+
+
+@dataclass(frozen=True)
+class Harmonized:
+    # Lazy, so that a step reads only its own columns of a national survey.
+    records: pl.LazyFrame
+    summary: SourceSummary
+
+    def write(self, records: Path, summary: Path) -> None:
+        self.records.sink_parquet(records)
+        summary.write_text(self.summary.model_dump_json(indent=1), encoding="utf-8")
+
+    @classmethod
+    def read(cls, records: Path, summary: Path) -> Self:
+        described = SourceSummary.model_validate_json(summary.read_bytes())
+        return cls(pl.scan_parquet(records, glob=False), described)

@@ -1,0 +1,1 @@
+"""Risk sets, and the controls drawn from them."""

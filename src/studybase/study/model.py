@@ -1,0 +1,61 @@
+"""The whole study file."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from studybase.study.analysis import Analysis
+from studybase.study.base import Expression, Section, Span
+from studybase.study.disclosure import Disclosure
+from studybase.study.source import Source, SubcohortDraw
+from studybase.study.variable import Variable
+
+DEFAULT_SEED = 1
+
+
+class Study(Section):
+    format: Annotated[int, Field(ge=1)] = 1
+    title: str = "Untitled study"
+    seed: int = DEFAULT_SEED
+    period: Span | None = None
+    variables: dict[str, Variable] = Field(min_length=1, max_length=1_000)
+    include: dict[str, Expression] = {}
+    sources: dict[str, Source] = Field(min_length=1, max_length=200)
+    analyses: dict[str, Analysis] = Field({}, max_length=500)
+    disclosure: Disclosure | None = None
+
+    def label(self, variable: str) -> str:
+        return self.variables[variable].label or variable
+
+    def for_source(self, name: str) -> "Study":
+        """Only what harmonizing one source depends on, so that other edits rerun nothing."""
+        return self._narrowed(sources={name: self.sources[name]}, analyses={}, seed=DEFAULT_SEED)
+
+    def for_analysis(self, name: str) -> "Study":
+        """Only what one analysis depends on, besides the harmonized records."""
+        sources = {
+            key: source.model_copy(update={"file": [], "join": [], "columns": {}})
+            for key, source in self.sources.items()
+        }
+        return self._narrowed(sources=sources, analyses={name: self.analyses[name]})
+
+    def _narrowed(self, **kept: object) -> "Study":
+        variables = {k: v.model_copy(update={"label": None}) for k, v in self.variables.items()}
+        return self.model_copy(
+            update={"title": "", "disclosure": None, "variables": variables, **kept}
+        )
+
+    def draws(self, name: str) -> bool:
+        """Whether the analysis draws controls or a subcohort before it is fitted."""
+        analysis = self.analyses[name]
+        drawn = any(isinstance(s.subcohort, SubcohortDraw) for s in self.sources.values())
+        return analysis.draws_controls or (analysis.design == "case-cohort" and drawn)
+
+    @property
+    def is_weighted(self) -> bool:
+        return any(source.is_weighted for source in self.sources.values())
+
+    @property
+    def represents(self) -> Literal["population", "noncases"] | None:
+        """What the separate controls stand for; None when there are none."""
+        return next((s.represents for s in self.sources.values() if s.represents), None)

@@ -1,0 +1,1 @@
+"""Survey designs: weights, and influence turned into covariance."""
