@@ -7,6 +7,7 @@ from scipy import sparse
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+BLOCK_ROWS = 2048
 
 
 def grouping(group: Ints, size: int, scale: Floats | None = None) -> sparse.csc_array:
@@ -45,3 +46,25 @@ def representatives(codes: Ints) -> Ints:
     rows = np.zeros(count_groups(codes), dtype=np.int64)
     rows[codes] = np.arange(len(codes))
     return rows
+
+
+def weighted_gram(x: Floats, weight: Floats) -> Floats:
+    """x' diag(weight) x, a block of rows at a time so that the work stays in cache."""
+    gram = np.zeros((x.shape[1], x.shape[1]))
+    for start in range(0, len(x), BLOCK_ROWS):
+        block = x[start : start + BLOCK_ROWS]
+        gram += (block.T * weight[start : start + BLOCK_ROWS]) @ block
+    return gram
+
+
+def with_ones(x: Floats) -> Floats:
+    """A column of ones, then x less its mean: one product then gives a total and a mean."""
+    augmented = np.empty((len(x), x.shape[1] + 1))
+    augmented[:, 0] = 1
+    np.subtract(x, np.ones(len(x)) @ x / len(x), out=augmented[:, 1:])
+    return augmented
+
+
+def safe_ratio(numerator: Floats | float, denominator: Floats) -> Floats:
+    """The ratio, or 0 where the denominator is 0."""
+    return numerator / np.where(denominator == 0, np.inf, denominator)

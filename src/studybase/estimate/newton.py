@@ -32,14 +32,12 @@ class Maximum:
 
 @dataclass(frozen=True)
 class Fit:
-    """Coefficients, and each row's influence on them."""
+    """The slopes and then any further parameters, with each row's influence on them."""
 
-    maximum: Maximum
+    coefficients: Floats
     influence: Floats
-
-    @property
-    def coefficients(self) -> Floats:
-        return self.maximum.coefficients
+    model_covariance: Floats  # the textbook one, with the cases' weights averaging 1
+    maximum: Maximum
 
 
 def maximize(
@@ -61,7 +59,9 @@ def maximize(
             inverse = _invert(current.information, first.information, names, spread)
             step = inverse @ current.score
             size = np.abs(step * spread).max()
-            if size < TOLERANCE:
+            # With nearly collinear terms, rounding alone keeps the step above the tolerance.
+            at_rounding = size < 1e-4 and step @ current.score < 1e-20 * abs(current.value)
+            if size < TOLERANCE or at_rounding:
                 return Maximum(beta, inverse, current.value, first)
             # A long first step can land where the likelihood is flat, and look like separation.
             beta, current = _climb(likelihood, beta, step * min(1.0, 3 / size), current)
@@ -113,7 +113,7 @@ def _refuse_collinear(start: Likelihood, names: Sequence[str], spread: Floats) -
 
 
 def _invert(information: Floats, first: Floats, names: Sequence[str], spread: Floats) -> Floats:
-    whiten = np.linalg.inv(np.linalg.cholesky(first))
+    whiten = np.linalg.inv(np.linalg.cholesky(first / np.outer(spread, spread))) / spread
     values, vectors = np.linalg.eigh(whiten @ information @ whiten.T)
     directions = whiten.T @ vectors
     if values[0] < VANISHED:

@@ -1,0 +1,84 @@
+"""Conditional logistic regression on sets of one case and its drawn controls."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from studybase.arrays import Floats, Ints, weighted_gram
+from studybase.estimate.newton import Fit, Likelihood, Maximum, maximize, spread_of
+from studybase.estimate.pool_scores import pool_scores
+from studybase.sampling.draw import Chances
+from studybase.sampling.risk_sets import RiskSets
+
+
+@dataclass(frozen=True)
+class SetsFit:
+    maximum: Maximum
+    scores: Floats  # of each set
+
+
+def fit_sets(
+    x: Floats,
+    names: Sequence[str],
+    cases: Ints,
+    controls: Ints,
+    case_weight: Floats,
+    offset: Floats | None = None,
+    start: Floats | None = None,
+) -> SetsFit:
+    """`controls` is slots by sets, with -1 in empty slots; `offset` applies to controls only."""
+    model = _ConditionalLikelihood(x, cases, controls, case_weight, offset)
+    maximum = maximize(model, names, spread_of(model.differences[0]), start)
+    return SetsFit(maximum, model.scores())
+
+
+def fit_drawn(
+    x: Floats,
+    names: Sequence[str],
+    weight: Floats,
+    risk_sets: RiskSets,
+    controls: Ints,
+    chance: Chances,
+    start: Floats | None = None,
+) -> Fit:
+    """The fit, with influence for each case and for every row that could have been drawn."""
+    cases = risk_sets.cases
+    case_weight = weight[cases] * (controls[0] >= 0)
+    fit = fit_sets(x, names, cases, controls, case_weight, chance.offset, start)
+    beta, inverse = fit.maximum.coefficients, fit.maximum.inverse_information
+    scores = pool_scores(x, beta, risk_sets, controls, chance, case_weight)
+    scores[cases] += fit.scores
+    mean_weight = case_weight.sum() / np.count_nonzero(case_weight)
+    return Fit(beta, scores @ inverse, inverse * mean_weight, fit.maximum)
+
+
+class _ConditionalLikelihood:
+    def __init__(
+        self, x: Floats, cases: Ints, controls: Ints, weight: Floats, offset: Floats | None
+    ) -> None:
+        self.weight = weight
+        self.differences = x.take(np.where(controls < 0, cases, controls), axis=0)
+        self.differences -= x.take(cases, axis=0)
+        self.offset = np.where(controls < 0, -np.inf, 0.0 if offset is None else offset[controls])
+
+    def __call__(self, beta: Floats) -> Likelihood:
+        flat = self.differences.reshape(-1, len(beta))
+        eta = (flat @ beta).reshape(self.offset.shape) + self.offset
+        top = np.maximum(eta.max(axis=0), 0)
+        self.chance, own = np.exp(eta - top), np.exp(-top)
+        total = self.chance.sum(axis=0) + own
+        self.chance /= total
+        weighted = (self.chance * self.weight).ravel()
+        if len(eta) == 1:
+            information = weighted_gram(flat, weighted * own / total)
+        else:
+            information = weighted_gram(flat, weighted) - weighted_gram(self._means(), self.weight)
+        value = -self.weight @ (np.log(total) + top)
+        return Likelihood(float(value), -weighted @ flat, information)
+
+    def _means(self) -> Floats:
+        return np.einsum("ms,msp->sp", self.chance, self.differences)
+
+    def scores(self) -> Floats:
+        return np.einsum("ms,msp->sp", -self.chance * self.weight, self.differences)

@@ -1,0 +1,107 @@
+"""Each row's expected effect on the score of drawn sets, through the sets that could draw it.
+
+With row j in place of one control, set s's score is a constant plus π (a - x_j). Here a is the
+risk-weighted mean of x over the set's other members and π is j's share of the set's risk. As π is
+a smooth function of j's linear predictor, a short Chebyshev series separates it into a part for
+the set and a part for the row, and every sum over sets × rows becomes a few sums over pools.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from studybase.arrays import Floats, Ints, group_totals, grouping, safe_ratio, with_ones
+from studybase.sampling.draw import Chances
+from studybase.sampling.risk_sets import Part, RiskSets
+
+ACCURACY = 1e-4  # of π, for a part that holds all of the risk sets' weight
+MAX_TERMS = 200
+
+
+def pool_scores(
+    x: Floats,
+    beta: Floats,
+    risk_sets: RiskSets,
+    controls: Ints,
+    chance: Chances,
+    case_weight: Floats,
+) -> Floats:
+    x, cases, weight = with_ones(x), risk_sets.cases, chance.weight
+    as_case = x @ np.append(0, beta)
+    eta = as_case if chance.offset is None else as_case + chance.offset
+    log_risk, others = _other_members(x, as_case[cases], eta, cases, controls[1:])
+    part_weights = risk_sets.others(weight) * (controls[0] >= 0)
+    per_weight = safe_ratio(1.0, part_weights.sum(axis=0))
+    reach = case_weight * (controls >= 0).sum(axis=0) * per_weight
+
+    scores, moments = np.zeros_like(x), np.zeros_like(others)
+    own_share = np.zeros(len(cases))
+    for part, part_weight in zip(risk_sets.parts, part_weights, strict=True):
+        held = (part_weight * per_weight).mean()
+        series = _Series.over(eta[part.rows], ACCURACY / max(held, ACCURACY))
+        for of_set, of_row in series.terms(log_risk):
+            scale = weight[part.rows] * of_row
+            pooled = part.sums.total(x[part.rows], scale)
+            moments += grouping(part.pool, part.pools, of_set).T @ pooled
+            pooled = group_totals(others, part.pool, part.pools, reach * of_set)
+            scores[part.rows] += part.sums.spread(pooled, scale)
+            _add_own(own_share, part, cases, of_set, of_row)
+    scores -= scores[:, :1] * x
+
+    # A case is never its own control, so its own row comes out of its set's sums.
+    own_weight = weight[cases] * risk_sets.holds_case
+    own = own_share[:, None] * (others - x[cases]) if own_weight.any() else np.zeros((1, 1))
+    mean = (moments[:, :1] * others - moments - own_weight[:, None] * own) * per_weight[:, None]
+    for part in risk_sets.parts:
+        pooled = group_totals(mean, part.pool, part.pools, reach)
+        scores[part.rows] -= part.sums.spread(pooled, weight[part.rows])
+    if own_weight.any():
+        scores[cases] -= (own_weight * reach)[:, None] * (own - mean)
+    return scores[:, 1:]
+
+
+def _other_members(
+    x: Floats, case_eta: Floats, eta: Floats, cases: Ints, kept: Ints
+) -> tuple[Floats, Floats]:
+    """The log total risk of each set's case and `kept` controls, and their mean x."""
+    if len(kept) == 0:
+        return case_eta, x.take(cases, axis=0)
+    etas = np.vstack([case_eta, np.where(kept < 0, -np.inf, eta[kept])])
+    top = etas.max(axis=0)
+    risk = np.exp(etas - top)
+    total = risk.sum(axis=0)
+    mean = np.zeros((len(cases), x.shape[1]))
+    for rows, share in zip([cases, *np.maximum(kept, 0)], risk / total, strict=True):
+        mean += grouping(rows, len(x), share).T @ x
+    return np.log(total) + top, mean
+
+
+def _add_own(share: Floats, part: Part, cases: Ints, of_set: Floats, of_row: Floats) -> None:
+    sets = np.flatnonzero(part.holds_case)
+    share[sets] += of_set[sets] * of_row[cases[sets] - part.rows.start]
+
+
+@dataclass(frozen=True)
+class _Series:
+    position: Floats  # each row's linear predictor, scaled to [-1, 1]
+    nodes: Floats
+    transform: Floats  # from values at the nodes to coefficients
+
+    @classmethod
+    def over(cls, eta: Floats, accuracy: float) -> "_Series":
+        centre, half = (eta.max() + eta.min()) / 2, max(np.ptp(eta) / 2, 1e-6)
+        # The logistic function has poles at ±iπ, which set the rate of convergence.
+        size = int(np.clip(np.ceil(-np.log(accuracy) / np.arcsinh(np.pi / half)), 2, MAX_TERMS))
+        angles = np.pi * (np.arange(size) + 0.5) / size
+        transform = np.cos(np.outer(np.arange(size), angles)) * 2 / size
+        transform[0] /= 2
+        return cls((eta - centre) / half, centre + half * np.cos(angles), transform)
+
+    def terms(self, log_risk: Floats) -> Iterator[tuple[Floats, Floats]]:
+        """Pairs whose products sum to π: one factor for each set and one for each row."""
+        previous, current = self.position, np.ones_like(self.position)
+        for of_set in self.transform @ special.expit(self.nodes[:, None] - log_risk):
+            yield of_set, current
+            previous, current = current, 2 * self.position * current - previous

@@ -1,0 +1,126 @@
+"""Who is in each case's risk set."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from studybase.arrays import Bools, Floats, Ints, combine_codes, representatives
+from studybase.sampling.ranges import Ranges, RankWindow, find_ranges
+from studybase.sampling.sums import PoolSums
+
+
+@dataclass(frozen=True)
+class Supply:
+    """Consecutive rows that can serve as controls: a survey wave, a cohort, or the later cases."""
+
+    rows: slice
+    entry: Floats | None = None  # its rows are at risk when entry < t <= exit
+    exit: Floats | None = None
+    serves: Bools | None = None  # the cases that it is open to; all by default
+    members: Bools | None = None  # which of its rows take part; all by default
+
+
+@dataclass(frozen=True)
+class Matching:
+    """What a control must share with its case, for every row."""
+
+    group: Ints
+    calipers: Sequence[tuple[Floats, float]] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Part:
+    """One supply's share of the risk sets. Cases that see the same rows share a pool."""
+
+    rows: slice
+    pool: Ints  # of each case
+    pools: int
+    holds_case: Bools  # whether each case's pool has the case's own row
+    ranges: Ranges
+    sums: PoolSums
+
+    def totals(self, values: Floats) -> Floats:
+        """For each case, the sum of `values`, which has every row, over its pool."""
+        return self.sums.total(values[self.rows])[self.pool]
+
+
+@dataclass(frozen=True)
+class RiskSets:
+    cases: Ints  # each set's case, as a row
+    time: Floats
+    parts: list[Part]
+
+    @property
+    def holds_case(self) -> Bools:
+        return np.any([part.holds_case for part in self.parts], axis=0)
+
+    def others(self, values: Floats) -> Floats:
+        """The sum of `values` over each set without its case; one row for each part."""
+        own = values[self.cases]
+        return np.array([part.totals(values) - part.holds_case * own for part in self.parts])
+
+    def sizes(self, counted: Bools) -> Floats:
+        """How many of the `counted` rows each set has besides its case."""
+        return self.others(counted.astype(float)).sum(axis=0)
+
+
+def build_risk_sets(
+    cases: Ints, time: Floats, supplies: Sequence[Supply], matching: Matching
+) -> RiskSets:
+    return RiskSets(cases, time, [_part(cases, time, supply, matching) for supply in supplies])
+
+
+def _part(cases: Ints, time: Floats, supply: Supply, matching: Matching) -> Part:
+    row_group, case_group = matching.group[supply.rows], matching.group[cases]
+    if supply.members is not None:
+        row_group = np.where(supply.members, row_group, -1)
+    if supply.serves is not None:
+        case_group = np.where(supply.serves, case_group, -1)
+    windows = _windows(cases, time, supply, matching)
+    for window in windows:
+        case_group = np.where(window.low < window.high, case_group, -1)
+    # A window on a constant has done its work by emptying the pools that it fails.
+    windows = [window for window in windows if window.size > 1]
+    served = case_group >= 0
+    pool = combine_codes(case_group, *(e * served for w in windows for e in (w.low, w.high)))
+    first = representatives(pool)
+    of_pools = [RankWindow(w.rank, w.low[first], w.high[first], w.size) for w in windows]
+    ranges = find_ranges(row_group, case_group[first], of_pools)
+
+    holds_case = served & (supply.rows.start <= cases) & (cases < supply.rows.stop)
+    own = np.where(holds_case, cases - supply.rows.start, 0)
+    holds_case &= row_group[own] >= 0
+    for window in windows:
+        holds_case &= (window.low <= window.rank[own]) & (window.rank[own] < window.high)
+    sums = PoolSums(ranges, len(row_group), len(first))
+    return Part(supply.rows, pool, len(first), holds_case, ranges, sums)
+
+
+def _windows(cases: Ints, time: Floats, supply: Supply, matching: Matching) -> list[RankWindow]:
+    windows = []
+    if supply.entry is not None:
+        windows.append(_window(supply.entry, None, np.nextafter(time, -np.inf)))
+    if supply.exit is not None:
+        # Latest first, so that the smallest risk sets are the shortest running totals.
+        windows.append(_window(-supply.exit, None, -time))
+    for value, width in matching.calipers:
+        # 25.3 - 23.3 exceeds 2 in floating point.
+        reach = width + 1e-12 * (width + np.abs(value[cases]))
+        windows.append(_window(value[supply.rows], value[cases] - reach, value[cases] + reach))
+    return windows
+
+
+def _window(value: Floats, low: Floats | None, high: Floats) -> RankWindow:
+    distinct, rank = np.unique(value, return_inverse=True)
+    above = _positions(distinct, high, "right")
+    below = np.zeros_like(above) if low is None else _positions(distinct, low, "left")
+    return RankWindow(rank, below, above, len(distinct))
+
+
+def _positions(ascending: Floats, values: Floats, side: str) -> Ints:
+    # Looked up in order, because a search that jumps about a long array misses the cache.
+    order = np.argsort(values)
+    positions = np.empty(len(values), dtype=np.int64)
+    positions[order] = np.searchsorted(ascending, values[order], side)  # type: ignore[call-overload]
+    return positions

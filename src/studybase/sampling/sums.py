@@ -1,0 +1,84 @@
+"""Sums over pools of rows, in time that grows with rows plus pools and not their product."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from studybase.arrays import BLOCK_ROWS, Floats
+from studybase.sampling.ranges import Ranges
+
+MAX_VALUES = 30_000_000  # in one running total; wider input goes a few columns at a time
+
+
+class PoolSums:
+    """Entries between two ends of runs share a slot, and a run is a difference of running totals.
+
+    Each block opens with a spare slot that takes the running total back to zero. Otherwise a small
+    pool would be lost in the rounding of all that came before it.
+    """
+
+    def __init__(self, ranges: Ranges, rows: int, pools: int) -> None:
+        opens_slot = np.append(ranges.opens_block, True)
+        opens_slot[ranges.start] = opens_slot[ranges.stop] = True
+        slot = np.cumsum(opens_slot[:-1].astype(np.int64) + ranges.opens_block) - 1
+        self._slots = int(slot.max(initial=-1)) + 1
+        self._resets = slot[ranges.opens_block] - 1
+        self._block_sizes = np.diff(self._resets, append=self._slots)
+        ones = np.ones(len(slot))
+        self._fill = sparse.csc_array((ones, (slot, ranges.entries)), shape=(self._slots, rows))
+        self._entries_of_row = np.diff(self._fill.indptr)
+        ends = np.column_stack([slot[ranges.stop - 1], slot[ranges.start] - 1]).ravel()
+        first = 2 * np.searchsorted(ranges.pool, np.arange(pools + 1))
+        signs = np.tile([1.0, -1.0], len(ranges.pool))
+        self._differences = sparse.csr_array((signs, ends, first), shape=(pools, self._slots))
+
+    def total(self, values: Floats, scale: Floats | None = None) -> Floats:
+        """For each pool, the sum over its rows of `values` times `scale`."""
+        fill = self._scaled(scale)
+
+        def columns(block: Floats) -> Floats:
+            slots = fill @ block
+            if len(self._resets) > 1:
+                slots[self._resets[1:]] = -np.add.reduceat(slots, self._resets)[:-1]
+            return self._differences @ _accumulate(slots)
+
+        return self._by_columns(columns, values)
+
+    def spread(self, values: Floats, scale: Floats | None = None) -> Floats:
+        """For each row, its `scale` times the sum of `values` over the pools that hold it."""
+        fill = self._scaled(scale)
+
+        def columns(block: Floats) -> Floats:
+            slots = self._differences.T @ block
+            _accumulate(slots[::-1])
+            if len(self._resets) > 1:  # take off the rounding that later blocks left behind
+                left = np.repeat(slots[self._resets[1:]], self._block_sizes[:-1], axis=0)
+                slots[: self._resets[-1]] -= left
+            return fill.T @ slots
+
+        return self._by_columns(columns, values)
+
+    def _scaled(self, scale: Floats | None) -> sparse.csc_array:
+        fill = self._fill
+        if scale is None:
+            return fill
+        once = fill.nnz == len(scale) and self._entries_of_row.all()
+        data = scale if once else np.repeat(scale, self._entries_of_row)
+        return sparse.csc_array((data, fill.indices, fill.indptr), shape=fill.shape)
+
+    def _by_columns(self, apply: Callable[[Floats], Floats], values: Floats) -> Floats:
+        width = max(1, MAX_VALUES // max(self._slots, 1))
+        if values.ndim == 1 or values.shape[1] <= width:
+            return apply(values)
+        starts = range(0, values.shape[1], width)
+        return np.hstack([apply(values[:, start : start + width]) for start in starts])
+
+
+def _accumulate(values: Floats) -> Floats:
+    """Running totals down the rows, in place, a cache-sized block at a time."""
+    step = len(values) + 1 if values.ndim == 1 else BLOCK_ROWS
+    for start in range(0, len(values), step):
+        block = values[max(start - 1, 0) : start + step]
+        np.cumsum(block, axis=0, out=block)
+    return values

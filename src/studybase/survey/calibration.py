@@ -1,0 +1,74 @@
+"""Post-stratification and raking, and their effect on the variance."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from studybase.arrays import Floats, Ints, safe_ratio
+from studybase.errors import FitError
+
+MAX_ITERATIONS = 100
+TOLERANCE = 1e-10
+
+
+def indicators(cell: Ints, size: int) -> sparse.csr_array:
+    """One column for each cell of a margin. A row whose cell is negative is in none."""
+    rows = np.flatnonzero(cell >= 0)
+    return sparse.csr_array((np.ones(len(rows)), (rows, cell[rows])), shape=(len(cell), size))
+
+
+def side_by_side(blocks: Sequence[sparse.csr_array]) -> sparse.csr_array:
+    return sparse.hstack(blocks, format="csr")
+
+
+def rake(weight: Floats, x: sparse.csr_array, totals: Floats) -> Floats:
+    """The factors exp(x·λ) under which the weighted totals of x are `totals`.
+
+    With one margin this is post-stratification; with several it is what iterative proportional
+    fitting converges to.
+    """
+    log_factor = np.zeros(len(weight))
+    magnitude = abs(x).T
+    for _ in range(MAX_ITERATIONS):
+        factor = np.exp(log_factor)
+        raked = weight * factor
+        gap = totals - x.T @ raked
+        if (np.abs(gap) <= TOLERANCE * (magnitude @ np.abs(raked))).all():
+            return factor
+        step = x @ _regress(x, raked, gap[:, None])[:, 0]
+        log_factor += step / max(1.0, np.abs(step).max())
+    raise FitError(
+        "Raking did not converge: no weights can meet all the totals, usually because some "
+        "combination of levels has nobody in the sample. Merge levels, or drop a margin."
+    )
+
+
+def _regress(x: sparse.csr_array, weight: Floats, moments: Floats) -> Floats:
+    """Solve x'Wx b = moments. Margins overlap, so the system is singular by design."""
+    gram = x.T @ (x * weight[:, None]).tocsr()
+    scale = safe_ratio(1.0, np.sqrt(np.abs(gram.diagonal())))[:, None]
+    if gram.count_nonzero() == np.count_nonzero(gram.diagonal()):
+        return safe_ratio(moments, gram.diagonal()[:, None])
+    inverse = np.linalg.pinv(scale * gram.toarray() * scale.T, rcond=1e-11, hermitian=True)
+    return scale * (inverse @ (scale * moments))
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """The weights of all of a design's rows, and the variables that they are calibrated on."""
+
+    weight: Floats
+    x: sparse.csr_array
+
+    def residuals(self, influence: Floats, rows: Ints) -> Floats:
+        """Influence over all the design's rows, less the part that calibration removes."""
+        residuals = self.x @ _regress(self.x, self.weight, self.x[rows].T @ influence)
+        residuals *= -self.weight[:, None]
+        residuals[rows] += influence
+        return residuals
+
+    def restore(self, factor: Floats) -> Floats:
+        """A replicate's factors, calibrated again to the full sample's totals."""
+        return factor * rake(self.weight * factor, self.x, self.x.T @ self.weight)

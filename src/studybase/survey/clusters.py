@@ -1,0 +1,80 @@
+"""Strata and primary sampling units."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from studybase.arrays import Bools, Floats, Ints, count_groups, group_totals, weighted_gram
+
+
+@dataclass(frozen=True)
+class Clusters:
+    psu: Ints  # each row's PSU, numbered across strata
+    stratum: Ints  # each PSU's stratum
+    copies: Floats  # each PSU's repeats, where a counted row is its own PSU
+    fraction: Floats  # each stratum's sampling fraction
+    lonely: str = "adjust"
+
+    @classmethod
+    def of_people(cls, count: Floats) -> "Clusters":
+        """One stratum in which everyone is a PSU."""
+        return cls(np.arange(len(count)), np.zeros(len(count), dtype=np.int64), count, np.zeros(1))
+
+    @classmethod
+    def nested(cls, stratum: Ints, psu: Ints) -> "Clusters":
+        """From each row's stratum and PSU, both numbered from 0 across the sample."""
+        stratum_of_psu = np.zeros(count_groups(psu), dtype=np.int64)
+        stratum_of_psu[psu] = stratum
+        return cls(
+            psu, stratum_of_psu, np.ones(len(stratum_of_psu)), np.zeros(count_groups(stratum))
+        )
+
+    @cached_property
+    def sizes(self) -> Floats:
+        return group_totals(self.copies, self.stratum, len(self.fraction))
+
+    @property
+    def is_lonely(self) -> Bools:
+        return (self.sizes == 1) & (self.fraction < 1)
+
+    def covariance(self, influence: Floats, rows: Ints) -> Floats:
+        """The covariance of the total of `influence`, which is zero outside `rows`."""
+        totals = group_totals(influence, self.psu[rows], len(self.stratum))
+        means = group_totals(totals, self.stratum, len(self.sizes)) / self.sizes[:, None]
+        means[self.sizes == 1] = 0  # a lone PSU is compared with zero
+        totals /= self.copies[:, None]
+        totals -= means[0] if len(means) == 1 else means[self.stratum]
+        inflation = self.sizes / np.maximum(self.sizes - 1, 1)
+        return weighted_gram(totals, (self._shares * inflation)[self.stratum] * self.copies)
+
+    def degrees_of_freedom(self, rows: Ints) -> float:
+        held = np.zeros(len(self.stratum))
+        held[self.psu[rows]] = 1
+        per_stratum = group_totals(held * self.copies, self.stratum, len(self.fraction))
+        return float(per_stratum.sum() - np.count_nonzero(per_stratum))
+
+    @property
+    def replicate_count(self) -> int:
+        return len(self.stratum)
+
+    def replicates(self) -> Iterator[tuple[Floats, float]]:
+        """The delete-one-PSU jackknife: factors on the weights, and the coefficient of each."""
+        stratum_of_row = self.stratum[self.psu]
+        for psu in np.flatnonzero(self._shares[self.stratum]):
+            stratum, copies = self.stratum[psu], self.copies[psu]
+            inflation = self.sizes[stratum] / max(self.sizes[stratum] - 1, 1)
+            factor = np.where(stratum_of_row == stratum, inflation, 1.0)
+            factor[self.psu == psu] *= (copies - 1) / copies
+            yield factor, self._shares[stratum] * copies / inflation
+
+    @cached_property
+    def _shares(self) -> Floats:
+        """Each stratum's multiplier, from the fpc and the policy on lone PSUs."""
+        shares, lonely = 1 - self.fraction, self.is_lonely
+        if self.lonely == "adjust":
+            return shares
+        if self.lonely == "average" and not lonely.all():
+            shares = shares / (1 - lonely.mean())
+        return np.where(lonely, 0, shares)

@@ -1,0 +1,88 @@
+"""Independent samples, and the one rule that turns influence into covariance."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from studybase.arrays import Floats, Ints
+from studybase.errors import FitError
+from studybase.survey.calibration import Calibration
+from studybase.survey.clusters import Clusters
+from studybase.survey.replicates import ReplicateWeights
+from studybase.survey.variance import Component, Variance
+
+MAX_REFITS = 5_000
+Refit = Callable[[Floats], Floats]
+
+
+@dataclass(frozen=True)
+class Design:
+    """One independent sample: a registry, or a survey with all its waves."""
+
+    name: str
+    units: Clusters | ReplicateWeights
+    analysed: Ints | slice  # its rows among the analysis's
+    rows: Ints  # the same rows among its own, which include the excluded
+    calibration: Calibration | None = None
+    is_survey: bool = False
+
+    def linearized(self, influence: Floats) -> Component:
+        influence, rows = influence[self.analysed], self.rows
+        if self.calibration:
+            influence = self.calibration.residuals(influence, rows)
+            rows = np.arange(len(influence))
+        return self._component(self.units.covariance(influence, rows))
+
+    def refitted(self, values: Floats, refit: Refit, size: int) -> Component:
+        """`refit` gives `values` again when the `size` analysed weights are multiplied."""
+        if self.units.replicate_count > MAX_REFITS:
+            raise FitError(
+                f"variance: refit would solve again for each PSU of '{self.name}', which has more "
+                f"than the limit of {MAX_REFITS:,}. Use variance: linearized."
+            )
+        covariance = np.zeros((len(values), len(values)))
+        for number, (factor, coefficient) in enumerate(self.units.replicates(), start=1):
+            factors = np.ones(size)
+            try:
+                restored = self.calibration.restore(factor) if self.calibration else factor
+                factors[self.analysed] = restored[self.rows]
+                deviation = refit(factors) - values
+                if not np.isfinite(deviation).all():
+                    raise FitError("It has an empty cell.")
+            except FitError as error:
+                raise FitError(
+                    f"Replicate {number} of '{self.name}' cannot be fitted. {error.message} "
+                    "Or use variance: linearized."
+                ) from None
+            covariance += coefficient * np.outer(deviation, deviation)
+        return self._component(covariance)
+
+    def _component(self, covariance: Floats) -> Component:
+        df = self.units.degrees_of_freedom(self.rows)
+        if df <= 0:
+            raise FitError(
+                f"The variance has no degrees of freedom: in '{self.name}', no stratum has "
+                "analysed records in two PSUs. Widen the subgroup, or check 'strata' and 'psu'."
+            )
+        return Component(covariance, df, self.is_survey)
+
+
+def linearized(designs: Sequence[Design], influence: Floats) -> Variance:
+    """The covariance of estimates whose influence has one row for each analysed row."""
+    return Variance([design.linearized(influence) for design in designs])
+
+
+def refitted(
+    designs: Sequence[Design], values: Floats, influence: Floats, refit: Refit
+) -> Variance:
+    """Solve again for each replicate of each survey. A registry's term stays linearized."""
+    has_survey = any(design.is_survey for design in designs)
+    return Variance(
+        [
+            design.refitted(values, refit, len(influence))
+            if design.is_survey or not has_survey
+            else design.linearized(influence)
+            for design in designs
+        ]
+    )
