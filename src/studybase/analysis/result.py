@@ -30,7 +30,7 @@ class Estimate(Record):
     naive_std_error: float | None = None  # the textbook variance, which ignores the design
     naive_conf_low: float | None = None
     naive_conf_high: float | None = None
-    # For `within`: the smallest number of cases or of controls in a cell behind the ratio.
+    # For `within` and a stratum's intercept: the smallest number of cases or of controls behind it.
     smallest_cell: int | None = None
 
 
@@ -71,7 +71,10 @@ class Comparison(Record):
 
 
 class LevelCount(Record):
-    """Distinct analysed people at a level. A number has one row, or one each for 0 and 1."""
+    """Analysed people at a level; a variable's first row is its reference.
+
+    A number has one row with no level, or one each for 0 and 1.
+    """
 
     variable: str
     level: str
@@ -113,6 +116,7 @@ class Findings(Record):
     curves: list[Curve] = []
     comparisons: list[Comparison] = []
     reuse: Reuse | None = None
+    unmatched_cases: int = 0  # analysed cases left out of the fit for want of a control
 
 
 class AnalysisResult(Findings):
@@ -128,7 +132,6 @@ class AnalysisResult(Findings):
     exposure: str
     cases: int | None = None  # eligible people with complete data
     controls: int | None = None
-    unmatched_cases: int = 0  # of `cases`: left out for want of a control
     flow: dict[str, list[Step]] = {}  # by source, continuing the source's own flow
     counts: list[LevelCount] = []
     weights: list[WeightSummary] = []

@@ -1,0 +1,138 @@
+"""Apply `trim`, `calibrate` and `total` to a survey's published weights."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from scipy import sparse
+
+from studybase.analysis.columns import cell_labels, codes, floats
+from studybase.analysis.result import Note
+from studybase.arrays import Floats, count_groups
+from studybase.errors import StudyError, suggest
+from studybase.harmonize.records import COUNT, ELIGIBLE, WEIGHT, Harmonized
+from studybase.study.model import Study
+from studybase.study.survey import Calibrate, Survey, Trim
+from studybase.survey.calibration import indicators, rake, side_by_side
+from studybase.survey.weights import trim
+
+MAX_CELLS = 5_000
+
+
+@dataclass(frozen=True)
+class Wave:
+    """Sources that together stand for one population, with their weights adjusted."""
+
+    weights: dict[str, Floats]  # by source, for every record
+    margins: sparse.csr_array | None  # what the weights were calibrated on, over the same records
+    notes: list[Note]
+
+
+def adjusted_waves(study: Study, sources: Mapping[str, Harmonized]) -> list[Wave]:
+    together = defaultdict(list)
+    for name, source in sorted(study.sources.items()):
+        survey = source.survey or Survey()
+        adjustments = survey.model_dump_json(include={"total", "trim", "calibrate"})
+        together[survey.name or (name,), source.covers, adjustments].append(name)
+    return [
+        _adjust(study, {name: sources[name].records for name in names})
+        for names in together.values()
+    ]
+
+
+def _adjust(study: Study, records: dict[str, pl.LazyFrame]) -> Wave:
+    name = next(iter(records))
+    survey = study.sources[name].survey or Survey()
+    wanted = [WEIGHT, COUNT, ELIGIBLE, *(survey.calibrate.names if survey.calibrate else [])]
+    frames = [frame.select(wanted).collect() for frame in records.values()]
+    rows = pl.concat(frames)
+    weight, count, margins = floats(rows, WEIGHT), floats(rows, COUNT), None
+    notes: list[Note] = []
+    try:
+        if survey.trim and weight.any():
+            weight, notes = _trimmed(name, weight, count, survey.trim)
+        if survey.calibrate and survey.calibrate.totals:
+            margins, totals = _margins(study, rows, survey.calibrate)
+            weight = weight * rake(weight * count, margins, totals)
+    except StudyError as error:
+        raise StudyError(f"sources.{name}.survey: {error.message}", error.private) from None
+    if survey.total and weight.any():
+        weight = weight * (survey.total / (weight @ count))
+    ends = np.cumsum([frame.height for frame in frames])[:-1]
+    return Wave(dict(zip(records, np.split(weight, ends), strict=True)), margins, notes)
+
+
+def _trimmed(name: str, weight: Floats, count: Floats, bounds: Trim) -> tuple[Floats, list[Note]]:
+    lower, upper = bounds.lower or 0.0, bounds.upper or np.inf
+    if bounds.quantile:
+        upper = float(np.quantile(weight[weight > 0], bounds.quantile))
+    outside = int(count @ ((weight > 0) & ((weight < lower) | (weight > upper))))
+    text = f"In '{name}', {{}} weights were trimmed, and the others moved to keep the total."
+    return trim(weight, count, lower, upper), [Note(text=text, counts=[outside])]
+
+
+def _margins(
+    study: Study, rows: pl.DataFrame, calibrate: Calibrate
+) -> tuple[sparse.csr_array, Floats]:
+    """Indicators of the margins' cells, and the cells' totals."""
+    weighted = floats(rows, WEIGHT) > 0
+    for name in calibrate.names:
+        if (rows[name].is_null() & rows[ELIGIBLE]).any():
+            raise StudyError(
+                f"'{name}' is missing for some eligible records, so they belong to no total. "
+                "Map the missing values to a level, or exclude them with 'include'."
+            )
+        weighted &= rows[name].is_not_null().to_numpy()
+    sums = {margin: sum(totals.values()) for margin, totals in calibrate.totals.items()}
+    population = next(iter(sums.values()))
+    if max(sums.values()) - min(sums.values()) > 1e-6 * population:
+        listed = "; ".join(f"{margin} sums to {total:,.10g}" for margin, total in sums.items())
+        raise StudyError(f"The calibration totals disagree across margins: {listed}. Correct them.")
+    blocks, targets = [], []
+    held = rows.filter(weighted)
+    for margin, totals in calibrate.totals.items():
+        cell = np.full(rows.height, -1)
+        cell[weighted] = codes(held, margin.split(":"))
+        labels = cell_labels(held, margin.split(":"), cell[weighted])
+        _match_cells(study, margin, labels, totals)
+        blocks.append(indicators(cell, len(labels)))
+        targets += [totals[label] * population / sums[margin] for label in labels]
+    return _joined(blocks), np.array(targets)
+
+
+def _match_cells(study: Study, margin: str, labels: list[str], totals: dict[str, float]) -> None:
+    levels = [study.variables[name].categories for name in margin.split(":")]
+    for label in sorted(set(totals) - set(labels)):
+        possible = [":".join(cell) for cell in itertools.islice(itertools.product(*levels), 10**5)]
+        if label not in possible:
+            raise StudyError(f"'{label}' is not a level of {margin}.{suggest(label, possible)}")
+        raise StudyError(
+            f"{margin} '{label}' has a calibration total but nobody in the sample. Merge levels."
+        )
+    for label in labels:
+        if label not in totals:
+            raise StudyError(f"{margin} '{label}' is in the sample but has no total. Add one.")
+
+
+def declared_margins(rows: pl.DataFrame, calibrate: Calibrate) -> sparse.csr_array:
+    """The variables that published weights were calibrated on. Missing counts as a level."""
+    blocks = []
+    for margin in calibrate.margins:
+        names = margin.split(":")
+        if len(names) == 1 and rows.schema[margin].is_float():
+            value = floats(rows, margin)
+            known = ~np.isnan(value)
+            blocks.append(sparse.csr_array(np.column_stack([known, ~known, np.nan_to_num(value)])))
+        else:
+            cell = codes(rows, names)
+            blocks.append(indicators(cell, count_groups(cell)))
+    return _joined(blocks)
+
+
+def _joined(blocks: list[sparse.csr_array]) -> sparse.csr_array:
+    if len(blocks) > 1 and sum(block.shape[1] for block in blocks) > MAX_CELLS:
+        raise StudyError(f"'calibrate' has more than the limit of {MAX_CELLS:,} cells in all.")
+    return side_by_side(blocks)

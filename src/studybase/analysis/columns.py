@@ -1,0 +1,43 @@
+"""The analysed rows' own columns, and columns as arrays."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from studybase.arrays import Floats, Ints, combine_codes, representatives
+
+SOURCE = "_source"  # Enum of the sources' names, in the order of the rows
+ROW = "_row"  # the position among the source's records
+PUBLISHED = "_published"  # the weight as read; WEIGHT is it trimmed, calibrated and shared by wave
+SCALE = "_scale"  # the method's factor on WEIGHT
+
+
+def floats(rows: pl.DataFrame, name: str, missing: float = np.nan) -> Floats:
+    if name not in rows.columns:
+        return np.full(rows.height, missing)
+    return rows[name].cast(pl.Float64).fill_null(missing).to_numpy()
+
+
+def codes(rows: pl.DataFrame, names: Sequence[str]) -> Ints:
+    """Each row's combination of the named columns, numbered from 0 in sorted order."""
+    return combine_codes(np.zeros(rows.height), *(_sortable(rows[name]) for name in names))
+
+
+def cell_labels(rows: pl.DataFrame, names: Sequence[str], cell: Ints) -> list[str]:
+    """The levels of each cell that `codes` numbered, joined by `:`."""
+    first = rows.select(names)[representatives(cell)]
+    text = [pl.col(name).cast(pl.String) for name in names]
+    plain = [
+        each.str.strip_suffix(".0") if first.schema[name].is_float() else each
+        for name, each in zip(names, text, strict=True)
+    ]
+    return first.select(pl.concat_str(plain, separator=":")).to_series().to_list()
+
+
+def _sortable(column: pl.Series) -> np.ndarray:
+    if column.dtype == pl.String:
+        column = column.cast(pl.Enum(column.drop_nulls().unique().sort()))
+    if isinstance(column.dtype, pl.Enum):
+        return column.to_physical().cast(pl.Int64).fill_null(-1).to_numpy()
+    return column.to_numpy()

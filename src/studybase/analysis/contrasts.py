@@ -1,0 +1,124 @@
+"""Ratios that combine coefficients: within a modifier's levels, and along a curve."""
+
+import itertools
+
+import numpy as np
+import polars as pl
+
+from studybase.analysis.estimates import ratio_estimates
+from studybase.analysis.model_matrix import Model
+from studybase.analysis.result import Curve, Estimate, Note
+from studybase.analysis.sample import Sample
+from studybase.arrays import Floats
+from studybase.harmonize.records import CASE, COUNT
+from studybase.survey.variance import Variance
+
+CURVE_POINTS = 61
+Value = str | float
+
+
+def ratios_by_modifier(
+    sample: Sample, model: Model, beta: Floats, variance: Variance
+) -> tuple[list[Estimate], list[Note]]:
+    """The exposure's ratio at each level of each variable that it interacts with."""
+    exposure, rows = sample.analysis.exposure, sample.rows
+    crossed = [
+        name for term in model.terms if exposure in term.variables for name in term.variables
+    ]
+    modifiers = [name for name in dict.fromkeys(crossed) if name != exposure]
+    if not modifiers:
+        return [], []
+    base = _typical(model, rows)
+    steps = _exposure_steps(rows[exposure], base[exposure])
+    estimates = []
+    for modifier in modifiers:
+        cells = list(itertools.product(_levels(rows[modifier]), steps))
+        at = [base | {modifier: level, exposure: steps[step]} for level, step in cells]
+        against = [each | {exposure: base[exposure]} for each in at]
+        contrast = _matrix(model, rows, at) - _matrix(model, rows, against)
+        labels = [(f"{exposure}|{modifier}", f"{step}|{_text(level)}") for level, step in cells]
+        found = ratio_estimates(sample.measure, labels, contrast @ beta, variance.of(contrast))
+        smallest = _smallest_cell(rows, [exposure, modifier])
+        estimates += [
+            e.model_copy(update={"kind": "within", "smallest_cell": smallest}) for e in found
+        ]
+    text = (
+        f"'{exposure}' interacts with {', '.join(modifiers)}, so its own ratio holds only at their "
+        "reference level, or at 0 for a number. See its ratio at each level"
+    )
+    others = ", where the other modifiers are at their reference level or median."
+    return estimates, [Note(text=text + (others if len(modifiers) > 1 else "."))]
+
+
+def curves(sample: Sample, model: Model, beta: Floats, variance: Variance) -> list[Curve]:
+    """The ratio against the median, for each number whose effect is not a straight line."""
+    found = []
+    for name in model.variables:
+        terms = model.own_terms(name)
+        is_line = len(terms) == 1 and not terms[0].is_basis and "log" not in terms[0].name
+        if not terms or is_line or not sample.rows.schema[name].is_float():
+            continue
+        base, values = _typical(model, sample.rows), sample.rows[name].to_numpy()
+        first, last = map(_rounded, np.quantile(values, [0.025, 0.975]))
+        x = np.linspace(first, last, CURVE_POINTS)
+        at = [base | {name: value} for value in x.clip(values.min(), values.max())]
+        contrast = _matrix(model, sample.rows, at) - _matrix(model, sample.rows, [base])
+        log = contrast @ beta
+        low, high = np.exp(variance.of(contrast).interval(log)).tolist()
+        found.append(
+            Curve(
+                variable=name,
+                reference=float(base[name]),
+                x=x.tolist(),
+                estimate=np.exp(log).tolist(),
+                conf_low=low,
+                conf_high=high,
+            )
+        )
+    return found
+
+
+def _rounded(value: float) -> float:
+    """Few enough digits to read, and not to be one person's value."""
+    return float(round(value)) if abs(value) >= 100 else float(f"{value:.3g}")
+
+
+def _text(level: Value) -> str:
+    return level if isinstance(level, str) else f"{level:.15g}"
+
+
+def _levels(column: pl.Series) -> list[Value]:
+    """A variable's levels, a number's few values, or else its quartiles."""
+    distinct = column.unique().sort()
+    if not column.dtype.is_float() or len(distinct) <= 10:
+        return distinct.to_list()
+    return sorted({_rounded(each) for each in np.quantile(column.to_numpy(), [0.25, 0.5, 0.75])})
+
+
+def _typical(model: Model, rows: pl.DataFrame) -> dict[str, Value]:
+    """Each variable's reference level, or a number's median."""
+    typical: dict[str, Value] = {}
+    for name in model.variables:
+        levels = _levels(rows[name])
+        is_number = rows.schema[name].is_float() and len(levels) > 2
+        typical[name] = (
+            _rounded(float(np.median(rows[name].to_numpy()))) if is_number else levels[0]
+        )
+    return typical
+
+
+def _exposure_steps(column: pl.Series, reference: Value) -> dict[str, Value]:
+    if isinstance(reference, float):
+        return {"": reference + 1}
+    return {str(level): level for level in _levels(column)[1:]}
+
+
+def _matrix(model: Model, rows: pl.DataFrame, people: list[dict[str, Value]]) -> Floats:
+    return model.matrix(pl.DataFrame(people, {name: rows.schema[name] for name in people[0]}))
+
+
+def _smallest_cell(rows: pl.DataFrame, names: list[str]) -> int:
+    discrete = [
+        name for name in names if not rows.schema[name].is_float() or rows[name].n_unique() <= 10
+    ]
+    return int(rows.group_by(CASE, *discrete).agg(pl.col(COUNT).sum())[COUNT].to_numpy().min())

@@ -1,0 +1,189 @@
+"""The study's independent samples, from its sources' design columns."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+from scipy import sparse
+
+from studybase.analysis.adjust import Wave, adjusted_waves, declared_margins
+from studybase.analysis.columns import ROW, SOURCE, codes, floats
+from studybase.arrays import Bools, Floats, Ints, count_groups, representatives
+from studybase.errors import StudyError
+from studybase.harmonize import records as col
+from studybase.harmonize.records import Harmonized
+from studybase.study.model import Study
+from studybase.study.source import Source
+from studybase.study.survey import Replicates, Survey
+from studybase.survey.calibration import Calibration
+from studybase.survey.clusters import Clusters
+from studybase.survey.design import Design
+from studybase.survey.replicates import ReplicateWeights
+
+UNIT = "_unit"
+
+
+def build_designs(
+    study: Study, sources: Mapping[str, Harmonized], rows: pl.DataFrame, uses_weights: bool = True
+) -> list[Design]:
+    """One design for each independent sample that has any of the analysed `rows`."""
+    calibrated = uses_weights and any(
+        s.survey and s.survey.calibrate for s in study.sources.values()
+    )
+    waves = adjusted_waves(study, sources) if calibrated else []
+    designs = []
+    for names in _samples(study):
+        analysed = np.flatnonzero(rows[SOURCE].is_in(names).to_numpy())
+        if len(analysed) == 0:
+            continue
+        if any(study.sources[name].survey for name in names):
+            own = [wave for wave in waves if next(iter(wave.weights)) in names]
+            design = _survey(
+                study, {name: sources[name].records for name in names}, rows, analysed, own
+            )
+        else:
+            units = _clusters(names[0], rows[analysed].pipe(_with_units, study), Survey())
+            design = Design(names[0], units, analysed, np.arange(len(analysed)))
+        if analysed[-1] - analysed[0] + 1 == len(analysed):
+            design = replace(design, analysed=slice(analysed[0], analysed[-1] + 1))
+        designs.append(design)
+    return designs
+
+
+def set_key(study: Study, column: str) -> pl.Expr:
+    """A set or family. Files of cases and of controls share their codes; `both` files don't."""
+    apart = [name for name, source in study.sources.items() if source.role == "both"]
+    owner = pl.when(pl.col(SOURCE).is_in(apart)).then(pl.col(SOURCE).cast(pl.String))
+    return pl.concat_str(owner.otherwise(pl.lit("")), pl.col(column), separator="/")
+
+
+def _samples(study: Study) -> list[list[str]]:
+    together = defaultdict(list)
+    for name, source in sorted(study.sources.items()):
+        shared = source.survey and source.survey.name
+        together[shared or (() if _sampled_by_set(source) else (name,))].append(name)
+    return list(together.values())
+
+
+def _sampled_by_set(source: Source) -> bool:
+    """Whether its PSUs are sets or families, whose other members may be in another source."""
+    survey = source.survey or Survey()
+    designed = survey.psu or survey.strata or survey.fpc or survey.replicates or survey.calibrate
+    return bool(source.set or source.family) and source.role != "both" and not designed
+
+
+def _with_units(rows: pl.DataFrame, study: Study) -> pl.DataFrame:
+    if col.PSU in rows.columns:
+        return rows.with_columns(pl.col(col.PSU).alias(UNIT))
+    for column in (col.FAMILY, col.SET):
+        if column in rows.columns and rows[column].null_count() < rows.height:
+            return rows.with_columns(set_key(study, column).alias(UNIT))
+    return rows
+
+
+def _survey(
+    study: Study,
+    records: dict[str, pl.LazyFrame],
+    rows: pl.DataFrame,
+    analysed: Ints,
+    waves: list[Wave],
+) -> Design:
+    first, survey = next((n, s) for n in records if (s := study.sources[n].survey))
+    wanted = [col.WEIGHT, col.COUNT, col.STRATUM, col.PSU, col.FPC, col.SET, col.FAMILY]
+    wanted += survey.calibrate.names if survey.calibrate else []
+    frames = [
+        frame.select(pl.selectors.by_name(wanted, require_all=False))
+        .with_columns(pl.lit(name, rows.schema[SOURCE]).alias(SOURCE))
+        .collect()
+        for name, frame in records.items()
+    ]
+    whole = _with_units(pl.concat(frames, how="diagonal"), study)
+    # An excluded record with no stratum or PSU cannot be placed in the design.
+    keys = [key for key in (col.STRATUM, UNIT) if key in whole.columns and not survey.replicates]
+    placed = np.ones(whole.height, dtype=bool)
+    for key in keys:
+        placed &= whole[key].is_not_null().to_numpy()
+    first_row = np.searchsorted(_source_numbers(whole), _source_numbers(rows)[analysed])
+    positions = (np.cumsum(placed) - 1)[first_row + rows[ROW].to_numpy()[analysed]]
+    units = (
+        _replicates(list(records.values()), floats(whole, col.WEIGHT), survey.replicates)
+        if survey.replicates
+        else _clusters(first, whole.filter(placed), survey)
+    )
+    calibration = _calibration(whole, placed, survey, waves) if waves else None
+    return Design(survey.name or first, units, analysed, positions, calibration, is_survey=True)
+
+
+def _source_numbers(rows: pl.DataFrame) -> Ints:
+    return rows[SOURCE].to_physical().to_numpy()
+
+
+def _replicates(
+    records: list[pl.LazyFrame], weight: Floats, replicates: Replicates
+) -> ReplicateWeights:
+    def read(start: int, stop: int) -> Floats:
+        names = [col.replicate_column(number + 1) for number in range(start, stop)]
+        blocks = [frame.select(pl.col(names).cast(pl.Float64)) for frame in records]
+        return pl.concat(blocks).collect().to_numpy(order="fortran")
+
+    df = replicates.df or replicates.count - 1
+    return ReplicateWeights(weight, read, replicates.count, replicates.multiplier, df)
+
+
+def _clusters(name: str, rows: pl.DataFrame, survey: Survey) -> Clusters:
+    strata = [col.STRATUM] if survey.strata else []
+    stratum = codes(rows, strata)
+    if UNIT in rows.columns:
+        clusters = Clusters.nested(stratum, codes(rows, [*strata, UNIT]))
+    else:
+        people = np.maximum(floats(rows, col.COUNT), 1e-300)
+        clusters = Clusters(
+            np.arange(rows.height), stratum, people, np.zeros(count_groups(stratum))
+        )
+    fraction = _fractions(name, rows, stratum, clusters.sizes) if survey.fpc else clusters.fraction
+    clusters = replace(clusters, fraction=fraction, lonely=survey.lonely_psu)
+    if strata and survey.lonely_psu == "fail" and clusters.is_lonely.any():
+        lonely = rows[col.STRATUM][representatives(stratum)[clusters.is_lonely]].to_list()
+        raise StudyError(
+            f"sources.{name}.survey: a stratum of '{survey.strata}' has a lone PSU, so its "
+            "variance is unknown. Merge it with another stratum, or set lonely_psu to adjust, "
+            "average, certainty or remove.",
+            f"Strata with one PSU: {', '.join(lonely[:10])}.",
+        )
+    return clusters
+
+
+def _fractions(name: str, rows: pl.DataFrame, stratum: Ints, sizes: Floats) -> Floats:
+    """As in R, `fpc` is a stratum's number of PSUs, or its sampling fraction if none exceeds 1."""
+    value = floats(rows, col.FPC)
+    fpc = np.full(len(sizes), np.nan)
+    fpc[stratum[~np.isnan(value)]] = value[~np.isnan(value)]
+    place = f"sources.{name}.survey.fpc"
+    if (np.abs(value - fpc[stratum]) > 1e-9 * np.abs(value)).any():
+        raise StudyError(f"{place} varies within a stratum. Give one value for each stratum.")
+    fraction = sizes / np.maximum(fpc, 1e-300) if np.nanmax(fpc, initial=0) > 1 else fpc
+    if (fraction > 1).any() or (fraction < 0).any():
+        raise StudyError(
+            f"{place} is below the number of PSUs sampled in some stratum. Give every stratum's "
+            "number of PSUs in the population, or every stratum's sampling fraction."
+        )
+    return np.nan_to_num(fraction)
+
+
+def _calibration(
+    rows: pl.DataFrame, placed: Bools, survey: Survey, waves: list[Wave]
+) -> Calibration | None:
+    if not survey.calibrate:
+        return None
+    weights = {name: weight for wave in waves for name, weight in wave.weights.items()}
+    weight = np.concatenate([weights[name] for name in sorted(weights)]) * floats(rows, col.COUNT)
+    if survey.calibrate.totals:
+        numbers = {name: number for number, name in enumerate(sorted(weights))}
+        source = np.concatenate([np.full(len(w), numbers[name]) for name, w in weights.items()])
+        by_wave = sparse.block_diag([wave.margins for wave in waves], format="csr")
+        x = sparse.csr_array(by_wave)[np.argsort(source, kind="stable")]
+    else:
+        x = declared_margins(rows, survey.calibrate)
+    return Calibration(weight[placed], x[placed])

@@ -1,0 +1,71 @@
+"""A formula as a list of terms. It is parsed and never run as code."""
+
+import math
+import re
+
+from studybase.errors import StudyError
+
+MAX_TERMS = 500
+Term = tuple[str, ...]  # its factors: variables, or calls such as log(age)
+
+
+def parse_formula(formula: str) -> list[Term]:
+    from formulaic import Formula, SimpleFormula
+    from formulaic.errors import FormulaicError
+
+    _refuse_surprises(formula)
+    try:
+        parsed = Formula(formula)
+    except (FormulaicError, SyntaxError, ValueError, RecursionError):
+        parsed = None
+    if not isinstance(parsed, SimpleFormula):
+        raise formula_error(
+            formula, "Join terms with +, * and :, and put arithmetic inside I(), as in I(age / 10)."
+        )
+    terms = [tuple(factor.expr for factor in term.factors) for term in parsed]
+    if ("1",) not in terms:
+        raise formula_error(formula, "The design decides the intercept; take out '- 1' or '0'.")
+    terms.remove(("1",))
+    if not terms:
+        raise formula_error(formula, "It has no terms left.")
+    return terms
+
+
+def formula_error(formula: str, advice: str) -> StudyError:
+    return StudyError(f"The formula '{formula[:200]}' cannot be used. {advice}")
+
+
+def _refuse_surprises(formula: str) -> None:
+    if len(formula) > 10_000:
+        raise formula_error(formula, "It is longer than the limit of 10,000 characters.")
+    plain = formula.replace("**", "^")
+    while (shorter := re.sub(r"(\w)\s*\([^()]*\)", r"\1", plain)) != plain:
+        plain = shorter
+    if squared := re.search(r"(\w+)\s*\^", plain):
+        name = squared[1]
+        raise formula_error(formula, f"In a formula {name}^2 is just {name}; write I({name}^2).")
+    # Crossing multiplies terms, so their number is bounded before they are listed.
+    while True:
+        shorter = re.sub(r"\(([^()]*)\)", lambda group: f"#{_most_terms(group[1])}", plain)
+        if shorter == plain:
+            break
+        plain = shorter
+    if _most_terms(plain) > MAX_TERMS:
+        raise formula_error(formula, f"It expands to more than the limit of {MAX_TERMS} terms.")
+
+
+def _most_terms(text: str) -> int:
+    """An upper bound, for text in which each bracket has been replaced by # and its bound."""
+    total = 0
+    for summand in text.split("+"):
+        crossed = [_operand_terms(operand) + 1 for operand in re.split(r"[*/]", summand)]
+        total += math.prod(crossed) - 1
+    return min(total, MAX_TERMS + 1)
+
+
+def _operand_terms(operand: str) -> int:
+    brackets = re.findall(r"#(\d+)\s*(?:\^\s*(\d+))?", operand)
+    return math.prod(
+        sum(math.comb(int(size), k) for k in range(1, min(int(power or 1), int(size)) + 1))
+        for size, power in brackets
+    )

@@ -1,0 +1,134 @@
+"""Choose an analysis's records, counting everyone who is left out."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import polars as pl
+
+from studybase.analysis.adjust import adjusted_waves
+from studybase.analysis.columns import PUBLISHED, ROW, SOURCE
+from studybase.analysis.result import Note
+from studybase.analysis.waves import overlap, share_of_period
+from studybase.errors import StudyError
+from studybase.harmonize import records as col
+from studybase.harmonize.records import Harmonized, Step
+from studybase.study.analysis import Analysis
+from studybase.study.model import Study
+
+MAX_PEOPLE = 20_000_000
+KEPT = [
+    *(col.ID, col.CASE, col.COUNT, col.WEIGHT, col.TIME, col.ENTRY, col.EXIT, col.ORIGIN),
+    *(col.SET, col.FAMILY, col.SUBCOHORT, col.PROBAND),
+]
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Rows in the order of their sources' names and then their ids."""
+
+    rows: pl.DataFrame
+    flow: dict[str, list[Step]]
+    notes: list[Note]
+
+    def keep(self, kept: pl.Expr | pl.Series, reason: str) -> "Selection":
+        rows = self.rows.filter(kept)
+        if rows.height == self.rows.height:
+            return self
+        before, after = _people(self.rows), _people(rows)
+        flow = dict(self.flow)
+        for name, people in before.items():
+            if excluded := people - after.get(name, 0):
+                step = Step(reason=reason, excluded=excluded, remaining=people - excluded)
+                flow[name] = [*flow[name], step]
+        return replace(self, rows=rows, flow=flow)
+
+
+def _people(rows: pl.DataFrame) -> dict[str, int]:
+    return dict(rows.group_by(SOURCE).agg(pl.col(col.COUNT).sum()).iter_rows())
+
+
+def eligible(study: Study, sources: Mapping[str, Harmonized]) -> Selection:
+    """Everyone eligible, with weights trimmed, calibrated and scaled to any `total`."""
+    waves = adjusted_waves(study, sources)
+    weights = {name: weight for wave in waves for name, weight in wave.weights.items()}
+    names = sorted(study.sources)
+    frames = [
+        sources[name]
+        .records.select(
+            pl.selectors.by_name([*study.variables, *KEPT, col.ELIGIBLE], require_all=False)
+        )
+        .with_row_index(ROW)
+        .collect()
+        .with_columns(
+            pl.lit(name, pl.Enum(names)).alias(SOURCE),
+            pl.col(col.WEIGHT).alias(PUBLISHED),
+            pl.Series(col.WEIGHT, weights[name]),
+        )
+        .filter(pl.col(col.ELIGIBLE) & (pl.col(col.COUNT) > 0))
+        .drop(col.ELIGIBLE)
+        for name in names
+    ]
+    notes = [note for wave in waves for note in wave.notes]
+    rows = pl.concat(frames, how="diagonal", rechunk=True)
+    return Selection(rows, {name: [] for name in study.sources}, notes)
+
+
+def over_period(study: Study, rows: pl.DataFrame) -> pl.DataFrame:
+    """Weight each wave by its share of the period, so that together they count everyone once."""
+    shares = {
+        name: share_of_period(study, source) if source.is_weighted else 1.0
+        for name, source in study.sources.items()
+    }
+    share = pl.col(SOURCE).cast(pl.String).replace_strict(shares, return_dtype=pl.Float64)
+    return rows.with_columns(pl.col(col.WEIGHT) * share)
+
+
+def in_subgroup(study: Study, name: str, selection: Selection) -> Selection:
+    from studybase.harmonize.expressions import condition
+
+    idle = [
+        key
+        for key, source in study.sources.items()
+        if source.covers and not overlap(source.covers, study.period)
+    ]
+    selection = selection.keep(~pl.col(SOURCE).is_in(idle), "Wave outside the period")
+    if where := study.analyses[name].where:
+        variables = selection.rows.select(list(study.variables))
+        inside = condition(variables, where, f"analyses.{name}.where").fill_null(False)
+        selection = selection.keep(inside, f"Outside the subgroup ({where})")
+    return selection
+
+
+def complete(analysis: Analysis, selection: Selection) -> Selection:
+    for variable in analysis.variables:
+        selection = selection.keep(pl.col(variable).is_not_null(), f"Missing {variable}")
+    return selection
+
+
+def one_row_a_person(
+    study: Study, name: str, sources: Mapping[str, Harmonized]
+) -> dict[str, Harmonized]:
+    """Repeat counted rows where the method needs people one by one, as each case needs a set."""
+    analysis, expanded = study.analyses[name], dict(sources)
+    if analysis.design in ("matched", "family", "case-cohort"):
+        copies = pl.col(col.COUNT)
+    elif analysis.has_risk_sets:
+        copies = pl.when(col.CASE).then(col.COUNT).otherwise(1)
+    else:
+        return expanded
+    for key in (key for key, source in study.sources.items() if source.count):
+        records = sources[key].records.with_columns(_copies=copies).filter(pl.col("_copies") > 0)
+        if records.select(pl.col("_copies").sum()).collect().item() > MAX_PEOPLE:
+            raise StudyError(
+                f"sources.{key}.count adds up to more than the limit of {MAX_PEOPLE:,} people for "
+                "this design. Use a table or the cumulative design."
+            )
+        people = (
+            records.with_columns(
+                pl.col(col.COUNT) // pl.col("_copies"), pl.int_ranges("_copies").alias("_copies")
+            )
+            .explode("_copies")
+            .drop("_copies")
+        )
+        expanded[key] = replace(sources[key], records=people)
+    return expanded

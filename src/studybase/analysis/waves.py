@@ -1,0 +1,117 @@
+"""Which survey wave stands for which stretch of calendar time."""
+
+import calendar
+import datetime as dt
+import itertools
+
+import numpy as np
+import polars as pl
+
+from studybase.analysis.columns import SOURCE, floats
+from studybase.analysis.result import Note
+from studybase.arrays import Bools, Floats
+from studybase.errors import StudyError
+from studybase.harmonize.records import CASE, COUNT, TIME
+from studybase.study.base import EPOCH, Span, as_number
+from studybase.study.model import Study
+from studybase.study.source import Source
+
+
+def is_covered(time: Floats, span: Span | None) -> Bools:
+    if span is None:
+        return np.ones(len(time), dtype=bool)
+    start, end = span.bounds
+    return (start <= time) & ((np.floor(time) if span.is_dates else time) <= end)
+
+
+def overlap(*spans: Span | None) -> Span | None:
+    """The time common to the spans that are given; None if there is none."""
+    given = [span for span in spans if span]
+    start = max((span.start for span in given), key=as_number)
+    end = min((span.end for span in given), key=as_number)
+    return Span(start=start, end=end) if as_number(start) <= as_number(end) else None
+
+
+def share_of_period(study: Study, source: Source) -> float:
+    """The part of the period that a wave covers, in calendar months."""
+    spans = {each.covers for each in study.sources.values() if each.covers}
+    if not source.covers or (len(spans) == 1 and not study.period):
+        return 1.0
+    if not study.period:
+        raise StudyError("Waves are weighted by their share of the study's 'period'. Add one.")
+    common = overlap(source.covers, study.period)
+    whole = all(end.is_integer() for span in (*spans, study.period) for end in span.bounds)
+    return _length(common, whole) / _length(study.period, whole) if common else 0.0
+
+
+def _length(span: Span, whole_numbers: bool) -> float:
+    if isinstance(span.start, dt.date) and isinstance(span.end, dt.date):
+        return _months(span.end, span.end.day) - _months(span.start, span.start.day - 1)
+    return span.bounds[1] - span.bounds[0] + whole_numbers
+
+
+def _months(date: dt.date, days: int) -> float:
+    return 12 * date.year + date.month + days / calendar.monthrange(date.year, date.month)[1]
+
+
+def check_waves(study: Study, rows: pl.DataFrame) -> list[Note]:
+    _refuse_uncovered(study, rows)
+    waves = {
+        name: source
+        for name, source in sorted(study.sources.items())
+        if source.role == "controls" or source.covers
+    }
+    notes = []
+    for (one, first), (other, second) in itertools.combinations(waves.items(), 2):
+        dated = first.covers or second.covers
+        if dated and not overlap(first.covers, second.covers, study.period):
+            continue
+        if not (dated or first.is_weighted or second.is_weighted):
+            continue
+        if _different_people(study, rows, one, other):
+            continue
+        design = first.survey and first.survey.name
+        if dated or not (design and second.survey and design == second.survey.name):
+            raise StudyError(
+                f"The waves '{one}' and '{other}' overlap: they stand for the same people at the "
+                "same time, who would be counted twice. Give each its own stretch of 'covers'."
+            )
+        text = (
+            f"'{one}' and '{other}' have no 'covers', so they are pooled as one sample. Their "
+            "weights together must sum to the population once."
+        )
+        notes.append(Note(text=text, warning=True))
+    return notes
+
+
+def _refuse_uncovered(study: Study, rows: pl.DataFrame) -> None:
+    spans = [source.covers for source in study.sources.values() if source.role != "cases"]
+    cases = rows.filter(CASE)
+    time = floats(cases, TIME)
+    uncovered = ~np.any([is_covered(time, span) for span in spans], axis=0) & ~np.isnan(time)
+    if not uncovered.any():
+        return
+    ends = [time[uncovered].min(), time[uncovered].max()]
+    dated = any(span and span.is_dates for span in spans)
+    first, last = (EPOCH + dt.timedelta(days=end // 1) if dated else f"{end:g}" for end in ends)
+    raise StudyError(
+        f"No wave covers the time of some cases in '{cases[SOURCE].filter(uncovered)[0]}'. The "
+        f"waves cover {'; '.join(map(str, spans))}. Add a wave, widen 'covers' or narrow 'period'.",
+        f"{cases[COUNT].filter(uncovered).sum():,} cases, from {first} to {last}.",
+    )
+
+
+def _different_people(study: Study, rows: pl.DataFrame, one: str, other: str) -> bool:
+    """Whether some variable tells the two sources' people apart, as a state or an age band does."""
+    first, second = (rows.filter(pl.col(SOURCE) == name) for name in (one, other))
+    if first.is_empty() or second.is_empty():
+        return True
+    for name, variable in study.variables.items():
+        a, b = (
+            each[name].drop_nulls().unique().to_physical().to_numpy() for each in (first, second)
+        )
+        if len(a) and len(b):
+            apart = a.max() < b.min() or b.max() < a.min()
+            if apart or (variable.categories and not np.isin(a, b).any()):
+                return True
+    return False
