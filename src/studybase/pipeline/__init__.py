@@ -1,0 +1,1 @@
+"""What the workflow needs besides the statistics: plans, jobs, history and launching."""
