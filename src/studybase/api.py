@@ -1,0 +1,78 @@
+"""Run a study from Python."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from studybase.analysis.result import AnalysisResult
+from studybase.analysis.run import analyse
+from studybase.errors import StudyError, suggest
+from studybase.harmonize.records import Harmonized
+from studybase.harmonize.source import harmonize_source
+from studybase.ingest.source import ingest_frame, ingest_source
+from studybase.study.load import load_study, parse_study
+from studybase.study.model import Study
+
+FilePath = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Results:
+    """A study's tables, with the columns of the CSV files of the same names."""
+
+    estimates: pl.DataFrame
+    tests: pl.DataFrame
+    analyses: pl.DataFrame
+
+
+def fit(study: FilePath | Mapping[str, Any], data: Mapping[str, Any] | None = None) -> Results:
+    """Fit a study's analyses in memory, writing nothing and applying no disclosure control.
+
+    `study` is a study file, or a dictionary with the same keys. `data` gives pandas or polars
+    frames by source name, in place of those sources' files. An analysis that cannot be fitted has
+    no estimates; it, and anything that the report would warn of, raises a Python warning.
+    """
+    from studybase.report.results import result_frames
+
+    checked, sources = harmonized(study, data or {})
+    results = {name: analyse(checked, name, sources) for name in checked.analyses}
+    for result in results.values():
+        for text in _warnings(result):
+            warnings.warn(f"{result.name}: {text}", stacklevel=2)
+    frames = result_frames(results)
+    return Results(frames["estimates"], frames["tests"], frames["analyses"])
+
+
+def harmonized(
+    study: FilePath | Mapping[str, Any], data: Mapping[str, Any]
+) -> tuple[Study, dict[str, Harmonized]]:
+    if isinstance(study, Mapping):
+        checked, folder = parse_study(study), Path()
+    else:
+        checked, folder = load_study(Path(study)), Path(study).parent
+    for name in data:
+        if name not in checked.sources:
+            advice = suggest(name, checked.sources) or f" It has: {', '.join(checked.sources)}."
+            raise StudyError(f"data: the study has no source '{name}'.{advice}")
+    sources = {}
+    for name in checked.sources:
+        given = name in data
+        table = (
+            ingest_frame(checked, name, data[name]) if given else ingest_source(checked, name, folder)
+        )
+        sources[name] = harmonize_source(checked, name, table)
+    return checked, sources
+
+
+def _warnings(result: AnalysisResult) -> list[str]:
+    failure = [f"not fitted. {result.private_message}"] if result.status == "failed" else []
+    return failure + [
+        note.text.format(*note.counts) if note.counts else note.text
+        for note in result.notes
+        if note.warning
+    ]
