@@ -11,9 +11,30 @@ BLOCK_ROWS = 2048
 
 
 def grouping(group: Ints, size: int, scale: Floats | None = None) -> sparse.csc_array:
-    """The matrix whose product with rows of values gives each group's scaled total."""
+    """The matrix whose product with rows of values gives each group's scaled total.
+
+    With k columns of `scale`, each group has k consecutive totals.
+    """
     data = np.ones(len(group)) if scale is None else scale
-    return sparse.csc_array((data, group, np.arange(len(group) + 1)), shape=(size, len(group)))
+    return stacked(data, group, np.arange(len(group) + 1), size)
+
+
+def stacked(scale: Floats, group: Ints, first: Ints, size: int) -> sparse.csc_array:
+    """As `grouping`, where row i of the values goes to the groups from `first[i]` to the next."""
+    width = 1 if scale.ndim == 1 else scale.shape[1]
+    if width > 1:
+        index = np.int32 if max(size, len(group)) * width < 2**31 else np.int64
+        copies = np.tile(np.arange(width, dtype=index), len(group))
+        copies += (group * width).astype(index).repeat(width)
+        group, first = copies, (first * width).astype(index)
+    return sparse.csc_array((scale.ravel(), group, first), shape=(size * width, len(first) - 1))
+
+
+def subtract_scaled(target: Floats, scale: Floats, x: Floats) -> None:
+    """Take scale times x from each row of `target`, with no temporary of their size."""
+    for start in range(0, len(x), BLOCK_ROWS):
+        rows = slice(start, start + BLOCK_ROWS)
+        target[rows] -= scale[rows, None] * x[rows]
 
 
 def group_totals(values: Floats, group: Ints, size: int, scale: Floats | None = None) -> Floats:

@@ -37,7 +37,7 @@ def test_risk_sets_hold_exactly_the_rows_at_risk_that_match(**options):
 
 def test_wide_input_and_long_running_totals_go_in_blocks(monkeypatch):
     monkeypatch.setattr(sums, "MAX_VALUES", 200)
-    monkeypatch.setattr(sums, "BLOCK_ROWS", 7)
+    monkeypatch.setattr(sums, "BLOCK_VALUES", 7)
     made = scene(1)
     for found in totals_and_spreads(made):
         np.testing.assert_array_equal(found, made.member)

@@ -11,6 +11,7 @@ from studybase.arrays import (
     count_groups,
     group_totals,
     representatives,
+    subtract_scaled,
     weighted_gram,
     with_ones,
 )
@@ -120,5 +121,5 @@ class _PartialLikelihood:
     def risk_scores(self) -> Floats:
         scores = self._expected(self.hazard[:, None] * self.means)
         for part in self.parts:
-            scores[part.rows] -= self.expected[part.rows, None] * self.x[part.rows]
+            subtract_scaled(scores[part.rows], self.expected[part.rows], self.x[part.rows])
         return scores[:, 1:]

@@ -10,9 +10,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
-from studybase.arrays import Floats, Ints, group_totals, grouping, safe_ratio, with_ones
+from studybase.arrays import (
+    Floats,
+    Ints,
+    group_totals,
+    grouping,
+    safe_ratio,
+    subtract_scaled,
+    with_ones,
+)
 from studybase.sampling.draw import Chances
 from studybase.sampling.risk_sets import Part, RiskSets
 
@@ -36,30 +43,39 @@ def pool_scores(
     per_weight = safe_ratio(1.0, part_weights.sum(axis=0))
     reach = case_weight * (controls >= 0).sum(axis=0) * per_weight
 
-    scores, moments = np.zeros_like(x), np.zeros_like(others)
-    own_share = np.zeros(len(cases))
+    # `mean` gathers each set's weighted sums of π and π x, and then becomes its mean score.
+    scores, mean, own_share = np.zeros(x.shape), np.zeros(others.shape), np.zeros(len(cases))
     for part, part_weight in zip(risk_sets.parts, part_weights, strict=True):
         held = (part_weight * per_weight).mean()
         series = _Series.over(eta[part.rows], ACCURACY / max(held, ACCURACY))
-        for of_set, of_row in series.terms(log_risk):
-            scale = weight[part.rows] * of_row
-            pooled = part.sums.total(x[part.rows], scale)
-            moments += grouping(part.pool, part.pools, of_set).T @ pooled
-            pooled = group_totals(others, part.pool, part.pools, reach * of_set)
-            scores[part.rows] += part.sums.spread(pooled, scale)
+        for of_set, of_row in series.terms(log_risk, _terms_at_once(part)):
             _add_own(own_share, part, cases, of_set, of_row)
-    scores -= scores[:, :1] * x
-
+            of_row *= weight[part.rows, None]
+            pooled = part.sums.total(x[part.rows], of_row)
+            by_pool = grouping(part.pool, part.pools, of_set)
+            mean += by_pool.T @ pooled
+            by_pool.data *= reach.repeat(of_set.shape[1])
+            scores[part.rows] += part.sums.spread(by_pool @ others, of_row)
     # A case is never its own control, so its own row comes out of its set's sums.
     own_weight = weight[cases] * risk_sets.holds_case
-    own = own_share[:, None] * (others - x[cases]) if own_weight.any() else np.zeros((1, 1))
-    mean = (moments[:, :1] * others - moments - own_weight[:, None] * own) * per_weight[:, None]
-    for part in risk_sets.parts:
-        pooled = group_totals(mean, part.pool, part.pools, reach)
-        scores[part.rows] -= part.sums.spread(pooled, weight[part.rows])
     if own_weight.any():
-        scores[cases] -= (own_weight * reach)[:, None] * (own - mean)
+        subtract_scaled(mean, own_weight * own_share, x.take(cases, axis=0))
+    subtract_scaled(mean, mean[:, 0].copy(), others)  # now the total score, negated
+    for part in risk_sets.parts:
+        subtract_scaled(scores[part.rows], scores[part.rows, 0].copy(), x[part.rows])
+        pooled = group_totals(mean, part.pool, part.pools, reach * per_weight)
+        scores[part.rows] += part.sums.spread(pooled, weight[part.rows])
+    if own_weight.any():
+        mean *= (own_weight * reach * per_weight)[:, None]
+        subtract_scaled(mean, own_weight * reach * own_share, x.take(cases, axis=0) - others)
+        scores[cases] -= mean
     return scores[:, 1:]
+
+
+def _terms_at_once(part: Part) -> int:
+    """Several terms share one pass over the rows, as far as cache and memory allow."""
+    longest = max(len(part.ranges.entries), len(part.pool))
+    return max(1, min(20_000 // max(part.sums.slots, part.pools), 12_000_000 // longest))
 
 
 def _other_members(
@@ -80,7 +96,8 @@ def _other_members(
 
 def _add_own(share: Floats, part: Part, cases: Ints, of_set: Floats, of_row: Floats) -> None:
     sets = np.flatnonzero(part.holds_case)
-    share[sets] += of_set[sets] * of_row[cases[sets] - part.rows.start]
+    own = of_row.take(cases[sets] - part.rows.start, axis=0)
+    share[sets] += np.einsum("sk,sk->s", of_set.take(sets, axis=0), own)
 
 
 @dataclass(frozen=True)
@@ -99,9 +116,15 @@ class _Series:
         transform[0] /= 2
         return cls((eta - centre) / half, centre + half * np.cos(angles), transform)
 
-    def terms(self, log_risk: Floats) -> Iterator[tuple[Floats, Floats]]:
-        """Pairs whose products sum to π: one factor for each set and one for each row."""
+    def terms(self, log_risk: Floats, at_once: int) -> Iterator[tuple[Floats, Floats]]:
+        """Columns whose products sum to π: one factor for each set and one for each row."""
+        odds = np.exp(log_risk.clip(-300, 300))[:, None] * np.exp(-self.nodes.clip(-300, 300))
+        at_nodes = np.reciprocal(np.add(odds, 1, out=odds), out=odds)
         previous, current = self.position, np.ones_like(self.position)
-        for of_set in self.transform @ special.expit(self.nodes[:, None] - log_risk):
-            yield of_set, current
-            previous, current = current, 2 * self.position * current - previous
+        for start in range(0, len(self.nodes), at_once):
+            transform = self.transform[start : start + at_once]
+            of_row = np.empty((len(self.position), len(transform)))
+            for column in of_row.T:
+                column[:] = current
+                previous, current = current, 2 * self.position * current - previous
+            yield at_nodes @ transform.T, of_row

@@ -5,10 +5,11 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from studybase.arrays import BLOCK_ROWS, Floats
+from studybase.arrays import Floats, stacked
 from studybase.sampling.ranges import Ranges
 
 MAX_VALUES = 30_000_000  # in one running total; wider input goes a few columns at a time
+BLOCK_VALUES = 16_384
 
 
 class PoolSums:
@@ -22,63 +23,72 @@ class PoolSums:
         opens_slot = np.append(ranges.opens_block, True)
         opens_slot[ranges.start] = opens_slot[ranges.stop] = True
         slot = np.cumsum(opens_slot[:-1].astype(np.int64) + ranges.opens_block) - 1
-        self._slots = int(slot.max(initial=-1)) + 1
+        self.slots = int(slot.max(initial=-1)) + 1
         self._resets = slot[ranges.opens_block] - 1
-        self._block_sizes = np.diff(self._resets, append=self._slots)
+        self._block_sizes = np.diff(self._resets, append=self.slots)
         ones = np.ones(len(slot))
-        self._fill = sparse.csc_array((ones, (slot, ranges.entries)), shape=(self._slots, rows))
+        self._fill = sparse.csc_array((ones, (slot, ranges.entries)), shape=(self.slots, rows))
         self._entries_of_row = np.diff(self._fill.indptr)
         ends = np.column_stack([slot[ranges.stop - 1], slot[ranges.start] - 1]).ravel()
         first = 2 * np.searchsorted(ranges.pool, np.arange(pools + 1))
         signs = np.tile([1.0, -1.0], len(ranges.pool))
-        self._differences = sparse.csr_array((signs, ends, first), shape=(pools, self._slots))
+        self._differences = sparse.csr_array((signs, ends, first), shape=(pools, self.slots))
 
     def total(self, values: Floats, scale: Floats | None = None) -> Floats:
-        """For each pool, the sum over its rows of `values` times `scale`."""
-        fill = self._scaled(scale)
+        """For each pool, the sum over its rows of `values` times `scale`.
+
+        With k columns of `scale`, each pool has k consecutive sums.
+        """
+        fill, width = self._scaled(scale)
 
         def columns(block: Floats) -> Floats:
-            slots = fill @ block
+            slots = (fill @ block).reshape(self.slots, width * _columns(block))
             if len(self._resets) > 1:
                 slots[self._resets[1:]] = -np.add.reduceat(slots, self._resets)[:-1]
-            return self._differences @ _accumulate(slots)
+            return (self._differences @ _accumulate(slots)).reshape(-1, *block.shape[1:])
 
         return self._by_columns(columns, values)
 
     def spread(self, values: Floats, scale: Floats | None = None) -> Floats:
-        """For each row, its `scale` times the sum of `values` over the pools that hold it."""
-        fill = self._scaled(scale)
+        """The transpose of `total`: each row's scaled sum over the pools that hold it."""
+        fill, width = self._scaled(scale)
 
         def columns(block: Floats) -> Floats:
-            slots = self._differences.T @ block
+            slots = self._differences.T @ block.reshape(-1, width * _columns(block))
             _accumulate(slots[::-1])
             if len(self._resets) > 1:  # take off the rounding that later blocks left behind
                 left = np.repeat(slots[self._resets[1:]], self._block_sizes[:-1], axis=0)
                 slots[: self._resets[-1]] -= left
-            return fill.T @ slots
+            return fill.T @ slots.reshape(self.slots * width, *block.shape[1:])
 
         return self._by_columns(columns, values)
 
-    def _scaled(self, scale: Floats | None) -> sparse.csc_array:
+    def _scaled(self, scale: Floats | None) -> tuple[sparse.csc_array, int]:
         fill = self._fill
         if scale is None:
-            return fill
+            return fill, 1
         once = fill.nnz == len(scale) and self._entries_of_row.all()
-        data = scale if once else np.repeat(scale, self._entries_of_row)
-        return sparse.csc_array((data, fill.indices, fill.indptr), shape=fill.shape)
+        data = scale if once else np.repeat(scale, self._entries_of_row, axis=0)
+        return stacked(data, fill.indices, fill.indptr, self.slots), _columns(scale)
 
     def _by_columns(self, apply: Callable[[Floats], Floats], values: Floats) -> Floats:
-        width = max(1, MAX_VALUES // max(self._slots, 1))
-        if values.ndim == 1 or values.shape[1] <= width:
+        width = max(1, MAX_VALUES // max(self.slots, 1))
+        if _columns(values) <= width:
             return apply(values)
         starts = range(0, values.shape[1], width)
         return np.hstack([apply(values[:, start : start + width]) for start in starts])
 
 
+def _columns(values: Floats) -> int:
+    return 1 if values.ndim == 1 else values.shape[1]
+
+
 def _accumulate(values: Floats) -> Floats:
     """Running totals down the rows, in place, a cache-sized block at a time."""
-    step = len(values) + 1 if values.ndim == 1 else BLOCK_ROWS
+    # Complex numbers add as pairs of floats, which halves the number of serial passes.
+    pairs = values.view(np.complex128) if values.shape[1] % 2 == 0 else values
+    step = max(2, BLOCK_VALUES // values.shape[1])
     for start in range(0, len(values), step):
-        block = values[max(start - 1, 0) : start + step]
+        block = pairs[max(start - 1, 0) : start + step]
         np.cumsum(block, axis=0, out=block)
     return values
