@@ -2,20 +2,76 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from studybase.study.base import Expression, OneOrMore, Section, Span
 from studybase.study.survey import Survey
+
+DateKind = Literal[
+    "sas",
+    "sas-datetime",
+    "stata",
+    "stata-datetime",
+    "stata-week",
+    "stata-month",
+    "stata-quarter",
+    "stata-half",
+    "spss",
+    "excel",
+    "yyyy",
+    "yyyymm",
+    "yyyymmdd",
+    "ddmmyyyy",
+    "mmddyyyy",
+]
+_DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
 
 
 class DataFile(Section):
     """Where a table is, and how to read it."""
 
     file: OneOrMore[str] = []
+    member: OneOrMore[str] = []
     layout: dict[str, tuple[int, int]] | None = None
     catalog: str | None = None
     sheet: str | None = None
     encoding: str | None = None
+    delimiter: str | None = None
+    decimal: Literal["point", "comma"] | None = None
+    header_row: int | None = Field(None, ge=1, le=1_000)
+    skip_rows: int = Field(0, ge=0, le=1_000)
+    skip_footer: int = Field(0, ge=0, le=1_000)
+    rename: dict[str, str] = {}
+    dates: dict[str, DateKind] = {}
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    earliest_year: int | None = Field(None, ge=1000, le=2900)
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str) -> str:
+        try:
+            "a".encode(name)
+        except (LookupError, ValueError):
+            raise ValueError(
+                "expected the name of an encoding, such as utf-8, windows-1252 or shift-jis"
+            ) from None
+        return name
+
+    @field_validator("delimiter")
+    @classmethod
+    def _one_character(cls, name: str) -> str:
+        character = _DELIMITERS.get(name.lower(), name)
+        if len(character) != 1 or character in '"\r\n':
+            raise ValueError("expected comma, semicolon, tab, space, or one character in quotes")
+        return character
+
+    @field_validator("layout")
+    @classmethod
+    def _fields_run_forward(cls, layout: dict[str, tuple[int, int]]) -> dict[str, tuple[int, int]]:
+        for name, (first, last) in layout.items():
+            if not 1 <= first <= last <= 1_000_000:
+                raise ValueError(f"'{name}' must be [first, last] positions, counted from 1")
+        return layout
 
     @property
     def paths(self) -> list[str]:
@@ -32,7 +88,7 @@ def _as_column(value: Any) -> Any:
 
 
 class Column(Section):
-    from_: Expression | None = Field(None, alias="from")
+    from_: Expression | None = Field(default=None, alias="from")
     map: dict[str, str | None] | None = None
     missing: OneOrMore[str] = []
 
@@ -101,6 +157,21 @@ class Source(DataFile):
         if self.role == "cases" and self.covers:
             raise ValueError("'covers' is for a survey wave; limit the cases with 'period'")
         return self
+
+    @property
+    def expressions(self) -> list[str]:
+        """Every expression on the raw columns, but for those of the variables."""
+        found: list[object] = [self.id, self.where, self.count, self.case]
+        found += [self.set, self.subcohort, self.family, self.proband]
+        for time in (self.time, self.entry, self.exit, self.origin):
+            found += [time.year, time.month, time.day] if isinstance(time, TimeParts) else [time]
+        if survey := self.survey:
+            found += [survey.weight, survey.strata, survey.psu, survey.fpc]
+        return [each for each in found if isinstance(each, str)]
+
+    def expression(self, variable: str) -> str:
+        """Where a variable comes from: left out, it is the column of its name."""
+        return self.columns.get(variable, Column()).from_ or variable
 
     @property
     def all_paths(self) -> list[str]:

@@ -1,0 +1,42 @@
+"""Find every problem in a study and its data, without fitting."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from studybase.analysis.result import Note
+from studybase.analysis.run import problems
+from studybase.errors import StudyError, flatten
+from studybase.harmonize.compare import compare_sources
+from studybase.harmonize.records import Harmonized, SourceSummary
+from studybase.harmonize.source import harmonize_source
+from studybase.ingest.source import ingest_source
+from studybase.study.load import load_study
+
+
+@dataclass(frozen=True)
+class Checked:
+    errors: list[StudyError]  # the study cannot run in full until these are put right
+    warnings: list[Note] = field(default_factory=list)
+    sources: list[SourceSummary] = field(default_factory=list)  # those without errors
+    is_complete: bool = False  # whether the errors left every check possible
+
+
+def check_study(path: Path | str) -> Checked:
+    path = Path(path)
+    try:
+        study = load_study(path)
+    except StudyError as error:
+        return Checked(flatten(error))
+    errors: list[StudyError] = []
+    sources: dict[str, Harmonized] = {}
+    for name in study.sources:
+        try:
+            sources[name] = harmonize_source(study, name, ingest_source(study, name, path.parent))
+        except StudyError as error:
+            errors += flatten(error)
+    is_complete = not errors
+    if is_complete:
+        errors = [each for error in problems(study, sources) for each in flatten(error)]
+    distinct = list({str(error): error for error in errors}.values())
+    summaries = [source.summary for source in sources.values()]
+    return Checked(distinct, compare_sources(study, sources), summaries, is_complete)

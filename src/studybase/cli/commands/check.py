@@ -1,0 +1,41 @@
+"""`studybase check`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from studybase.harmonize.records import SourceSummary
+
+
+def command(study: Annotated[Path, typer.Argument(help="The study file.")]) -> None:
+    """List every problem in a study file and its data, without fitting."""
+    from studybase.check import check_study
+    from studybase.ingest.codebook import show
+
+    checked = check_study(study)
+    for source in checked.sources:
+        show(_flow(source))
+    for note in checked.warnings:
+        text = note.text
+        for count in note.counts:
+            text = text.replace("{}", f"{count:,}", 1)
+        show(f"Warning: {text}")
+    for error in checked.errors:
+        show(f"Error: {error}")
+    errors, warnings = len(checked.errors), len(checked.warnings)
+    total = f"{errors} error{'s' * (errors != 1)}, {warnings} warning{'s' * (warnings != 1)}."
+    show(total if checked.is_complete else f"{total} The remaining checks need these put right.")
+    if errors:
+        raise typer.Exit(1)
+
+
+def _flow(source: "SourceSummary") -> str:
+    lines = [f"{source.name}: {source.read:,} read"]
+    lines += [f"  {step.excluded:>10,} excluded: {step.reason}" for step in source.steps]
+    lines += [f"  {source.cases:>10,} cases and {source.noncases:,} others remain"]
+    for change in source.changes:
+        variable = f"{change.variable}: " if change.variable else ""
+        lines.append(f"  {change.people:>10,} of them: {variable}{change.reason}")
+    return "\n".join(lines)

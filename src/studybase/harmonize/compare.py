@@ -1,0 +1,237 @@
+"""Signs that the sources do not measure the same things.
+
+The report shows these notes, so they name no single person's value: a value appears only if
+several people share it, and counts of people go through `Note.counts`.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import polars as pl
+
+from studybase.analysis.result import Note
+from studybase.harmonize.records import CASE, COUNT, ELIGIBLE, WEIGHT, Harmonized
+from studybase.study.model import Study
+
+SHARED_BY = 20  # people who must share a value before a note names it
+MISSING_GAP = 0.10
+_MISSING_CODES = (
+    *(sign * int(digit * n) for digit in "789" for n in range(1, 8) for sign in (1, -1)),
+    *(10**n - k for n in range(2, 8) for k in (2, 3)),
+    -1,
+)
+
+
+@dataclass(frozen=True)
+class _Tally:
+    """The eligible people of a source at each value of a variable, in order."""
+
+    source: str
+    values: pl.Series
+    people: pl.Series
+    missing: int
+
+    @property
+    def total(self) -> int:
+        return int(self.people.sum())
+
+    def count(self, rows: pl.Series) -> int:
+        return int(self.people.filter(rows).sum())
+
+
+def compare_sources(study: Study, sources: dict[str, Harmonized]) -> list[Note]:
+    notes: list[Note] = []
+    for name, variable in study.variables.items():
+        tallies = [_tally(source, name, found) for source, found in sources.items()]
+        present = [tally for tally in tallies if tally.total]
+        notes += _missingness(name, tallies)
+        if variable.categories:
+            notes += _one_sided_levels(name, sources)
+            notes += _levels_lacking_in_a_wave(study, name, present)
+        else:
+            notes += _numbers(name, present, variable.top_code)
+    return [*notes, *_lost_times(sources), *_weight_totals(study, sources)]
+
+
+def _warning(text: str, *counts: int) -> Note:
+    return Note(text=text, counts=list(counts), warning=True)
+
+
+def _quoted(text: str) -> str:
+    return "'" + text.replace("{", "(").replace("}", ")") + "'"
+
+
+def _people_by(found: Harmonized, *columns: str) -> pl.DataFrame:
+    eligible = found.records.filter(pl.col(ELIGIBLE))
+    return eligible.group_by(columns).agg(pl.col(COUNT).sum()).sort(columns).collect()
+
+
+def _tally(source: str, name: str, found: Harmonized) -> _Tally:
+    counts = _people_by(found, name)
+    known, missing = counts.drop_nulls(), counts.filter(pl.col(name).is_null())
+    return _Tally(source, known[name], known[COUNT], int(missing[COUNT].sum()))
+
+
+def _missingness(name: str, tallies: list[_Tally]) -> Iterator[Note]:
+    def share(tally: _Tally) -> float:
+        return tally.missing / max(tally.missing + tally.total, 1)
+
+    for tally in tallies:
+        if not tally.total:
+            yield _warning(f"'{name}' is missing for everyone in source '{tally.source}'.")
+    present = sorted((tally for tally in tallies if tally.total), key=share)
+    if present and share(present[-1]) - share(present[0]) >= MISSING_GAP:
+        yield _warning(
+            f"'{name}' is missing much more often in source '{present[-1].source}' ({{}} people) "
+            f"than in '{present[0].source}'. Leaving these people out may bias the ratios.",
+            present[-1].missing,
+        )
+
+
+def _one_sided_levels(name: str, sources: dict[str, Harmonized]) -> Iterator[Note]:
+    counts = pl.concat(_people_by(found, CASE, name) for found in sources.values()).drop_nulls()
+    sides = {
+        side: counts.filter(pl.col(CASE) == is_case)[name].unique().sort().to_list()
+        for side, is_case in (("cases", True), ("controls", False))
+    }
+    for side, other in (("cases", "controls"), ("controls", "cases")):
+        lacking = [level for level in sides[side] if level not in set(sides[other])]
+        if lacking and sides[other]:
+            yield _warning(
+                f"'{name}' has levels found among the {side} but not the {other}: "
+                f"{_listed(lacking)}. Check that the sources are mapped alike, or merge levels."
+            )
+
+
+def _listed(levels: list[str]) -> str:
+    return ", ".join(map(_quoted, levels[:8])) + (" and others" if len(levels) > 8 else "")
+
+
+def _levels_lacking_in_a_wave(study: Study, name: str, tallies: list[_Tally]) -> Iterator[Note]:
+    """A common level that one of several like sources lacks, as when a wave changes its codes."""
+    for tally in tallies:
+        role, own = study.sources[tally.source].role, set(tally.values)
+        for other in (each for each in tallies if study.sources[each.source].role == role):
+            expected = other.people * (tally.total / other.total)
+            common = other.values.filter((expected >= SHARED_BY) & (other.people >= SHARED_BY))
+            if lacking := [level for level in common if level not in own]:
+                yield _warning(
+                    f"'{name}' has levels that are common in source '{other.source}' and absent "
+                    f"from '{tally.source}': {_listed(lacking)}. Check their codes."
+                )
+                break
+
+
+def _numbers(name: str, tallies: list[_Tally], top_code: float | None) -> Iterator[Note]:
+    cleaned = []
+    for tally in tallies:
+        suspect = _missing_codes(tally)
+        if suspect.any():
+            named = tally.values.filter(suspect & (tally.people >= SHARED_BY))
+            codes = ", ".join(f"{code:.0f}" for code in named) or "a value like 99 or 999"
+            yield _warning(
+                f"'{name}' in source '{tally.source}' is {codes}, far from its other values, for "
+                "{} people. If that is a code for unknown, list it under 'missing'.",
+                tally.count(suspect),
+            )
+        values, people = tally.values.filter(~suspect), tally.people.filter(~suspect)
+        cleaned.append(_Tally(tally.source, values, people, tally.missing))
+    for tally in cleaned:
+        for other in cleaned:
+            if note := _range(name, tally, other, top_code):
+                yield note
+                break
+
+
+def _missing_codes(tally: _Tally) -> pl.Series:
+    """Values such as 77, 99 or -9 that lie beyond a gap, or that end the range in a heap."""
+    is_code = tally.values.is_in([float(code) for code in _MISSING_CODES])
+    others, people = tally.values.filter(~is_code), tally.people.filter(~is_code)
+    if not len(others) or tally.count(is_code) > tally.total / 2:
+        return is_code & False
+    low, high = others[0], others[-1]
+    gap = max(0.1 * (high - low), 1)
+    apart = (tally.values > high + gap) | ((tally.values < 0) & (low >= 0) & (len(others) > 2))
+    heaped = (tally.values > high) & (tally.people >= max(SHARED_BY, 5 * people[-3:].sum() / 3))
+    return is_code & (apart | heaped | (tally.values < low - gap) & (tally.values < 0))
+
+
+def _range(name: str, tally: _Tally, other: _Tally, top_code: float | None) -> Note | None:
+    """Whether many in `other` lie outside the range of `tally`."""
+    above, below = (
+        other.count(other.values > tally.values[-1]),
+        other.count(other.values < tally.values[0]),
+    )
+    start = f"'{name}' in source '{tally.source}'"
+    if above and _is_top_coded(tally) and tally.values[-1] != top_code:
+        return _warning(
+            f"{start} stops at {tally.values[-1]:g} in a heap, and {{}} people in "
+            f"'{other.source}' are above that. If it is a top code, give the variable "
+            f"'top_code: {tally.values[-1]:g}'.",
+            above,
+        )
+    # Of n values from the same distribution, a further one exceeds them all once in n + 1.
+    many = max(SHARED_BY, other.total * max(0.02, 10 / (tally.total + 1)))
+    for count, side in ((above, "above"), (below, "below")):
+        if count >= many:
+            return _warning(
+                f"{start} has a narrower range than in '{other.source}', where {{}} people are "
+                f"{side} all of its values. Check the units, and that 'include' gives the "
+                "sources the same limits.",
+                count,
+            )
+    return None
+
+
+def _is_top_coded(tally: _Tally) -> bool:
+    if len(tally.values) < 8:
+        return False
+    return bool(tally.people[-1] >= max(SHARED_BY, 2 * tally.people[-6:-1].sum() / 5))
+
+
+def _lost_times(sources: dict[str, Harmonized]) -> Iterator[Note]:
+    for source, found in sources.items():
+        for step in found.summary.steps:
+            is_time = step.reason.startswith("Missing") and step.reason.endswith(" time")
+            if is_time and step.excluded >= MISSING_GAP * (step.excluded + step.remaining):
+                yield _warning(
+                    f"Source '{source}' loses {{}} people to a {step.reason.lower()}. If a blank "
+                    "has a meaning, such as still being followed, fill it in with COALESCE.",
+                    step.excluded,
+                )
+
+
+def _weight_totals(study: Study, sources: dict[str, Harmonized]) -> Iterator[Note]:
+    """Non-cases share risk sets with later cases, so the scale of their weights matters."""
+    if study.represents != "noncases" or not any(a.has_risk_sets for a in study.analyses.values()):
+        return
+    cases = sum(_weighted(found, pl.col(CASE)) for found in sources.values())
+    controls = [name for name in sources if study.sources[name].role == "controls"]
+    waves: dict[object, list[str]] = {}
+    for name in controls:
+        waves.setdefault(study.sources[name].covers, []).append(name)
+    for names in waves.values():
+        surveys = [study.sources[name].survey for name in names]
+        if any(s and (s.total or (s.calibrate and s.calibrate.totals)) for s in surveys):
+            continue
+        total = sum(_weighted(sources[name], ~pl.col(CASE)) for name in names)
+        people = sum(sources[name].summary.noncases for name in names)
+        if total < 1.5 * people:
+            reason = "add up to little more than its sample, or less"
+        elif total < cases:
+            reason = "add up to fewer people than there are cases"
+        elif total > 1e10:
+            reason = "add up to more people than are alive, so they may have implied decimals"
+        else:
+            continue
+        yield _warning(
+            f"The weights of source {_listed(names)} {reason}. With 'represents: noncases' they "
+            "must add up to the population's non-cases; give that number as 'total' under 'survey'."
+        )
+
+
+def _weighted(found: Harmonized, rows: pl.Expr) -> float:
+    people = pl.col(WEIGHT) * pl.col(COUNT)
+    return float(
+        found.records.filter(pl.col(ELIGIBLE) & rows).select(people.sum()).collect().item()
+    )

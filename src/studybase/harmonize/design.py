@@ -1,0 +1,169 @@
+"""The columns that describe how people were sampled: ids, weights, strata, sets and families."""
+
+import polars as pl
+
+from studybase.errors import StudyError, suggest
+from studybase.harmonize import records
+from studybase.harmonize.flow import Flow
+from studybase.harmonize.operand import Operand
+from studybase.ingest.codes import (
+    as_group,
+    as_identifier,
+    folded,
+    lost_digits,
+    where,
+)
+from studybase.ingest.combine import LOST_DIGITS
+from studybase.ingest.numbers import parse_numbers
+from studybase.ingest.plan import replicate_number
+from studybase.ingest.table import Table
+from studybase.study.source import Source
+from studybase.study.survey import Replicates
+
+_LEAVE_OUT = "Correct the file, or leave such rows out with 'where'."
+MAX_COUNT = 1e12
+
+
+def read_counts(flow: Flow, expression: str) -> pl.Series:
+    convert, found = flow.evaluate("count", expression)
+    counts = convert.numbers(found)
+    valid = (counts.is_between(0, MAX_COUNT) & (counts == counts.floor())).fill_null(False)
+    convert.fault(
+        "a count must be a whole number of people, 0 or more. For a sampling weight, use "
+        "'weight' under 'survey'.",
+        ~valid & (counts.is_not_null() | found.values.is_null()),
+        found.values,
+    )
+    return where(valid, counts, None).fill_null(1).cast(pl.Int64)
+
+
+def read_weights(flow: Flow, expression: str) -> pl.Series:
+    """Zero weights are excluded, and an unusable one on an eligible row is an error."""
+    convert, found = flow.evaluate("survey.weight", expression)
+    weights = convert.numbers(found)
+    convert.fault(
+        "a weight is missing. If such people are outside the sample, as with a subsample's "
+        "weight, write COALESCE(weight, 0) or leave them out with 'where'.",
+        found.values.is_null(),
+    )
+    bad = (weights < 0) | weights.is_infinite()
+    convert.fault(f"a weight is negative or infinite. {_LEAVE_OUT}", bad, weights)
+    flow.exclude("Zero weight", weights == 0)
+    return where(~bad, weights, None).fill_null(0)
+
+
+def design_columns(flow: Flow, source: Source) -> dict[str, pl.Series]:
+    survey = source.survey
+    readers = (
+        (records.STRATUM, "survey.strata", survey and survey.strata, _groups),
+        (records.PSU, "survey.psu", survey and survey.psu, _groups),
+        (records.FPC, "survey.fpc", survey and survey.fpc, _population_sizes),
+        (records.SET, "set", source.set, _groups),
+        (records.FAMILY, "family", source.family, _groups),
+        (records.SUBCOHORT, "subcohort", source.subcohort, _flags),
+        (records.PROBAND, "proband", source.proband, _flags),
+    )
+    columns = {}
+    for name, key, expression, read in readers:
+        if isinstance(expression, str):
+            with flow.collecting():
+                columns[name] = read(flow, key, _required(flow, key, expression))
+    return columns
+
+
+def _required(flow: Flow, key: str, expression: str) -> Operand:
+    convert, found = flow.evaluate(key, expression)
+    convert.fault(f"{found.name} is missing for someone. {_LEAVE_OUT}", found.values.is_null())
+    return found
+
+
+def _groups(flow: Flow, key: str, found: Operand) -> pl.Series:
+    convert, codes = flow.converter(key), as_group(found.values)
+    convert.fault(f"{found.name} {LOST_DIGITS}", lost_digits(found.values))
+    if found.kind == "text" and key.startswith("survey"):
+        distinct = codes.filter(flow.eligible).drop_nulls().unique()
+        convert.fault(
+            f"{found.name} has codes that differ only in letter case or spacing. If they mean "
+            "the same, use UPPER() of the column; if not, number them.",
+            codes.is_in(distinct.filter(folded(distinct).is_duplicated()).implode()),
+            codes,
+        )
+    return codes
+
+
+def _population_sizes(flow: Flow, key: str, found: Operand) -> pl.Series:
+    convert = flow.converter(key)
+    sizes = convert.numbers(found)
+    convert.fault(f"{found.name} is negative. {_LEAVE_OUT}", sizes < 0, sizes)
+    return sizes
+
+
+def _flags(flow: Flow, key: str, found: Operand) -> pl.Series:
+    return flow.converter(key).truths(found)
+
+
+def read_ids(flow: Flow, expression: str) -> pl.Series:
+    """Unique text. An ineligible row whose id is missing or repeated gets its row number too."""
+    found = _required(flow, "id", expression)
+    convert, ids = flow.converter("id"), as_identifier(found.values)
+    lost = lost_digits(found.values)
+    convert.fault(f"{found.name} {LOST_DIGITS}", lost)
+    if not ids.has_nulls() and ids.n_unique() == len(ids):
+        return ids
+    in_study = where(flow.eligible, ids, None)
+    convert.fault(
+        "an id is repeated, so someone may be counted twice. Remove the duplicates; or if the "
+        "id needs several columns, write it as household || '-' || person.",
+        in_study.is_duplicated() & in_study.is_not_null() & ~lost,
+        ids,
+    )
+    spare = ids.fill_null("") + "#" + row_numbers(len(ids))
+    return where(~flow.eligible & (ids.is_null() | ids.is_duplicated()), spare, ids)
+
+
+def row_numbers(height: int) -> pl.Series:
+    return pl.int_range(1, height + 1, eager=True).cast(pl.String)
+
+
+def id_order(ids: pl.Series) -> pl.Series:
+    """Numeric when the ids are numbers; ids too long for a float are told apart as text."""
+    numbers = parse_numbers(ids.str.replace("#[0-9]+$", ""))
+    if (numbers.is_null() & ~ids.str.starts_with("#")).any():
+        return ids.arg_sort()
+    keys = pl.DataFrame({"number": numbers, "padded": ids.str.zfill(24), "id": ids})
+    return keys.select(pl.arg_sort_by(keys.columns, nulls_last=True)).to_series()
+
+
+def replicate_names(table: Table, replicates: Replicates, source: str) -> list[str]:
+    prefix, count, metadata = replicates.prefix, replicates.count, table.metadata
+    found = sorted((n, name) for name in metadata.columns if (n := replicate_number(name, prefix)))
+    numbers = [number for number, _ in found]
+    if numbers == list(range(1, count + 1)):
+        return [name for _, name in found]
+    start = f"sources.{source}.survey.replicates: "
+    if not found:
+        raise StudyError(
+            f"{start}there is no column '{prefix}1' in {metadata.files}. Correct 'prefix'.",
+            suggest(f"{prefix}1", metadata.available).strip(),
+        )
+    lacking = next((number for number in range(1, count + 1) if number not in numbers), None)
+    raise StudyError(
+        f"{start}'count' is {count}, but {metadata.files} has {len(found)} such columns, from "
+        f"'{found[0][1]}' to '{found[-1][1]}'"
+        + (f", and no '{prefix}{lacking}'" if lacking else "")
+        + ". The variance needs every replicate; correct 'count' or the file."
+    )
+
+
+def read_replicate(flow: Flow, table: Table, name: str) -> pl.Series:
+    """In the file's own numeric type, since 80 columns of a national survey fill memory."""
+    convert, raw = flow.converter("survey.replicates"), table.column(name).values
+    weights = raw if raw.dtype.is_numeric() else convert.numbers(Operand(raw, f"'{name}'"))
+    if not weights.has_nulls() and (weights.dtype.is_integer() or weights.is_finite().all()):
+        return weights
+    usable = weights.is_finite().fill_null(False)
+    convert.fault(
+        f"a replicate weight is missing or infinite. {_LEAVE_OUT}",
+        raw.is_null() | weights.is_infinite(),
+    )
+    return where(usable, weights, None).fill_null(0)

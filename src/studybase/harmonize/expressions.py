@@ -1,0 +1,225 @@
+"""Evaluate SQL expressions on a table's columns."""
+
+import operator
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import reduce
+
+import polars as pl
+
+from studybase.errors import Problems, StudyError, suggest
+from studybase.harmonize import functions, operators
+from studybase.harmonize.operand import Converter, Operand
+from studybase.harmonize.syntax import Node, parse
+from studybase.ingest.codes import as_text, labels_of, where
+from studybase.ingest.plan import LABEL_SUFFIX, name_key
+from studybase.ingest.table import ENCODING_ADVICE, Column, Table
+
+
+def evaluate(frame: pl.DataFrame, expression: str, place: str) -> pl.Series:
+    """The expression's value in each row. `place` starts any error's message."""
+    return _on_frame(frame, expression, place, lambda _, found: found.values)
+
+
+def condition(frame: pl.DataFrame, expression: str, place: str) -> pl.Series:
+    """Whether the expression holds in each row; null where that is unknown."""
+    return _on_frame(frame, expression, place, Converter.truths)
+
+
+def _on_frame(
+    frame: pl.DataFrame,
+    expression: str,
+    place: str,
+    finish: Callable[[Converter, Operand], pl.Series],
+) -> pl.Series:
+    convert = Converter(place, pl.repeat(True, frame.height, eager=True))
+    values = finish(convert, Scope.of_variables(frame).evaluate(expression, convert))
+    if errors := [error for fault in convert.faults if (error := fault.among(convert.live))]:
+        raise Problems(errors)
+    return values
+
+
+@dataclass
+class Scope:
+    """The columns that an expression may name."""
+
+    names: Sequence[str]
+    load: Callable[[str], Column]
+    table: Table | None = None
+    _loaded: dict[str, Operand] = field(default_factory=dict)
+
+    @classmethod
+    def of_table(cls, table: Table) -> "Scope":
+        return cls(list(table.metadata.columns), table.column, table)
+
+    @classmethod
+    def of_variables(cls, frame: pl.DataFrame) -> "Scope":
+        return cls(frame.columns, lambda name: Column(frame.get_column(name)))
+
+    def evaluate(self, expression: str, convert: Converter) -> Operand:
+        """A value for every row, even of a constant."""
+        found = self.find(expression, convert)
+        if found is None:
+            try:
+                tree = parse(expression)
+            except StudyError as error:
+                near = suggest(expression, self._available())
+                raise convert.error(f"in '{expression[:200]}', {error.message}", near[1:]) from None
+            found = _Evaluator(self, convert).value(tree)
+        if found.values.dtype == pl.Null:
+            found = replace(found, values=found.values.cast(pl.String))
+        return replace(found, values=convert.full(found.values), is_literal=False)
+
+    def find(self, name: str, convert: Converter) -> Operand | None:
+        key = name_key(name)
+        if key not in self._loaded:
+            by_key = {name_key(each): each for each in self.names}
+            if key in by_key:
+                self._loaded[key] = _operand(by_key[key], self.load(by_key[key]))
+            elif key.endswith(LABEL_SUFFIX) and key.removesuffix(LABEL_SUFFIX) in by_key:
+                codes = self.find(key.removesuffix(LABEL_SUFFIX), convert)
+                return codes and _labelled(codes, name, convert)
+        return self._loaded.get(key)
+
+    def unknown(self, node: Node, convert: Converter) -> StudyError:
+        name = node.text
+        quotes = " Text goes in 'single quotes'."
+        if self.table is None:
+            advice = suggest(name, self.names) or quotes
+            return convert.error(f"'{name}' is not one of the study's variables.{advice}")
+        metadata = self.table.metadata
+        text = f"there is no column '{name}' in {metadata.files}."
+        if not name.isascii() and any(c.guessed_encoding for c in metadata.columns.values()):
+            text += f" {ENCODING_ADVICE}"
+        # A file without a header has a person's values where its names should be.
+        available = self._available()
+        listed = f" Its columns: {', '.join(available[:30])}{', ...' * (len(available) > 30)}."
+        advice = suggest(name, available) or (quotes if node.kind == "quoted" else listed)
+        return convert.error(text, advice.strip())
+
+    def _available(self) -> list[str]:
+        return [
+            name for name in (self.table.metadata.available if self.table else self.names) if name
+        ]
+
+
+def _operand(name: str, column: Column) -> Operand:
+    dtype = column.values.dtype
+    levels = tuple(dtype.categories) if isinstance(dtype, pl.Enum) else ()
+    return Operand(column.values, f"'{name}'", False, column.reasons, column.description, levels)
+
+
+def _labelled(codes: Operand, name: str, convert: Converter) -> Operand:
+    """COLUMN_label. A code without a label stands for itself, as does a column of text."""
+    labels = codes.description.labels
+    if not labels:
+        if codes.apparent_kind in ("text", "null", "truth"):
+            return codes
+        raise convert.error(
+            f"{codes.name} has no value labels, so there is no '{name}'. Use its codes, or for "
+            "a SAS file give its 'catalog'."
+        )
+    values = labels_of(codes.values, labels).fill_null(as_text(codes.values))
+    reasons = codes.reasons
+    reasons = None if reasons is None else labels_of(reasons, labels).fill_null(reasons)
+    levels = tuple(dict.fromkeys([*labels.values(), *values.drop_nulls().unique().sort()]))
+    description = codes.description.model_copy(update={"labels": {}})
+    return Operand(values, f"'{name}'", False, reasons, description, levels)
+
+
+def _literal(node: Node, convert: Converter) -> Operand:
+    value: object = node.text
+    if node.kind == "constant":
+        value = {"NULL": None, "TRUE": True, "FALSE": False}[node.text]
+    elif node.kind == "number":
+        is_whole = node.text.lstrip("+-").isdigit() and len(node.text.lstrip("+-")) <= 18
+        value = int(node.text) if is_whole else float(node.text)
+    name = node.text if node.kind in ("constant", "number") else f"'{node.text}'"
+    literal = Operand(pl.Series([value]), name, is_literal=True)
+    return replace(literal, values=convert.moments(literal)) if node.kind == "date" else literal
+
+
+@dataclass(frozen=True)
+class _Evaluator:
+    scope: Scope
+    convert: Converter
+
+    def value(self, node: Node) -> Operand:
+        if node.kind in ("column", "quoted"):
+            if (found := self.scope.find(node.text, self.convert)) is None:
+                raise self.scope.unknown(node, self.convert)
+            return found
+        if node.kind in ("number", "text", "date", "constant"):
+            return _literal(node, self.convert)
+        return Operand(self.convert.full(self._operate(node)))
+
+    def _truth(self, node: Node) -> pl.Series:
+        return self.convert.full(self.convert.truths(self.value(node)))
+
+    def _within(self, rows: pl.Series) -> "_Evaluator":
+        return _Evaluator(self.scope, self.convert.within(rows))
+
+    def _operate(self, node: Node) -> pl.Series:
+        """Operations that decide which of their arguments count, and for which rows."""
+        convert, arguments = self.convert, node.arguments
+        match node.kind:
+            case "logic":
+                return self._logic(node.text, arguments)
+            case "case":
+                return self._case(arguments)
+            case "not":
+                return ~self._truth(arguments[0])
+            case "is" if node.text != "NULL":
+                return self._truth(arguments[0]).eq_missing(node.text == "TRUE")
+            case "try_cast":
+                return functions.cast(
+                    replace(convert, faults=[]), node.text, self.value(arguments[0])
+                )
+            case "arithmetic" if arguments[1].kind == "interval":
+                start = self.value(arguments[0])
+                return functions.shifted(convert, start, node.text, arguments[1].text.strip())
+        return _apply(convert, node, [self.value(argument) for argument in arguments])
+
+    def _logic(self, word: str, arguments: Sequence[Node]) -> pl.Series:
+        combine, settled = (operator.and_, False) if word == "AND" else (operator.or_, True)
+        result = self._truth(arguments[0])
+        for argument in arguments[1:]:
+            result = combine(result, self._within(result.ne_missing(settled))._truth(argument))
+        return result
+
+    def _case(self, parts: Sequence[Node]) -> pl.Series:
+        rest, tests, results = self, [], []
+        for test, result in zip(parts[:-1:2], parts[1::2], strict=True):
+            tests.append(rest._truth(test).fill_null(False))
+            results.append(rest._within(tests[-1]).value(result))
+            rest = rest._within(~tests[-1])
+        *chosen, result_values = self.convert.branches([*results, rest.value(parts[-1])])
+        for test_values, values in zip(tests[::-1], chosen[::-1], strict=True):
+            result_values = where(test_values, values, result_values)
+        return result_values
+
+
+def _apply(convert: Converter, node: Node, operands: list[Operand]) -> pl.Series:
+    match node.kind:
+        case "equals":
+            return operators.equals(convert, operands[0], operands[1:])
+        case "same":
+            left, right = (convert.full(each.values).is_null() for each in operands)
+            if "null" in (operand.kind for operand in operands):
+                return left & right
+            return operators.equals(convert, operands[0], operands[1:]).fill_null(left & right)
+        case "is":
+            return operands[0].values.is_null()
+        case "order":
+            return operators.ordered(convert, node.text, *operands)
+        case "pattern":
+            return operators.matches(convert, node.text, *operands)
+        case "arithmetic":
+            return operators.calculate(convert, node.text, *operands)
+        case "concatenate":
+            return reduce(operator.add, (convert.full(as_text(each.values)) for each in operands))
+        case "cast":
+            return functions.cast(convert, node.text, operands[0])
+        case "call":
+            return functions.call(convert, node.text, operands)
+    raise convert.error("an INTERVAL can only follow a date and + or -.")

@@ -1,0 +1,78 @@
+"""A source being harmonized: who is still eligible, what was changed, and what is wrong."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from studybase.errors import Problems, StudyError
+from studybase.harmonize.expressions import Scope
+from studybase.harmonize.operand import Converter, Fault, Operand
+from studybase.harmonize.records import Change, Step
+
+
+@dataclass
+class Flow:
+    source: str
+    scope: Scope
+    eligible: pl.Series
+    people: pl.Series  # that each row stands for
+    steps: list[Step] = field(default_factory=list)
+    errors: list[StudyError] = field(default_factory=list)
+    # The faults of each key's expression, held until it is known which rows they matter for.
+    _faults: dict[str, list[Fault]] = field(default_factory=dict)
+    _changes: list[tuple[str, str, pl.Series]] = field(default_factory=list)
+
+    def constant(self, value: object, dtype: type[pl.DataType]) -> pl.Series:
+        return pl.Series([value], dtype=dtype).new_from_index(0, len(self.eligible))
+
+    def converter(self, key: str) -> Converter:
+        place = f"sources.{self.source}.{key}"
+        return Converter(place, self.constant(True, pl.Boolean), self._faults.setdefault(key, []))
+
+    def evaluate(self, key: str, expression: str) -> tuple[Converter, Operand]:
+        convert = self.converter(key)
+        return convert, self.scope.evaluate(expression, convert)
+
+    @contextmanager
+    def collecting(self) -> Iterator[None]:
+        """Note a mistake and carry on, so that one pass finds them all."""
+        try:
+            yield
+        except StudyError as error:
+            self.errors.append(error)
+
+    def settle(self, *keys: str) -> None:
+        """These keys' faults are errors if they touch a row that is eligible now."""
+        for key in keys:
+            found = (fault.among(self.eligible) for fault in self._faults.pop(key, []))
+            self.errors += filter(None, found)
+
+    def count(self, rows: pl.Series) -> int:
+        return int(self.people.filter(rows & self.eligible).sum())
+
+    def exclude(self, reason: str, rows: pl.Series, always: bool = False) -> None:
+        """`always` lists a step that the study asks for, even when it excludes nobody."""
+        rows = rows.fill_null(False)
+        excluded = self.count(rows)
+        self.eligible = self.eligible & ~rows
+        if excluded or always:
+            remaining = self.count(self.eligible)
+            self.steps.append(Step(reason=reason, excluded=excluded, remaining=remaining))
+
+    def change(self, reason: str, rows: pl.Series, variable: str = "") -> None:
+        self._changes.append((reason, variable, rows.fill_null(False)))
+
+    def changes(self) -> list[Change]:
+        """Among the people who stayed eligible."""
+        return [
+            Change(reason=reason, people=people, variable=variable)
+            for reason, variable, rows in self._changes
+            if (people := self.count(rows))
+        ]
+
+    def finish(self) -> None:
+        self.settle(*self._faults)
+        if self.errors:
+            raise Problems(list({str(error): error for error in self.errors}.values()))

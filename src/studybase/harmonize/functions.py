@@ -1,0 +1,128 @@
+"""The functions of an expression, which are those of polars SQL."""
+
+import re
+
+import polars as pl
+
+from studybase.harmonize.operand import Converter, Operand, known
+from studybase.harmonize.operators import equals
+from studybase.ingest.codes import as_text, where
+from studybase.ingest.dates import from_parts, without_midnights
+
+_OF_TEXT = re.compile(
+    r"(BIT_|CHAR_|CHARACTER_|OCTET_)?LENGTH|CONCAT(_WS)?|(ENDS|STARTS)_WITH|INITCAP|LEFT|RIGHT"
+    r"|LOWER|UPPER|[LRB]?TRIM|[LR]PAD|NORMALIZE|REGEXP_\w+|REPLACE|REVERSE|SPLIT_PART|STRPOS"
+    r"|SUBSTR(ING)?|STRPTIME|TO_DATE"
+)
+_OF_DATES = re.compile(
+    r"YEAR|QUARTER|MONTH|WEEK|DAY(OF\w+)?|WEEKDAY|HOUR|MINUTE|SECOND|STRFTIME"
+    r"|DATE_?(PART|DIFF|TRUNC|ADD|SUB)|LAST_DAY"
+)
+_CHANGING = re.compile(r"RAND(OM)?|NOW|TODAY|CURRENT_\w+|GETDATE|UUID")
+_TYPES = {
+    "whole": r"(TINY|SMALL|BIG|HUGE)?INT(EGER|[248])?",
+    "number": r"DOUBLE|FLOAT[48]?|REAL|DECIMAL|NUMERIC",
+    "text": r"TEXT|STRING|(VAR)?CHAR",
+    "date": r"DATE",
+    "moment": r"DATETIME|TIMESTAMP",
+    "truth": r"BOOL(EAN)?",
+}
+
+
+def cast(convert: Converter, type_name: str, value: Operand) -> pl.Series:
+    kind = next((kind for kind, names in _TYPES.items() if re.fullmatch(names, type_name)), None)
+    if kind is None:
+        raise convert.error(f"cannot cast to {type_name}; use INTEGER, DOUBLE, TEXT or DATE.")
+    if kind == "whole" and (whole := convert.integers(value)) is not None:
+        return whole
+    if kind in ("whole", "number"):
+        numbers = convert.numbers(value)
+        return numbers.cast(pl.Int64, strict=False) if kind == "whole" else numbers
+    if kind in ("date", "moment"):
+        return convert.moments(value).cast(pl.Date if kind == "date" else pl.Datetime("us"))
+    return convert.truths(value) if kind == "truth" else as_text(value.values)
+
+
+def call(convert: Converter, name: str, arguments: list[Operand]) -> pl.Series:
+    if name in ("COALESCE", "IFNULL") and arguments:
+        return pl.select(pl.coalesce(convert.branches(arguments))).to_series()
+    if name == "NULLIF" and len(arguments) == 2:
+        value, unwanted = arguments
+        return where(equals(convert, value, [unwanted]), None, convert.full(value.values))
+    if name in ("GREATEST", "LEAST") and arguments:
+        kinds = {argument.apparent_kind for argument in arguments}
+        kind = next((each for each in ("date", "number") if each in kinds), "text")
+        extreme = pl.max_horizontal if name == "GREATEST" else pl.min_horizontal
+        return pl.select(extreme(map(convert.full, convert.alike(arguments, kind)))).to_series()
+    if name == "MAKE_DATE" and len(arguments) == 3:
+        return make_date(convert, *(convert.full(convert.numbers(each)) for each in arguments))
+    if name == "DATE" and len(arguments) == 1:
+        return cast(convert, "DATE", arguments[0])
+    return _in_polars(convert, name, arguments)
+
+
+def make_date(convert: Converter, year: pl.Series, month: pl.Series, day: pl.Series) -> pl.Series:
+    found = from_parts(year, month, day)
+    if found.has_nulls():
+        parts = pl.select(pl.concat_str(map(as_text, (year, month, day)), separator="-"))[:, 0]
+        convert.fault(
+            "the year, month and day are not a date. The year needs four digits; turn a code "
+            "for unknown into NULL, as in NULLIF(month, 99).",
+            found.is_null() & parts.is_not_null(),
+            parts,
+        )
+    return found
+
+
+def shifted(convert: Converter, value: Operand, symbol: str, interval: str) -> pl.Series:
+    """A date plus or minus an INTERVAL."""
+    frame = convert.full(convert.moments(value)).to_frame("a")
+    return without_midnights(_select(convert, frame, f"a {symbol} INTERVAL {_quoted(interval)}"))
+
+
+def _in_polars(convert: Converter, name: str, arguments: list[Operand]) -> pl.Series:
+    if not name.isidentifier() or not name.isascii() or _CHANGING.fullmatch(name):
+        raise convert.error(f"{name} is not a function that a study can use.")
+    columns, written = {"rows": convert.live}, []
+    for position, argument in enumerate(arguments):
+        is_subject = position == 0 or name.startswith("CONCAT")
+        if argument.is_literal and argument.kind == "text":
+            if _OF_DATES.fullmatch(name) and argument.apparent_kind == "date":
+                written.append(f"DATE {_quoted(argument.values[0])}")
+            else:
+                written.append(_quoted(argument.values[0]))
+        elif argument.is_literal and argument.values.dtype.is_integer() and not is_subject:
+            written.append(str(argument.values[0]))
+        else:
+            written.append(f"a{position}")
+            columns[written[-1]] = convert.full(_argument(convert, name, argument, is_subject))
+    result = _select(convert, pl.DataFrame(columns), f"{name}({', '.join(written)})")
+    return known(result.cast(pl.Float64) if result.dtype.is_decimal() else result)
+
+
+def _argument(convert: Converter, name: str, argument: Operand, is_subject: bool) -> pl.Series:
+    if _OF_TEXT.fullmatch(name) or name == "DATE":
+        return as_text(argument.values) if is_subject else argument.values
+    return convert.moments(argument) if _OF_DATES.fullmatch(name) else convert.numbers(argument)
+
+
+def _quoted(text: str) -> str:
+    return "'" + text.strip("\0").replace("'", "''") + "'"
+
+
+def _select(convert: Converter, frame: pl.DataFrame, sql: str) -> pl.Series:
+    name = sql.partition("(")[0] if "(" in sql else "INTERVAL"
+    try:
+        expression = pl.sql_expr(sql)
+        if expression.meta.root_names() and frame.clear().select(expression).height:
+            raise convert.error(
+                f"{name} summarizes a column, and would differ from source to source. An "
+                "expression works on one row at a time; write the number itself."
+            )
+        return frame.select(expression).to_series()
+    except pl.exceptions.PolarsError as error:
+        # polars quotes the values that it fails on.
+        raise convert.error(
+            f"{name} is not a known function, or cannot take these arguments.",
+            str(error).strip().partition("\n")[0],
+        ) from None

@@ -1,0 +1,145 @@
+"""Harmonize one source."""
+
+from dataclasses import replace
+
+import polars as pl
+
+from studybase.errors import StudyError
+from studybase.harmonize import design, records
+from studybase.harmonize.expressions import Scope
+from studybase.harmonize.flow import Flow
+from studybase.harmonize.records import Harmonized, SourceSummary
+from studybase.harmonize.times import follow_up, limit_events, read_times
+from studybase.harmonize.tokens import names_in
+from studybase.harmonize.variables import Recoded, cut, recode
+from studybase.ingest.plan import name_key
+from studybase.ingest.table import Table
+from studybase.study.model import Study
+from studybase.study.source import Column, Source
+
+
+def harmonize_source(study: Study, name: str, table: Table) -> Harmonized:
+    """Raises `Problems` with every mistake that touches a row of the study."""
+    source, height = study.sources[name], table.metadata.height
+    everyone = pl.repeat(True, height, eager=True)
+    flow = Flow(name, Scope.of_table(table), everyone, everyone.cast(pl.Int64))
+    _select_rows(flow, source)
+    had_event = _case_status(flow, source)
+    times = read_times(flow, source, study.period)
+    case = limit_events(flow, times, had_event, source, study.period)
+    variables = _variables(flow, study, source)
+    _include(flow, study, variables)
+    weights = flow.constant(1, pl.Float64)
+    if source.survey and source.survey.weight:
+        with flow.collecting():
+            weights = design.read_weights(flow, source.survey.weight)
+    period = study.period if source.role == "both" else None
+    columns = {records.CASE: case, records.COUNT: flow.people, records.WEIGHT: weights}
+    columns |= follow_up(flow, times, had_event, case, period)
+    columns |= design.design_columns(flow, source)
+    for file, unmatched in table.unmatched():
+        flow.change(f"No matching row in {file}", unmatched)
+    frame = _in_id_order(flow, source, table, columns | variables)
+    flow.finish()
+    _check_someone_remains(flow)
+    summary = SourceSummary(
+        name=name,
+        read=int(flow.people.sum()),
+        steps=flow.steps,
+        changes=flow.changes(),
+        cases=flow.count(case),
+        noncases=flow.count(~case),
+        time_kind=times.kind,
+    )
+    return Harmonized(frame.lazy(), summary)
+
+
+def _select_rows(flow: Flow, source: Source) -> None:
+    if source.count:
+        with flow.collecting():
+            flow.people = design.read_counts(flow, source.count)
+            flow.eligible = flow.people > 0
+    if source.where:
+        with flow.collecting():
+            convert, found = flow.evaluate("where", source.where)
+            kept = convert.truths(found).fill_null(False)
+            flow.settle("where")
+            flow.exclude(f"Not selected ({' '.join(source.where.split())})", ~kept, always=True)
+    flow.settle("count")
+
+
+def _case_status(flow: Flow, source: Source) -> pl.Series:
+    if source.case:
+        with flow.collecting():
+            convert, found = flow.evaluate("case", source.case)
+            status = convert.truths(found)
+            flow.settle("case")
+            flow.exclude("Missing case status", status.is_null())
+            return status.fill_null(False)
+    return flow.constant(source.role == "cases", pl.Boolean)
+
+
+def _variables(flow: Flow, study: Study, source: Source) -> dict[str, pl.Series]:
+    """In the study's order. One that cannot be made is left out, with its error noted."""
+    made: dict[str, Recoded] = {}
+    for name, variable in study.variables.items():
+        if not variable.from_:
+            with flow.collecting():
+                convert, raw = flow.evaluate(f"columns.{name}", source.expression(name))
+                made[name] = recode(convert, raw, source.columns.get(name, Column()), variable)
+    for name, variable in study.variables.items():
+        if variable.from_ in made:
+            made[name] = cut(made[variable.from_].values, variable)
+    for name, recoded in made.items():
+        for reason, rows in recoded.changes.items():
+            flow.change(reason, rows, name)
+    return {name: made[name].values for name in study.variables if name in made}
+
+
+def _include(flow: Flow, study: Study, variables: dict[str, pl.Series]) -> None:
+    scope = Scope.of_variables(pl.DataFrame(variables))
+    for reason, expression in study.include.items():
+        words = set(map(name_key, names_in(expression)))
+        used = [name for name in study.variables if name_key(name) in words]
+        # An unreadable value must not pass for one that fails the rule.
+        flow.settle(*(f"columns.{study.variables[name].from_ or name}" for name in used))
+        if any(name not in variables for name in used):
+            continue
+        with flow.collecting():
+            convert = replace(flow.converter("include"), place=f"include.{reason}")
+            kept = convert.truths(scope.evaluate(expression, convert)).fill_null(False)
+            flow.settle("include")
+            flow.exclude(f"Not meeting '{reason}'", ~kept, always=True)
+
+
+def _in_id_order(
+    flow: Flow, source: Source, table: Table, columns: dict[str, pl.Series]
+) -> pl.DataFrame:
+    ids, order = design.row_numbers(table.metadata.height), None
+    if source.id:
+        with flow.collecting():
+            ids = design.read_ids(flow, source.id)
+            order = design.id_order(ids)
+
+    def arranged(values: pl.Series) -> pl.Series:
+        return values if order is None or order.is_sorted() else values.gather(order)
+
+    columns = {records.ID: ids, records.ELIGIBLE: flow.eligible, **columns}
+    columns = {name: arranged(values) for name, values in columns.items()}
+    if source.survey and source.survey.replicates:
+        with flow.collecting():
+            names = design.replicate_names(table, source.survey.replicates, flow.source)
+            for number, name in enumerate(names, 1):
+                weights = design.read_replicate(flow, table, name)
+                columns[records.replicate_column(number)] = arranged(weights)
+    return pl.DataFrame(columns)
+
+
+def _check_someone_remains(flow: Flow) -> None:
+    if not flow.eligible.any():
+        step = next((step for step in flow.steps if not step.remaining), None)
+        cause = f"after the step '{step.reason}'" if step else "since every count is 0"
+        raise StudyError(
+            f"sources.{flow.source}: nobody is left {cause}. Check it against the codes that "
+            "'studybase inspect' shows."
+        )

@@ -1,0 +1,147 @@
+"""Stack the files of a table, and join one table to another."""
+
+from dataclasses import replace
+
+import polars as pl
+
+from studybase.errors import StudyError, suggest
+from studybase.ingest.codes import (
+    as_group,
+    as_identifier,
+    as_text,
+    examples,
+    keys_of,
+    lost_digits,
+    match_key,
+    widened,
+)
+from studybase.ingest.plan import name_key
+from studybase.ingest.table import Column, Description, Extract
+
+LOST_DIGITS = (
+    "has numbers too long to have been saved exactly, so their last digits are lost. "
+    "Export the column as text."
+)
+
+
+def stack(extracts: list[Extract]) -> Extract:
+    if len(extracts) == 1:
+        return extracts[0]
+    names = {name_key(name): name for each in reversed(extracts) for name in each.columns}
+    columns = {}
+    for name in names.values():
+        parts = [_needed(each, name, "as the files stacked with it have") for each in extracts]
+        columns[name] = _stacked(name, parts, [each.name for each in extracts])
+    height = sum(each.height for each in extracts)
+    return Extract(", ".join(e.name for e in extracts), height, columns, extracts[0].available)
+
+
+def _find(extract: Extract, name: str) -> str | None:
+    return next((each for each in extract.columns if name_key(each) == name_key(name)), None)
+
+
+def _needed(extract: Extract, name: str, why: str) -> Column:
+    if (found := _find(extract, name)) is None:
+        raise StudyError(
+            f"{extract.name}: there is no column '{name}', {why}. If it has another name in "
+            "this file, give that under 'rename'.",
+            suggest(name, extract.available).strip(),
+        )
+    return extract.columns[found]
+
+
+def _stacked(name: str, parts: list[Column], files: list[str]) -> Column:
+    values = [part.values for part in parts]
+    used = {file: each.dtype for file, each in zip(files, values, strict=True) if each.count()}
+    dated = [file for file, kind in used.items() if kind.is_temporal()]
+    numeric = [file for file, kind in used.items() if kind.is_numeric()]
+    if dated and numeric:
+        raise StudyError(
+            f"{numeric[0]}: column '{name}' holds numbers, and in {dated[0]} it holds dates. "
+            "Say what kind of date the numbers are, under 'dates'."
+        )
+    kinds = set(used.values())
+    if len(kinds) == 1:
+        values = [each.cast(next(iter(kinds))) for each in values]
+    elif numeric and all(kind.is_float() for kind in kinds):
+        values = [widened(each) for each in values]
+    else:
+        values = [
+            as_text(v.cast(pl.Int8) if numeric and v.dtype == pl.Boolean else v) for v in values
+        ]
+    reasons = None
+    if any(part.reasons is not None for part in parts):
+        reasons = pl.concat(
+            pl.Series(dtype=pl.String).clear(len(p.values)) if p.reasons is None else p.reasons
+            for p in parts
+        )
+    problem = next((part.problem for part in parts if part.problem), None)
+    return Column(pl.concat(values), reasons, _merged(name, parts, files), problem)
+
+
+def _merged(name: str, parts: list[Column], files: list[str]) -> Description:
+    labels: dict[str, str] = {}
+    for part, file in zip(parts, files, strict=True):
+        own = part.description.labels
+        shared = [code for code in own if code in labels]
+        if keys_of(own[code] for code in shared) != keys_of(labels[code] for code in shared):
+            raise StudyError(
+                f"{file}: column '{name}' labels its codes differently from the files before it, "
+                "so they may not mean the same. Make each file a source of its own."
+            )
+        labels |= own
+    guessed = any(part.description.guessed_encoding for part in parts)
+    return Description(title=parts[0].description.title, labels=labels, guessed_encoding=guessed)
+
+
+def join(main: Extract, other: Extract, by: list[str]) -> tuple[Extract, pl.Series]:
+    """A left join, and the rows that found no match."""
+    rows = _matching_rows(main, other, by)
+    columns = dict(main.columns)
+    for name, column in other.columns.items():
+        if name_key(name) in map(name_key, by):
+            continue
+        values = column.values.gather(rows)
+        if (twin := _find(main, name)) is None:
+            reasons = None if column.reasons is None else column.reasons.gather(rows)
+            columns[name] = replace(column, values=values, reasons=reasons)
+        elif (
+            match_key(values).ne_missing(match_key(columns[twin].values)).filter(rows >= 0)
+        ).any():
+            raise StudyError(
+                f"{other.name}: column '{name}' is also in {main.name}, with other values. "
+                "Give one of them another name with 'rename'."
+            )
+    names = f"{main.name}, {other.name}"
+    return Extract(names, main.height, columns, main.available + other.available), rows.is_null()
+
+
+def _matching_rows(main: Extract, other: Extract, by: list[str]) -> pl.Series:
+    pairs = {f"key{at}": _keys(main, other, name) for at, name in enumerate(by)}
+    left, right = (pl.DataFrame({k: pair[side] for k, pair in pairs.items()}) for side in (0, 1))
+    right = right.with_row_index("row").drop_nulls()
+    if (repeated := right.drop("row").is_duplicated()).any():
+        keys = right.filter(repeated).select(pl.concat_str(list(pairs), separator=" "))
+        raise StudyError(
+            f"{other.name}: the key {', '.join(by)} is repeated, so the join would count people "
+            "twice. Add columns to 'by', or keep one row for each key.",
+            f"Repeated: {examples(keys.to_series())}.",
+        )
+    rows = left.join(right, on=list(pairs), how="left", maintain_order="left")["row"]
+    if main.height and not rows.count():
+        raise StudyError(
+            f"{other.name}: no row matches {main.name} by {', '.join(by)}. Check that the files "
+            "are of the same people and years."
+        )
+    return rows
+
+
+def _keys(main: Extract, other: Extract, name: str) -> list[pl.Series]:
+    sides = [_needed(each, name, "to join by").values for each in (main, other)]
+    for extract, values in zip((main, other), sides, strict=True):
+        if lost_digits(values).any():
+            raise StudyError(f"{extract.name}: column '{name}' {LOST_DIGITS}")
+    exact, loose = [as_identifier(each) for each in sides], [as_group(each) for each in sides]
+    # "007" matches 7, unless leading zeros tell people apart within a file.
+    zeros_matter = any(a.n_unique() != b.n_unique() for a, b in zip(exact, loose, strict=True))
+    return exact if zeros_matter else loose

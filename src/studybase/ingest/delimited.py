@@ -1,0 +1,142 @@
+"""Delimited text. Python's reader splits it, since polars pads a short row without a word."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+from operator import itemgetter
+
+import polars as pl
+
+from studybase.ingest.files import DAMAGED
+from studybase.ingest.grid import (
+    SAMPLE_ROWS,
+    Row,
+    check_last_row,
+    filled,
+    find_header,
+    named_columns,
+)
+from studybase.ingest.table import Column, Description, Extract, Request
+from studybase.ingest.tidy import tidy
+
+BATCH_CELLS = 500_000
+_DELIMITERS = ",;\t|"
+_COMMA_DECIMAL = re.compile(r"-?[0-9.]+,([0-9]{1,2}|[0-9]{4,})")
+
+
+def read_delimited(lines: Iterator[str], request: Request, guessed: bool) -> Extract:
+    head = list(islice(lines, SAMPLE_ROWS + (request.settings.header_row or 0)))
+    delimiter = request.settings.delimiter or _delimiter(head, request)
+    sample = _sample(head, delimiter)
+    position = find_header([row for _, row in sample], request)
+    above, header = sample[position]
+    chosen = request.choose(header)
+    records = _records(chain(head[above:], lines), delimiter, header, above, request)
+    cells, height = _gather(_without_footer(records, request), list(chosen), len(header))
+    continental = delimiter == ";" or (
+        delimiter != "," and any(_COMMA_DECIMAL.fullmatch(c) for _, row in sample for c in row)
+    )
+    description = Description(guessed_encoding=guessed)
+    columns = {
+        name: tidy(name, Column(_joined(cells.pop(at)), None, description), request, continental)
+        for at, name in chosen.items()
+    }
+    return Extract(request.name, height, columns, request.renamed(header))
+
+
+def _sample(head: list[str], delimiter: str) -> list[tuple[int, Row]]:
+    """The first rows, each with the number of lines up to its end."""
+    reader = csv.reader(head, delimiter=delimiter, skipinitialspace=True)
+    rows: list[tuple[int, Row]] = []
+    try:
+        for row in reader:
+            rows.append((reader.line_num, row))
+    except csv.Error:
+        pass  # the full read names the line
+    return rows
+
+
+def _delimiter(head: list[str], request: Request) -> str:
+    if head and (declared := re.fullmatch(r'"?sep=(.)"?\s*', head[0])):
+        return declared[1]
+
+    def fit(delimiter: str) -> tuple[int, int, int]:
+        rows = [row for _, row in _sample(head, delimiter) if filled(row)]
+        widths = Counter(len(row) for row in rows if len(row) > 1)
+        width, regular = widths.most_common(1)[0] if widths else (1, 0)
+        return max((named_columns(row, request) for row in rows), default=0), regular, width
+
+    return max(_DELIMITERS, key=fit)
+
+
+def _records(
+    lines: Iterable[str], delimiter: str, header: Row, above: int, request: Request
+) -> Iterator[Row]:
+    """The rows that are not empty, each as wide as the header."""
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    width = max(at for at, name in enumerate(header, 1) if name.strip())
+    rows = (row for row in reader if any(map(str.strip, row)) and row != ["\x1a"])
+    try:
+        for row in islice(rows, request.settings.skip_rows, None):
+            if len(row) != len(header) and (len(row) < width or filled(row[len(header) :])):
+                line = above + reader.line_num
+                # A footnote is narrower than the table, and is no fault if it is to be skipped.
+                after = len(list(islice(rows, request.settings.skip_footer + 1)))
+                if after < request.settings.skip_footer:
+                    yield from [row] * (after + 1)
+                    return
+                raise request.error(_ragged(line, len(row), len(header), is_last=not after))
+            yield row
+    except csv.Error as error:
+        raise request.error(
+            f"line {above + reader.line_num}: a quotation mark is unclosed or misplaced, here or "
+            f"above ({error}). Within quoted text, write it twice. Or the file is truncated."
+        ) from None
+
+
+def _ragged(line: int, found: int, expected: int, is_last: bool) -> str:
+    start = f"line {line} has {found} field{'s' * (found != 1)}, and the header has {expected}."
+    if is_last and found < expected:
+        return f"{start} {DAMAGED} If the line is a footnote, add 'skip_footer: 1' beside 'file'."
+    return (
+        f"{start} Put quotes round text that holds the delimiter; or set 'delimiter', "
+        "'header_row' or 'skip_footer'; or for fixed-width text, give 'layout'."
+    )
+
+
+def _without_footer(records: Iterator[Row], request: Request) -> Iterator[Row]:
+    footer = request.settings.skip_footer
+    held = list(islice(records, footer + 2))
+    for row in records:
+        held.append(row)
+        yield held.pop(0)
+    del held[max(len(held) - footer, 0) :]
+    if len(held) == 2:
+        check_last_row(held[1], held[0], request)
+    yield from held
+
+
+def _gather(
+    rows: Iterator[Row], positions: list[int], width: int
+) -> tuple[dict[int, list[pl.Series]], int]:
+    cells = {at: [pl.Series(dtype=pl.Int32)] for at in positions}
+    height = 0
+    while batch := list(islice(rows, BATCH_CELLS // width + 1)):
+        height += len(batch)
+        for at in positions:
+            cells[at].append(_compact(pl.Series(list(map(itemgetter(at), batch)), dtype=pl.String)))
+    return cells, height
+
+
+def _compact(text: pl.Series) -> pl.Series:
+    """Whole numbers take a quarter of the memory of their text."""
+    numbers = text.cast(pl.Int32, strict=False)
+    return numbers if (numbers.cast(pl.String).fill_null("") == text).all() else text
+
+
+def _joined(batches: list[pl.Series]) -> pl.Series:
+    if any(batch.dtype == pl.String for batch in batches):
+        batches = [batch.cast(pl.String) for batch in batches]
+    return pl.concat(batches, rechunk=True)

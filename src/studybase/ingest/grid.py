@@ -1,0 +1,61 @@
+"""Find the table among the rows of a text file or a sheet."""
+
+import re
+from collections.abc import Sequence
+
+from studybase.ingest.table import Request
+
+SAMPLE_ROWS = 60
+Row = Sequence[str]
+_DATA = re.compile(r"[-+]?[0-9][-+0-9.,:/ eET]*")
+_TOTAL = re.compile(r"(grand |sub-?)?(totals?|sum|summe|gesamt|totaal|totale|合计|合計|итого):?")
+
+
+def filled(row: Row) -> int:
+    return sum(bool(cell.strip()) for cell in row)
+
+
+def named_columns(row: Row, request: Request) -> int:
+    """How many of the study's columns this row would name, were it the header."""
+    if not request.wanted.names:
+        return 0
+    return len({name.casefold() for name in request.renamed(row) if name in request.wanted})
+
+
+def find_header(rows: Sequence[Row], request: Request) -> int:
+    """The position of the row of column names, which may lie below a title."""
+    if (declared := request.settings.header_row) is not None:
+        if declared > len(rows) or not filled(rows[declared - 1]):
+            raise request.error(f"row {declared} is empty; correct 'header_row'.")
+        return declared - 1
+    if not any(map(filled, rows)):
+        raise request.error("holds no table. Download or export it again.")
+    named = [named_columns(row, request) for row in rows]
+    if most := max(named):
+        best = [at for at, count in enumerate(named) if count == most]
+        return max(best, key=lambda at: _names(rows[at]))
+    # Titles are narrower than the table, and the names come before the first row of numbers.
+    widest = max(map(filled, rows))
+    wide = [at for at, row in enumerate(rows) if 2 * filled(row) > widest]
+    data = next((at for at in wide[1:] if _names(rows[at]) < filled(rows[at])), wide[0] + 1)
+    return max((at for at in wide if at < data), key=lambda at: _names(rows[at]))
+
+
+def _names(row: Row) -> int:
+    return len({cell.strip() for cell in row if cell.strip() and not _DATA.fullmatch(cell.strip())})
+
+
+def check_last_row(last: Row, before: Row, request: Request) -> None:
+    """A row of totals or a footnote would pass for a person."""
+    cells = [cell.strip() for cell in last if cell.strip()]
+    is_total = any(
+        _TOTAL.fullmatch(cell.strip().casefold()) and cell != above
+        for cell, above in zip(last, before, strict=False)
+    ) and bool(_TOTAL.fullmatch(cells[0].casefold()))
+    is_note = len(cells) == 1 and filled(before) > 2 and len(cells[0].split()) > 1
+    if is_total or (is_note and not _DATA.fullmatch(cells[0])):
+        raise request.error(
+            f"the last row looks like {'totals' if is_total else 'a footnote'}, not a record. "
+            "Remove it, or give the number of such rows as 'skip_footer' beside 'file'.",
+            f"It starts with {cells[0][:60]!r}.",
+        )

@@ -1,0 +1,62 @@
+"""What to read for a source. The Snakefile imports this, so it loads no table library."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from studybase.harmonize.tokens import names_in
+from studybase.study.model import Study
+from studybase.study.source import DataFile
+
+LABEL_SUFFIX = "_label"
+
+
+def name_key(name: str) -> str:
+    """Column names match in any letter case and spacing."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def replicate_number(name: str, prefix: str) -> int:
+    """Which replicate a column is, from 1; 0 if it is none."""
+    found = re.fullmatch(re.escape(name_key(prefix)) + "([0-9]{1,6})", name_key(name))
+    return int(found[1]) if found else 0
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """The names that a study may use as columns. Without any, every column is wanted."""
+
+    names: tuple[str, ...] = ()
+    replicate_prefix: str | None = None
+
+    @cached_property
+    def _keys(self) -> set[str]:
+        keys = set(map(name_key, self.names))
+        return keys | {key.removesuffix(LABEL_SUFFIX) for key in keys}
+
+    def __contains__(self, name: str) -> bool:
+        if not name or not self.names or name_key(name) in self._keys:
+            return bool(name)
+        return bool(self.replicate_prefix and replicate_number(name, self.replicate_prefix))
+
+
+def wanted_columns(study: Study, name: str) -> Wanted:
+    source = study.sources[name]
+    variables = [key for key, variable in study.variables.items() if not variable.from_]
+    expressions = [*source.expressions, *map(source.expression, variables)]
+    names = {word for text in expressions for word in (text, *names_in(text))}
+    names |= {key for join in source.join for key in join.by}
+    replicates = source.survey and source.survey.replicates
+    return Wanted(tuple(sorted(names)), replicates.prefix if replicates else None)
+
+
+def ingest_plan(study: Study, name: str) -> dict[str, Any]:
+    """All that the source's table depends on, besides the contents of its files."""
+    source, wanted = study.sources[name], wanted_columns(study, name)
+    return {
+        "read": source.model_dump(mode="json", include={*DataFile.model_fields, "join"}),
+        "columns": list(wanted.names),
+        "replicate_prefix": wanted.replicate_prefix,
+    }

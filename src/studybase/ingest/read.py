@@ -1,0 +1,81 @@
+"""Read a table's files, whatever their formats."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO
+
+from studybase.errors import StudyError
+from studybase.ingest.combine import stack
+from studybase.ingest.delimited import read_delimited
+from studybase.ingest.encoding import FALLBACK, marked_encoding
+from studybase.ingest.files import DAMAGED, unpacked
+from studybase.ingest.fixed_width import read_fixed_width
+from studybase.ingest.frames import read_parquet
+from studybase.ingest.plan import Wanted
+from studybase.ingest.table import Extract, Request
+from studybase.study.source import DataFile
+
+MAX_LINE = 10_000_000  # characters
+# A key that a format would ignore is a misunderstanding.
+_KEYS = {
+    "layout": ("text",),
+    "delimiter": ("text",),
+    "header_row": ("text", "excel"),
+    "skip_rows": ("text", "excel"),
+    "skip_footer": ("text", "excel"),
+    "sheet": ("excel",),
+    "catalog": ("sas7bdat", "xport"),
+}
+
+
+def read_files(settings: DataFile, folder: Path, wanted: Wanted) -> Extract:
+    """The files' rows, one file after another."""
+    paths = [folder / file for file in settings.file]
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise StudyError(f"{', '.join(settings.file)}: a file is listed twice. Remove one.")
+    extracts, kinds = [], set()
+    for path, file in zip(paths, settings.file, strict=True):
+        for found, name, kind in unpacked(path, file, settings.member):
+            extracts.append(_read_file(found, kind, Request(name, settings, wanted), folder))
+            kinds.add(kind)
+    for key, formats in _KEYS.items():
+        if getattr(settings, key) and kinds.isdisjoint(formats):
+            raise StudyError(f"{settings.file[0]}: '{key}' is not for this format. Remove it.")
+    return stack(extracts)
+
+
+def _read_file(path: Path, kind: str, request: Request, folder: Path) -> Extract:
+    if kind == "text":
+        return _read_text(path, request)
+    if kind == "parquet":
+        return read_parquet(path, request)
+    if kind == "excel":
+        from studybase.ingest.excel import read_excel
+
+        return read_excel(path, request)
+    if kind == "sas7bcat":
+        raise request.error("this catalog holds labels and no rows. Give it as 'catalog'.")
+    from studybase.ingest.statistical import read_statistical
+
+    catalog = request.settings.catalog
+    return read_statistical(path, kind, request, folder / catalog if catalog else None)
+
+
+def _read_text(path: Path, request: Request) -> Extract:
+    with path.open("rb") as file:
+        known = marked_encoding(file.read(4096)) or request.settings.encoding
+    reader = read_fixed_width if request.settings.layout else read_delimited
+    for errors in ("strict", FALLBACK) if known in (None, "utf-8-sig") else ("strict",):
+        try:
+            with path.open(encoding=known or "utf-8", errors=errors) as text:
+                return reader(_lines(text, request), request, errors == FALLBACK)
+        except UnicodeError:
+            continue
+    raise request.error(f"is not valid {known} text. Correct 'encoding'. {DAMAGED}")
+
+
+def _lines(text: IO[str], request: Request) -> Iterator[str]:
+    while line := text.readline(MAX_LINE):
+        if len(line) == MAX_LINE:
+            raise request.error(f"has a line longer than the limit of {MAX_LINE:,} characters.")
+        yield line

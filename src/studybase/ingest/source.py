@@ -1,0 +1,47 @@
+"""A source's table: its files read, stacked and joined."""
+
+from pathlib import Path
+from typing import Any
+
+from studybase.errors import Problems, StudyError
+from studybase.ingest.combine import join
+from studybase.ingest.frames import read_frame
+from studybase.ingest.plan import wanted_columns
+from studybase.ingest.read import read_files
+from studybase.ingest.table import Extract, Request, Table
+from studybase.study.model import Study
+
+
+def ingest_source(study: Study, name: str, folder: Path) -> Table:
+    """Only the columns that the study needs. Its paths are relative to `folder`."""
+    return _ingest(study, name, folder, None)
+
+
+def ingest_frame(study: Study, name: str, frame: Any, folder: Path = Path()) -> Table:
+    """A pandas or polars frame in place of the source's `file`; joins still read their files."""
+    request = Request(f"the frame for '{name}'", study.sources[name], wanted_columns(study, name))
+    return _ingest(study, name, folder, read_frame(frame, request))
+
+
+def _ingest(study: Study, name: str, folder: Path, given: Extract | None) -> Table:
+    source, wanted = study.sources[name], wanted_columns(study, name)
+    extracts, errors = [given] if given else [], []
+    for settings in source.join if given else (source, *source.join):
+        try:
+            if not settings.file:
+                key = "" if settings is source else ".join"
+                raise StudyError(f"sources.{name}{key}: add 'file', the path of the data.")
+            extracts.append(read_files(settings, folder, wanted))
+        except StudyError as error:
+            errors.append(error)
+    for extract in extracts:
+        errors += [column.problem for column in extract.columns.values() if column.problem]
+        if not extract.height:
+            errors.append(StudyError(f"{extract.name}: has column names but no rows."))
+    if errors:
+        raise Problems(errors)
+    table, unmatched = extracts[0], []
+    for other, settings in zip(extracts[1:], source.join, strict=True):
+        table, rows = join(table, other, settings.by)
+        unmatched.append((", ".join(Path(file).name for file in settings.file), rows))
+    return Table.of(table, unmatched)

@@ -1,0 +1,198 @@
+"""SAS, Stata and SPSS files, through pyreadstat."""
+
+import mmap
+import re
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+from pyreadstat import PyreadstatError, ReadstatError
+
+# pyreadstat.read_xport alone does not pass on `user_missing`, which keeps SAS's .A to .Z.
+from pyreadstat.pyreadstat import parser_entry_point, read_sas7bcat
+
+from studybase.errors import StudyError
+from studybase.ingest.codes import as_text, per_value, where
+from studybase.ingest.display_formats import as_displayed, format_name
+from studybase.ingest.encoding import redecoded
+from studybase.ingest.files import DAMAGED, unpacked
+from studybase.ingest.table import Column, Description, Extract, Request
+from studybase.ingest.tidy import tidy
+
+CHUNK_CELLS = 8_000_000  # each is a Python object until its chunk is converted
+FORMATS = {
+    "sas7bdat": "SAS",
+    "xport": "SAS transport",
+    "dta": "Stata",
+    "sav": "SPSS",
+    "por": "SPSS portable",
+}
+_BYTES = "ISO-8859-1"
+_FAILURES = (PyreadstatError, ReadstatError, UnicodeError, OverflowError, MemoryError, IndexError)
+
+
+def read_statistical(path: Path, kind: str, request: Request, catalog: Path | None) -> Extract:
+    declared = request.settings.encoding
+    formats = _read_catalog(catalog, str(request.settings.catalog), declared) if catalog else {}
+    # When the file's own encoding fails, as on one stray label, read bytes and decode them here.
+    for as_bytes in (True,) if declared and kind != "por" else (False, True):
+        try:
+            return _read(_File(path, kind, as_bytes, declared), request, formats)
+        except _FAILURES as error:
+            reason = "its text cannot be decoded" if isinstance(error, UnicodeError) else error
+            if not re.search("decoded|encoding|character set|byte sequence", str(reason)):
+                break
+    raise request.error(f"cannot be read as a {FORMATS[kind]} file ({reason}). {DAMAGED}")
+
+
+@dataclass(frozen=True)
+class _File:
+    path: Path
+    kind: str
+    as_bytes: bool
+    encoding: str | None
+
+    def parse(self, **options: Any) -> tuple[dict[str, list[Any]], Any]:
+        with warnings.catch_warnings(action="ignore"):
+            return parser_entry_point(
+                str(self.path),
+                "sav/zsav" if self.kind == "sav" else self.kind,
+                encoding=_BYTES if self.as_bytes else None,
+                user_missing=True,
+                disable_datetime_conversion=True,
+                output_format="dict",
+                **options,
+            )
+
+    def text(self, text: str | None) -> str:
+        return (redecoded(text or "", self.encoding) if self.as_bytes else text or "").strip()
+
+    def texts(self, values: pl.Series) -> pl.Series:
+        if not self.as_bytes:
+            return values
+        accented = values.filter(values.str.contains("[^\0-\x7f]")).unique()
+        return values.replace(accented, [self.text(each) for each in accented])
+
+
+def _read(file: _File, request: Request, formats: dict[str, dict[str, str]]) -> Extract:
+    header = file.parse(metadataonly=True)[1]
+    if not header.column_names or None in header.column_names:
+        raise request.error(f"has no named columns. {DAMAGED}")
+    if file.kind == "xport":
+        _check_transport(file.path, sum(header.variable_storage_width.values()), request)
+    names = [file.text(name) for name in header.column_names]
+    chosen = {header.column_names[at]: name for at, name in request.choose(names).items()}
+    chunks, height = _read_chunks(file, list(chosen) or header.column_names[:1], header)
+    if header.number_rows is not None and 0 <= height < header.number_rows:
+        raise request.error(f"has fewer rows than its header says. {DAMAGED}")
+    columns = {
+        name: tidy(name, _column(file, stored, chunks.pop(stored), header, formats), request)
+        for stored, name in chosen.items()
+    }
+    return Extract(request.name, height, columns, request.renamed(names))
+
+
+def _read_chunks(file: _File, names: list[str], header: Any) -> tuple[dict[str, list[Column]], int]:
+    chunks: dict[str, list[Column]] = {name: [] for name in names}
+    size, height = max(1, CHUNK_CELLS // len(names)), 0
+    while True:
+        cells, found = file.parse(usecols=names, row_offset=height, row_limit=size)
+        rows = len(cells[names[0]])
+        for name in names:
+            stored = header.readstat_variable_types[name]
+            chunks[name].append(_chunk(cells.pop(name), stored, name in found.missing_user_values))
+        height += rows
+        if rows < size or height == header.number_rows:
+            return chunks, height
+
+
+def _chunk(cells: list[Any], stored: str, has_tags: bool) -> Column:
+    kinds = {"string": pl.String, "double": pl.Float64, "float": pl.Float32}
+    kind = kinds.get(stored, pl.Int32)
+    if not has_tags or kind == pl.String:
+        return Column(pl.Series(cells, dtype=kind))
+    tags = pl.Series([f".{cell}" if type(cell) is str else None for cell in cells], dtype=pl.String)
+    return Column(pl.Series([None if type(c) is str else c for c in cells], dtype=kind), tags)
+
+
+def _column(
+    file: _File, name: str, chunks: list[Column], header: Any, formats: dict[str, dict[str, str]]
+) -> Column:
+    values, reasons = pl.concat([chunk.values for chunk in chunks]), None
+    if any(chunk.reasons is not None for chunk in chunks):
+        blank = pl.Series(dtype=pl.String)
+        reasons = pl.concat(
+            blank.clear(len(chunk.values)) if chunk.reasons is None else chunk.reasons
+            for chunk in chunks
+        )
+    if ranges := header.missing_ranges.get(name):
+        missing = pl.select(
+            pl.any_horizontal(
+                values.is_between(pl.lit(each["lo"]), pl.lit(each["hi"])) for each in ranges
+            )
+        ).to_series()
+        values, reasons = where(missing, None, values), where(missing, as_text(values), None)
+    display = header.original_variable_types.get(name) or ""
+    labels = _labels(header.variable_value_labels.get(name, {}), values.dtype == pl.String)
+    labels = {file.text(code): file.text(label) for code, label in labels.items()}
+    description = Description(
+        title=file.text(header.column_names_to_labels.get(name)),
+        labels=labels or formats.get(format_name(display), {}),
+        guessed_encoding=file.as_bytes and not file.encoding,
+    )
+    if values.dtype == pl.String:
+        return Column(per_value(values, file.texts), reasons, description)
+    return Column(as_displayed(values, display, file.kind), reasons, description)
+
+
+def _labels(labels: dict[Any, str], is_text: bool) -> dict[str, str]:
+    def code(key: Any) -> str:
+        if isinstance(key, str):
+            return key if is_text else f".{key}"
+        return str(int(key)) if float(key).is_integer() else str(key)
+
+    return {code(key): label for key, label in labels.items() if key is not None and label}
+
+
+def catalog_as_table(path: Path, name: str, encoding: str | None) -> Extract:
+    formats = _read_catalog(path, name, encoding)
+    rows = [(key, *entry) for key, labels in formats.items() for entry in labels.items()]
+    frame = pl.DataFrame(rows, dict.fromkeys(("format", "code", "label"), pl.String), orient="row")
+    return Extract(name, frame.height, {each.name: Column(each) for each in frame}, frame.columns)
+
+
+def _read_catalog(path: Path, name: str, encoding: str | None) -> dict[str, dict[str, str]]:
+    """Each SAS format's labels."""
+    for found, _, kind in unpacked(path, name, ["*.sas7bcat"]):
+        if kind != "sas7bcat":
+            raise StudyError(f"{name}: 'catalog' must be a SAS format catalog (sas7bcat).")
+        try:
+            formats = read_sas7bcat(found, encoding=_BYTES, output_format="dict")[1].value_labels
+        except _FAILURES as error:
+            raise StudyError(f"{name}: cannot be read ({error}). {DAMAGED}") from None
+    return {
+        format_name(key): {
+            redecoded(code, encoding).strip(): redecoded(label, encoding).strip()
+            for code, label in _labels(labels, key.startswith("$")).items()
+        }
+        for key, labels in formats.items()
+    }
+
+
+def _check_transport(path: Path, row_bytes: int, request: Request) -> None:
+    """An XPT file does not state its rows, so the library cannot see that some are gone."""
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        start = content.find(b"HEADER RECORD*******OBS") + 80
+        left_over = (len(content) - start) % max(row_bytes, 1)
+        padding = content[len(content) - left_over :]
+        whole = start >= 80 and len(content) % 80 == 0 and not padding.strip(b" \0")
+    with path.open("rb") as file:
+        file.seek(start)
+        # Blocks are whole 80-byte records, so a header never lies across two.
+        while block := file.read(80 * 100_000):
+            if b"HEADER RECORD*******MEMB" in block:
+                raise request.error("holds several data sets. Export each to its own XPT file.")
+    if not whole:
+        raise request.error(f"ends in the middle of a row. {DAMAGED}")

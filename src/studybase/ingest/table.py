@@ -1,0 +1,159 @@
+"""A source's columns as read, before any is given a meaning."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Self
+
+import polars as pl
+from pydantic import BaseModel
+
+from studybase.errors import StudyError, suggest
+from studybase.ingest.plan import Wanted, name_key
+from studybase.study.source import DataFile
+
+MAX_COLUMNS = 40_000
+ENCODING_ADVICE = (
+    "The file is not UTF-8 and was read as Windows-1252; if it is in another code page, "
+    "name that with 'encoding'."
+)
+
+
+class Description(BaseModel):
+    title: str = ""
+    labels: dict[str, str] = {}  # by code, or by a missing value's reason
+    guessed_encoding: bool = False
+
+
+@dataclass(frozen=True)
+class Column:
+    values: pl.Series
+    # Why a value is null, where the file says: ".a", an SPSS user-missing code, or "NA".
+    reasons: pl.Series | None = None
+    description: Description = field(default_factory=Description)
+    problem: StudyError | None = None  # an ambiguity, which blocks only a study that uses it
+
+
+@dataclass(frozen=True)
+class Extract:
+    """The wanted columns of a file, or of several combined."""
+
+    name: str
+    height: int
+    columns: dict[str, Column]
+    available: list[str]  # every column's name, wanted or not
+
+
+class Metadata(BaseModel):
+    files: str
+    height: int
+    columns: dict[str, Description]
+    available: list[str]
+    joined: list[str] = []
+
+
+@dataclass(frozen=True)
+class Table:
+    frame: pl.LazyFrame
+    metadata: Metadata
+
+    @classmethod
+    def of(cls, extract: Extract, unmatched: Sequence[tuple[str, pl.Series]] = ()) -> Self:
+        """`unmatched` holds each joined file's name, and the rows that it has no match for."""
+        stored = {_ROW: pl.int_range(extract.height, eager=True)}
+        for name, column in extract.columns.items():
+            stored[name] = column.values
+            if column.reasons is not None:
+                stored[_REASON + name] = column.reasons
+        stored |= {f"{_UNMATCHED}{index}": rows for index, (_, rows) in enumerate(unmatched)}
+        metadata = Metadata(
+            files=extract.name,
+            height=extract.height,
+            columns={name: column.description for name, column in extract.columns.items()},
+            available=extract.available,
+            joined=[name for name, _ in unmatched],
+        )
+        return cls(pl.DataFrame(stored).lazy(), metadata)
+
+    def write(self, records: Path, metadata: Path) -> None:
+        self.frame.sink_parquet(records, compression="lz4")
+        metadata.write_text(self.metadata.model_dump_json(indent=1), encoding="utf-8")
+
+    @classmethod
+    def read(cls, records: Path, metadata: Path) -> Self:
+        described = Metadata.model_validate_json(metadata.read_bytes())
+        return cls(pl.scan_parquet(records, glob=False), described)
+
+    def column(self, name: str) -> Column:
+        has_reasons = _REASON + name in self.frame.collect_schema()
+        reasons = self._stored(_REASON + name) if has_reasons else None
+        return Column(self._stored(name), reasons, self.metadata.columns[name])
+
+    def unmatched(self) -> Iterable[tuple[str, pl.Series]]:
+        for index, name in enumerate(self.metadata.joined):
+            yield name, self._stored(f"{_UNMATCHED}{index}")
+
+    def _stored(self, name: str) -> pl.Series:
+        # By position, since polars takes a name such as "*" for a pattern.
+        position = self.frame.collect_schema().names().index(name)
+        return self.frame.select(pl.nth(position)).collect().to_series()
+
+
+# Column names are trimmed as they are read, so none starts with a space.
+_ROW, _REASON, _UNMATCHED = " row", " reason ", " unmatched "
+
+
+@dataclass(frozen=True)
+class Request:
+    """What is asked of one file."""
+
+    name: str
+    settings: DataFile
+    wanted: Wanted
+
+    def error(self, text: str, private: str = "") -> StudyError:
+        return StudyError(f"{self.name}: {text}", private)
+
+    def renamed(self, header: Sequence[str]) -> list[str]:
+        names = [" ".join(name.split()) for name in header]
+        for old, new in self.settings.rename.items():
+            key = name_key(old)
+            exact = old in names
+            names = [new if n == old or (not exact and name_key(n) == key) else n for n in names]
+        return names
+
+    def choose(self, header: Sequence[str]) -> dict[int, str]:
+        """The position and name of each wanted column."""
+        if len(header) > MAX_COLUMNS:
+            raise self.error(f"more than the limit of {MAX_COLUMNS:,} columns. Export fewer.")
+        names = self.renamed(header)
+        self._check_declared_dates(names)
+        alike: dict[str, list[int]] = {}
+        for position, name in enumerate(names):
+            if name in self.wanted:
+                alike.setdefault(name_key(name), []).append(position)
+        if not self.wanted.names:
+            return {
+                position: names[position] + (f" ({copy})" if copy > 1 else "")
+                for positions in alike.values()
+                for copy, position in enumerate(positions, 1)
+            }
+        return {(at := self._only(names, positions)): names[at] for positions in alike.values()}
+
+    def _only(self, names: list[str], positions: list[int]) -> int:
+        exact = [position for position in positions if names[position] in self.wanted.names]
+        if len(positions) > 1 and len(exact) != 1:
+            raise self.error(
+                f"{len(positions)} columns are named '{names[positions[0]]}'. Give them different "
+                "names in the file, or with 'rename' if they differ in letter case."
+            )
+        return (exact or positions)[0]
+
+    def _check_declared_dates(self, names: list[str]) -> None:
+        keys = set(map(name_key, names))
+        for name in self.settings.dates:
+            if name_key(name) not in keys:
+                raise self.error(
+                    f"'dates' names '{name}', and there is no such column.",
+                    suggest(name, names).strip(),
+                )

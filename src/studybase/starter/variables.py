@@ -1,0 +1,135 @@
+"""Propose a study's variables: the columns that the registry and every wave share."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import polars as pl
+
+from studybase.ingest.codebook import kind_of
+from studybase.ingest.codes import as_text, keys_of, labels_of
+from studybase.ingest.plan import name_key
+from studybase.ingest.table import Column, Extract
+from studybase.starter.surveys import Recognised, first
+
+MAX_LEVELS = 20
+MAX_VARIABLES = 30
+_AGE = ("age", "ageyrs", "age_years", "age_yrs")
+_SEX = ("sex", "gender")
+_SEXES = {"m": "Male", "male": "Male", "f": "Female", "female": "Female"}
+_UNKNOWN = re.compile(r"(?i)unknown|refused|missing|don.?t know|not (known|stated|ascertained)")
+
+
+@dataclass(frozen=True)
+class Proposed:
+    name: str
+    definition: dict[str, object]
+    columns: list[str | dict[str, object]]  # its entry under `columns` in each source
+    used: list[str]  # the column in each source
+
+
+def propose(
+    extracts: list[Extract], surveys: list[Recognised], taken: set[str]
+) -> Iterator[Proposed]:
+    """`extracts` starts with the cases; `taken` holds the columns that have another use."""
+    names = set[str]()
+    for column in extracts[0].columns:
+        name, found = _counterparts(column, extracts, surveys)
+        kinds = {kind_of(e.columns[c].values) for e, c in zip(extracts, found, strict=False)}
+        if len(found) < len(extracts) or column in taken or name in names:
+            continue
+        if kinds <= {"number", "text", "true or false"} and len(names) < MAX_VARIABLES:
+            columns = [e.columns[c] for e, c in zip(extracts, found, strict=True)]
+            if proposed := _variable(name, found, columns, [None, *surveys]):
+                names.add(name)
+                yield proposed
+
+
+def _counterparts(
+    column: str, extracts: list[Extract], surveys: list[Recognised]
+) -> tuple[str, list[str]]:
+    key = name_key(column)
+    name = re.sub(r"\W+", "_", key).strip("_")[:60]
+    name = "age" if key in _AGE else "sex" if key in _SEX else name
+    found = [column]
+    for extract, survey in zip(extracts[1:], surveys, strict=True):
+        known = {"age": (survey.age, *_AGE), "sex": (survey.sex, *_SEX)}.get(name, ())
+        found += filter(None, [first(extract, *filter(None, known), column)])
+    return name if name[:1].isalpha() else f"v_{name}", found
+
+
+def _variable(
+    name: str, found: list[str], columns: list[Column], surveys: list[Recognised | None]
+) -> Proposed | None:
+    definition: dict[str, object] = {"label": columns[0].description.title or found[0]}
+    missing = [survey.missing.get(name, []) if survey else [] for survey in surveys]
+    if _is_number(columns):
+        if name == "age" and (tops := [s.top_age for s in surveys if s and s.top_age]):
+            definition["top_code"] = min(tops)
+        entries = [_number_entry(*each) for each in zip(found, columns, missing, strict=True)]
+        return Proposed(name, definition, entries, found)
+    if any(column.values.drop_nulls().n_unique() > MAX_LEVELS for column in columns):
+        return None
+    meanings = [
+        _meanings(column, name, bool(survey and survey.sex == source))
+        for column, survey, source in zip(columns, surveys, found, strict=True)
+    ]
+    worded = next((m for m in meanings if not all(map(_is_code, m.values()))), meanings[0])
+    words = [word for word in worded.values() if not _UNKNOWN.fullmatch(word)]
+    levels = list(dict(zip(keys_of(words), words, strict=True)).values())
+    definition["levels"] = levels or ["TODO"]
+    entries = [_level_entry(*each, levels) for each in zip(found, meanings, missing, strict=True)]
+    return Proposed(name, definition, entries, found)
+
+
+def _is_code(text: str) -> bool:
+    return text.lstrip("-").isdecimal()
+
+
+def _is_number(columns: list[Column]) -> bool:
+    """Few whole numbers are more likely codes than amounts, unless they are only 0 and 1."""
+    if any(kind_of(column.values) != "number" for column in columns):
+        return False
+    codes = {code for c in columns for code in as_text(c.values.drop_nulls().unique().head(50))}
+    if len(codes) > MAX_LEVELS:
+        return True
+    if any(column.description.labels for column in columns):
+        return False
+    return codes <= {"0", "1"} or len(codes) > 10 or not all(map(_is_code, codes))
+
+
+def _number_entry(source: str, column: Column, missing: list[int]) -> str | dict[str, object]:
+    labelled = [code for code, text in column.description.labels.items() if _UNKNOWN.search(text)]
+    present = set(as_text(column.values.drop_nulls().unique()))
+    codes = [code for code in (*map(str, missing), *labelled) if code in present]
+    return {"from": source, "missing": codes} if codes else source
+
+
+def _meanings(column: Column, name: str, is_known_sex: bool) -> dict[str, str]:
+    """What each code says: its label, or else itself."""
+    values = column.values.drop_nulls().unique().sort()
+    labels = {"1": "Male", "2": "Female"} if is_known_sex else {}
+    if values.dtype == pl.Boolean:
+        labels = {"false": "No", "true": "Yes"}
+    codes = as_text(values)
+    words = labels_of(values, column.description.labels or labels).fill_null(codes)
+    known = _SEXES if name == "sex" else {}
+    return {code: known.get(word.lower(), word) for code, word in zip(codes, words, strict=True)}
+
+
+def _level_entry(
+    source: str, meanings: dict[str, str], missing: list[int], levels: list[str]
+) -> str | dict[str, object]:
+    by_key = dict(zip(keys_of(levels), levels, strict=True))
+    unknown = [
+        c for c, word in meanings.items() if _UNKNOWN.fullmatch(word) or c in map(str, missing)
+    ]
+    targets = {
+        code: by_key.get(key, "TODO")
+        for code, key in zip(meanings, keys_of(meanings.values()), strict=True)
+        if code not in unknown
+    }
+    entry: dict[str, object] = {"from": source}
+    entry |= {"map": targets} if keys_of(targets) != keys_of(targets.values()) else {}
+    entry |= {"missing": unknown} if unknown else {}
+    return entry if len(entry) > 1 else source
