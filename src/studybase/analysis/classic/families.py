@@ -1,0 +1,157 @@
+"""Family studies: logistic regression with a random intercept, allowing for ascertainment."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+from scipy import special
+
+from studybase.analysis.classic.matched import refuse_split_units, varies_within
+from studybase.analysis.classic.units import CASE_FAMILY, SAMPLED, UNIT, has_probands
+from studybase.analysis.columns import codes, floats
+from studybase.analysis.regression import Regression, regress
+from studybase.analysis.result import Estimate, Findings, HypothesisTest, Note
+from studybase.analysis.sample import Sample
+from studybase.arrays import Floats, representatives
+from studybase.errors import FitError, StudyError
+from studybase.estimate.ascertainment import Sampling
+from studybase.estimate.family import Families, FamilyFit, fit_semiparametric, fit_weighted
+from studybase.estimate.newton import Fit
+from studybase.harmonize.records import PROBAND, WEIGHT
+from studybase.study.model import Study
+
+FURTHER = [Estimate(quantity=name, estimate=None, kind="other") for name in ("intercept", "sigma")]
+
+
+def fit_families(sample: Sample) -> Findings:
+    rows, by_proband = sample.rows, has_probands(sample.study)
+    group = codes(rows, [UNIT])
+    decides = rows[PROBAND].fill_null(False).to_numpy() if by_proband else np.ones(len(rows), bool)
+    families = Families(group, sample.is_case, decides)
+    first = representatives(group)
+    sampling = _sampling(sample.study, rows[first])
+    _refuse_the_inestimable(sample, families, sampling)
+    fits: list[FamilyFit] = []
+
+    def estimator(x: Floats, names: Sequence[str], factor: Floats, start: Floats | None) -> Fit:
+        if sample.analysis.method == "semiparametric":
+            fit = fit_semiparametric(x, names, families, sampling)
+        elif sampling.totals is None:
+            fit = fit_weighted(x, names, families, (sample.weight * factor)[first])
+        else:
+            fit = fit_weighted(x, names, families, sampling)
+        if not fits:
+            fits.append(fit)
+        return fit
+
+    # Fractions need a fair sample of cases, and probands' relatives are not one.
+    fair = replace(sample, rows=rows.with_columns(pl.col(WEIGHT) * pl.Series(decides)))
+    findings = regress(fair, Regression(estimator, further=FURTHER, is_likelihood=False))
+    _report_sigma(sample, fits[0], findings)
+    findings.notes.insert(0, _description(sampling, by_proband))
+    return findings
+
+
+def _sampling(study: Study, families: pl.DataFrame) -> Sampling:
+    stratum = families[CASE_FAMILY].to_numpy().astype(np.int64)
+    sampled = np.zeros(2)
+    sampled[stratum] = floats(families, SAMPLED)
+    given = {name: source.totals for name, source in study.sources.items() if source.totals}
+    if not given:
+        return Sampling(stratum, sampled, None)
+    name, totals = next(iter(given.items()))
+    several = sum(source.role == "both" for source in study.sources.values()) > 1
+    if any(other != totals for other in given.values()) or (several and len(given) > 1):
+        raise StudyError(
+            "'totals' counts the one population that all families were sampled from, at one rate "
+            "for case families and one for control families. Give it in one source only."
+        )
+    if totals.control < sampled[0] or totals.case < sampled[1]:
+        raise StudyError(
+            f"sources.{name}.totals is below the number of families sampled. Give the population's "
+            "numbers of case and of control families, the sampled ones included.",
+            f"The sample has {sampled[1]:.0f} case and {sampled[0]:.0f} control families.",
+        )
+    if not sampled.all():
+        raise FitError(
+            f"sources.{name}.totals needs both case and control families among those analysed, "
+            "and there is only one kind. Leave 'totals' out, or check 'proband'."
+        )
+    return Sampling(stratum, sampled, np.array([totals.control, totals.case], dtype=float))
+
+
+def _refuse_the_inestimable(sample: Sample, families: Families, sampling: Sampling) -> None:
+    has_weights, has_totals = sample.study.is_weighted, sampling.totals is not None
+    is_weighted = sample.analysis.method == "weighted"
+    if len(sampling.stratum) == sample.rows.height:
+        raise FitError(
+            "Every family has one analysed member, so the variation between families cannot be "
+            "estimated. Check the 'family' column, or use the cumulative design."
+        )
+    if has_weights and not is_weighted:
+        raise StudyError(
+            "The semiparametric method assumes that families were sampled on outcome alone, and "
+            "cannot use survey weights. Use method: weighted."
+        )
+    if is_weighted and has_weights == has_totals:
+        raise StudyError(
+            "method: weighted needs either the source's 'totals', the population's numbers of case "
+            "and control families, or a survey weight for each family, and not both. With neither, "
+            "use method: semiparametric."
+        )
+    if sample.variance == "refit" and not has_weights:
+        raise StudyError(
+            "variance: refit is offered for families only with survey weights: a jackknife would "
+            "ignore that they were sampled by outcome. Use variance: linearized."
+        )
+    if varies_within(families.group, sample.weight):
+        raise StudyError(
+            "Weights differ within a family. Give all its members the family's weight."
+        )
+    refuse_split_units(sample, families.group, np.ones(sample.rows.height, dtype=bool), "family")
+
+
+def _description(sampling: Sampling, by_proband: bool) -> Note:
+    rule = "the proband's outcome" if by_proband else "whether any member is a case"
+    text = (
+        f"The {{}} case and {{}} control families are taken as sampled on {rule}. Ratios compare "
+        "people with the same family intercept, and sigma is the standard deviation of those "
+        "intercepts on the log-odds scale."
+    )
+    return Note(text=text, counts=[int(count) for count in sampling.analysed[::-1]])
+
+
+def _report_sigma(sample: Sample, fit: FamilyFit, findings: Findings) -> None:
+    """Near zero its estimate is far from normal, so it has no Wald test or symmetric interval."""
+    row = next(row for row in findings.estimates if row.quantity == "sigma")
+    sigma, margin = float(fit.coefficients[-1]), (row.conf_high or 0) - (row.estimate or 0)
+    row.p_value = row.conf_low = row.conf_high = None
+    if sample.variance == "model" and fit.profile:
+        (row.conf_low, row.conf_high), row.df = fit.profile.interval(), None
+        statistic = fit.profile.against_zero
+        # Under the null, half of all samples give a sigma of exactly 0.
+        p_value = special.chdtrc(1, statistic) / 2 if statistic else 1.0
+        findings.tests.append(
+            HypothesisTest(
+                quantity="likelihood_ratio",
+                variable="sigma",
+                statistic=statistic,
+                df=1,
+                p_value=p_value,
+            )
+        )
+    elif sigma:
+        # On the scale of the variance, which is regular at zero.
+        row.conf_low = float(np.sqrt(max(0.0, sigma**2 - 2 * sigma * margin)))
+        row.conf_high = float(np.sqrt(sigma**2 + 2 * sigma * margin))
+    if not sigma:
+        row.std_error = row.df = row.survey_share = None
+        text = (
+            "Sigma is estimated at its boundary of 0, where it has no standard error. That does "
+            "not show that families are alike, and the other intervals take sigma as known."
+        )
+        findings.notes.append(Note(text=text, warning=True))
+    elif row.conf_high is None or np.isinf(row.conf_high):
+        text = "These families set no upper limit on sigma, so all the intervals are doubtful."
+        findings.notes.append(Note(text=text, warning=True))
