@@ -1,0 +1,113 @@
+"""Digests of settings, files and code. They alone decide what reruns."""
+
+import hashlib
+import json
+import re
+import time
+from collections.abc import Iterable
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+
+PACKAGE = Path(__file__).resolve().parents[1]
+# The Snakefile, workflow/ and scripts/: inside an installed package, or beside src/ in a checkout.
+ROOT = PACKAGE / "bundle" if (PACKAGE / "bundle").is_dir() else PACKAGE.parents[1]
+KEY_PATTERN = "[0-9a-f]{16}"
+LARGE_FILE = 32_000_000  # bytes
+
+_IMPORT = re.compile(r"^ *(?:import ([\w.]+)|from ([\w.]+) import (\([^)]*\)|.*))", re.MULTILINE)
+_DISTRIBUTIONS = {"docx": "python-docx", "ruamel": "ruamel.yaml"}
+
+
+def digest(*parts: object) -> str:
+    """Of JSON values. The order of a mapping counts, as it does in a study file."""
+    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:16]
+
+
+def checksum(path: Path) -> str | None:
+    """SHA-256; None if this is not a file that can be read."""
+    try:
+        if not path.is_file():
+            return None
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except (OSError, ValueError):
+        return None
+
+
+def checksums(
+    folder: Path, names: Iterable[str], known: dict[str, str]
+) -> tuple[dict[str, str | None], dict[str, str]]:
+    """Each file's checksum, and what to pass as `known` next time to skip reading large ones."""
+    found, remembered = {}, {}
+    for name in dict.fromkeys(names):
+        identity = _identity(folder / name)
+        found[name] = value = known.get(identity) or checksum(folder / name)
+        if identity and value:
+            remembered[identity] = value
+    return found, remembered
+
+
+def _identity(path: Path) -> str:
+    """Changes with any write, since no program can set the inode's change time back."""
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        return ""
+    # A second write within one tick of a coarse clock would leave the same time.
+    if status.st_size < LARGE_FILE or time.time() - status.st_ctime < 2:
+        return ""
+    return digest(str(path), status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+
+
+@cache
+def code_digest(script: str) -> str:
+    """Of scripts/SCRIPT.py, our modules and templates that it can reach, and its libraries."""
+    files, imported = reachable(ROOT / "scripts" / f"{script}.py")
+    libraries = {name: version for name, version in versions().items() if name.lower() in imported}
+    return digest(sorted(str(_code_checksum(file)) for file in files), libraries)
+
+
+def reachable(script: Path) -> tuple[set[Path], set[str]]:
+    """Our files that a script may use, lazily too, and the distributions that they import."""
+    files, libraries, waiting = {script}, set(), [script]
+    while waiting:
+        for module in _imports(waiting.pop()):
+            top, *parts = module.split(".")
+            libraries.add(_DISTRIBUTIONS.get(top, top))
+            found = set(_module_files(tuple(parts))) - files if top == PACKAGE.name else set()
+            files |= found
+            waiting += [file for file in found if file.suffix == ".py"]
+    return files, libraries
+
+
+@cache
+def _imports(file: Path) -> list[str]:
+    modules = []
+    for plain, parent, names in _IMPORT.findall(file.read_text(encoding="utf-8")):
+        modules += [plain] if plain else [f"{parent}.{name}" for name in re.findall(r"\w+", names)]
+    return modules
+
+
+@cache
+def _module_files(parts: tuple[str, ...]) -> list[Path]:
+    """What importing studybase.PARTS runs, and the templates of its subpackage."""
+    if not parts:
+        return []
+    path, above = PACKAGE.joinpath(*parts), _module_files(parts[:-1])
+    if (path / "__init__.py").is_file():
+        data = (file for file in path.rglob("[!.]*") if file.suffix not in (".py", ".pyc"))
+        return [*above, path / "__init__.py", *filter(Path.is_file, data)]
+    return [*above, *filter(Path.is_file, [path.with_suffix(".py")])]
+
+
+_code_checksum = cache(checksum)
+
+
+@cache
+def versions() -> dict[str, str]:
+    """Of the libraries that studybase requires."""
+    required = (line for line in metadata.requires(PACKAGE.name) or [] if "extra ==" not in line)
+    names = sorted(re.split(r"[^\w.-]", line)[0] for line in required)
+    found = {name: next(iter(metadata.distributions(name=name)), None) for name in names}
+    return {name: installed.version for name, installed in found.items() if installed}

@@ -1,0 +1,65 @@
+"""The last step of a study: publish it, add it to the history, and drop what is out of date."""
+
+import json
+import re
+import shutil
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from studybase.pipeline.digests import KEY_PATTERN, checksum
+from studybase.pipeline.folder import LOGS, MANIFEST, OUTPUT, PRIVATE, SCRATCH, files_under, sync
+from studybase.pipeline.history import SNAPSHOTS
+from studybase.pipeline.outcome import Summary
+from studybase.pipeline.plan import Plan
+from studybase.pipeline.publish import publish
+
+
+def finish(plan: Plan, summary: Summary, folders: Iterable[Path], snapshot: Path) -> None:
+    """`folders` hold the files that may be shared, laid out as in the results."""
+    shared = {name: file for folder in folders for name, file in files_under(folder).items()}
+    manifest = plan.manifest() | {
+        "analyses": {
+            name: "failed" if name in summary.failed else "ok" for name in plan.study.analyses
+        },
+        "outputs": {name: {"sha256": checksum(file)} for name, file in shared.items()},
+    }
+    text = json.dumps(manifest, indent=1, ensure_ascii=False)
+    (SCRATCH / MANIFEST).write_text(f"{text}\n", encoding="utf-8")
+    _keep(snapshot, SNAPSHOTS / plan.run.key)
+    publish(shared | _rows(plan, summary) | {str(MANIFEST): SCRATCH / MANIFEST}, plan.last.key)
+    plan.history.write(Path())
+    _sweep(plan)
+
+
+def _rows(plan: Plan, summary: Summary) -> dict[str, Path]:
+    """The tables of people that users may want, at paths without a key."""
+    drawn = [step for step in plan.steps_of("sample_controls") if step.name not in summary.failed]
+    files = [step.folder / "records.parquet" for step in plan.steps_of("harmonize_source")]
+    files += [step.folder / "sets.parquet" for step in drawn]
+    return {(file.parents[1] / file.name).as_posix(): file for file in files}
+
+
+def _keep(snapshot: Path, kept: Path) -> None:
+    if not kept.exists():
+        staged = SCRATCH / kept.name
+        shutil.copytree(snapshot, staged, dirs_exist_ok=True)
+        sync(staged)
+        kept.parent.mkdir(exist_ok=True)
+        staged.rename(kept)
+
+
+def _sweep(plan: Plan) -> None:
+    # The run before is kept too, in case this run's report has to be made again.
+    current = {*plan.steps, *(run.key for run in plan.history.runs[-2:])}
+    for pattern in ("sources/*/*", "analyses/*/*", "report/*", "snapshots/*"):
+        for folder in list(PRIVATE.glob(pattern)):
+            if re.fullmatch(KEY_PATTERN, folder.name) and folder.name not in current:
+                # Moved first, so that a kill cannot leave half a folder under its key.
+                shutil.rmtree(folder.rename(SCRATCH / folder.name), ignore_errors=True)
+                with suppress(OSError):
+                    folder.parent.rmdir()
+    for log in [*LOGS.glob("*/*.log"), *OUTPUT.glob("*/*.log")]:
+        key = log.stem.rpartition(".")[2]
+        if re.fullmatch(KEY_PATTERN, key) and key not in current:
+            log.unlink()

@@ -1,0 +1,168 @@
+"""Run a workflow into a results folder."""
+
+import os
+import signal
+import subprocess
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO
+
+from studybase.errors import StudyError
+from studybase.pipeline.digests import ROOT
+from studybase.pipeline.folder import (
+    DISK_FULL,
+    LOGS,
+    SCRATCH,
+    STATE,
+    claim,
+    is_disk_full,
+    write_json,
+    writing_to,
+)
+from studybase.pipeline.outcome import Outcome, Summary
+from studybase.pipeline.plan import make_plan
+from studybase.pipeline.publish import published_key
+from studybase.pipeline.snakefile import LAUNCHED, job_environment, job_errors, receipt, settle
+from studybase.study.load import load_study
+
+PROFILES = ROOT / "workflow" / "profiles"
+STUDY_MODULES = (
+    "studybase.ingest.source",
+    "studybase.harmonize.source",
+    "studybase.analysis.run",
+    "formulaic",
+    "studybase.report.publish",
+    "studybase.pipeline.snapshot",
+    "studybase.pipeline.finish",
+    "studybase.pipeline.job",
+)
+
+
+def _silent(line: str) -> None:
+    pass
+
+
+@dataclass(frozen=True)
+class Options:
+    cores: int | None = None  # all by default
+    dry_run: bool = False
+    slurm: bool = False
+    snakemake: Sequence[str] = ()  # further arguments
+    progress: Callable[[str], None] = _silent
+
+
+def run_study(
+    study: Path,
+    results: Path,
+    cores: int | None = None,
+    *,
+    dry_run: bool = False,
+    slurm: bool = False,
+    snakemake: Sequence[str] = (),
+    progress: Callable[[str], None] = _silent,
+) -> Outcome:
+    """Bring the results up to date. Analyses that cannot be fitted are listed, not raised."""
+    load_study(study)  # before a folder is made for it
+    options = Options(cores, dry_run, slurm, snakemake, progress)
+    with claim(results, "study", progress) as lock:
+        plan = make_plan(study, results)
+        if settle(plan, results) and not snakemake:
+            progress("Nothing to do: the results are up to date")
+        else:
+            config = {"study": str(study.absolute())}
+            launch(ROOT / "Snakefile", config, results, lock, options, STUDY_MODULES, ["results"])
+        if dry_run or (snakemake and not settle(plan, results)):
+            return Outcome(headlines=[], failed={}, report=None)
+        summary = Summary.read(receipt(results, published_key(results)))
+    return Outcome(**dict(summary), report=results / "report.html")
+
+
+def launch(
+    snakefile: Path,
+    config: Mapping[str, object],
+    results: Path,
+    lock: IO[str],
+    options: Options,
+    preload: Sequence[str] = (),
+    targets: Sequence[str] = (),
+) -> None:
+    """Run Snakemake in a claimed folder, raising its jobs' errors as one StudyError.
+
+    `preload` names the modules that the scripts import, to be loaded once for all of them.
+    """
+    results = results.absolute()
+    log = results / LOGS / ("dry-run.log" if options.dry_run else "snakemake.log")
+    local = not (options.dry_run or options.slurm)
+    command = [sys.executable, "-P", "-m", "studybase.pipeline.engine"]
+    command += [",".join(preload if local else ()), *targets, "--snakefile", str(snakefile)]
+    command += ["--directory", str(results), "--configfile", str(results / STATE / "config.json")]
+    with writing_to(results):
+        write_json(results / STATE / "config.json", {**config, "results": str(results)})
+        file = log.open("w")
+    with file, _engine([*command, *_arguments(options)], results, lock, file) as engine:
+        for line in engine.stdout or ():
+            options.progress(line.rstrip("\n"))
+        if engine.wait():
+            raise StudyError(job_errors(results) or _unexplained(results, log))
+
+
+def _arguments(options: Options) -> list[str]:
+    if options.cores is not None and options.cores < 1:
+        raise StudyError("cores: expected 1 or more.")
+    arguments = ["--workflow-profile", str(PROFILES / "default"), "--nocolor"]
+    if options.slurm:
+        arguments += ["--profile", str(PROFILES / "slurm")]
+    if options.cores or not options.slurm:
+        arguments += ["--cores", str(options.cores or "all")]
+    return [*arguments, *(["--dry-run"] if options.dry_run else []), *options.snakemake]
+
+
+@contextmanager
+def _engine(
+    command: list[str], results: Path, lock: IO[str], log: IO[str]
+) -> Iterator["subprocess.Popen[str]"]:
+    with subprocess.Popen(
+        command,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=log,
+        pass_fds=[lock.fileno()],  # held until Snakemake has gone too
+        env=os.environ | job_environment(results) | {LAUNCHED: "1", "PYTHONIOENCODING": "utf-8"},
+        encoding="utf-8",
+        errors="replace",
+    ) as engine:
+        try:
+            yield engine
+        except BaseException:
+            if engine.stdin:
+                engine.stdin.close()
+            engine.wait()
+            raise
+
+
+def _unexplained(results: Path, log: Path) -> str:
+    """Why Snakemake failed, when no job said."""
+    text = log.read_text(encoding="utf-8", errors="replace")
+    if is_disk_full(text) or not _has_room(results):
+        return f"{results}: {DISK_FULL}"
+    if signal.SIGKILL.name in text or "OUT_OF_MEMORY" in text:
+        return (
+            "A step was killed, most likely for want of memory. Run the same command again, "
+            f"with fewer --cores if it recurs. See {log}."
+        )
+    if usage := [line for line in text.splitlines() if line.startswith("snakemake: error")]:
+        return f"{usage[-1]}. What follows -- is passed to Snakemake."
+    return f"The run stopped; the same command takes it up again. See {log} for the reason."
+
+
+def _has_room(results: Path) -> bool:
+    probe = results / SCRATCH / "probe"
+    with suppress(OSError):
+        try:
+            return bool(probe.write_bytes(bytes(1 << 20)))
+        finally:
+            probe.unlink(missing_ok=True)
+    return False

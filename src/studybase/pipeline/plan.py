@@ -1,0 +1,137 @@
+"""The steps of a study, each with a key made from all that its outputs depend on.
+
+A step writes into a folder named by its key. So an output that exists is up to date, whatever the
+file times or Snakemake's records say, and nothing is overwritten until a run has finished.
+"""
+
+import platform
+from dataclasses import dataclass, field
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from studybase.errors import StudyError
+from studybase.ingest.plan import ingest_plan
+from studybase.pipeline.digests import checksums, code_digest, digest, versions
+from studybase.pipeline.folder import FORMAT, PRIVATE, STATE, read_json
+from studybase.pipeline.history import History, Run
+from studybase.study.load import load_study
+from studybase.study.model import Study
+
+CHECKSUMS = STATE / "checksums.json"
+SOURCE_RULES = ("ingest_source", "harmonize_source")
+ANALYSIS_RULES = ("rescale_weights", "sample_controls", "fit_model")
+REPORT_RULES = ("tabulate_results", "render_report")
+
+
+@dataclass(frozen=True)
+class Step:
+    rule: str
+    name: str  # of the source or analysis
+    key: str
+    needs: list["Step"]
+    study: Study  # only as much as the key covers
+
+    @property
+    def folder(self) -> Path:
+        if self.name:
+            section = "sources" if self.rule in SOURCE_RULES else "analyses"
+            return PRIVATE / section / self.name / self.key
+        return PRIVATE / "report" / self.key
+
+
+@dataclass
+class Plan:
+    study: Study
+    folder: Path  # the study file's
+    inputs: dict[str, str | None]  # each data file's checksum, by its path in the study file
+    known_checksums: dict[str, str]
+    history: History = field(default_factory=History)
+    steps: dict[str, Step] = field(default_factory=dict)
+
+    def add(self, rule: str, name: str, study: Study, needs: list[Step], *settings: object) -> Step:
+        key = digest(rule, name, code_digest(rule), [step.key for step in needs], settings)
+        self.steps[key] = Step(rule, name, key, needs, study)
+        return self.steps[key]
+
+    def step(self, key: str) -> Step:
+        if key not in self.steps:
+            raise StudyError("The study or its data changed during the run. Run it again.")
+        return self.steps[key]
+
+    def steps_of(self, rule: str) -> list[Step]:
+        return [step for step in self.steps.values() if step.rule == rule]
+
+    @property
+    def last(self) -> Step:
+        return self.steps_of("publish_results")[0]
+
+    @property
+    def run(self) -> Run:
+        return self.history.runs[-1]
+
+    def inputs_of(self, source: str) -> dict[str, str | None]:
+        return {path: self.inputs[path] for path in self.study.sources[source].all_paths}
+
+    def manifest(self) -> dict[str, Any]:
+        own = {"studybase": metadata.version("studybase"), "python": platform.python_version()}
+        return {
+            "format": FORMAT,
+            "kind": "study",
+            "seed": self.study.seed,
+            "inputs": {path: {"sha256": value} for path, value in self.inputs.items()},
+            "study": _content(self.study),
+            "versions": own | versions(),
+            "code": self.run.parts["software"],
+        }
+
+
+def make_plan(study_file: Path, results: Path) -> Plan:
+    study, folder = load_study(study_file), study_file.absolute().parent
+    paths = [path for source in study.sources.values() for path in source.all_paths]
+    plan = Plan(study, folder, *checksums(folder, paths, read_json(results / CHECKSUMS)))
+    plan.history = History.read(results).ending_with(_parts(plan))
+    sources = [_add_source(plan, name) for name in study.sources]
+    fits = [_add_analysis(plan, name, sources) for name in study.analyses]
+    runs = [run.key for run in plan.history.runs]
+    tables = plan.add("tabulate_results", "", study, [*sources, *fits], runs)
+    report = plan.add("render_report", "", study, [tables])
+    shown = [*sources, *plan.steps_of("sample_controls"), tables, report]
+    plan.add("publish_results", "", study, shown, plan.manifest())
+    return plan
+
+
+def _add_source(plan: Plan, name: str) -> Step:
+    study = plan.study.for_source(name)
+    table = plan.add(
+        "ingest_source", name, study, [], ingest_plan(study, name), plan.inputs_of(name)
+    )
+    return plan.add("harmonize_source", name, study, [table], _content(study))
+
+
+def _add_analysis(plan: Plan, name: str, sources: list[Step]) -> Step:
+    study = plan.study.for_analysis(name)
+    stages = [plan.add("rescale_weights", name, study, sources, _content(study))]
+    if study.draws(name):
+        stages.append(plan.add("sample_controls", name, study, stages[:1]))
+    return plan.add("fit_model", name, study, [*sources, *stages])
+
+
+def _parts(plan: Plan) -> dict[str, str]:
+    """Everything that the results depend on, under the names that a history shows."""
+    # A file's folder may be a user's home, which has no place in a report.
+    files: dict[str, list[str | None]] = {}
+    for path, value in plan.inputs.items():
+        files.setdefault(f"file {Path(path).name}", []).append(value)
+    parts = {name: digest(values) for name, values in files.items()}
+    for section, content in _content(plan.study).items():
+        if section in ("variables", "sources", "analyses"):
+            parts |= {f"{section}.{name}": digest(each) for name, each in content.items()}
+        else:
+            parts[section] = digest(content)
+    rules = (*SOURCE_RULES, *ANALYSIS_RULES, *REPORT_RULES)
+    return parts | {"software": digest([code_digest(rule) for rule in rules])}
+
+
+def _content(study: Study) -> dict[str, Any]:
+    return study.model_dump(mode="json")

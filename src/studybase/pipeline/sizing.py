@@ -1,0 +1,33 @@
+"""Memory and time to ask of a cluster, scaled to the data and doubled at each attempt."""
+
+from contextlib import suppress
+from pathlib import Path
+
+from studybase.pipeline.plan import ANALYSIS_RULES, SOURCE_RULES, Plan, Step
+
+BASE_MB, BASE_MINUTES = 1_000, 5
+PACKED = (".gz", ".zip", ".bz2", ".xz", ".zsav", ".xlsx", ".parquet")
+EXPANSION = 3
+
+
+def memory_mb(plan: Plan, step: Step, attempt: int) -> int:
+    factor = 3 if step.rule in SOURCE_RULES else 2 if step.rule in ANALYSIS_RULES else 0.5
+    return int(BASE_MB + factor * _data_mb(plan, step)) * 2 ** (attempt - 1)
+
+
+def minutes(plan: Plan, step: Step, attempt: int) -> int:
+    # A refit repeats the whole fit for each replicate.
+    refits = step.rule == "fit_model" and step.study.analyses[step.name].variance == "refit"
+    return (
+        int(BASE_MINUTES + _data_mb(plan, step) / 50) * (20 if refits else 1) * 2 ** (attempt - 1)
+    )
+
+
+def _data_mb(plan: Plan, step: Step) -> float:
+    """From the data files, since a group of steps is submitted before its inputs exist."""
+    total = 0
+    for name in plan.inputs_of(step.name) if step.rule in SOURCE_RULES else plan.inputs:
+        with suppress(OSError, ValueError):
+            packed = Path(name).suffix.lower() in PACKED
+            total += (plan.folder / name).stat().st_size * (EXPANSION if packed else 1)
+    return total / 1e6

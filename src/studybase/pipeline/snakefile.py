@@ -1,0 +1,127 @@
+"""What a Snakefile does before its rules, whether `launch` or a user started Snakemake."""
+
+import os
+import shlex
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from studybase.errors import StudyError
+from studybase.pipeline.folder import ERRORS, PRIVATE, SCRATCH, STATE, claim, write_json, writing_to
+from studybase.pipeline.plan import CHECKSUMS, Plan, make_plan
+from studybase.pipeline.publish import is_published
+
+LAUNCHED = "STUDYBASE_LAUNCHED"
+EXAMPLE = Path("example")
+# Sums must not depend on the number of cores, so BLAS has one thread whatever the job's share.
+_BLAS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_locks = ExitStack()  # never closed: a lock lasts as long as Snakemake does
+
+
+def job_environment(results: Path) -> dict[str, str]:
+    """One thread a job, and every cache and temporary file inside the results."""
+    return dict.fromkeys((*_BLAS, "POLARS_MAX_THREADS"), "1") | {
+        "XDG_CACHE_HOME": str(results / STATE / "cache"),
+        "MPLCONFIGDIR": str(results / STATE / "cache" / "matplotlib"),
+        "POLARS_TEMP_DIR": str(results / SCRATCH),
+        "POLARS_OOC_SPILL_DIR": str(results / SCRATCH),
+    }
+
+
+def enter_results(workflow: Any, kind: str) -> None:
+    """Claim config["results"] and make it the working directory."""
+    from snakemake.shell import shell
+
+    results = Path.cwd() if workflow.overwrite_workdir else config_path(workflow, "results")
+    if workflow.is_main_process and LAUNCHED not in os.environ:
+        with _plainly():
+            _locks.enter_context(claim(results, kind, _say))
+    workflow.workdir(results)
+    os.environ.update(job_environment(results))
+    # Snakemake sets the BLAS variables to the job's threads, and leaves polars all the cores.
+    shell.prefix(f"export POLARS_MAX_THREADS=$OMP_NUM_THREADS {'=1 '.join(_BLAS)}=1; ")
+    workflow.onerror(_print_errors)
+    # Snakemake puts this in shell commands unquoted.
+    if Path(sys.executable).exists():
+        sys.executable = shlex.quote(sys.executable)
+    _report_beside_user(Path(workflow.workdir_init))
+
+
+def config_path(workflow: Any, key: str) -> Path:
+    """A path in the config, taken from where Snakemake was started."""
+    return Path(workflow.workdir_init, Path(str(workflow.config[key])).expanduser())
+
+
+def plan_study(workflow: Any) -> Plan:
+    """Of config["study"], or else of the example."""
+    with _plainly():
+        study = config_path(workflow, "study") if workflow.config["study"] else _example()
+        plan = make_plan(study, Path())
+        if workflow.is_main_process:
+            settle(plan, Path())
+    return plan
+
+
+def settle(plan: Plan, results: Path) -> bool:
+    """Whether the plan's results are published. If not, Snakemake will find that they are due."""
+    summary = receipt(results, plan.last.key)
+    with writing_to(results):
+        write_json(results / CHECKSUMS, plan.known_checksums)
+        if not is_published(results, plan.last.key):
+            summary.unlink(missing_ok=True)
+    return summary.exists()
+
+
+def receipt(results: Path, key: str) -> Path:
+    """The output of publish_results."""
+    return results / PRIVATE / "report" / key / "summary.json"
+
+
+def job_errors(results: Path) -> str:
+    """What the failed jobs said, with private values."""
+    texts = (path.read_text(encoding="utf-8") for path in sorted((results / ERRORS).iterdir()))
+    return "\n".join(dict.fromkeys(line for text in texts for line in text.splitlines()))
+
+
+def _example() -> Path:
+    if not EXAMPLE.exists():
+        from studybase.example import write_example
+
+        write_example(SCRATCH / EXAMPLE).parent.rename(EXAMPLE)
+    return EXAMPLE / "study.yaml"
+
+
+@contextmanager
+def _plainly() -> Iterator[None]:
+    """End Snakemake with a user's mistake as a message, and no traceback."""
+    try:
+        yield
+    except StudyError as error:
+        if LAUNCHED in os.environ:
+            (ERRORS / "plan.txt").write_text(str(error), encoding="utf-8")
+        sys.exit(f"Error: {error.message}")
+
+
+def _say(text: str) -> None:
+    print(text, file=sys.stderr)
+
+
+def _print_errors(log: object) -> None:
+    # Past Snakemake's logger, whose file must hold nothing private.
+    if LAUNCHED not in os.environ and (errors := job_errors(Path())):
+        _say(f"Error: {errors}")
+
+
+def _report_beside_user(start: Path) -> None:
+    """Or `snakemake --report` would write over the study's own report.html."""
+    from snakemake.report.html_reporter import Reporter
+
+    render = Reporter.render
+
+    def render_from_start(reporter: Any) -> None:
+        reporter.settings.path = start / (reporter.settings.path or "report.html")
+        render(reporter)
+
+    Reporter.render = render_from_start  # type: ignore[method-assign, assignment]

@@ -1,0 +1,79 @@
+"""What a run keeps for the next to compare itself with: its cases and its results."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+
+import polars as pl
+from pydantic import ValidationError
+
+from studybase.analysis.result import AnalysisResult
+from studybase.harmonize.records import CASE, COUNT, ELIGIBLE, ID, Harmonized
+from studybase.pipeline.changes import Changes, PastRun, SourceChange
+from studybase.pipeline.history import SNAPSHOTS, History
+from studybase.study.model import Study
+
+
+def write_snapshot(
+    study: Study,
+    sources: Mapping[str, Harmonized],
+    results: Mapping[str, AnalysisResult],
+    folder: Path,
+) -> None:
+    folder.mkdir()
+    for name, source in study.sources.items():
+        if source.role != "controls":
+            cases = sources[name].records.filter(pl.col(ELIGIBLE) & pl.col(CASE))
+            # A row's number says nothing of who it is in the next extract.
+            cases = cases if source.id else cases.drop(ID)
+            cases.select(pl.exclude(r"^_replicate_\d+$")).sink_parquet(folder / f"{name}.parquet")
+    for name, result in results.items():
+        (folder / f"{name}.json").write_text(result.model_dump_json(), encoding="utf-8")
+
+
+def changes_since(history: History, snapshot: Path) -> Changes | None:
+    """Between the history's last run, whose snapshot this is, and the one before."""
+    if len(history.runs) < 2 or not (earlier := SNAPSHOTS / history.runs[-2].key).is_dir():
+        return None
+    before, after = _cases(earlier), _cases(snapshot)
+    results = {}
+    for file in sorted(earlier.glob("*.json")):
+        with suppress(ValidationError):  # written by another version
+            results[file.stem] = AnalysisResult.model_validate_json(file.read_bytes())
+    return Changes(
+        sources=[compare(name, before.get(name), after.get(name)) for name in after | before],
+        before=results,
+        history=[PastRun(**run.model_dump(exclude={"parts"})) for run in history.runs],
+    )
+
+
+def _cases(snapshot: Path) -> dict[str, pl.DataFrame]:
+    files = sorted(snapshot.glob("*.parquet"))
+    return {file.stem: pl.read_parquet(file, glob=False) for file in files}
+
+
+def compare(source: str, before: pl.DataFrame | None, after: pl.DataFrame | None) -> SourceChange:
+    """People are the same when their ids are; without ids, when all their values are."""
+    were, are = (0 if cases is None else int(cases[COUNT].sum()) for cases in (before, after))
+    kept = unchanged = 0
+    if before is not None and after is not None:
+        shared = [name for name in after.columns if name in before.columns and name != COUNT]
+        # As text, where a variable's levels or its type differ between the runs.
+        text = {name: pl.String for name in shared if before[name].dtype != after[name].dtype}
+        before, after = before.cast(text), after.cast(text)  # type: ignore[arg-type]
+        unchanged = _in_both(before, after, shared)
+        kept = _in_both(before, after, [ID]) if ID in shared else unchanged
+    return SourceChange(
+        source=source,
+        added=are - kept,
+        removed=were - kept,
+        changed=kept - unchanged,
+        cases_before=were,
+        cases_after=are,
+    )
+
+
+def _in_both(before: pl.DataFrame, after: pl.DataFrame, columns: list[str]) -> int:
+    old, new = (cases.group_by(columns).agg(pl.col(COUNT).sum()) for cases in (before, after))
+    both = old.join(new, on=columns, nulls_equal=True)
+    return int(both.select(pl.min_horizontal(COUNT, f"{COUNT}_right").sum()).item() or 0)

@@ -1,0 +1,37 @@
+from studybase.pipeline.digests import KEY_PATTERN
+from studybase.pipeline.sizing import memory_mb, minutes
+
+ENVIRONMENT = ROOT / "envs" / "environment.yaml"
+
+
+wildcard_constraints:
+    source="[^/]+",
+    analysis="[^/]+",
+    key=KEY_PATTERN,
+
+
+def study(wildcards):
+    """As much of the study as the step's key covers."""
+    return PLAN.step(wildcards.key).study
+
+
+def outputs_of(rule):
+    """The step's inputs that this rule makes. Keys decide what reruns, so their times are moot."""
+
+    def paths(wildcards):
+        return [
+            ancient(path.format(source=step.name, analysis=step.name, key=step.key))
+            for step in PLAN.step(wildcards.key).needs
+            if step.rule == rule
+            for path in getattr(rules, rule).output
+        ]
+
+    return paths
+
+
+def memory(wildcards, attempt):
+    return memory_mb(PLAN, PLAN.step(wildcards.key), attempt)
+
+
+def runtime(wildcards, attempt):
+    return minutes(PLAN, PLAN.step(wildcards.key), attempt)

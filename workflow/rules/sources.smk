@@ -1,0 +1,45 @@
+rule ingest_source:
+    """The data files are not inputs: their checksums are in the key, and their times are moot."""
+    output:
+        table="private/sources/{source}/{key}/table.parquet",
+        metadata="private/sources/{source}/{key}/metadata.json",
+    log:
+        "logs/ingest_source/{source}.{key}.log",
+    group:
+        "source"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory,
+        runtime=runtime,
+    params:
+        study=study,
+        folder=lambda wildcards: PLAN.folder,
+        checksums=lambda wildcards: PLAN.inputs_of(wildcards.source),
+    message:
+        "read {wildcards.source}"
+    script:
+        "../../scripts/ingest_source.py"
+
+
+rule harmonize_source:
+    input:
+        table=outputs_of("ingest_source"),
+    output:
+        records="private/sources/{source}/{key}/records.parquet",
+        summary="private/sources/{source}/{key}/summary.json",
+    log:
+        "logs/harmonize_source/{source}.{key}.log",
+    group:
+        "source"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory,
+        runtime=runtime,
+    params:
+        study=study,
+    message:
+        "harmonize {wildcards.source}"
+    script:
+        "../../scripts/harmonize_source.py"
