@@ -36,7 +36,7 @@ def enter_results(workflow: Any, kind: str) -> None:
 
     results = Path.cwd() if workflow.overwrite_workdir else config_path(workflow, "results")
     if workflow.is_main_process and LAUNCHED not in os.environ:
-        with _plainly():
+        with plainly():
             _locks.enter_context(claim(results, kind, _say))
     workflow.workdir(results)
     os.environ.update(job_environment(results))
@@ -56,7 +56,7 @@ def config_path(workflow: Any, key: str) -> Path:
 
 def plan_study(workflow: Any) -> Plan:
     """Of config["study"], or else of the example."""
-    with _plainly():
+    with plainly():
         study = config_path(workflow, "study") if workflow.config["study"] else _example()
         plan = make_plan(study, Path())
         if workflow.is_main_process:
@@ -94,7 +94,7 @@ def _example() -> Path:
 
 
 @contextmanager
-def _plainly() -> Iterator[None]:
+def plainly() -> Iterator[None]:
     """End Snakemake with a user's mistake as a message, and no traceback."""
     try:
         yield
