@@ -40,7 +40,8 @@ class _Tally:
 
 
 def compare_sources(study: Study, sources: dict[str, Harmonized]) -> list[Note]:
-    notes: list[Note] = []
+    doubts = (doubt for found in sources.values() for doubt in found.summary.doubts)
+    notes = [_warning(f"{_braceless(doubt)} Check the spelling.") for doubt in doubts]
     for name, variable in study.variables.items():
         tallies = [_tally(source, name, found) for source, found in sources.items()]
         present = [tally for tally in tallies if tally.total]
@@ -57,8 +58,9 @@ def _warning(text: str, *counts: int) -> Note:
     return Note(text=text, counts=list(counts), warning=True)
 
 
-def _quoted(text: str) -> str:
-    return "'" + text.replace("{", "(").replace("}", ")") + "'"
+def _braceless(text: str) -> str:
+    """In a note, braces stand for counts."""
+    return text.replace("{", "(").replace("}", ")")
 
 
 def _people_by(found: Harmonized, *columns: str) -> pl.DataFrame:
@@ -104,7 +106,9 @@ def _one_sided_levels(name: str, sources: dict[str, Harmonized]) -> Iterator[Not
 
 
 def _listed(levels: list[str]) -> str:
-    return ", ".join(map(_quoted, levels[:8])) + (" and others" if len(levels) > 8 else "")
+    return ", ".join(f"'{_braceless(level)}'" for level in levels[:8]) + (
+        " and others" if len(levels) > 8 else ""
+    )
 
 
 def _levels_lacking_in_a_wave(study: Study, name: str, tallies: list[_Tally]) -> Iterator[Note]:

@@ -126,11 +126,12 @@ def row_numbers(height: int) -> pl.Series:
 
 
 def id_order(ids: pl.Series) -> pl.Series:
-    """Numeric when the ids are numbers; ids too long for a float are told apart as text."""
+    """Numbers first, by value, and then any text. Padding orders those too long for a float."""
     numbers = parse_numbers(ids.str.replace("#[0-9]+$", ""))
-    if (numbers.is_null() & ~ids.str.starts_with("#")).any():
-        return ids.arg_sort()
-    keys = pl.DataFrame({"number": numbers, "padded": ids.str.zfill(24), "id": ids})
+    if not numbers.has_nulls() and numbers.n_unique() == len(numbers):
+        return numbers.arg_sort()
+    padded = where(numbers.is_not_null(), ids.str.zfill(24), None)
+    keys = pl.DataFrame({"number": numbers, "padded": padded, "id": ids})
     return keys.select(pl.arg_sort_by(keys.columns, nulls_last=True)).to_series()
 
 

@@ -20,6 +20,7 @@ class Flow:
     people: pl.Series  # that each row stands for
     steps: list[Step] = field(default_factory=list)
     errors: list[StudyError] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
     # The faults of each key's expression, held until it is known which rows they matter for.
     _faults: dict[str, list[Fault]] = field(default_factory=dict)
     _changes: list[tuple[str, str, pl.Series]] = field(default_factory=list)
@@ -28,8 +29,8 @@ class Flow:
         return pl.Series([value], dtype=dtype).new_from_index(0, len(self.eligible))
 
     def converter(self, key: str) -> Converter:
-        place = f"sources.{self.source}.{key}"
-        return Converter(place, self.constant(True, pl.Boolean), self._faults.setdefault(key, []))
+        place, everyone = f"sources.{self.source}.{key}", self.constant(True, pl.Boolean)
+        return Converter(place, everyone, self._faults.setdefault(key, []), self.doubts)
 
     def evaluate(self, key: str, expression: str) -> tuple[Converter, Operand]:
         convert = self.converter(key)

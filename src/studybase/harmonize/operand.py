@@ -29,7 +29,7 @@ class Operand:
     @property
     def kind(self) -> str:
         dtype = self.values.dtype
-        if dtype == pl.Null or (not self.levels and dtype == pl.String and not self.values.count()):
+        if not self.levels and self.values.null_count() == len(self.values):
             return "null"
         if dtype in (pl.Date, pl.Datetime):
             return "date"
@@ -72,6 +72,7 @@ class Converter:
     place: str
     live: pl.Series  # the rows that reach this part of the expression
     faults: list[Fault] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
 
     def within(self, rows: pl.Series) -> "Converter":
         return replace(self, live=self.live & rows)
@@ -111,8 +112,10 @@ class Converter:
         return whole if whole.count() == values.count() else None
 
     def moments(self, operand: Operand) -> pl.Series:
-        if operand.kind in ("date", "null"):
-            return operand.values if operand.kind == "date" else operand.values.cast(pl.Date)
+        if operand.kind == "date":
+            return operand.values
+        if operand.kind == "null":
+            return _nulls(operand, pl.Date)
         if operand.kind != "text":
             advice = "Write a date as '2012-01-31'." if operand.is_literal else DATES_ADVICE
             raise self.error(f"{operand.name} is a number, and a date is needed. {advice}")
@@ -126,7 +129,7 @@ class Converter:
 
     def truths(self, operand: Operand) -> pl.Series:
         if operand.kind in ("truth", "null"):
-            return operand.values.cast(pl.Boolean)
+            return operand.values if operand.kind == "truth" else _nulls(operand, pl.Boolean)
         parsed = per_value(
             operand.values,
             lambda each: match_key(each).replace_strict(
@@ -165,6 +168,10 @@ class Converter:
             raise self.error(f"mixes dates and numbers. {DATES_ADVICE}")
         kind = next((k for k in ("text", "date", "number", "truth") if k in kinds), "text")
         return [self.full(each) for each in self.alike(operands, kind)]
+
+
+def _nulls(like: Operand, dtype: type[pl.DataType]) -> pl.Series:
+    return pl.repeat(None, len(like.values), dtype=dtype, eager=True)
 
 
 def known(values: pl.Series) -> pl.Series:

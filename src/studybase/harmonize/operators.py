@@ -64,8 +64,12 @@ def _among_texts(convert: Converter, left: Operand, options: list[Operand]) -> p
         return as_text(left.values).is_in(levels)
     keys, wanted = match_key(left.values), keys_of(texts)
     for text, key in zip(texts, wanted, strict=True):
-        if left.description.guessed_encoding and not text.isascii() and not (keys == key).any():
-            raise convert.error(f"{left.name} never holds '{text}'. {ENCODING_ADVICE}")
+        # A list of codes may well name some that nobody has, but a word is likely misspelled.
+        is_word = not text.isascii() or re.search("[A-Za-z]{4}", text)
+        if is_word and not left.is_literal and key != "null" and not (keys == key).any():
+            if left.description.guessed_encoding and not text.isascii():
+                raise convert.error(f"{left.name} never holds '{text}'. {ENCODING_ADVICE}")
+            convert.doubts.append(f"{convert.place}: {left.name} is never '{text}'.")
     return keys.is_in(wanted)
 
 

@@ -59,6 +59,7 @@ class SourceSummary(BaseModel):
     cases: int
     noncases: int
     time_kind: Literal["date", "number"] | None = None
+    doubts: list[str] = []  # words in the source's expressions that its data never hold
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ class Harmonized:
     summary: SourceSummary
 
     def write(self, records: Path, summary: Path) -> None:
-        self.records.sink_parquet(records)
+        self.records.sink_parquet(records, compression="lz4")
         summary.write_text(self.summary.model_dump_json(indent=1), encoding="utf-8")
 
     @classmethod

@@ -50,6 +50,7 @@ def harmonize_source(study: Study, name: str, table: Table) -> Harmonized:
         cases=flow.count(case),
         noncases=flow.count(~case),
         time_kind=times.kind,
+        doubts=list(dict.fromkeys(flow.doubts)),
     )
     return Harmonized(frame.lazy(), summary)
 
@@ -121,8 +122,11 @@ def _in_id_order(
             ids = design.read_ids(flow, source.id)
             order = design.id_order(ids)
 
+    is_sorted = order is None or order.is_sorted()
+
     def arranged(values: pl.Series) -> pl.Series:
-        return values if order is None or order.is_sorted() else values.gather(order)
+        # Gathering across the chunks of a Parquet column is several times slower.
+        return values if order is None or is_sorted else values.rechunk().gather(order)
 
     columns = {records.ID: ids, records.ELIGIBLE: flow.eligible, **columns}
     columns = {name: arranged(values) for name, values in columns.items()}

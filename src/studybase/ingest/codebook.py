@@ -77,7 +77,7 @@ def _range(values: pl.Series, kind: str) -> Iterator[str]:
     elif kind == "number" and values.dtype == pl.String:
         values = parse_numbers(values)
     if kind not in ("text", "true or false") and values.count():
-        low, high = as_text(values.gather([values.arg_min(), values.arg_max()]))
+        low, high = as_text(values.drop_nulls().sort().gather([0, -1]))
         yield f"{low} to {high}"
 
 

@@ -13,6 +13,7 @@ from studybase.ingest.files import DAMAGED
 from studybase.ingest.grid import (
     SAMPLE_ROWS,
     Row,
+    check_first_row,
     check_last_row,
     filled,
     find_header,
@@ -33,6 +34,7 @@ def read_delimited(lines: Iterator[str], request: Request, guessed: bool) -> Ext
     position = find_header([row for _, row in sample], request)
     above, header = sample[position]
     chosen = request.choose(header)
+    check_first_row([row for _, row in sample[position + 1 :]], request)
     records = _records(chain(head[above:], lines), delimiter, header, above, request)
     cells, height = _gather(_without_footer(records, request), list(chosen), len(header))
     continental = delimiter == ";" or (

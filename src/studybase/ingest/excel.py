@@ -12,6 +12,7 @@ from studybase.ingest.files import DAMAGED
 from studybase.ingest.grid import (
     SAMPLE_ROWS,
     Row,
+    check_first_row,
     check_last_row,
     filled,
     find_header,
@@ -39,6 +40,7 @@ def _read(workbook: Any, request: Request) -> Extract:
     sample = _rows(text.head(SAMPLE_ROWS + (request.settings.header_row or 0)))
     position = find_header(sample, request)
     chosen = request.choose(sample[position])
+    check_first_row(sample[position + 1 :], request)
     rows = _record_rows(text, position, request)
     # As text a number keeps nine decimals, and as a number the text "007" loses its zeros. So
     # the sheet is read both ways, and as Booleans, which only true numbers convert to.

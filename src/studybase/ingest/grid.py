@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 from studybase.ingest.table import Request
+from studybase.ingest.tidy import MISSING_WORDS
 
 SAMPLE_ROWS = 60
 Row = Sequence[str]
@@ -45,13 +46,32 @@ def _names(row: Row) -> int:
     return len({cell.strip() for cell in row if cell.strip() and not _DATA.fullmatch(cell.strip())})
 
 
+def check_first_row(rows: Sequence[Row], request: Request) -> None:
+    """A row of units or descriptions has words where every later row has numbers."""
+    first, *later = [row for row in rows if filled(row)][request.settings.skip_rows :] or [[]]
+    numeric = [
+        cell.strip()
+        for at, cell in enumerate(first)
+        if all(_DATA.fullmatch(row[at].strip()) for row in later[:20] if at < len(row))
+    ]
+    words = [
+        cell for cell in numeric if cell not in ("", ".") and not re.search(MISSING_WORDS, cell)
+    ]
+    if len(later) > 2 and len(words) > 1 and not any(map(_DATA.fullmatch, words)):
+        raise request.error(
+            "the row below the header looks like units or descriptions, not a record. Remove "
+            "it, or give the number of such rows as 'skip_rows' beside 'file'.",
+            f"It has {words[0][:60]!r} above numbers.",
+        )
+
+
 def check_last_row(last: Row, before: Row, request: Request) -> None:
     """A row of totals or a footnote would pass for a person."""
     cells = [cell.strip() for cell in last if cell.strip()]
-    is_total = any(
-        _TOTAL.fullmatch(cell.strip().casefold()) and cell != above
-        for cell, above in zip(last, before, strict=False)
-    ) and bool(_TOTAL.fullmatch(cells[0].casefold()))
+    # "Total" may also be a value like any other, as in a column of kinds of surgery.
+    is_total = bool(_TOTAL.fullmatch(cells[0].casefold())) and cells[0] not in map(
+        str.strip, before
+    )
     is_note = len(cells) == 1 and filled(before) > 2 and len(cells[0].split()) > 1
     if is_total or (is_note and not _DATA.fullmatch(cells[0])):
         raise request.error(

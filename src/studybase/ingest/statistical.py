@@ -1,11 +1,10 @@
 """SAS, Stata and SPSS files, through pyreadstat."""
 
-import mmap
 import re
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import polars as pl
 from pyreadstat import PyreadstatError, ReadstatError
@@ -20,6 +19,7 @@ from studybase.ingest.encoding import redecoded
 from studybase.ingest.files import DAMAGED, unpacked
 from studybase.ingest.table import Column, Description, Extract, Request
 from studybase.ingest.tidy import tidy
+from studybase.ingest.transport import Transport
 
 CHUNK_CELLS = 8_000_000  # each is a Python object until its chunk is converted
 FORMATS = {
@@ -54,10 +54,10 @@ class _File:
     as_bytes: bool
     encoding: str | None
 
-    def parse(self, **options: Any) -> tuple[dict[str, list[Any]], Any]:
+    def parse(self, part: IO[bytes] | None = None, **options: Any) -> tuple[dict[str, Any], Any]:
         with warnings.catch_warnings(action="ignore"):
             return parser_entry_point(
-                str(self.path),
+                part or str(self.path),
                 "sav/zsav" if self.kind == "sav" else self.kind,
                 encoding=_BYTES if self.as_bytes else None,
                 user_missing=True,
@@ -80,11 +80,13 @@ def _read(file: _File, request: Request, formats: dict[str, dict[str, str]]) -> 
     header = file.parse(metadataonly=True)[1]
     if not header.column_names or None in header.column_names:
         raise request.error(f"has no named columns. {DAMAGED}")
+    transport = None
     if file.kind == "xport":
-        _check_transport(file.path, sum(header.variable_storage_width.values()), request)
+        width = sum(header.variable_storage_width.values())
+        transport = Transport.checked(file.path, width, request)
     names = [file.text(name) for name in header.column_names]
     chosen = {header.column_names[at]: name for at, name in request.choose(names).items()}
-    chunks, height = _read_chunks(file, list(chosen) or header.column_names[:1], header)
+    chunks, height = _read_chunks(file, list(chosen) or header.column_names[:1], header, transport)
     if header.number_rows is not None and 0 <= height < header.number_rows:
         raise request.error(f"has fewer rows than its header says. {DAMAGED}")
     columns = {
@@ -94,11 +96,21 @@ def _read(file: _File, request: Request, formats: dict[str, dict[str, str]]) -> 
     return Extract(request.name, height, columns, request.renamed(names))
 
 
-def _read_chunks(file: _File, names: list[str], header: Any) -> tuple[dict[str, list[Column]], int]:
+def _read_chunks(
+    file: _File, names: list[str], header: Any, transport: Transport | None
+) -> tuple[dict[str, list[Column]], int]:
     chunks: dict[str, list[Column]] = {name: [] for name in names}
     size, height = max(1, CHUNK_CELLS // len(names)), 0
+    # With only text, blank rows at the end of a part would pass for its padding.
+    if transport and set(header.readstat_variable_types.values()) != {"string"}:
+        size = min(size, CHUNK_CELLS * 8 // transport.row_bytes + 1)
+    else:
+        transport = None
     while True:
-        cells, found = file.parse(usecols=names, row_offset=height, row_limit=size)
+        if transport:
+            cells, found = file.parse(transport.part(height, size), usecols=names)
+        else:
+            cells, found = file.parse(usecols=names, row_offset=height, row_limit=size)
         rows = len(cells[names[0]])
         for name in names:
             stored = header.readstat_variable_types[name]
@@ -179,20 +191,3 @@ def _read_catalog(path: Path, name: str, encoding: str | None) -> dict[str, dict
         }
         for key, labels in formats.items()
     }
-
-
-def _check_transport(path: Path, row_bytes: int, request: Request) -> None:
-    """An XPT file does not state its rows, so the library cannot see that some are gone."""
-    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
-        start = content.find(b"HEADER RECORD*******OBS") + 80
-        left_over = (len(content) - start) % max(row_bytes, 1)
-        padding = content[len(content) - left_over :]
-        whole = start >= 80 and len(content) % 80 == 0 and not padding.strip(b" \0")
-    with path.open("rb") as file:
-        file.seek(start)
-        # Blocks are whole 80-byte records, so a header never lies across two.
-        while block := file.read(80 * 100_000):
-            if b"HEADER RECORD*******MEMB" in block:
-                raise request.error("holds several data sets. Export each to its own XPT file.")
-    if not whole:
-        raise request.error(f"ends in the middle of a row. {DAMAGED}")

@@ -171,7 +171,7 @@ def _controls(extract: Extract, survey: Recognised, waves: int) -> Lines:
     # Sources of one name share their strata and PSUs, which is right for waves of one survey.
     shared = {"name": survey.name.lower() or "survey"} if waves > 1 else {}
     if shared:
-        yield "# Waves with one name share a design: equal strata and PSU codes are the same places."
+        yield "# Waves of one name share a design: equal stratum and PSU codes are one place."
     yield f"survey: {_yaml(shared | survey.design)}"
 
 

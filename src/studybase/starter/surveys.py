@@ -38,7 +38,9 @@ def recognise(extract: Extract) -> Recognised:
 def _only_number(extract: Extract, *names: str) -> int | None:
     """The value of a column that is the same for everyone."""
     name = first(extract, *names)
-    values = as_text(extract.columns[name].values.drop_nulls().unique()) if name else []
+    if name is None:
+        return None
+    values = as_text(extract.columns[name].values.drop_nulls().unique())
     return int(values[0]) if len(values) == 1 and values[0].isdecimal() else None
 
 

@@ -38,13 +38,13 @@ class DataFile(Section):
     encoding: str | None = None
     delimiter: str | None = None
     decimal: Literal["point", "comma"] | None = None
-    header_row: int | None = Field(None, ge=1, le=1_000)
-    skip_rows: int = Field(0, ge=0, le=1_000)
-    skip_footer: int = Field(0, ge=0, le=1_000)
+    header_row: int | None = Field(default=None, ge=1, le=1_000)
+    skip_rows: int = Field(default=0, ge=0, le=1_000)
+    skip_footer: int = Field(default=0, ge=0, le=1_000)
     rename: dict[str, str] = {}
     dates: dict[str, DateKind] = {}
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
-    earliest_year: int | None = Field(None, ge=1000, le=2900)
+    earliest_year: int | None = Field(default=None, ge=1000, le=2900)
 
     @field_validator("encoding")
     @classmethod

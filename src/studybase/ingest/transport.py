@@ -1,0 +1,43 @@
+"""Where the rows of a SAS transport (XPT) file lie. The file does not say how many it has."""
+
+import io
+import mmap
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+from studybase.ingest.files import DAMAGED
+from studybase.ingest.table import Request
+
+_RECORD = 80  # bytes
+
+
+@dataclass(frozen=True)
+class Transport:
+    path: Path
+    start: int
+    row_bytes: int
+
+    @classmethod
+    def checked(cls, path: Path, row_bytes: int, request: Request) -> Self:
+        """The library reads a cut file, or a second data set's header, as if it were rows."""
+        with path.open("rb") as file:
+            with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+                start, size = content.find(b"HEADER RECORD*******OBS") + _RECORD, len(content)
+                padding = content[size - (size - start) % max(row_bytes, 1) :]
+            file.seek(start)
+            # Blocks are whole records, so a header never lies across two.
+            while block := file.read(_RECORD * 100_000):
+                if b"HEADER RECORD*******MEMB" in block:
+                    raise request.error("holds several data sets. Export each to its own file.")
+        if start < _RECORD or size % _RECORD or padding.strip(b" \0"):
+            raise request.error(f"ends in the middle of a row. {DAMAGED}")
+        return cls(path, start, row_bytes)
+
+    def part(self, offset: int, rows: int) -> io.BytesIO:
+        """A file of just these rows, since the library's own skipping reads all before them."""
+        with self.path.open("rb") as file:
+            header = file.read(self.start)
+            file.seek(self.start + offset * self.row_bytes)
+            content = file.read(rows * self.row_bytes)
+        return io.BytesIO(b"".join([header, content, b" " * (-len(content) % _RECORD)]))
