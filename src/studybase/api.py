@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import polars as pl
+from threadpoolctl import threadpool_limits
 
 from studybase.analysis.result import AnalysisResult
 from studybase.analysis.run import analyse
@@ -40,7 +41,9 @@ def fit(study: FilePath | Mapping[str, Any], data: Mapping[str, Any] | None = No
     from studybase.report.results import result_frames
 
     checked, sources = harmonized(study, data or {})
-    results = {name: analyse(checked, name, sources) for name in checked.analyses}
+    # One thread, as in the workflow: sums then round alike on every machine size.
+    with threadpool_limits(1, user_api="blas"):
+        results = {name: analyse(checked, name, sources) for name in checked.analyses}
     for result in results.values():
         for text in _warnings(result):
             warnings.warn(f"{result.name}: {text}", stacklevel=2)
@@ -63,7 +66,9 @@ def harmonized(
     for name in checked.sources:
         given = name in data
         table = (
-            ingest_frame(checked, name, data[name]) if given else ingest_source(checked, name, folder)
+            ingest_frame(checked, name, data[name])
+            if given
+            else ingest_source(checked, name, folder)
         )
         sources[name] = harmonize_source(checked, name, table)
     return checked, sources

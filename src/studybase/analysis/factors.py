@@ -84,7 +84,7 @@ def _categorical(name: str, rows: pl.DataFrame) -> Factor:
 
 def _parse(text: str) -> ast.expr:
     try:
-        return ast.parse(text.replace("^", "**"), mode="eval").body
+        return ast.parse(text, mode="eval").body
     except (SyntaxError, ValueError, RecursionError):
         raise formula_error(text, "Check its brackets and spelling.") from None
 

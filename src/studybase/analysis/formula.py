@@ -15,7 +15,8 @@ def parse_formula(formula: str) -> list[Term]:
 
     _refuse_surprises(formula)
     try:
-        parsed = Formula(formula)
+        # The parser rewrites calls as Python, in which ^ is no power and would lose its brackets.
+        parsed = Formula(formula.replace("^", "**"))
     except (FormulaicError, SyntaxError, ValueError, RecursionError):
         parsed = None
     if not isinstance(parsed, SimpleFormula):

@@ -149,6 +149,11 @@ def _prepared_rows(
     selection = select.Selection(rows, selection.flow, [])
     if analysis.design == "cumulative" and not analysis.is_table:
         selection = cumulative.rescale(analysis, selection)
+    if analysis.design in ("matched", "family"):
+        from studybase.analysis.classic.units import usable_units
+
+        selection = usable_units(study, name, sources, selection)
+        result.notes += selection.notes
     result.flow, rows = selection.flow, selection.rows
     result.counts = level_counts(study, analysis.formula_variables, rows)
     result.weights = weight_summaries(rows)

@@ -13,6 +13,7 @@ TOLERANCE = 1e-8  # on a step, in units of each term's spread
 COLLINEAR = 1e-10
 # Information that has shrunk this far since the start is vanishing along an infinite estimate.
 VANISHED = 1e-9
+RUNAWAY = 20  # a log ratio, across a term's spread, that is on its way to infinity
 
 
 @dataclass(frozen=True)
@@ -54,9 +55,13 @@ def maximize(
     beta = np.zeros(len(names)) if start is None else start
     with np.errstate(all="ignore"):
         first = current = likelihood(beta)
-        _refuse_collinear(first, names, spread)
+        whiten = _whitening(first, names, spread)
         for _ in range(MAX_ITERATIONS):
-            inverse = _invert(current.information, first.information, names, spread)
+            values, vectors = np.linalg.eigh(whiten.T @ current.information @ whiten)
+            directions = whiten @ vectors
+            if values[0] < VANISHED:
+                raise _separation(names, directions[:, 0] * spread)
+            inverse = (directions / values) @ directions.T
             step = inverse @ current.score
             size = np.abs(step * spread).max()
             # With nearly collinear terms, rounding alone keeps the step above the tolerance.
@@ -64,7 +69,11 @@ def maximize(
             if size < TOLERANCE or at_rounding:
                 return Maximum(beta, inverse, current.value, first)
             # A long first step can land where the likelihood is flat, and look like separation.
-            beta, current = _climb(likelihood, beta, step * min(1.0, 3 / size), current)
+            if not (higher := _climb(likelihood, beta, step * min(1.0, 3 / size), current)):
+                break
+            beta, current = higher
+    if np.abs(beta * spread).max() > RUNAWAY:
+        raise _separation(names, beta * spread)
     raise _no_convergence()
 
 
@@ -75,14 +84,39 @@ def spread_of(x: Floats) -> Floats:
 
 def _climb(
     likelihood: Callable[[Floats], Likelihood], beta: Floats, step: Floats, current: Likelihood
-) -> tuple[Floats, Likelihood]:
+) -> tuple[Floats, Likelihood] | None:
     for _ in range(30):
         trial = likelihood(beta + step)
         finite = np.isfinite(trial.value) and np.isfinite(trial.information).all()
         if finite and trial.value >= current.value - 1e-10 * (1 + abs(current.value)):
             return beta + step, trial
         step = step / 2
-    raise _no_convergence()
+    return None
+
+
+def _whitening(start: Likelihood, names: Sequence[str], spread: Floats) -> Floats:
+    """Directions of unit information at the start, or an error if some direction has none."""
+    if not np.isfinite(start.information).all():
+        raise _no_convergence()
+    diagonal = np.diag(start.information) / spread**2
+    flat = diagonal <= 1e-13 * max(diagonal.max(), abs(start.value))
+    if flat.any():
+        # The likelihood still slopes if the term varies among cases and not in their risk sets.
+        if (sloping := flat & (np.abs(start.score / spread) > 1e-8 * abs(start.value))).any():
+            raise _separation(names, sloping * 1.0)
+        raise FitError(
+            f"{_listed(names, flat)} does not vary among the records that are compared, so it is "
+            "collinear with the matching, the strata or the intercept. Take it out of the formula."
+        )
+    scale = np.diag(start.information) ** -0.5
+    values, vectors = np.linalg.eigh(start.information * np.outer(scale, scale))
+    if values[0] < COLLINEAR:
+        involved = np.abs(vectors[:, 0]) > 1e-4
+        raise FitError(
+            f"These terms are collinear: {_listed(names, involved)}. One is a combination of the "
+            "others, or of the matching; take it out of the formula."
+        )
+    return scale[:, None] * vectors / np.sqrt(values)
 
 
 def _no_convergence() -> FitError:
@@ -92,38 +126,13 @@ def _no_convergence() -> FitError:
     )
 
 
-def _refuse_collinear(start: Likelihood, names: Sequence[str], spread: Floats) -> None:
-    if not np.isfinite(start.information).all():
-        raise _no_convergence()
-    scaled = start.information / np.outer(spread, spread)
-    diagonal = np.diag(scaled)
-    flat = diagonal <= 1e-13 * max(diagonal.max(), abs(start.value))
-    if flat.any():
-        raise FitError(
-            f"{_listed(names, flat)} does not vary among the records that are compared, so it is "
-            "collinear with the matching, the strata or the intercept. Take it out of the formula."
-        )
-    values, vectors = np.linalg.eigh(scaled / np.sqrt(np.outer(diagonal, diagonal)))
-    if values[0] < COLLINEAR:
-        involved = np.abs(vectors[:, 0]) > 1e-4
-        raise FitError(
-            f"These terms are collinear: {_listed(names, involved)}. One is a combination of the "
-            "others, or of the matching; take it out of the formula."
-        )
-
-
-def _invert(information: Floats, first: Floats, names: Sequence[str], spread: Floats) -> Floats:
-    whiten = np.linalg.inv(np.linalg.cholesky(first / np.outer(spread, spread))) / spread
-    values, vectors = np.linalg.eigh(whiten @ information @ whiten.T)
-    directions = whiten.T @ vectors
-    if values[0] < VANISHED:
-        size = np.abs(directions[:, 0] * spread)
-        raise FitError(
-            f"Separation: {_listed(names, size > 0.2 * size.max())} tells cases from controls "
-            "perfectly, so its ratio is zero or infinite and the fit cannot converge. Merge rare "
-            "levels or take the term out."
-        )
-    return (directions / values) @ directions.T
+def _separation(names: Sequence[str], direction: Floats) -> FitError:
+    size = np.abs(direction)
+    return FitError(
+        f"Separation: {_listed(names, size > 0.2 * size.max())} tells some cases from controls "
+        "perfectly, so its ratio is zero or infinite and the fit cannot converge. Merge rare "
+        "levels or take the term out."
+    )
 
 
 def _listed(names: Sequence[str], chosen: np.ndarray) -> str:
