@@ -58,7 +58,7 @@ def fork_scripts() -> None:
             raise subprocess.CalledProcessError(process.exitcode, fname)
         return None
 
-    PythonScript.execute_script = execute_script  # type: ignore[method-assign, assignment]
+    PythonScript.execute_script = execute_script
 
 
 _STARTING = threading.Lock()

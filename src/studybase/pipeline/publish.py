@@ -20,7 +20,7 @@ from studybase.pipeline.folder import (
 
 LEDGER = STATE / "published.json"
 # Only such files are ever removed, whatever a ledger or manifest lists.
-_OURS = re.compile(r"(tables|figures|private/(sources|analyses)/\w[\w.-]*)/[^/]+|report\.\w+")
+_OURS = re.compile(r"(tables|figures|private/(sources|analyses)/\w[\w.-]*)/[^/.][^/]*|report\.\w+")
 
 
 def publish(files: Mapping[str, Path], key: str) -> None:

@@ -124,4 +124,4 @@ def _report_beside_user(start: Path) -> None:
         reporter.settings.path = start / (reporter.settings.path or "report.html")
         render(reporter)
 
-    Reporter.render = render_from_start  # type: ignore[method-assign, assignment]
+    Reporter.render = render_from_start

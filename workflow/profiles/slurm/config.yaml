@@ -4,4 +4,5 @@ jobs: 50
 retries: 2
 latency-wait: 60
 slurm-status-command: squeue
+slurm-pass-command-as-script: true
 slurm-init-seconds-before-status-checks: 5

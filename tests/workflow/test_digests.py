@@ -1,0 +1,45 @@
+import ast
+import os
+import time
+
+import pytest
+
+from studybase.pipeline import digests
+from studybase.pipeline.digests import PACKAGE, ROOT, checksums, reachable
+
+
+@pytest.mark.parametrize("script", sorted((ROOT / "scripts").glob("*.py")), ids=lambda p: p.stem)
+def test_every_import_that_python_parses_is_followed(script):
+    files, _ = reachable(script)
+    for file in (file for file in files if file.suffix == ".py"):
+        for node in ast.walk(ast.parse(file.read_text())):
+            names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+            if isinstance(node, ast.ImportFrom):
+                names = [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
+            for name in names:
+                module = PACKAGE.parent.joinpath(*name.split(".")).with_suffix(".py")
+                assert module in files or not module.exists()
+        # A module imported by a computed name would be missed.
+        assert "import_module" not in file.read_text()
+
+
+def test_reading_data_reaches_no_estimator_and_knows_its_libraries():
+    files, libraries = reachable(ROOT / "scripts/ingest_source.py")
+    assert not {file.parent.name for file in files} & {"estimate", "analysis", "report"}
+    assert {"pyreadstat", "polars"} <= libraries
+    assert "matplotlib" not in libraries
+
+
+def test_a_large_file_is_read_again_only_after_a_write(tmp_path, monkeypatch):
+    monkeypatch.setattr(digests, "LARGE_FILE", 1)
+    (file := tmp_path / "a").write_text("one")
+    assert checksums(tmp_path, ["a"], {})[1] == {}  # too recently written to trust its times
+    time.sleep(2.1)
+    first, known = checksums(tmp_path, ["a"], {})
+    assert checksums(tmp_path, ["a"], dict.fromkeys(known, "kept"))[0] == {"a": "kept"}
+
+    status = file.stat()
+    file.write_text("two")
+    os.utime(file, ns=(status.st_atime_ns, status.st_mtime_ns))
+    time.sleep(2.1)
+    assert checksums(tmp_path, ["a"], known)[0] != first
