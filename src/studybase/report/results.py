@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from studybase.analysis.result import AnalysisResult, Estimate
+from studybase.analysis.result import AnalysisResult, Estimate, HypothesisTest
 
 Schema = dict[str, type[pl.DataType]]
 KEYS: Schema = dict.fromkeys(("analysis", "quantity", "variable", "level"), pl.String)
@@ -24,29 +24,40 @@ ESTIMATES: Schema = {
     "biased": pl.Boolean,
     **numbers("survey_share", "naive_std_error", "naive_conf_low", "naive_conf_high"),
     **numbers("e_value", "e_value_limit"),
+    "suppressed": pl.Boolean,
 }
 TESTS: Schema = {
     **KEYS,
     **numbers("statistic", "df", "p_value", "denominator_df"),
-    "biased": pl.Boolean,
+    **dict.fromkeys(("biased", "suppressed"), pl.Boolean),
 }
 ANALYSES: Schema = {
     **dict.fromkeys(("analysis", "design", "method", "status"), pl.String),
     **dict.fromkeys(("cases", "controls", "unmatched_cases"), pl.Int64),
     **dict.fromkeys(("exposure", "measure", "variance"), pl.String),
-    "biased": pl.Boolean,
+    **dict.fromkeys(("biased", "suppressed"), pl.Boolean),
     "message": pl.String,
 }
+
+
+class HiddenEstimate(Estimate):
+    """The place of an estimate that disclosure control withholds."""
+
+    suppressed: bool = True
+
+
+class HiddenTest(HypothesisTest):
+    suppressed: bool = True
 
 
 def result_frames(results: Mapping[str, AnalysisResult]) -> dict[str, pl.DataFrame]:
     """The tables `estimates`, `tests` and `analyses`, with no disclosure control of their own."""
     fitted = [result for result in results.values() if result.status == "ok"]
-    tests = (dict(test) | tagged(result) for result in fitted for test in result.tests)
+    tests = (tagged(result) | dict(test) for result in fitted for test in result.tests)
     return {
         "estimates": frame((row for each in fitted for row in _estimate_rows(each)), ESTIMATES),
         "tests": frame(tests, TESTS),
-        "analyses": frame((dict(each) | tagged(each) for each in results.values()), ANALYSES),
+        "analyses": frame((tagged(each) | dict(each) for each in results.values()), ANALYSES),
     }
 
 
@@ -56,12 +67,12 @@ def frame(rows: Iterable[Mapping[str, Any]], schema: Schema) -> pl.DataFrame:
 
 
 def tagged(result: AnalysisResult) -> dict[str, Any]:
-    return {"analysis": result.name, "biased": result.biased}
+    return {"analysis": result.name, "biased": result.biased, "suppressed": False}
 
 
 def _estimate_rows(result: AnalysisResult) -> Iterable[dict[str, Any]]:
     for estimate in result.estimates:
-        row = dict(estimate) | tagged(result)
+        row = tagged(result) | dict(estimate)
         if is_exposure_ratio(result, estimate):
             row["e_value"], row["e_value_limit"] = e_values(estimate)
         yield row

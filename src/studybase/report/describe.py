@@ -1,0 +1,109 @@
+"""Columns of counts and percentages, as they may be shown."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import polars as pl
+
+from studybase.analysis.columns import SOURCE
+from studybase.analysis.result import AnalysisResult
+from studybase.harmonize.records import CASE, COUNT
+from studybase.report.disclosure.guard import HIDDEN, Count, Guard, significant
+from studybase.report.tally import EVERYONE, GROUPS, Cell, Eligible, Entry, Sums, tally
+from studybase.study.model import Study
+
+
+class Share(NamedTuple):
+    people: Count
+    weighted: Count
+    percent: Count  # of the column's weighted total
+    mean: float | None = None
+    std_dev: float | None = None
+
+
+@dataclass(frozen=True)
+class Column:
+    shares: dict[Entry, Share]  # EVERYONE comes first
+    is_weighted: bool
+
+
+def describe_eligible(
+    study: Study, people: Eligible, guard: Guard
+) -> tuple[dict[str, Column], dict[str, Column]]:
+    """Table 1's columns, and one for each source if there are several."""
+    sums = tally(people)
+    if guard.rule:
+        sums = _with_safe_means(people, sums, guard)
+    with_missing = {cell.variable for cell in sums if cell.level is None}
+    entries: list[Entry] = [EVERYONE]
+    for name, levels in people.levels.items():
+        entries += [(name, level) for level in levels] + [(name, None)] * (name in with_missing)
+
+    def column(total: Cell) -> Column:
+        cells = {entry: total._replace(variable=entry[0], level=entry[1]) for entry in entries}
+        return _column({cell: sums.get(cell, Sums(0, 0)) for cell in cells.values()}, guard)
+
+    table1 = {group: column(Cell("table1", "", group)) for group in GROUPS}
+    names = study.sources if len(study.sources) > 1 else ()
+    return table1, {name: column(Cell("sources", "", name)) for name in names}
+
+
+def describe_analysed(result: AnalysisResult, guard: Guard) -> dict[str, Column]:
+    """Table 2's columns of cases and controls. A number's only count is the total."""
+    columns = {}
+    for group in GROUPS if result.counts else ():
+        total = Cell("table2", result.name, group)
+        sums = {
+            total._replace(variable=row.variable, level=row.level): Sums(
+                getattr(row, group), getattr(row, f"weighted_{group}")
+            )
+            for row in result.counts
+        }
+        first = [each for cell, each in sums.items() if cell.variable == result.counts[0].variable]
+        everyone = Sums(sum(each.people for each in first), sum(each.weight for each in first))
+        columns[group] = _column({total: everyone, **sums}, guard)
+    return columns
+
+
+def _column(sums: dict[Cell, Sums], guard: Guard) -> Column:
+    """Percentages come from the counts as shown, so that they can give nothing more away."""
+    weighted = {cell: guard.weighted(cell, each.people, each.weight) for cell, each in sums.items()}
+    total = next(iter(weighted.values()))
+    shares = {
+        (cell.variable, cell.level): Share(
+            guard.count(cell, each.people),
+            weighted[cell],
+            _percent(weighted[cell], total),
+            each.mean,
+            each.std_dev,
+        )
+        for cell, each in sums.items()
+    }
+    return Column(shares, any(each.weight != each.people for each in sums.values()))
+
+
+def _percent(part: Count, total: Count) -> Count:
+    if part.value is None or not total.value:
+        return HIDDEN
+    percent = min(100 * part.value / total.value, 100)
+    return Count(round(percent), rough=True) if part.rough or total.rough else Count(percent)
+
+
+def _with_safe_means(people: Eligible, sums: dict[Cell, Sums], guard: Guard) -> dict[Cell, Sums]:
+    """A mean needs enough people away from the commonest value, and few digits to hide its n."""
+    group = pl.when(CASE).then(pl.lit("cases")).otherwise(pl.lit("controls"))
+    safe = dict(sums)
+    for variable in (name for name, levels in people.levels.items() if levels == [""]):
+        known = people.rows.select(SOURCE, CASE, COUNT, variable).drop_nulls()
+        for table, column in (("table1", group), ("sources", pl.col(SOURCE))):
+            values = known.group_by(column.alias("_column"), variable).agg(pl.col(COUNT).sum())
+            for name, commonest in values.group_by("_column").agg(pl.col(COUNT).max()).iter_rows():
+                cell = Cell(table, "", name, variable)  # type: ignore[arg-type]
+                count, weight, *moments = sums[cell]
+                is_safe = not guard.is_small(count) and not guard.is_small(count - commonest)
+                blunt = (
+                    significant(each, 4 if abs(each) >= 1000 else 3) if each is not None else None
+                    for each in moments
+                )
+                safe[cell] = Sums(count, weight, *(blunt if is_safe else ()))
+    return safe

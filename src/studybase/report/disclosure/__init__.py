@@ -1,0 +1,1 @@
+"""Decide which counts and estimates may be shown. docs/disclosure.md gives the argument."""

@@ -1,0 +1,118 @@
+"""Complementary suppression by decoys.
+
+A decoy is the data with some people copied or deleted, so that a small group is no longer small.
+A count is shown exactly only if every decoy gives the same. The tables then cannot tell the real
+data from a decoy. Linear programming finds decoys that differ in few counts, and unimportant ones.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from studybase.arrays import Floats, Ints
+from studybase.report.disclosure.census import Census
+from studybase.report.tally import Cell
+
+MAX_DECOYS = 150  # with more small groups than this, each decoy serves several
+FRICTION = 1e-3  # the cost of changing what is not shown, which keeps a decoy near the data
+
+
+def decoy_moves(census: Census, threshold: int, worth: Callable[[Cell], float]) -> dict[Cell, int]:
+    """The cells that differ in some decoy, and by how much at most."""
+    alike: dict[tuple[int, ...], list[Cell]] = defaultdict(list)
+    for cell, groups in census.cells.items():
+        alike[tuple(groups)].append(cell)
+    costs = np.array([sum(map(worth, cells)) for cells in alike.values()])
+    search = _Search(census, list(alike), costs, threshold)
+    search.raise_small_groups()
+    search.lower_small_cells()
+    moves = zip(alike.values(), search.moves.tolist(), strict=True)
+    return {cell: move for cells, move in moves if move for cell in cells}
+
+
+def _sums(rows: Sequence[Sequence[int]], groups: int) -> sparse.csr_array:
+    ends = np.cumsum([0, *map(len, rows)])
+    columns = np.fromiter((group for row in rows for group in row), dtype=np.int64)
+    return sparse.csr_array((np.ones(len(columns)), columns, ends), shape=(len(rows), groups))
+
+
+class _Search:
+    """The unknowns are the people added to and taken from each group, and then each cell."""
+
+    def __init__(
+        self, census: Census, cells: Sequence[Sequence[int]], costs: Floats, threshold: int
+    ) -> None:
+        self.people, self.threshold = np.array(census.people), threshold
+        groups = len(self.people)
+        self.sums = _sums(cells, groups)
+        self.values = (self.sums @ self.people).round().astype(np.int64)
+        self.costs = np.where(self.values < threshold, 0, costs)
+        self.moves = np.zeros(len(cells), dtype=np.int64)
+        self.highest, self.lowest = self.people.copy(), self.values.copy()
+        splits = _sums([parts for _, parts in census.splits], groups)
+        splits -= _sums([[block] for block, _ in census.splits], groups)
+        own = sparse.eye_array(len(cells))
+        balance = sparse.block_array(
+            [[splits, -splits, None, None], [self.sums, -self.sums, -own, own]], format="csc"
+        )
+        self.balance = LinearConstraint(balance, 0, 0)
+
+    def raise_small_groups(self) -> None:
+        small = np.flatnonzero(self.people < self.threshold)
+        for batch in _batches(small[np.argsort(self.people[small], kind="stable")]):
+            if (wanted := batch[self.highest[batch] < self.threshold]).size:
+                least = np.zeros((2, len(self.people)))
+                least[0, wanted] = self.threshold - self.people[wanted]
+                if not self._find(least, np.zeros((2, len(self.values)))):
+                    raise RuntimeError("Copying people always makes a decoy, but none was found.")
+
+    def lower_small_cells(self) -> None:
+        """Whoever guesses that a hidden count is small must still be left with a choice."""
+        for batch in _batches(np.flatnonzero((self.values > 1) & (self.values < self.threshold))):
+            self._lower(batch)
+
+    def _lower(self, cells: Ints) -> None:
+        wanted = cells[self.lowest[cells] > self.values[cells] // 2]
+        least = np.zeros((2, len(self.values)))
+        least[1, wanted] = self.values[wanted] - self.values[wanted] // 2
+        if not wanted.size or self._find(np.zeros((2, len(self.people))), least):
+            return
+        if len(wanted) > 1:
+            for half in np.array_split(wanted, 2):
+                self._lower(half)
+        elif self.lowest[wanted] == self.values[wanted]:
+            self._find(np.zeros((2, len(self.people))), least.clip(max=1))
+
+    def _find(self, for_groups: Floats, for_cells: Floats) -> bool:
+        """Adopt the cheapest decoy that adds and takes at least these numbers of people."""
+        endless = np.full(len(self.people), np.inf), np.full(len(self.values), np.inf)
+        # A hidden cell is known to hold somebody, where zeros are shown.
+        most = np.stack([endless[0], self.people]), np.stack([endless[1], self.values - 1])
+        most[0][for_groups[::-1] > 0] = most[1][for_cells[::-1] > 0] = 0
+        bounds = Bounds(np.append(for_groups, for_cells), np.append(*most))
+        cost = np.append(np.zeros(for_groups.size), [self.costs, self.costs]) + FRICTION
+        found = milp(cost, constraints=self.balance, bounds=bounds).x
+        if found is not None and np.abs(found - found.round()).max() > 1e-6:
+            whole, options = np.ones(len(cost)), {"mip_rel_gap": 0.2}
+            found = milp(
+                cost, constraints=self.balance, bounds=bounds, integrality=whole, options=options
+            ).x
+        if found is None:
+            return False
+        added, taken = found[: for_groups.size].round().astype(np.int64).reshape(2, -1)
+        change = (self.sums @ (added - taken)).astype(np.int64)
+        self.highest = np.maximum(self.highest, self.people + added - taken)
+        self.lowest = np.minimum(self.lowest, self.values + change)
+        self.moves = np.maximum(self.moves, np.abs(change))
+        self.costs[change != 0] = 0
+        return True
+
+
+def _batches(items: Ints) -> list[Ints]:
+    """Neighbours go to different batches, since one can often give people to the other."""
+    count = math.ceil(len(items) / math.ceil(len(items) / MAX_DECOYS)) if len(items) else 0
+    return [items[start::count] for start in range(count)]

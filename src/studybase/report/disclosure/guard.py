@@ -1,0 +1,95 @@
+"""Counts as they may be shown."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from studybase.report.tally import Cell
+from studybase.study.disclosure import Disclosure
+
+
+class Count(NamedTuple):
+    value: float | None  # None when it is hidden
+    rough: bool = False
+
+    @property
+    def firm(self) -> float | None:
+        """For a table of numbers, which has no way to say "about"."""
+        return None if self.rough else self.value
+
+
+HIDDEN = Count(None)
+
+
+@dataclass(frozen=True)
+class Guard:
+    rule: Disclosure | None = None
+    # Every protected cell, and how far it is from its value in the furthest decoy data set.
+    people: dict[Cell, int] = field(default_factory=dict)
+    moves: dict[Cell, int] = field(default_factory=dict)
+    margin: int = 0  # the largest move, and at least the threshold
+
+    @property
+    def threshold(self) -> int:
+        return self.rule.threshold if self.rule else 0
+
+    def is_small(self, people: int) -> bool:
+        return 0 < people < self.threshold
+
+    def is_open(self, cell: Cell, people: int) -> bool:
+        """Whether the exact count could be known without harm."""
+        if not self.threshold or not people:
+            return True
+        return self.people.get(cell) == people and cell not in self.moves
+
+    def count(self, cell: Cell, people: int) -> Count:
+        if not people and cell.level is not None and cell.variable and self.hides_zero:
+            return HIDDEN
+        if self.is_open(cell, people):
+            return self.rounded(people)
+        return self._rough(people, max(self.moves.get(cell, self.margin), self.threshold))
+
+    @property
+    def hides_zero(self) -> bool:
+        return bool(self.rule and self.rule.hides_zero)
+
+    def weighted(self, cell: Cell, people: int, total: float) -> Count:
+        """A sum of the people's weights, which says as much as their count if the weights are 1."""
+        count = self.count(cell, people)
+        if total == people or count.value is None:
+            return count
+        if not total or not people:
+            return Count(0)
+        if count.rough:
+            return roughly(total, total / people * self.margin)
+        if self.rule and self.rule.round_to:
+            step = self.rule.round_to * 10.0 ** math.floor(math.log10(total / people))
+            return Count(significant(round(total / step) * step, 15))
+        return Count(total)
+
+    def aside(self, people: int) -> Count:
+        """A count outside the protected tables, such as a note's. It may overlap any of them."""
+        if self.threshold and people:
+            return self._rough(people, self.margin)
+        return self.rounded(people)
+
+    def rounded(self, people: int) -> Count:
+        return Count(self.rule.rounded(people) if self.rule else people)
+
+    def _rough(self, people: int, margin: int) -> Count:
+        return roughly(people, margin, (self.rule and self.rule.round_to) or 1)
+
+
+def roughly(value: float, margin: float, multiple: int = 1) -> Count:
+    """A round number that everything within `margin` of `value` rounds to, if there is one."""
+    scale = 10.0 ** math.floor(math.log10(margin))
+    for step in (scale * factor for factor in (5, 10, 20, 50, 100, 200)):
+        low, high = (math.floor(each / step + 0.5) for each in (value - margin, value + margin))
+        is_round = multiple == 1 or step % multiple == 0
+        if low == high > 0 and is_round and abs(low * step - value) <= value / 3:
+            return Count(significant(low * step, 15), rough=True)
+    return HIDDEN
+
+
+def significant(value: float, digits: int) -> float:
+    return float(f"{value:.{digits}g}")

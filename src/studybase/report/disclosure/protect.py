@@ -1,0 +1,85 @@
+"""Work out a study's suppression pattern."""
+
+from collections.abc import Callable, Mapping
+
+import polars as pl
+
+from studybase.analysis.columns import SOURCE
+from studybase.analysis.result import AnalysisResult
+from studybase.analysis.run import prepare
+from studybase.harmonize.records import COUNT, ID, Harmonized
+from studybase.report.disclosure.census import take_census
+from studybase.report.disclosure.decoys import decoy_moves
+from studybase.report.disclosure.guard import Guard
+from studybase.report.disclosure.support import Support, support_of
+from studybase.report.tally import Cell, Eligible
+from studybase.study.model import Study
+
+# What a reader loses when a count is hidden. Only the order of sizes matters.
+WORTH = {"remaining": 0.5, "sources": 1, "strata": 1, "left_out": 2, "kept": 2, "table1": 3}
+WORTH |= {"excluded": 4, "read": 8, "table2": 8}
+
+
+def protect(
+    study: Study,
+    sources: Mapping[str, Harmonized],
+    results: Mapping[str, AnalysisResult],
+    people: Eligible,
+) -> tuple[Guard, dict[str, Support]]:
+    """An analysis whose people cannot be traced has no Support, and none of its counts is open."""
+    threshold = Guard(study.disclosure).threshold
+    members, supports = {}, {}
+    for name, result in results.items():
+        rows = prepare(study, name, sources).table
+        if rows.is_empty():
+            continue
+        supports[name] = support_of(study.analyses[name], result, rows)
+        if (flags := _members(people, rows)) is not None:
+            members[name] = flags
+    crossed = {
+        name: names
+        for name in members
+        if (names := supports[name].strata) and supports[name].fewest[frozenset(names)] >= threshold
+    }
+    census = take_census(
+        people,
+        {name: sources[name].summary for name in study.sources},
+        members,
+        {name: study.analyses[name].formula_variables for name in members},
+        crossed,
+    )
+    moves = decoy_moves(census, threshold, _worth(results, supports))
+    counts = {cell: sum(census.people[g] for g in groups) for cell, groups in census.cells.items()}
+    return Guard(study.disclosure, counts, moves, max([threshold, *moves.values()])), supports
+
+
+def _members(people: Eligible, rows: pl.DataFrame) -> pl.Series | None:
+    """None if the analysis takes only some of the people that a counted row stands for."""
+    taken = rows.select(SOURCE, ID).unique().with_columns(_member=True)
+    found = people.rows.select(SOURCE, ID).join(taken, [SOURCE, ID], "left", maintain_order="left")
+    flags = found["_member"].fill_null(False)
+    return flags if people.rows[COUNT].filter(flags).sum() == rows[COUNT].sum() else None
+
+
+def _worth(
+    results: Mapping[str, AnalysisResult], supports: Mapping[str, Support]
+) -> Callable[[Cell], float]:
+    references = {
+        (name, row.variable): row.level
+        for name, result in results.items()
+        for row in reversed(result.counts)
+    }
+
+    def worth(cell: Cell) -> float:
+        value = float(WORTH[cell.table])
+        if cell.table in ("table1", "table2") and not cell.variable:
+            return 4 * value
+        if cell.table != "table2":
+            return value
+        if supports[cell.analysis].is_crude:  # the main estimate would go with it
+            value *= 100
+        elif cell.variable == results[cell.analysis].exposure:
+            value *= 2
+        return 3 * value if references.get((cell.analysis, cell.variable)) == cell.level else value
+
+    return worth

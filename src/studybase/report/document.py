@@ -1,0 +1,113 @@
+"""The report as blocks of plain text and coordinates, which the page and the Word file share."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field
+
+from studybase.analysis.result import Curve, Record
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ufffe\uffff]")
+
+
+class Heading(Record):
+    kind: Literal["heading"] = "heading"
+    text: str
+    level: Literal[2, 3] = 2
+
+
+class Paragraph(Record):
+    kind: Literal["paragraph"] = "paragraph"
+    text: str
+    style: Literal["body", "lead", "note", "warning", "reference"] = "body"
+
+
+class Row(Record):
+    cells: list[str]
+    # group: a heading across the table.  level: indented under one.
+    style: Literal["plain", "group", "level"] = "plain"
+
+
+class Table(Record):
+    kind: Literal["table"] = "table"
+    caption: str
+    header: list[str]
+    rows: list[Row]
+    text_columns: int = 1  # those on the left hold words; the others hold numbers
+    footnote: str = ""
+
+
+class Figure(Record):
+    name: str  # of its files
+    caption: str
+
+
+class Stage(Record):
+    """A box of a flow diagram, and the exclusions that lead to it."""
+
+    exclusions: list[tuple[str, str]] = []  # each reason and count
+    title: str
+    count: str
+
+
+class FlowFigure(Figure):
+    kind: Literal["flow"] = "flow"
+    sources: list[list[Stage]]
+
+
+class ForestRow(Record):
+    label: str
+    is_heading: bool = False
+    text: str = ""
+    interval: tuple[float | None, float | None, float | None] = (None, None, None)
+    biased: bool = False
+
+
+class ForestFigure(Figure):
+    kind: Literal["forest"] = "forest"
+    rows: list[ForestRow]
+    axis: str
+
+
+class CurveFigure(Figure):
+    kind: Literal["curve"] = "curve"
+    curve: Curve
+    x_label: str
+    y_label: str
+
+
+AnyFigure = FlowFigure | ForestFigure | CurveFigure
+Block = Heading | Paragraph | Table | AnyFigure
+
+
+class Publication(Record):
+    """All that may be shown, after disclosure control."""
+
+    title: str
+    subtitle: str
+    headlines: list[str]  # the main estimates in words
+    blocks: list[Annotated[Block, Field(discriminator="kind")]]
+
+    def printable(self) -> Self:
+        """With a mark for each control character, which XML forbids and terminals obey."""
+        return self.model_validate(_printable(self.model_dump()))
+
+
+def _printable(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _printable(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_printable(each) for each in value]
+    return _CONTROL.sub("\ufffd", value) if isinstance(value, str) else value
+
+
+def row(*cells: str) -> Row:
+    return Row(cells=list(cells))
+
+
+def level_row(*cells: str) -> Row:
+    return Row(cells=list(cells), style="level")
+
+
+def group_row(text: str) -> Row:
+    return Row(cells=[text], style="group")

@@ -1,0 +1,1 @@
+"""Figures in black and grey, as SVG and PNG."""

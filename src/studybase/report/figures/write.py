@@ -1,0 +1,49 @@
+"""Draw a publication's figures and write their files."""
+
+import logging
+import warnings
+from pathlib import Path
+
+import matplotlib
+
+from studybase.report.document import AnyFigure, Figure, FlowFigure, ForestFigure, Publication
+from studybase.report.figures.canvas import SIZE, Canvas
+from studybase.report.figures.curve import draw_curve
+from studybase.report.figures.flow import draw_flow
+from studybase.report.figures.fonts import font_families
+from studybase.report.figures.forest import draw_forest
+
+DPI = 300
+
+
+def write_figures(publication: Publication, folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    figures = [block for block in publication.blocks if isinstance(block, Figure)]
+    # Fallback fonts often have no bold, which is no news to the user.
+    logging.getLogger("matplotlib.font_manager").setLevel(logging.ERROR)
+    families = font_families("".join(each.model_dump_json() for each in figures))
+    style = {
+        "font.family": [*families, "sans-serif"],
+        "font.size": SIZE,
+        "text.parse_math": False,  # a label such as $x^2$ is text
+        "text.hinting": "none",  # so that text is as wide as it was measured
+        "svg.fonttype": "none",
+    }
+    with matplotlib.rc_context(), warnings.catch_warnings():
+        matplotlib.rcdefaults()  # whatever the user's matplotlibrc says
+        matplotlib.rcParams.update(style)
+        warnings.filterwarnings("once", "Glyph")
+        for each in figures:
+            matplotlib.rcParams["svg.hashsalt"] = each.name
+            _write(each, Canvas(families), folder)
+
+
+def _write(block: AnyFigure, canvas: Canvas, folder: Path) -> None:
+    if isinstance(block, FlowFigure):
+        figure = draw_flow(block, canvas)
+    elif isinstance(block, ForestFigure):
+        figure = draw_forest(block, canvas)
+    else:
+        figure = draw_curve(block, canvas)
+    figure.savefig(folder / f"{block.name}.svg", metadata={"Date": None, "Creator": None})
+    figure.savefig(folder / f"{block.name}.png", dpi=DPI, pil_kwargs={"compress_level": 3})

@@ -1,0 +1,147 @@
+"""The result tables. docs/report.md lists their columns."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import polars as pl
+
+from studybase.analysis.result import Estimate
+from studybase.report.describe import Column
+from studybase.report.disclosure.guard import Count
+from studybase.report.ratios import ratio_rows
+from studybase.report.release import Release, Shown
+from studybase.report.results import HiddenEstimate, Schema, frame, numbers, result_frames, tagged
+
+Row = dict[str, Any]
+INTERVAL = ("estimate", "conf_low", "conf_high")
+
+
+def _schema(text: str, people: str = "", real: str = "", flags: str = "") -> Schema:
+    kinds = ((text, pl.String), (people, pl.Int64), (real, pl.Float64), (flags, pl.Boolean))
+    return {name: kind for names, kind in kinds for name in names.split()}
+
+
+def _interval(prefix: str) -> str:
+    return " ".join(f"{prefix}_{name}" for name in INTERVAL)
+
+
+_SHARES = "people", "weighted_total percent mean std_dev", "missing suppressed"
+SCHEMAS = {
+    "table1": _schema("group variable level", *_SHARES),
+    "table2": _schema(
+        "analysis quantity variable level",
+        "cases controls",
+        f"cases_percent controls_percent {_interval('crude')} {_interval('adjusted')} p_value",
+        "reference biased suppressed",
+    ),
+    "flow": _schema("analysis source step", "excluded remaining", "", "suppressed"),
+    "sources": _schema("source variable level", *_SHARES),
+    "recoded": _schema("source variable change", "people", "", "suppressed"),
+    "weights": _schema(
+        "analysis group stage",
+        "people",
+        "total minimum median maximum effective_size design_effect",
+        "suppressed",
+    ),
+    "weighting": _schema(
+        "analysis quantity variable level",
+        "",
+        f"{_interval('population')} population_std_error relative_efficiency",
+    ),
+    "reuse": _schema("analysis quantity times_drawn", "number", "", "suppressed"),
+    "curves": _schema("analysis quantity variable")
+    | numbers("reference", "value", *INTERVAL)
+    | {"biased": pl.Boolean},
+    "notes": _schema("analysis text", flags="warning"),
+}
+
+
+def release_frames(release: Release) -> dict[str, pl.DataFrame]:
+    analyses = release.analyses.values()
+    frames = result_frames({name: each.result for name, each in release.analyses.items()})
+    frames["analyses"] = frame(
+        (
+            row | _counts(**each.sizes, unmatched_cases=each.unmatched)
+            for row, each in zip(frames["analyses"].iter_rows(named=True), analyses, strict=True)
+        ),
+        dict(frames["analyses"].schema),  # type: ignore[arg-type]
+    )
+    rows: dict[str, list[Row]] = {name: [] for name in SCHEMAS}
+    rows["table1"] += _described("group", release.table1)
+    rows["sources"] += _described("source", release.by_source)
+    rows["notes"] += (remark._asdict() for remark in release.remarks)
+    for source, flow in release.flows.items():
+        rows["flow"].append({"source": source, "step": "Read", **_counts(remaining=flow.read)})
+        rows["flow"] += (
+            {"source": source, "step": reason, **_counts(excluded=excluded, remaining=remaining)}
+            for reason, excluded, remaining in flow.steps
+        )
+        rows["recoded"] += (
+            {"source": source, "variable": variable, "change": reason, **_counts(people=people)}
+            for variable, reason, people in flow.recoded
+        )
+    for each in analyses:
+        for table, row in _analysis_rows(each):
+            rows[table].append(tagged(each.result) | {"quantity": each.result.measure} | row)
+    return frames | {name: frame(rows[name], schema) for name, schema in SCHEMAS.items()}
+
+
+def _counts(**counts: Count) -> Row:
+    firm = {name: count.firm for name, count in counts.items()}
+    return firm | {"suppressed": None in firm.values()}
+
+
+def _described(key: str, columns: dict[str, Column]) -> Iterator[Row]:
+    for name, column in columns.items():
+        for (variable, level), share in column.shares.items():
+            yield {
+                key: name,
+                "variable": variable,
+                "level": level,
+                "missing": level is None,
+                "weighted_total": share.weighted.firm,
+                "percent": share.percent.firm,
+                "mean": share.mean,
+                "std_dev": share.std_dev,
+                **_counts(people=share.people),
+            }
+
+
+def _limits(prefix: str, estimate: Estimate | None) -> Row:
+    return {f"{prefix}_{name}": getattr(estimate, name, None) for name in INTERVAL}
+
+
+def _analysis_rows(shown: Shown) -> Iterator[tuple[str, Row]]:
+    for row in ratio_rows(shown):
+        counts = _counts(**{group: share.people for group, share in row.shares.items()})
+        counts["suppressed"] |= any(isinstance(e, HiddenEstimate) for e in (row.crude, row.ratio))
+        labels = {"variable": row.variable, "level": row.level, "reference": row.is_reference}
+        percents = {f"{group}_percent": share.percent.firm for group, share in row.shares.items()}
+        ratios = _limits("crude", row.crude) | _limits("adjusted", row.ratio)
+        yield (
+            "table2",
+            labels | counts | percents | ratios | {"p_value": row.ratio and row.ratio.p_value},
+        )
+    for source, steps in shown.flow.items():
+        for reason, excluded, remaining in steps:
+            counts = _counts(excluded=excluded, remaining=remaining)
+            yield "flow", {"source": source, "step": reason, **counts}
+    for each in shown.weights:
+        counts = _counts(people=each.people, total=each.total, effective_size=each.effective_size)
+        yield (
+            "weights",
+            each._asdict() | counts | {"suppressed": counts["suppressed"] or each.median is None},
+        )
+    for comparison in shown.result.comparisons:
+        beside = comparison.population
+        more = {"population_std_error": beside.std_error, **_limits("population", beside)}
+        yield "weighting", dict(beside) | dict(comparison) | more
+    for quantity, number in shown.reuse.items():
+        yield "reuse", {"quantity": quantity, **_counts(number=number)}
+    for band, number in shown.times_drawn.items():
+        yield "reuse", {"quantity": "controls", "times_drawn": band, **_counts(number=number)}
+    for curve in shown.result.curves:
+        for point in zip(curve.x, curve.estimate, curve.conf_low, curve.conf_high, strict=True):
+            yield "curves", dict(curve) | dict(zip(("value", *INTERVAL), point, strict=True))
+    for remark in shown.remarks:
+        yield "notes", remark._asdict()

@@ -1,0 +1,200 @@
+"""Everything that may be shown. The tables and the document are made from this alone."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from studybase.analysis.result import AnalysisResult, Note, Reuse, WeightSummary
+from studybase.harmonize.compare import compare_sources
+from studybase.harmonize.records import Harmonized, SourceSummary
+from studybase.report.describe import Column, describe_analysed, describe_eligible
+from studybase.report.disclosure.findings import Screen
+from studybase.report.disclosure.guard import HIDDEN, Count, Guard, significant
+from studybase.report.disclosure.support import Support
+from studybase.report.tally import Cell, eligible_people
+from studybase.report.words import count_text
+from studybase.study.model import Study
+
+
+class Exclusion(NamedTuple):
+    reason: str
+    excluded: Count
+    remaining: Count
+
+
+class Remark(NamedTuple):
+    text: str
+    warning: bool
+
+
+class Recoded(NamedTuple):
+    variable: str
+    reason: str
+    people: Count
+
+
+@dataclass(frozen=True)
+class SourceFlow:
+    read: Count
+    steps: list[Exclusion]
+    recoded: list[Recoded]
+
+    @property
+    def eligible(self) -> Count:
+        return self.steps[-1].remaining if self.steps else self.read
+
+
+class Weights(NamedTuple):
+    group: str
+    stage: str
+    people: Count
+    total: Count
+    minimum: float | None
+    median: float | None
+    maximum: float | None
+    effective_size: Count
+    design_effect: float | None
+
+
+@dataclass(frozen=True)
+class Shown:
+    """An analysis. Its `result` holds estimates, tests and curves, and no count of people."""
+
+    result: AnalysisResult
+    sizes: dict[str, Count]  # of cases and controls; empty if it failed before they were counted
+    unmatched: Count
+    flow: dict[str, list[Exclusion]]
+    columns: dict[str, Column]
+    weights: list[Weights]
+    reuse: dict[str, Count]
+    times_drawn: dict[str, Count]
+    remarks: list[Remark]
+
+
+@dataclass(frozen=True)
+class Release:
+    study: Study
+    flows: dict[str, SourceFlow]
+    table1: dict[str, Column]
+    by_source: dict[str, Column]
+    remarks: list[Remark]
+    analyses: dict[str, Shown]
+
+
+def release_of(
+    study: Study, sources: Mapping[str, Harmonized], results: Mapping[str, AnalysisResult]
+) -> tuple[Release, Guard]:
+    people, guard = eligible_people(study, sources), Guard(study.disclosure)
+    supports: dict[str, Support] = {}
+    if guard.threshold:
+        from studybase.report.disclosure.protect import protect
+
+        guard, supports = protect(study, sources, results, people)
+    table1, by_source = describe_eligible(study, people, guard)
+    analyses = {
+        name: _shown(Screen(guard, study.analyses[name], results[name], supports.get(name)))
+        for name in study.analyses
+        if name in results
+    }
+    flows = {name: _source_flow(name, sources[name].summary, guard) for name in study.sources}
+    remarks = _remarks(compare_sources(study, dict(sources)), guard)
+    return Release(study, flows, table1, by_source, remarks, analyses), guard
+
+
+def _source_flow(name: str, summary: SourceSummary, guard: Guard) -> SourceFlow:
+    steps = [
+        Exclusion(
+            step.reason,
+            guard.count(Cell("excluded", "", name, level=str(position)), step.excluded),
+            guard.count(Cell("remaining", "", name, level=str(position)), step.remaining),
+        )
+        for position, step in enumerate(summary.steps)
+    ]
+    recoded = [Recoded(c.variable, c.reason, guard.aside(c.people)) for c in summary.changes]
+    return SourceFlow(guard.count(Cell("read", "", name), summary.read), steps, recoded)
+
+
+def _remarks(notes: list[Note], guard: Guard) -> list[Remark]:
+    remarks = []
+    for note in notes:
+        text = note.text
+        # Not str.format: a level's name may hold braces.
+        for people in map(guard.aside, note.counts):
+            text = text.replace("{}", "some" if people.value is None else count_text(people), 1)
+        if note.counts and note.text.startswith("{}"):
+            text = text[0].upper() + text[1:]
+        remarks.append(Remark(text, note.warning))
+    return list(dict.fromkeys(remarks))
+
+
+def _shown(screen: Screen) -> Shown:
+    result, guard = screen.result, screen.guard
+    sizes = {"cases": result.cases, "controls": result.controls}
+    kept = {"name", "design", "method", "status", "message", "measure", "variance", "biased"}
+    findings = {"estimates", "crude", "tests", "curves", "comparisons"}
+    kept |= {"exposure", *(findings if result.status == "ok" else ())}
+    return Shown(
+        result=AnalysisResult(**{key: value for key, value in screen.screened() if key in kept}),
+        sizes={
+            group: guard.count(Cell("table2", result.name, group), people)
+            for group, people in sizes.items()
+            if people is not None
+        },
+        unmatched=guard.aside(result.unmatched_cases),
+        flow=_analysis_flow(result, guard),
+        columns=describe_analysed(result, guard),
+        weights=[_weights(result.name, each, guard) for each in result.weights],
+        reuse=_reuse(result.reuse, guard),
+        times_drawn={
+            band: guard.aside(people)
+            for band, people in (result.reuse.times_drawn if result.reuse else {}).items()
+        },
+        remarks=_remarks(result.notes, guard),
+    )
+
+
+def _analysis_flow(result: AnalysisResult, guard: Guard) -> dict[str, list[Exclusion]]:
+    """Under suppression a source's steps are merged, so that there are fewer small ones."""
+    flow = {}
+    for source, steps in result.flow.items():
+        flow[source] = [
+            Exclusion(step.reason, guard.rounded(step.excluded), guard.rounded(step.remaining))
+            for step in steps
+        ]
+        if guard.threshold and steps:
+            excluded = sum(step.excluded for step in steps)
+            flow[source] = [
+                Exclusion(
+                    "; ".join(step.reason for step in steps),
+                    guard.count(Cell("left_out", result.name, source), excluded),
+                    guard.count(Cell("kept", result.name, source), steps[-1].remaining),
+                )
+            ]
+    return flow
+
+
+def _weights(analysis: str, summary: WeightSummary, guard: Guard) -> Weights:
+    cell = Cell("table2", analysis, summary.group)
+    people = guard.count(cell, summary.people)
+    total, size = (
+        guard.weighted(cell, summary.people, value)
+        for value in (summary.total, summary.effective_size)
+    )
+    spread = summary.minimum, summary.median, summary.maximum
+    if not guard.rule:
+        return Weights(
+            summary.group, summary.stage, people, total, *spread, size, summary.design_effect
+        )
+    # Each of the three is one person's weight.
+    effect = None if people.value is None else significant(summary.design_effect, 3)
+    return Weights(summary.group, summary.stage, people, total, None, None, None, size, effect)
+
+
+def _reuse(reuse: Reuse | None, guard: Guard) -> dict[str, Count]:
+    if not reuse:
+        return {}
+    counts = {name: guard.aside(people) for name, people in reuse if name != "times_drawn"}
+    if guard.threshold:  # draws are a multiple of the cases, and many may be of a few people
+        draws = guard.weighted(Cell("strata"), reuse.sets, reuse.draws)
+        counts["draws"] = HIDDEN if guard.is_small(reuse.distinct_controls) else draws
+    return counts

@@ -1,0 +1,160 @@
+"""What a reviewer would ask to see."""
+
+import math
+from collections.abc import Callable, Iterator
+
+from studybase.analysis.result import Estimate
+from studybase.report.document import (
+    Block,
+    Heading,
+    Paragraph,
+    Row,
+    Table,
+    group_row,
+    level_row,
+    row,
+)
+from studybase.report.ratios import exposure_contrasts
+from studybase.report.release import Release, Shown, Weights
+from studybase.report.results import HiddenEstimate, e_values
+from studybase.report.sections import phrases
+from studybase.report.sections.records import flow_table, side_by_side
+from studybase.report.words import (
+    NOTHING,
+    analysis_text,
+    capital,
+    count_text,
+    estimate_text,
+    interval_texts,
+    listed,
+    number_text,
+)
+
+
+def diagnostics(release: Release) -> Iterator[Block]:
+    yield Heading(text="Diagnostics")
+    for make in (_variance, _e_values, _weights, _risk_sets, _times_drawn):
+        if (table := make(release)).rows:
+            yield table
+    yield from side_by_side(release)
+    yield from (Paragraph(text=r.text, style="note") for r in release.remarks if not r.warning)
+    yield flow_table(release)
+
+
+def _by_contrast(release: Release, cells: Callable[[Estimate], list[str] | None]) -> list[Row]:
+    rows = []
+    for shown in release.analyses.values():
+        own = [
+            level_row(
+                phrases.contrast_text(release.study, each), estimate_text(each.estimate), *more
+            )
+            for each in exposure_contrasts(shown)
+            if not isinstance(each.estimate, HiddenEstimate) and (more := cells(each.estimate))
+        ]
+        heading = analysis_text(shown.result) + phrases.at_reference(release.study, shown)
+        rows += [group_row(heading), *own] if own else []
+    return rows
+
+
+def _variance(release: Release) -> Table:
+    def cells(each: Estimate) -> list[str] | None:
+        share = math.nan if each.survey_share is None else each.survey_share
+        if math.isnan(share) and each.naive_conf_low is None:
+            return None
+        naive = " to ".join(interval_texts(each, each.naive_conf_low, each.naive_conf_high))
+        return [
+            NOTHING if each.naive_conf_low is None else naive,
+            *(NOTHING if math.isnan(share) else f"{part:.0%}" for part in (share, 1 - share)),
+            number_text(each.df and round(each.df, 1), 0),
+        ]
+
+    return Table(
+        caption="Where the uncertainty comes from",
+        header=["", "Ratio (95% CI)", "Naive 95% CI", "Survey's\nshare", "Cases'\nshare", "df"],
+        rows=_by_contrast(release, cells),
+        footnote="The shares are of the variance of the log ratio; cases who were sampled by a "
+        "survey count towards the survey. The naive interval treats every record, and every draw "
+        "of a control, as an independent person. It is not valid.",
+    )
+
+
+def _e_values(release: Release) -> Table:
+    def cells(each: Estimate) -> list[str] | None:
+        values = e_values(each)
+        return [number_text(value, 2) for value in values] if any(values) else None
+
+    return Table(
+        caption="E-values for the exposure",
+        header=["", "Ratio (95% CI)", "E-value", "For the limit\nnearer to 1"],
+        rows=_by_contrast(release, cells),
+        footnote="An unmeasured confounder would need a risk ratio at least this large, with both "
+        "exposure and outcome, to explain the ratio away. Odds and rate ratios are taken as risk "
+        "ratios, which overstates the E-value if the outcome is common.",
+    )
+
+
+def _fitted(release: Release) -> list[Shown]:
+    return [shown for shown in release.analyses.values() if shown.result.status == "ok"]
+
+
+def _weights(release: Release) -> Table:
+    alike: dict[tuple[Weights, ...], list[str]] = {}
+    for shown in _fitted(release):
+        if shown.weights:
+            alike.setdefault(tuple(shown.weights), []).append(analysis_text(shown.result))
+    has_range, rows = not release.study.disclosure, []
+    for summaries, names in alike.items():
+        rows.append(group_row(listed(names)))
+        rows += [
+            level_row(
+                f"{capital(each.group)}, {each.stage}",
+                count_text(each.total),
+                *(map(number_text, (each.minimum, each.median, each.maximum)) if has_range else ()),
+                count_text(each.effective_size),
+                number_text(each.design_effect, 2),
+            )
+            for each in summaries
+        ]
+    spread = ["Least", "Median", "Greatest"] * has_range
+    return Table(
+        caption="The weights",
+        header=["", "Total", *spread, "Effective\nsize", "Design\neffect"],
+        rows=rows,
+        footnote="Published weights are as read. Adjusted ones are after any trimming, "
+        "calibration, scaling to a total and sharing of the period between waves. Rescaled ones "
+        "are those of the fit. The effective size and design effect are Kish's, from the "
+        "weights alone.",
+    )
+
+
+def _risk_sets(release: Release) -> Table:
+    keys = ("sets", "short_sets", "draws", "distinct_controls")
+    rows = [
+        row(
+            analysis_text(shown.result),
+            count_text(shown.unmatched),
+            *(count_text(shown.reuse[key]) if shown.reuse else NOTHING for key in keys),
+        )
+        for shown in _fitted(release)
+        if release.study.analyses[shown.result.name].has_risk_sets
+    ]
+    header = ["Analysis", "Cases left\nunmatched", "Sets", "Short\nsets", "Controls\ndrawn"]
+    return Table(
+        caption="Risk sets",
+        header=[*header, "Distinct\npeople drawn"],
+        rows=rows,
+        footnote="An unmatched case has nobody in its risk set and is left out of the fit. A short "
+        "set has fewer controls than were asked for.",
+    )
+
+
+def _times_drawn(release: Release) -> Table:
+    drawing = [shown for shown in _fitted(release) if shown.times_drawn]
+    return Table(
+        caption="People by how many times they were drawn as a control",
+        header=["Analysis", *(drawing[0].times_drawn if drawing else [])],
+        rows=[
+            row(analysis_text(shown.result), *map(count_text, shown.times_drawn.values()))
+            for shown in drawing
+        ],
+    )

@@ -1,0 +1,122 @@
+"""Phrases that describe an analysis."""
+
+from studybase.report.ratios import Contrast
+from studybase.report.release import Release, Shown
+from studybase.report.results import variables_in
+from studybase.report.words import listed, quantity_text, term_text
+from studybase.study.analysis import Analysis
+from studybase.study.model import Study
+
+DESIGNS = {
+    "density": "density design",
+    "cumulative": "cumulative design",
+    "matched": "matched sets",
+    "case-cohort": "case-cohort design",
+    "cross-sectional": "cross-sectional sample",
+    "cohort": "cohort",
+    "family": "family study",
+}
+METHODS = {
+    "sample": "controls drawn by weight",
+    "full": "whole risk sets",
+    "replicate": "controls drawn by rounded weight",
+    "unweighted": "no weights",
+    "model": "weights in the model",
+    "population-weights": "population weights",
+    "sample-weights": "weights rescaled to the sample",
+    "effective-weights": "weights rescaled to effective sizes",
+    "ratio-weights": "weights rescaled to a fixed ratio",
+    "stratified-weights": "weights rescaled within strata",
+    "offset": "weights rescaled within strata, with an offset",
+    "table": "one table",
+    "mantel-haenszel": "Mantel–Haenszel",
+    "conditional": "conditional logistic regression",
+    "prentice": "Prentice's estimator",
+    "self-prentice": "Self and Prentice's estimator",
+    "lin-ying": "Lin and Ying's estimator",
+    "semiparametric": "semiparametric estimator",
+    "weighted": "weighted estimator",
+}
+
+
+def method_text(analysis: Analysis) -> str:
+    return f"{DESIGNS[analysis.design]}, {METHODS[analysis.method]}"
+
+
+def labels(study: Study, names: list[str]) -> str:
+    return listed(map(study.label, names))
+
+
+def conditions(study: Study, analysis: Analysis) -> str:
+    """What the exposure's ratio allows for, as a clause with a leading comma; or nothing."""
+    matched = [study.label(name) for name in analysis.match] + [
+        f"{study.label(name)} (within {width:g})" for name, width in analysis.calipers.items()
+    ]
+    # An offset leaves the strata out of the model, so it adjusts for nothing.
+    strata = [] if analysis.method == "offset" else analysis.strata
+    others = [n for n in analysis.formula_variables[1:] if n not in (*analysis.match, *strata)]
+    parts = [
+        f"matched on {listed(matched)}" if matched else "",
+        "within matched sets" if analysis.design == "matched" else "",
+        f"stratified by {labels(study, strata)}" if strata else "",
+        f"adjusted for {labels(study, others)}" if others else "",
+        f"where {one_line(analysis.where)}" if analysis.where else "",
+    ]
+    return "".join(f", {part}" for part in parts if part)
+
+
+def one_line(expression: str) -> str:
+    return " ".join(expression.split())
+
+
+def modifiers(shown: Shown) -> list[str]:
+    """The variables that the exposure interacts with."""
+    exposure = shown.result.exposure
+    terms = (variables_in(e.variable) for e in shown.result.estimates if e.kind == "term")
+    names = (name for term in terms if exposure in term for name in term if name != exposure)
+    return list(dict.fromkeys(names))
+
+
+def at_reference(study: Study, shown: Shown) -> str:
+    """Where an interacting exposure's own ratio holds, with a leading space; or nothing."""
+    firsts = dict(reversed(shown.columns["cases"].shares)) if shown.columns else {}
+    places = [
+        f"{study.label(name)} = {firsts[name] if study.variables[name].categories else 0}"
+        for name in modifiers(shown)
+    ]
+    return f" at {listed(places)}" if places else ""
+
+
+def comparison_text(contrast: Contrast) -> str:
+    return (
+        f"{contrast.level} against {contrast.reference}"
+        if contrast.reference
+        else (contrast.level or "per unit")
+    )
+
+
+def contrast_text(study: Study, contrast: Contrast) -> str:
+    return f"{term_text(study, contrast.term)}, {comparison_text(contrast)}"
+
+
+def measure_text(shown: Shown) -> str:
+    return quantity_text(shown.result.measure)
+
+
+def controls_word(study: Study, analysis: Analysis | None = None) -> str:
+    """In a cohort, those who are not cases were not sampled as controls."""
+    analyses = [analysis] if analysis else study.analyses.values()
+    is_cohort = all(
+        each.has_risk_sets or each.design in ("case-cohort", "cohort", "cross-sectional")
+        for each in analyses
+    )
+    return "non-cases" if is_cohort and not study.represents else "controls"
+
+
+def table2_name(release: Release, name: str) -> str:
+    """Each fitted analysis has a part of Table 2."""
+    fitted = [key for key, each in release.analyses.items() if each.result.status == "ok"]
+    position = fitted.index(name)
+    if len(fitted) > 26:
+        return f"Table 2.{position + 1}"
+    return "Table 2" + (chr(ord("a") + position) if len(fitted) > 1 else "")

@@ -1,0 +1,222 @@
+"""The opening: the main estimate, warnings, and the analyses side by side."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+
+from studybase.report.document import Block, ForestFigure, ForestRow, Heading, Paragraph
+from studybase.report.ratios import Contrast, exposure_contrasts
+from studybase.report.release import Release, Shown
+from studybase.report.results import HiddenEstimate
+from studybase.report.sections import phrases
+from studybase.report.tally import EVERYONE
+from studybase.report.words import (
+    analysis_text,
+    capital,
+    count_text,
+    estimate_text,
+    listed,
+    term_text,
+)
+from studybase.study.disclosure import PRESETS, Disclosure
+
+IN_A_SENTENCE = 4  # levels; the rest are left to Table 2
+FOREST_ROWS, FOREST_PARTS = 42, 12
+BIAS_WARNING = "Biased method, shown for comparison only."
+
+
+def main_analysis(release: Release) -> Shown | None:
+    """The first analysis that has an estimate and is not biased, or else the nearest to that."""
+
+    def faults(shown: Shown) -> tuple[bool, bool, bool]:
+        contrasts = exposure_contrasts(shown)
+        is_blank = bool(contrasts) and all(c.estimate.estimate is None for c in contrasts)
+        return shown.result.status != "ok", shown.result.biased, is_blank
+
+    return min(release.analyses.values(), key=faults, default=None)
+
+
+def headlines(release: Release) -> list[str]:
+    main = main_analysis(release)
+    ordered = sorted(release.analyses.values(), key=lambda shown: shown is not main)
+    return [
+        f"{analysis_text(shown.result)}: {_finding(release, shown)}"
+        for shown in ordered
+        if shown.result.status == "ok"
+    ]
+
+
+def disclosure_text(rule: Disclosure | None) -> str:
+    if not rule:
+        return "Disclosure control is off: every count is exact, however small."
+    parts = []
+    if rule.suppress_below:
+        parts.append(
+            f"Counts below {rule.threshold} are hidden, with the other counts and the estimates "
+            "that would give them away; ≈ marks a count shown only roughly for that reason."
+        )
+    if rule.round_to:
+        parts.append(f"Counts are rounded to the nearest {rule.round_to}, so they may not add up.")
+    preset = f" ({PRESETS[rule.preset].title})" if rule.preset else ""
+    return f"Disclosure control is on{preset}. {' '.join(parts)}"
+
+
+def summary(release: Release) -> Iterator[Block]:
+    yield Paragraph(text=_opening(release), style="lead")
+    yield from (Paragraph(text=text, style="warning") for text in _warnings(release))
+    if figures := list(_forests(release)):
+        yield Heading(text="Main estimates")
+        yield from figures
+    methods = {
+        shown.result.method
+        for shown in release.analyses.values()
+        if shown.result.status == "ok" and shown.result.design == "density"
+    }
+    if "full" in methods and methods & {"sample", "replicate"}:
+        yield Paragraph(
+            text="Drawn controls (method 'sample') and whole risk sets (method 'full') estimate "
+            "the same ratio only if the model is right. Otherwise they average over people "
+            "differently, as sample and population weights do, so a clear gap between them points "
+            "to a missing term or interaction."
+        )
+
+
+def _opening(release: Release) -> str:
+    main = main_analysis(release)
+    if not main:
+        return "This study has no analyses yet, so the report only describes its records."
+    if main.result.status != "ok":
+        return "No analysis could be fitted, so there is no estimate."
+    analysis = release.study.analyses[main.result.name]
+    conditions = phrases.conditions(release.study, analysis)
+    sizes = [
+        f"{count_text(column.shares[EVERYONE].people)} {word}"
+        for column, word in zip(
+            main.columns.values(),
+            ("cases", phrases.controls_word(release.study, analysis)),
+            strict=False,
+        )
+        if column.shares[EVERYONE].people.value
+    ]
+    return (
+        f"{BIAS_WARNING + ' ' if main.result.biased else ''}"
+        f"{capital(_finding(release, main))}{conditions}. This is from the analysis "
+        f"'{main.result.name}'{', of ' + listed(sizes) if sizes else ''}."
+    )
+
+
+def _finding(release: Release, shown: Shown) -> str:
+    study, contrasts = release.study, exposure_contrasts(shown)
+    subject = f"the {phrases.measure_text(shown)} for "
+    exposure, table = shown.result.exposure, phrases.table2_name(release, shown.result.name)
+    terms = {each.term for each in contrasts}
+    if any(curve.variable == exposure for curve in shown.result.curves) and len(terms) != 1:
+        return f"{subject}{study.label(exposure)} varies with its value, and is shown as a curve"
+    if len(terms) != 1:
+        return (
+            f"no single {phrases.measure_text(shown)} sums up {study.label(exposure)}; see {table}"
+        )
+    subject += term_text(study, contrasts[0].term)
+    place = phrases.at_reference(study, shown)
+    known = [each for each in contrasts if not isinstance(each.estimate, HiddenEstimate)]
+    if not known:
+        return f"{subject} is hidden by disclosure control"
+    values = [estimate_text(each.estimate, "95% CI " * (each is known[0])) for each in known]
+    if len(contrasts) == 1:
+        return f"{subject} ({phrases.comparison_text(known[0])}){place} was {values[0]}"
+    named = [f"{value} for {each.level}" for value, each in zip(values, known, strict=True)]
+    named = named if len(named) <= IN_A_SENTENCE else named[: IN_A_SENTENCE - 1]
+    rest = f" (other levels are in {table})" if len(named) < len(contrasts) else ""
+    against = f" (against {known[0].reference})" if known[0].reference else ""
+    return f"{subject}{against}{place} was {listed(named)}{rest}"
+
+
+def _warnings(release: Release) -> list[str]:
+    about: dict[str, list[str]] = defaultdict(list)
+    for name, shown in release.analyses.items():
+        if shown.result.status == "failed":
+            about[f"Not fitted. {shown.result.message}"].append(name)
+    for name, shown in release.analyses.items():
+        for remark in shown.remarks:
+            if remark.warning:
+                about[remark.text].append(name)
+    return [
+        *(
+            f"{'Analysis' if len(names) == 1 else 'Analyses'} {listed(map(repr, names))}: {text}"
+            for text, names in about.items()
+        ),
+        *(remark.text for remark in release.remarks if remark.warning),
+    ]
+
+
+def _forests(release: Release) -> Iterator[ForestFigure]:
+    found = [(s, c) for s in release.analyses.values() for c in exposure_contrasts(s)]
+    measures = list(dict.fromkeys(phrases.measure_text(shown) for shown, _ in found))
+    rows = _forest_rows(release, found, is_mixed=len(measures) > 1)
+    parts = _split(rows)
+    for number, part in enumerate(parts[:FOREST_PARTS], 1):
+        caption = "The exposure's ratios with 95% confidence intervals, on a logarithmic scale."
+        if any(each.biased for each in part):
+            caption += " Hollow marks are from methods known to be biased."
+        if len(parts) > 1:
+            caption += f" Part {number} of {len(parts)}."
+        if number == FOREST_PARTS < len(parts):
+            caption += " The other parts are not drawn; see Table 2."
+        yield ForestFigure(
+            name="forest" if number == 1 else f"forest-{number}",
+            caption=caption,
+            rows=part,
+            axis=capital(measures[0]) if len(measures) == 1 else "Ratio",
+        )
+
+
+def _forest_rows(
+    release: Release, found: list[tuple[Shown, Contrast]], is_mixed: bool
+) -> list[ForestRow]:
+    """Analyses under each level, to compare them; or levels under each analysis, if fewer rows."""
+    study = release.study
+    by_level: dict[str, list[ForestRow]] = defaultdict(list)
+    by_analysis: dict[str, list[ForestRow]] = defaultdict(list)
+    for shown, contrast in found:
+        each, place = contrast.estimate, phrases.at_reference(study, shown)
+        name = analysis_text(shown.result) + place
+        name += f", {phrases.measure_text(shown)}" if is_mixed else ""
+        limits = (each.estimate, each.conf_low, each.conf_high)
+        point = ForestRow(
+            label=name,
+            text=estimate_text(each),
+            interval=tuple(None if v is None or math.isnan(v) else v for v in limits),  # type: ignore[arg-type]
+            biased=shown.result.biased,
+        )
+        by_level[phrases.contrast_text(study, contrast)].append(point)
+        against = f" (against {contrast.reference})" if contrast.reference else ""
+        by_analysis[f"{name}: {term_text(study, contrast.term)}{against}"].append(
+            point.model_copy(update={"label": contrast.level or "per unit"})
+        )
+    is_long = len(by_level) > 6 or all(len(points) == 1 for points in by_level.values())
+    groups = by_analysis if is_long and len(by_analysis) < len(by_level) else by_level
+    return [
+        each
+        for heading, points in groups.items()
+        for each in (ForestRow(label=heading, is_heading=True), *points)
+    ]
+
+
+def _split(rows: list[ForestRow]) -> list[list[ForestRow]]:
+    """Parts that each fit a page, with the heading repeated where a group runs over."""
+    parts: list[list[ForestRow]] = []
+    heading, used = None, float(FOREST_ROWS)
+    for each in rows:
+        if each.is_heading:
+            heading = each
+        lines = _lines(each)
+        if used + lines + 2 * each.is_heading > FOREST_ROWS:
+            parts.append([heading] if heading and not each.is_heading else [])
+            used = sum(map(_lines, parts[-1]))
+        parts[-1].append(each)
+        used += lines
+    return parts
+
+
+def _lines(row: ForestRow) -> float:
+    return 1 + 0.7 * (len(row.label) // (75 if row.is_heading else 32))

@@ -1,0 +1,136 @@
+"""Exact counts of the eligible people, before disclosure control."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from studybase.analysis import select
+from studybase.analysis.columns import SOURCE
+from studybase.errors import StudyError
+from studybase.harmonize.records import CASE, COUNT, WEIGHT, Harmonized
+from studybase.study.model import Study
+
+GROUPS = {"cases": True, "controls": False}
+Level = str | None  # None where the value is missing, and "" for any value of a number
+Entry = tuple[str, Level]  # a variable and a level
+EVERYONE: Entry = ("", "")
+
+
+class Cell(NamedTuple):
+    """Where a count of people stands."""
+
+    table: Literal[
+        "read", "excluded", "remaining", "sources", "table1", "left_out", "kept", "table2", "strata"
+    ]
+    analysis: str = ""
+    column: str = ""  # a source, or a key of GROUPS
+    variable: str = ""
+    level: Level = ""  # for a step of a flow, its position
+
+
+class Sums(NamedTuple):
+    people: int
+    weight: float
+    mean: float | None = None
+    std_dev: float | None = None
+
+
+@dataclass(frozen=True)
+class Eligible:
+    rows: pl.DataFrame
+    levels: dict[str, list[str]]  # a number with two values has them as levels; others have [""]
+    shares: dict[str, float]  # each source's factor on its weights, when waves are pooled
+
+    def level(self, variable: str) -> pl.Expr:
+        column, levels = pl.col(variable), self.levels[variable]
+        if not self.rows.schema[variable].is_float():
+            return column
+        position = column * 0 if levels == [""] else column != column.min()
+        kind = pl.Enum(levels)
+        return pl.lit(pl.Series(levels, dtype=kind)).gather(position.cast(pl.UInt8)).alias(variable)
+
+
+def eligible_people(study: Study, sources: Mapping[str, Harmonized]) -> Eligible:
+    try:
+        rows = select.eligible(study, sources).rows
+    except StudyError:  # every analysis says why the weights cannot be adjusted
+        plain = {k: each.model_copy(update={"survey": None}) for k, each in study.sources.items()}
+        rows = select.eligible(study.model_copy(update={"sources": plain}), sources).rows
+    levels = {
+        name: variable.categories or _two_values(rows[name])
+        for name, variable in study.variables.items()
+    }
+    return Eligible(rows, levels, _shares(study))
+
+
+def _two_values(column: pl.Series) -> list[str]:
+    low, high = column.min(), column.max()
+    labels = [f"{value:.15g}" for value in (low, high) if isinstance(value, float)]
+    return labels if len(set(labels)) == 2 and ((column == low) | (column == high)).all() else [""]
+
+
+def _shares(study: Study) -> dict[str, float]:
+    waves = pl.DataFrame({SOURCE: list(study.sources), WEIGHT: 1.0})
+    try:
+        return dict(select.over_period(study, waves).iter_rows())
+    except StudyError:  # risk sets need no period, and without one the waves count equally
+        spans = len({source.covers for source in study.sources.values() if source.covers})
+        return {
+            name: 1 / spans if source.covers and source.is_weighted else 1.0
+            for name, source in study.sources.items()
+        }
+
+
+def tally(people: Eligible) -> dict[Cell, Sums]:
+    """The cells of Table 1, and the same by source."""
+    found: dict[Cell, Sums] = {}
+    share = pl.col(SOURCE).cast(pl.String).replace_strict(people.shares, return_dtype=pl.Float64)
+    group = pl.when(CASE).then(pl.lit("cases")).otherwise(pl.lit("controls"))
+    for variable in ["", *people.levels]:
+        parts, centre = _parts(people, variable)
+        pooled = parts.with_columns(pl.col("weight", "first", "second") * share)
+        for table, frame, column in (("sources", parts, pl.col(SOURCE)), ("table1", pooled, group)):
+            sums = frame.group_by(column, "level", maintain_order=True).agg(
+                pl.col("people", "weight", "first", "second").sum()
+            )
+            for name, level, count, weight, first, second in sums.iter_rows():
+                cell = Cell(table, "", name, variable, level)  # type: ignore[arg-type]
+                found[cell] = Sums(count, weight)
+                if variable and level == "" and weight > 0:
+                    spread = max(second / weight - (first / weight) ** 2, 0)
+                    deviation = (spread * count / (count - 1)) ** 0.5 if count > 1 else None
+                    found[cell] = Sums(count, weight, centre + first / weight, deviation)
+    return found
+
+
+def _parts(people: Eligible, variable: str) -> tuple[pl.DataFrame, float]:
+    """People, weight and a number's moments about a centre, by source, group and level."""
+    rows, levels = people.rows, people.levels.get(variable, [""])
+    code = np.zeros(rows.height, dtype=np.int64)
+    if variable:
+        level = rows.select(people.level(variable).to_physical().cast(pl.Int64)).to_series()
+        code = level.fill_null(len(levels)).to_numpy()
+    block = 2 * rows[SOURCE].to_physical().to_numpy().astype(np.int64) + rows[CASE].to_numpy()
+    cell, count = block * (len(levels) + 1) + code, rows[COUNT].to_numpy()
+    weight = rows[WEIGHT].to_numpy() * count
+    # bincount adds in the rows' order, so the last digit does not depend on the number of threads.
+    sums = {"people": np.bincount(cell, count), "weight": np.bincount(cell, weight)}
+    sums["first"] = sums["second"] = np.zeros(len(sums["people"]))
+    centre = 0.0
+    if variable and levels == [""] and len(known := rows[variable].drop_nulls()):
+        centre = known[0]
+        deviation = (rows[variable] - centre).fill_null(0).to_numpy()
+        sums["first"] = np.bincount(cell, weight * deviation)
+        sums["second"] = np.bincount(cell, weight * deviation**2)
+    held = np.flatnonzero(sums["people"])
+    blocks, codes = np.divmod(held, len(levels) + 1)
+    labels = {
+        SOURCE: pl.Series(sorted(people.shares)).gather(blocks // 2),
+        CASE: blocks % 2 == 1,
+        "level": pl.Series([*levels, None], dtype=pl.String).gather(codes),
+    }
+    parts = pl.DataFrame(labels | {name: values[held] for name, values in sums.items()})
+    return parts.cast({"people": pl.Int64}), centre

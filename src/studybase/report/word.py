@@ -1,0 +1,132 @@
+"""report.docx: the same blocks as the page, with real tables that can go into a manuscript."""
+
+import struct
+from pathlib import Path
+from xml.sax.saxutils import escape
+
+import docx
+from docx.document import Document
+from docx.enum.style import WD_STYLE_TYPE
+from docx.oxml import parse_xml
+from docx.oxml.ns import nsdecls
+from docx.shared import Mm, Pt, RGBColor
+
+from studybase.report.document import Figure, Heading, Paragraph, Publication, Row, Table
+
+PAGE, MARGIN = (210, 297), 20  # mm
+TEXT_WIDTH = Mm(PAGE[0] - 2 * MARGIN)
+TALLEST = Mm(225)
+SHORT_TABLE = 22  # rows that stay on one page
+STYLES = {
+    "body": "Normal",
+    "lead": "Lead",
+    "warning": "Normal",
+    "note": "Note",
+    "reference": "Note",
+}
+
+
+def write_word(publication: Publication, figures: Path, path: Path) -> None:
+    document = _blank(publication.title)
+    document.add_paragraph(publication.title, "Title")
+    document.add_paragraph(publication.subtitle, "Note")
+    for block in publication.blocks:
+        if isinstance(block, Heading):
+            document.add_paragraph(block.text, f"Heading {block.level - 1}")
+        elif isinstance(block, Paragraph):
+            paragraph = document.add_paragraph(style=STYLES[block.style])
+            if block.style == "warning":
+                paragraph.add_run("Warning. ").bold = True
+            paragraph.add_run(block.text)
+        elif isinstance(block, Table):
+            caption = document.add_paragraph(block.caption, "Caption")
+            document.add_paragraph(block.footnote, "Note")
+            caption._p.addnext(parse_xml(_table(block)))
+        else:
+            _add_figure(document, block, figures / f"{block.name}.png")
+    with path.open("wb") as file:
+        document.save(file)
+
+
+def _blank(title: str) -> Document:
+    document = docx.Document()
+    properties, section, styles = document.core_properties, document.sections[0], document.styles
+    properties.title, properties.author, properties.comments = title[:255], "", ""
+    section.page_width, section.page_height = map(Mm, PAGE)
+    section.left_margin = section.right_margin = Mm(MARGIN)
+    section.top_margin = section.bottom_margin = Mm(MARGIN)
+    for name in ("Lead", "Note", "Table Text"):
+        styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH).base_style = styles["Normal"]
+    styles["Normal"].font.name = "Calibri"
+    for name, size, before, after in (
+        ("Normal", 10.5, 0, 7),
+        ("Title", 20, 0, 6),
+        ("Heading 1", 14, 18, 6),
+        ("Heading 2", 11.5, 14, 4),
+        ("Caption", 10, 8, 3),
+        ("Lead", 12, 6, 9),
+        ("Note", 8.5, 3, 7),
+        ("Table Text", 8.5, 1.5, 1.5),
+    ):
+        style, spacing = styles[name], styles[name].paragraph_format
+        style.font.size, style.font.color.rgb = Pt(size), RGBColor(0, 0, 0)
+        spacing.space_before, spacing.space_after, spacing.line_spacing = Pt(before), Pt(after), 1
+    styles["Caption"].paragraph_format.keep_with_next = True
+    return document
+
+
+def _add_figure(document: Document, figure: Figure, picture: Path) -> None:
+    width, height = struct.unpack(">II", picture.read_bytes()[16:24])
+    paragraph = document.add_paragraph()
+    paragraph.paragraph_format.keep_with_next = True
+    fitted = min(int(TEXT_WIDTH), TALLEST * width // height)
+    shape = paragraph.add_run().add_picture(str(picture), width=fitted)
+    shape._inline.docPr.set("descr", figure.caption)
+    document.add_paragraph(figure.caption, "Note")
+
+
+def _table(table: Table) -> str:
+    """As XML, since python-docx takes time quadratic in a table's size."""
+    widths, is_short = _widths(table), len(table.rows) <= SHORT_TABLE
+    rules = "".join(f'<w:{side} w:val="single" w:sz="8"/>' for side in ("top", "bottom"))
+    margins = "".join(f'<w:{side} w:w="60" w:type="dxa"/>' for side in ("left", "right"))
+    grid = "".join(f'<w:gridCol w:w="{width}"/>' for width in widths)
+    rows = [_row(table, Row(cells=table.header), widths, is_header=True, stays=True)]
+    rows += [
+        _row(table, row, widths, False, is_short or row.style == "group") for row in table.rows
+    ]
+    return (
+        f'<w:tbl {nsdecls("w")}><w:tblPr><w:tblW w:w="{sum(widths)}" w:type="dxa"/>'
+        f'<w:tblBorders>{rules}</w:tblBorders><w:tblLayout w:type="fixed"/>'
+        f"<w:tblCellMar>{margins}</w:tblCellMar></w:tblPr>"
+        f"<w:tblGrid>{grid}</w:tblGrid>{''.join(rows)}</w:tbl>"
+    )
+
+
+def _widths(table: Table) -> list[int]:
+    """In proportion to each column's longest line. Words may wrap, so theirs count for less."""
+    columns = zip(table.header, *(r.cells for r in table.rows if r.style != "group"), strict=True)
+    needs = []
+    for index, (header, *cells) in enumerate(columns):
+        longest = max(map(len, [*cells, *header.split(), ""]))
+        needs.append(3 + (min(longest + 3, 36) if index < table.text_columns else min(longest, 30)))
+    return [TEXT_WIDTH.twips * need // sum(needs) for need in needs]
+
+
+def _row(table: Table, row: Row, widths: list[int], is_header: bool, stays: bool) -> str:
+    is_group, cells = row.style == "group", []
+    for index, text in enumerate(row.cells):
+        cell = f'<w:tcW w:w="{sum(widths) if is_group else widths[index]}" w:type="dxa"/>'
+        cell += f'<w:gridSpan w:val="{len(widths)}"/>' * is_group
+        if is_header:
+            cell += '<w:tcBorders><w:bottom w:val="single" w:sz="4"/></w:tcBorders>'
+            cell += '<w:vAlign w:val="bottom"/>'
+        layout = '<w:pStyle w:val="TableText"/>' + "<w:keepNext/>" * stays
+        layout += '<w:ind w:left="170"/>' * (row.style == "level" and index == 0)
+        layout += '<w:jc w:val="right"/>' * (index >= table.text_columns)
+        lines = (f'<w:t xml:space="preserve">{escape(line)}</w:t>' for line in text.split("\n"))
+        run = "<w:rPr><w:b/></w:rPr>" * (is_header or is_group) + "<w:br/>".join(lines)
+        cells.append(
+            f"<w:tc><w:tcPr>{cell}</w:tcPr><w:p><w:pPr>{layout}</w:pPr><w:r>{run}</w:r></w:p></w:tc>"
+        )
+    return f"<w:tr><w:trPr><w:cantSplit/>{'<w:tblHeader/>' * is_header}</w:trPr>{''.join(cells)}</w:tr>"

@@ -1,0 +1,103 @@
+"""Numbers and names as the report writes them."""
+
+import math
+from collections.abc import Iterable
+
+from studybase.analysis.result import AnalysisResult, Estimate
+from studybase.report.disclosure.guard import Count
+from studybase.report.results import HiddenEstimate
+from studybase.study.model import Study
+
+HIDDEN_TEXT = "hidden"
+NOTHING = "–"
+BIASED = "biased"
+QUANTITIES = {
+    "attributable_fraction_exposed": "attributable fraction among the exposed",
+    "prevented_fraction_exposed": "prevented fraction among the exposed",
+    "chi_square": "chi-square",
+    "fisher": "Fisher's exact",
+    "mantel_haenszel": "Mantel–Haenszel",
+    "breslow_day": "Breslow–Day (homogeneity)",
+    "wald": "Wald",
+    "mcnemar": "McNemar",
+    "weighting_difference": "difference between weightings",
+}
+
+
+def quantity_text(quantity: str) -> str:
+    return QUANTITIES.get(quantity, quantity.replace("_", " "))
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def listed(items: Iterable[str]) -> str:
+    *first, last = list(items) or [""]
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def term_text(study: Study, term: str) -> str:
+    """A variable's label; for an interaction, its parts' labels."""
+    parts = (study.label(part) if part in study.variables else part for part in term.split(":"))
+    return " × ".join(parts)
+
+
+def analysis_text(result: AnalysisResult) -> str:
+    return f"{result.name} ({BIASED})" if result.biased else result.name
+
+
+def count_text(count: Count) -> str:
+    if count.value is None:
+        return HIDDEN_TEXT
+    digits = f"{count.value:,.0f}" if count.value >= 100 else f"{count.value:.3g}"
+    return f"≈{digits}" if count.rough else digits
+
+
+def percent_text(percent: Count) -> str:
+    if percent.rough:
+        return f"≈{percent.value:.0f}%" if percent.value else "<1%"
+    return "<0.1%" if percent.value and percent.value < 0.05 else f"{percent.value:.1f}%"
+
+
+def number_text(value: float | None, decimals: int | None = None) -> str:
+    """With no `decimals`, three significant digits or the whole part."""
+    if value is None or math.isnan(value):
+        return NOTHING
+    if math.isinf(value):
+        text = "∞" if value > 0 else "-∞"
+    elif value and not 1e-4 <= abs(value) < 1e12:
+        text = f"{value:.1e}"
+    else:
+        places = 2 - math.floor(math.log10(abs(value))) if value else 0
+        if decimals is not None:  # but never so few that the value reads as zero
+            places = max(decimals, places - 2) if value else 0
+        text = f"{value:,.{max(places, 0)}f}"
+    return f"−{text[1:]}" if text.startswith("-") else text
+
+
+def p_text(p_value: float | None) -> str:
+    if p_value is None or math.isnan(p_value):
+        return NOTHING
+    return "<0.001" if p_value < 0.001 else f"{p_value:.{3 if p_value < 0.1 else 2}f}"
+
+
+def interval_texts(estimate: Estimate, *values: float | None) -> list[str]:
+    """The estimate and its limits, or other `values`, with the digits that its interval needs."""
+    values = values or (estimate.estimate, estimate.conf_low, estimate.conf_high)
+    if estimate.kind == "fraction":
+        return [NOTHING if v is None else f"{number_text(100 * v, 1)}%" for v in values]
+    width = (estimate.conf_high or math.inf) - (estimate.conf_low or 0)
+    decimals = min(max(2, math.ceil(-math.log10(width / 4))), 8) if 0 < width < 1 else 2
+    return [number_text(v, 0 if v and abs(v) >= 100 and width > 4 else decimals) for v in values]
+
+
+def estimate_text(estimate: Estimate | None, prefix: str = "") -> str:
+    if isinstance(estimate, HiddenEstimate):
+        return HIDDEN_TEXT
+    if estimate is None:
+        return NOTHING
+    value, low, high = interval_texts(estimate)
+    if low == high == NOTHING:
+        return "not estimable" if value == NOTHING else value
+    return f"{value} ({prefix}{low} to {high})"
