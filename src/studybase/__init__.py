@@ -9,13 +9,15 @@ from typing import TYPE_CHECKING, Any
 from studybase.errors import StudyError
 
 if TYPE_CHECKING:
-    from studybase.api import Results, fit
+    from studybase.api import Results, fit, run
+    from studybase.planning import Plan, plan
 
-__all__ = ["Results", "StudyError", "fit"]
+__all__ = ["Plan", "Results", "StudyError", "fit", "plan", "run"]
 
 
 def __getattr__(name: str) -> Any:
     # Loaded on first use, because every job of the workflow imports this package.
     if name in __all__:
-        return getattr(importlib.import_module("studybase.api"), name)
+        module = "planning" if name in ("Plan", "plan") else "api"
+        return getattr(importlib.import_module(f"studybase.{module}"), name)
     raise AttributeError(f"module 'studybase' has no attribute '{name}'")

@@ -16,6 +16,7 @@ from studybase.errors import StudyError, suggest
 from studybase.harmonize.records import Harmonized
 from studybase.harmonize.source import harmonize_source
 from studybase.ingest.source import ingest_frame, ingest_source
+from studybase.report.results import ANALYSES, ESTIMATES, TESTS, result_frames
 from studybase.study.load import load_study, parse_study
 from studybase.study.model import Study
 
@@ -31,6 +32,31 @@ class Results:
     analyses: pl.DataFrame
 
 
+def run(study: FilePath, results: FilePath, *, cores: int | None = None) -> Results:
+    """Run a study file as `studybase run` does, and return the tables that it published.
+
+    An analysis that cannot be fitted has no estimates, and raises a Python warning.
+    """
+    from studybase.pipeline.launch import run_study
+
+    outcome = run_study(Path(study), Path(results), cores)
+    for sentence in outcome.failures:
+        warnings.warn(sentence, stacklevel=2)
+    tables = {"estimates": ESTIMATES, "tests": TESTS, "analyses": ANALYSES}
+    frames = {
+        name: pl.read_csv(
+            Path(results, "tables", f"{name}.csv"), schema_overrides=schema, glob=False
+        )
+        for name, schema in tables.items()
+    }
+    return Results(
+        **{
+            name: frame.with_columns(pl.col(pl.String).fill_null(""))
+            for name, frame in frames.items()
+        }
+    )
+
+
 def fit(study: FilePath | Mapping[str, Any], data: Mapping[str, Any] | None = None) -> Results:
     """Fit a study's analyses in memory, writing nothing and applying no disclosure control.
 
@@ -38,8 +64,6 @@ def fit(study: FilePath | Mapping[str, Any], data: Mapping[str, Any] | None = No
     frames by source name, in place of those sources' files. An analysis that cannot be fitted has
     no estimates; it, and anything that the report would warn of, raises a Python warning.
     """
-    from studybase.report.results import result_frames
-
     checked, sources = harmonized(study, data or {})
     # One thread, as in the workflow: sums then round alike on every machine size.
     with threadpool_limits(1, user_api="blas"):

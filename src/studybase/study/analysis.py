@@ -32,6 +32,11 @@ METHODS = {
 _NAME = re.compile(r"(?<![\w.])(?!True\b|False\b)[^\W\d]\w*\b(?!\s*(?:\(|=(?!=)))")
 
 
+def variables_in(formula: str) -> list[str]:
+    """The variables in a formula, or in a term's name such as `sex:bs(age, df=4)`."""
+    return list(dict.fromkeys(_NAME.findall(formula)))
+
+
 class Analysis(Section):
     design: Literal[
         "density", "cumulative", "matched", "case-cohort", "cross-sectional", "cohort", "family"
@@ -69,7 +74,7 @@ class Analysis(Section):
 
     @property
     def formula_variables(self) -> list[str]:
-        return list(dict.fromkeys(_NAME.findall(self.formula)))
+        return variables_in(self.formula)
 
     @property
     def exposure(self) -> str:
