@@ -158,6 +158,18 @@ def test_a_wave_is_weighted_by_its_calendar_months_in_the_period():
     assert share_of_period(checked, checked.sources["survey"]) == pytest.approx(0.5)
 
 
+def test_waves_share_the_period_even_when_cases_have_no_times():
+    study = make_study(registry={"time": None}, period={"start": 2012, "end": 2014})
+    wave, other = study["sources"].pop("survey"), make_data(2)["survey"]
+    study["sources"]["early"] = wave | {"covers": {"start": 2011, "end": 2012}}
+    data = {"registry": DATA["registry"], "early": DATA["survey"]}
+    assert "No wave covers part of 'period'" in failure(study, data, **CUMULATIVE)
+    study["sources"]["late"] = wave | {"covers": {"start": 2013, "end": 2014}}
+    result = fitted(study, data | {"late": other}, **CUMULATIVE)
+    [adjusted] = [w.total for w in result.weights if (w.group, w.stage) == ("controls", "adjusted")]
+    assert adjusted == pytest.approx((DATA["survey"]["w"].sum() + 2 * other["w"].sum()) / 3)
+
+
 def test_strata_with_one_outcome():
     analysis = {
         "design": "cumulative",

@@ -167,6 +167,14 @@ def test_counted_rows_equal_repeated_rows(design):
     assert one.estimates[0].model_dump() == pytest.approx(other.estimates[0].model_dump())
 
 
+def test_weighted_cases_count_for_their_weight_and_are_no_part_of_the_surveys_share():
+    data, doubled = make_data(1), {"survey": {"weight": "1 + exposed"}}
+    plain = fitted(make_study(), data, **FULL).estimates[0]
+    weighted = fitted(make_study(registry=doubled), data, **FULL, variance="refit").estimates[0]
+    assert weighted.estimate == pytest.approx(2 * plain.estimate)
+    assert weighted.survey_share == pytest.approx(plain.survey_share, rel=0.01)
+
+
 def test_a_matching_variable_can_modify_the_exposure():
     study, data = make_study(), make_data(1)
     result = fitted(study, data, **FULL | {"formula": "exposed * sex"}, match=["sex"])

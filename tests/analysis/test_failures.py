@@ -55,6 +55,11 @@ def test_a_matched_variable_in_the_formula():
     assert "'sex: M' does not vary" in message
 
 
+def test_a_matched_variable_as_the_exposure():
+    message = failure(make_study(), DATA, **FULL | {"formula": "sex * exposed"}, match=["sex"])
+    assert "'sex' is collinear with the matching" in message
+
+
 def test_no_convergence(monkeypatch):
     monkeypatch.setattr(newton, "MAX_ITERATIONS", 1)
     assert "did not converge" in failure(make_study(), DATA, **FULL)

@@ -14,6 +14,7 @@ from studybase.arrays import Bools, Floats, Ints
 from studybase.errors import FitError
 from studybase.estimate.cox import fit_cox
 from studybase.estimate.drawn_sets import fit_drawn
+from studybase.estimate.leverage import control_leverage
 from studybase.estimate.newton import Fit
 from studybase.harmonize.records import CASE, COUNT, ID, WEIGHT
 from studybase.sampling.draw import Chances, chances, draw_controls
@@ -81,7 +82,12 @@ def fit_density(sample: Sample, sets: pl.DataFrame | None) -> Findings:
             return fit_cox(x, names, weight, risk_sets, analysis.ties == "efron", start)
         return fit_drawn(x, names, weight, risk_sets, controls, chance, start)
 
-    findings = regress(sample, Regression(estimator, absorbed=analysis.match))
+    def leverage(x: Floats, fit: Fit) -> Floats:
+        drawn = None if controls is None else (controls, chance)
+        return control_leverage(x, sample.weight, risk_sets, fit, drawn) / sample.count
+
+    correction = leverage if analysis.small_sample else None
+    findings = regress(sample, Regression(estimator, analysis.match, leverage=correction))
     findings.notes[:0] = _notes(sample, risk_sets, chance, unmatched)
     findings.unmatched_cases = int(unmatched.sum())
     if controls is not None:
@@ -107,6 +113,8 @@ def _notes(sample: Sample, risk_sets: RiskSets, chance: Chances, unmatched: Bool
     notes = []
     if bias := BIAS.get(sample.analysis.method):
         notes.append(Note(text=f"{bias} It is for comparison only.", warning=True))
+    if sample.analysis.small_sample:
+        notes.append(Note(text="The adjusted ratios' variance allows for each control's leverage."))
     counted = {
         "{} cases have no control in their risk set, and are left out of the fit.": unmatched.sum(),
         "{} people's weights round to zero, so they cannot be drawn.": (

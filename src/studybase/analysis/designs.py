@@ -46,6 +46,8 @@ def build_designs(
         else:
             units = _clusters(names[0], rows[analysed].pipe(_with_units, study), Survey())
             design = Design(names[0], units, analysed, np.arange(len(analysed)))
+        if any(_is_survey(study.sources[name]) for name in names):
+            design = replace(design, is_survey=True)
         if analysed[-1] - analysed[0] + 1 == len(analysed):
             design = replace(design, analysed=slice(analysed[0], analysed[-1] + 1))
         designs.append(design)
@@ -57,6 +59,10 @@ def set_key(study: Study, column: str) -> pl.Expr:
     apart = [name for name, source in study.sources.items() if source.role == "both"]
     owner = pl.when(pl.col(SOURCE).is_in(apart)).then(pl.col(SOURCE).cast(pl.String))
     return pl.concat_str(owner.otherwise(pl.lit("")), pl.col(column), separator="/")
+
+
+def _is_survey(source: Source) -> bool:
+    return source.role == "controls" or (source.role == "both" and source.survey is not None)
 
 
 def _samples(study: Study) -> list[list[str]]:
@@ -113,7 +119,7 @@ def _survey(
         else _clusters(first, whole.filter(placed), survey)
     )
     calibration = _calibration(whole, placed, survey, waves) if waves else None
-    return Design(survey.name or first, units, analysed, positions, calibration, is_survey=True)
+    return Design(survey.name or first, units, analysed, positions, calibration)
 
 
 def _source_numbers(rows: pl.DataFrame) -> Ints:

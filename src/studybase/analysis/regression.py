@@ -16,6 +16,7 @@ from studybase.arrays import Floats
 from studybase.errors import FitError
 from studybase.estimate.newton import Fit, Maximum
 from studybase.survey.design import linearized
+from studybase.survey.small_sample import small_sample
 from studybase.survey.variance import Variance
 
 # From the terms, their names, factors on the sample's weights and perhaps starting slopes.
@@ -28,16 +29,22 @@ class Regression:
     absorbed: Sequence[str] = ()  # variables whose own effects matching or strata account for
     further: Sequence[Estimate] = ()  # what the coefficients after the slopes are
     population: Estimator | None = None  # the population-weighted fit, to stand beside a rescaled
+    leverage: Callable[[Floats, Fit], Floats] | None = None  # for the small-sample correction
     is_likelihood: bool = True  # whether likelihood-ratio and score tests hold without weights
 
 
 def regress(sample: Sample, regression: Regression) -> Findings:
+    if fixed := {sample.analysis.exposure, *sample.analysis.attributable} & {*regression.absorbed}:
+        raise FitError(
+            f"'{min(fixed)}' is collinear with the matching or the strata, so it has no ratio of "
+            "its own. Put the exposure first in the formula, and do not match on it."
+        )
     model = build_model(sample.analysis.formula, sample.rows, regression.absorbed)
     x = model.matrix(sample.rows)
     fit = regression.estimator(x, model.names, np.ones(len(x)), None)
     findings = _findings(sample, regression, model, x, fit)
     del fit  # its influence is as large as the model matrix
-    findings.crude = _crude(sample, regression.estimator, model, x, findings.estimates)
+    findings.crude = _crude(sample, regression, model, x, findings.estimates)
     return findings
 
 
@@ -100,6 +107,8 @@ def _jointly(
     if sample.variance == "model" and len(parts) == 1:
         return values, Variance.textbook(fit.model_covariance)
     influence = np.hstack(influences) if len(parts) > 1 else fit.influence
+    if regression.leverage:
+        return values, small_sample(sample.designs, influence, regression.leverage(x, fit))
     return values, sample.design_variance(values, influence, refit)
 
 
@@ -161,11 +170,13 @@ def _compare(
         "Rescaled and population weights estimate the same ratios only if the model is right, so a "
         "small p-value for their difference points to a missing term or interaction."
     )
+    if not any(t.quantity == "weighting_difference" and not t.variable for t in findings.tests):
+        text += " There are too few PSUs, or the fits are too alike, to test all the terms at once."
     findings.notes.append(Note(text=text))
 
 
 def _crude(
-    sample: Sample, estimator: Estimator, model: Model, x: Floats, adjusted: list[Estimate]
+    sample: Sample, regression: Regression, model: Model, x: Floats, adjusted: list[Estimate]
 ) -> list[Estimate]:
     """Each variable's own terms, fitted without the other variables."""
     if len(model.variables) == 1:
@@ -173,16 +184,17 @@ def _crude(
     by_model = sample.variance == "model"
     kept: list[int] = []
     logs, variances = [], []
+    # Side by side, so that replicate weights are read once for all the fits.
     influence = np.empty((0 if by_model else len(x), x.shape[1]), order="F")
     for name in model.variables:
         columns = [c for term in model.own_terms(name) if not term.is_basis for c in term.columns]
         if not columns:
             continue
+        alone, own = x.take(columns, axis=1), slice(len(columns))
         try:
-            fit = estimator(x.take(columns, axis=1), [name] * len(columns), np.ones(len(x)), None)
+            fit = regression.estimator(alone, [name] * len(columns), np.ones(len(x)), None)
         except FitError:
             continue
-        own = slice(len(columns))
         if not by_model:
             influence[:, len(kept) : len(kept) + len(columns)] = fit.influence[:, own]
         kept += columns
@@ -195,6 +207,5 @@ def _crude(
         if by_model
         else linearized(sample.designs, np.ascontiguousarray(influence[:, : len(kept)]))
     )
-    return ratio_estimates(
-        sample.measure, [model.labels[c] for c in kept], np.array(logs), variance
-    )
+    labels = [model.labels[column] for column in kept]
+    return ratio_estimates(sample.measure, labels, np.array(logs), variance)

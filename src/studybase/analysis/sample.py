@@ -37,7 +37,8 @@ def needs_design(study: Study, analysis: Analysis) -> bool:
 
 
 def variance_of(study: Study, analysis: Analysis) -> VarianceKind:
-    return analysis.variance or ("linearized" if needs_design(study, analysis) else "model")
+    by_design = needs_design(study, analysis) or analysis.small_sample
+    return analysis.variance or ("linearized" if by_design else "model")
 
 
 @dataclass(frozen=True)

@@ -61,7 +61,7 @@ def check_waves(study: Study, rows: pl.DataFrame) -> list[Note]:
         for name, source in sorted(study.sources.items())
         if source.role == "controls" or source.covers
     }
-    notes = []
+    notes = _untimed_cases(study)
     for (one, first), (other, second) in itertools.combinations(waves.items(), 2):
         dated = first.covers or second.covers
         if dated and not overlap(first.covers, second.covers, study.period):
@@ -82,6 +82,21 @@ def check_waves(study: Study, rows: pl.DataFrame) -> list[Note]:
         )
         notes.append(Note(text=text, warning=True))
     return notes
+
+
+def _untimed_cases(study: Study) -> list[Note]:
+    """Without their times, cases can be checked neither against the period nor the waves."""
+    sources = study.sources.items()
+    untimed = [name for name, s in sources if s.role != "controls" and not (s.time or s.exit)]
+    if not (study.period and untimed):
+        return []
+    waves = {s.covers: s for _, s in sources if s.role != "cases"}
+    if sum(share_of_period(study, wave) for wave in waves.values()) < 1 - 1e-9:
+        raise StudyError("No wave covers part of 'period'. Add a wave, or widen 'covers'.")
+    return [
+        Note(text=f"The cases in '{name}' have no 'time', so all are taken to be in the period.")
+        for name in untimed
+    ]
 
 
 def _refuse_uncovered(study: Study, rows: pl.DataFrame) -> None:

@@ -101,8 +101,6 @@ def _source(study: Study, source: Source) -> Findings:
         yield from _known(study, ("columns", name), [name])
         if name in study.variables and (origin := study.variables[name].from_):
             yield ("columns", name), f"this variable is cut from '{origin}'; give that column."
-    if study.period and source.role != "controls" and not (source.time or source.exit):
-        yield (), "the study has a 'period', so its cases need a 'time'."
     if source.survey and (calibrate := source.survey.calibrate):
         location = ("survey", "calibrate")
         yield from _known(study, location, calibrate.names)
@@ -145,8 +143,8 @@ def _unused_keys(study: Study, analysis: Analysis) -> Findings:
     for key, applies, owner in (
         ("match", analysis.has_risk_sets, "risk sets, in the density design"),
         ("calipers", analysis.has_risk_sets, "risk sets, in the density design"),
-        ("controls_per_case", analysis.draws_controls, "methods that draw controls"),
-        ("ties", method == "full" or cohort_fit, "method: full and case-cohort regression"),
+        ("controls_per_case", analysis.has_risk_sets, "risk sets, in the density design"),
+        ("ties", analysis.has_risk_sets or cohort_fit, "density and case-cohort regression"),
         ("strata", _takes_strata(analysis), "stratified-weights, offset and mantel-haenszel"),
         ("ratio", method == "ratio-weights", "method: ratio-weights"),
         ("interval", method == "table" and design != "case-cohort", "method: table"),
@@ -161,6 +159,8 @@ def _needed_keys(study: Study, analysis: Analysis) -> Findings:
         yield (), f"method '{analysis.method}' needs 'strata', a list of variables."
     if analysis.method == "ratio-weights" and not analysis.ratio:
         yield (), "ratio-weights needs 'ratio': the controls' total weight for each 1 of cases."
+    if analysis.small_sample and analysis.variance in ("refit", "model"):
+        yield ("small_sample",), "this corrects the linearized variance; take 'variance' out."
     if analysis.draws_controls and analysis.variance == "refit":
         yield (
             ("variance",),

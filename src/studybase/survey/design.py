@@ -25,7 +25,14 @@ class Design:
     analysed: Ints | slice  # its rows among the analysis's
     rows: Ints  # the same rows among its own, which include the excluded
     calibration: Calibration | None = None
-    is_survey: bool = False
+    is_survey: bool = False  # whether it supplies the controls
+
+    @property
+    def is_registry(self) -> bool:
+        """Whether it is cases who were sampled one by one, if at all."""
+        units = self.units
+        by_person = isinstance(units, Clusters) and len(units.stratum) == len(units.psu)
+        return by_person and not self.is_survey
 
     def linearized(self, influence: Floats) -> Component:
         influence, rows = influence[self.analysed], self.rows
@@ -77,12 +84,11 @@ def refitted(
     designs: Sequence[Design], values: Floats, influence: Floats, refit: Refit
 ) -> Variance:
     """Solve again for each replicate of each survey. A registry's term stays linearized."""
-    has_survey = any(design.is_survey for design in designs)
     return Variance(
         [
-            design.refitted(values, refit, len(influence))
-            if design.is_survey or not has_survey
-            else design.linearized(influence)
+            design.linearized(influence)
+            if design.is_registry and len(designs) > 1
+            else design.refitted(values, refit, len(influence))
             for design in designs
         ]
     )
