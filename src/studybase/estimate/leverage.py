@@ -1,0 +1,55 @@
+"""How much of the information in a density fit rests on each control."""
+
+import numpy as np
+
+from studybase.arrays import Floats, Ints, group_totals, safe_ratio
+from studybase.estimate.newton import Fit
+from studybase.sampling.draw import Chances
+from studybase.sampling.risk_sets import RiskSets
+
+
+def control_leverage(
+    x: Floats,
+    weight: Floats,
+    risk_sets: RiskSets,
+    fit: Fit,
+    drawn: tuple[Ints, Chances] | None = None,
+) -> Floats:
+    """Each row's h, such that deleting it moves the estimate by its influence over 1 - h.
+
+    `drawn` is the controls and their chances, or None for whole risk sets. A control that is
+    expected to be taken for the case e times has score -e (x - mean) and information
+    e (x - mean)(x - mean)', so its hat value is z'Iz/e. Deleting it also enlarges the other
+    members' shares of its risk sets, which adds its own share. Cases get 0.
+    """
+    cases, eta = risk_sets.cases, x @ fit.coefficients
+    risk = np.exp(eta - eta[cases].mean())
+    if drawn is None:
+        size = weight * risk
+        total = np.sum([part.totals(size) for part in risk_sets.parts], axis=0)
+        hazard, risk = safe_ratio(weight[cases], total), size
+    else:
+        controls, chance = drawn
+        size, own = chance.weight, risk[cases]
+        risk = risk if chance.offset is None else risk * np.exp(chance.offset)
+        total, filled = risk_sets.others(size).sum(axis=0), controls >= 0
+        # In a drawn set the row competes with the case and the set's other controls.
+        rivals = own + (risk[controls[1:]] * filled[1:]).sum(axis=0)
+        hazard, risk = safe_ratio(weight[cases] * filled.sum(axis=0), total * rivals), size * risk
+    rows = np.delete(np.arange(len(x)), cases)
+    sums = _over_sets(risk_sets, np.column_stack([hazard, safe_ratio(hazard, total)]), len(x))[rows]
+    influence, information = fit.influence[rows], np.linalg.inv(fit.maximum.inverse_information)
+    hat = safe_ratio(
+        np.einsum("ij,ij->i", influence @ information, influence), risk[rows] * sums[:, 0]
+    )
+    leverage = np.zeros(len(x))
+    leverage[rows] = hat + size[rows] * safe_ratio(sums[:, 1], sums[:, 0])
+    return leverage
+
+
+def _over_sets(risk_sets: RiskSets, values: Floats, rows: int) -> Floats:
+    """For each row, the sum of the sets' `values` over the risk sets that hold it."""
+    sums = np.zeros((rows, values.shape[1]))
+    for part in risk_sets.parts:
+        sums[part.rows] = part.sums.spread(group_totals(values, part.pool, part.pools))
+    return sums
