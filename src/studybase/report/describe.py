@@ -9,8 +9,10 @@ from studybase.analysis.columns import SOURCE
 from studybase.analysis.result import AnalysisResult
 from studybase.harmonize.records import CASE, COUNT
 from studybase.report.disclosure.guard import HIDDEN, Count, Guard, significant
-from studybase.report.tally import EVERYONE, GROUPS, Cell, Eligible, Entry, Sums, tally
+from studybase.report.tally import COLUMNS, EVERYONE, GROUPS, Cell, Eligible, Entry, Sums, tally
 from studybase.study.model import Study
+
+SCORE_VALUES = 12
 
 
 class Share(NamedTuple):
@@ -90,20 +92,25 @@ def _percent(part: Count, total: Count) -> Count:
 
 
 def _with_safe_means(people: Eligible, sums: dict[Cell, Sums], guard: Guard) -> dict[Cell, Sums]:
-    """A mean needs enough people away from the commonest value, and few digits to hide its n."""
-    group = pl.when(CASE).then(pl.lit("cases")).otherwise(pl.lit("controls"))
-    safe = dict(sums)
+    safe, blurred = dict(sums), {Cell(*cell[:3]) for cell in guard.moves}
     for variable in (name for name, levels in people.levels.items() if levels == [""]):
         known = people.rows.select(SOURCE, CASE, COUNT, variable).drop_nulls()
-        for table, column in (("table1", group), ("sources", pl.col(SOURCE))):
+        for table, column in COLUMNS.items():
             values = known.group_by(column.alias("_column"), variable).agg(pl.col(COUNT).sum())
-            for name, commonest in values.group_by("_column").agg(pl.col(COUNT).max()).iter_rows():
-                cell = Cell(table, "", name, variable)  # type: ignore[arg-type]
+            for (name,), counts in values.partition_by("_column", as_dict=True).items():
+                cell = Cell(table, "", name, variable)
                 count, weight, *moments = sums[cell]
-                is_safe = not guard.is_small(count) and not guard.is_small(count - commonest)
-                blunt = (
-                    significant(each, 4 if abs(each) >= 1000 else 3) if each is not None else None
-                    for each in moments
-                )
+                is_safe = _has_safe_mean(counts[COUNT], guard, Cell(*cell[:3]) in blurred)
+                # Many digits would give the number of people, as the mean's denominator.
+                blunt = (m and significant(m, 4 if abs(m) >= 1000 else 3) for m in moments)
                 safe[cell] = Sums(count, weight, *(blunt if is_safe else ()))
     return safe
+
+
+def _has_safe_mean(counts: pl.Series, guard: Guard, column_is_blurred: bool) -> bool:
+    """A score's mean and SD are two equations in the counts at its values."""
+    people = counts.to_numpy()
+    if guard.is_small(people.sum()) or guard.is_small(people.sum() - people.max()):
+        return False
+    is_score = 1 < len(people) <= SCORE_VALUES
+    return not (is_score and (column_is_blurred or guard.is_small(people.min())))

@@ -24,8 +24,8 @@ class Paragraph(Record):
 
 class Row(Record):
     cells: list[str]
-    # group: a heading across the table.  level: indented under one.
-    style: Literal["plain", "group", "level"] = "plain"
+    # group: a heading across the table.  level: indented under one.  number: in a group's place.
+    style: Literal["plain", "group", "level", "number"] = "plain"
 
 
 class Table(Record):
@@ -107,6 +107,10 @@ def row(*cells: str) -> Row:
 
 def level_row(*cells: str) -> Row:
     return Row(cells=list(cells), style="level")
+
+
+def number_row(*cells: str) -> Row:
+    return Row(cells=list(cells), style="number")
 
 
 def group_row(text: str) -> Row:

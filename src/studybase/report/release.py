@@ -8,8 +8,9 @@ from studybase.analysis.result import AnalysisResult, Note, Reuse, WeightSummary
 from studybase.harmonize.compare import compare_sources
 from studybase.harmonize.records import Harmonized, SourceSummary
 from studybase.report.describe import Column, describe_analysed, describe_eligible
-from studybase.report.disclosure.findings import Screen
-from studybase.report.disclosure.guard import HIDDEN, Count, Guard, significant
+from studybase.report.disclosure.evidence import Evidence
+from studybase.report.disclosure.findings import screened
+from studybase.report.disclosure.guard import Count, Guard, significant
 from studybase.report.disclosure.support import Support
 from studybase.report.tally import Cell, eligible_people
 from studybase.report.words import count_text
@@ -92,7 +93,7 @@ def release_of(
         guard, supports = protect(study, sources, results, people)
     table1, by_source = describe_eligible(study, people, guard)
     analyses = {
-        name: _shown(Screen(guard, study.analyses[name], results[name], supports.get(name)))
+        name: _shown(study, Evidence(guard, results[name], supports.get(name)))
         for name in study.analyses
         if name in results
     }
@@ -127,24 +128,27 @@ def _remarks(notes: list[Note], guard: Guard) -> list[Remark]:
     return list(dict.fromkeys(remarks))
 
 
-def _shown(screen: Screen) -> Shown:
-    result, guard = screen.result, screen.guard
+def _shown(study: Study, evidence: Evidence) -> Shown:
+    result, guard = evidence.result, evidence.guard
+    analysis = study.analyses[result.name]
     sizes = {"cases": result.cases, "controls": result.controls}
     kept = {"name", "design", "method", "status", "message", "measure", "variance", "biased"}
     findings = {"estimates", "crude", "tests", "curves", "comparisons"}
     kept |= {"exposure", *(findings if result.status == "ok" else ())}
     return Shown(
-        result=AnalysisResult(**{key: value for key, value in screen.screened() if key in kept}),
+        result=AnalysisResult(
+            **{key: value for key, value in screened(analysis, evidence) if key in kept}
+        ),
         sizes={
             group: guard.count(Cell("table2", result.name, group), people)
             for group, people in sizes.items()
             if people is not None
         },
         unmatched=guard.aside(result.unmatched_cases),
-        flow=_analysis_flow(result, guard),
+        flow=_analysis_flow(study, result, guard),
         columns=describe_analysed(result, guard),
         weights=[_weights(result.name, each, guard) for each in result.weights],
-        reuse=_reuse(result.reuse, guard),
+        reuse=_reuse(result.reuse, analysis.controls_per_case, guard),
         times_drawn={
             band: guard.aside(people)
             for band, people in (result.reuse.times_drawn if result.reuse else {}).items()
@@ -153,10 +157,16 @@ def _shown(screen: Screen) -> Shown:
     )
 
 
-def _analysis_flow(result: AnalysisResult, guard: Guard) -> dict[str, list[Exclusion]]:
+def _analysis_flow(
+    study: Study, result: AnalysisResult, guard: Guard
+) -> dict[str, list[Exclusion]]:
     """Under suppression a source's steps are merged, so that there are fewer small ones."""
-    flow = {}
+    flow, named = (
+        {},
+        {f"Missing {name}": f"Missing {study.label(name)}" for name in study.variables},
+    )
     for source, steps in result.flow.items():
+        steps = [s.model_copy(update={"reason": named.get(s.reason, s.reason)}) for s in steps]
         flow[source] = [
             Exclusion(step.reason, guard.rounded(step.excluded), guard.rounded(step.remaining))
             for step in steps
@@ -190,11 +200,8 @@ def _weights(analysis: str, summary: WeightSummary, guard: Guard) -> Weights:
     return Weights(summary.group, summary.stage, people, total, None, None, None, size, effect)
 
 
-def _reuse(reuse: Reuse | None, guard: Guard) -> dict[str, Count]:
+def _reuse(reuse: Reuse | None, controls_per_case: int, guard: Guard) -> dict[str, Count]:
     if not reuse:
         return {}
     counts = {name: guard.aside(people) for name, people in reuse if name != "times_drawn"}
-    if guard.threshold:  # draws are a multiple of the cases, and many may be of a few people
-        draws = guard.weighted(Cell("strata"), reuse.sets, reuse.draws)
-        counts["draws"] = HIDDEN if guard.is_small(reuse.distinct_controls) else draws
-    return counts
+    return counts | {"draws": guard.aside(reuse.draws, controls_per_case)}

@@ -1,13 +1,13 @@
 """Results as tables, shared by the CSV files and the Python API."""
 
 import math
-import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import polars as pl
 
 from studybase.analysis.result import AnalysisResult, Estimate, HypothesisTest
+from studybase.study.analysis import variables_in
 
 Schema = dict[str, type[pl.DataType]]
 KEYS: Schema = dict.fromkeys(("analysis", "quantity", "variable", "level"), pl.String)
@@ -78,10 +78,8 @@ def _estimate_rows(result: AnalysisResult) -> Iterable[dict[str, Any]]:
         yield row
 
 
-def variables_in(term: str) -> list[str]:
-    """The variables in a term's name, such as `sex:bs(age, df=4)`."""
-    names = re.findall(r"(?<![\w.])(?!True\b|False\b)[^\W\d]\w*\b(?!\s*(?:\(|=(?!=)))", term)
-    return list(dict.fromkeys(names))
+def key_of(estimate: Estimate) -> tuple[str, str, str]:
+    return estimate.quantity, estimate.variable, estimate.level
 
 
 def is_exposure_ratio(result: AnalysisResult, estimate: Estimate) -> bool:

@@ -13,20 +13,27 @@ from studybase.errors import StudyError
 from studybase.harmonize.records import CASE, COUNT, WEIGHT, Harmonized
 from studybase.study.model import Study
 
-GROUPS = {"cases": True, "controls": False}
+GROUPS = ("cases", "controls")
 Level = str | None  # None where the value is missing, and "" for any value of a number
 Entry = tuple[str, Level]  # a variable and a level
 EVERYONE: Entry = ("", "")
 
 
+TableName = Literal[
+    "read", "excluded", "remaining", "sources", "table1", "left_out", "kept", "table2", "strata"
+]
+COLUMNS: dict[TableName, pl.Expr] = {
+    "table1": pl.when(CASE).then(pl.lit("cases")).otherwise(pl.lit("controls")),
+    "sources": pl.col(SOURCE),
+}
+
+
 class Cell(NamedTuple):
     """Where a count of people stands."""
 
-    table: Literal[
-        "read", "excluded", "remaining", "sources", "table1", "left_out", "kept", "table2", "strata"
-    ]
+    table: TableName
     analysis: str = ""
-    column: str = ""  # a source, or a key of GROUPS
+    column: str = ""  # a source, or one of GROUPS
     variable: str = ""
     level: Level = ""  # for a step of a flow, its position
 
@@ -88,16 +95,16 @@ def tally(people: Eligible) -> dict[Cell, Sums]:
     """The cells of Table 1, and the same by source."""
     found: dict[Cell, Sums] = {}
     share = pl.col(SOURCE).cast(pl.String).replace_strict(people.shares, return_dtype=pl.Float64)
-    group = pl.when(CASE).then(pl.lit("cases")).otherwise(pl.lit("controls"))
     for variable in ["", *people.levels]:
         parts, centre = _parts(people, variable)
         pooled = parts.with_columns(pl.col("weight", "first", "second") * share)
-        for table, frame, column in (("sources", parts, pl.col(SOURCE)), ("table1", pooled, group)):
+        for table, column in COLUMNS.items():
+            frame = pooled if table == "table1" else parts
             sums = frame.group_by(column, "level", maintain_order=True).agg(
                 pl.col("people", "weight", "first", "second").sum()
             )
             for name, level, count, weight, first, second in sums.iter_rows():
-                cell = Cell(table, "", name, variable, level)  # type: ignore[arg-type]
+                cell = Cell(table, "", name, variable, level)
                 found[cell] = Sums(count, weight)
                 if variable and level == "" and weight > 0:
                     spread = max(second / weight - (first / weight) ** 2, 0)
@@ -117,7 +124,8 @@ def _parts(people: Eligible, variable: str) -> tuple[pl.DataFrame, float]:
     cell, count = block * (len(levels) + 1) + code, rows[COUNT].to_numpy()
     weight = rows[WEIGHT].to_numpy() * count
     # bincount adds in the rows' order, so the last digit does not depend on the number of threads.
-    sums = {"people": np.bincount(cell, count), "weight": np.bincount(cell, weight)}
+    sums: dict[str, np.ndarray] = {"people": np.bincount(cell, count)}
+    sums["weight"] = np.bincount(cell, weight)
     sums["first"] = sums["second"] = np.zeros(len(sums["people"]))
     centre = 0.0
     if variable and levels == [""] and len(known := rows[variable].drop_nulls()):

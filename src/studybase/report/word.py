@@ -124,9 +124,10 @@ def _row(table: Table, row: Row, widths: list[int], is_header: bool, stays: bool
         layout = '<w:pStyle w:val="TableText"/>' + "<w:keepNext/>" * stays
         layout += '<w:ind w:left="170"/>' * (row.style == "level" and index == 0)
         layout += '<w:jc w:val="right"/>' * (index >= table.text_columns)
+        is_bold = is_header or is_group or (row.style == "number" and index == 0)
         lines = (f'<w:t xml:space="preserve">{escape(line)}</w:t>' for line in text.split("\n"))
-        run = "<w:rPr><w:b/></w:rPr>" * (is_header or is_group) + "<w:br/>".join(lines)
-        cells.append(
-            f"<w:tc><w:tcPr>{cell}</w:tcPr><w:p><w:pPr>{layout}</w:pPr><w:r>{run}</w:r></w:p></w:tc>"
-        )
-    return f"<w:tr><w:trPr><w:cantSplit/>{'<w:tblHeader/>' * is_header}</w:trPr>{''.join(cells)}</w:tr>"
+        run = "<w:rPr><w:b/></w:rPr>" * is_bold + "<w:br/>".join(lines)
+        paragraph = f"<w:p><w:pPr>{layout}</w:pPr><w:r>{run}</w:r></w:p>"
+        cells.append(f"<w:tc><w:tcPr>{cell}</w:tcPr>{paragraph}</w:tc>")
+    properties = "<w:cantSplit/>" + "<w:tblHeader/>" * is_header
+    return f"<w:tr><w:trPr>{properties}</w:trPr>{''.join(cells)}</w:tr>"

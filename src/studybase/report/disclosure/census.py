@@ -24,13 +24,22 @@ from studybase.report.tally import Cell, Eligible
 class Census:
     people: list[int] = field(default_factory=list)  # in each group
     cells: dict[Cell, list[int]] = field(default_factory=lambda: defaultdict(list))  # their groups
-    splits: list[tuple[int, list[int]]] = field(default_factory=list)  # a block, and its groups
+    blocks: list[int] = field(default_factory=list)
+    # Sums that a reader knows to be zero, as a factor on each group.
+    identities: list[dict[int, int]] = field(default_factory=list)
 
     def add(self, people: int, cells: list[Cell]) -> int:
         for cell in cells:
             self.cells[cell].append(len(self.people))
         self.people.append(people)
         return len(self.people) - 1
+
+    def fix_sets(self, analysis: str, cases: int, controls: int) -> None:
+        """With sets of one shape, the number of cases gives that of controls."""
+        self.identities.append(
+            dict.fromkeys(self.cells[Cell("table2", analysis, "cases")], controls)
+            | dict.fromkeys(self.cells[Cell("table2", analysis, "controls")], -cases)
+        )
 
 
 def take_census(
@@ -57,6 +66,7 @@ def take_census(
             Cell("kept" if row[_flag(name)] else "left_out", name, row[SOURCE]) for name in members
         ]
         blocks[tuple(row[key] for key in keys)] = census.add(row[COUNT], cells)
+    census.blocks = list(blocks.values())
     for family in _families(profiles, list(people.levels), crossed):
         parts = defaultdict(list)
         for row in _sums(profiles, [*keys, *family]):
@@ -72,7 +82,7 @@ def take_census(
                 if (names := crossed.get(column.analysis)) and names[0] in family
             ]
             parts[blocks[tuple(row[key] for key in keys)]].append(census.add(row[COUNT], cells))
-        census.splits += parts.items()
+        census.identities += [{block: -1} | dict.fromkeys(own, 1) for block, own in parts.items()]
     return census
 
 

@@ -7,7 +7,7 @@ data from a decoy. Linear programming finds decoys that differ in few counts, an
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -34,10 +34,11 @@ def decoy_moves(census: Census, threshold: int, worth: Callable[[Cell], float]) 
     return {cell: move for cells, move in moves if move for cell in cells}
 
 
-def _sums(rows: Sequence[Sequence[int]], groups: int) -> sparse.csr_array:
+def _matrix(rows: Sequence[Mapping[int, int]], groups: int) -> sparse.csr_array:
     ends = np.cumsum([0, *map(len, rows)])
-    columns = np.fromiter((group for row in rows for group in row), dtype=np.int64)
-    return sparse.csr_array((np.ones(len(columns)), columns, ends), shape=(len(rows), groups))
+    columns = np.array([group for row in rows for group in row], dtype=np.int64)
+    factors = np.array([factor for row in rows for factor in row.values()], dtype=float)
+    return sparse.csr_array((factors, columns, ends), shape=(len(rows), groups))
 
 
 class _Search:
@@ -48,16 +49,15 @@ class _Search:
     ) -> None:
         self.people, self.threshold = np.array(census.people), threshold
         groups = len(self.people)
-        self.sums = _sums(cells, groups)
+        self.sums = _matrix([dict.fromkeys(cell, 1) for cell in cells], groups)
         self.values = (self.sums @ self.people).round().astype(np.int64)
         self.costs = np.where(self.values < threshold, 0, costs)
         self.moves = np.zeros(len(cells), dtype=np.int64)
         self.highest, self.lowest = self.people.copy(), self.values.copy()
-        splits = _sums([parts for _, parts in census.splits], groups)
-        splits -= _sums([[block] for block, _ in census.splits], groups)
+        known = _matrix(census.identities, groups)
         own = sparse.eye_array(len(cells))
         balance = sparse.block_array(
-            [[splits, -splits, None, None], [self.sums, -self.sums, -own, own]], format="csc"
+            [[known, -known, None, None], [self.sums, -self.sums, -own, own]], format="csc"
         )
         self.balance = LinearConstraint(balance, 0, 0)
 

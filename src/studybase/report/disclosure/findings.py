@@ -1,224 +1,127 @@
 """Withhold the estimates and tests that rest on few people, or that would give a count away."""
 
-from collections.abc import Sequence
+import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TypeVar
 
-from studybase.analysis.result import AnalysisResult, Comparison, Estimate, HypothesisTest, Record
-from studybase.report.disclosure.guard import Guard, significant
-from studybase.report.disclosure.support import Support
-from studybase.report.results import HiddenEstimate, HiddenTest, variables_in
-from studybase.report.tally import GROUPS, Cell
-from studybase.study.analysis import Analysis
+from studybase.analysis.result import AnalysisResult, Curve, Estimate, HypothesisTest
+from studybase.report.disclosure.evidence import Evidence, Levels
+from studybase.report.disclosure.guard import significant
+from studybase.report.results import HiddenEstimate, HiddenTest, key_of
+from studybase.study.analysis import Analysis, variables_in
 
-Row = TypeVar("Row", bound=Record)
+Row = TypeVar("Row", Estimate, HypothesisTest)
 # With the standard error, these give the degrees of freedom, and so the number of people.
-FROM_DF = ("conf_low", "conf_high", "naive_conf_low", "naive_conf_high", "p_value", "survey_share")
+FROM_DF = ("conf_low", "conf_high", "p_value", "survey_share")
+BLUNT_DIGITS = 4
+
+
+def screened(analysis: Analysis, evidence: Evidence) -> AnalysisResult:
+    result, screen = evidence.result, _Screen(analysis, evidence)
+    if not evidence.guard.rule:
+        return result
+    estimates = screen.estimates()
+    shown = {key_of(e): e.estimate for e in estimates if not isinstance(e, HiddenEstimate)}
+
+    def allows_crude(crude: Estimate) -> bool:
+        key = key_of(crude)
+        return key in shown and (crude.estimate == shown[key] or screen.allows(crude, True))
+
+    update = {
+        "estimates": estimates,
+        "crude": [screen.blunted(e) if allows_crude(e) else _hidden(e) for e in result.crude],
+        "comparisons": [
+            each.model_copy(update={"population": screen.blunted(each.population)})
+            for each in result.comparisons
+            if key_of(each.population) in shown
+        ],
+        "curves": list(filter(None, map(screen.curve, result.curves))),
+        "tests": list(map(screen.test, result.tests)),
+    }
+    return result.model_copy(update=update)
 
 
 @dataclass(frozen=True)
-class Screen:
-    guard: Guard
+class _Screen:
     analysis: Analysis
-    result: AnalysisResult
-    support: Support | None
+    evidence: Evidence
 
-    def screened(self) -> AnalysisResult:
-        result = self.result
-        if not self.guard.rule:
-            return result
-        estimates = self._estimates(result.estimates)
-        hidden = {_key(each) for each in estimates if isinstance(each, HiddenEstimate)}
-        own = {_key(each): each.estimate for each in result.estimates}
-        crude = [
-            self._shown(each)
-            if _key(each) not in hidden
-            and (each.estimate == own.get(_key(each)) or self._allows(each, is_crude=True))
-            else _hidden(each)
-            for each in result.crude
-        ]
-        comparisons = [
-            Comparison(
-                population=self._shown(each.population),
-                relative_efficiency=each.relative_efficiency,
-            )
-            for each in result.comparisons
-            if _key(each.population) not in hidden
-        ]
-        curves = [each for each in result.curves if not self._rests_on_few([each.variable], None)]
-        tests = [self._test(each) for each in result.tests if self._is_listed(each, estimates)]
-        update = {"estimates": estimates, "crude": crude, "comparisons": comparisons}
-        return result.model_copy(update=update | {"curves": curves, "tests": tests})
-
-    def _estimates(self, estimates: Sequence[Estimate]) -> list[Estimate]:
+    def estimates(self) -> list[Estimate]:
         """Strata go together, since the others and the totals would give a hidden one."""
-        allowed = [self._allows(each, self._is_crude) for each in estimates]
-        closed = {
-            each.variable
-            for each, is_allowed in zip(estimates, allowed, strict=True)
-            if _is_by_stratum(each) and not is_allowed
-        }
-        kept: dict[tuple[str, str, str], Estimate] = {}
-        for each, is_allowed in zip(estimates, allowed, strict=True):
+        found = [
+            (e, self.allows(e, self.evidence.is_crude)) for e in self.evidence.result.estimates
+        ]
+        closed = {e.variable for e, is_allowed in found if _is_by_stratum(e) and not is_allowed}
+        kept = []
+        for each, is_allowed in found:
             if _is_by_stratum(each) and each.variable in closed:
                 # A stratum's label may be one person's value.
-                each = _hidden(each).model_copy(update={"level": ""})
+                kept.append(_hidden(each.model_copy(update={"level": ""})))
             elif is_allowed:
-                each = self._shown(each)
-            elif each.quantity.startswith("prevented"):  # its presence gives the ratio's side of 1
-                continue
-            else:
-                each = _hidden(each)
-            kept[_key(each)] = each
-        return list(kept.values())
+                kept.append(self.blunted(each))
+            elif not each.quantity.startswith("prevented"):  # its row says which side of 1
+                kept.append(_hidden(each))
+        return list({key_of(each): each for each in kept}.values())
 
-    def _allows(self, estimate: Estimate, is_crude: bool) -> bool:
-        if not self.guard.threshold:
+    def allows(self, estimate: Estimate, is_crude: bool) -> bool:
+        evidence, names = self.evidence, variables_in(estimate.variable)
+        if not evidence.guard.threshold:
             return True
-        names = variables_in(estimate.variable)
-        if estimate.smallest_cell is not None and self.guard.is_small(estimate.smallest_cell):
-            return False
-        if estimate.kind == "within" and self.analysis.is_table:
-            return self._strata_are_open and not self._rests_on_few(names, None)
-        if not names or estimate.kind == "other":  # an intercept is the odds at the references
-            level: str | None = self._reference_only
-            names = [*self.analysis.formula_variables]
-            if _is_by_stratum(estimate) and self._crosses_few(variables_in(estimate.variable)):
+        if _is_by_stratum(estimate):
+            if evidence.cross_few(names) or evidence.guard.is_small(estimate.smallest_cell or 0):
                 return False
-        else:
-            level = estimate.level if estimate.kind == "term" and len(names) == 1 else None
-        if self._rests_on_few(names, level):
+            if self.analysis.is_table and not evidence.strata_are_open:
+                return False
+        levels: Levels = [estimate.level] if estimate.kind == "term" and len(names) == 1 else None
+        if estimate.kind == "other":  # an intercept is the odds at every reference level
+            names, levels = self.analysis.formula_variables, []
+        if evidence.are_few(names, levels):
             return False
-        if is_crude:
-            return self._are_open(names, level, GROUPS)
-        # A fraction is the cases' exposed share, times a function of the ratio.
-        return estimate.kind != "fraction" or self._are_open(names, None, ["cases"])
+        if estimate.kind == "fraction":  # the cases' exposed share, times a function of the ratio
+            return evidence.are_open(names, groups=["cases", "controls"] if is_crude else ["cases"])
+        return not is_crude or evidence.are_open(names, levels)
 
-    _reference_only = "\0"  # no level has this name, so only the reference is looked at
-
-    def _test(self, test: HypothesisTest) -> HypothesisTest:
+    def test(self, test: HypothesisTest) -> HypothesisTest:
+        evidence = self.evidence
         names = variables_in(test.variable) or self.analysis.formula_variables
-        if self.guard.threshold and (
-            self._rests_on_few(names, None)
-            or (
-                (self._is_crude or self.analysis.is_table)
-                and not self._are_open(names, None, GROUPS)
-            )
+        is_of_counts = evidence.is_crude or self.analysis.is_table
+        if evidence.guard.threshold and (
+            evidence.are_few(names) or (is_of_counts and not evidence.are_open(names))
         ):
             labels = test.model_dump(include={"quantity", "variable", "level"})
             return HiddenTest(**labels, statistic=None, df=None, p_value=None)
-        return self._without_sizes(test, "denominator_df")
+        return self.blunted(test)
 
-    def _is_listed(self, test: HypothesisTest, estimates: Sequence[Estimate]) -> bool:
-        """A stratum's test goes unlisted with its ratio."""
-        return not any(
-            isinstance(each, HiddenEstimate) and each.variable == test.variable
-            for each in estimates
-            if each.kind == "within"
-        )
+    def curve(self, curve: Curve) -> Curve | None:
+        """Without its ends, where they rest on a few people."""
+        evidence = self.evidence
+        if not evidence.guard.threshold:
+            return curve
+        if not evidence.support or evidence.are_few([curve.variable]):
+            return None
+        low, high = evidence.support.inner_ranges[curve.variable]
+        kept = [index for index, x in enumerate(curve.x) if low <= x <= high]
+        if len(kept) < 2:
+            return None
+        inner, lines = slice(kept[0], kept[-1] + 1), ("x", "estimate", "conf_low", "conf_high")
+        return curve.model_copy(update={name: getattr(curve, name)[inner] for name in lines})
 
-    def _shown(self, estimate: Estimate) -> Estimate:
-        return self._without_sizes(estimate, "df").model_copy(update={"smallest_cell": None})
-
-    def _without_sizes(self, row: Row, df: str) -> Row:
-        is_rounded = self.guard.rule and (self.guard.rule.round_to or 1) > 1
-        if getattr(row, df) in (None, float("inf")) or (self._totals_are_open and not is_rounded):
-            return row
-        if self._totals_are_open:
-            return row.model_copy(update={df: None})
-        values = {name: getattr(row, name, None) for name in FROM_DF}
-        blunt = {name: significant(value, 3) for name, value in values.items() if value is not None}
-        return row.model_copy(update={df: None, **blunt})
-
-    @property
-    def _is_crude(self) -> bool:
-        return not self.support or self.support.is_crude
-
-    @cached_property
-    def _totals(self) -> dict[Cell, int]:
-        sizes = {"cases": self.result.cases, "controls": self.result.controls}
-        if self._levels:  # sets and strata may have been dropped since the totals were counted
-            first = next(iter(self._levels.values()))
-            sizes = {group: sum(each[group] for each in first.values()) for group in GROUPS}
-        return {Cell("table2", self.result.name, group): n or 0 for group, n in sizes.items()}
-
-    @cached_property
-    def _totals_are_open(self) -> bool:
-        return all(self.guard.is_open(cell, people) for cell, people in self._totals.items())
-
-    @cached_property
-    def _strata_are_open(self) -> bool:
-        cells = [cell for cell in self.guard.people if cell[:2] == ("strata", self.result.name)]
-        return bool(cells) and not any(cell in self.guard.moves for cell in cells)
-
-    @cached_property
-    def _levels(self) -> dict[str, dict[str, dict[str, int]]]:
-        levels: dict[str, dict[str, dict[str, int]]] = {}
-        for row in self.result.counts:
-            people = {"cases": row.cases, "controls": row.controls}
-            levels.setdefault(row.variable, {})[row.level] = people
-        return levels
-
-    def _behind(self, variable: str, level: str | None) -> dict[str, dict[str, int]]:
-        """A level and its reference; or all levels, for a whole variable or a 0/1 number."""
-        levels = self._levels.get(variable, {})
-        if not level or (level not in levels and level != self._reference_only):
-            return levels
-        return {name: levels[name] for name in (next(iter(levels), ""), level) if name in levels}
-
-    def _rests_on_few(self, names: Sequence[str], level: str | None) -> bool:
-        if not self.guard.threshold:
-            return False
-        support, is_small = self.support, self.guard.is_small
-        if not support or any(map(is_small, self._totals.values())):
-            return True
-        if is_small(support.fewest_sets or 0):
-            return True
-        if support.is_crude and support.strata and not self._strata_are_open:
-            return True
-        # In an interaction, a variable's own ratio is the one at the other's reference level.
-        terms = (
-            variables_in(each.variable) for each in self.result.estimates if each.kind == "term"
-        )
-        if any(
-            self._crosses_few(term) for term in terms if len(term) > 1 and set(term) & set(names)
-        ):
-            return True
-        for name in names:
-            behind = self._behind(name, level)
-            if set(behind) <= {""} and self._crosses_few([name]):
-                return True
-            if any(is_small(people) for row in behind.values() for people in row.values()):
-                return True
-        return False
-
-    def _crosses_few(self, names: Sequence[str]) -> bool:
-        return not self.support or self.guard.is_small(self.support.fewest.get(frozenset(names), 0))
-
-    def _are_open(
-        self, names: Sequence[str], level: str | None, groups: Sequence[str] | dict[str, bool]
-    ) -> bool:
-        guard, analysis = self.guard, self.result.name
-        for name in names:
-            for label, people in self._behind(name, level).items():
-                for group in groups:
-                    column = Cell("table2", analysis, group, name)
-                    if label:
-                        is_open = guard.is_open(column._replace(level=label), people[group])
-                    else:  # a number, which may have just two values
-                        is_open = not any(cell[:4] == column[:4] for cell in guard.moves)
-                    if not is_open:
-                        return False
-        return True
+    def blunted(self, row: Row) -> Row:
+        """Degrees of freedom count people, so they go unless the totals are shown exactly."""
+        rule, df = self.evidence.guard.rule, "df" if isinstance(row, Estimate) else "denominator_df"
+        update: dict[str, float | None] = {}
+        if getattr(row, df) not in (None, math.inf):
+            if not self.evidence.totals_are_open:
+                values = {name: getattr(row, name, None) for name in FROM_DF}
+                update = {name: v and significant(v, BLUNT_DIGITS) for name, v in values.items()}
+            if update or (rule and rule.round_to):
+                update[df] = None
+        update["smallest_cell"] = None
+        return row.model_copy(update={name: v for name, v in update.items() if hasattr(row, name)})
 
 
 def _is_by_stratum(estimate: Estimate) -> bool:
-    return estimate.kind == "within" or bool(estimate.kind == "other" and estimate.level)
-
-
-def _key(estimate: Estimate) -> tuple[str, str, str]:
-    return estimate.quantity, estimate.variable, estimate.level
+    return estimate.kind == "within" or (estimate.kind == "other" and bool(estimate.level))
 
 
 def _hidden(estimate: Estimate) -> Estimate:

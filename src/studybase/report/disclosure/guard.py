@@ -63,14 +63,17 @@ class Guard:
         if count.rough:
             return roughly(total, total / people * self.margin)
         if self.rule and self.rule.round_to:
-            step = self.rule.round_to * 10.0 ** math.floor(math.log10(total / people))
+            step = self.rule.round_to * 10.0 ** round(math.log10(total / people))
             return Count(significant(round(total / step) * step, 15))
         return Count(total)
 
-    def aside(self, people: int) -> Count:
-        """A count outside the protected tables, such as a note's. It may overlap any of them."""
+    def aside(self, people: int, each: int = 1) -> Count:
+        """A count outside the protected tables, such as a note's. It may overlap any of them.
+
+        It is a count of something else, such as draws, if there are up to `each` for a person.
+        """
         if self.threshold and people:
-            return self._rough(people, self.margin)
+            return self._rough(people, self.margin * each)
         return self.rounded(people)
 
     def rounded(self, people: int) -> Count:

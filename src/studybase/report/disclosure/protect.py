@@ -8,7 +8,7 @@ from studybase.analysis.columns import SOURCE
 from studybase.analysis.result import AnalysisResult
 from studybase.analysis.run import prepare
 from studybase.harmonize.records import COUNT, ID, Harmonized
-from studybase.report.disclosure.census import take_census
+from studybase.report.disclosure.census import Census, take_census
 from studybase.report.disclosure.decoys import decoy_moves
 from studybase.report.disclosure.guard import Guard
 from studybase.report.disclosure.support import Support, support_of
@@ -33,7 +33,7 @@ def protect(
         rows = prepare(study, name, sources).table
         if rows.is_empty():
             continue
-        supports[name] = support_of(study.analyses[name], result, rows)
+        supports[name] = support_of(study.analyses[name], result, rows, threshold)
         if (flags := _members(people, rows)) is not None:
             members[name] = flags
     crossed = {
@@ -48,9 +48,23 @@ def protect(
         {name: study.analyses[name].formula_variables for name in members},
         crossed,
     )
+    for name in members:
+        if shape := supports[name].set_shape:
+            census.fix_sets(name, *shape)
     moves = decoy_moves(census, threshold, _worth(results, supports))
+    moves = dict.fromkeys(_telling_cells(study, census, moves, threshold), threshold) | moves
     counts = {cell: sum(census.people[g] for g in groups) for cell, groups in census.cells.items()}
     return Guard(study.disclosure, counts, moves, max([threshold, *moves.values()])), supports
+
+
+def _telling_cells(
+    study: Study, census: Census, moves: Mapping[Cell, int], threshold: int
+) -> list[Cell]:
+    """Where two columns differ by a few people, the rows that agree would tell their levels."""
+    few = {block for block in census.blocks if census.people[block] < threshold}
+    columns = {cell for cell in moves if not cell.variable and few.intersection(census.cells[cell])}
+    tabulated = {name for each in study.analyses.values() for name in each.formula_variables}
+    return [c for c in census.cells if c.variable in tabulated and Cell(*c[:3]) in columns]
 
 
 def _members(people: Eligible, rows: pl.DataFrame) -> pl.Series | None:

@@ -5,48 +5,50 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from studybase.analysis.classic.units import UNIT
 from studybase.analysis.result import AnalysisResult
-from studybase.harmonize.records import CASE, COUNT, SET
-from studybase.report.results import variables_in
-from studybase.study.analysis import Analysis
+from studybase.harmonize.records import CASE, COUNT
+from studybase.study.analysis import Analysis, variables_in
 
 
 @dataclass(frozen=True)
 class Support:
-    """`fewest` gives the smallest occupied cell of cases or of controls in each cross-table."""
-
-    fewest: dict[frozenset[str], int]
-    fewest_sets: int | None  # in the table of matched sets by the exposure of case and controls
+    fewest: dict[frozenset[str], int]  # cases or controls in a cross-table's least occupied cell
+    fewest_sets: int | None  # in the table of matched sets by their exposures
     # Whether the estimates are formulas in the cells of one table, which could be solved for them.
     is_crude: bool
     strata: list[str]  # the variables of a cross-table whose own ratios are reported
+    inner_ranges: dict[str, tuple[float, float]]  # with enough people at or beyond each end
+    set_shape: tuple[int, int] | None  # the cases and controls in a set, if all sets are alike
 
 
-def support_of(analysis: Analysis, result: AnalysisResult, rows: pl.DataFrame) -> Support:
-    varying = [name for name in analysis.variables if rows[name].n_unique() > 1]
+def support_of(
+    analysis: Analysis, result: AnalysisResult, rows: pl.DataFrame, threshold: int
+) -> Support:
+    distinct = {name: rows[name].n_unique() for name in analysis.variables}
+    varying = [name for name, count in distinct.items() if count > 1]
     discrete = {
         name
-        for name in analysis.variables
-        if name in analysis.strata or not rows.schema[name].is_float() or rows[name].n_unique() <= 2
+        for name, count in distinct.items()
+        if name in analysis.strata or not rows.schema[name].is_float() or count <= 2
     }
-    crossed = {frozenset(variables_in(each.variable)) for each in result.estimates}
-    crossed |= {frozenset([name]) for name in analysis.variables} | {frozenset(varying)}
-    fewest = {names: _fewest(rows, sorted(names & discrete)) for names in crossed}
-    slopes = sum(
-        each.kind == "term" and each.quantity == result.measure for each in result.estimates
-    )
+    crossed = {frozenset(variables_in(term)) for term in {e.variable for e in result.estimates}}
+    crossed |= {frozenset([name]) for name in distinct} | {frozenset(varying)}
+    slopes = sum(e.kind == "term" and e.quantity == result.measure for e in result.estimates)
     is_saturated = (
         not analysis.is_table
         and set(varying) <= discrete & set(analysis.formula_variables)
         and slopes + 1 >= rows.select(varying or CASE).n_unique()
     )
-    is_crude = len(varying) <= 1 or is_saturated
-    has_sets = analysis.design == "matched" and is_crude and analysis.exposure in discrete
+    is_crude, is_matched = len(varying) <= 1 or is_saturated, analysis.design == "matched"
+    counts_sets = is_matched and is_crude and analysis.exposure in discrete
     return Support(
-        fewest=fewest,
-        fewest_sets=_fewest_sets(rows, analysis.exposure) if has_sets else None,
+        fewest={names: _fewest(rows, sorted(names & discrete)) for names in crossed},
+        fewest_sets=_fewest_sets(rows, analysis.exposure) if counts_sets else None,
         is_crude=is_crude,
         strata=varying if len(varying) > 1 and (is_saturated or analysis.is_table) else [],
+        inner_ranges={c.variable: _inner_range(rows, c.variable, threshold) for c in result.curves},
+        set_shape=_set_shape(rows) if is_matched else None,
     )
 
 
@@ -57,11 +59,24 @@ def _fewest(rows: pl.DataFrame, names: Sequence[str]) -> int:
 def _fewest_sets(rows: pl.DataFrame, exposure: str) -> int:
     """For pairs, the ratio and its standard error give the counts of each kind of pair."""
     level = pl.col(exposure).to_physical()
-    kinds = rows.group_by(SET).agg(
+    kinds = rows.group_by(UNIT).agg(
         case=level.filter(CASE).max(),
+        control=level.filter(~pl.col(CASE)).max(),
         all_alike=level.n_unique() == 1,
-        control=pl.when(pl.len() == 2).then(level.filter(~pl.col(CASE)).max()),
     )
-    is_pairs = kinds["control"].is_not_null().all()
-    names = ["case", "control" if is_pairs else "all_alike"]
-    return int(kinds.group_by(names).len()["len"].to_numpy().min())
+    is_pairs = rows.height == 2 * kinds.height
+    sets = kinds.group_by("case", "control" if is_pairs else "all_alike").len()
+    return int(sets["len"].to_numpy().min())
+
+
+def _set_shape(rows: pl.DataFrame) -> tuple[int, int] | None:
+    sets = rows.group_by(UNIT).agg(cases=pl.col(CASE).sum(), controls=(~pl.col(CASE)).sum())
+    (cases, controls), *others = sets.select("cases", "controls").unique().rows()
+    return None if others else (cases, controls)
+
+
+def _inner_range(rows: pl.DataFrame, name: str, threshold: int) -> tuple[float, float]:
+    values = rows.select(name, COUNT).sort(name)
+    low = values.filter(pl.col(COUNT).cum_sum() >= threshold)[name]
+    high = values.filter(pl.col(COUNT).cum_sum(reverse=True) >= threshold)[name]
+    return (low[0], high[-1]) if len(low) else (float("inf"), float("-inf"))

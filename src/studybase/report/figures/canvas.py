@@ -64,7 +64,7 @@ class Canvas:
             )
 
     def line(self, x: Sequence[float], y: Sequence[float], **style: Any) -> None:
-        style = {"color": INK, "linewidth": 0.7, "solid_capstyle": "butt"} | style
+        style = {"color": INK, "linewidth": 0.7, "solid_capstyle": "butt", **style}
         self.figure.add_artist(Line2D(x, y, transform=self._place, **style))
 
     def mark(self, x: float, y: float, marker: str, size: float, fill: str = INK) -> None:
@@ -73,7 +73,7 @@ class Canvas:
         )
 
     def box(self, x: float, top: float, width: float, height: float, fill: str, edge: str) -> None:
-        style = {"facecolor": fill, "edgecolor": edge, "linewidth": 0.7}
+        style: dict[str, Any] = {"facecolor": fill, "edgecolor": edge, "linewidth": 0.7}
         self.figure.add_artist(Rectangle((x, top), width, height, transform=self._place, **style))
 
 

@@ -13,9 +13,7 @@ def font_families(text: str) -> list[str]:
     families = [BUNDLED]
     for entry in _candidates() if lacking else ():
         try:
-            font = font_manager.get_font(
-                font_manager.findfont(font_manager.FontProperties([entry.name]))
-            )
+            font = FT2Font(entry.fname)
         except (OSError, RuntimeError):  # removed since matplotlib listed it, or unreadable
             continue
         if held := {c for c in lacking if font.get_char_index(ord(c))}:
@@ -35,7 +33,7 @@ def _candidates() -> list[font_manager.FontEntry]:
             continue
     upright = {
         entry.name: entry
-        for entry in manager.ttflist
+        for entry in sorted(manager.ttflist, key=lambda entry: entry.weight == 400)
         if entry.style == "normal" and not entry.name.startswith(("Last Resort", "cm", "STIX"))
     }
     return sorted(upright.values(), key=lambda e: (not e.name.startswith(_PREFERRED), e.name))

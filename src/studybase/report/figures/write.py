@@ -2,9 +2,11 @@
 
 import logging
 import warnings
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
-import matplotlib
+import matplotlib.figure
 
 from studybase.report.document import AnyFigure, Figure, FlowFigure, ForestFigure, Publication
 from studybase.report.figures.canvas import SIZE, Canvas
@@ -16,13 +18,25 @@ from studybase.report.figures.forest import draw_forest
 DPI = 300
 
 
-def write_figures(publication: Publication, folder: Path) -> None:
+def _draw(block: AnyFigure, canvas: Canvas) -> matplotlib.figure.Figure:
+    if isinstance(block, FlowFigure):
+        return draw_flow(block, canvas)
+    if isinstance(block, ForestFigure):
+        return draw_forest(block, canvas)
+    return draw_curve(block, canvas)
+
+
+def write_figures(
+    publication: Publication,
+    folder: Path,
+    draw: Callable[[Any, Canvas], matplotlib.figure.Figure] = _draw,
+) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     figures = [block for block in publication.blocks if isinstance(block, Figure)]
     # Fallback fonts often have no bold, which is no news to the user.
     logging.getLogger("matplotlib.font_manager").setLevel(logging.ERROR)
     families = font_families("".join(each.model_dump_json() for each in figures))
-    style = {
+    style: dict[Any, Any] = {
         "font.family": [*families, "sans-serif"],
         "font.size": SIZE,
         "text.parse_math": False,  # a label such as $x^2$ is text
@@ -35,15 +49,6 @@ def write_figures(publication: Publication, folder: Path) -> None:
         warnings.filterwarnings("once", "Glyph")
         for each in figures:
             matplotlib.rcParams["svg.hashsalt"] = each.name
-            _write(each, Canvas(families), folder)
-
-
-def _write(block: AnyFigure, canvas: Canvas, folder: Path) -> None:
-    if isinstance(block, FlowFigure):
-        figure = draw_flow(block, canvas)
-    elif isinstance(block, ForestFigure):
-        figure = draw_forest(block, canvas)
-    else:
-        figure = draw_curve(block, canvas)
-    figure.savefig(folder / f"{block.name}.svg", metadata={"Date": None, "Creator": None})
-    figure.savefig(folder / f"{block.name}.png", dpi=DPI, pil_kwargs={"compress_level": 3})
+            figure, path = draw(each, Canvas(families)), folder / each.name
+            figure.savefig(f"{path}.svg", metadata={"Date": None, "Creator": None})
+            figure.savefig(f"{path}.png", dpi=DPI, pil_kwargs={"compress_level": 3})

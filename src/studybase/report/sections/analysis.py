@@ -13,11 +13,12 @@ from studybase.report.document import (
     Table,
     group_row,
     level_row,
+    number_row,
     row,
 )
 from studybase.report.ratios import RatioRow, exposure_contrasts, ratio_rows
 from studybase.report.release import Release, Shown
-from studybase.report.results import HiddenEstimate, HiddenTest, variables_in
+from studybase.report.results import HiddenEstimate, HiddenTest
 from studybase.report.sections import phrases
 from studybase.report.sections.records import share_text
 from studybase.report.sections.summary import BIAS_WARNING
@@ -35,6 +36,7 @@ from studybase.report.words import (
     quantity_text,
     term_text,
 )
+from studybase.study.analysis import variables_in
 from studybase.study.model import Study
 
 
@@ -87,7 +89,7 @@ def _table2(release: Release, shown: Shown) -> Table:
                 level_row(each.level, *cells)
             ]
         elif each.ratio:
-            rows.append(row(f"{label}, per unit", *cells))
+            rows.append(number_row(f"{label}, per unit", *cells))
         previous = each.variable
     return Table(
         caption=f"{phrases.table2_name(release, result.name)}. {capital(measure)}s from "
@@ -108,14 +110,17 @@ def _ratio_cells(each: RatioRow, has_crude: bool) -> list[str]:
 def _p_cell(found: Estimate | HypothesisTest | None) -> str:
     if isinstance(found, HiddenEstimate | HiddenTest):
         return HIDDEN_TEXT
-    return p_text(found and found.p_value)
+    return p_text(found.p_value if found else None)
 
 
 def _footnote(study: Study, shown: Shown, has_crude: bool) -> str:
     analysis = study.analyses[shown.result.name]
-    conditions = phrases.conditions(study, analysis)
+    conditions = phrases.conditions(
+        study, analysis, adjusted="each variable adjusted for the others"
+    )
     parts = [BIAS_WARNING] * shown.result.biased
-    parts.append(f"The exposure is {study.label(analysis.exposure)}{conditions}.")
+    if conditions:
+        parts.append(f"{capital(conditions.removeprefix(', '))}.")
     if has_crude and analysis.is_table:
         parts.append(f"Crude ratios ignore the {'strata' if analysis.strata else 'matching'}.")
     elif has_crude:

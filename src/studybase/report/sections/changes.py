@@ -16,7 +16,7 @@ from studybase.report.document import (
     row,
 )
 from studybase.report.release import Release, Shown
-from studybase.report.results import HiddenEstimate, variables_in
+from studybase.report.results import HiddenEstimate, key_of
 from studybase.report.tally import GROUPS
 from studybase.report.words import (
     HIDDEN_TEXT,
@@ -27,7 +27,7 @@ from studybase.report.words import (
     quantity_text,
     term_text,
 )
-from studybase.study.analysis import Analysis
+from studybase.study.analysis import Analysis, variables_in
 
 RUNS_LISTED = 12
 
@@ -97,10 +97,10 @@ def _estimate_rows(
     if result.status != "ok":
         was = "fitted" if before and before.status == "ok" else absent
         return [heading, level_row("", was, "not fitted")]
-    earlier = {_key(e): e for e in before.estimates} if before and before.status == "ok" else {}
+    earlier = {key_of(e): e for e in before.estimates} if before and before.status == "ok" else {}
     rows = []
     for each in (e for e in result.estimates if e.kind in ("term", "fraction")):
-        old = earlier.get(_key(each))
+        old = earlier.get(key_of(each))
         was = estimate_text(old) if old else absent
         if before and old and guard.threshold:
             is_safe = _may_show(study.analyses[result.name], before, old, shown, guard)
@@ -110,10 +110,6 @@ def _estimate_rows(
         label = ": ".join(filter(None, [term_text(study, each.variable), each.level]))
         rows.append(level_row(f"{label}, {quantity_text(each.quantity)}", was, estimate_text(each)))
     return [heading, *rows] if rows else []
-
-
-def _key(estimate: Estimate) -> tuple[str, str, str]:
-    return estimate.quantity, estimate.variable, estimate.level
 
 
 def _may_show(

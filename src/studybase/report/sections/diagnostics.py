@@ -26,7 +26,6 @@ from studybase.report.words import (
     count_text,
     estimate_text,
     interval_texts,
-    listed,
     number_text,
 )
 
@@ -104,7 +103,7 @@ def _weights(release: Release) -> Table:
             alike.setdefault(tuple(shown.weights), []).append(analysis_text(shown.result))
     has_range, rows = not release.study.disclosure, []
     for summaries, names in alike.items():
-        rows.append(group_row(listed(names)))
+        rows.append(group_row("; ".join(names)))
         rows += [
             level_row(
                 f"{capital(each.group)}, {each.stage}",
@@ -120,10 +119,10 @@ def _weights(release: Release) -> Table:
         caption="The weights",
         header=["", "Total", *spread, "Effective\nsize", "Design\neffect"],
         rows=rows,
-        footnote="Published weights are as read. Adjusted ones are after any trimming, "
-        "calibration, scaling to a total and sharing of the period between waves. Rescaled ones "
-        "are those of the fit. The effective size and design effect are Kish's, from the "
-        "weights alone.",
+        footnote="Published weights are as read, so their total counts the population once for "
+        "each wave. Adjusted ones are after any trimming, calibration, scaling to a total and "
+        "sharing of the period between waves. Rescaled ones are those of the fit. The effective "
+        "size and design effect are Kish's, from the weights alone.",
     )
 
 

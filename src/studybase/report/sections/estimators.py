@@ -62,7 +62,8 @@ def _risk_sets(study: Study, analysis: Analysis, cite: Citations) -> str:
 def _logistic(study: Study, analysis: Analysis, cite: Citations) -> str:
     if analysis.method == "unweighted":
         return "unweighted logistic regression"
-    within = f"rescaled to the numbers of cases and of controls within each stratum of {labels(study, analysis.strata)}"
+    strata = labels(study, analysis.strata)
+    within = f"rescaled to the numbers of cases and of controls within each stratum of {strata}"
     weights = {
         "population-weights": "as they stand for the population",
         "sample-weights": "rescaled to sum to the numbers of cases and of controls",
@@ -89,7 +90,8 @@ def _table(study: Study, analysis: Analysis, result: AnalysisResult, cite: Citat
             f"matched set as a stratum{' ' + cite('nuamah') if by_model else ''}."
         )
     if analysis.method == "mantel-haenszel":
-        text = f"We pooled {measures} over tables of {cells} by the Mantel–Haenszel method {cite('mantel')}"
+        text = f"We pooled {measures} over tables of {cells} by the Mantel–Haenszel method"
+        text += f" {cite('mantel')}"
         if by_model:
             text += (
                 f", with the variance of Robins, Breslow and Greenland {cite('robins')} for the "
@@ -153,7 +155,10 @@ def variance_text(study: Study, analysis: Analysis, result: AnalysisResult) -> s
     allowed = ", allowing for the survey design" * bool(surveys)
     if analysis.draws_controls:
         allowed += f"{' and' if allowed else ', allowing'} for the reuse of controls between sets"
-    corrected = " A small-sample correction was applied." * analysis.small_sample
+    corrected = analysis.small_sample * (
+        " As a small-sample correction, each record's influence was divided by one minus its "
+        "leverage."
+    )
     return (
         f"Variances were estimated {how}{allowed}, and intervals used the t distribution with "
         f"Satterthwaite's degrees of freedom.{corrected}"

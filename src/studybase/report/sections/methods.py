@@ -9,7 +9,7 @@ from studybase.report.release import Release, Shown
 from studybase.report.sections import phrases
 from studybase.report.sections.estimators import estimator_text, fraction_text, variance_text
 from studybase.report.sections.references import Citations
-from studybase.report.words import capital, listed
+from studybase.report.words import listed
 from studybase.study.model import Study
 from studybase.study.source import Source, SubcohortDraw
 from studybase.study.survey import Survey
@@ -24,12 +24,12 @@ REPLICATES = {
 
 
 def methods(release: Release) -> Iterator[Block]:
-    study, cite, said = release.study, Citations(), set[str]()
+    study, cite = release.study, Citations()
     yield Heading(text="Methods")
     yield Paragraph(text=" ".join([*_sources(study), *_variables(study)]))
     fitted = [shown for shown in release.analyses.values() if shown.result.status == "ok"]
     for shown in fitted:
-        yield Paragraph(text=_analysis(study, shown, cite, said))
+        yield Paragraph(text=_analysis(study, shown, cite))
     closing = []
     if fitted:
         closing.append(
@@ -107,14 +107,15 @@ def _design(study: Study, source: Source) -> Iterator[str]:
 
 def _variables(study: Study) -> Iterator[str]:
     for name, variable in study.variables.items():
+        label = study.label(name)
         if variable.top_code is not None:
-            yield f"{capital(study.label(name))} was top-coded at {variable.top_code:g} in every source."
+            yield f"We top-coded {label} at {variable.top_code:g} in every source."
         if variable.from_ and variable.cuts:
             cuts = listed(f"{cut:g}" for cut in variable.cuts)
-            yield f"{capital(study.label(name))} was made by cutting {study.label(variable.from_)} at {cuts}."
+            yield f"We made {label} by cutting {study.label(variable.from_)} at {cuts}."
 
 
-def _analysis(study: Study, shown: Shown, cite: Citations, said: set[str]) -> str:
+def _analysis(study: Study, shown: Shown, cite: Citations) -> str:
     result = shown.result
     analysis = study.analyses[result.name]
     sentences = [
@@ -128,14 +129,10 @@ def _analysis(study: Study, shown: Shown, cite: Citations, said: set[str]) -> st
         sentences.append("This method is known to be biased, and is given for comparison only.")
     if result.comparisons:
         sentences.append(
-            "As a check on the model, we tested the difference from the fit with population weights."
+            "As a check on the model, we tested the difference from a population-weighted fit."
         )
     if analysis.design != "case-cohort" or result.variance != "model":
-        variance = variance_text(study, analysis, result)
-        is_repeat = said == {variance} and result.variance != "model"
-        sentences.append("Variances were estimated as above." if is_repeat else variance)
-        said.clear()
-        said.add(variance)
+        sentences.append(variance_text(study, analysis, result))
     if analysis.attributable:
         sentences.append(fraction_text(analysis, cite))
     return " ".join(sentences)

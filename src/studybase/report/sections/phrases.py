@@ -2,9 +2,8 @@
 
 from studybase.report.ratios import Contrast
 from studybase.report.release import Release, Shown
-from studybase.report.results import variables_in
 from studybase.report.words import listed, quantity_text, term_text
-from studybase.study.analysis import Analysis
+from studybase.study.analysis import Analysis, variables_in
 from studybase.study.model import Study
 
 DESIGNS = {
@@ -47,7 +46,7 @@ def labels(study: Study, names: list[str]) -> str:
     return listed(map(study.label, names))
 
 
-def conditions(study: Study, analysis: Analysis) -> str:
+def conditions(study: Study, analysis: Analysis, adjusted: str = "") -> str:
     """What the exposure's ratio allows for, as a clause with a leading comma; or nothing."""
     matched = [study.label(name) for name in analysis.match] + [
         f"{study.label(name)} (within {width:g})" for name, width in analysis.calipers.items()
@@ -59,7 +58,7 @@ def conditions(study: Study, analysis: Analysis) -> str:
         f"matched on {listed(matched)}" if matched else "",
         "within matched sets" if analysis.design == "matched" else "",
         f"stratified by {labels(study, strata)}" if strata else "",
-        f"adjusted for {labels(study, others)}" if others else "",
+        (adjusted or f"adjusted for {labels(study, others)}") if others else "",
         f"where {one_line(analysis.where)}" if analysis.where else "",
     ]
     return "".join(f", {part}" for part in parts if part)

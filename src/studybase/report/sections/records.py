@@ -15,6 +15,7 @@ from studybase.report.document import (
     Table,
     group_row,
     level_row,
+    number_row,
     row,
 )
 from studybase.report.release import Exclusion, Release, Shown
@@ -136,14 +137,14 @@ def _description(study: Study, caption: str, columns: dict[str, Column]) -> Tabl
     for variable, level in list(next(iter(columns.values())).shares)[1:]:
         if level == "":
             means = (_mean_text(column.shares[variable, ""]) for column in columns.values())
-            rows.append(row(f"{study.label(variable)}, mean (SD)", *means))
+            rows.append(number_row(f"{study.label(variable)}, mean (SD)", *means))
         else:
             rows += [group_row(study.label(variable))] * (variable != previous)
             rows.append(level_row("Missing" if level is None else level, *cells((variable, level))))
         previous = variable
     footnote = "Counts are of people, unweighted. Percentages include missing values."
     if weighted:
-        footnote += f" Percentages and means are weighted for: {', '.join(weighted)}."
+        footnote += " In a weighted column, so are the means."
     header = [f"{name}\nn ({'weighted ' * (name in weighted)}%)" for name in columns]
     return Table(caption=caption, header=["", *header], rows=rows, footnote=footnote)
 

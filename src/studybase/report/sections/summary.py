@@ -89,11 +89,12 @@ def _opening(release: Release) -> str:
         return "No analysis could be fitted, so there is no estimate."
     analysis = release.study.analyses[main.result.name]
     conditions = phrases.conditions(release.study, analysis)
+    others = phrases.controls_word(release.study, analysis)
     sizes = [
         f"{count_text(column.shares[EVERYONE].people)} {word}"
         for column, word in zip(
             main.columns.values(),
-            ("cases", phrases.controls_word(release.study, analysis)),
+            ("cases", "possible controls" if analysis.draws_controls else others),
             strict=False,
         )
         if column.shares[EVERYONE].people.value
