@@ -40,8 +40,10 @@ class _Tally:
 
 
 def compare_sources(study: Study, sources: dict[str, Harmonized]) -> list[Note]:
+    if not sources:
+        return []
     doubts = (doubt for found in sources.values() for doubt in found.summary.doubts)
-    notes = [_warning(f"{_braceless(doubt)} Check the spelling.") for doubt in doubts]
+    notes = [_warning(_braceless(doubt)) for doubt in doubts]
     for name, variable in study.variables.items():
         tallies = [_tally(source, name, found) for source, found in sources.items()]
         present = [tally for tally in tallies if tally.total]
@@ -148,16 +150,21 @@ def _numbers(name: str, tallies: list[_Tally], top_code: float | None) -> Iterat
 
 
 def _missing_codes(tally: _Tally) -> pl.Series:
-    """Values such as 77, 99 or -9 that lie beyond a gap, or that end the range in a heap."""
-    is_code = tally.values.is_in([float(code) for code in _MISSING_CODES])
-    others, people = tally.values.filter(~is_code), tally.people.filter(~is_code)
+    """Values such as 77, 99 or -9 that lie beyond a gap, or that stand in a heap."""
+    values, people = tally.values, tally.people
+    is_code = values.is_in([float(code) for code in _MISSING_CODES])
+    others = values.filter(~is_code)
     if not len(others) or tally.count(is_code) > tally.total / 2:
         return is_code & False
     low, high = others[0], others[-1]
-    gap = max(0.1 * (high - low), 1)
-    apart = (tally.values > high + gap) | ((tally.values < 0) & (low >= 0) & (len(others) > 2))
-    heaped = (tally.values > high) & (tally.people >= max(SHARED_BY, 5 * people[-3:].sum() / 3))
-    return is_code & (apart | heaped | (tally.values < low - gap) & (tally.values < 0))
+    gap, span = values.diff(), max(high - low, 1)
+    # The thin tail of a distribution has gaps too, but few people on either side of them.
+    is_sharp = (people >= 5) | (people.shift(1) >= SHARED_BY) | (gap > span)
+    above = ((values > high) & (gap > max(span / 10, 1)) & is_sharp).fill_null(False).cum_sum() > 0
+    below = (values < 0) & (low >= 0) & (len(others) > 2) | (values < min(low - span, 0))
+    around = sum(people.shift(by, fill_value=0) for by in (-2, -1, 1, 2)) / 4
+    heaped = (values >= 77) & (people >= SHARED_BY) & (people >= 8 * around)
+    return is_code & (above | below | heaped)
 
 
 def _range(name: str, tally: _Tally, other: _Tally, top_code: float | None) -> Note | None:

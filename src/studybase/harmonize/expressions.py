@@ -119,7 +119,13 @@ def _labelled(codes: Operand, name: str, convert: Converter) -> Operand:
             f"{codes.name} has no value labels, so there is no '{name}'. Use its codes, or for "
             "a SAS file give its 'catalog'."
         )
-    values = labels_of(codes.values, labels).fill_null(as_text(codes.values))
+    values = labels_of(codes.values, labels)
+    if values.count() < codes.values.count():
+        convert.doubts.append(
+            f"{convert.place}: {codes.name} has codes without a label, which '{name}' leaves as "
+            "they are. Check them with 'studybase inspect'."
+        )
+    values = values.fill_null(as_text(codes.values))
     reasons = codes.reasons
     reasons = None if reasons is None else labels_of(reasons, labels).fill_null(reasons)
     levels = tuple(dict.fromkeys([*labels.values(), *values.drop_nulls().unique().sort()]))

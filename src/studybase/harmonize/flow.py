@@ -44,10 +44,11 @@ class Flow:
         except StudyError as error:
             self.errors.append(error)
 
-    def settle(self, *keys: str) -> None:
+    def settle(self, *keys: str, every_row: bool = False) -> None:
         """These keys' faults are errors if they touch a row that is eligible now."""
+        rows = self.eligible | every_row
         for key in keys:
-            found = (fault.among(self.eligible) for fault in self._faults.pop(key, []))
+            found = (fault.among(rows) for fault in self._faults.pop(key, []))
             self.errors += filter(None, found)
 
     def count(self, rows: pl.Series) -> int:

@@ -69,7 +69,7 @@ def _among_texts(convert: Converter, left: Operand, options: list[Operand]) -> p
         if is_word and not left.is_literal and key != "null" and not (keys == key).any():
             if left.description.guessed_encoding and not text.isascii():
                 raise convert.error(f"{left.name} never holds '{text}'. {ENCODING_ADVICE}")
-            convert.doubts.append(f"{convert.place}: {left.name} is never '{text}'.")
+            convert.doubts.append(f"{convert.place}: {left.name} is never '{text}'. Misspelled?")
     return keys.is_in(wanted)
 
 

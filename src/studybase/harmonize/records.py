@@ -59,7 +59,7 @@ class SourceSummary(BaseModel):
     cases: int
     noncases: int
     time_kind: Literal["date", "number"] | None = None
-    doubts: list[str] = []  # words in the source's expressions that its data never hold
+    doubts: list[str] = []  # where an expression may not mean what its author thinks
 
 
 @dataclass(frozen=True)

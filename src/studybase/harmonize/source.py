@@ -91,10 +91,17 @@ def _variables(flow: Flow, study: Study, source: Source) -> dict[str, pl.Series]
     for name, variable in study.variables.items():
         if variable.from_ in made:
             made[name] = cut(made[variable.from_].values, variable)
+    if source.survey and source.survey.calibrate:  # which uses the excluded rows too
+        flow.settle(*(_key(study, name) for name in source.survey.calibrate.names), every_row=True)
     for name, recoded in made.items():
         for reason, rows in recoded.changes.items():
             flow.change(reason, rows, name)
     return {name: made[name].values for name in study.variables if name in made}
+
+
+def _key(study: Study, variable: str) -> str:
+    """The key in a source that a variable is read from."""
+    return f"columns.{study.variables[variable].from_ or variable}"
 
 
 def _include(flow: Flow, study: Study, variables: dict[str, pl.Series]) -> None:
@@ -103,7 +110,7 @@ def _include(flow: Flow, study: Study, variables: dict[str, pl.Series]) -> None:
         words = set(map(name_key, names_in(expression)))
         used = [name for name in study.variables if name_key(name) in words]
         # An unreadable value must not pass for one that fails the rule.
-        flow.settle(*(f"columns.{study.variables[name].from_ or name}" for name in used))
+        flow.settle(*(_key(study, name) for name in used))
         if any(name not in variables for name in used):
             continue
         with flow.collecting():

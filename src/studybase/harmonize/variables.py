@@ -129,9 +129,11 @@ def _entry_of(
     labels = labels_of(distinct, _TRUTH_LABELS if is_truth else raw.description.labels)
     by_label = _positions(labels, entries)
     # R saves a factor of 0 and 1 as the codes 1 and 2; there only the labels fit every value.
-    if by_code.has_nulls() and not by_label.has_nulls():
+    codes, words = match_key(distinct), match_key(labels)
+    is_crossed = by_code.has_nulls() and (words.is_in(codes.implode()) & (words != codes)).any()
+    if is_crossed and not by_label.has_nulls():
         by_code = by_label
-    elif by_code.has_nulls() and (by_code != by_label).any():
+    elif is_crossed and (by_code != by_label).any():
         raise convert.error(
             f"{raw.name} has labels that look like its codes, and they disagree. Add _label to "
             "its name to use the labels, or + 0 to use the codes."

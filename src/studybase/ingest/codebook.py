@@ -43,7 +43,8 @@ def kind_of(values: pl.Series) -> str:
 
 
 def codebook(extract: Extract) -> Iterator[str]:
-    yield f"{extract.name}: {extract.height:,} rows, {len(extract.columns):,} columns"
+    width = sum(map(bool, extract.available))
+    yield f"{extract.name}: {extract.height:,} rows, {width:,} columns"
     if any(column.description.guessed_encoding for column in extract.columns.values()):
         yield ENCODING_ADVICE
     for name, column in extract.columns.items():

@@ -200,7 +200,8 @@ def _evident_order(text: pl.Series, year: pl.Series, first: pl.Series, middle: p
     if doubtful.any():
         raise StudyError(
             "has dates whose day and month could be swapped. Add 'date_order: dmy' or "
-            "'date_order: mdy' (or ymd) beside 'file'.",
+            "'date_order: mdy' (or ymd) beside 'file'; or if they are codes, list the column "
+            "under 'text'.",
             f"Such as {examples(text.filter(doubtful), 3)}.",
         )
     return "mdy" if month_first or (not day_first and (middle > 12).any()) else "dmy"

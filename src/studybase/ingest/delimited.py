@@ -23,19 +23,25 @@ from studybase.ingest.table import Column, Description, Extract, Request
 from studybase.ingest.tidy import tidy
 
 BATCH_CELLS = 500_000
+MAX_FIELD = 10_000_000  # characters
 _DELIMITERS = ",;\t|"
 _COMMA_DECIMAL = re.compile(r"-?[0-9.]+,([0-9]{1,2}|[0-9]{4,})")
 
 
 def read_delimited(lines: Iterator[str], request: Request, guessed: bool) -> Extract:
+    csv.field_size_limit(max(csv.field_size_limit(), MAX_FIELD))
+    if request.settings.delimiter == " ":
+        lines = (line.strip() + "\n" for line in lines)
     head = list(islice(lines, SAMPLE_ROWS + (request.settings.header_row or 0)))
     delimiter = request.settings.delimiter or _delimiter(head, request)
     sample = _sample(head, delimiter)
     position = find_header([row for _, row in sample], request)
     above, header = sample[position]
     chosen = request.choose(header)
-    check_first_row([row for _, row in sample[position + 1 :]], request)
-    records = _records(chain(head[above:], lines), delimiter, header, above, request)
+    first_rows = [row for _, row in sample[position + 1 :] if filled(row)]
+    check_first_row(first_rows, request)
+    widths = _widths(header, first_rows)
+    records = _records(chain(head[above:], lines), delimiter, widths, above, request)
     cells, height = _gather(_without_footer(records, request), list(chosen), len(header))
     continental = delimiter == ";" or (
         delimiter != "," and any(_COMMA_DECIMAL.fullmatch(c) for _, row in sample for c in row)
@@ -73,23 +79,29 @@ def _delimiter(head: list[str], request: Request) -> str:
     return max(_DELIMITERS, key=fit)
 
 
+def _widths(header: Row, rows: list[Row]) -> tuple[int, int]:
+    """The header's fields, and the rows' if they differ only by delimiters that end the line."""
+    usual = Counter(map(len, rows)).most_common(1)[0][0] if rows else len(header)
+    return len(header), len(header) if filled(header[usual:]) else usual
+
+
 def _records(
-    lines: Iterable[str], delimiter: str, header: Row, above: int, request: Request
+    lines: Iterable[str], delimiter: str, widths: tuple[int, int], above: int, request: Request
 ) -> Iterator[Row]:
-    """The rows that are not empty, each as wide as the header."""
+    """The rows that are not empty, each with a field for every column."""
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
-    width = max(at for at, name in enumerate(header, 1) if name.strip())
+    width, usual = widths
     rows = (row for row in reader if any(map(str.strip, row)) and row != ["\x1a"])
     try:
         for row in islice(rows, request.settings.skip_rows, None):
-            if len(row) != len(header) and (len(row) < width or filled(row[len(header) :])):
+            if len(row) != width and (len(row) != usual or filled(row[width:])):
                 line = above + reader.line_num
                 # A footnote is narrower than the table, and is no fault if it is to be skipped.
                 after = len(list(islice(rows, request.settings.skip_footer + 1)))
                 if after < request.settings.skip_footer:
                     yield from [row] * (after + 1)
                     return
-                raise request.error(_ragged(line, len(row), len(header), is_last=not after))
+                raise request.error(_ragged(line, len(row), width, is_last=not after))
             yield row
     except csv.Error as error:
         raise request.error(

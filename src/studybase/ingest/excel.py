@@ -1,5 +1,8 @@
 """Excel workbooks, through fastexcel."""
 
+import re
+import zipfile
+import zlib
 from pathlib import Path
 from typing import Any
 
@@ -22,16 +25,37 @@ from studybase.ingest.plan import name_key
 from studybase.ingest.table import Column, Extract, Request
 from studybase.ingest.tidy import tidy
 
+MAX_CELLS = 200_000_000
 _EXCEL_DIGITS = 1e15
 
 
 def read_excel(path: Path, request: Request) -> Extract:
     try:
+        _check_extent(path, request)
         return _read(fastexcel.read_excel(path.read_bytes()), request)
-    except fastexcel.FastExcelError:
+    except (fastexcel.FastExcelError, zipfile.BadZipFile, zlib.error):
         raise request.error(
             f"cannot be read as an Excel workbook. {DAMAGED} If it has a password, remove that."
         ) from None
+
+
+def _check_extent(path: Path, request: Request) -> None:
+    """The library makes room for every cell up to the furthest that is used."""
+    if not zipfile.is_zipfile(path):
+        return
+    with zipfile.ZipFile(path) as archive:
+        for name in archive.namelist():
+            with archive.open(name) as part:
+                corner = re.search(
+                    rb'<dimension ref="\w+:([A-Z]{1,3})([0-9]{1,7})"', part.read(4096)
+                )
+            letters = corner[1][::-1] if corner else b""
+            width = sum((letter - ord("A") + 1) * 26**at for at, letter in enumerate(letters))
+            if corner and width * int(corner[2]) > MAX_CELLS:
+                raise request.error(
+                    f"a sheet reaches cell {(corner[1] + corner[2]).decode()}, past the limit of "
+                    f"{MAX_CELLS:,} cells. Delete stray cells, or save the table as CSV."
+                )
 
 
 def _read(workbook: Any, request: Request) -> Extract:

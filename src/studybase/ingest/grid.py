@@ -49,20 +49,30 @@ def _names(row: Row) -> int:
 def check_first_row(rows: Sequence[Row], request: Request) -> None:
     """A row of units or descriptions has words where every later row has numbers."""
     first, *later = [row for row in rows if filled(row)][request.settings.skip_rows :] or [[]]
-    numeric = [
+    words = [
         cell.strip()
         for at, cell in enumerate(first)
-        if all(_DATA.fullmatch(row[at].strip()) for row in later[:20] if at < len(row))
+        if _is_word(cell) and _holds_numbers([row[at] for row in later if at < len(row)])
     ]
-    words = [
-        cell for cell in numeric if cell not in ("", ".") and not re.search(MISSING_WORDS, cell)
-    ]
-    if len(later) > 2 and len(words) > 1 and not any(map(_DATA.fullmatch, words)):
+    # Someone's unknown age and weight would stand beside an id or a date.
+    if len(words) > 1 and not any(_DATA.fullmatch(cell.strip()) for cell in first):
         raise request.error(
             "the row below the header looks like units or descriptions, not a record. Remove "
             "it, or give the number of such rows as 'skip_rows' beside 'file'.",
             f"It has {words[0][:60]!r} above numbers.",
         )
+
+
+def _is_word(cell: str) -> bool:
+    cell = cell.strip()
+    is_missing = not cell or cell.startswith(".") or re.search(MISSING_WORDS, cell)
+    return not is_missing and not _DATA.fullmatch(cell)
+
+
+def _holds_numbers(cells: Row) -> bool:
+    return sum(bool(_DATA.fullmatch(c.strip())) for c in cells) > 1 and not any(
+        map(_is_word, cells)
+    )
 
 
 def check_last_row(last: Row, before: Row, request: Request) -> None:

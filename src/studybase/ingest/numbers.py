@@ -32,7 +32,7 @@ def plain_numbers(text: pl.Series, mark: Mark | None, commas_likely: bool = Fals
     if (wrong := by_comma.is_null() & by_point.is_not_null()).any():
         raise StudyError(
             "has numbers with a decimal point, though the study says 'decimal: comma'. "
-            "Correct one or the other.",
+            "Correct the file; or if they are codes, list the column under 'text'.",
             f"Such as {examples(text.filter(wrong), 3)}.",
         )
     return by_comma.fill_null(text)

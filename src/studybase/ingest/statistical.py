@@ -37,7 +37,8 @@ def read_statistical(path: Path, kind: str, request: Request, catalog: Path | No
     declared = request.settings.encoding
     formats = _read_catalog(catalog, str(request.settings.catalog), declared) if catalog else {}
     # When the file's own encoding fails, as on one stray label, read bytes and decode them here.
-    for as_bytes in (True,) if declared and kind != "por" else (False, True):
+    is_unmarked = (declared and kind != "por") or (kind == "dta" and _predates_unicode(path))
+    for as_bytes in (True,) if is_unmarked else (False, True):
         try:
             return _read(_File(path, kind, as_bytes, declared), request, formats)
         except _FAILURES as error:
@@ -47,12 +48,18 @@ def read_statistical(path: Path, kind: str, request: Request, catalog: Path | No
     raise request.error(f"cannot be read as a {FORMATS[kind]} file ({reason}). {DAMAGED}")
 
 
-@dataclass(frozen=True)
+def _predates_unicode(path: Path) -> bool:
+    with path.open("rb") as file:
+        return not re.search(rb"<release>(11[89]|12)", file.read(40))
+
+
+@dataclass
 class _File:
     path: Path
     kind: str
     as_bytes: bool
     encoding: str | None
+    has_guessed: bool = False
 
     def parse(self, part: IO[bytes] | None = None, **options: Any) -> tuple[dict[str, Any], Any]:
         with warnings.catch_warnings(action="ignore"):
@@ -67,7 +74,13 @@ class _File:
             )
 
     def text(self, text: str | None) -> str:
-        return (redecoded(text or "", self.encoding) if self.as_bytes else text or "").strip()
+        if not self.as_bytes or not text:
+            return (text or "").strip()
+        decoded = redecoded(text, self.encoding)
+        self.has_guessed |= not self.encoding and decoded.encode() != text.encode(
+            "latin-1", "ignore"
+        )
+        return decoded.strip()
 
     def texts(self, values: pl.Series) -> pl.Series:
         if not self.as_bytes:
@@ -82,7 +95,7 @@ def _read(file: _File, request: Request, formats: dict[str, dict[str, str]]) -> 
         raise request.error(f"has no named columns. {DAMAGED}")
     transport = None
     if file.kind == "xport":
-        width = sum(header.variable_storage_width.values())
+        width = max(sum(header.variable_storage_width.values()), 1)
         transport = Transport.checked(file.path, width, request)
     names = [file.text(name) for name in header.column_names]
     chosen = {header.column_names[at]: name for at, name in request.choose(names).items()}
@@ -93,6 +106,8 @@ def _read(file: _File, request: Request, formats: dict[str, dict[str, str]]) -> 
         name: tidy(name, _column(file, stored, chunks.pop(stored), header, formats), request)
         for stored, name in chosen.items()
     }
+    for column in columns.values():
+        column.description.guessed_encoding = file.has_guessed
     return Extract(request.name, height, columns, request.renamed(names))
 
 
@@ -100,15 +115,16 @@ def _read_chunks(
     file: _File, names: list[str], header: Any, transport: Transport | None
 ) -> tuple[dict[str, list[Column]], int]:
     chunks: dict[str, list[Column]] = {name: [] for name in names}
-    size, height = max(1, CHUNK_CELLS // len(names)), 0
+    size, height, total = max(1, CHUNK_CELLS // len(names)), 0, header.number_rows
     # With only text, blank rows at the end of a part would pass for its padding.
     if transport and set(header.readstat_variable_types.values()) != {"string"}:
-        size = min(size, CHUNK_CELLS * 8 // transport.row_bytes + 1)
+        size, total = min(size, CHUNK_CELLS * 8 // transport.row_bytes + 1), transport.rows
     else:
         transport = None
     while True:
-        if transport:
-            cells, found = file.parse(transport.part(height, size), usecols=names)
+        if transport and total:
+            limit = min(size, total - height)
+            cells, found = file.parse(transport.part(height, limit), usecols=names, row_limit=limit)
         else:
             cells, found = file.parse(usecols=names, row_offset=height, row_limit=size)
         rows = len(cells[names[0]])
@@ -116,7 +132,7 @@ def _read_chunks(
             stored = header.readstat_variable_types[name]
             chunks[name].append(_chunk(cells.pop(name), stored, name in found.missing_user_values))
         height += rows
-        if rows < size or height == header.number_rows:
+        if rows < size or height == total:
             return chunks, height
 
 
@@ -152,7 +168,6 @@ def _column(
     description = Description(
         title=file.text(header.column_names_to_labels.get(name)),
         labels=labels or formats.get(format_name(display), {}),
-        guessed_encoding=file.as_bytes and not file.encoding,
     )
     if values.dtype == pl.String:
         return Column(per_value(values, file.texts), reasons, description)

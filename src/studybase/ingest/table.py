@@ -115,6 +115,8 @@ class Request:
         return StudyError(f"{self.name}: {text}", private)
 
     def renamed(self, header: Sequence[str]) -> list[str]:
+        if len(header) > MAX_COLUMNS:
+            raise self.error(f"more than the limit of {MAX_COLUMNS:,} columns. Export fewer.")
         names = [" ".join(name.split()) for name in header]
         for old, new in self.settings.rename.items():
             key = name_key(old)
@@ -124,10 +126,8 @@ class Request:
 
     def choose(self, header: Sequence[str]) -> dict[int, str]:
         """The position and name of each wanted column."""
-        if len(header) > MAX_COLUMNS:
-            raise self.error(f"more than the limit of {MAX_COLUMNS:,} columns. Export fewer.")
         names = self.renamed(header)
-        self._check_declared_dates(names)
+        self._check_declared(names)
         alike: dict[str, list[int]] = {}
         for position, name in enumerate(names):
             if name in self.wanted:
@@ -149,11 +149,12 @@ class Request:
             )
         return (exact or positions)[0]
 
-    def _check_declared_dates(self, names: list[str]) -> None:
+    def _check_declared(self, names: list[str]) -> None:
         keys = set(map(name_key, names))
-        for name in self.settings.dates:
-            if name_key(name) not in keys:
-                raise self.error(
-                    f"'dates' names '{name}', and there is no such column.",
-                    suggest(name, names).strip(),
-                )
+        for key, declared in (("dates", self.settings.dates), ("text", self.settings.text)):
+            for name in declared:
+                if name_key(name) not in keys:
+                    raise self.error(
+                        f"'{key}' names '{name}', and there is no such column.",
+                        suggest(name, names).strip(),
+                    )

@@ -31,7 +31,9 @@ def tidy(
         column = replace(column, values=_plain_type(column.values))
         if column.values.dtype == pl.String:
             column = _without_missing(column)
-            values = _respelled(column.values, request.settings, commas_likely)
+            values = column.values
+            if name_key(name) not in map(name_key, request.settings.text):
+                values = _respelled(values, request.settings, commas_likely)
             values = values if stored_numbers is None else values.fill_null(stored_numbers)
             column = replace(column, values=narrowed(values))
         if kind and not column.values.dtype.is_temporal():

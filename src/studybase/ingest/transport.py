@@ -1,6 +1,7 @@
-"""Where the rows of a SAS transport (XPT) file lie. The file does not say how many it has."""
+"""Where the rows of a SAS transport (XPT) file lie. Version 5 does not say how many it has."""
 
 import io
+import math
 import mmap
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +18,7 @@ class Transport:
     path: Path
     start: int
     row_bytes: int
+    rows: int
 
     @classmethod
     def checked(cls, path: Path, row_bytes: int, request: Request) -> Self:
@@ -24,15 +26,21 @@ class Transport:
         with path.open("rb") as file:
             with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
                 start, size = content.find(b"HEADER RECORD*******OBS") + _RECORD, len(content)
-                padding = content[size - (size - start) % max(row_bytes, 1) :]
+                stated = content[start - 32 : start - 17].strip()  # by version 8 alone
+                last_record = content[max(size - _RECORD, start) :]
+                left_over = content[size - (size - start) % row_bytes :]
             file.seek(start)
             # Blocks are whole records, so a header never lies across two.
             while block := file.read(_RECORD * 100_000):
                 if b"HEADER RECORD*******MEMB" in block:
                     raise request.error("holds several data sets. Export each to its own file.")
-        if start < _RECORD or size % _RECORD or padding.strip(b" \0"):
+        if start < _RECORD or size % _RECORD or left_over.strip(b" \0"):
             raise request.error(f"ends in the middle of a row. {DAMAGED}")
-        return cls(path, start, row_bytes)
+        if stated.isdigit() and int(stated) * row_bytes > size - start:
+            raise request.error(f"has fewer rows than its header says. {DAMAGED}")
+        blanks = len(last_record) - len(last_record.rstrip(b" "))
+        rows = math.ceil((size - start - min(blanks, _RECORD - 1)) / row_bytes)
+        return cls(path, start, row_bytes, min(rows, (size - start) // row_bytes))
 
     def part(self, offset: int, rows: int) -> io.BytesIO:
         """A file of just these rows, since the library's own skipping reads all before them."""

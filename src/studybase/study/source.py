@@ -42,6 +42,7 @@ class DataFile(Section):
     skip_rows: int = Field(default=0, ge=0, le=1_000)
     skip_footer: int = Field(default=0, ge=0, le=1_000)
     rename: dict[str, str] = {}
+    text: OneOrMore[str] = []
     dates: dict[str, DateKind] = {}
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     earliest_year: int | None = Field(default=None, ge=1000, le=2900)

@@ -34,7 +34,8 @@ def command(study: Annotated[Path, typer.Argument(help="The study file.")]) -> N
 def _flow(source: "SourceSummary") -> str:
     lines = [f"{source.name}: {source.read:,} read"]
     lines += [f"  {step.excluded:>10,} excluded: {step.reason}" for step in source.steps]
-    lines += [f"  {source.cases:>10,} cases and {source.noncases:,} others remain"]
+    for people, kind in ((source.cases, "cases"), (source.noncases, "controls")):
+        lines += [f"  {people:>10,} {kind} remain"] * bool(people)
     for change in source.changes:
         variable = f"{change.variable}: " if change.variable else ""
         lines.append(f"  {change.people:>10,} of them: {variable}{change.reason}")

@@ -1,0 +1,29 @@
+"""Harmonize a frame as a study's only source."""
+
+import polars as pl
+
+from studybase.harmonize.source import harmonize_source
+from studybase.ingest.source import ingest_frame
+from studybase.study.load import parse_study
+
+
+def harmonize(data, variables=None, study=None, **source):
+    """Without `variables`, the study has one constant, since it must have some."""
+    if variables is None:
+        variables, source = {"one": {}}, source | {"columns": {"one": "1"}}
+    content = {"variables": variables, "sources": {"s": {"role": "cases"} | source}}
+    parsed = parse_study(content | (study or {}))
+    table = ingest_frame(parsed, "s", pl.DataFrame(data, strict=False))
+    return harmonize_source(parsed.for_source("s"), "s", table)
+
+
+def column(found, name):
+    return found.records.collect()[name].to_list()
+
+
+def steps(found):
+    return [(step.reason, step.excluded, step.remaining) for step in found.summary.steps]
+
+
+def changes(found):
+    return {(change.variable, change.reason): change.people for change in found.summary.changes}
