@@ -20,8 +20,10 @@ lint: .venv/has-requirements-dev
 		--config spec=config/simulations/quick.yaml results=build/lint/simulation
 
 benchmark: .venv/has-requirements-dev
+	$(BIN)/python -m pip install --quiet --requirement benchmarks/requirements.txt
 	$(BIN)/python -m compileall -q src
 	$(BIN)/python -m benchmarks.run
+	$(BIN)/python -m benchmarks.national
 
 # After a change to the dependencies in pyproject.toml. Pins that still fit are kept.
 COMPILE := $(BIN)/uv pip compile pyproject.toml --quiet --universal --python-version 3.11 \

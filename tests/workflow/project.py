@@ -73,7 +73,7 @@ class Project:
 
     @property
     def results(self):
-        return self.root / 'résultats "{x}"'
+        return self.root / 'résultats "{x}" 1'
 
     @property
     def cases(self):

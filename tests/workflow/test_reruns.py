@@ -37,7 +37,7 @@ def test_a_new_extract_with_an_old_date(project, tmp_path):
     cases = project.read_cases().filter(
         ~pl.col("id").is_between(pl.lit("CASE-0100"), pl.lit("CASE-0116"))
     )
-    older = pl.col("age") + pl.col("id").str.starts_with("CASE-02") * (pl.col("id") < "CASE-0223")
+    older = pl.col("age") + pl.col("id").is_in([f"CASE-02{n:02}" for n in range(23)])
     project.write_cases(cases.with_columns(age=older))
     os.utime(project.cases, (0, 0))
 

@@ -3,18 +3,19 @@
 Usage: python -m studybase.pipeline.engine MODULES SNAKEMAKE_ARGUMENTS...
 """
 
+import atexit
+import gc
 import logging
-import multiprocessing
 import os
-import runpy
 import signal
 import subprocess
 import sys
 import threading
 import time
 from contextlib import suppress
-from multiprocessing import forkserver
 from typing import Any
+
+from studybase.pipeline.warm import WarmProcess
 
 GRACE = 10  # seconds for Snakemake to cancel cluster jobs
 
@@ -40,8 +41,7 @@ class Progress(logging.Filter):
         return not self.dry_run
 
 
-def fork_scripts() -> None:
-    """Run each script in a fork of one warm process, since imports outlast a small job's work."""
+def run_scripts_in(warm: WarmProcess) -> None:
     from snakemake.script import PythonScript
 
     in_new_process = PythonScript.execute_script
@@ -49,23 +49,11 @@ def fork_scripts() -> None:
     def execute_script(script: Any, fname: str, edit: bool = False) -> None:
         elsewhere = script.conda_env or script.container_img or script.env_modules
         if elsewhere or script.bench_record or script.threads > 1:
-            return in_new_process(script, fname, edit)
-        process = multiprocessing.get_context("forkserver").Process(target=_run, args=(fname,))
-        with _STARTING:
-            process.start()
-        process.join()
-        if process.exitcode:
-            raise subprocess.CalledProcessError(process.exitcode, fname)
-        return None
+            in_new_process(script, fname, edit)
+        elif status := warm.run(fname):
+            raise subprocess.CalledProcessError(status, fname)
 
     PythonScript.execute_script = execute_script
-
-
-_STARTING = threading.Lock()
-
-
-def _run(script: str) -> None:
-    runpy.run_path(script, run_name="__main__")
 
 
 def _end_with_launcher() -> None:
@@ -84,17 +72,31 @@ def _end_with_launcher() -> None:
 def main(modules: str, arguments: list[str]) -> None:
     threading.Thread(target=_end_with_launcher, daemon=True).start()
     # Elsewhere the system's own libraries do not survive a fork.
-    warm = bool(modules) and sys.platform == "linux"
-    if warm:
-        forkserver.set_forkserver_preload(["snakemake.iocontainers", *modules.split(",")])
-        forkserver.ensure_running()
+    forks = modules and sys.platform == "linux"
+    warm = WarmProcess(["snakemake.iocontainers", *modules.split(",")]) if forks else None
+    gc.disable()
     from snakemake import cli
     from snakemake.logging import logger
 
-    if warm:
-        fork_scripts()
+    gc.freeze()
+    gc.enable()
     logger.addFilter(Progress(bool({"-n", "--dry-run", "--dryrun"} & set(arguments))))
-    cli.main(arguments)
+    if warm:
+        run_scripts_in(warm)
+        atexit.register(warm.close)
+    try:
+        cli.main(arguments)
+    except SystemExit as stop:
+        _exit_now(int(bool(stop.code)))
+
+
+def _exit_now(status: int) -> None:
+    """An ordinary exit would wait a second for a timer in Snakemake's scheduler."""
+    atexit._run_exitfuncs()
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(OSError):
+            stream.flush()
+    os._exit(status)
 
 
 if __name__ == "__main__":

@@ -28,6 +28,7 @@ def finish(plan: Plan, summary: Summary, folders: Iterable[Path], snapshot: Path
     (SCRATCH / MANIFEST).write_text(f"{text}\n", encoding="utf-8")
     _keep(snapshot, SNAPSHOTS / plan.run.key)
     publish(shared | _rows(plan, summary) | {str(MANIFEST): SCRATCH / MANIFEST}, plan.last.key)
+    (SCRATCH / MANIFEST).unlink()
     plan.history.write(Path())
     _sweep(plan)
 

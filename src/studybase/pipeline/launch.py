@@ -30,14 +30,22 @@ from studybase.study.load import load_study
 
 PROFILES = ROOT / "workflow" / "profiles"
 STUDY_MODULES = (
+    "studybase.pipeline.job",
     "studybase.ingest.source",
+    "pyreadstat",
     "studybase.harmonize.source",
     "studybase.analysis.run",
+    "studybase.pipeline.stored",
     "formulaic",
-    "studybase.report.publish",
     "studybase.pipeline.snapshot",
     "studybase.pipeline.finish",
-    "studybase.pipeline.job",
+    *(
+        f"studybase.report.{name}"
+        for name in ("publish", "release", "spreadsheets", "page", "word")
+    ),
+    "matplotlib",
+    "matplotlib.font_manager",
+    "studybase.report.figures.write",
 )
 
 

@@ -3,7 +3,7 @@
 from contextlib import suppress
 from pathlib import Path
 
-from studybase.pipeline.plan import ANALYSIS_RULES, SOURCE_RULES, Plan, Step
+from studybase.pipeline.plan import SOURCE_RULES, Plan, Step
 
 BASE_MB, BASE_MINUTES = 1_000, 5
 PACKED = (".gz", ".zip", ".bz2", ".xz", ".zsav", ".xlsx", ".parquet")
@@ -11,7 +11,7 @@ EXPANSION = 3
 
 
 def memory_mb(plan: Plan, step: Step, attempt: int) -> int:
-    factor = 3 if step.rule in SOURCE_RULES else 2 if step.rule in ANALYSIS_RULES else 0.5
+    factor = 3 if step.rule in SOURCE_RULES else 2
     return int(BASE_MB + factor * _data_mb(plan, step)) * 2 ** (attempt - 1)
 
 
