@@ -49,7 +49,7 @@ def fit_families(sample: Sample) -> Findings:
     fair = replace(sample, rows=rows.with_columns(pl.col(WEIGHT) * pl.Series(decides)))
     findings = regress(fair, Regression(estimator, further=FURTHER, is_likelihood=False))
     _report_sigma(sample, fits[0], findings)
-    findings.notes.insert(0, _description(sampling, by_proband))
+    findings.notes[:0] = _description(sampling, by_proband)
     return findings
 
 
@@ -112,14 +112,21 @@ def _refuse_the_inestimable(sample: Sample, families: Families, sampling: Sampli
     refuse_split_units(sample, families.group, np.ones(sample.rows.height, dtype=bool), "family")
 
 
-def _description(sampling: Sampling, by_proband: bool) -> Note:
+def _description(sampling: Sampling, by_proband: bool) -> list[Note]:
     rule = "the proband's outcome" if by_proband else "whether any member is a case"
     text = (
         f"The {{}} case and {{}} control families are taken as sampled on {rule}. Ratios compare "
         "people with the same family intercept, and sigma is the standard deviation of those "
         "intercepts on the log-odds scale."
     )
-    return Note(text=text, counts=[int(count) for count in sampling.analysed[::-1]])
+    notes = [Note(text=text, counts=sampling.analysed[::-1].astype(int).tolist())]
+    if sampling.totals is not None and (sampling.sampled > sampling.analysed).any():
+        text = (
+            "'totals' is taken to count the population behind all {} case and {} control families "
+            "in the data, and the fit allows for those that this analysis leaves out."
+        )
+        notes.append(Note(text=text, counts=sampling.sampled[::-1].astype(int).tolist()))
+    return notes
 
 
 def _report_sigma(sample: Sample, fit: FamilyFit, findings: Findings) -> None:

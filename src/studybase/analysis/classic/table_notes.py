@@ -10,6 +10,7 @@ from studybase.analysis.result import Note
 from studybase.analysis.sample import Sample
 from studybase.arrays import Floats, safe_ratio
 from studybase.estimate.cells import CASES, CONTROLS, fourfold
+from studybase.estimate.mantel_haenszel import cross_product
 from studybase.estimate.table_tests import smallest_expected
 
 SPARSE = 20  # people in a typical stratum
@@ -74,15 +75,16 @@ def _methods(table: Tabulation) -> list[str]:
 def _zero_cells(table: Tabulation, logs: Floats) -> list[Note]:
     analysis, has_zero = table.sample.analysis, np.min(fourfold(table.tables), axis=0) == 0
     notes = []
-    for level, log, is_empty in zip(table.levels[1:], logs, has_zero.all(axis=0), strict=True):
+    log_odds_ratios = cross_product(table.tables).values
+    for level, log, of_odds in zip(table.levels[1:], logs, log_odds_ratios, strict=True):
         name = f"'{analysis.exposure}'" + (f" at '{level}'" if level else "")
         if np.isnan(log):
             text = f"Zero cells leave nothing to compare, so {name} has no ratio."
         elif np.isinf(log):
             text = f"A zero cell makes the ratio for {name} {'infinite' if log > 0 else 'zero'}."
             text += f" {_limits(table)}"
-        elif is_empty and analysis.method == "table":
-            text = f"A zero cell makes the odds ratio for {name} zero or infinite. {_limits(table)}"
+        elif not np.isfinite(of_odds):
+            text = f"A zero cell leaves no finite log odds ratio for {name}. {_limits(table)}"
         else:
             continue
         if analysis.attributable and not np.isfinite(log):

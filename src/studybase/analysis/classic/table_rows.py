@@ -31,10 +31,7 @@ def measure_rows(
         rows = make(quantity, table.labels, values, variance)
     interval, cells = table.sample.analysis.interval, np.stack(fourfold(tables), axis=-1)
     for index, (row, value) in enumerate(zip(rows, values, strict=True)):
-        # A variance of zero comes of empty cells, not of certainty.
-        if not np.isfinite(value) or not variance.std_error[index] > 1e-12:
-            row.std_error = row.conf_low = row.conf_high = row.df = row.p_value = None
-            row.survey_share = None
+        blank_if_degenerate(row, value, variance.std_error[index])
         if np.isnan(value):
             row.estimate = None
         elif name == "cross_product" and table.allows_exact:
@@ -43,6 +40,13 @@ def measure_rows(
             elif interval != "woolf":
                 _set_exact(row, exact_ratio(cells[0, index], interval == "mid-p"))
     return rows
+
+
+def blank_if_degenerate(row: Estimate, value: float, std_error: float) -> None:
+    """A variance of zero, to rounding, comes of empty cells or too few PSUs, not of certainty."""
+    if not std_error > 1e-7 * abs(value) + 1e-14:
+        row.std_error = row.conf_low = row.conf_high = row.df = row.p_value = None
+        row.survey_share = None
 
 
 def _set_exact(row: Estimate, exact: ExactRatio) -> None:

@@ -6,7 +6,12 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from studybase.analysis.classic.table_notes import table_notes
-from studybase.analysis.classic.table_rows import MEASURES, measure_rows, stratum_rows
+from studybase.analysis.classic.table_rows import (
+    MEASURES,
+    blank_if_degenerate,
+    measure_rows,
+    stratum_rows,
+)
 from studybase.analysis.classic.table_tests import table_tests
 from studybase.analysis.classic.tabulation import Tabulation
 from studybase.analysis.estimates import Label, fraction_estimates, wald_test
@@ -124,7 +129,9 @@ def _fraction_rows(fractions: list[_Fraction], logs: Floats, variance: Variance)
     rows = []
     for index in np.flatnonzero(np.isfinite(logs)):
         each, one = fractions[index], slice(index, index + 1)
-        rows += fraction_estimates(each.quantity, [each.label], logs[one], variance.take(one))
+        for row in fraction_estimates(each.quantity, [each.label], logs[one], variance.take(one)):
+            blank_if_degenerate(row, logs[index], variance.std_error[index])
+            rows.append(row)
     return rows
 
 

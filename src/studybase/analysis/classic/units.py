@@ -16,7 +16,7 @@ from studybase.study.model import Study
 UNIT = "_set_or_family"
 CASE_FAMILY = "_case_family"  # the stratum that the family was sampled from
 SAMPLED = "_sampled_families"  # from that stratum, counting those that this analysis leaves out
-_MEMBERS, _PROBANDS, _IN_STUDY = "_members", "_probands", "_in_study"
+_MEMBERS, _PROBANDS = "_members", "_probands"
 
 
 def usable_units(
@@ -24,7 +24,12 @@ def usable_units(
 ) -> Selection:
     is_matched = study.analyses[name].design == "matched"
     key = set_key(study, SET if is_matched else FAMILY).alias(UNIT)
-    selection = replace(selection, rows=selection.rows.with_columns(key), notes=[])
+    notes = []
+    if any(source.count for source in study.sources.values()):
+        unit = "set" if is_matched else "family"
+        text = f"'count' repeats a person within a {unit}. It does not repeat the whole {unit}."
+        notes.append(Note(text=text, warning=True))
+    selection = replace(selection, rows=selection.rows.with_columns(key), notes=notes)
     return _sets(selection) if is_matched else _families(study, sources, selection)
 
 
@@ -94,16 +99,15 @@ def _as_sampled(
             pl.len().alias(_MEMBERS),
             decides.sum().alias(_PROBANDS),
             (decides & pl.col(CASE)).any().alias(CASE_FAMILY),
-            (decides & pl.col(ELIGIBLE)).any().alias(_IN_STUDY),
         )
+        .with_columns((pl.col(_PROBANDS) > 0).sum().over(CASE_FAMILY).alias(SAMPLED))
         .filter(ELIGIBLE)
         .collect()
     )
     if has_probands(study):
         _refuse(families.filter(pl.col(_PROBANDS) == 0), "no proband")
         _refuse(families.filter(pl.col(_PROBANDS) > 1), "more than one proband")
-    sampled = pl.col(_IN_STUDY).sum().over(CASE_FAMILY).alias(SAMPLED)
-    return families.select(UNIT, _MEMBERS, CASE_FAMILY, sampled)
+    return families.select(UNIT, _MEMBERS, CASE_FAMILY, SAMPLED)
 
 
 def _refuse(families: pl.DataFrame, fault: str) -> None:
