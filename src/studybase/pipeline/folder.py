@@ -1,10 +1,10 @@
 """A results folder: its fixed places, its format, and its lock."""
 
 import errno
-import fcntl
 import json
 import os
 import shutil
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -30,6 +30,8 @@ DISK_FULL = (
 
 def claim(results: Path, kind: str, say: Callable[[str], None]) -> IO[str]:
     """Make the folder ready for a run. It is this run's until the returned file is closed."""
+    if sys.platform == "win32":
+        raise StudyError("The workflow needs Linux or macOS. On Windows, run it inside WSL.")
     with writing_to(results):
         _check_format(results, kind)
         results.mkdir(parents=True, exist_ok=True)
@@ -48,6 +50,8 @@ def claim(results: Path, kind: str, say: Callable[[str], None]) -> IO[str]:
 
 
 def _wait_for(lock: IO[str], results: Path, say: Callable[[str], None]) -> None:
+    import fcntl
+
     # The system drops this lock when its holders die, so there is never one to remove by hand.
     try:
         fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)

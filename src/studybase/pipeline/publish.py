@@ -29,7 +29,9 @@ def publish(files: Mapping[str, Path], key: str) -> None:
     Every copy is made before the first file is replaced, so a full disk changes nothing.
     """
     ledger = {name: _fingerprint(name, file) for name, file in files.items()}
-    earlier = [*read_json(LEDGER).get("files", {}), *read_json(MANIFEST).get("outputs", {})]
+    earlier = list(read_json(LEDGER).get("files", {}))
+    if "kind" in (manifest := read_json(MANIFEST)):  # ours, and all that is left without private/
+        earlier += manifest.get("outputs", {})
     stale = [name for name in earlier if name not in files and _OURS.fullmatch(name)]
     # Listed first, so that a later run can clear up after a kill.
     write_json(LEDGER, {"key": None, "files": dict.fromkeys([*stale, *files])})
