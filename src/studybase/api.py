@@ -90,7 +90,7 @@ def harmonized(
     for name in checked.sources:
         given = name in data
         table = (
-            ingest_frame(checked, name, data[name])
+            ingest_frame(checked, name, data[name], folder)
             if given
             else ingest_source(checked, name, folder)
         )

@@ -3,6 +3,7 @@
 import polars as pl
 import pytest
 
+from studybase.analysis import density
 from studybase.analysis.run import problems
 from studybase.api import harmonized
 from studybase.estimate import newton
@@ -63,6 +64,16 @@ def test_a_matched_variable_as_the_exposure():
 def test_no_convergence(monkeypatch):
     monkeypatch.setattr(newton, "MAX_ITERATIONS", 1)
     assert "did not converge" in failure(make_study(), DATA, **FULL)
+
+
+def test_a_fault_of_ours_fails_one_analysis_and_keeps_its_text_private(monkeypatch):
+    def broken(*arguments):
+        raise ValueError("Jane Doe")
+
+    monkeypatch.setattr(density, "fit_cox", broken)
+    result = run_one(make_study(), DATA, **FULL)
+    assert result.message == "studybase itself failed (ValueError). Please report this."
+    assert "Jane Doe" in result.private_message
 
 
 def test_a_level_in_cases_but_not_in_controls():

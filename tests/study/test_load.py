@@ -1,3 +1,5 @@
+import unicodedata
+
 import pytest
 
 from studybase import StudyError
@@ -51,6 +53,12 @@ def test_values_stay_as_typed_and_defaults_are_filled(load):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
 def test_files_as_windows_saves_them(load, encoding):
     assert load(STUDY.replace("\n", "\r\n"), encoding) == load()
+
+
+def test_decomposed_accents_are_composed_except_in_paths(load):
+    study = load(unicodedata.normalize("NFD", STUDY.replace("deaths.csv", "décès.csv")))
+    assert study.variables["age"].label == "Âge"
+    assert study.sources["deaths"].file == [unicodedata.normalize("NFD", "décès.csv")]
 
 
 def test_a_legacy_code_page_is_named_with_its_line(load):

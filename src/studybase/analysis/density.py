@@ -64,7 +64,7 @@ def draw_sets(study: Study, name: str, rows: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def fit_density(sample: Sample, sets: pl.DataFrame | None) -> Findings:
+def fit_density(sample: Sample, sets: pl.LazyFrame | None) -> Findings:
     analysis = sample.analysis
     risk_sets = risk_sets_of(sample.study, analysis, sample.rows)
     chance = _chances(analysis, sample.rows)
@@ -99,8 +99,9 @@ def _chances(analysis: Analysis, rows: pl.DataFrame) -> Chances:
     return chances(analysis.method, floats(rows, WEIGHT), floats(rows, COUNT))
 
 
-def _slots(sets: pl.DataFrame, cases: int) -> Ints:
+def _slots(table: pl.LazyFrame, cases: int) -> Ints:
     """The controls in `draw_sets`'s table, as slots by sets."""
+    sets = table.select("set_id", "is_case", POSITION).collect()
     is_case, index = sets["is_case"].to_numpy(), np.arange(sets.height)
     slot = index - np.maximum.accumulate(index * is_case) - 1
     controls = np.full((slot.max() + 1, cases), -1)

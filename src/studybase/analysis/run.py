@@ -1,5 +1,6 @@
 """An analysis in three stages: prepare, draw, fit. A failure is a result, not an exception."""
 
+import traceback
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -27,8 +28,12 @@ Sources = Mapping[str, Harmonized]
 class Stage:
     """A table with a row a person, and the result so far."""
 
-    table: pl.DataFrame
+    stored: pl.DataFrame | pl.LazyFrame  # lazy from a file, so that a fit reads only what it needs
     result: AnalysisResult
+
+    @property
+    def table(self) -> pl.DataFrame:
+        return self.stored.lazy().collect()
 
     def write(self, table: Path, result: Path) -> None:
         self.table.write_parquet(table)
@@ -37,7 +42,7 @@ class Stage:
     @classmethod
     def read(cls, table: Path, result: Path) -> Self:
         so_far = AnalysisResult.model_validate_json(result.read_bytes())
-        return cls(pl.read_parquet(table, glob=False), so_far)
+        return cls(pl.scan_parquet(table, glob=False), so_far)
 
 
 def prepare(study: Study, name: str, sources: Sources) -> Stage:
@@ -45,7 +50,7 @@ def prepare(study: Study, name: str, sources: Sources) -> Stage:
     result = _blank(study, name)
     try:
         return Stage(_prepared_rows(study, name, sources, result), result)
-    except StudyError as error:
+    except Exception as error:
         return Stage(pl.DataFrame(), _failed(result, error))
 
 
@@ -57,7 +62,7 @@ def draw(study: Study, name: str, prepared: Stage) -> Stage:
         return Stage(case_cohort.subcohort_table(prepared.table), prepared.result)
     try:
         return Stage(density.draw_sets(study, name, prepared.table), prepared.result)
-    except StudyError as error:
+    except Exception as error:
         return Stage(pl.DataFrame(), _failed(prepared.result, error))
 
 
@@ -69,8 +74,8 @@ def fit(
         return result
     try:
         sample = _sample(study, name, sources, prepared.table)
-        findings = _findings(sample, drawn.table if drawn else None)
-    except StudyError as error:
+        findings = _findings(sample, drawn.stored.lazy() if drawn else None)
+    except Exception as error:
         return _failed(result, error)
     return result.model_copy(update=dict(findings) | {"notes": result.notes + findings.notes})
 
@@ -118,7 +123,15 @@ def _blank(study: Study, name: str) -> AnalysisResult:
     return result
 
 
-def _failed(result: AnalysisResult, error: StudyError) -> AnalysisResult:
+def _failed(result: AnalysisResult, error: Exception) -> AnalysisResult:
+    if isinstance(error, MemoryError | OSError):
+        raise error  # the machine's fault, so the workflow may try again
+    if not isinstance(error, StudyError):
+        # Its text may quote a person's values. The other analyses must still be reported.
+        error = StudyError(
+            f"studybase itself failed ({type(error).__name__}). Please report this.",
+            "".join(traceback.format_exception(error)),
+        )
     update = {"status": "failed", "message": error.message, "private_message": str(error)}
     return result.model_copy(update=update)
 
@@ -181,7 +194,7 @@ def _sample(study: Study, name: str, sources: Sources, rows: pl.DataFrame) -> Sa
     return Sample(study, name, rows, build_designs(study, people, rows, uses_weights))
 
 
-def _findings(sample: Sample, drawn: pl.DataFrame | None) -> Findings:
+def _findings(sample: Sample, drawn: pl.LazyFrame | None) -> Findings:
     analysis = sample.analysis
     if analysis.is_table or analysis.design in ("matched", "family"):
         from studybase.analysis.classic import fit_classic

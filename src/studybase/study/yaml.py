@@ -1,5 +1,8 @@
 """YAML as plain text values, with the line of every key."""
 
+import itertools
+import re
+import unicodedata
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,6 +14,7 @@ from studybase.errors import StudyError
 MAX_BYTES = 1_000_000
 MAX_DEPTH = 20
 MAX_VALUES = 200_000
+PATH_KEYS = {"file", "catalog", "study"}
 Location = tuple[str | int, ...]
 
 
@@ -50,8 +54,8 @@ def read_yaml(path: Path) -> Document:
 
 def _refuse_deep_brackets(text: str) -> None:
     # The scanner looks ahead over open brackets in quadratic time, before it counts depth.
-    if any(line.count("[") + line.count("{") - line.count("]") - line.count("}") > 10 * MAX_DEPTH
-           or "[" * 10 * MAX_DEPTH in line for line in text.splitlines()):  # fmt: skip
+    steps = (1 if bracket in "[{" else -1 for bracket in re.findall(r"[\[\]{}]", text))
+    if max(itertools.accumulate(steps), default=0) > 50 * MAX_DEPTH:
         raise RecursionError
 
 
@@ -95,6 +99,12 @@ def _syntax_message(path: Path, text: str, error: YAMLError) -> str:
     return f"{path}, line {mark.line + 1}: not valid YAML ({problem}). {advice}"
 
 
+def _text(node: ScalarNode, location: Location) -> str:
+    """Accents in one form, however the editor saved them; a path must stay as it is on disk."""
+    text: str = node.value.strip()
+    return text if PATH_KEYS & set(location[-2:]) else unicodedata.normalize("NFC", text)
+
+
 @dataclass
 class _Converter:
     document: Document
@@ -110,7 +120,7 @@ class _Converter:
                 "counting each use of an alias."
             )
         if isinstance(node, ScalarNode):
-            return None if str(node.tag).endswith(":null") else node.value.strip()
+            return None if str(node.tag).endswith(":null") else _text(node, location)
         if isinstance(node, MappingNode):
             return self._mapping(node, location, depth + 1)
         items = enumerate(node.value)
@@ -127,7 +137,7 @@ class _Converter:
             here = f"{self.document.name}, line {key.start_mark.line + 1}"
             if not isinstance(key, ScalarNode):
                 raise StudyError(f"{here}: a key must be one value; give each its own entry.")
-            name = key.value.strip()
+            name = _text(key, location)
             if name in own:
                 raise StudyError(f"{here}: '{name}' is given twice. Remove or rename one.")
             if not str(key.tag).endswith(":merge"):
