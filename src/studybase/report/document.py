@@ -1,6 +1,8 @@
 """The report as blocks of plain text and coordinates, which the page and the Word file share."""
 
+import itertools
 import re
+from collections.abc import Iterable, Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field
@@ -67,6 +69,7 @@ class ForestFigure(Figure):
     kind: Literal["forest"] = "forest"
     rows: list[ForestRow]
     axis: str
+    span: list[float]  # the least and greatest finite value, of all its parts
 
 
 class CurveFigure(Figure):
@@ -115,3 +118,15 @@ def number_row(*cells: str) -> Row:
 
 def group_row(text: str) -> Row:
     return Row(cells=[text], style="group")
+
+
+def grouped(rows: Iterable[Sequence[str]]) -> list[Row]:
+    """From rows of a heading, a level and cells. One with no level stands for its whole group."""
+    found = []
+    for heading, own in itertools.groupby(rows, key=lambda cells: cells[0]):
+        levels = [cells[1:] for cells in own]
+        if len(levels) == 1 and not levels[0][0]:
+            found.append(number_row(heading, *levels[0][1:]))
+        else:
+            found += [group_row(heading), *(level_row(*cells) for cells in levels)]
+    return found

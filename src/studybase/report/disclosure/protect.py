@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 
 import polars as pl
 
-from studybase.analysis.columns import SOURCE
+from studybase.analysis.columns import ROW, SOURCE
 from studybase.analysis.result import AnalysisResult
 from studybase.analysis.run import prepare
 from studybase.harmonize.records import COUNT, ID, Harmonized
@@ -34,7 +34,7 @@ def protect(
         if rows.is_empty():
             continue
         supports[name] = support_of(study.analyses[name], result, rows, threshold)
-        if (flags := _members(people, rows)) is not None:
+        if (flags := _members(study, people, rows)) is not None:
             members[name] = flags
     crossed = {
         name: names
@@ -67,10 +67,12 @@ def _telling_cells(
     return [c for c in census.cells if c.variable in tabulated and Cell(*c[:3]) in columns]
 
 
-def _members(people: Eligible, rows: pl.DataFrame) -> pl.Series | None:
+def _members(study: Study, people: Eligible, rows: pl.DataFrame) -> pl.Series | None:
     """None if the analysis takes only some of the people that a counted row stands for."""
-    taken = rows.select(SOURCE, ID).unique().with_columns(_member=True)
-    found = people.rows.select(SOURCE, ID).join(taken, [SOURCE, ID], "left", maintain_order="left")
+    # Positions are far quicker to join than ids, but they shift when counted rows are repeated.
+    keys = [SOURCE, ID if any(source.count for source in study.sources.values()) else ROW]
+    taken = rows.select(keys).unique().with_columns(_member=True)
+    found = people.rows.select(keys).join(taken, keys, "left", maintain_order="left")
     flags = found["_member"].fill_null(False)
     return flags if people.rows[COUNT].filter(flags).sum() == rows[COUNT].sum() else None
 

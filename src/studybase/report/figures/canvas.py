@@ -79,8 +79,10 @@ class Canvas:
 
 @cache
 def _advance(character: str, families: tuple[str, ...], bold: bool) -> float:
-    font = FontProperties(list(families), weight="bold" if bold else "normal", size=SIZE)
-    # Between two letters, so that a space or a narrow mark has its true width.
+    if (category := unicodedata.category(character)).startswith("M"):
+        return 0.4 * SIZE * (category == "Mc")  # a mark cannot be measured apart from its letter
+    font = FontProperties(family=list(families), weight="bold" if bold else "normal", size=SIZE)
+    # Between two letters, so that a space has its true width.
     with_it, without = (
         text_to_path.get_text_width_height_descent(text, font, ismath=False)[0]
         for text in (f"H{character}H", "HH")

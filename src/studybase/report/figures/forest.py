@@ -17,7 +17,7 @@ def draw_forest(forest: ForestFigure, canvas: Canvas) -> Figure:
     labels = min(max(canvas.width(row.label) for row in points) + 1, WIDEST_LABEL)
     texts = max(canvas.width(title, bold=True), *(canvas.width(row.text) for row in points))
     left, right = MARGIN + INDENT + labels + GAP, WIDTH - MARGIN - texts - GAP
-    low, high = ratio_range(value for row in points for value in row.interval)
+    low, high = ratio_range(forest.span)
 
     def place(value: float) -> float:
         return left + (right - left) * math.log(min(max(value, low), high) / low) / math.log(

@@ -12,6 +12,7 @@ from studybase.report.document import (
     Row,
     Table,
     group_row,
+    grouped,
     level_row,
     number_row,
     row,
@@ -230,16 +231,17 @@ def _fractions(study: Study, shown: Shown) -> Table:
 
 def _weighting(study: Study, shown: Shown) -> Table:
     own = {(e.variable, e.level): e for e in shown.result.estimates if e.kind == "term"}
-    rows = [
-        row(
-            _term_and_level(study, each.population),
+    rows = grouped(
+        (
+            term_text(study, each.population.variable),
+            each.population.level,
             estimate_text(own[each.population.variable, each.population.level]),
             estimate_text(each.population),
             number_text(each.relative_efficiency, 2),
         )
         for each in shown.result.comparisons
         if each.population.kind == "term"
-    ]
+    )
     footnote = (
         "Relative efficiency is the variance with population weights over that with rescaled "
         "weights: above 1, rescaling gained precision."

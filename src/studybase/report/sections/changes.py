@@ -20,6 +20,7 @@ from studybase.report.results import HiddenEstimate, key_of
 from studybase.report.tally import GROUPS
 from studybase.report.words import (
     HIDDEN_TEXT,
+    NOTHING,
     analysis_text,
     count_text,
     estimate_text,
@@ -70,7 +71,7 @@ def since_last_run(release: Release, changes: Changes, guard: Guard) -> Iterator
             caption="The latest runs",
             header=["Run", "Date", "What differed from the run before"],
             rows=[
-                row(str(run.number), run.date, "; ".join(run.changed))
+                row(str(run.number), run.date, "; ".join(run.changed) or NOTHING)
                 for run in reversed(changes.history[-RUNS_LISTED:])
             ],
             text_columns=3,
@@ -93,7 +94,7 @@ def _estimate_rows(
 ) -> list[Row]:
     result, study = shown.result, release.study
     heading = group_row(analysis_text(result))
-    absent = "new analysis" if not before else "not fitted" if before.status != "ok" else "–"
+    absent = "new analysis" if not before else "not fitted" if before.status != "ok" else NOTHING
     if result.status != "ok":
         was = "fitted" if before and before.status == "ok" else absent
         return [heading, level_row("", was, "not fitted")]

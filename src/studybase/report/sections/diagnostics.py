@@ -11,6 +11,7 @@ from studybase.report.document import (
     Row,
     Table,
     group_row,
+    grouped,
     level_row,
     row,
 )
@@ -27,6 +28,7 @@ from studybase.report.words import (
     estimate_text,
     interval_texts,
     number_text,
+    term_text,
 )
 
 
@@ -41,18 +43,19 @@ def diagnostics(release: Release) -> Iterator[Block]:
 
 
 def _by_contrast(release: Release, cells: Callable[[Estimate], list[str] | None]) -> list[Row]:
-    rows = []
-    for shown in release.analyses.values():
-        own = [
-            level_row(
-                phrases.contrast_text(release.study, each), estimate_text(each.estimate), *more
-            )
-            for each in exposure_contrasts(shown)
-            if not isinstance(each.estimate, HiddenEstimate) and (more := cells(each.estimate))
-        ]
-        heading = analysis_text(shown.result) + phrases.at_reference(release.study, shown)
-        rows += [group_row(heading), *own] if own else []
-    return rows
+    study = release.study
+    return grouped(
+        (
+            f"{analysis_text(shown.result)}: {term_text(study, each.term)}"
+            + phrases.at_reference(study, shown),
+            phrases.comparison_text(each),
+            estimate_text(each.estimate),
+            *more,
+        )
+        for shown in release.analyses.values()
+        for each in exposure_contrasts(shown)
+        if not isinstance(each.estimate, HiddenEstimate) and (more := cells(each.estimate))
+    )
 
 
 def _variance(release: Release) -> Table:

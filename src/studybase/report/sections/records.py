@@ -144,7 +144,7 @@ def _description(study: Study, caption: str, columns: dict[str, Column]) -> Tabl
         previous = variable
     footnote = "Counts are of people, unweighted. Percentages include missing values."
     if weighted:
-        footnote += " In a weighted column, so are the means."
+        footnote += " Means are weighted where percentages are."
     header = [f"{name}\nn ({'weighted ' * (name in weighted)}%)" for name in columns]
     return Table(caption=caption, header=["", *header], rows=rows, footnote=footnote)
 

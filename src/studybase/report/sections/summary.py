@@ -21,7 +21,7 @@ from studybase.report.words import (
 from studybase.study.disclosure import PRESETS, Disclosure
 
 IN_A_SENTENCE = 4  # levels; the rest are left to Table 2
-FOREST_ROWS, FOREST_PARTS = 42, 12
+FOREST_ROWS, FOREST_PARTS = 46, 12
 BIAS_WARNING = "Biased method, shown for comparison only."
 
 
@@ -155,6 +155,7 @@ def _forests(release: Release) -> Iterator[ForestFigure]:
     measures = list(dict.fromkeys(phrases.measure_text(shown) for shown, _ in found))
     rows = _forest_rows(release, found, is_mixed=len(measures) > 1)
     parts = _split(rows)
+    values = [v for each in rows for v in each.interval if v and math.isfinite(v)] or [1.0]
     for number, part in enumerate(parts[:FOREST_PARTS], 1):
         caption = "The exposure's ratios with 95% confidence intervals, on a logarithmic scale."
         if any(each.biased for each in part):
@@ -167,6 +168,7 @@ def _forests(release: Release) -> Iterator[ForestFigure]:
             name="forest" if number == 1 else f"forest-{number}",
             caption=caption,
             rows=part,
+            span=[min(values), max(values)],
             axis=capital(measures[0]) if len(measures) == 1 else "Ratio",
         )
 
@@ -206,12 +208,14 @@ def _forest_rows(
 def _split(rows: list[ForestRow]) -> list[list[ForestRow]]:
     """Parts that each fit a page, with the heading repeated where a group runs over."""
     parts: list[list[ForestRow]] = []
-    heading, used = None, float(FOREST_ROWS)
+    total = sum(map(_lines, rows))
+    room = min(total / max(math.ceil(total / FOREST_ROWS), 1) + 4, FOREST_ROWS)
+    heading, used = None, math.inf
     for each in rows:
         if each.is_heading:
             heading = each
         lines = _lines(each)
-        if used + lines + 2 * each.is_heading > FOREST_ROWS:
+        if used + lines + 2 * each.is_heading > room:
             parts.append([heading] if heading and not each.is_heading else [])
             used = sum(map(_lines, parts[-1]))
         parts[-1].append(each)

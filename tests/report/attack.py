@@ -1,0 +1,238 @@
+"""An output checker's attack: integer programming over everything that was published.
+
+The attacker has the study file, and knows nothing of how cells were chosen. The unknowns are the
+numbers of people with each possible profile. Whenever a published number is a formula in some
+counts, the attacker is simply handed those counts, which is the most that it could yield.
+"""
+
+import itertools
+import re
+
+import numpy as np
+import polars as pl
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+LEVELS = {"x": ["A", "B", "C", "D"], "sex": ["F", "M"], "area": ["N", "S", "W"]}
+SOURCES = ["registry", "north", "south"]
+STEPS = ["Not selected", "Not meeting"]
+STEPS_OF_ROUNDING = (20, 50, 100, 200, 500, 1_000, 2_000)
+ANALYSES = {
+    "table": {"design": "cumulative", "method": "table", "formula": "x", "attributable": ["x"]},
+    "pooled": {
+        "design": "cumulative",
+        "method": "mantel-haenszel",
+        "formula": "x",
+        "strata": ["sex"],
+    },
+    "adjusted": {"design": "cumulative", "formula": "x + area", "attributable": ["x"]},
+    "women": {"design": "cumulative", "formula": "x + area", "where": "sex = 'F'"},
+}
+PROFILES = pl.DataFrame(
+    [
+        *itertools.product(
+            SOURCES, [2], [*LEVELS["x"], None], LEVELS["sex"], [*LEVELS["area"], None]
+        ),
+        *itertools.product(SOURCES, [0, 1], ["A"], ["F"], ["N"]),
+    ],
+    ["source", "passed", *LEVELS],
+    orient="row",
+)
+
+
+def study_of(people, analyses, disclosure):
+    """`people` are the numbers with each profile."""
+    source = {
+        "file": "any.csv",
+        "count": "n",
+        "where": "passed > 0",
+        "columns": {"adult": "passed"},
+    }
+    controls = source | {"role": "controls", "represents": "noncases"}
+    study = {
+        "variables": {name: {"levels": each} for name, each in LEVELS.items()} | {"adult": {}},
+        "include": {"Adult": "adult = 2"},
+        "sources": {"registry": source | {"role": "cases"}, "north": controls, "south": controls},
+        "analyses": {name: ANALYSES[name] for name in analyses},
+        "disclosure": disclosure,
+    }
+    rows = PROFILES.with_columns(n=people)
+    return study, {name: rows.filter(source=name).drop("source") for name in SOURCES}
+
+
+def having(**values):
+    tests = (pl.col(name).eq_missing(value) for name, value in values.items())
+    return PROFILES.select(pl.all_horizontal(*tests)).to_series().to_numpy()
+
+
+ELIGIBLE = having(passed=2)
+COLUMNS = {name: having(source=name) for name in SOURCES}
+COLUMNS |= {"cases": COLUMNS["registry"], "controls": ~COLUMNS["registry"]}
+ANALYSED = {"table": ELIGIBLE & ~having(x=None)}
+ANALYSED |= {"pooled": ANALYSED["table"], "adjusted": ANALYSED["table"] & ~having(area=None)}
+ANALYSED |= {"women": ANALYSED["adjusted"] & having(sex="F")}
+GROUPS = [COLUMNS["cases"], COLUMNS["controls"]]
+
+
+def at(variable, level):
+    return having(**{variable: level or None}) if variable in LEVELS else ELIGIBLE
+
+
+def flow_groups(source, analysis, step):
+    """The excluded and the remaining."""
+    own, passed = COLUMNS[source], PROFILES["passed"].to_numpy()
+    if analysis:
+        return own & ELIGIBLE & ~ANALYSED[analysis], own & ANALYSED[analysis]
+    position = next((k for k, start in enumerate(STEPS) if step.startswith(start)), -1)
+    return own & (passed == position), own & (passed > position)
+
+
+class Attack:
+    def __init__(self, published, people, rule, shows_zero):
+        self.people, self.shows_zero = people, shows_zero
+        self.threshold, self.round_to = rule.threshold, rule.round_to or 1
+        self.facts, self.hidden = [], []
+        self.read_csv_counts(published)
+        self.read_page(published)
+        self.read_estimates(published)
+        groups, low, high = map(np.array, zip(*self.facts, strict=True))
+        assert (low <= groups @ people).all(), "a published count is wrong"
+        assert (groups @ people <= high).all(), "a published count is wrong"
+        self.known = LinearConstraint(groups.astype(float), low, high)
+
+    def give(self, *groups):
+        self.facts += [(group, group @ self.people, group @ self.people) for group in groups]
+
+    def see(self, group, text):
+        value = text.split(" ")[0].replace(",", "")
+        if value in ("", "hidden"):
+            self.facts.append((group, int(self.shows_zero), np.inf))
+            self.hidden.append(group)
+        elif value.startswith("≈"):
+            # The attacker is told the finest step that the documented rule allows here.
+            value, reach = float(value[1:]), self.threshold
+            gap = group @ self.people - value
+            step = next(s for s in STEPS_OF_ROUNDING if reach - s / 2 <= gap < s / 2 - reach)
+            self.facts.append((group, value - step / 2, value + step / 2 - 1))
+        else:
+            half = self.round_to // 2
+            self.facts.append((group, int(value) - half, int(value) + half))
+
+    def read_csv_counts(self, published):
+        for table, key in (("table1", "group"), ("sources", "source")):
+            for row in published.csv(table):
+                group = ELIGIBLE & COLUMNS[row[key]] & at(row["variable"], row["level"])
+                self.see(group, row["people"])
+                if row["percent"] or row["weighted_total"]:
+                    self.give(group)
+        for row in published.csv("flow"):
+            excluded, remaining = flow_groups(row["source"], row["analysis"], row["step"])
+            self.see(remaining, row["remaining"])
+            if row["step"] != "Read":
+                self.see(excluded, row["excluded"])
+        for row in published.csv("table2") + published.csv("analyses", status="ok"):
+            for name in ("cases", "controls"):
+                everyone = ANALYSED[row["analysis"]] & COLUMNS[name]
+                group = everyone & at(row.get("variable"), row.get("level"))
+                self.see(group, row[name])
+                if row.get(f"{name}_percent"):
+                    self.give(group, everyone)
+
+    def read_page(self, published):
+        for table in published.tables():
+            if table.caption == "The flow of records":
+                self.read_flow(table)
+            elif table.caption.startswith(("Table", "The harmonized")):
+                analysis = re.findall(r"'(\w+)'", table.caption)
+                everyone, variable = ANALYSED[analysis[0]] if analysis else ELIGIBLE, ""
+                for row in table.rows:
+                    if row.style == "group":
+                        variable = row.cells[0]
+                    elif row.style != "number":
+                        level = at(variable, row.cells[0].replace("Missing", ""))
+                        for header, text in zip(table.header, row.cells, strict=True):
+                            if (name := header.split("\n")[0].lower()) in COLUMNS:
+                                self.see(everyone & COLUMNS[name] & level, text)
+
+    def read_flow(self, table):
+        source, analyses = "", [""]
+        for row in table.rows:
+            if row.style == "group":
+                source, analyses = row.cells[0].split(",")[0], re.findall(r"'(\w+)'", row.cells[0])
+                continue
+            for analysis in analyses or [""]:
+                groups = flow_groups(source, analysis, row.cells[0])
+                for group, text in zip(groups, row.cells[1:], strict=True):
+                    if text:
+                        self.see(group, text)
+
+    def read_estimates(self, published):
+        for row in published.csv("table2"):
+            is_table = row["analysis"] == "table" and row["adjusted_estimate"]
+            if row["crude_estimate"] or is_table:
+                reference = published.csv(
+                    "table2", analysis=row["analysis"], variable=row["variable"]
+                )
+                self.give_cells(row, row["variable"], [reference[0]["level"], row["level"]])
+        for row in published.csv("estimates", suppressed="false"):
+            if row["kind"] == "fraction":
+                groups = GROUPS if row["analysis"] == "table" else GROUPS[:1]
+                self.give_cells(row, "x", LEVELS["x"], groups)
+            elif row["kind"] == "within":
+                level, sex = row["level"].split("|")
+                self.give_cells(row, "x", ["A", level], [g & having(sex=sex) for g in GROUPS])
+            if row["df"] not in ("", "inf"):
+                self.give(*(ANALYSED[row["analysis"]] & group for group in GROUPS))
+        for row in published.csv("tests", suppressed="false"):
+            if row["analysis"] in ("table", "pooled"):
+                self.give_cells(row, "x", LEVELS["x"])
+
+    def give_cells(self, row, variable, levels, groups=GROUPS):
+        analysed = ANALYSED[row["analysis"]]
+        self.give(*(analysed & group & at(variable, level) for group in groups for level in levels))
+
+    def find(self, group, low, high):
+        """People who agree with all that was published, and put `group` in this range."""
+        wanted = LinearConstraint(group.astype(float), low, high)
+        found = milp(
+            np.zeros(len(group)),
+            constraints=[self.known, wanted],
+            integrality=np.ones(len(group)),
+            bounds=Bounds(0, np.inf),
+        )
+        return None if found.x is None else found.x.round()
+
+    def breaches(self, analyses):
+        """Groups that can be shown to be small, and hidden small counts that can be pinned."""
+        found, decoys, threshold = [], [], self.threshold
+
+        def is_possible(group, low, high):
+            if not any(low <= group @ decoy <= high for decoy in decoys):
+                if (decoy := self.find(group, low, high)) is None:
+                    return False
+                decoys.append(decoy)
+            return True
+
+        for group in _distinct([*self.hidden, *_differences(analyses)]):
+            if 0 < group @ self.people < threshold and not is_possible(group, threshold, np.inf):
+                found.append(("known to be small", group @ self.people))
+        for group in _distinct(self.hidden):
+            truth = group @ self.people
+            if 0 < truth < threshold and not (
+                is_possible(group, 1, truth - 1) or is_possible(group, truth + 1, threshold - 1)
+            ):
+                found.append(("recovered", truth))
+        return found
+
+
+def _differences(analyses):
+    """The people in one table's cell and not in the same cell of another."""
+    populations = [ELIGIBLE, *(ANALYSED[name] for name in analyses)]
+    rows = [ELIGIBLE, *(at(name, level) for name, levels in LEVELS.items() for level in levels)]
+    for (one, other), column, row in itertools.product(
+        itertools.permutations(populations, 2), COLUMNS.values(), rows
+    ):
+        yield one & ~other & column & row
+
+
+def _distinct(groups):
+    return {group.tobytes(): group for group in groups}.values()
