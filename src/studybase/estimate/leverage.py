@@ -15,12 +15,13 @@ def control_leverage(
     fit: Fit,
     drawn: tuple[Ints, Chances] | None = None,
 ) -> Floats:
-    """Each row's h, such that deleting it moves the estimate by its influence over 1 - h.
+    """Each row's h, such that deleting it moves the estimate by about its influence / (1 - h).
 
     `drawn` is the controls and their chances, or None for whole risk sets. A control that is
     expected to be taken for the case e times has score -e (x - mean) and information
     e (x - mean)(x - mean)', so its hat value is z'Iz/e. Deleting it also enlarges the other
-    members' shares of its risk sets, which adds its own share. Cases get 0.
+    members' shares of its risk sets. That adds its own share to h, except so far as those sets
+    hold the information, which grows by as much. Cases get 0.
     """
     cases, eta = risk_sets.cases, x @ fit.coefficients
     risk = np.exp(eta - eta[cases].mean())
@@ -37,13 +38,16 @@ def control_leverage(
         rivals = own + (risk[controls[1:]] * filled[1:]).sum(axis=0)
         hazard, risk = safe_ratio(weight[cases] * filled.sum(axis=0), total * rivals), size * risk
     rows = np.delete(np.arange(len(x)), cases)
-    sums = _over_sets(risk_sets, np.column_stack([hazard, safe_ratio(hazard, total)]), len(x))[rows]
+    of_sets = np.column_stack([hazard, safe_ratio(hazard, total), weight[cases]])
+    hazards, per_total, reached = _over_sets(risk_sets, of_sets, len(x))[rows].T
     influence, information = fit.influence[rows], np.linalg.inv(fit.maximum.inverse_information)
-    hat = safe_ratio(
-        np.einsum("ij,ij->i", influence @ information, influence), risk[rows] * sums[:, 0]
-    )
+    distance = np.einsum("ij,ij->i", influence @ information, influence)
+    share = size[rows] * safe_ratio(per_total, hazards)
+    hat = safe_ratio(distance, risk[rows] * hazards)
+    if drawn is None:  # the row also draws its risk sets' mean towards itself
+        hat = safe_ratio(hat, 1 - share)
     leverage = np.zeros(len(x))
-    leverage[rows] = hat + size[rows] * safe_ratio(sums[:, 1], sums[:, 0])
+    leverage[rows] = hat + share * (1 - reached / weight[cases].sum())
     return leverage
 
 
