@@ -1,0 +1,1 @@
+"""Simulation studies: populations, survey designs and performance measures."""

@@ -1,0 +1,159 @@
+"""Repeats of the cumulative simulation (Scott 2006): a logistic population, sampled by outcome."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import polars as pl
+from numpy.random import Generator
+from scipy import special
+
+from studybase.arrays import Bools, Floats, Ints
+from studybase.errors import FitError, StudyError
+from studybase.simulate.estimators import Estimate, Records, cumulative_estimate, cumulative_fit
+from studybase.simulate.recipe import (
+    CaseControlSurvey,
+    CumulativeMethod,
+    CumulativeScenario,
+    LogisticPopulation,
+)
+from studybase.simulate.repeats import Row, as_table, attempt, stream
+from studybase.simulate.surveys import even_split, stratified
+from studybase.study.analysis import BY_CELL
+from studybase.survey.clusters import Clusters
+from studybase.survey.design import Design
+
+GRID = np.linspace(-12, 12, 4801)  # the values of x, so that every expectation is an exact sum
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """The population's shares, as strata by values of x."""
+
+    score: Floats  # of each stratum, evenly spaced from -1 to 1
+    cases: Floats
+    noncases: Floats
+
+    @classmethod
+    def of(cls, population: LogisticPopulation) -> "Distribution":
+        strata = len(population.strata)
+        score = np.linspace(-1, 1, strata) if strata > 1 else np.zeros(1)
+        people = np.exp(-((GRID - population.shift * score[:, None]) ** 2) / 2)
+        people *= (np.divide(population.strata, sum(population.strata)) / people.sum(1))[:, None]
+        logit = population.slope * GRID + population.curvature * GRID**2
+        logit = logit + population.trend * score[:, None]
+        low, high = -250.0, 250.0
+        for _ in range(64):  # bisection, for the intercept that gives the prevalence
+            middle = (low + high) / 2
+            is_over = np.sum(people * special.expit(middle + logit)) > population.prevalence
+            low, high = (low, middle) if is_over else (middle, high)
+        return cls(score, people * special.expit(low + logit), people * special.expit(-low - logit))
+
+
+@dataclass(frozen=True)
+class DataSet:
+    x: Floats
+    stratum: Ints
+    score: Floats  # of each stratum
+    is_case: Bools
+    weight: Floats
+    count: Floats
+    designs: list[Design]
+
+    def arguments(
+        self, analysis: CumulativeMethod
+    ) -> tuple[Records, Bools, Ints, str, float | None]:
+        """The model is linear in x and, unless the strata have intercepts, in their score."""
+        has_trend = len(self.score) > 1 and analysis.method != "stratified-weights"
+        x = np.column_stack([self.x, *[self.score[self.stratum]] * has_trend])
+        records = Records(x, ["x", "score"][: x.shape[1]], self.weight, self.count, self.designs)
+        cell = self.stratum * (analysis.method in BY_CELL)
+        return records, self.is_case, cell, analysis.method, analysis.ratio
+
+    def estimate(self, analysis: CumulativeMethod) -> Estimate:
+        return cumulative_estimate(*self.arguments(analysis), analysis.variance)
+
+
+def simulate(scenario: CumulativeScenario, repeats: range) -> pl.DataFrame:
+    return as_table(_rows(scenario, repeats))
+
+
+def data_set(scenario: CumulativeScenario, shares: Distribution, repeat: int) -> DataSet:
+    survey, size = scenario.survey, scenario.size
+    # Surveys that differ only in their clusters share their cases, which sharpens comparisons.
+    at = stream(scenario.seed, "cases", survey.cases, repeat).random(survey.cases)
+    case_stratum, case_x = np.divmod(_quantiles(shares.cases.ravel(), at), len(GRID))
+    sampled = even_split(size, len(shares.score))
+    stratum = np.repeat(np.arange(len(sampled)), sampled)
+    rng = stream(scenario.seed, "controls", size, repeat)
+    units = _units(survey, stratum)
+    at = _correlated(survey, units.psu, rng)
+    control_x = [_quantiles(each, at[stratum == h]) for h, each in enumerate(shares.noncases)]
+    case_weight = np.full(survey.cases, shares.cases.sum() / survey.cases)
+    cases = np.arange(survey.cases)
+    return DataSet(
+        GRID[np.concatenate([case_x, *control_x])],
+        np.concatenate([case_stratum, stratum]),
+        shares.score,
+        np.arange(survey.cases + size) < survey.cases,
+        np.concatenate([case_weight, (shares.noncases.sum(axis=1) / sampled)[stratum]]),
+        np.ones(survey.cases + size),
+        [
+            Design("cases", Clusters.of_people(np.ones(len(cases))), slice(len(cases)), cases),
+            Design("controls", units, slice(len(cases), None), np.arange(size)),
+        ],
+    )
+
+
+def limit(scenario: CumulativeScenario, shares: Distribution, analysis: CumulativeMethod) -> float:
+    """The odds ratio that the method estimates: its fit to the expected sample."""
+    sampled = even_split(scenario.size, len(shares.score))
+    fractions = [
+        np.full(len(sampled), scenario.survey.cases / shares.cases.sum()),
+        sampled / shares.noncases.sum(axis=1),
+    ]
+    fraction = np.repeat(np.concatenate(fractions), len(GRID))
+    count = np.concatenate([shares.cases.ravel(), shares.noncases.ravel()]) * fraction
+    block, at = np.divmod(np.arange(len(count)), len(GRID))
+    stratum, is_case = block % len(sampled), block < len(sampled)
+    expected = DataSet(GRID[at], stratum, shares.score, is_case, 1 / fraction, count, [])
+    try:
+        return float(np.exp(cumulative_fit(*expected.arguments(analysis)).coefficients[0]))
+    except FitError as error:
+        raise StudyError(f"The population is too extreme for {analysis.method}. {error}") from None
+
+
+def _rows(scenario: CumulativeScenario, repeats: range) -> Iterator[Row]:
+    shares = Distribution.of(scenario.survey.population)
+    truths = {name: limit(scenario, shares, each) for name, each in scenario.analyses.items()}
+    for repeat in repeats:
+        data = data_set(scenario, shares, repeat)
+        for name, analysis in scenario.analyses.items():
+            fit = partial(data.estimate, analysis)
+            yield from attempt(repeat, name, analysis.variance, truths[name], fit)
+
+
+def _quantiles(shares: Floats, at: Floats) -> Ints:
+    return np.searchsorted(np.cumsum(shares), at * shares.sum()).clip(max=len(shares) - 1)
+
+
+def _units(survey: CaseControlSurvey, stratum: Ints) -> Clusters:
+    if survey.clusters == "none":
+        return stratified(stratum)
+    if survey.clusters == "across-strata":
+        # Dealt out in turn, so that every cluster has its share of each stratum.
+        psu = np.arange(len(stratum)) % (len(stratum) // survey.cluster_size)
+        return Clusters.nested(np.zeros_like(stratum), psu)
+    sampled = np.bincount(stratum)
+    clusters = sampled // survey.cluster_size
+    place = np.arange(len(stratum)) - (np.cumsum(sampled) - sampled)[stratum]
+    psu = (np.cumsum(clusters) - clusters)[stratum] + place % clusters[stratum]
+    return Clusters.nested(stratum, psu)
+
+
+def _correlated(survey: CaseControlSurvey, psu: Ints, rng: Generator) -> Floats:
+    """Uniform numbers that are alike within a cluster, so clustering leaves x's distribution."""
+    correlation = 0.0 if survey.clusters == "none" else survey.correlation
+    own = rng.standard_normal(len(psu)) * np.sqrt(1 - correlation)
+    return special.ndtr(own + rng.standard_normal(psu.max() + 1)[psu] * np.sqrt(correlation))

@@ -1,0 +1,118 @@
+"""Repeats of the density simulation: a population, a survey of it, and each analysis."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from studybase.arrays import Floats, Ints, combine_codes
+from studybase.errors import FitError, StudyError
+from studybase.sampling.risk_sets import Matching, RiskSets, Supply, build_risk_sets
+from studybase.sampling.uniform import Keys, record_keys
+from studybase.simulate.estimators import Estimate, Records, density_estimate
+from studybase.simulate.population import Cells, Population, draw_population, poisson_ratio
+from studybase.simulate.recipe import DensityMethod, DensityScenario
+from studybase.simulate.repeats import Row, as_table, attempt, stream
+from studybase.simulate.surveys import Respondents, draw_survey
+from studybase.survey.clusters import Clusters
+from studybase.survey.design import Design
+
+IGNORE_WEIGHTS = ("unweighted", "model")  # in the draw, so that later cases would swamp the survey
+
+
+@dataclass
+class DataSet:
+    """Every case, followed by the survey's respondents."""
+
+    cells: Cells
+    population: Population
+    survey: Respondents
+    represents: str
+    _risk_sets: dict[tuple[object, ...], RiskSets] = field(default_factory=dict)
+
+    @property
+    def cases(self) -> Ints:
+        return np.arange(len(self.population.case_cell))
+
+    def estimate(self, analysis: DensityMethod, keys: Keys) -> Estimate:
+        if len(self.cases) < 2:
+            raise FitError("The population has fewer than two cases.")
+        method, controls = analysis.method, analysis.controls_per_case
+        with_later = self.represents == "noncases" and method not in IGNORE_WEIGHTS
+        key = (with_later, *analysis.match)
+        if key not in self._risk_sets:
+            self._risk_sets[key] = self._build(analysis.match, with_later)
+        records = self._records(analysis)
+        return density_estimate(
+            records, self._risk_sets[key], method, controls, keys, analysis.variance
+        )
+
+    def _by_row(self, of_cells: Floats | Ints) -> np.ndarray:
+        return of_cells.take(np.concatenate([self.population.case_cell, self.survey.cell]), axis=0)
+
+    def _build(self, match: list[str], with_later: bool) -> RiskSets:
+        cells, cases, day = self.cells, len(self.cases), self.population.case_day
+        matched = (cells.levels[:, cells.variables.index(name)] for name in match)
+        group = self._by_row(combine_codes(np.zeros(len(cells.levels)), *matched))
+        supplies = [Supply(slice(cases, len(group)))]
+        supplies += [Supply(slice(0, cases), exit=day)] * with_later
+        return build_risk_sets(self.cases, day, supplies, Matching(group))
+
+    def _records(self, analysis: DensityMethod) -> Records:
+        cells, cases, size = self.cells, len(self.cases), len(self.survey.cell)
+        kept = [column for column, term in enumerate(cells.terms) if term not in analysis.match]
+        designs = [
+            Design("cases", Clusters.of_people(np.ones(cases)), slice(cases), self.cases),
+            Design("survey", self.survey.units, slice(cases, None), np.arange(size), None, True),
+        ]
+        return Records(
+            self._by_row(np.ascontiguousarray(cells.x[:, kept])),
+            [cells.terms[column] for column in kept],
+            np.concatenate([np.ones(cases), self.survey.weight]),
+            np.ones(cases + size),
+            designs,
+            start=None if analysis.method == "model" else cells.coefficients[kept],
+        )
+
+
+def simulate(scenario: DensityScenario, repeats: range) -> pl.DataFrame:
+    return as_table(_rows(scenario, repeats))
+
+
+def data_set(scenario: DensityScenario, cells: Cells, repeat: int) -> DataSet:
+    cohort, survey, size = scenario.population, scenario.survey, scenario.size
+    population = _population(scenario, cells, repeat if cohort.new_each_repeat else None)
+    frame = population.noncases + population.cases * (scenario.represents == "population")
+    rng = stream(scenario.seed, "survey", survey.design, size, repeat)
+    return DataSet(cells, population, draw_survey(survey, frame, size, rng), scenario.represents)
+
+
+def _population(scenario: DensityScenario, cells: Cells, repeat: int | None) -> Population:
+    return draw_population(scenario.population, cells, stream(scenario.seed, "population", repeat))
+
+
+def _truth(scenario: DensityScenario, cells: Cells) -> float:
+    if scenario.population.new_each_repeat:
+        return scenario.population.ratio
+    try:
+        return poisson_ratio(scenario.population, cells, _population(scenario, cells, None))
+    except FitError as error:
+        raise StudyError(
+            "population: its Poisson fit is the truth, but has no estimate. Raise 'size' or "
+            f"'rate'. {error.message}"
+        ) from None
+
+
+def _rows(scenario: DensityScenario, repeats: range) -> Iterator[Row]:
+    cells = Cells.of(scenario.population)
+    truth = _truth(scenario, cells)
+    for repeat in repeats:
+        data = data_set(scenario, cells, repeat)
+        for name, analysis in scenario.analyses.items():
+            identity = (scenario.seed, scenario.survey.design, scenario.size, repeat)
+            fit = partial(
+                data.estimate, analysis, record_keys(data.cases, *identity, analysis.method)
+            )
+            yield from attempt(repeat, name, analysis.variance, truth, fit)

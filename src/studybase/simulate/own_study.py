@@ -1,0 +1,238 @@
+"""Repeats of a user's study: its weighted survey stands for the population, and cases are drawn."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+import polars as pl
+from numpy.random import Generator
+
+from studybase.analysis.columns import codes, floats
+from studybase.analysis.density import BIAS
+from studybase.analysis.designs import build_designs
+from studybase.analysis.follow_up import risk_sets_of
+from studybase.analysis.model_matrix import Model, build_model
+from studybase.analysis.run import Stage
+from studybase.analysis.select import one_row_a_person
+from studybase.arrays import Bools, Floats, Ints
+from studybase.errors import FitError, StudyError, suggest
+from studybase.estimate.cox import fit_cox
+from studybase.harmonize.records import CASE, COUNT, WEIGHT, Harmonized
+from studybase.sampling.draw import Chances, draw_controls
+from studybase.sampling.risk_sets import Matching, RiskSets, Supply, build_risk_sets
+from studybase.sampling.uniform import record_keys
+from studybase.simulate.estimators import (
+    Estimate,
+    Records,
+    cumulative_estimate,
+    cumulative_fit,
+    density_estimate,
+)
+from studybase.simulate.recipe import StudyScenario
+from studybase.simulate.repeats import Row, as_table, attempt, stream
+from studybase.simulate.resample import Bootstrap
+from studybase.study.analysis import Analysis
+from studybase.study.model import Study
+
+# A case is drawn from a risk set that holds later cases, which were drawn in the round before.
+ROUNDS = 6
+
+
+@dataclass(frozen=True)
+class RealStudy:
+    study: Study
+    analysis: Analysis
+    rows: pl.DataFrame
+    records: Records
+
+    @cached_property
+    def is_case(self) -> Bools:
+        return self.rows[CASE].to_numpy()
+
+    @cached_property
+    def cases(self) -> Ints:
+        return np.flatnonzero(self.is_case)
+
+    @cached_property
+    def cell(self) -> Ints:
+        return codes(self.rows, self.analysis.strata)
+
+    @property
+    def variances(self) -> list[str]:
+        return ["model", "linearized", *["small-sample"] * self.analysis.has_risk_sets]
+
+    @cached_property
+    def sources_of_cases(self) -> RiskSets:
+        """For each real case, the people who could have been it."""
+        if self.analysis.has_risk_sets:
+            whole = self.analysis.model_copy(update={"method": "full"})
+            return risk_sets_of(self.study, whole, self.rows)
+        controls = Supply(slice(0, self.rows.height), members=~self.is_case)
+        group = self.cell * (self.analysis.method == "stratified-weights")
+        return build_risk_sets(self.cases, np.zeros(len(self.cases)), [controls], Matching(group))
+
+    @cached_property
+    def _risk_sets(self) -> RiskSets:
+        return risk_sets_of(self.study, self.analysis, self.rows)
+
+    def coefficients(self) -> Floats:
+        """Of the real data, by an unbiased method."""
+        records, method = self.records, self.analysis.method
+        if self.analysis.has_risk_sets:
+            weight = records.weight * records.count
+            return fit_cox(records.x, records.names, weight, self.sources_of_cases).coefficients
+        method = "sample-weights" if method == "unweighted" else method
+        fit = cumulative_fit(records, self.is_case, self.cell, method, self.analysis.ratio)
+        return fit.coefficients
+
+    def draw_cases(self, beta: Floats, rng: Generator) -> Ints:
+        """The row whose variables each row takes: for a case, one drawn in proportion to risk."""
+        eta = self.records.x @ beta
+        risk, people = np.exp(eta - eta.max()), self.records.weight * self.records.count
+        keys, donor = record_keys(self.cases, rng.integers(2**62)), np.arange(len(risk))
+        has_later = self.analysis.has_risk_sets and self.study.represents == "noncases"
+        for number in range(ROUNDS if has_later else 1):
+            weight = people * risk[donor] * (~self.is_case | (number > 0))
+            chance = Chances(weight, np.full(len(weight), np.inf))
+            [drawn] = draw_controls(self.sources_of_cases, chance, keys, 1)
+            donor[self.cases] = donor[np.where(drawn < 0, self.cases, drawn)]
+        return donor
+
+    def estimate(self, beta: Floats, surveys: list[Bootstrap], rng: Generator) -> Estimate:
+        """With simulated cases, and a resample of each of `surveys`."""
+        analysis, donor = self.analysis, self.draw_cases(beta, rng)
+        start = None if analysis.method in BIAS else beta
+        records = replace(self._resampled(surveys, rng), x=self.records.x[donor], start=start)
+        if not analysis.has_risk_sets:
+            cell, ratio = self.cell[donor], analysis.ratio
+            return cumulative_estimate(
+                records, self.is_case, cell, analysis.method, ratio, self.variances
+            )
+        risk_sets = self._risk_sets
+        if analysis.calipers:
+            rows = self.rows.with_columns(self.rows.select(list(analysis.calipers))[donor])
+            risk_sets = risk_sets_of(self.study, analysis, rows)
+        keys, efron = record_keys(self.cases, rng.integers(2**62)), analysis.ties == "efron"
+        return density_estimate(
+            records, risk_sets, analysis.method, analysis.controls_per_case, keys,
+            self.variances, efron,
+        )  # fmt: skip
+
+    def _resampled(self, surveys: list[Bootstrap], rng: Generator) -> Records:
+        weight, count = self.records.weight.copy(), self.records.count.copy()
+        designs = {id(design): design for design in self.records.designs}
+        for survey in surveys:
+            resample, rows = survey.draw(rng), survey.design.analysed
+            designs[id(survey.design)] = resample.design
+            count[rows] *= resample.copies
+            # Draws need whole people; a cumulative fit should keep its number of controls.
+            (weight if self.analysis.has_risk_sets else count)[rows] *= resample.scale
+        return replace(self.records, weight=weight, count=count, designs=list(designs.values()))
+
+
+def simulate(
+    study: Study,
+    sources: Mapping[str, Harmonized],
+    prepared: Stage,
+    scenario: StudyScenario,
+    repeats: range,
+) -> pl.DataFrame:
+    """The repeats, with columns that describe the real study and must stay private."""
+    name = scenario.analysis
+    try:
+        if prepared.result.status == "failed":
+            raise StudyError(prepared.result.message, _private_part(prepared))
+        rows, analysis = prepared.table, study.analyses[name]
+        absorbed = analysis.strata if analysis.method == "stratified-weights" else analysis.match
+        model = build_model(analysis.formula, rows, absorbed)
+        real = _real_study(study, name, sources, rows, model, scenario.level)
+        table = as_table(_rows(real, scenario, repeats))
+    except StudyError as error:
+        raise StudyError(
+            f"analyses.{name} cannot be simulated. {error.message}", error.private
+        ) from None
+    return table.with_columns(
+        term=pl.lit(model.names[real.records.exposure]),
+        cases=prepared.result.cases,
+        controls=prepared.result.controls,
+        fewest=_fewest(real, model),
+    )
+
+
+def _private_part(prepared: Stage) -> str:
+    return prepared.result.private_message.removeprefix(prepared.result.message).strip()
+
+
+def _real_study(
+    study: Study,
+    name: str,
+    sources: Mapping[str, Harmonized],
+    rows: pl.DataFrame,
+    model: Model,
+    level: str | None,
+) -> RealStudy:
+    analysis, count = study.analyses[name], floats(rows, COUNT)
+    if (count[rows[CASE].to_numpy()] > 1).any():
+        raise StudyError(
+            "Each case is drawn on its own, so give the cases one row each, without 'count'."
+        )
+    people = one_row_a_person(study, name, sources)
+    designs = build_designs(study, people, rows, analysis.method not in BIAS)
+    column = _exposure_column(analysis, model, level)
+    records = Records(model.matrix(rows), model.names, floats(rows, WEIGHT), count, designs, column)
+    return RealStudy(study, analysis, rows, records)
+
+
+def _exposure_column(analysis: Analysis, model: Model, level: str | None) -> int:
+    terms = model.own_terms(analysis.exposure)
+    if len(terms) != 1 or terms[0].is_basis:
+        raise StudyError(
+            f"The exposure '{analysis.exposure}' has no single ratio to set. Give it one plain "
+            "term in the formula, without a spline or powers."
+        )
+    levels = terms[0].levels
+    if level is not None and level not in levels:
+        choices = f"Its ratios are for: {', '.join(levels)}." if levels[0] else "It is a number."
+        advice = suggest(level, levels) or f" {choices}"
+        raise StudyError(f"level: '{analysis.exposure}' has no ratio for '{level}'.{advice}")
+    return terms[0].first + (0 if level is None else levels.index(level))
+
+
+def _fewest(real: RealStudy, model: Model) -> int:
+    """The smallest group that the results describe: the cases, or the controls at one level."""
+    [term] = model.own_terms(real.analysis.exposure)
+    x, count = real.records.x[~real.is_case], real.records.count[~real.is_case]
+    groups = [len(real.cases), count.sum()]
+    value = x[:, real.records.exposure]
+    if len(np.unique(value)) <= 2:
+        is_reference = (x[:, term.columns] == x[:, term.columns].min(axis=0)).all(axis=1)
+        groups += [count @ (value > value.min()), count @ is_reference]
+    return int(min(groups))
+
+
+def _rows(real: RealStudy, scenario: StudyScenario, repeats: range) -> Iterator[Row]:
+    beta = real.coefficients().copy()
+    beta[real.records.exposure] = np.log(scenario.ratio)
+    surveys = _bootstraps(real, beta, scenario)
+    for repeat in repeats:
+        fit = partial(real.estimate, beta, surveys, stream(scenario.seed, "study", repeat))
+        yield from attempt(repeat, scenario.analysis, real.variances, scenario.ratio, fit)
+
+
+def _bootstraps(real: RealStudy, beta: Floats, scenario: StudyScenario) -> list[Bootstrap]:
+    """Tuned on a trial with simulated cases and the real survey."""
+    surveys = [each for each in real.records.designs if not real.is_case[each.analysed].all()]
+    if any(real.is_case[each.analysed].any() for each in surveys):
+        raise StudyError(
+            "Its cases share the survey's design. Give them a 'survey.name' of their own."
+        )
+    for trial in range(20):
+        try:
+            influence = real.estimate(beta, [], stream(scenario.seed, "trial", trial)).influence
+        except FitError as error:
+            failure = error
+            continue
+        assert influence is not None
+        return [Bootstrap.of(design, influence) for design in surveys]
+    raise StudyError(f"At ratio {scenario.ratio:g}, no fit succeeds. {failure.message}")
