@@ -47,7 +47,10 @@ def fit_families(sample: Sample) -> Findings:
 
     # Fractions need a fair sample of cases, and probands' relatives are not one.
     fair = replace(sample, rows=rows.with_columns(pl.col(WEIGHT) * pl.Series(decides)))
-    findings = regress(fair, Regression(estimator, further=FURTHER, is_likelihood=False))
+    with np.errstate(invalid="ignore"):
+        findings = regress(fair, Regression(estimator, further=FURTHER, is_likelihood=False))
+    # A level at which no proband is a case has no fraction.
+    findings.estimates = [row for row in findings.estimates if not np.isnan(row.estimate or 0)]
     _report_sigma(sample, fits[0], findings)
     findings.notes[:0] = _description(sampling, by_proband)
     return findings
@@ -159,6 +162,6 @@ def _report_sigma(sample: Sample, fit: FamilyFit, findings: Findings) -> None:
             "not show that families are alike, and the other intervals take sigma as known."
         )
         findings.notes.append(Note(text=text, warning=True))
-    elif row.conf_high is None or np.isinf(row.conf_high):
+    if row.conf_high == np.inf:
         text = "These families set no upper limit on sigma, so all the intervals are doubtful."
         findings.notes.append(Note(text=text, warning=True))
