@@ -89,7 +89,7 @@ def test_the_methods_say_what_ran_and_cite_what_is_listed(published):
     text = " ".join(published.paragraphs("body"))
     assert "up to 3 controls" in text
     assert "Efron's method" in text
-    assert "In the analysis 'failed'" not in text
+    assert "The analysis 'failed'" not in text
     cited = re.findall(r"\[(\d+)\]", text + published.tables("Items of the STROBE")[0].caption)
     listed = [each.split(".")[0] for each in published.paragraphs("reference")]
     assert list(dict.fromkeys(cited)) == listed

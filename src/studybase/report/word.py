@@ -108,7 +108,7 @@ def _widths(table: Table) -> list[int]:
     columns = zip(table.header, *(r.cells for r in table.rows if r.style != "group"), strict=True)
     needs = []
     for index, (header, *cells) in enumerate(columns):
-        longest = max(map(len, [*cells, *header.split(), ""]))
+        longest = max([*map(len, cells), *(min(len(line), 14) for line in header.split("\n"))])
         needs.append(3 + (min(longest + 3, 36) if index < table.text_columns else min(longest, 30)))
     return [TEXT_WIDTH.twips * need // sum(needs) for need in needs]
 

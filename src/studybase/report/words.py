@@ -19,7 +19,6 @@ QUANTITIES = {
     "mantel_haenszel": "Mantel–Haenszel",
     "breslow_day": "Breslow–Day (homogeneity)",
     "wald": "Wald",
-    "mcnemar": "McNemar",
     "weighting_difference": "difference between weightings",
 }
 
@@ -88,7 +87,8 @@ def interval_texts(estimate: Estimate, *values: float | None) -> list[str]:
     if estimate.kind == "fraction":
         return [NOTHING if v is None else f"{number_text(100 * v, 1)}%" for v in values]
     width = (estimate.conf_high or math.inf) - (estimate.conf_low or 0)
-    decimals = min(max(2, math.ceil(-math.log10(width / 4))), 8) if 0 < width < 1 else 2
+    fewest = 3 if estimate.quantity == "risk_difference" else 2
+    decimals = min(max(fewest, math.ceil(-math.log10(width / 4))), 8) if 0 < width < 1 else fewest
     return [number_text(v, 0 if v and abs(v) >= 100 and width > 4 else decimals) for v in values]
 
 

@@ -35,7 +35,7 @@ class Evidence:
     def are_few(self, names: Sequence[str], levels: Levels = None) -> bool:
         """Whether an estimate for these variables would describe a small group."""
         support, is_small = self.support, self.guard.is_small
-        if not support or any(map(is_small, [*self._totals.values(), support.fewest_sets or 0])):
+        if not support or any(map(is_small, [*self._totals.values(), support.fewest_unseen])):
             return True
         if support.is_crude and support.strata and not self.strata_are_open:
             return True

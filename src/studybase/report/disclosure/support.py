@@ -7,14 +7,14 @@ import polars as pl
 
 from studybase.analysis.classic.units import UNIT
 from studybase.analysis.result import AnalysisResult
-from studybase.harmonize.records import CASE, COUNT
+from studybase.harmonize.records import CASE, COUNT, SUBCOHORT
 from studybase.study.analysis import Analysis, variables_in
 
 
 @dataclass(frozen=True)
 class Support:
     fewest: dict[frozenset[str], int]  # cases or controls in a cross-table's least occupied cell
-    fewest_sets: int | None  # in the table of matched sets by their exposures
+    fewest_unseen: int  # in a table that a crude ratio rests on but no report shows; 0 if none
     # Whether the estimates are formulas in the cells of one table, which could be solved for them.
     is_crude: bool
     strata: list[str]  # the variables of a cross-table whose own ratios are reported
@@ -41,10 +41,10 @@ def support_of(
         and slopes + 1 >= rows.select(varying or CASE).n_unique()
     )
     is_crude, is_matched = len(varying) <= 1 or is_saturated, analysis.design == "matched"
-    counts_sets = is_matched and is_crude and analysis.exposure in discrete
+    is_one_table = is_crude and analysis.exposure in discrete
     return Support(
         fewest={names: _fewest(rows, sorted(names & discrete)) for names in crossed},
-        fewest_sets=_fewest_sets(rows, analysis.exposure) if counts_sets else None,
+        fewest_unseen=_fewest_unseen(analysis, rows) if is_one_table else 0,
         is_crude=is_crude,
         strata=varying if len(varying) > 1 and (is_saturated or analysis.is_table) else [],
         inner_ranges={c.variable: _inner_range(rows, c.variable, threshold) for c in result.curves},
@@ -54,6 +54,12 @@ def support_of(
 
 def _fewest(rows: pl.DataFrame, names: Sequence[str]) -> int:
     return int(rows.group_by(CASE, *names).agg(pl.col(COUNT).sum())[COUNT].to_numpy().min())
+
+
+def _fewest_unseen(analysis: Analysis, rows: pl.DataFrame) -> int:
+    if analysis.design == "case-cohort" and analysis.is_table:
+        return _fewest(rows, [analysis.exposure, SUBCOHORT])
+    return _fewest_sets(rows, analysis.exposure) if analysis.design == "matched" else 0
 
 
 def _fewest_sets(rows: pl.DataFrame, exposure: str) -> int:

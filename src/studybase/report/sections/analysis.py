@@ -14,22 +14,18 @@ from studybase.report.document import (
     group_row,
     grouped,
     level_row,
-    number_row,
     row,
 )
-from studybase.report.ratios import RatioRow, exposure_contrasts, ratio_rows
+from studybase.report.ratios import exposure_contrasts
 from studybase.report.release import Release, Shown
-from studybase.report.results import HiddenEstimate, HiddenTest
+from studybase.report.results import HiddenTest
 from studybase.report.sections import phrases
-from studybase.report.sections.records import share_text
-from studybase.report.sections.summary import BIAS_WARNING
-from studybase.report.tally import EVERYONE
+from studybase.report.sections.table2 import p_cell, table2
 from studybase.report.words import (
     HIDDEN_TEXT,
     NOTHING,
     analysis_text,
     capital,
-    count_text,
     estimate_text,
     interval_texts,
     number_text,
@@ -56,7 +52,7 @@ def analyses(release: Release) -> Iterator[Block]:
         for remark in shown.remarks:
             if remark.warning:
                 yield Paragraph(text=remark.text, style="warning")
-        yield _table2(release, shown)
+        yield table2(release, shown)
         yield from _variance_sentence(study, shown)
         yield from _curves(study, shown)
         for make in (_within, _fractions, _weighting, _others, _tests):
@@ -65,93 +61,31 @@ def analyses(release: Release) -> Iterator[Block]:
         yield from (Paragraph(text=r.text, style="note") for r in shown.remarks if not r.warning)
 
 
-def _table2(release: Release, shown: Shown) -> Table:
-    study, result = release.study, shown.result
-    analysis, found = study.analyses[result.name], ratio_rows(shown)
-    has_crude = any(each.crude for each in found) and (
-        len(analysis.formula_variables) > 1 or analysis.method == "mantel-haenszel"
-    )
-    names = {"cases": "Cases", "controls": capital(phrases.controls_word(study, analysis))}
-    header = [
-        f"{names[group]}\nn ({'weighted ' * column.is_weighted}%)"
-        for group, column in shown.columns.items()
-    ]
-    measure = phrases.measure_text(shown)
-    kinds = [f"Crude {measure}", f"Adjusted {measure}"] if has_crude else [capital(measure)]
-    header += [f"{kind}\n(95% CI)" for kind in kinds]
-    totals = [count_text(column.shares[EVERYONE].people) for column in shown.columns.values()]
-    rows, previous = [row("Analysed", *totals, *[""] * (len(kinds) + 1))], ""
-    for each in found:
-        shares = [share_text(share) if each.level else "" for share in each.shares.values()]
-        cells = [*(shares or [""] * len(totals)), *_ratio_cells(each, has_crude)]
-        label = term_text(study, each.variable)
-        if each.level:
-            rows += [group_row(label)] * (each.variable != previous) + [
-                level_row(each.level, *cells)
-            ]
-        elif each.ratio:
-            rows.append(number_row(f"{label}, per unit", *cells))
-        previous = each.variable
-    return Table(
-        caption=f"{phrases.table2_name(release, result.name)}. {capital(measure)}s from "
-        f"'{analysis_text(result)}'",
-        header=["", *header, "p"],
-        rows=rows,
-        footnote=_footnote(study, shown, has_crude),
-    )
-
-
-def _ratio_cells(each: RatioRow, has_crude: bool) -> list[str]:
-    if each.is_reference:
-        return ["1 (reference)"] * (1 + has_crude) + [""]
-    ratios = [each.crude, each.ratio] if has_crude else [each.ratio]
-    return [*map(estimate_text, ratios), _p_cell(each.ratio)]
-
-
-def _p_cell(found: Estimate | HypothesisTest | None) -> str:
-    if isinstance(found, HiddenEstimate | HiddenTest):
-        return HIDDEN_TEXT
-    return p_text(found.p_value if found else None)
-
-
-def _footnote(study: Study, shown: Shown, has_crude: bool) -> str:
-    analysis = study.analyses[shown.result.name]
-    conditions = phrases.conditions(
-        study, analysis, adjusted="each variable adjusted for the others"
-    )
-    parts = [BIAS_WARNING] * shown.result.biased
-    if conditions:
-        parts.append(f"{capital(conditions.removeprefix(', '))}.")
-    if has_crude and analysis.is_table:
-        parts.append(f"Crude ratios ignore the {'strata' if analysis.strata else 'matching'}.")
-    elif has_crude:
-        kept = "strata" if analysis.strata else "matching"
-        is_kept = (
-            analysis.match or analysis.calipers or analysis.strata or analysis.design == "matched"
-        )
-        parts.append(
-            "Crude ratios are from the same method with one variable at a time"
-            + (f", keeping the {kept}." if is_kept else ".")
-        )
-    if analysis.draws_controls:
-        parts.append("The counts are of everyone who could be drawn.")
-    if any(":" in each.variable for each in shown.result.estimates if each.kind == "term"):
-        parts.append("An interaction's row is a ratio of ratios.")
-    return " ".join(parts)
-
-
 def _variance_sentence(study: Study, shown: Shown) -> Iterator[Paragraph]:
-    for contrast in exposure_contrasts(shown):
-        each, parts = contrast.estimate, []
+    """For the exposure's first ratio; Diagnostics has the others."""
+    about = [(phrases.contrast_text(study, c), c.estimate) for c in exposure_contrasts(shown)]
+    about += [
+        (f"the coefficient {_term_and_level(study, each)}", each)
+        for each in shown.result.estimates
+        if each.kind == "basis" and shown.result.exposure in variables_in(each.variable)
+    ]
+    for subject, each in about:
+        parts = []
         if each.survey_share is not None and not math.isnan(each.survey_share):
             parts.append(f"{each.survey_share:.0%} of the variance is due to the survey")
         if each.naive_conf_low is not None:
-            low, high = interval_texts(each, each.naive_conf_low, each.naive_conf_high)
-            parts.append(f"the naive interval, which ignores the design, would be {low} to {high}")
-        if parts:
-            yield Paragraph(
-                text=f"For {phrases.contrast_text(study, contrast)}, {'; '.join(parts)}."
+            naive, valid = (
+                " to ".join(interval_texts(each, *limits))
+                for limits in (
+                    (each.naive_conf_low, each.naive_conf_high),
+                    (each.conf_low, each.conf_high),
+                )
             )
+            parts.append(
+                f"the naive interval, which ignores the design, would be {naive} instead of {valid}"
+            )
+        if parts:
+            yield Paragraph(text=f"For {subject}, {'; '.join(parts)}.")
             return
 
 
@@ -192,7 +126,7 @@ def _within(study: Study, shown: Shown) -> Table:
         place, previous = each.level[len(own) + 1 :] or "Every level", modifier
         rows.append(
             level_row(
-                place, own or "per unit" * bool(each.level), estimate_text(each), _p_cell(each)
+                place, own or "per unit" * bool(each.level), estimate_text(each), p_cell(each)
             )
         )
     exposure, measure = study.label(shown.result.exposure), phrases.measure_text(shown)
@@ -271,22 +205,20 @@ def _term_and_level(study: Study, each: Estimate | HypothesisTest) -> str:
 
 
 def _others(study: Study, shown: Shown) -> Table:
-    rows = [
-        row(
-            capital(quantity_text(each.quantity)), _term_and_level(study, each), estimate_text(each)
-        )
+    rows = grouped(
+        (capital(quantity_text(each.quantity)), _term_and_level(study, each), estimate_text(each))
         for each in shown.result.estimates
         if each.kind == "other" or (each.kind == "term" and each.quantity != shown.result.measure)
-    ]
-    has_intercept = any(each.quantity == "intercept" for each in shown.result.estimates)
-    return _table(
-        shown,
-        "Other estimates",
-        ["Quantity", "For", "Estimate (95% CI)"],
-        rows,
-        text_columns=2,
-        footnote="An intercept is on the logarithmic scale." * has_intercept,
     )
+    has_intercept = any(each.quantity == "intercept" for each in shown.result.estimates)
+    footnote = "An intercept is on the logarithmic scale." * has_intercept
+    return _table(shown, "Other estimates", ["", "Estimate (95% CI)"], rows, footnote=footnote)
+
+
+def _statistic_cell(test: HypothesisTest) -> str:
+    if isinstance(test, HiddenTest):
+        return HIDDEN_TEXT
+    return NOTHING if test.statistic is None else f"{test.statistic:,.2f}"
 
 
 def _tests(study: Study, shown: Shown) -> Table:
@@ -294,9 +226,9 @@ def _tests(study: Study, shown: Shown) -> Table:
         row(
             capital(quantity_text(each.quantity)),
             _term_and_level(study, each) or "The whole model",
-            HIDDEN_TEXT if isinstance(each, HiddenTest) else number_text(each.statistic),
+            _statistic_cell(each),
             NOTHING if each.df is None else f"{each.df:g}",
-            _p_cell(each),
+            p_cell(each),
         )
         for each in shown.result.tests
     ]
@@ -307,6 +239,6 @@ def _tests(study: Study, shown: Shown) -> Table:
         ["Test", "Of", "Statistic", "df", "p"],
         rows,
         text_columns=2,
-        footnote="The p-values are from an F distribution with the design's degrees of freedom."
+        footnote="The p-values allow for the design's degrees of freedom, by an F distribution."
         * is_f,
     )

@@ -115,7 +115,8 @@ def _weights(release: Release) -> Table:
                 count_text(each.effective_size),
                 number_text(each.design_effect, 2),
             )
-            for each in summaries
+            for before, each in zip((None, *summaries), summaries, strict=False)
+            if not before or before._replace(stage=each.stage) != each
         ]
     spread = ["Least", "Median", "Greatest"] * has_range
     return Table(
@@ -130,7 +131,9 @@ def _weights(release: Release) -> Table:
 
 
 def _risk_sets(release: Release) -> Table:
-    keys = ("sets", "short_sets", "draws", "distinct_controls")
+    columns = {"sets": "Sets", "short_sets": "Short\nsets", "draws": "Controls\ndrawn"}
+    columns["distinct_controls"] = "Distinct\npeople drawn"
+    keys = list(columns) * any(shown.reuse for shown in _fitted(release))
     rows = [
         row(
             analysis_text(shown.result),
@@ -140,13 +143,12 @@ def _risk_sets(release: Release) -> Table:
         for shown in _fitted(release)
         if release.study.analyses[shown.result.name].has_risk_sets
     ]
-    header = ["Analysis", "Cases left\nunmatched", "Sets", "Short\nsets", "Controls\ndrawn"]
     return Table(
         caption="Risk sets",
-        header=[*header, "Distinct\npeople drawn"],
+        header=["Analysis", "Cases left\nunmatched", *(columns[key] for key in keys)],
         rows=rows,
-        footnote="An unmatched case has nobody in its risk set and is left out of the fit. A short "
-        "set has fewer controls than were asked for.",
+        footnote="An unmatched case has nobody in its risk set and is left out of the fit."
+        + " A short set has fewer controls than were asked for." * bool(keys),
     )
 
 

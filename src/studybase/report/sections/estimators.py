@@ -120,8 +120,8 @@ def _case_cohort(analysis: Analysis, cite: Citations) -> str:
     }[analysis.method]
     ties = "Breslow's method for ties" if analysis.method == "self-prentice" else _ties(analysis)
     return (
-        "We estimated rate ratios by Cox regression for a case-cohort sample, with risk sets made "
-        f"of {risk_set} {cite(analysis.method)} and {ties}. The variance allows for the sampling "
+        f"We estimated rate ratios by Cox regression for a case-cohort sample, with {ties}. Each "
+        f"risk set held {risk_set} {cite(analysis.method)}. The variance allows for the sampling "
         "of the subcohort."
     )
 

@@ -119,8 +119,9 @@ def _analysis(study: Study, shown: Shown, cite: Citations) -> str:
     result = shown.result
     analysis = study.analyses[result.name]
     sentences = [
-        f"In the analysis '{result.name}' ({phrases.DESIGNS[analysis.design]}), the exposure was "
-        f"{study.label(analysis.exposure)}{phrases.conditions(study, analysis)}.",
+        f"The analysis '{result.name}' ({phrases.DESIGNS[analysis.design]}) gives the "
+        f"{phrases.measure_text(shown)} for {study.label(analysis.exposure)}"
+        f"{phrases.conditions(study, analysis)}.",
         estimator_text(study, analysis, result, cite),
     ]
     if any(mark in analysis.formula for mark in "*:(/^"):
@@ -141,14 +142,15 @@ def _analysis(study: Study, shown: Shown, cite: Citations) -> str:
 def _strobe(release: Release, fitted: list[Shown], cite: Citations) -> Table:
     study = release.study
     analyses = [study.analyses[shown.result.name] for shown in fitted]
-    is_matched = any(a.match or a.calipers or a.design == "matched" for a in analyses)
+    has_criteria = any(a.match or a.calipers for a in analyses)
+    is_matched = has_criteria or any(a.design == "matched" for a in analyses)
     has_subgroups = any(a.where for a in analyses) or any(map(phrases.modifiers, fitted))
     has_cuts = any(variable.cuts for variable in study.variables.values())
     items = [
         ("4", "Study design", "Methods", fitted),
         ("5", "Dates of the study", "Methods", study.period),
         ("6a", "Eligibility, and sources of cases and controls", "Methods; Records", True),
-        ("6b", "Matching criteria and controls per case", "Methods", is_matched),
+        ("6b", "Matching criteria and controls per case", "Methods", has_criteria),
         ("7", "Exposures, confounders and modifiers", "Methods; Table 1", fitted),
         ("8", "Comparability of the sources", "Diagnostics", release.by_source),
         ("11", "Handling of quantitative variables", "Methods", has_cuts),
