@@ -134,7 +134,7 @@ def _numbers(name: str, tallies: list[_Tally], top_code: float | None) -> Iterat
         suspect = _missing_codes(tally)
         if suspect.any():
             named = tally.values.filter(suspect & (tally.people >= SHARED_BY))
-            codes = ", ".join(f"{code:.0f}" for code in named) or "a value like 99 or 999"
+            codes = ", ".join(f"{code:.0f}" for code in named) or "a value like 9, 77 or 999"
             yield _warning(
                 f"'{name}' in source '{tally.source}' is {codes}, far from its other values, for "
                 "{} people. If that is a code for unknown, list it under 'missing'.",

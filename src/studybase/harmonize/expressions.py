@@ -13,7 +13,7 @@ from studybase.harmonize.operand import Converter, Operand
 from studybase.harmonize.syntax import Node, parse
 from studybase.ingest.codes import as_text, labels_of, where
 from studybase.ingest.plan import LABEL_SUFFIX, name_key
-from studybase.ingest.table import ENCODING_ADVICE, Column, Table
+from studybase.ingest.table import ENCODING_ADVICE, ONE_COLUMN_ADVICE, Column, Table
 
 
 def evaluate(frame: pl.DataFrame, expression: str, place: str) -> pl.Series:
@@ -91,6 +91,8 @@ class Scope:
         text = f"there is no column '{name}' in {metadata.files}."
         if not name.isascii() and any(c.guessed_encoding for c in metadata.columns.values()):
             text += f" {ENCODING_ADVICE}"
+        if len(metadata.available) == 1:
+            text += f" {ONE_COLUMN_ADVICE}"
         # A file without a header has a person's values where its names should be.
         available = self._available()
         listed = f" Its columns: {', '.join(available[:30])}{', ...' * (len(available) > 30)}."

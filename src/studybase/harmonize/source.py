@@ -17,6 +17,8 @@ from studybase.ingest.table import Table
 from studybase.study.model import Study
 from studybase.study.source import Column, Source
 
+REPLICATES_AT_ONCE = 8  # enough to share among cores, without holding all of them twice
+
 
 def harmonize_source(study: Study, name: str, table: Table) -> Harmonized:
     """Raises `Problems` with every mistake that touches a row of the study."""
@@ -129,21 +131,25 @@ def _in_id_order(
             ids = design.read_ids(flow, source.id)
             order = design.id_order(ids)
 
-    is_sorted = order is None or order.is_sorted()
-
-    def arranged(values: pl.Series) -> pl.Series:
-        # Gathering across the chunks of a Parquet column is several times slower.
-        return values if order is None or is_sorted else values.rechunk().gather(order)
-
     columns = {records.ID: ids, records.ELIGIBLE: flow.eligible, **columns}
-    columns = {name: arranged(values) for name, values in columns.items()}
+    parts = [_arranged(columns, order)]
     if source.survey and source.survey.replicates:
         with flow.collecting():
             names = design.replicate_names(table, source.survey.replicates, flow.source)
-            for number, name in enumerate(names, 1):
-                weights = design.read_replicate(flow, table, name)
-                columns[records.replicate_column(number)] = arranged(weights)
-    return pl.DataFrame(columns)
+            numbered = list(enumerate(names, 1))
+            for start in range(0, len(names), REPLICATES_AT_ONCE):
+                weights = {
+                    records.replicate_column(number): design.read_replicate(flow, table, name)
+                    for number, name in numbered[start : start + REPLICATES_AT_ONCE]
+                }
+                parts.append(_arranged(weights, order))
+    return pl.DataFrame([column for part in parts for column in part])
+
+
+def _arranged(columns: dict[str, pl.Series], order: pl.Series | None) -> pl.DataFrame:
+    frame = pl.DataFrame(columns)
+    # Gathering across the chunks of a Parquet column is several times slower.
+    return frame if order is None or order.is_sorted() else frame.rechunk()[order]
 
 
 def _check_someone_remains(flow: Flow) -> None:

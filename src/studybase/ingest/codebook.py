@@ -10,7 +10,7 @@ import polars as pl
 from studybase.ingest.codes import as_text, labels_of, per_value
 from studybase.ingest.dates import OPEN_ENDED, as_days
 from studybase.ingest.numbers import parse_numbers
-from studybase.ingest.table import ENCODING_ADVICE, Column, Extract
+from studybase.ingest.table import ENCODING_ADVICE, ONE_COLUMN_ADVICE, Column, Extract
 
 MAX_CODES = 30  # listed for a column
 _CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
@@ -45,6 +45,8 @@ def kind_of(values: pl.Series) -> str:
 def codebook(extract: Extract) -> Iterator[str]:
     width = sum(map(bool, extract.available))
     yield f"{extract.name}: {extract.height:,} rows, {width:,} columns"
+    if width == 1 and not extract.available[0].isidentifier():
+        yield ONE_COLUMN_ADVICE
     if any(column.description.guessed_encoding for column in extract.columns.values()):
         yield ENCODING_ADVICE
     for name, column in extract.columns.items():

@@ -17,6 +17,10 @@ ENCODING_ADVICE = (
     "The file is not UTF-8 and was read as Windows-1252; if it is in another code page, "
     "name that with 'encoding'."
 )
+ONE_COLUMN_ADVICE = (
+    "The file was read as one column; if it has more, give its 'delimiter' or, for fixed-width "
+    "text, its 'layout'."
+)
 
 
 class Description(BaseModel):
