@@ -7,7 +7,7 @@ sizes: [200, 600]  # controls
 
 surveys:
   # Section 8: the true log odds are curved, and the fitted ones straight. The paper gives no slope;
-  # with these values a likelihood-ratio test finds the curve about half of the time, as it asks.
+  # it asks for a curve that a likelihood-ratio test finds half of the time, as here with +0.2.
   curved-up:
     cases: 200
     population: {prevalence: 0.0025, slope: 1, curvature: 0.2}

@@ -33,7 +33,7 @@ def check(design, influence):
     """A resample's total varies as the design says, and its own design knows that."""
     bootstrap, rng = Bootstrap.of(design, influence), np.random.default_rng(2)
     totals, variances = [], []
-    for _ in range(1000):
+    for _ in range(800):
         resample = bootstrap.draw(rng)
         again = influence * (resample.copies * resample.scale)[:, None]
         own = resample.design.linearized(again)

@@ -51,6 +51,17 @@ def test_corrected_influence_is_the_effect_of_deleting_a_control(groups):
     )
 
 
+def test_with_six_controls_a_group_the_correction_recovers_most_of_the_jackknife():
+    x, weight, risk_sets = study(300, 60, groups=10)
+    fit, rows = fit_cox(x, NAMES, weight, risk_sets), np.arange(360)
+    without = [fit_cox(x, NAMES, weight * (rows != j), risk_sets).coefficients for j in rows[300:]]
+    exact = np.sum((fit.coefficients - without) ** 2)
+    designs = [Design("survey", Clusters.of_people(np.ones(60)), slice(300, None), rows[:60])]
+    corrected = small_sample(designs, fit.influence, control_leverage(x, weight, risk_sets, fit))
+    assert np.trace(linearized(designs, fit.influence).covariance) < exact / 4
+    assert 0.75 * exact < np.trace(corrected.covariance) < 1.25 * exact
+
+
 @pytest.mark.parametrize("per_case", [1, 4])
 def test_corrected_influence_is_the_effect_of_drawing_without_a_control(per_case):
     x, weight, risk_sets = study(40_000, 60)

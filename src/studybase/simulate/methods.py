@@ -101,6 +101,10 @@ def _cumulative(spec: CumulativeSpec) -> Iterator[str]:
     )
     for name, survey in spec.surveys.items():
         yield f"{name}: {_case_control(survey)}"
+    yield " ".join(
+        f"{name}: method {each.method}" + (f", with ratio {each.ratio:g}." if each.ratio else ".")
+        for name, each in spec.analyses.items()
+    )
 
 
 def _case_control(survey: CaseControlSurvey) -> str:

@@ -25,7 +25,7 @@ FIGURES = {
 def publication_of(plan: Plan, table: pl.DataFrame) -> Publication:
     extra = {StudySpec: ["power"], CumulativeSpec: ["efficiency"]}.get(type(plan.spec), [])
     cells = _labelled(plan, table)
-    headlines = list(_headlines(plan, cells))
+    headlines, warnings = list(_headlines(plan, cells)), list(_warnings(cells))
     figures = [_figure(plan, cells, measure) for measure in ("coverage", "relative_bias", *extra)]
     figures = [figure for figure in figures if figure.panels]
     for number, figure in enumerate(figures, 1):
@@ -33,11 +33,11 @@ def publication_of(plan: Plan, table: pl.DataFrame) -> Publication:
     texts = Publication(
         title=plan.spec.title,
         subtitle=f"{plan.spec.repeats:,} repeats of each cell, with seed {plan.spec.seed}.",
-        headlines=headlines,
+        headlines=[*headlines, *(f"Warning: {text}" for text in warnings)],
         blocks=[
             Heading(text="Summary"),
             *(Paragraph(text=text) for text in headlines),
-            *_warnings(cells),
+            *(Paragraph(text=text, style="warning") for text in warnings),
             Heading(text="Tables"),
             *_tables(cells, extra),
             Heading(text="Methods"),
@@ -49,7 +49,7 @@ def publication_of(plan: Plan, table: pl.DataFrame) -> Publication:
 
 
 def _labelled(plan: Plan, table: pl.DataFrame) -> list[Result]:
-    """`cell` names what was simulated; `panel` and `line` give its place in a figure."""
+    """With `panel` and `line`, each result's place in the figures and tables."""
     results = table.to_dicts()
     # With one size for each survey, the comparison of interest is between the analyses.
     by_survey = isinstance(plan.spec, CumulativeSpec) or (
@@ -59,11 +59,10 @@ def _labelled(plan: Plan, table: pl.DataFrame) -> list[Result]:
     )
     for each in results:
         if isinstance(plan.spec, StudySpec):
-            each["cell"] = f"Ratio {each['truth']:g}"
-            each["panel"], each["line"] = f"{each['analysis']} ({each['term']})", each["cell"]
+            each["panel"] = f"{each['analysis']} ({each['term']})"
+            each["line"] = f"Ratio {each['truth']:g}"
         else:
-            each["cell"] = f"{each['survey']}, {each['size']:,}"
-            pair = each["cell"], each["analysis"]
+            pair = f"{each['survey']}, {each['size']:,}", each["analysis"]
             each["panel"], each["line"] = pair if by_survey else pair[::-1]
     return results
 
@@ -79,7 +78,7 @@ def _percent(fraction: float | None, decimals: int = 1) -> str:
     if fraction is None:
         return NOTHING
     value = round(100 * fraction, decimals) + 0.0
-    if abs(value) >= 100.5:
+    if abs(value) >= 1000:
         return number_text(value, 0)
     return f"{value:.{decimals}f}".replace("-", "\N{MINUS SIGN}")
 
@@ -109,13 +108,12 @@ def _headlines(plan: Plan, results: list[Result]) -> Iterator[str]:
         yield text
 
 
-def _warnings(results: list[Result]) -> Iterator[Paragraph]:
+def _warnings(results: list[Result]) -> Iterator[str]:
     for name, own in _grouped(results, lambda each: each["analysis"]).items():
         if worst := max((each["failed"] or 0) for each in own):
-            yield Paragraph(
-                style="warning",
-                text=f"{name}: up to {worst:,} of a cell's {own[0]['repeats']:,} fits failed. The "
-                "measures describe the other fits, and so may flatter the method.",
+            yield (
+                f"{name}: up to {worst:,} of a cell's {own[0]['repeats']:,} fits failed. The "
+                "measures describe the other fits, and so may flatter the method."
             )
 
 
@@ -151,7 +149,7 @@ def _figure(plan: Plan, results: list[Result], measure: str) -> PanelFigure:
 
 
 def _tables(results: list[Result], extra: list[str]) -> Iterator[Table]:
-    for name, own in _grouped(results, lambda each: each["analysis"]).items():
+    for title, own in _grouped(results, lambda each: each["panel"]).items():
         printed = any(each["published_coverage"] or each["published_relative_bias"] for each in own)
         header = ["", "Truth", "Failed", "Relative bias, %", "Variance", "MSE", "Coverage, %"]
         header += [f"{measure.capitalize()}, %" for measure in extra]
@@ -159,9 +157,9 @@ def _tables(results: list[Result], extra: list[str]) -> Iterator[Table]:
         rows: list[Row] = []
         for variance, part in _grouped(own, lambda each: each["variance"]).items():
             rows.append(group_row(f"{VARIANCES[variance]} variance"))
-            rows += [row(each["cell"], *_numbers(each, extra, printed)) for each in part]
+            rows += [row(each["line"], *_numbers(each, extra, printed)) for each in part]
         yield Table(
-            caption=f"{name}: method {own[0]['method']}",
+            caption=title,
             header=header,
             rows=rows,
             footnote="Monte Carlo standard errors are in brackets. Variance and mean squared "
