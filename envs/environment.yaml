@@ -10,7 +10,7 @@ dependencies:
   - fastexcel>=0.21
   - formulaic>=1.2
   - jinja2>=3.1
-  - matplotlib-base>=3.10
+  - matplotlib-base>=3.11
   - numpy>=2.2
   - polars>=2.2
   - psutil>=6

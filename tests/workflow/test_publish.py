@@ -83,7 +83,9 @@ def test_without_private_the_manifest_names_the_stale_files_but_none_outside():
     shutil.rmtree("private")
     STATE.mkdir(parents=True)
     listed = [*RUNS["old"], "../new/report.html", "tables/../../new/report.html", "tables/.."]
-    Path("manifest.json").write_text(json.dumps({"kind": "study", "outputs": dict.fromkeys(listed)}))
+    Path("manifest.json").write_text(
+        json.dumps({"kind": "study", "outputs": dict.fromkeys(listed)})
+    )
     publish_run("next")
     assert not Path("tables/old.csv").exists()
     assert Path("../new/report.html").exists()

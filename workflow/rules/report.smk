@@ -83,8 +83,8 @@ rule check_analyses:
         passed="private/report/{key}/all-fitted",
     log:
         "logs/check_analyses/{key}.log",
-    localrule: True
     retries: 0
+    localrule: True
     conda:
         ENVIRONMENT
     script:
