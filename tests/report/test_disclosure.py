@@ -183,6 +183,14 @@ def test_a_score_has_no_mean_if_few_people_have_one_of_its_values(tmp_path):
     assert published.cells("Table 1", "score, mean (SD)") == ["hidden", "0.500 (0.671)"]
 
 
+@pytest.mark.parametrize(("age", "hidden"), [(79.5, True), (70, False)])
+def test_an_indicator_in_the_formula_needs_enough_people_too(tmp_path, age, hidden):
+    analyses = {"main": {"design": "cumulative", "formula": f"x + I(age > {age})"}}
+    published = publish(*registry_and_survey(analyses, disclosure="cms"), tmp_path)
+    rows = published.csv("estimates", kind="term")
+    assert [row["estimate"] == "" for row in rows] == [False, hidden]
+
+
 def test_a_curve_stops_short_of_the_few_at_its_ends(tmp_path):
     analyses = {"main": {"design": "cumulative", "formula": "bs(age, df=3)"}}
     study, data = registry_and_survey(analyses, size=60, disclosure="cms")

@@ -93,14 +93,8 @@ class _Search:
         # A hidden cell is known to hold somebody, where zeros are shown.
         most = np.stack([endless[0], self.people]), np.stack([endless[1], self.values - 1])
         most[0][for_groups[::-1] > 0] = most[1][for_cells[::-1] > 0] = 0
-        bounds = Bounds(np.append(for_groups, for_cells), np.append(*most))
         cost = np.append(np.zeros(for_groups.size), [self.costs, self.costs]) + FRICTION
-        found = milp(cost, constraints=self.balance, bounds=bounds).x
-        if found is not None and np.abs(found - found.round()).max() > 1e-6:
-            whole, options = np.ones(len(cost)), {"mip_rel_gap": 0.2}
-            found = milp(
-                cost, constraints=self.balance, bounds=bounds, integrality=whole, options=options
-            ).x
+        found = self._solve(cost, np.append(for_groups, for_cells), np.append(*most))
         if found is None:
             return False
         added, taken = found[: for_groups.size].round().astype(np.int64).reshape(2, -1)
@@ -110,6 +104,22 @@ class _Search:
         self.moves = np.maximum(self.moves, np.abs(change))
         self.costs[change != 0] = 0
         return True
+
+    def _solve(self, cost: Floats, least: Floats, most: Floats) -> Floats | None:
+        """In whole people. Rounding the fractional solution is far quicker than a free search."""
+        found = milp(cost, constraints=self.balance, bounds=Bounds(least, most)).x
+        if found is None or np.abs(found - found.round()).max() < 1e-6:
+            return found
+        groups, low, high = slice(2 * len(self.people)), least.copy(), most.copy()
+        low[groups], high[groups] = np.floor(found[groups] + 1e-6), np.ceil(found[groups] - 1e-6)
+        whole, options = np.ones(len(cost)), {"mip_rel_gap": 0.5}
+        for bounds in (Bounds(low, high), Bounds(least, most)):
+            found = milp(
+                cost, constraints=self.balance, bounds=bounds, integrality=whole, options=options
+            ).x
+            if found is not None:
+                break
+        return found
 
 
 def _batches(items: Ints) -> list[Ints]:

@@ -1,11 +1,13 @@
 """How few people stand behind an analysis's estimates."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import polars as pl
 
 from studybase.analysis.classic.units import UNIT
+from studybase.analysis.factors import make_factor
+from studybase.analysis.formula import parse_formula
 from studybase.analysis.result import AnalysisResult
 from studybase.harmonize.records import CASE, COUNT, SUBCOHORT
 from studybase.study.analysis import Analysis, variables_in
@@ -42,8 +44,11 @@ def support_of(
     )
     is_crude, is_matched = len(varying) <= 1 or is_saturated, analysis.design == "matched"
     is_one_table = is_crude and analysis.exposure in discrete
+    fewest = {names: _fewest(rows, sorted(names & discrete)) for names in crossed}
+    for names, people in _indicators(analysis, rows) if result.status == "ok" else ():
+        fewest[names] = min(people, fewest.get(names, people))
     return Support(
-        fewest={names: _fewest(rows, sorted(names & discrete)) for names in crossed},
+        fewest=fewest,
         fewest_unseen=_fewest_unseen(analysis, rows) if is_one_table else 0,
         is_crude=is_crude,
         strata=varying if len(varying) > 1 and (is_saturated or analysis.is_table) else [],
@@ -54,6 +59,18 @@ def support_of(
 
 def _fewest(rows: pl.DataFrame, names: Sequence[str]) -> int:
     return int(rows.group_by(CASE, *names).agg(pl.col(COUNT).sum())[COUNT].to_numpy().min())
+
+
+def _indicators(analysis: Analysis, rows: pl.DataFrame) -> Iterator[tuple[frozenset[str], int]]:
+    """A term such as I(age > 90) makes a table of its own."""
+    for text in {text for term in parse_formula(analysis.formula) for text in term}:
+        if text in rows.columns:
+            continue
+        factor = make_factor(text, rows)
+        if not factor.is_basis and not factor.is_categorical:
+            values = pl.Series("_value", factor.columns(rows)[:, 0])
+            if values.n_unique() <= 2:
+                yield frozenset(factor.variables), _fewest(rows.with_columns(values), ["_value"])
 
 
 def _fewest_unseen(analysis: Analysis, rows: pl.DataFrame) -> int:

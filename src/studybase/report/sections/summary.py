@@ -29,11 +29,14 @@ def main_analysis(release: Release) -> Shown | None:
     """The first analysis that has an estimate and is not biased, or else the nearest to that."""
 
     def faults(shown: Shown) -> tuple[bool, bool, bool]:
-        contrasts = exposure_contrasts(shown)
-        is_blank = bool(contrasts) and all(c.estimate.estimate is None for c in contrasts)
-        return shown.result.status != "ok", shown.result.biased, is_blank
+        return shown.result.status != "ok", shown.result.biased, _is_blank(shown)
 
     return min(release.analyses.values(), key=faults, default=None)
+
+
+def _is_blank(shown: Shown) -> bool:
+    contrasts = exposure_contrasts(shown)
+    return bool(contrasts) and all(each.estimate.estimate is None for each in contrasts)
 
 
 def headlines(release: Release) -> list[str]:
@@ -88,7 +91,7 @@ def _opening(release: Release) -> str:
     if main.result.status != "ok":
         return "No analysis could be fitted, so there is no estimate."
     analysis = release.study.analyses[main.result.name]
-    conditions = phrases.conditions(release.study, analysis)
+    conditions = "" if _is_blank(main) else phrases.conditions(release.study, analysis)
     others = phrases.controls_word(release.study, analysis)
     sizes = [
         f"{count_text(column.shares[EVERYONE].people)} {word}"
@@ -112,7 +115,7 @@ def _finding(release: Release, shown: Shown) -> str:
     exposure, table = shown.result.exposure, phrases.table2_name(release, shown.result.name)
     terms = {each.term for each in contrasts}
     if any(curve.variable == exposure for curve in shown.result.curves) and len(terms) != 1:
-        return f"{subject}{study.label(exposure)} varies with its value, and is shown as a curve"
+        return f"{subject}{study.label(exposure)} varies with its value (see the curve)"
     if len(terms) != 1:
         return (
             f"no single {phrases.measure_text(shown)} sums up {study.label(exposure)}; see {table}"
