@@ -10,9 +10,10 @@ from typing import Any
 import polars as pl
 from threadpoolctl import threadpool_limits
 
-from studybase.analysis.result import AnalysisResult
+from studybase.analysis.result import Note
 from studybase.analysis.run import analyse
 from studybase.errors import StudyError, suggest
+from studybase.harmonize.compare import compare_sources
 from studybase.harmonize.records import Harmonized
 from studybase.harmonize.source import harmonize_source
 from studybase.ingest.source import ingest_frame, ingest_source
@@ -68,9 +69,12 @@ def fit(study: FilePath | Mapping[str, Any], data: Mapping[str, Any] | None = No
     # One thread, as in the workflow: sums then round alike on every machine size.
     with threadpool_limits(1, user_api="blas"):
         results = {name: analyse(checked, name, sources) for name in checked.analyses}
-    for result in results.values():
-        for text in _warnings(result):
-            warnings.warn(f"{result.name}: {text}", stacklevel=2)
+    texts = _warnings(compare_sources(checked, sources))
+    for name, result in results.items():
+        failure = [f"not fitted. {result.private_message}"] if result.status == "failed" else []
+        texts += [f"{name}: {text}" for text in failure + _warnings(result.notes)]
+    for text in texts:
+        warnings.warn(text, stacklevel=2)
     frames = result_frames(results)
     return Results(frames["estimates"], frames["tests"], frames["analyses"])
 
@@ -98,10 +102,9 @@ def harmonized(
     return checked, sources
 
 
-def _warnings(result: AnalysisResult) -> list[str]:
-    failure = [f"not fitted. {result.private_message}"] if result.status == "failed" else []
-    return failure + [
+def _warnings(notes: list[Note]) -> list[str]:
+    return [
         note.text.format(*note.counts) if note.counts else note.text
-        for note in result.notes
+        for note in notes
         if note.warning
     ]

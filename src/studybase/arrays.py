@@ -24,7 +24,7 @@ def stacked(scale: Floats, group: Ints, first: Ints, size: int) -> sparse.csc_ar
     width = 1 if scale.ndim == 1 else scale.shape[1]
     if width > 1:
         index = np.int32 if max(size, len(group)) * width < 2**31 else np.int64
-        copies = np.tile(np.arange(width, dtype=index), len(group))
+        copies: np.ndarray = np.tile(np.arange(width, dtype=index), len(group))
         copies += (group * width).astype(index).repeat(width)
         group, first = copies, (first * width).astype(index)
     return sparse.csc_array((scale.ravel(), group, first), shape=(size * width, len(first) - 1))
@@ -84,6 +84,18 @@ def with_ones(x: Floats) -> Floats:
     augmented[:, 0] = 1
     np.subtract(x, np.ones(len(x)) @ x / len(x), out=augmented[:, 1:])
     return augmented
+
+
+def quantiles(values: Floats, count: Floats, shares: Floats | float) -> Floats:
+    """The usual interpolated quantiles, as if each value were repeated `count` times."""
+    order = np.argsort(values)
+    ends = np.cumsum(count[order])
+    position = np.asarray(shares) * (ends[-1] - 1)
+    low, high = (
+        values[order[np.searchsorted(ends, whole(position), "right")]]
+        for whole in (np.floor, np.ceil)
+    )
+    return low + (high - low) * (position % 1)
 
 
 def safe_ratio(numerator: Floats | float, denominator: Floats) -> Floats:

@@ -6,6 +6,7 @@ from pathlib import Path
 import polars as pl
 import pytest
 
+from studybase import StudyError
 from tests.support import find, fitted
 
 REFERENCE = Path(__file__).parents[1] / "reference"
@@ -110,6 +111,24 @@ def test_replicate_weights_some_of_them_negative(kind, extra, variance):
     result = run({"survey": survey}, **LOGISTIC, variance=variance)
     assert_agrees(result.estimates, f"{kind}_{variance}")
     assert result.estimates[0].df == 7
+
+
+@pytest.mark.parametrize("weight", ["w / 2", "(2 / 3) * w", "w * 0.9"])
+def test_replicates_follow_a_weight_that_is_scaled_to_pool_waves(weight):
+    survey = {"weight": weight, "replicates": {"type": "brr", "prefix": "rep", "count": 8}}
+    halves = PEOPLE.with_columns(
+        (2 * pl.col("w") - pl.col(f"rep{k}")).alias(f"rep{k + 4}") for k in range(1, 5)
+    )
+    scaled, plain = (
+        run({"survey": survey | {"weight": w}}, halves, **LOGISTIC) for w in (weight, "w")
+    )
+    assert scaled.estimates[0].std_error == pytest.approx(plain.estimates[0].std_error)
+
+
+def test_replicates_that_are_factors_are_refused():
+    survey = {"weight": "w", "replicates": {"type": "brr", "prefix": "rep", "count": 8}}
+    with pytest.raises(StudyError, match="not factors"):
+        run({"survey": survey}, PEOPLE.with_columns(pl.col("^rep.$") / pl.col("w")), **LOGISTIC)
 
 
 @pytest.mark.parametrize(

@@ -51,3 +51,13 @@ def test_a_file_of_the_sample_alone_needs_the_cohorts_size():
     sample = {"s": COHORT.filter(pl.col("y") + pl.col("sub") > 0)}
     assert "Add 'cohort_size'" in failure(study(), sample, **ANALYSIS)
     assert "less than the number" in failure(study(cohort_size=10), sample, **ANALYSIS)
+
+
+@pytest.mark.parametrize("period", [{}, {"period": {"start": 0, "end": 8}}])
+def test_a_few_values_known_outside_the_sample_do_not_pass_for_the_cohort(period):
+    sampled = pl.col("y") + pl.col("sub") > 0
+    known = COHORT.with_columns(age=pl.when(sampled | (pl.col("id") < 9)).then("age"))
+    older, sized = ANALYSIS | {"where": "age >= 30"}, study(cohort_size=COHORT.height) | period
+    expected = numbers(fitted(sized, {"s": COHORT.filter(sampled)}, **older))
+    assert numbers(fitted(study() | period, {"s": known}, **older)) == pytest.approx(expected)
+    assert "Add 'cohort_size'" in failure(study() | period, {"s": COHORT.filter(sampled)}, **older)

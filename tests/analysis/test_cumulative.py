@@ -198,3 +198,32 @@ def test_a_spline_is_shown_as_a_curve_through_one_at_the_median():
     expected = find(line.estimates, "age").estimate ** (np.array(curve.x) - curve.reference)
     assert curve.estimate == pytest.approx(expected)
     assert line.curves == []
+
+
+def test_a_transformed_exposure_is_treated_as_the_column_that_it_makes():
+    old = {"columns": {"old": "age >= 55"}}
+    study = make_study(registry=old, survey=old)
+    study["variables"] = study["variables"] | {"old": {}}
+    inline, column = (
+        fitted(study, DATA, design="cumulative", formula=f"{term} * sex", attributable=[name])
+        for term, name in (("I(age >= 55)", "age"), ("old", "old"))
+    )
+    assert [row.kind for row in inline.estimates].count("within") == 2
+    for one, other in zip(inline.estimates, column.estimates, strict=True):
+        assert (one.estimate, one.std_error) == pytest.approx((other.estimate, other.std_error))
+
+
+def test_an_interaction_alone_compares_each_cell_with_the_first():
+    study = make_study()
+    study["variables"] = study["variables"] | {"exposed": {"levels": [0, 1]}}
+    cells, crossed = (
+        fitted(study, DATA, design="cumulative", formula=f"exposed {sign} sex").estimates
+        for sign in ":*"
+    )
+    both = math.prod(row.estimate for row in crossed if row.kind == "term")
+    assert find(cells, "exposed:sex", "1:M").estimate == pytest.approx(both)
+
+
+def test_weighted_fits_have_no_likelihood_ratio_test():
+    tests = fitted(make_study(), DATA, **CUMULATIVE, variance="model").tests
+    assert {test.quantity for test in tests} == {"wald", "weighting_difference"}

@@ -1,3 +1,4 @@
+import datetime as dt
 import math
 
 import numpy as np
@@ -153,7 +154,9 @@ def test_a_period_censors_a_cohort():
     )
 
 
-@pytest.mark.parametrize("design", [FULL, {"design": "cumulative", "formula": "exposed + sex"}])
+@pytest.mark.parametrize(
+    "design", [FULL, {"design": "cumulative", "formula": "exposed + ns(age, 3)"}]
+)
 def test_counted_rows_equal_repeated_rows(design):
     data = {name: frame.with_columns(n=pl.col("id") % 3) for name, frame in make_data(1).items()}
     repeated = {
@@ -193,4 +196,74 @@ def test_waves_may_overlap_only_for_different_people():
     study, data = two_waves(first=(0, 10), second=(0, 10))
     assert "'early' and 'late' overlap" in failure(study, data, **DENSITY)
     data |= {"early": data["early"].filter(sex="F"), "late": data["late"].filter(sex="M")}
-    assert fitted(study, data, **DENSITY).unmatched_cases == 0
+    result = fitted(study, data, **DENSITY)
+    assert result.unmatched_cases == 0
+    assert any(note.warning and "no value of 'sex'" in note.text for note in result.notes)
+
+
+@pytest.mark.parametrize("method", ["full", "sample"])
+def test_on_the_age_scale_waves_of_all_the_noncases_give_the_cohorts_ratio(method):
+    people = cohort()[1]["c"].with_columns(born=-(pl.int_range(pl.len()) % 3))
+    common = {"origin": "born", "entry": "entry", "exit": "exit"}
+    sources = {"cases": {"role": "cases", "where": "y", **common}}
+    for start in range(0, 10, 2):
+        covers = {"start": start + 1e-6, "end": start + 2}
+        sources[f"w{start}"] = {
+            "role": "controls",
+            "represents": "noncases",
+            "covers": covers,
+            "where": "NOT y",
+            **common,
+        }
+    waves = fitted(
+        {"variables": {"exposed": {}}, "sources": sources},
+        dict.fromkeys(sources, people),
+        **DENSITY,
+        method=method,
+    )
+
+    # The same people, with their follow-up split at the waves' ends.
+    spells = people.join(pl.DataFrame({"start": range(0, 10, 2)}), how="cross").with_columns(
+        entry=pl.max_horizontal("entry", "start"),
+        exit=pl.min_horizontal("exit", pl.col("start") + 2),
+        y=pl.col("y") & (pl.col("exit") <= pl.col("start") + 2),
+    )
+    split = {"role": "both", "case": "y", "where": "entry < exit", **common}
+    study = {"variables": {"exposed": {}, "start": {}}, "sources": {"c": split}}
+    expected = fitted(study, {"c": spells}, **FULL, match=["start"]).estimates[0]
+    found = waves.estimates[0]
+    if method == "full":
+        assert found.estimate == pytest.approx(expected.estimate, rel=1e-6)
+        assert found.naive_std_error == pytest.approx(expected.std_error, rel=1e-6)
+    assert found.conf_low < expected.estimate < found.conf_high
+    assert found.std_error == pytest.approx(found.naive_std_error, rel=0.2)
+
+
+def test_a_registry_in_several_sources_is_still_one_registry():
+    study, data = make_study(), make_data(1)
+    whole = fitted(study, data, **FULL).estimates[0]
+    registry = study["sources"].pop("registry")
+    parts = {"one": "id = 0", "exposed": "id > 0 AND exposed = 1", "rest": "id > 0 AND exposed = 0"}
+    study["sources"] |= {name: registry | {"where": where} for name, where in parts.items()}
+    split = fitted(
+        study, dict.fromkeys(parts, data["registry"]) | {"survey": data["survey"]}, **FULL
+    )
+    assert split.estimates[0].model_dump() == pytest.approx(whole.model_dump())
+
+
+def test_someone_who_leaves_on_a_date_is_at_risk_at_an_event_that_day():
+    day, noon = dt.datetime(2020, 1, 1), dt.datetime(2020, 1, 1, 12)
+    people = {"exposed": [1, 0, 1, 0, 0], "y": [1, 1, 0, 0, 0], "exit": [noon, noon, day, day, day]}
+    study = {
+        "variables": {"exposed": {}},
+        "sources": {"c": {"role": "both", "case": "y", "exit": "exit"}},
+    }
+    assert fitted(study, {"c": people}, **FULL).estimates[0].estimate == pytest.approx(1.5)
+
+
+def test_a_wave_that_lacks_a_variable_cannot_be_pooled_away():
+    study, data = two_waves(period={"start": 0, "end": 10})
+    study["sources"]["late"] = study["sources"]["late"] | {"columns": {"exposed": "NULL"}}
+    message = failure(study, data, design="cumulative", formula="exposed")
+    assert "The wave 'late' has no record left" in message
+    assert fitted(study, data, **FULL).unmatched_cases == (data["registry"]["t"] > 5).sum()

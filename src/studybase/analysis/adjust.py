@@ -11,7 +11,7 @@ from scipy import sparse
 
 from studybase.analysis.columns import cell_labels, codes, floats
 from studybase.analysis.result import Note
-from studybase.arrays import Floats, count_groups
+from studybase.arrays import Floats, count_groups, quantiles
 from studybase.errors import StudyError, suggest
 from studybase.harmonize.records import COUNT, ELIGIBLE, WEIGHT, Harmonized
 from studybase.study.model import Study
@@ -68,7 +68,7 @@ def _adjust(study: Study, records: dict[str, pl.LazyFrame]) -> Wave:
 def _trimmed(name: str, weight: Floats, count: Floats, bounds: Trim) -> tuple[Floats, list[Note]]:
     lower, upper = bounds.lower or 0.0, bounds.upper or np.inf
     if bounds.quantile:
-        upper = float(np.quantile(weight[weight > 0], bounds.quantile))
+        upper = float(quantiles(weight, count * (weight > 0), bounds.quantile))
     outside = int(count @ ((weight > 0) & ((weight < lower) | (weight > upper))))
     text = f"In '{name}', {{}} weights were trimmed, and the others moved to keep the total."
     return trim(weight, count, lower, upper), [Note(text=text, counts=[outside])]

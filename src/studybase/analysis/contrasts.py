@@ -29,13 +29,13 @@ def ratios_by_modifier(
     if not modifiers:
         return [], []
     base = _typical(model, rows)
-    steps = _exposure_steps(rows[exposure], base[exposure])
+    steps, raised = _exposure_steps(model, rows[exposure], base[exposure])
     estimates = []
     for modifier in modifiers:
         cells = list(itertools.product(_levels(rows[modifier]), steps))
         at = [base | {modifier: level, exposure: steps[step]} for level, step in cells]
         against = [each | {exposure: base[exposure]} for each in at]
-        contrast = _matrix(model, rows, at) - _matrix(model, rows, against)
+        contrast = _matrix(model, rows, at, raised) - _matrix(model, rows, against)
         labels = [(f"{exposure}|{modifier}", f"{step}|{_text(level)}") for level, step in cells]
         found = ratio_estimates(sample.measure, labels, contrast @ beta, variance.of(contrast))
         smallest = _smallest_cell(rows, [exposure, modifier])
@@ -107,14 +107,26 @@ def _typical(model: Model, rows: pl.DataFrame) -> dict[str, Value]:
     return typical
 
 
-def _exposure_steps(column: pl.Series, reference: Value) -> dict[str, Value]:
-    if isinstance(reference, float):
-        return {"": reference + 1}
-    return {str(level): level for level in _levels(column)[1:]}
+def _exposure_steps(
+    model: Model, column: pl.Series, reference: Value
+) -> tuple[dict[str, Value], str | None]:
+    """The values to compare with the reference by label, or a factor to raise by 1 instead."""
+    if not isinstance(reference, float):
+        return {str(level): level for level in _levels(column)[1:]}, None
+    first, *others = (each for each in model.factors.values() if column.name in each.variables)
+    if (
+        not others and not first.is_basis and len(first.variables) == 1
+    ):  # in the units of the exposure's own row
+        return {"": reference}, first.name
+    above = [level for level in _levels(column) if level != reference] or [reference + 1]
+    return {f"{_text(level)} vs {_text(reference)}": level for level in above}, None
 
 
-def _matrix(model: Model, rows: pl.DataFrame, people: list[dict[str, Value]]) -> Floats:
-    return model.matrix(pl.DataFrame(people, {name: rows.schema[name] for name in people[0]}))
+def _matrix(
+    model: Model, rows: pl.DataFrame, people: list[dict[str, Value]], raised: str | None = None
+) -> Floats:
+    frame = pl.DataFrame(people, {name: rows.schema[name] for name in people[0]})
+    return model.matrix(frame, raised)
 
 
 def _smallest_cell(rows: pl.DataFrame, names: list[str]) -> int:

@@ -7,7 +7,7 @@ import polars as pl
 
 from studybase.analysis.columns import PUBLISHED, SCALE, floats
 from studybase.analysis.result import LevelCount, WeightSummary
-from studybase.arrays import group_totals
+from studybase.arrays import group_totals, quantiles
 from studybase.harmonize.records import CASE, COUNT, WEIGHT
 from studybase.study.model import Study
 from studybase.survey.weights import effective_size
@@ -71,7 +71,7 @@ def weight_summaries(rows: pl.DataFrame) -> list[WeightSummary]:
                     people=count.sum(),
                     total=weight @ count,
                     minimum=weight.min(),
-                    median=np.quantile(weight, 0.5, weights=count, method="inverted_cdf"),
+                    median=float(quantiles(weight, count, 0.5)),
                     maximum=weight.max(),
                     effective_size=size,
                     design_effect=count.sum() / size,

@@ -68,8 +68,15 @@ def _is_survey(source: Source) -> bool:
 def _samples(study: Study) -> list[list[str]]:
     together = defaultdict(list)
     for name, source in sorted(study.sources.items()):
-        shared = source.survey and source.survey.name
-        together[shared or (() if _sampled_by_set(source) else (name,))].append(name)
+        if source.survey and source.survey.name:
+            together["design", source.survey.name].append(name)
+        elif _sampled_by_set(source):
+            together["sets", ""].append(name)
+        elif source.role == "cases" and not source.survey:
+            # No design fixed how many cases each file holds, so the files are not strata.
+            together["registry", ""].append(name)
+        else:
+            together["source", name].append(name)
     return list(together.values())
 
 

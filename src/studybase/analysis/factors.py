@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from studybase.analysis.columns import floats
 from studybase.analysis.formula import formula_error
-from studybase.arrays import Floats
+from studybase.arrays import Floats, quantiles
+from studybase.harmonize.records import COUNT
 
 ARITHMETIC: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,
@@ -62,7 +64,7 @@ def make_factor(text: str, rows: pl.DataFrame) -> Factor:
         raise formula_error(text, "A term needs one of the study's variables.")
     if isinstance(node, ast.Call) and getattr(node.func, "id", None) in BASES and node.args:
         inner = node.args[0]
-        basis = _basis(text, node, _finite(text, inner, rows))
+        basis = _basis(text, node, _finite(text, inner, rows), floats(rows, COUNT))
         labels = [str(k + 1) for k in range(basis(np.zeros(1)).shape[1])]
         return Factor(
             text, variables, labels, lambda at: basis(_finite(text, inner, at)), is_basis=True
@@ -128,7 +130,7 @@ def _evaluate(text: str, node: ast.expr, rows: pl.DataFrame) -> Floats:
     return np.asarray(function(*(_evaluate(text, each, rows) for each in operands)), dtype=float)
 
 
-def _basis(text: str, call: ast.Call, x: Floats) -> Callable[[Floats], Floats]:
+def _basis(text: str, call: ast.Call, x: Floats, count: Floats) -> Callable[[Floats], Floats]:
     from scipy.interpolate import BSpline, CubicSpline
 
     kind = ast.unparse(call.func)
@@ -140,7 +142,7 @@ def _basis(text: str, call: ast.Call, x: Floats) -> Callable[[Floats], Floats]:
     if knots is None:
         if inner < 0:
             raise formula_error(text, "Its df must be at least its degree.")
-        knots = np.quantile(x, np.arange(1, inner + 1) / (inner + 1))
+        knots = quantiles(x, count, np.arange(1, inner + 1) / (inner + 1))
     edges = np.array([x.min(), *sorted(knots), x.max()])
     if (np.diff(edges) <= 0).any():
         raise formula_error(

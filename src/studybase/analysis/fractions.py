@@ -61,7 +61,8 @@ def _fractions_of(variable: str, cases: pl.DataFrame, model: Model) -> list[_Fra
     levels = factor.labels if factor and factor.is_categorical else []
     reference = pl.lit(levels[0] if levels else 0.0, cases.schema[variable])
     excess = model.matrix(cases) - model.matrix(cases.with_columns(reference.alias(variable)))
-    groups = {"": cases.select(pl.col(variable) != reference).to_series().to_numpy()}
+    exposed = (cases[variable] != levels[0]).to_numpy() if levels else excess.any(axis=1)
+    groups = {"": np.asarray(exposed)}
     groups |= {level: (cases[variable] == level).to_numpy() for level in levels[1:]}
     if not groups[""].any():
         raise FitError(f"No case is exposed to '{variable}', so it has no attributable fraction.")
@@ -78,11 +79,14 @@ def _fractions_of(variable: str, cases: pl.DataFrame, model: Model) -> list[_Fra
 
 def fraction_notes(sample: Sample) -> list[Note]:
     """What an attributable fraction assumes, and a warning where the data belie it."""
-    notes = [
-        Note(text=f"The fraction for '{name}' compares each case with itself at {name} = 0.")
-        for name in sample.analysis.attributable
-        if sample.rows.schema[name].is_float() and not sample.rows[name].is_in([0.0, 1.0]).all()
-    ]
+    notes = []
+    for name in sample.analysis.attributable:
+        if sample.rows.schema[name].is_float() and not sample.rows[name].is_in([0.0, 1.0]).all():
+            values = floats(sample.rows, name)
+            outside = not values.min() <= 0 <= values.max()
+            text = f"The fraction for '{name}' compares each case with itself at {name} = 0."
+            text += " That is outside the data; shift it, or give it levels." * outside
+            notes.append(Note(text=text, warning=outside))
     if not sample.analysis.attributable or sample.measure != "odds_ratio":
         return notes
     text = "An attributable fraction from an odds ratio assumes that the outcome is rare."

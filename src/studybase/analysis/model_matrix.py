@@ -71,11 +71,14 @@ class Model:
         """The terms that hold this variable and no other."""
         return [term for term in self.terms if term.variables == [variable]]
 
-    def matrix(self, rows: pl.DataFrame) -> Floats:
+    def matrix(self, rows: pl.DataFrame, raised: str | None = None) -> Floats:
+        """`raised` names a numeric factor to take at 1 above its value."""
         x = np.empty((rows.height, len(self.labels)))
         for start in range(0, rows.height, BLOCK_ROWS):
             block = rows.slice(start, BLOCK_ROWS)
             values = {name: factor.columns(block) for name, factor in self.factors.items()}
+            if raised:
+                values[raised] = values[raised] + 1
             for term in self.terms:
                 parts = zip(term.factors, np.transpose(term.picks), strict=True)
                 product = math.prod(values[factor.name][:, picked] for factor, picked in parts)
@@ -90,7 +93,7 @@ def build_model(formula: str, rows: pl.DataFrame, absorbed: Collection[str] = ()
     listed = [tuple(made[text] for text in term) for term in parsed]
     present = [{factor.name for factor in term} for term in listed]
     # An absorbed variable's own effect cannot be estimated, but it can still modify another's.
-    fixed = set(absorbed)
+    fixed = {factor.name for factor in made.values() if set(factor.variables) <= set(absorbed)}
     modifiers = {name for names in present if not names <= fixed for name in names & fixed}
     terms: list[Term] = []
     first = 0
@@ -106,7 +109,10 @@ def build_model(formula: str, rows: pl.DataFrame, absorbed: Collection[str] = ()
                 formula, f"It has more than the limit of {MAX_TERMS} columns. Match on, or merge, "
                 "the variables with many levels."
             )  # fmt: skip
-        terms.append(Term(factors, list(itertools.product(*choices)), first))
+        picks = list(itertools.product(*choices))
+        if all(factor.is_categorical for factor in factors) and not any(picks[0]):
+            picks.pop(0)  # a column for every cell would add up to the intercept
+        terms.append(Term(factors, picks, first))
         first += len(terms[-1].picks)
     return Model(terms)
 

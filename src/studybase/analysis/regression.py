@@ -73,7 +73,7 @@ def _findings(
         notes=notes + fraction_notes(sample),
         curves=curves(sample, model, beta, of_beta),
     )
-    if by_model and regression.is_likelihood:
+    if by_model and regression.is_likelihood and (sample.weight == sample.count).all():
         findings.tests += _likelihood_tests(fit.maximum)
     if regression.population:
         _compare(findings, sample, model, values, design)

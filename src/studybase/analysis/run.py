@@ -12,6 +12,7 @@ from studybase.analysis import case_cohort, cumulative, density, select
 from studybase.analysis.columns import SCALE
 from studybase.analysis.describe import level_counts, weight_summaries
 from studybase.analysis.designs import build_designs
+from studybase.analysis.follow_up import until_midnight
 from studybase.analysis.levels import check_levels
 from studybase.analysis.model_matrix import build_model
 from studybase.analysis.result import AnalysisResult, Findings, Note
@@ -144,7 +145,7 @@ def _prepared_rows(
     sources = select.one_row_a_person(study, name, sources)
     selection = select.in_subgroup(study, name, select.eligible(study, sources))
     if analysis.design == "case-cohort":
-        selection = case_cohort.take_sample(study, sources, selection)
+        selection = case_cohort.take_sample(study, analysis, sources, selection)
     selection = select.complete(analysis, selection)
     rows = selection.rows.with_columns(pl.lit(1.0).alias(SCALE))
     result.flow = selection.flow
@@ -156,7 +157,9 @@ def _prepared_rows(
             f"No {'controls' if result.cases else 'cases'} are left to analyse. See where they "
             "were excluded in the flow of records, and check 'where', 'include' and 'period'."
         )
-    result.notes += selection.notes + _check_times(study, sources, rows)
+    if _times_are_dates(study, sources):
+        rows = until_midnight(rows)
+    result.notes += selection.notes + check_waves(study, analysis, rows)
     if not analysis.has_risk_sets:
         rows = select.over_period(study, rows)
     selection = select.Selection(rows, selection.flow, [])
@@ -175,7 +178,7 @@ def _prepared_rows(
     return rows
 
 
-def _check_times(study: Study, sources: Sources, rows: pl.DataFrame) -> list[Note]:
+def _times_are_dates(study: Study, sources: Sources) -> bool:
     kinds = {kind: name for name, each in sources.items() if (kind := each.summary.time_kind)}
     for name, source in study.sources.items():
         if source.covers:
@@ -185,7 +188,7 @@ def _check_times(study: Study, sources: Sources, rows: pl.DataFrame) -> list[Not
             f"Times are dates in '{kinds['date']}' and plain numbers in '{kinds['number']}'. "
             "Give every time, 'covers' and 'period' on one scale."
         )
-    return check_waves(study, rows)
+    return "date" in kinds
 
 
 def _sample(study: Study, name: str, sources: Sources, rows: pl.DataFrame) -> Sample:

@@ -12,6 +12,7 @@ from studybase.analysis.result import Note
 from studybase.arrays import Bools, Floats
 from studybase.errors import StudyError
 from studybase.harmonize.records import CASE, COUNT, TIME
+from studybase.study.analysis import Analysis
 from studybase.study.base import EPOCH, Span, as_number
 from studybase.study.model import Study
 from studybase.study.source import Source
@@ -54,8 +55,10 @@ def _months(date: dt.date, days: int) -> float:
     return 12 * date.year + date.month + days / calendar.monthrange(date.year, date.month)[1]
 
 
-def check_waves(study: Study, rows: pl.DataFrame) -> list[Note]:
+def check_waves(study: Study, analysis: Analysis, rows: pl.DataFrame) -> list[Note]:
     _refuse_uncovered(study, rows)
+    if not analysis.has_risk_sets:  # risk sets count the cases that such a wave leaves unmatched
+        _refuse_emptied(study, rows)
     waves = {
         name: source
         for name, source in sorted(study.sources.items())
@@ -68,7 +71,16 @@ def check_waves(study: Study, rows: pl.DataFrame) -> list[Note]:
             continue
         if not (dated or first.is_weighted or second.is_weighted):
             continue
-        if _different_people(study, rows, one, other):
+        people = [rows.filter(pl.col(SOURCE) == name) for name in (one, other)]
+        if any(each.is_empty() for each in people):
+            continue
+        if variable := _telling_apart(study, *people):
+            text = (
+                f"'{one}' and '{other}' cover the same time. They are taken to be different "
+                f"people because they share no value of '{variable}'. If that is not so, give each "
+                "its own stretch of 'covers'."
+            )
+            notes.append(Note(text=text, warning=True))
             continue
         design = first.survey and first.survey.name
         if dated or not (design and second.survey and design == second.survey.name):
@@ -116,11 +128,26 @@ def _refuse_uncovered(study: Study, rows: pl.DataFrame) -> None:
     )
 
 
-def _different_people(study: Study, rows: pl.DataFrame, one: str, other: str) -> bool:
-    """Whether some variable tells the two sources' people apart, as a state or an age band does."""
-    first, second = (rows.filter(pl.col(SOURCE) == name) for name in (one, other))
-    if first.is_empty() or second.is_empty():
-        return True
+def _refuse_emptied(study: Study, rows: pl.DataFrame) -> None:
+    """Otherwise the cases of the whole period would be set against part of its population."""
+    present = set(rows[SOURCE].unique())
+    waves = {name: source for name, source in study.sources.items() if source.role == "controls"}
+    held = [source.covers for name, source in waves.items() if name in present]
+    time = floats(rows.filter(CASE), TIME)
+    stranded = ~np.any([is_covered(time, span) for span in held], axis=0)
+    for name, source in waves.items():
+        if name in present or not source.covers or source.covers in held:
+            continue
+        its_own = is_covered(time, source.covers) | np.isnan(time)
+        if (stranded & its_own).any() and overlap(source.covers, study.period):
+            raise StudyError(
+                f"The wave '{name}' has no record left to analyse, so its cases have no controls. "
+                "See the flow of records, and narrow 'period' if it lacks a variable."
+            )
+
+
+def _telling_apart(study: Study, first: pl.DataFrame, second: pl.DataFrame) -> str | None:
+    """A variable on which two sources' people all differ, as a state or an age band may."""
     for name, variable in study.variables.items():
         a, b = (
             each[name].drop_nulls().unique().to_physical().to_numpy() for each in (first, second)
@@ -128,5 +155,5 @@ def _different_people(study: Study, rows: pl.DataFrame, one: str, other: str) ->
         if len(a) and len(b):
             apart = a.max() < b.min() or b.max() < a.min()
             if apart or (variable.categories and not np.isin(a, b).any()):
-                return True
-    return False
+                return name
+    return None

@@ -51,6 +51,7 @@ class _PartialLikelihood:
         # A case with an empty risk set, perhaps emptied by a replicate, has no term.
         self.case_weight = weight[self.cases] * (risk_sets.sizes(weight != 0) > 0)
         self.observed = self.case_weight @ x[self.cases]
+        self.spans = risk_sets.spans
         self.tie = combine_codes(*(part.pool for part in self.parts))
         self.efron = efron and bool(risk_sets.holds_case.any())
         if self.efron:
@@ -90,8 +91,8 @@ class _PartialLikelihood:
         self.hazard = self.term_weight / total
         self.expected = self._expected(self.hazard)
         information = -weighted_gram(self.means, self.term_weight)
-        for part in self.parts:
-            information += weighted_gram(self.x[part.rows], self.expected[part.rows])
+        for rows in self.spans:
+            information += weighted_gram(self.x[rows], self.expected[rows])
         return Likelihood(
             float(self.observed @ padded - self.term_weight @ np.log(total)),
             (self.observed - self.term_weight @ self.means)[1:],
@@ -103,7 +104,7 @@ class _PartialLikelihood:
         rows = np.zeros((len(self.x), *per_term.shape[1:]))
         for part, pool in zip(self.parts, self.pools, strict=True):
             pooled = group_totals(per_term, pool, part.pools)
-            rows[part.rows] = part.sums.spread(pooled, self.risk[part.rows])
+            rows[part.rows] += part.sums.spread(pooled, self.risk[part.rows])
         if self.efron:
             absent = group_totals(per_term, self.term_tie, len(self.tie_size), self.left_out)
             rows[self.cases] -= (absent[self.tie].T * self.risk[self.cases]).T
@@ -120,6 +121,6 @@ class _PartialLikelihood:
 
     def risk_scores(self) -> Floats:
         scores = self._expected(self.hazard[:, None] * self.means)
-        for part in self.parts:
-            subtract_scaled(scores[part.rows], self.expected[part.rows], self.x[part.rows])
+        for rows in self.spans:
+            subtract_scaled(scores[rows], self.expected[rows], self.x[rows])
         return scores[:, 1:]

@@ -55,5 +55,5 @@ def _over_sets(risk_sets: RiskSets, values: Floats, rows: int) -> Floats:
     """For each row, the sum of the sets' `values` over the risk sets that hold it."""
     sums = np.zeros((rows, values.shape[1]))
     for part in risk_sets.parts:
-        sums[part.rows] = part.sums.spread(group_totals(values, part.pool, part.pools))
+        sums[part.rows] += part.sums.spread(group_totals(values, part.pool, part.pools))
     return sums

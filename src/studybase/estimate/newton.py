@@ -103,7 +103,7 @@ def _whitening(start: Likelihood, names: Sequence[str], spread: Floats) -> Float
     if flat.any():
         # The likelihood still slopes if the term varies among cases and not in their risk sets.
         if (sloping := flat & (np.abs(start.score / spread) > 1e-8 * abs(start.value))).any():
-            raise _separation(names, sloping * 1.0)
+            raise _separation(names, sloping.astype(float))
         raise FitError(
             f"{_listed(names, flat)} does not vary among the records that are compared, so it is "
             "collinear with the matching, the strata or the intercept. Take it out of the formula."

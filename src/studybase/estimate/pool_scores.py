@@ -61,8 +61,9 @@ def pool_scores(
     if own_weight.any():
         subtract_scaled(mean, own_weight * own_share, x.take(cases, axis=0))
     subtract_scaled(mean, mean[:, 0].copy(), others)  # now the total score, negated
+    for rows in risk_sets.spans:
+        subtract_scaled(scores[rows], scores[rows, 0].copy(), x[rows])
     for part in risk_sets.parts:
-        subtract_scaled(scores[part.rows], scores[part.rows, 0].copy(), x[part.rows])
         pooled = group_totals(mean, part.pool, part.pools, reach * per_weight)
         scores[part.rows] += part.sums.spread(pooled, weight[part.rows])
     if own_weight.any():

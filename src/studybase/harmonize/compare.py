@@ -6,6 +6,7 @@ several people share it, and counts of people go through `Note.counts`.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import combinations
 
 import polars as pl
 
@@ -53,7 +54,12 @@ def compare_sources(study: Study, sources: dict[str, Harmonized]) -> list[Note]:
             notes += _levels_lacking_in_a_wave(study, name, present)
         else:
             notes += _numbers(name, present, variable.top_code)
-    return [*notes, *_lost_times(sources), *_weight_totals(study, sources)]
+    return [
+        *notes,
+        *_lost_times(sources),
+        *_weight_totals(study, sources),
+        *_one_survey_twice(study),
+    ]
 
 
 def _warning(text: str, *counts: int) -> Note:
@@ -246,3 +252,17 @@ def _weighted(found: Harmonized, rows: pl.Expr) -> float:
     return float(
         found.records.filter(pl.col(ELIGIBLE) & rows).select(people.sum()).collect().item()
     )
+
+
+def _one_survey_twice(study: Study) -> Iterator[Note]:
+    clustered = [
+        (name, source.file, survey.name)
+        for name, source in study.sources.items()
+        if source.file and (survey := source.survey) and (survey.psu or survey.replicates)
+    ]
+    for (one, files, design), (other, other_files, other_design) in combinations(clustered, 2):
+        if files == other_files and not (design and design == other_design):
+            yield _warning(
+                f"Sources '{one}' and '{other}' read the same survey, but the variance treats "
+                "them as independent. Give both the same 'name' under 'survey'."
+            )

@@ -2,7 +2,6 @@
 
 import polars as pl
 
-from studybase.errors import StudyError, suggest
 from studybase.harmonize import records
 from studybase.harmonize.flow import Flow
 from studybase.harmonize.operand import Operand
@@ -15,12 +14,9 @@ from studybase.ingest.codes import (
 )
 from studybase.ingest.combine import LOST_DIGITS
 from studybase.ingest.numbers import parse_numbers
-from studybase.ingest.plan import replicate_number
-from studybase.ingest.table import Table
 from studybase.study.source import Source
-from studybase.study.survey import Replicates
 
-_LEAVE_OUT = "Correct the file, or leave such rows out with 'where'."
+LEAVE_OUT = "Correct the file, or leave such rows out with 'where'."
 MAX_COUNT = 1e12
 
 
@@ -47,7 +43,7 @@ def read_weights(flow: Flow, expression: str) -> pl.Series:
         found.values.is_null(),
     )
     bad = (weights < 0) | weights.is_infinite()
-    convert.fault(f"a weight is negative or infinite. {_LEAVE_OUT}", bad, weights)
+    convert.fault(f"a weight is negative or infinite. {LEAVE_OUT}", bad, weights)
     flow.exclude("Zero weight", weights == 0)
     return where(~bad, weights, None).fill_null(0)
 
@@ -73,7 +69,7 @@ def design_columns(flow: Flow, source: Source) -> dict[str, pl.Series]:
 
 def _required(flow: Flow, key: str, expression: str) -> Operand:
     convert, found = flow.evaluate(key, expression)
-    convert.fault(f"{found.name} is missing for someone. {_LEAVE_OUT}", found.values.is_null())
+    convert.fault(f"{found.name} is missing for someone. {LEAVE_OUT}", found.values.is_null())
     return found
 
 
@@ -94,7 +90,7 @@ def _groups(flow: Flow, key: str, found: Operand) -> pl.Series:
 def _population_sizes(flow: Flow, key: str, found: Operand) -> pl.Series:
     convert = flow.converter(key)
     sizes = convert.numbers(found)
-    convert.fault(f"{found.name} is negative. {_LEAVE_OUT}", sizes < 0, sizes)
+    convert.fault(f"{found.name} is negative. {LEAVE_OUT}", sizes < 0, sizes)
     return sizes
 
 
@@ -133,38 +129,3 @@ def id_order(ids: pl.Series) -> pl.Series:
     padded = where(numbers.is_not_null(), ids.str.zfill(24), None)
     keys = pl.DataFrame({"number": numbers, "padded": padded, "id": ids})
     return keys.select(pl.arg_sort_by(keys.columns, nulls_last=True)).to_series()
-
-
-def replicate_names(table: Table, replicates: Replicates, source: str) -> list[str]:
-    prefix, count, metadata = replicates.prefix, replicates.count, table.metadata
-    found = sorted((n, name) for name in metadata.columns if (n := replicate_number(name, prefix)))
-    numbers = [number for number, _ in found]
-    if numbers == list(range(1, count + 1)):
-        return [name for _, name in found]
-    start = f"sources.{source}.survey.replicates: "
-    if not found:
-        raise StudyError(
-            f"{start}there is no column '{prefix}1' in {metadata.files}. Correct 'prefix'.",
-            suggest(f"{prefix}1", metadata.available).strip(),
-        )
-    lacking = next((number for number in range(1, count + 1) if number not in numbers), None)
-    raise StudyError(
-        f"{start}'count' is {count}, but {metadata.files} has {len(found)} such columns, from "
-        f"'{found[0][1]}' to '{found[-1][1]}'"
-        + (f", and no '{prefix}{lacking}'" if lacking else "")
-        + ". The variance needs every replicate; correct 'count' or the file."
-    )
-
-
-def read_replicate(flow: Flow, table: Table, name: str) -> pl.Series:
-    """In the file's own numeric type, since 80 columns of a national survey fill memory."""
-    convert, raw = flow.converter("survey.replicates"), table.column(name).values
-    weights = raw if raw.dtype.is_numeric() else convert.numbers(Operand(raw, f"'{name}'"))
-    if not weights.has_nulls() and (weights.dtype.is_integer() or weights.is_finite().all()):
-        return weights
-    usable = weights.is_finite().fill_null(False)
-    convert.fault(
-        f"a replicate weight is missing or infinite. {_LEAVE_OUT}",
-        raw.is_null() | weights.is_infinite(),
-    )
-    return where(usable, weights, None).fill_null(0)

@@ -17,6 +17,7 @@ from pydantic import BaseModel
 ID = "_id"  # String, unique; the same text whichever file format held the number
 ELIGIBLE = "_eligible"  # Boolean: passed every step of the source's flow
 CASE = "_case"  # Boolean
+EVENT = "_event"  # optional Boolean, with `case`: also true for an event too late to count
 COUNT = "_count"  # Int64: the people that the row repeats
 WEIGHT = "_weight"  # Float64, as published; 1 without a weight, 0 where it is unusable
 STRATUM, PSU = "_stratum", "_psu"  # optional String codes

@@ -1,6 +1,7 @@
 """Harmonize one source."""
 
 from dataclasses import replace
+from functools import partial
 
 import polars as pl
 
@@ -9,6 +10,7 @@ from studybase.harmonize import design, records
 from studybase.harmonize.expressions import Scope
 from studybase.harmonize.flow import Flow
 from studybase.harmonize.records import Harmonized, SourceSummary
+from studybase.harmonize.replicates import read_replicates
 from studybase.harmonize.times import follow_up, limit_events, read_times
 from studybase.harmonize.tokens import names_in
 from studybase.harmonize.variables import Recoded, cut, recode
@@ -16,8 +18,6 @@ from studybase.ingest.plan import name_key
 from studybase.ingest.table import Table
 from studybase.study.model import Study
 from studybase.study.source import Column, Source
-
-REPLICATES_AT_ONCE = 8  # enough to share among cores, without holding all of them twice
 
 
 def harmonize_source(study: Study, name: str, table: Table) -> Harmonized:
@@ -37,6 +37,7 @@ def harmonize_source(study: Study, name: str, table: Table) -> Harmonized:
             weights = design.read_weights(flow, source.survey.weight)
     period = study.period if source.role == "both" else None
     columns = {records.CASE: case, records.COUNT: flow.people, records.WEIGHT: weights}
+    columns |= {records.EVENT: had_event} if source.case else {}
     columns |= follow_up(flow, times, had_event, case, period)
     columns |= design.design_columns(flow, source)
     for file, unmatched in table.unmatched():
@@ -133,16 +134,12 @@ def _in_id_order(
 
     columns = {records.ID: ids, records.ELIGIBLE: flow.eligible, **columns}
     parts = [_arranged(columns, order)]
-    if source.survey and source.survey.replicates:
+    if (survey := source.survey) and survey.replicates and survey.weight:
         with flow.collecting():
-            names = design.replicate_names(table, source.survey.replicates, flow.source)
-            numbered = list(enumerate(names, 1))
-            for start in range(0, len(names), REPLICATES_AT_ONCE):
-                weights = {
-                    records.replicate_column(number): design.read_replicate(flow, table, name)
-                    for number, name in numbered[start : start + REPLICATES_AT_ONCE]
-                }
-                parts.append(_arranged(weights, order))
+            weights, arranged = columns[records.WEIGHT], partial(_arranged, order=order)
+            parts += read_replicates(
+                flow, table, survey.replicates, survey.weight, weights, arranged
+            )
     return pl.DataFrame([column for part in parts for column in part])
 
 

@@ -55,6 +55,11 @@ class RiskSets:
     def holds_case(self) -> Bools:
         return np.any([part.holds_case for part in self.parts], axis=0)
 
+    @property
+    def spans(self) -> list[slice]:
+        """The rows of the parts, once each: several parts may share theirs."""
+        return list({part.rows.start: part.rows for part in self.parts}.values())
+
     def others(self, values: Floats) -> Floats:
         """The sum of `values` over each set without its case; one row for each part."""
         own = values[self.cases]
