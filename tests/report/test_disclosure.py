@@ -177,9 +177,11 @@ def test_the_controls_of_pairs_do_not_give_the_number_of_cases(tmp_path):
     assert len(known["cases"]) < (2 if has_total else 3)
 
 
-def test_a_score_has_no_mean_if_few_people_have_one_of_its_values(tmp_path):
+def test_a_score_has_no_mean_or_crude_slope_if_few_people_have_one_of_its_values(tmp_path):
     cells = {0: (300, 300), 1: (200, 150), 2: (3, 50)}
-    published = publish(*counted(cells, {}, {"score": {}}, disclosure="cms"), tmp_path)
+    analyses = {"main": {"design": "cumulative", "formula": "score"}}
+    published = publish(*counted(cells, analyses, {"score": {}}, disclosure="cms"), tmp_path)
+    assert published.one("estimates", variable="score")["suppressed"] == "true"
     assert published.cells("Table 1", "score, mean (SD)") == ["hidden", "0.500 (0.671)"]
 
 

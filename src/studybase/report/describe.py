@@ -8,11 +8,9 @@ import polars as pl
 from studybase.analysis.columns import SOURCE
 from studybase.analysis.result import AnalysisResult
 from studybase.harmonize.records import CASE, COUNT
-from studybase.report.disclosure.guard import HIDDEN, Count, Guard, significant
+from studybase.report.disclosure.guard import HIDDEN, SCORE_VALUES, Count, Guard, significant
 from studybase.report.tally import COLUMNS, EVERYONE, GROUPS, Cell, Eligible, Entry, Sums, tally
 from studybase.study.model import Study
-
-SCORE_VALUES = 12
 
 
 class Share(NamedTuple):

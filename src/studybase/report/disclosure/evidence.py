@@ -61,9 +61,14 @@ class Evidence:
         cell = Cell("table2", self.result.name, group, row.variable, row.level)
         if row.level:
             return self.guard.is_open(cell, getattr(row, group))
-        return not any(
-            moved[:4] == cell[:4] for moved in self.guard.moves
-        )  # it may have two values
+        if self.support and row.variable in self.support.scores:
+            # Its slope is an equation in the counts of any variable that the score recodes.
+            is_rare = self.guard.is_small(self.support.scores[row.variable])
+            return not is_rare and not any(
+                c.column == group and c.variable for c in self.guard.moves
+            )
+        # A number may have just two values, each with a cell.
+        return not any(moved[:4] == cell[:4] for moved in self.guard.moves)
 
     def _rows(self, variable: str, levels: Levels) -> list[LevelCount]:
         rows = self._counts.get(variable, {})

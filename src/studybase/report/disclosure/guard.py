@@ -19,6 +19,7 @@ class Count(NamedTuple):
 
 
 HIDDEN = Count(None)
+SCORE_VALUES = 12  # a number with no more values than this is a table in disguise
 
 
 @dataclass(frozen=True)

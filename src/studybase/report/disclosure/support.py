@@ -10,12 +10,14 @@ from studybase.analysis.factors import make_factor
 from studybase.analysis.formula import parse_formula
 from studybase.analysis.result import AnalysisResult
 from studybase.harmonize.records import CASE, COUNT, SUBCOHORT
+from studybase.report.disclosure.guard import SCORE_VALUES
 from studybase.study.analysis import Analysis, variables_in
 
 
 @dataclass(frozen=True)
 class Support:
     fewest: dict[frozenset[str], int]  # cases or controls in a cross-table's least occupied cell
+    scores: dict[str, int]  # the same for each number with a few values, by value
     fewest_unseen: int  # in a table that a crude ratio rests on but no report shows; 0 if none
     # Whether the estimates are formulas in the cells of one table, which could be solved for them.
     is_crude: bool
@@ -49,6 +51,11 @@ def support_of(
         fewest[names] = min(people, fewest.get(names, people))
     return Support(
         fewest=fewest,
+        scores={
+            name: _fewest(rows, [name])
+            for name, count in distinct.items()
+            if rows.schema[name].is_float() and 2 < count <= SCORE_VALUES
+        },
         fewest_unseen=_fewest_unseen(analysis, rows) if is_one_table else 0,
         is_crude=is_crude,
         strata=varying if len(varying) > 1 and (is_saturated or analysis.is_table) else [],
