@@ -1,4 +1,4 @@
-"""Simulation studies, from a spec to a table and a report. See docs/simulation.md."""
+# Simulation studies, from a spec to a table and a report. See docs/simulation.md.
 
 from pathlib import Path
 
@@ -22,6 +22,7 @@ PLAN = SIMULATION.study
 include: "rules/common.smk"
 include: "rules/sources.smk"
 include: "rules/analyses.smk"
+include: "rules/shards.smk"
 include: "rules/simulation.smk"
 
 
