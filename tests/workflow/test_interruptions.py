@@ -110,3 +110,21 @@ def test_a_full_disk_is_named_and_the_same_command_finishes(project, updated, tm
         assert "Traceback" not in errors
         assert Project(tmp_path / f"full-{spare}").shared() == before
     assert_updated(Project(tmp_path / "finished"), updated)
+
+
+def test_a_step_that_the_system_kills_is_named_as_such(project, checkout):
+    script = checkout / "scripts/render_report.py"
+    script.write_text(f"{script.read_text()}    import os; os.kill(os.getpid(), 9)\n")
+    before = project.shared()
+    done = project.run(status=1, PYTHONPATH=str(checkout / "src"))
+    assert "A step was killed, most likely for want of memory" in done.stderr
+    assert project.shared() == before
+
+
+def test_data_that_change_during_a_run_are_not_kept_under_the_old_key(project, checkout):
+    script = checkout / "scripts/ingest_source.py"
+    arrives = f"open({str(project.cases)!r}, 'a').write('\\n')\n"
+    script.write_text(arrives + script.read_text())
+    done = project.run("--cores", "1", status=1, PYTHONPATH=str(checkout / "src"))
+    assert "cases {1}.csv: changed during the run" in done.stderr
+    assert "read registry" not in steps(done.stdout)

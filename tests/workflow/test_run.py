@@ -144,3 +144,11 @@ def test_a_bad_study_or_folder_is_told_before_anything_is_made(tmp_path):
     with pytest.raises(StudyError, match="titel"):
         run_study(project.study, project.results)
     assert not project.results.exists()
+
+
+def test_arguments_for_snakemake_are_checked_and_their_paths_start_at_the_user(project):
+    before = project.shared()
+    assert "unrecognized arguments: --bogus" in project.run("--", "--bogus", status=1).stderr
+    project.run("--", "--report")
+    assert b"Snakemake" in (project.root / "report.html").read_bytes()
+    assert project.shared() == before

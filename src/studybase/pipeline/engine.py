@@ -84,6 +84,7 @@ def main(modules: str, arguments: list[str]) -> None:
     if warm:
         run_scripts_in(warm)
         atexit.register(warm.close)
+    sys.argv[0] = "snakemake"  # as its usage errors name it
     try:
         cli.main(arguments)
     except SystemExit as stop:

@@ -138,7 +138,9 @@ def _engine(
         stdout=subprocess.PIPE,
         stderr=log,
         pass_fds=[lock.fileno()],  # held until Snakemake has gone too
-        env=os.environ | job_environment(results) | {LAUNCHED: "1", "PYTHONIOENCODING": "utf-8"},
+        env=os.environ
+        | job_environment(results)
+        | {LAUNCHED: str(Path.cwd()), "PYTHONIOENCODING": "utf-8"},
         encoding="utf-8",
         errors="replace",
     ) as engine:

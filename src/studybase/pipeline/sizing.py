@@ -5,29 +5,29 @@ from pathlib import Path
 
 from studybase.pipeline.plan import SOURCE_RULES, Plan, Step
 
-BASE_MB, BASE_MINUTES = 1_000, 5
+BASE_MB, BASE_MINUTES = 2_000, 10
 PACKED = (".gz", ".zip", ".bz2", ".xz", ".zsav", ".xlsx", ".parquet")
 EXPANSION = 3
+# Sizes go by whole blocks, since they are logged and a file's exact size can tell its rows.
+BLOCK_MB = 100
 
 
 def memory_mb(plan: Plan, step: Step, attempt: int) -> int:
-    factor = 3 if step.rule in SOURCE_RULES else 2
-    return int(BASE_MB + factor * _data_mb(plan, step)) * 2 ** (attempt - 1)
+    factor = 3 if step.rule in SOURCE_RULES else 4
+    return (BASE_MB + factor * BLOCK_MB * _blocks(plan, step)) * 2 ** (attempt - 1)
 
 
 def minutes(plan: Plan, step: Step, attempt: int) -> int:
     # A refit repeats the whole fit for each replicate.
     refits = step.rule == "fit_model" and step.study.analyses[step.name].variance == "refit"
-    return (
-        int(BASE_MINUTES + _data_mb(plan, step) / 50) * (20 if refits else 1) * 2 ** (attempt - 1)
-    )
+    return (BASE_MINUTES + 2 * _blocks(plan, step)) * (20 if refits else 1) * 2 ** (attempt - 1)
 
 
-def _data_mb(plan: Plan, step: Step) -> float:
-    """From the data files, since a group of steps is submitted before its inputs exist."""
+def _blocks(plan: Plan, step: Step) -> int:
+    """Of the data files, since a group of steps is submitted before its inputs exist."""
     total = 0
     for name in plan.inputs_of(step.name) if step.rule in SOURCE_RULES else plan.inputs:
         with suppress(OSError, ValueError):
             packed = Path(name).suffix.lower() in PACKED
             total += (plan.folder / name).stat().st_size * (EXPANSION if packed else 1)
-    return total / 1e6
+    return round(total / 1e6 / BLOCK_MB)

@@ -13,7 +13,7 @@ from studybase.pipeline.folder import ERRORS, PRIVATE, SCRATCH, STATE, claim, wr
 from studybase.pipeline.plan import CHECKSUMS, Plan, make_plan
 from studybase.pipeline.publish import is_published
 
-LAUNCHED = "STUDYBASE_LAUNCHED"
+LAUNCHED = "STUDYBASE_LAUNCHED"  # set by `launch`, to the folder that its user is in
 EXAMPLE = Path("example")
 # Sums must not depend on the number of cores, so BLAS has one thread whatever the job's share.
 _BLAS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -46,7 +46,7 @@ def enter_results(workflow: Any, kind: str) -> None:
     # Snakemake puts this in shell commands unquoted.
     if Path(sys.executable).exists():
         sys.executable = shlex.quote(sys.executable)
-    _report_beside_user(Path(workflow.workdir_init))
+    _report_beside_user(Path(os.environ.get(LAUNCHED, workflow.workdir_init)))
 
 
 def config_path(workflow: Any, key: str) -> Path:
