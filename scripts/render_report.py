@@ -2,9 +2,8 @@
 
 from pathlib import Path
 
-from studybase.report.publish import Publication, render
-
 from studybase.pipeline.job import job
+from studybase.report.publish import Publication, render
 
 with job(snakemake) as output:
     _, publication, _, _ = map(Path, snakemake.input.tabulated)

@@ -1,11 +1,10 @@
 """Write the tables, and all that the report may show, under disclosure control."""
 
-from studybase.report.publish import tabulate
-
 from studybase.pipeline.job import job
 from studybase.pipeline.outcome import Summary
 from studybase.pipeline.snapshot import changes_since, write_snapshot
 from studybase.pipeline.stored import read_results, read_sources
+from studybase.report.publish import tabulate
 
 with job(snakemake) as output:
     study = snakemake.params.study
