@@ -119,3 +119,19 @@ def test_every_problem_is_listed_at_once():
     assert len(caught.value.errors) == 6
     for text in ("'Maybe'", "mean 'Yes'", "mean 'smoke'", "infinite, as", "'levels'", "negative"):
         assert text in str(caught.value)
+
+
+def test_a_top_code_does_not_hide_a_missing_code():
+    ages, variables = [*range(20, 96)] * 5, {"age": {"top_code": 80}}
+    assert harmonize({"age": ages}, variables).summary.doubts == []
+    [doubt] = harmonize({"age": ages + [999] * 9}, variables).summary.doubts
+    assert "top code hides a value like 99 or 999" in doubt
+
+
+def test_a_missing_code_that_arithmetic_has_changed_is_noticed():
+    def doubts(expression):
+        columns = {"age": {"from": expression, "missing": [999]}}
+        return harmonize({"months": [24, 999]}, {"age": {}}, columns=columns).summary.doubts
+
+    assert "NULLIF" in doubts("months / 12")[0]
+    assert doubts("months") == doubts("ABS(months)") == []

@@ -110,7 +110,7 @@ def test_init_writes_a_study_that_passes_check(tmp_path, survey):
     age, sex = 20 + row % 59, 1 + row % 2
     values = (row, 100.0 + row, row % 5, row // 5 % 2, age, sex)
     controls = dict(zip(SURVEYS[survey], values, strict=True)) | shared
-    controls |= {f"PWGTP{n}": 100 + (row * n) % 50 for n in range(1, 81) if survey == "ACS"}
+    controls |= {f"PWGTP{n}": 75 + row + (row * n) % 50 for n in range(1, 81) if survey == "ACS"}
     pl.DataFrame(controls).write_csv(tmp_path / "the survey #1.csv")
     cases = {"id": row, "born": "1950-01-01", "died": "2012-03-04", "age": age} | shared
     pl.DataFrame(cases | {"gender": np.where(sex == 1, "M", "F")}).write_csv(tmp_path / "a.csv")

@@ -70,3 +70,19 @@ def test_totals_row(tmp_path):
     with pytest.raises(StudyError, match="totals"):
         read(path)
     assert read(path, skip_footer=1)["n"] == ["2", "3"]
+
+
+def test_a_sheet_with_most_of_the_columns_is_not_passed_over(tmp_path):
+    years = {
+        "2012": [["id", "age", "sex"], [1, 2, 3]],
+        "2013": [["id", "age", "gender"], [4, 5, 6]],
+    }
+    with pytest.raises(StudyError, match="which sheet"):
+        read(workbook(tmp_path, years), ["id", "age", "sex"])
+
+
+def test_dates_that_a_spreadsheet_half_converted(tmp_path):
+    days = [dt.date(2012, 5, 1), dt.date(2012, 7, 3), "24/03/2012", "13/01/2012"]
+    path = workbook(tmp_path, {"Data": [["id", "day"], *enumerate(days)]})
+    with pytest.raises(StudyError, match="swapped day and month"):
+        read(path, date_order="dmy")

@@ -33,7 +33,7 @@ EXPECTED = {
         CLEAN.replace("Al,", "Al,NA"),
         CLEAN.replace("Al,", "Al,."),
         "id;name;size\n007;Zoë;1,5\n008;Al;\n009;Bo;1.200,25\n",
-        gzip.compress(CLEAN.encode()),
+        gzip.compress(CLEAN.encode(), mtime=0),
         bz2.compress(CLEAN.encode()),
     ],
 )
@@ -69,7 +69,7 @@ def test_rows_that_are_not_records(tmp_path, content, message, keys):
         ('a,b\n1,"1,234"\n2,5\n', "decimal: comma"),
         ("a;b\n1;1.5\n2;2,5\n", "mixes decimal points"),
         ("<!DOCTYPE html><html>Page not found", "web page"),
-        (gzip.compress(CLEAN.encode())[:-12], "truncated"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "truncated"),
         (bytes(range(1, 200)), "not a format"),
         (b"**COMPRESSED** **COMPRESSED**", "CPORT"),
         (",".join(f"c{n}" for n in range(40_001)), "limit of 40,000 columns"),
@@ -158,3 +158,14 @@ def test_archive_limits(tmp_path, monkeypatch):
     monkeypatch.setattr(files, "FREE_EXPANSION", 1_000)
     with pytest.raises(StudyError, match="limit of 500 times"):
         read(written(tmp_path, gzip.compress(b"0" * 5_000_000)))
+
+
+def test_stray_quotes_cannot_swallow_rows(tmp_path):
+    with pytest.raises(StudyError, match="line 4: a quotation mark"):
+        read(written(tmp_path, 'id\tnote\tx\n1\t"odd\t5\n2\tb\t6\n3\tknife 6"\t7\n4\td\t8\n'))
+    assert read(written(tmp_path, 'id,note,x\n1,"two,\nlines",5\n2,b,6\n'))["id"] == ["1", "2"]
+
+
+def test_a_year_first_also_with_the_months_name(tmp_path):
+    path = written(tmp_path, "id,day\n1,12-Jan-15\n2,13-Mar-02\n")
+    assert read(path, date_order="ymd", earliest_year=2000)["day"] == ["2012-01-15", "2013-03-02"]

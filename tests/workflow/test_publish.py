@@ -89,3 +89,11 @@ def test_without_private_the_manifest_names_the_stale_files_but_none_outside():
     publish_run("next")
     assert not Path("tables/old.csv").exists()
     assert Path("../new/report.html").exists()
+
+
+def test_a_file_that_was_edited_is_kept_before_it_is_replaced():
+    Path("report.html").write_text("my edits")
+    Path("tables/new.csv").write_text("my own")
+    publish_run("new")
+    assert shared() == contents(Path("../new"))
+    assert sorted(contents(Path("private/replaced")).values()) == [b"my edits", b"my own"]

@@ -11,16 +11,11 @@ from itertools import combinations
 import polars as pl
 
 from studybase.analysis.result import Note
+from studybase.harmonize.missing_codes import SHARED_BY, like_missing_codes
 from studybase.harmonize.records import CASE, COUNT, ELIGIBLE, WEIGHT, Harmonized
 from studybase.study.model import Study
 
-SHARED_BY = 20  # people who must share a value before a note names it
 MISSING_GAP = 0.10
-_MISSING_CODES = (
-    *(sign * int(digit * n) for digit in "789" for n in range(1, 8) for sign in (1, -1)),
-    *(10**n - k for n in range(2, 8) for k in (2, 3)),
-    -1,
-)
 
 
 @dataclass(frozen=True)
@@ -137,7 +132,7 @@ def _levels_lacking_in_a_wave(study: Study, name: str, tallies: list[_Tally]) ->
 def _numbers(name: str, tallies: list[_Tally], top_code: float | None) -> Iterator[Note]:
     cleaned = []
     for tally in tallies:
-        suspect = _missing_codes(tally)
+        suspect = like_missing_codes(tally.values, tally.people)
         if suspect.any():
             named = tally.values.filter(suspect & (tally.people >= SHARED_BY))
             codes = ", ".join(f"{code:.0f}" for code in named) or "a value like 9, 77 or 999"
@@ -153,24 +148,6 @@ def _numbers(name: str, tallies: list[_Tally], top_code: float | None) -> Iterat
             if note := _range(name, tally, other, top_code):
                 yield note
                 break
-
-
-def _missing_codes(tally: _Tally) -> pl.Series:
-    """Values such as 77, 99 or -9 that lie beyond a gap, or that stand in a heap."""
-    values, people = tally.values, tally.people
-    is_code = values.is_in([float(code) for code in _MISSING_CODES])
-    others = values.filter(~is_code)
-    if not len(others) or tally.count(is_code) > tally.total / 2:
-        return is_code & False
-    low, high = others[0], others[-1]
-    gap, span = values.diff(), max(high - low, 1)
-    # The thin tail of a distribution has gaps too, but few people on either side of them.
-    is_sharp = (people >= 5) | (people.shift(1) >= SHARED_BY) | (gap > span)
-    above = ((values > high) & (gap > max(span / 10, 1)) & is_sharp).fill_null(False).cum_sum() > 0
-    below = (values < 0) & (low >= 0) & (len(others) > 2) | (values < min(low - span, 0))
-    around = sum(people.shift(by, fill_value=0) for by in (-2, -1, 1, 2)) / 4
-    heaped = (values >= 77) & (people >= SHARED_BY) & (people >= 8 * around)
-    return is_code & (above | below | heaped)
 
 
 def _range(name: str, tally: _Tally, other: _Tally, top_code: float | None) -> Note | None:

@@ -186,9 +186,19 @@ class _Evaluator:
             case "arithmetic" if arguments[1].kind == "interval":
                 start = self.value(arguments[0])
                 return functions.shifted(convert, start, node.text, arguments[1].text.strip())
-        return _apply(convert, node, [self.value(argument) for argument in arguments])
+        operands = [self.value(argument) for argument in arguments]
+        asks_for_codes = node.text == "+" and arguments[1:] == (Node("number", "0"),)
+        if node.kind not in ("is", "concatenate") and not asks_for_codes:
+            for operand in operands:
+                convert.refuse_numbered_labels(operand)
+        return _apply(convert, node, operands)
 
     def _logic(self, word: str, arguments: Sequence[Node]) -> pl.Series:
+        if any(argument.kind in ("number", "text") for argument in arguments):
+            raise self.convert.error(
+                f"each side of {word} must be a whole comparison. For one of several values, "
+                "write cause IN (1, 2)."
+            )
         combine, settled = (operator.and_, False) if word == "AND" else (operator.or_, True)
         result = self._truth(arguments[0])
         for argument in arguments[1:]:

@@ -103,6 +103,20 @@ class Converter:
         parsed = per_value(as_text(values), parse_numbers)
         return self._checked(operand, parsed, "a number", advice)
 
+    def refuse_numbered_labels(self, operand: Operand) -> None:
+        """Stata's `encode` and R's factors number the values 0, 1, 2 as 1, 2, 3."""
+        if not (labels := operand.description.labels):
+            return
+        codes, words = (
+            parse_numbers(pl.Series(each, dtype=pl.String))
+            for each in (list(labels), list(labels.values()))
+        )
+        if 2 * words.count() > len(words) and (codes != words).any():
+            raise self.error(
+                f"{operand.name} has labels that are numbers, and they differ from its codes. Add "
+                "_label to its name to use the labels, or + 0 to use the codes."
+            )
+
     def integers(self, operand: Operand) -> pl.Series | None:
         """The values if all are whole, with every digit of a long id."""
         values = operand.values
@@ -123,7 +137,8 @@ class Converter:
         advice = (
             "Write it as '2012-01-31'."
             if operand.is_literal
-            else "Correct the file, or check 'date_order' and 'dates' beside 'file'."
+            else "Correct the file, turn such values into NULL with CASE, or check 'date_order' "
+            "and 'dates' beside 'file'."
         )
         return self._checked(operand, per_value(text, dates.parse_iso), "a date", advice)
 

@@ -70,7 +70,24 @@ def _among_texts(convert: Converter, left: Operand, options: list[Operand]) -> p
             if left.description.guessed_encoding and not text.isascii():
                 raise convert.error(f"{left.name} never holds '{text}'. {ENCODING_ADVICE}")
             convert.doubts.append(f"{convert.place}: {left.name} is never '{text}'. Misspelled?")
+    if not left.is_literal:
+        _check_spellings(convert, left, texts, keys)
     return keys.is_in(wanted)
+
+
+def _check_spellings(convert: Converter, left: Operand, texts: list[str], keys: pl.Series) -> None:
+    """'0420' and '420' are one number, but different diagnoses."""
+    numeric = pl.Series(texts).filter(parse_numbers(pl.Series(texts)).is_not_null())
+    if numeric.is_empty():
+        return
+    spelled = as_text(left.values)
+    exact = spelled.is_in(numeric.implode())
+    convert.fault(
+        f"{left.name} spells one number in two ways, as 042 and 42. If they are one code, compare "
+        "it with a number, without quotes; if they differ, use LIKE.",
+        keys.is_in(keys.filter(exact).unique().implode()) & ~exact,
+        left.values,
+    )
 
 
 def _levels_named(convert: Converter, left: Operand, text: str) -> list[str]:

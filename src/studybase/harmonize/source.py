@@ -9,11 +9,12 @@ from studybase.errors import StudyError
 from studybase.harmonize import design, records
 from studybase.harmonize.expressions import Scope
 from studybase.harmonize.flow import Flow
+from studybase.harmonize.operand import Converter, Operand
 from studybase.harmonize.records import Harmonized, SourceSummary
 from studybase.harmonize.replicates import read_replicates
 from studybase.harmonize.times import follow_up, limit_events, read_times
 from studybase.harmonize.tokens import names_in
-from studybase.harmonize.variables import Recoded, cut, recode
+from studybase.harmonize.variables import Recoded, cut, is_declared_too_late, recode
 from studybase.ingest.plan import name_key
 from studybase.ingest.table import Table
 from studybase.study.model import Study
@@ -90,7 +91,9 @@ def _variables(flow: Flow, study: Study, source: Source) -> dict[str, pl.Series]
         if not variable.from_:
             with flow.collecting():
                 convert, raw = flow.evaluate(f"columns.{name}", source.expression(name))
-                made[name] = recode(convert, raw, source.columns.get(name, Column()), variable)
+                column = source.columns.get(name, Column())
+                made[name] = recode(convert, raw, column, variable)
+                _check_missing(flow, convert, source.expression(name), raw, column.missing)
     for name, variable in study.variables.items():
         if variable.from_ in made:
             made[name] = cut(made[variable.from_].values, variable)
@@ -105,6 +108,19 @@ def _variables(flow: Flow, study: Study, source: Source) -> dict[str, pl.Series]
 def _key(study: Study, variable: str) -> str:
     """The key in a source that a variable is read from."""
     return f"columns.{study.variables[variable].from_ or variable}"
+
+
+def _check_missing(
+    flow: Flow, convert: Converter, expression: str, result: Operand, codes: list[str]
+) -> None:
+    if not codes or flow.scope.find(expression, convert):
+        return
+    inputs = [found for word in names_in(expression) if (found := flow.scope.find(word, convert))]
+    if is_declared_too_late(result, inputs, codes):
+        flow.doubts.append(
+            f"{convert.place}: 'missing' applies to the expression's result, and one of its codes "
+            "is only in the columns. Remove it there, as in NULLIF(months, 999) / 12."
+        )
 
 
 def _include(flow: Flow, study: Study, variables: dict[str, pl.Series]) -> None:

@@ -1,5 +1,6 @@
 """Event times, the study period and follow-up."""
 
+import datetime as dt
 import math
 from dataclasses import dataclass, field
 from typing import Literal
@@ -12,8 +13,8 @@ from studybase.harmonize.functions import make_date
 from studybase.harmonize.operand import DATES_ADVICE
 from studybase.harmonize.records import ENTRY, EXIT, ORIGIN, TIME
 from studybase.ingest.codes import as_text, labels_of, per_value, where
-from studybase.ingest.dates import as_days, from_numbers, month_numbers
-from studybase.study.base import Span
+from studybase.ingest.dates import OPEN_ENDED, as_days, from_numbers, month_numbers
+from studybase.study.base import EPOCH, Span
 from studybase.study.source import Source, TimeParts
 
 Kind = Literal["date", "number"]
@@ -45,9 +46,30 @@ def read_times(flow: Flow, source: Source, period: Span | None) -> Times:
     if len(set(kinds.values())) > 1:
         flow.errors.append(_mixed(flow.source, kinds))
         return Times()
+    if (
+        period
+        and period.is_dates
+        and isinstance(source.time, TimeParts)
+        and _splits(period, source.time)
+    ):
+        flow.doubts.append(
+            f"sources.{flow.source}.time: with no day or month, an event is dated on the first, so "
+            "'period' takes whole months or years that it only partly spans. Move its ends."
+        )
     if times.kind == "number" and "origin" in times.values:
         _check_not_digits(flow, times)
     return times
+
+
+def _splits(period: Span, parts: TimeParts) -> bool:
+    """Whether the period starts or ends inside a month or year that the times cannot divide."""
+    edges = [
+        EPOCH + dt.timedelta(days)
+        for days in (period.bounds[0], min(period.bounds[1] + 1, OPEN_ENDED))
+    ]
+    return not parts.day and any(
+        day.day > 1 or (day.month > 1 and not parts.month) for day in edges
+    )
 
 
 def _mixed(source: str, kinds: dict[str, Kind]) -> StudyError:

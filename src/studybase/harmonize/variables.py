@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import polars as pl
 
 from studybase.errors import suggest
+from studybase.harmonize.missing_codes import hidden_codes
 from studybase.harmonize.operand import Converter, Operand
 from studybase.ingest.codes import as_text, keys_of, labels_of, match_key, per_value, where
 from studybase.ingest.numbers import parse_numbers
@@ -33,7 +34,11 @@ def recode(convert: Converter, raw: Operand, column: Column, variable: Variable)
         values, dropped = _translate(convert.within(~declared), raw, column, variable)
         values, declared = where(declared, None, values), declared | dropped
     else:
-        advice = "Correct the file, list it under 'missing', or give the variable 'levels'."
+        advice = (
+            "Correct the file, list it under 'missing', give the variable 'levels', or recode it, "
+            "as in CASE WHEN age = '90+' THEN 90 ELSE age END."
+        )
+        convert.refuse_numbered_labels(raw)
         values = convert.numbers(raw, advice)
     changes = {"Declared missing": declared & ~was_missing}
     if raw.reasons is not None:
@@ -49,6 +54,8 @@ def recode(convert: Converter, raw: Operand, column: Column, variable: Variable)
         values.is_infinite(),
     )
     values = where(values.is_finite(), values, None)
+    doubts = hidden_codes(raw, values, variable.top_code)
+    convert.doubts.extend(f"{convert.place}: {doubt}" for doubt in doubts)
     if (top := variable.top_code) is not None:
         changes[f"Top-coded at {top:.15g}"] = (values > top).fill_null(False)
         values = values.clip(upper_bound=top)
@@ -61,6 +68,12 @@ def cut(numbers: pl.Series, variable: Variable) -> Recoded:
     levels = pl.Series([None, *variable.cut_levels], dtype=pl.Enum(variable.categories))
     below = (numbers < cuts[0]).fill_null(False)
     return Recoded(levels.gather(band), {f"Missing, being below {cuts[0]:.15g}": below})
+
+
+def is_declared_too_late(result: Operand, inputs: list[Operand], codes: list[str]) -> bool:
+    """Whether a code under `missing` is in an expression's columns, but never in its result."""
+    unused = [code for code in codes if not _declared_missing(result, [code]).any()]
+    return any(_declared_missing(column, unused).any() for column in inputs)
 
 
 def _declared_missing(raw: Operand, codes: list[str]) -> pl.Series:

@@ -42,6 +42,7 @@ _SPELLINGS = (
 _SWAPPABLE = f"(?P<first>[0-9]{{1,2}})[-/.] ?(?P<middle>[0-9]{{1,2}})[-/.] ?{_ANY_YEAR}"
 # 2011-12 may be a survey cycle, so a year and month is a date only where a time is needed.
 _YEAR_MONTH = "^([0-9]{4})[-/]([0-9]{2})$"
+_MONTH_YEAR = "^([0-9]{2})[-/]([0-9]{4})$"
 _PARTS = ("year", "month", "day", "first", "middle", "hour", "minute", "second", "half")
 _COUNTED_FROM = {
     "sas": (dt.date(1960, 1, 1), DAY),
@@ -126,7 +127,7 @@ def as_days(moments: pl.Series) -> pl.Series:
 
 def parse_iso(text: pl.Series) -> pl.Series:
     """Dates in the form that `iso_dates` writes, or a year and month; null for other text."""
-    text = text.str.replace(_YEAR_MONTH, "${1}-${2}-01")
+    text = text.str.replace(_YEAR_MONTH, "${1}-${2}-01").str.replace(_MONTH_YEAR, "${2}-${1}-01")
     text = where(text.str.contains(ISO), text, None).str.replace("^(.{10})$", "${1}T00:00:00")
     moments = text.str.to_datetime("%Y-%m-%dT%H:%M:%S%.f", time_unit="us", strict=False)
     return without_midnights(moments)
@@ -144,8 +145,9 @@ def looks_like_dates(text: pl.Series) -> bool:
 def iso_dates(text: pl.Series, order: str | None, earliest_year: int | None) -> pl.Series:
     """Rewrite the dates as ISO text; other text is kept."""
     parts = _parts(text)
+    _refuse_half_converted(parts, text)
     year, month, day = _ordered(parts, text, order)
-    if (short := year < 100).any():
+    if (short := (year < 100) & (month > 0)).any():  # 0000-00-00 is a database's blank
         if earliest_year is None:
             raise StudyError(
                 "has dates with two-digit years. Add 'earliest_year' beside 'file': with "
@@ -169,6 +171,22 @@ def _parts(text: pl.Series) -> pl.DataFrame:
     return pl.select(pl.coalesce(groups).alias(part) for part, groups in found.items())
 
 
+def _refuse_half_converted(parts: pl.DataFrame, text: pl.Series) -> None:
+    """A spreadsheet of another country swaps the dates that it can, and leaves the rest as text."""
+    numbers = parts.select(
+        pl.col("year", "month", "day", "first", "middle").cast(pl.Int64, strict=False)
+    )
+    real = numbers.filter(pl.col("year") < 2999)
+    converted = real.filter(pl.col("month") != pl.col("day"))["day"]
+    left = real.drop_nulls("first").select(pl.max_horizontal("first", "middle")).to_series()
+    if len(converted) > 1 and len(left) and (converted <= 12).all() and (left > 12).all():
+        raise StudyError(
+            "has true dates for days up to the 12th and text for the others, so a spreadsheet has "
+            "probably swapped day and month in the first kind. Use the original file.",
+            f"It has {examples(text, 3)}.",
+        )
+
+
 def _ordered(
     parts: pl.DataFrame, text: pl.Series, order: str | None
 ) -> tuple[pl.Series, pl.Series, pl.Series]:
@@ -176,6 +194,9 @@ def _ordered(
         parts[part].cast(pl.Float64) for part in ("year", "day", "first", "middle")
     )
     month, swappable = month_numbers(parts["month"]), first.is_not_null()
+    if order == "ymd":  # 12-Jan-15 then starts with its year
+        turned = (year < 100) & text.str.contains("^[0-9]{2}[^0-9]*[A-Za-z]{3}") & ~swappable
+        year, day = where(turned, day, year), where(turned, year, day)
     if not swappable.any():
         return year, month, day.fill_null(1)
     order = order or _evident_order(text, year, first, middle)
@@ -187,7 +208,7 @@ def _ordered(
 
 def _evident_order(text: pl.Series, year: pl.Series, first: pl.Series, middle: pl.Series) -> str:
     # A placeholder such as 31/12/9999 may have been typed by another hand, and proves nothing.
-    real = first.is_not_null() & (year < 2999)
+    real = (first > 0).fill_null(False) & (year < 2999)
     day_first = (real & (first > 12) & from_parts(year, middle, first).is_not_null()).any()
     month_first = (real & (middle > 12) & from_parts(year, first, middle).is_not_null()).any()
     if day_first and month_first:

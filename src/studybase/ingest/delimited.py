@@ -93,7 +93,14 @@ def _records(
     width, usual = widths
     rows = (row for row in reader if any(map(str.strip, row)) and row != ["\x1a"])
     try:
+        ended = 0
         for row in islice(rows, request.settings.skip_rows, None):
+            if reader.line_num > ended + 1 and _holds_rows(row, delimiter):
+                raise request.error(
+                    f"line {above + reader.line_num}: a quotation mark here closes one on an "
+                    "earlier line, and the rows between would be lost. Remove the stray marks."
+                )
+            ended = reader.line_num
             if len(row) != width and (len(row) != usual or filled(row[width:])):
                 line = above + reader.line_num
                 # A footnote is narrower than the table, and is no fault if it is to be skipped.
@@ -108,6 +115,14 @@ def _records(
             f"line {above + reader.line_num}: a quotation mark is unclosed or misplaced, here or "
             f"above ({error}). Within quoted text, write it twice. Or the file is truncated."
         ) from None
+
+
+def _holds_rows(row: Row, delimiter: str) -> bool:
+    """Whether a quoted field's lines have just the delimiters of whole rows."""
+    return any(
+        "\n" in field and field.count(delimiter) == (len(row) - 1) * field.count("\n") > 0
+        for field in row
+    )
 
 
 def _ragged(line: int, found: int, expected: int, is_last: bool) -> str:

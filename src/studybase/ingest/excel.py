@@ -98,7 +98,12 @@ def _sheet(workbook: Any, request: Request) -> str:
         raise request.error(f"has no sheet '{declared}'.{suggest(declared, names)} {listed}")
     if len(names) > 1:
         fits = {n: _fit(_rows(_cells(workbook, n, "string", SAMPLE_ROWS)), request) for n in names}
-        names = [name for name in names if fits[name] == max(fits.values())]
+        best = max(fits.values())
+        # A sheet with most of the columns may be another year's records, under other names.
+        rival = (max(2, best[0] / 2), True)
+        names = [
+            name for name in names if fits[name] == best or (fits[name][1] and fits[name] >= rival)
+        ]
     if len(names) != 1:
         raise request.error(f"say which sheet holds the data, with 'sheet'. {listed}")
     return str(names[0])

@@ -19,6 +19,7 @@ from studybase.pipeline.folder import (
 )
 
 LEDGER = STATE / "published.json"
+REPLACED = PRIVATE / "replaced"
 # Only such files are ever removed, whatever a ledger or manifest lists.
 _OURS = re.compile(r"(tables|figures|private/(sources|analyses)/\w[\w.-]*)/[^/.][^/]*|report\.\w+")
 
@@ -29,14 +30,21 @@ def publish(files: Mapping[str, Path], key: str) -> None:
     Every copy is made before the first file is replaced, so a full disk changes nothing.
     """
     ledger = {name: _fingerprint(name, file) for name, file in files.items()}
-    earlier = list(read_json(LEDGER).get("files", {}))
+    written = read_json(LEDGER).get("files", {})
+    earlier, ours = list(written), set(written.values())
     if "kind" in (manifest := read_json(MANIFEST)):  # ours, and all that is left without private/
         earlier += manifest.get("outputs", {})
+        ours |= {
+            checksum(MANIFEST),
+            *(each["sha256"] for each in manifest.get("outputs", {}).values() if each),
+        }
     stale = [name for name in earlier if name not in files and _OURS.fullmatch(name)]
     # Listed first, so that a later run can clear up after a kill.
     write_json(LEDGER, {"key": None, "files": dict.fromkeys([*stale, *files])})
     new = [name for name in files if not ledger[name] or checksum(Path(name)) != ledger[name]]
     try:
+        for name in (*stale, *new):
+            _keep_if_edited(Path(name), ours)
         for name in new:
             _stage(files[name], Path(name))
         for name in new:
@@ -68,6 +76,13 @@ def _is_private(name: str | Path) -> bool:
 def _fingerprint(name: str, file: Path) -> str | None:
     # People's rows can run to gigabytes, too many to read on every run.
     return "" if _is_private(name) and file.is_file() else checksum(file)
+
+
+def _keep_if_edited(file: Path, ours: set[str | None]) -> None:
+    """A report may have been edited in Word. Its copy is private, as it may hold anything."""
+    if not _is_private(file) and (found := checksum(file)) and found not in ours:
+        REPLACED.mkdir(exist_ok=True)
+        shutil.copyfile(file, REPLACED / f"{found[:8]}-{file.name}")
 
 
 def _stage(file: Path, place: Path) -> None:

@@ -111,9 +111,13 @@ def _variables(variables: list[Proposed]) -> Lines:
     yield "# The first level is the reference; a variable without levels is a number."
     yield "variables:"
     for variable in variables:
-        yield f"  {_yaml(variable.name)}: {_yaml(variable.definition)}"
+        levels = str(variable.definition.get("levels", "none"))
+        bare = "  # bare codes: do they mean the same in each file?" * (
+            not re.search("[A-Za-z]", levels)
+        )
+        yield f"  {_yaml(variable.name)}: {_yaml(variable.definition)}{bare}"
     if _exposure(variables) is None:
-        yield "  exposure: {label: TODO, levels: [No, Yes]}"
+        yield "  exposure: {label: Exposure, levels: [No, Yes]}"
     if _has_age(variables):
         yield "  age_group: {label: Age group, from: age, cuts: [0, 25, 35, 45, 55, 65, 75]}"
     yield ""
@@ -180,7 +184,7 @@ def _columns(extract: Extract, variables: list[Proposed], source: int) -> Lines:
     for variable in variables:
         yield f"  {_yaml(variable.name)}: {_yaml(variable.columns[source])}"
     if _exposure(variables) is None:
-        yield "  exposure: {from: TODO, map: {1: Yes, 2: No}, missing: [7, 9]}"
+        yield "  exposure: {from: TODO, map: {TODO_1: Yes, TODO_2: No}}  # its codes"
     used = {variable.used[source] for variable in variables}
     prefix = replicate_prefix(extract)
     used |= {name for name in extract.columns if prefix and replicate_number(name, prefix)}

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from studybase.harmonize.missing_codes import NO_ANSWER
 from studybase.ingest.codebook import kind_of
 from studybase.ingest.codes import as_text, keys_of, labels_of
 from studybase.ingest.plan import name_key
@@ -17,7 +18,7 @@ MAX_VARIABLES = 30
 _AGE = ("age", "ageyrs", "age_years", "age_yrs")
 _SEX = ("sex", "gender")
 _SEXES = {"m": "Male", "male": "Male", "f": "Female", "female": "Female"}
-_UNKNOWN = re.compile(r"(?i)unknown|refused|missing|don.?t know|not (known|stated|ascertained)")
+_UNKNOWN = re.compile(NO_ANSWER)
 
 
 @dataclass(frozen=True)

@@ -56,7 +56,8 @@ def since_last_run(release: Release, changes: Changes, guard: Guard) -> Iterator
         )
     if gone := [repr(name) for name in changes.before if name not in release.analyses]:
         yield Paragraph(text=f"No longer in the study: {listed(gone)}.")
-    if guard.threshold and any(c.added or c.removed or c.changed for c in changes.sources):
+    # Whatever this run changed, a report from any earlier one may have been on other records.
+    if guard.threshold:
         yield Paragraph(
             text="Comparing this report with an earlier one could reveal a small number of "
             "people. Release only one of them, or have the two checked together.",
