@@ -14,8 +14,6 @@ _MISSING_CODES = (
     -1,
 )
 NO_ANSWER = r"(?i)unknown|refused|missing|don.?t know|not (known|stated|ascertained)"
-    r"(?i)unknown|refused|missing|(don.?t|do not) know|not (known|stated|asked|ascertained)"
-)
 
 
 def like_missing_codes(values: pl.Series, people: pl.Series) -> pl.Series:
