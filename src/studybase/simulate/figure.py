@@ -75,7 +75,7 @@ def _draw_band(
     figure: PanelFigure, band: list[Panel], canvas: Canvas, labels: float, top: float
 ) -> float:
     left = MARGIN + labels + GAP
-    width = (WIDTH - GAP / 2 - left + GAP) / len(band) - GAP
+    width = (WIDTH - left) / len(band) - GAP
     titles = [canvas.wrap(panel.title, width + GAP / 2, bold=True) for panel in band]
     first = y = top + LINE * max(map(len, titles)) + 2
     middles = {}
