@@ -43,6 +43,7 @@ def test_it_opens_with_the_first_valid_estimate(published):
     assert published.publication.blocks[0].text.startswith(f"The {finding}, matched on sex.")
     assert published.publication.headlines[0] == f"sample: the {finding}"
     assert published.publication.headlines[1].startswith("unweighted (biased): ")
+    assert published.publication.headlines[-1].endswith("at the top of the report.")
 
 
 def test_a_biased_estimate_opens_only_if_alone_and_says_so(tmp_path):

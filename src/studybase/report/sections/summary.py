@@ -42,11 +42,14 @@ def _is_blank(shown: Shown) -> bool:
 def headlines(release: Release) -> list[str]:
     main = main_analysis(release)
     ordered = sorted(release.analyses.values(), key=lambda shown: shown is not main)
-    return [
+    lines = [
         f"{analysis_text(shown.result)}: {_finding(release, shown)}"
         for shown in ordered
         if shown.result.status == "ok"
     ]
+    if count := len(list(_warnings(release))):
+        lines.append(f"Read the {count} warning{'s' * (count > 1)} at the top of the report.")
+    return lines
 
 
 def disclosure_text(rule: Disclosure | None) -> str:
