@@ -103,8 +103,4 @@ def harmonized(
 
 
 def _warnings(notes: list[Note]) -> list[str]:
-    return [
-        note.text.format(*note.counts) if note.counts else note.text
-        for note in notes
-        if note.warning
-    ]
+    return [note.filled() for note in notes if note.warning]

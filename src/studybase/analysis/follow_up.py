@@ -20,12 +20,11 @@ UNTIL_MIDNIGHT = 1 - 1e-6
 
 def risk_sets_of(study: Study, analysis: Analysis, rows: pl.DataFrame) -> RiskSets:
     cases = np.flatnonzero(rows[CASE].to_numpy())
-    with_later = study.represents == "noncases" and analysis.method not in ("unweighted", "model")
     calendar_time = floats(rows, TIME, 0)[cases]
     supplies = []
     # The later cases come last, after the surveys.
     for name, span in sorted(source_slices(rows).items(), key=lambda s: _is_cases(study, s[0])):
-        if with_later or not _is_cases(study, name):
+        if study.has_later_cases(analysis) or not _is_cases(study, name):
             unserved = np.ones(len(cases), dtype=bool)
             for wave in _waves_of(study, name):
                 serves = is_covered(calendar_time, wave) & unserved

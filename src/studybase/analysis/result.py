@@ -1,5 +1,6 @@
 """What an analysis yields. Counts are exact here; the report applies disclosure control."""
 
+from collections.abc import Callable
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict
@@ -50,6 +51,13 @@ class Note(Record):
     text: str
     counts: list[int] = []
     warning: bool = False
+
+    def filled(self, shown: Callable[[int], str] = "{:,}".format) -> str:
+        """The sentence with its counts. Not str.format: a level's name may hold braces."""
+        text = self.text
+        for count in self.counts:
+            text = text.replace("{}", shown(count), 1)
+        return text
 
 
 class Curve(Record):

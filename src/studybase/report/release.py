@@ -116,12 +116,13 @@ def _source_flow(name: str, summary: SourceSummary, guard: Guard) -> SourceFlow:
 
 
 def _remarks(notes: list[Note], guard: Guard) -> list[Remark]:
+    def shown(count: int) -> str:
+        people = guard.aside(count)
+        return "some" if people.value is None else count_text(people)
+
     remarks = []
     for note in notes:
-        text = note.text
-        # Not str.format: a level's name may hold braces.
-        for people in map(guard.aside, note.counts):
-            text = text.replace("{}", "some" if people.value is None else count_text(people), 1)
+        text = note.filled(shown)
         if note.counts and note.text.startswith("{}"):
             text = text[0].upper() + text[1:]
         remarks.append(Remark(text, note.warning))

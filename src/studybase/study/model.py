@@ -51,6 +51,10 @@ class Study(Section):
         drawn = any(isinstance(s.subcohort, SubcohortDraw) for s in self.sources.values())
         return analysis.draws_controls or (analysis.design == "case-cohort" and drawn)
 
+    def has_later_cases(self, analysis: Analysis) -> bool:
+        """Whether its risk sets hold the later cases beside the survey's non-cases."""
+        return self.represents == "noncases" and analysis.method not in ("unweighted", "model")
+
     @property
     def is_weighted(self) -> bool:
         return any(source.is_weighted for source in self.sources.values())

@@ -18,10 +18,7 @@ def command(study: Annotated[Path, typer.Argument(help="The study file.")]) -> N
     for source in checked.sources:
         show(_flow(source))
     for note in checked.warnings:
-        text = note.text
-        for count in note.counts:
-            text = text.replace("{}", f"{count:,}", 1)
-        show(f"Warning: {text}")
+        show(f"Warning: {note.filled()}")
     for error in checked.errors:
         show(f"Error: {error}")
     errors, warnings = len(checked.errors), len(checked.warnings)

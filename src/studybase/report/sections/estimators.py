@@ -36,7 +36,7 @@ def _risk_sets(study: Study, analysis: Analysis, cite: Citations) -> str:
     text = "Each case's risk set held the people at risk at the time of its event"
     if any(source.covers for source in study.sources.values()):
         text += ", from the survey wave that covered that time"
-    if study.represents == "noncases" and analysis.method not in ("unweighted", "model"):
+    if study.has_later_cases(analysis):
         text += ", together with cases whose event came no earlier"
     if analysis.method == "full":
         weighted = f"weighted Cox partial likelihood {cite('binder')}" if study.is_weighted else ""
