@@ -10,13 +10,13 @@ from typing import Any
 import polars as pl
 from threadpoolctl import threadpool_limits
 
-from studybase.analysis.result import Note
 from studybase.analysis.run import analyse
 from studybase.errors import StudyError, suggest
 from studybase.harmonize.compare import compare_sources
 from studybase.harmonize.records import Harmonized
 from studybase.harmonize.source import harmonize_source
 from studybase.ingest.source import ingest_frame, ingest_source
+from studybase.notes import Note
 from studybase.report.results import ANALYSES, ESTIMATES, TESTS, result_frames
 from studybase.study.load import load_study, parse_study
 from studybase.study.model import Study

@@ -3,13 +3,13 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from studybase.analysis.result import Note
 from studybase.analysis.run import problems
 from studybase.errors import StudyError, flatten
 from studybase.harmonize.compare import compare_sources
 from studybase.harmonize.records import Harmonized, SourceSummary
 from studybase.harmonize.source import harmonize_source
 from studybase.ingest.source import ingest_source
+from studybase.notes import Note
 from studybase.study.load import load_study
 
 

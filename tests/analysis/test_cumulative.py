@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from studybase.analysis.waves import share_of_period
+from studybase.selection.waves import share_of_period
 from studybase.study.load import parse_study
 from tests.analysis.registry import DESIGN, make_data, make_study
 from tests.support import failure, find, fitted

@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from studybase.report.disclosure import evidence, protect
+from studybase.disclosure import evidence, protect
 from studybase.study.disclosure import Disclosure
 from tests.report.attack import ANALYSES, ELIGIBLE, LEVELS, SOURCES, Attack, having, study_of
 from tests.report.studies import publish

@@ -5,8 +5,8 @@ import re
 import polars as pl
 import pytest
 
+from studybase.disclosure.guard import roughly
 from studybase.errors import StudyError
-from studybase.report.disclosure.guard import roughly
 from studybase.report.document import CurveFigure
 from studybase.study.disclosure import Disclosure
 from studybase.study.load import parse_study

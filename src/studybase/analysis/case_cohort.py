@@ -6,21 +6,22 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from studybase.analysis.columns import ROW, SOURCE, floats
 from studybase.analysis.density import person_keys
-from studybase.analysis.follow_up import at_risk, event_times
 from studybase.analysis.regression import Regression, regress
-from studybase.analysis.result import Findings, Note
-from studybase.analysis.sample import Sample
-from studybase.analysis.select import Selection
+from studybase.analysis.result import Findings
 from studybase.arrays import Floats, weighted_gram
 from studybase.errors import StudyError
 from studybase.estimate.cox import CoxFit, fit_cox
 from studybase.estimate.newton import Fit
+from studybase.expressions.tokens import names_in
 from studybase.harmonize.records import CASE, EVENT, ID, SUBCOHORT, Harmonized
-from studybase.harmonize.tokens import names_in
+from studybase.notes import Note
 from studybase.sampling.risk_sets import Matching, RiskSets, Supply, build_risk_sets
 from studybase.sampling.uniform import uniform
+from studybase.selection.columns import ROW, SOURCE, floats
+from studybase.selection.risk_sets import at_risk, event_times
+from studybase.selection.rows import Selection
+from studybase.selection.sample import Sample
 from studybase.study.analysis import Analysis
 from studybase.study.model import Study
 from studybase.study.source import SubcohortDraw

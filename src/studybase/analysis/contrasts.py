@@ -6,11 +6,12 @@ import numpy as np
 import polars as pl
 
 from studybase.analysis.estimates import ratio_estimates
-from studybase.analysis.model_matrix import Model
-from studybase.analysis.result import Curve, Estimate, Note
-from studybase.analysis.sample import Sample
+from studybase.analysis.result import Curve, Estimate
 from studybase.arrays import Floats
+from studybase.formula.matrix import Model
 from studybase.harmonize.records import CASE, COUNT
+from studybase.notes import Note
+from studybase.selection.sample import Sample
 from studybase.survey.variance import Variance
 
 CURVE_POINTS = 61

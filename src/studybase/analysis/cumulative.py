@@ -6,16 +6,17 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from studybase.analysis.columns import SCALE, cell_labels, codes, floats
 from studybase.analysis.regression import Estimator, Regression, regress
-from studybase.analysis.result import Estimate, Findings, Note
-from studybase.analysis.sample import Sample
-from studybase.analysis.select import Selection
+from studybase.analysis.result import Estimate, Findings
 from studybase.arrays import Floats, Ints, count_groups, group_totals
 from studybase.errors import FitError
 from studybase.estimate.logistic import LogisticModel
 from studybase.estimate.newton import Fit
 from studybase.harmonize.records import CASE, COUNT, WEIGHT
+from studybase.notes import Note
+from studybase.selection.columns import SCALE, cell_labels, codes, floats
+from studybase.selection.rows import Selection
+from studybase.selection.sample import Sample
 from studybase.study.analysis import Analysis
 from studybase.survey.weights import scale_factors
 

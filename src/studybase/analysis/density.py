@@ -5,11 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from studybase.analysis.columns import SOURCE, floats
-from studybase.analysis.follow_up import risk_sets_of
 from studybase.analysis.regression import Regression, regress
-from studybase.analysis.result import Findings, Note, Reuse
-from studybase.analysis.sample import Sample
+from studybase.analysis.result import Findings, Reuse
 from studybase.arrays import Bools, Floats, Ints
 from studybase.errors import FitError
 from studybase.estimate.cox import fit_cox
@@ -17,9 +14,13 @@ from studybase.estimate.drawn_sets import fit_drawn
 from studybase.estimate.leverage import control_leverage
 from studybase.estimate.newton import Fit
 from studybase.harmonize.records import CASE, COUNT, ID, WEIGHT
+from studybase.notes import Note
 from studybase.sampling.draw import Chances, chances, draw_controls
 from studybase.sampling.risk_sets import RiskSets
 from studybase.sampling.uniform import Keys, record_keys
+from studybase.selection.columns import SOURCE, floats
+from studybase.selection.risk_sets import risk_sets_of
+from studybase.selection.sample import Sample
 from studybase.study.analysis import Analysis
 from studybase.study.model import Study
 

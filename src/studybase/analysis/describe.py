@@ -5,10 +5,10 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from studybase.analysis.columns import PUBLISHED, SCALE, floats
 from studybase.analysis.result import LevelCount, WeightSummary
 from studybase.arrays import group_totals, quantiles
 from studybase.harmonize.records import CASE, COUNT, WEIGHT
+from studybase.selection.columns import PUBLISHED, SCALE, floats
 from studybase.study.model import Study
 from studybase.survey.weights import effective_size
 

@@ -5,15 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from studybase.analysis.columns import floats
 from studybase.analysis.estimates import Label, fraction_estimates
-from studybase.analysis.model_matrix import Model
-from studybase.analysis.result import Estimate, Note
-from studybase.analysis.sample import Sample
+from studybase.analysis.result import Estimate
 from studybase.arrays import Bools, Floats
 from studybase.errors import FitError
 from studybase.estimate.attributable import log_unattributed
+from studybase.formula.matrix import Model
 from studybase.harmonize.records import WEIGHT
+from studybase.notes import Note
+from studybase.selection.columns import floats
+from studybase.selection.sample import Sample
 from studybase.survey.variance import Variance
 
 COMMON_OUTCOME = 0.1

@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from studybase.analysis.result import Note
 from studybase.errors import FitError, Problems
 from studybase.harmonize.records import CASE
+from studybase.notes import Note
 from studybase.study.analysis import Analysis
 from studybase.study.model import Study
 

@@ -9,12 +9,13 @@ from scipy import special
 from studybase.analysis.contrasts import curves, ratios_by_modifier
 from studybase.analysis.estimates import plain_estimates, ratio_estimates, wald_test
 from studybase.analysis.fractions import Fractions, fraction_notes
-from studybase.analysis.model_matrix import Model, build_model
-from studybase.analysis.result import Comparison, Estimate, Findings, HypothesisTest, Note
-from studybase.analysis.sample import Sample
+from studybase.analysis.result import Comparison, Estimate, Findings, HypothesisTest
 from studybase.arrays import Floats
 from studybase.errors import FitError
 from studybase.estimate.newton import Fit, Maximum
+from studybase.formula.matrix import Model, build_model
+from studybase.notes import Note
+from studybase.selection.sample import Sample
 from studybase.survey.design import linearized
 from studybase.survey.small_sample import small_sample
 from studybase.survey.variance import Variance

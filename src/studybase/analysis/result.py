@@ -1,11 +1,11 @@
 """What an analysis yields. Counts are exact here; the report applies disclosure control."""
 
-from collections.abc import Callable
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict
 
 from studybase.harmonize.records import Step
+from studybase.notes import Note
 
 
 class Record(BaseModel):
@@ -43,21 +43,6 @@ class HypothesisTest(Record):
     df: float | None
     p_value: float | None
     denominator_df: float | None = None
-
-
-class Note(Record):
-    """A sentence for the reader. Each `{}` in `text` stands for one of `counts`, of people."""
-
-    text: str
-    counts: list[int] = []
-    warning: bool = False
-
-    def filled(self, shown: Callable[[int], str] = "{:,}".format) -> str:
-        """The sentence with its counts. Not str.format: a level's name may hold braces."""
-        text = self.text
-        for count in self.counts:
-            text = text.replace("{}", shown(count), 1)
-        return text
 
 
 class Curve(Record):

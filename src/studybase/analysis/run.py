@@ -8,18 +8,20 @@ from typing import Self
 
 import polars as pl
 
-from studybase.analysis import case_cohort, cumulative, density, select
-from studybase.analysis.columns import SCALE
+from studybase.analysis import case_cohort, cumulative, density
 from studybase.analysis.describe import level_counts, weight_summaries
-from studybase.analysis.designs import build_designs
-from studybase.analysis.follow_up import until_midnight
 from studybase.analysis.levels import check_levels
-from studybase.analysis.model_matrix import build_model
-from studybase.analysis.result import AnalysisResult, Findings, Note
-from studybase.analysis.sample import Sample, measure_of, needs_design, variance_of
-from studybase.analysis.waves import check_waves
+from studybase.analysis.result import AnalysisResult, Findings
 from studybase.errors import FitError, StudyError, flatten
+from studybase.formula.matrix import build_model
 from studybase.harmonize.records import CASE, COUNT, Harmonized
+from studybase.notes import Note
+from studybase.selection import rows as select
+from studybase.selection.columns import SCALE
+from studybase.selection.designs import build_designs
+from studybase.selection.risk_sets import until_midnight
+from studybase.selection.sample import Sample, measure_of, needs_design, variance_of
+from studybase.selection.waves import check_waves
 from studybase.study.model import Study
 
 Sources = Mapping[str, Harmonized]

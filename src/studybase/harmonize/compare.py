@@ -10,9 +10,9 @@ from itertools import combinations
 
 import polars as pl
 
-from studybase.analysis.result import Note
 from studybase.harmonize.missing_codes import SHARED_BY, like_missing_codes
 from studybase.harmonize.records import CASE, COUNT, ELIGIBLE, WEIGHT, Harmonized
+from studybase.notes import Note
 from studybase.study.model import Study
 
 MISSING_GAP = 0.10

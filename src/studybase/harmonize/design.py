@@ -2,9 +2,9 @@
 
 import polars as pl
 
+from studybase.expressions.operand import Operand
 from studybase.harmonize import records
 from studybase.harmonize.flow import Flow
-from studybase.harmonize.operand import Operand
 from studybase.ingest.codes import (
     as_group,
     as_identifier,

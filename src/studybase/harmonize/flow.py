@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from studybase.errors import Problems, StudyError
-from studybase.harmonize.expressions import Scope
-from studybase.harmonize.operand import Converter, Fault, Operand
+from studybase.expressions.evaluate import Scope
+from studybase.expressions.operand import Converter, Fault, Operand
 from studybase.harmonize.records import Change, Step
 
 

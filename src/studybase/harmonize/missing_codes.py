@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from studybase.harmonize.operand import Operand
+from studybase.expressions.operand import Operand
 from studybase.ingest.codes import labels_of
 
 SHARED_BY = 20  # people who must share a value before a note names it

@@ -7,12 +7,12 @@ import numpy as np
 import polars as pl
 
 from studybase.errors import StudyError, suggest
+from studybase.expressions.evaluate import evaluate
+from studybase.expressions.operand import Operand
+from studybase.expressions.tokens import names_in
 from studybase.harmonize import records
 from studybase.harmonize.design import LEAVE_OUT
-from studybase.harmonize.expressions import evaluate
 from studybase.harmonize.flow import Flow
-from studybase.harmonize.operand import Operand
-from studybase.harmonize.tokens import names_in
 from studybase.ingest.codes import where
 from studybase.ingest.plan import replicate_number
 from studybase.ingest.table import Table

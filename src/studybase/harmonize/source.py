@@ -6,14 +6,14 @@ from functools import partial
 import polars as pl
 
 from studybase.errors import StudyError
+from studybase.expressions.evaluate import Scope
+from studybase.expressions.operand import Converter, Operand
+from studybase.expressions.tokens import names_in
 from studybase.harmonize import design, records
-from studybase.harmonize.expressions import Scope
 from studybase.harmonize.flow import Flow
-from studybase.harmonize.operand import Converter, Operand
 from studybase.harmonize.records import Harmonized, SourceSummary
 from studybase.harmonize.replicates import read_replicates
 from studybase.harmonize.times import follow_up, limit_events, read_times
-from studybase.harmonize.tokens import names_in
 from studybase.harmonize.variables import Recoded, cut, is_declared_too_late, recode
 from studybase.ingest.plan import name_key
 from studybase.ingest.table import Table

@@ -8,9 +8,9 @@ from typing import Literal
 import polars as pl
 
 from studybase.errors import StudyError
+from studybase.expressions.functions import make_date
+from studybase.expressions.operand import DATES_ADVICE
 from studybase.harmonize.flow import Flow
-from studybase.harmonize.functions import make_date
-from studybase.harmonize.operand import DATES_ADVICE
 from studybase.harmonize.records import ENTRY, EXIT, ORIGIN, TIME
 from studybase.ingest.codes import as_text, labels_of, per_value, where
 from studybase.ingest.dates import OPEN_ENDED, as_days, from_numbers, month_numbers

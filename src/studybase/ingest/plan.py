@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from studybase.harmonize.tokens import names_in
+from studybase.expressions.tokens import names_in
 from studybase.study.model import Study
 from studybase.study.source import DataFile
 

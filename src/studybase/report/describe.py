@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import polars as pl
 
-from studybase.analysis.columns import SOURCE
 from studybase.analysis.result import AnalysisResult
+from studybase.disclosure.guard import HIDDEN, SCORE_VALUES, Count, Guard, significant
 from studybase.harmonize.records import CASE, COUNT
-from studybase.report.disclosure.guard import HIDDEN, SCORE_VALUES, Count, Guard, significant
 from studybase.report.tally import COLUMNS, EVERYONE, GROUPS, Cell, Eligible, Entry, Sums, tally
+from studybase.selection.columns import SOURCE
 from studybase.study.model import Study
 
 

@@ -6,8 +6,8 @@ from typing import Any
 import polars as pl
 
 from studybase.analysis.result import Estimate
+from studybase.disclosure.guard import Count
 from studybase.report.describe import Column
-from studybase.report.disclosure.guard import Count
 from studybase.report.ratios import ratio_rows
 from studybase.report.release import Release, Shown
 from studybase.report.results import HiddenEstimate, Schema, frame, numbers, result_frames, tagged

@@ -4,14 +4,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from studybase.analysis.result import AnalysisResult, Note, Reuse, WeightSummary
+from studybase.analysis.result import AnalysisResult, Reuse, WeightSummary
+from studybase.disclosure.evidence import Evidence
+from studybase.disclosure.findings import screened
+from studybase.disclosure.guard import Count, Guard, significant
+from studybase.disclosure.support import Support
 from studybase.harmonize.compare import compare_sources
 from studybase.harmonize.records import Harmonized, SourceSummary
+from studybase.notes import Note
 from studybase.report.describe import Column, describe_analysed, describe_eligible
-from studybase.report.disclosure.evidence import Evidence
-from studybase.report.disclosure.findings import screened
-from studybase.report.disclosure.guard import Count, Guard, significant
-from studybase.report.disclosure.support import Support
 from studybase.report.tally import Cell, eligible_people
 from studybase.report.words import count_text
 from studybase.study.model import Study
@@ -88,7 +89,7 @@ def release_of(
     people, guard = eligible_people(study, sources), Guard(study.disclosure)
     supports: dict[str, Support] = {}
     if guard.threshold:
-        from studybase.report.disclosure.protect import protect
+        from studybase.disclosure.protect import protect
 
         guard, supports = protect(study, sources, results, people)
     table1, by_source = describe_eligible(study, people, guard)

@@ -7,10 +7,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 import polars as pl
 
-from studybase.analysis import select
-from studybase.analysis.columns import SOURCE
 from studybase.errors import StudyError
 from studybase.harmonize.records import CASE, COUNT, WEIGHT, Harmonized
+from studybase.selection import rows as select
+from studybase.selection.columns import SOURCE
 from studybase.study.model import Study
 
 GROUPS = ("cases", "controls")

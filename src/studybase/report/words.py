@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 
 from studybase.analysis.result import AnalysisResult, Estimate
-from studybase.report.disclosure.guard import Count
+from studybase.disclosure.guard import Count
 from studybase.report.results import HiddenEstimate
 from studybase.study.model import Study
 

@@ -8,20 +8,20 @@ import numpy as np
 import polars as pl
 from numpy.random import Generator
 
-from studybase.analysis.columns import codes, floats
 from studybase.analysis.density import BIAS
-from studybase.analysis.designs import build_designs
-from studybase.analysis.follow_up import risk_sets_of
-from studybase.analysis.model_matrix import Model, build_model
 from studybase.analysis.run import Stage
-from studybase.analysis.select import one_row_a_person
 from studybase.arrays import Bools, Floats, Ints
 from studybase.errors import FitError, StudyError, suggest
 from studybase.estimate.cox import fit_cox
+from studybase.formula.matrix import Model, build_model
 from studybase.harmonize.records import CASE, COUNT, WEIGHT, Harmonized
 from studybase.sampling.draw import Chances, draw_controls
 from studybase.sampling.risk_sets import Matching, RiskSets, Supply, build_risk_sets
 from studybase.sampling.uniform import record_keys
+from studybase.selection.columns import codes, floats
+from studybase.selection.designs import build_designs
+from studybase.selection.risk_sets import risk_sets_of
+from studybase.selection.rows import one_row_a_person
 from studybase.simulate.estimators import (
     Estimate,
     Records,

@@ -26,6 +26,7 @@ class Design:
     rows: Ints  # the same rows among its own, which include the excluded
     calibration: Calibration | None = None
     is_survey: bool = False  # whether it supplies the controls
+    has_every_case: bool = False  # so that its size is a Poisson count, not fixed by a design
 
     @property
     def is_registry(self) -> bool:

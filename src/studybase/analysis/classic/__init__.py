@@ -4,7 +4,7 @@ from studybase.analysis.classic.families import fit_families
 from studybase.analysis.classic.matched import fit_conditional
 from studybase.analysis.classic.tables import fit_table
 from studybase.analysis.result import Findings
-from studybase.analysis.sample import Sample
+from studybase.selection.sample import Sample
 
 
 def fit_classic(sample: Sample) -> Findings:

@@ -9,16 +9,17 @@ from scipy import special
 
 from studybase.analysis.classic.matched import refuse_split_units, varies_within
 from studybase.analysis.classic.units import CASE_FAMILY, SAMPLED, UNIT, has_probands
-from studybase.analysis.columns import codes, floats
 from studybase.analysis.regression import Regression, regress
-from studybase.analysis.result import Estimate, Findings, HypothesisTest, Note
-from studybase.analysis.sample import Sample
+from studybase.analysis.result import Estimate, Findings, HypothesisTest
 from studybase.arrays import Floats, representatives
 from studybase.errors import FitError, StudyError
 from studybase.estimate.ascertainment import Sampling
 from studybase.estimate.family import Families, FamilyFit, fit_semiparametric, fit_weighted
 from studybase.estimate.newton import Fit
 from studybase.harmonize.records import PROBAND, WEIGHT
+from studybase.notes import Note
+from studybase.selection.columns import codes, floats
+from studybase.selection.sample import Sample
 from studybase.study.model import Study
 
 FURTHER = [Estimate(quantity=name, estimate=None, kind="other") for name in ("intercept", "sigma")]

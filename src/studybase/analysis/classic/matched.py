@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from studybase.analysis.classic.units import UNIT
-from studybase.analysis.columns import SOURCE, codes
 from studybase.analysis.regression import Regression, regress
 from studybase.analysis.result import Findings
-from studybase.analysis.sample import Sample
 from studybase.arrays import Bools, Floats, Ints, count_groups, group_totals, representatives
 from studybase.errors import StudyError
 from studybase.estimate.conditional import ConditionalModel
 from studybase.estimate.newton import Fit
+from studybase.selection.columns import SOURCE, codes
+from studybase.selection.sample import Sample
 from studybase.survey.clusters import Clusters
 from studybase.survey.design import Design
 

@@ -6,12 +6,12 @@ from studybase.analysis.classic.table_rows import MAX_STRATA
 from studybase.analysis.classic.tabulation import Tabulation
 from studybase.analysis.fractions import fraction_notes
 from studybase.analysis.levels import unused_levels
-from studybase.analysis.result import Note
-from studybase.analysis.sample import Sample
 from studybase.arrays import Floats, safe_ratio
 from studybase.estimate.cells import CASES, CONTROLS, fourfold
 from studybase.estimate.mantel_haenszel import cross_product
 from studybase.estimate.table_tests import smallest_expected
+from studybase.notes import Note
+from studybase.selection.sample import Sample
 
 SPARSE = 20  # people in a typical stratum
 FEW_EXPECTED = 5

@@ -4,13 +4,13 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from studybase.analysis.classic.tabulation import Tabulation
-from studybase.analysis.columns import cell_labels
 from studybase.analysis.estimates import plain_estimates, ratio_estimates
 from studybase.analysis.result import Estimate
 from studybase.arrays import Floats
 from studybase.estimate.cells import TableStatistic, fourfold
 from studybase.estimate.exact import ExactRatio, exact_ratio, one_sided_ratio
 from studybase.estimate.mantel_haenszel import cross_product, risk_difference, risk_ratio
+from studybase.selection.columns import cell_labels
 from studybase.survey.variance import Variance
 
 MEASURES = {

@@ -16,12 +16,12 @@ from studybase.analysis.classic.table_tests import table_tests
 from studybase.analysis.classic.tabulation import Tabulation
 from studybase.analysis.estimates import Label, fraction_estimates, wald_test
 from studybase.analysis.result import Estimate, Findings
-from studybase.analysis.sample import Sample
 from studybase.arrays import Bools, Floats
 from studybase.errors import StudyError
 from studybase.estimate.cells import TableStatistic
 from studybase.estimate.mantel_haenszel import Pooled
 from studybase.estimate.table_fractions import log_unattributed
+from studybase.selection.sample import Sample
 from studybase.survey.variance import Variance
 
 

@@ -8,13 +8,13 @@ import numpy as np
 import polars as pl
 
 from studybase.analysis.classic.matched import MatchedSets
-from studybase.analysis.columns import codes
 from studybase.analysis.estimates import Label
-from studybase.analysis.sample import Sample
 from studybase.arrays import Floats, weighted_gram
 from studybase.errors import FitError, StudyError
 from studybase.estimate.cells import CASES, Cells, TableStatistic
 from studybase.harmonize.records import SUBCOHORT
+from studybase.selection.columns import codes
+from studybase.selection.sample import Sample
 from studybase.survey.design import linearized
 from studybase.survey.variance import Variance
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import polars as pl
 
-from studybase.analysis.columns import SOURCE
-from studybase.analysis.designs import set_key
-from studybase.analysis.result import Note
-from studybase.analysis.select import Selection
 from studybase.errors import FitError, StudyError
 from studybase.harmonize.records import CASE, COUNT, ELIGIBLE, FAMILY, PROBAND, SET, Harmonized
+from studybase.notes import Note
+from studybase.selection.columns import SOURCE
+from studybase.selection.designs import set_key
+from studybase.selection.rows import Selection
 from studybase.study.model import Study
 
 UNIT = "_set_or_family"

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from studybase.analysis.result import AnalysisResult, Estimate
+from studybase.disclosure.guard import Count, Guard
 from studybase.pipeline.changes import Changes, SourceChange
-from studybase.report.disclosure.guard import Count, Guard
 from studybase.report.document import (
     Block,
     Heading,

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import TypeVar
 
+from studybase.disclosure.guard import Count
 from studybase.report.describe import Column, Share
-from studybase.report.disclosure.guard import Count
 from studybase.report.document import (
     Block,
     FlowFigure,

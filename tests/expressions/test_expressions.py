@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from studybase.errors import StudyError
-from studybase.harmonize.expressions import condition, evaluate
+from studybase.expressions.evaluate import condition, evaluate
 
 FRAME = pl.DataFrame(
     {

@@ -7,11 +7,11 @@ import itertools
 import numpy as np
 import polars as pl
 
-from studybase.analysis.columns import SOURCE, floats
-from studybase.analysis.result import Note
 from studybase.arrays import Bools, Floats
 from studybase.errors import StudyError
 from studybase.harmonize.records import CASE, COUNT, TIME
+from studybase.notes import Note
+from studybase.selection.columns import SOURCE, floats
 from studybase.study.analysis import Analysis
 from studybase.study.base import EPOCH, Span, as_number
 from studybase.study.model import Study
@@ -31,6 +31,14 @@ def overlap(*spans: Span | None) -> Span | None:
     start = max((span.start for span in given), key=as_number)
     end = min((span.end for span in given), key=as_number)
     return Span(start=start, end=end) if as_number(start) <= as_number(end) else None
+
+
+def wave_shares(study: Study) -> dict[str, float]:
+    """The factor on each source's weights that pools the waves; 1 where none is needed."""
+    return {
+        name: share_of_period(study, source) if source.is_weighted else 1.0
+        for name, source in study.sources.items()
+    }
 
 
 def share_of_period(study: Study, source: Source) -> float:

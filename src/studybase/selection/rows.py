@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from studybase.analysis.adjust import adjusted_waves
-from studybase.analysis.columns import PUBLISHED, ROW, SOURCE
-from studybase.analysis.result import Note
-from studybase.analysis.waves import overlap, share_of_period
 from studybase.errors import StudyError
 from studybase.harmonize import records as col
 from studybase.harmonize.records import Harmonized, Step
+from studybase.notes import Note
+from studybase.selection.columns import PUBLISHED, ROW, SOURCE
+from studybase.selection.waves import overlap, wave_shares
+from studybase.selection.weights import adjusted_waves
 from studybase.study.analysis import Analysis
 from studybase.study.model import Study
 
@@ -75,16 +75,13 @@ def eligible(study: Study, sources: Mapping[str, Harmonized]) -> Selection:
 
 def over_period(study: Study, rows: pl.DataFrame) -> pl.DataFrame:
     """Weight each wave by its share of the period, so that together they count everyone once."""
-    shares = {
-        name: share_of_period(study, source) if source.is_weighted else 1.0
-        for name, source in study.sources.items()
-    }
+    shares = wave_shares(study)
     share = pl.col(SOURCE).cast(pl.String).replace_strict(shares, return_dtype=pl.Float64)
     return rows.with_columns(pl.col(col.WEIGHT) * share)
 
 
 def in_subgroup(study: Study, name: str, selection: Selection) -> Selection:
-    from studybase.harmonize.expressions import condition
+    from studybase.expressions.evaluate import condition
 
     idle = [
         key

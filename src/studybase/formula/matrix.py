@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from studybase.analysis.factors import Factor, make_factor
-from studybase.analysis.formula import MAX_TERMS, formula_error, parse_formula
 from studybase.arrays import Floats, Ints
 from studybase.errors import FitError
+from studybase.formula.factors import Factor, make_factor
+from studybase.formula.parse import MAX_TERMS, formula_error, parse_formula
 
 BLOCK_ROWS = 16_384
 

@@ -4,15 +4,15 @@ from collections.abc import Callable, Mapping
 
 import polars as pl
 
-from studybase.analysis.columns import ROW, SOURCE
 from studybase.analysis.result import AnalysisResult
 from studybase.analysis.run import prepare
+from studybase.disclosure.census import Census, take_census
+from studybase.disclosure.decoys import decoy_moves
+from studybase.disclosure.guard import Guard
+from studybase.disclosure.support import Support, support_of
 from studybase.harmonize.records import COUNT, ID, Harmonized
-from studybase.report.disclosure.census import Census, take_census
-from studybase.report.disclosure.decoys import decoy_moves
-from studybase.report.disclosure.guard import Guard
-from studybase.report.disclosure.support import Support, support_of
 from studybase.report.tally import Cell, Eligible
+from studybase.selection.columns import ROW, SOURCE
 from studybase.study.model import Study
 
 # What a reader loses when a count is hidden. Only the order of sizes matters.

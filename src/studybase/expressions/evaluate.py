@@ -8,9 +8,9 @@ from functools import reduce
 import polars as pl
 
 from studybase.errors import Problems, StudyError, suggest
-from studybase.harmonize import functions, operators
-from studybase.harmonize.operand import Converter, Operand
-from studybase.harmonize.syntax import Node, parse
+from studybase.expressions import functions, operators
+from studybase.expressions.operand import Converter, Operand
+from studybase.expressions.syntax import Node, parse
 from studybase.ingest.codes import as_text, labels_of, where
 from studybase.ingest.plan import LABEL_SUFFIX, name_key
 from studybase.ingest.table import ENCODING_ADVICE, ONE_COLUMN_ADVICE, Column, Table

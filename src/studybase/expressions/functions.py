@@ -4,8 +4,8 @@ import re
 
 import polars as pl
 
-from studybase.harmonize.operand import Converter, Operand, known
-from studybase.harmonize.operators import equals
+from studybase.expressions.operand import Converter, Operand, known
+from studybase.expressions.operators import equals
 from studybase.ingest.codes import as_text, where
 from studybase.ingest.dates import from_parts, without_midnights
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from studybase.analysis.result import AnalysisResult, Curve, Estimate, HypothesisTest
-from studybase.report.disclosure.evidence import Evidence, Levels
-from studybase.report.disclosure.guard import significant
+from studybase.disclosure.evidence import Evidence, Levels
+from studybase.disclosure.guard import significant
 from studybase.report.results import HiddenEstimate, HiddenTest, key_of
 from studybase.study.analysis import Analysis, variables_in
 

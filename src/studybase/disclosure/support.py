@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import polars as pl
 
 from studybase.analysis.classic.units import UNIT
-from studybase.analysis.factors import make_factor
-from studybase.analysis.formula import parse_formula
 from studybase.analysis.result import AnalysisResult
+from studybase.disclosure.guard import SCORE_VALUES
+from studybase.formula.factors import make_factor
+from studybase.formula.parse import parse_formula
 from studybase.harmonize.records import CASE, COUNT, SUBCOHORT
-from studybase.report.disclosure.guard import SCORE_VALUES
 from studybase.study.analysis import Analysis, variables_in
 
 

@@ -3,12 +3,12 @@
 import numpy as np
 import polars as pl
 
-from studybase.analysis.columns import SOURCE, codes, floats
-from studybase.analysis.waves import is_covered, overlap
 from studybase.arrays import Floats
 from studybase.errors import StudyError
 from studybase.harmonize.records import CASE, ENTRY, EXIT, ORIGIN, TIME
 from studybase.sampling.risk_sets import Matching, RiskSets, Supply, build_risk_sets
+from studybase.selection.columns import SOURCE, codes, floats
+from studybase.selection.waves import is_covered, overlap
 from studybase.study.analysis import Analysis
 from studybase.study.base import Span
 from studybase.study.model import Study

@@ -9,11 +9,11 @@ import numpy as np
 import polars as pl
 from scipy import sparse
 
-from studybase.analysis.columns import cell_labels, codes, floats
-from studybase.analysis.result import Note
 from studybase.arrays import Floats, count_groups, quantiles
 from studybase.errors import StudyError, suggest
 from studybase.harmonize.records import COUNT, ELIGIBLE, WEIGHT, Harmonized
+from studybase.notes import Note
+from studybase.selection.columns import cell_labels, codes, floats
 from studybase.study.model import Study
 from studybase.study.survey import Calibrate, Survey, Trim
 from studybase.survey.calibration import indicators, rake, side_by_side

@@ -14,7 +14,7 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from studybase.arrays import Floats, Ints
-from studybase.report.disclosure.census import Census
+from studybase.disclosure.census import Census
 from studybase.report.tally import Cell
 
 MAX_DECOYS = 150  # with more small groups than this, each decoy serves several

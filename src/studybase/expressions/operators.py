@@ -7,7 +7,7 @@ from functools import reduce
 import polars as pl
 
 from studybase.errors import suggest
-from studybase.harmonize.operand import Converter, Operand, known
+from studybase.expressions.operand import Converter, Operand, known
 from studybase.ingest.codes import (
     as_text,
     folded,

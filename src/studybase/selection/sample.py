@@ -6,9 +6,9 @@ from typing import Literal
 
 import polars as pl
 
-from studybase.analysis.columns import SCALE, floats
 from studybase.arrays import Bools, Floats
 from studybase.harmonize.records import CASE, COUNT, WEIGHT
+from studybase.selection.columns import SCALE, floats
 from studybase.study.analysis import Analysis
 from studybase.study.model import Study
 from studybase.survey.design import Design, Refit, linearized, refitted

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from studybase.analysis.columns import floats
-from studybase.analysis.formula import formula_error
 from studybase.arrays import Floats, quantiles
+from studybase.formula.parse import formula_error
 from studybase.harmonize.records import COUNT
+from studybase.selection.columns import floats
 
 ARITHMETIC: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,

@@ -8,12 +8,12 @@ import numpy as np
 import polars as pl
 from scipy import sparse
 
-from studybase.analysis.adjust import Wave, adjusted_waves, declared_margins
-from studybase.analysis.columns import ROW, SOURCE, codes, floats
 from studybase.arrays import Bools, Floats, Ints, count_groups, representatives
 from studybase.errors import StudyError
 from studybase.harmonize import records as col
 from studybase.harmonize.records import Harmonized
+from studybase.selection.columns import ROW, SOURCE, codes, floats
+from studybase.selection.weights import Wave, adjusted_waves, declared_margins
 from studybase.study.model import Study
 from studybase.study.source import Source
 from studybase.study.survey import Replicates, Survey
@@ -48,6 +48,8 @@ def build_designs(
             design = Design(names[0], units, analysed, np.arange(len(analysed)))
         if any(_is_survey(study.sources[name]) for name in names):
             design = replace(design, is_survey=True)
+        elif not any(study.sources[name].survey for name in names):
+            design = replace(design, has_every_case=study.represents is not None)
         if analysed[-1] - analysed[0] + 1 == len(analysed):
             design = replace(design, analysed=slice(analysed[0], analysed[-1] + 1))
         designs.append(design)

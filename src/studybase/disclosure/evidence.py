@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from studybase.analysis.result import AnalysisResult, LevelCount
-from studybase.report.disclosure.guard import Guard
-from studybase.report.disclosure.support import Support
+from studybase.disclosure.guard import Guard
+from studybase.disclosure.support import Support
 from studybase.report.tally import GROUPS, Cell
 from studybase.study.analysis import variables_in
 

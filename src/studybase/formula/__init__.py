@@ -1,0 +1,1 @@
+"""A regression's formula, from its text to its model matrix."""

@@ -1,0 +1,1 @@
+"""From harmonized sources to what a method is given: rows, weights, waves, designs, risk sets."""
