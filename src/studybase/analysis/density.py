@@ -45,7 +45,7 @@ def person_keys(rows: pl.DataFrame, *context: object) -> Keys:
 def draw_sets(study: Study, name: str, rows: pl.DataFrame) -> pl.DataFrame:
     """One row for each member of each set, the case first."""
     analysis = study.analyses[name]
-    risk_sets = risk_sets_of(study, analysis, rows)
+    risk_sets = risk_sets_of(study, analysis, rows, study.has_later_cases(analysis))
     keys = person_keys(rows.filter(CASE), study.seed, name)
     controls = draw_controls(risk_sets, _chances(analysis, rows), keys, analysis.controls_per_case)
     members = np.vstack([np.where(controls[0] < 0, -1, risk_sets.cases), controls]).T
@@ -67,7 +67,8 @@ def draw_sets(study: Study, name: str, rows: pl.DataFrame) -> pl.DataFrame:
 
 def fit_density(sample: Sample, sets: pl.LazyFrame | None) -> Findings:
     analysis = sample.analysis
-    risk_sets = risk_sets_of(sample.study, analysis, sample.rows)
+    later_cases = sample.study.has_later_cases(analysis)
+    risk_sets = risk_sets_of(sample.study, analysis, sample.rows, later_cases)
     chance = _chances(analysis, sample.rows)
     unmatched = risk_sets.sizes(chance.weight > 0) == 0
     if unmatched.all():

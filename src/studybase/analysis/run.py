@@ -4,7 +4,7 @@ import traceback
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import Literal, Self
 
 import polars as pl
 
@@ -22,6 +22,7 @@ from studybase.selection.designs import build_designs
 from studybase.selection.risk_sets import until_midnight
 from studybase.selection.sample import Sample, measure_of, needs_design, variance_of
 from studybase.selection.waves import check_waves
+from studybase.study.analysis import Analysis
 from studybase.study.model import Study
 
 Sources = Mapping[str, Harmonized]
@@ -108,6 +109,13 @@ def problems(study: Study, sources: Sources) -> list[StudyError]:
     ]
 
 
+def one_by_one(analysis: Analysis) -> Literal["nobody", "cases", "everyone"]:
+    """Whom the method needs with a row each."""
+    if analysis.design in ("matched", "family", "case-cohort"):
+        return "everyone"
+    return "cases" if analysis.has_risk_sets else "nobody"
+
+
 def _blank(study: Study, name: str) -> AnalysisResult:
     analysis = study.analyses[name]
     result = AnalysisResult(
@@ -144,7 +152,7 @@ def _prepared_rows(
 ) -> pl.DataFrame:
     """Fills in `result` as it goes, so that a failed analysis still shows its records."""
     analysis = study.analyses[name]
-    sources = select.one_row_a_person(study, name, sources)
+    sources = select.one_row_a_person(study, sources, one_by_one(study.analyses[name]))
     selection = select.in_subgroup(study, name, select.eligible(study, sources))
     if analysis.design == "case-cohort":
         selection = case_cohort.take_sample(study, analysis, sources, selection)
@@ -161,7 +169,7 @@ def _prepared_rows(
         )
     if _times_are_dates(study, sources):
         rows = until_midnight(rows)
-    result.notes += selection.notes + check_waves(study, analysis, rows)
+    result.notes += selection.notes + check_waves(study, rows, analysis.has_risk_sets)
     if not analysis.has_risk_sets:
         rows = select.over_period(study, rows)
     selection = select.Selection(rows, selection.flow, [])
@@ -195,7 +203,7 @@ def _times_are_dates(study: Study, sources: Sources) -> bool:
 
 def _sample(study: Study, name: str, sources: Sources, rows: pl.DataFrame) -> Sample:
     uses_weights = study.analyses[name].method not in density.BIAS
-    people = select.one_row_a_person(study, name, sources)
+    people = select.one_row_a_person(study, sources, one_by_one(study.analyses[name]))
     return Sample(study, name, rows, build_designs(study, people, rows, uses_weights))
 
 

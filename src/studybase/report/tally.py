@@ -70,7 +70,7 @@ def eligible_people(study: Study, sources: Mapping[str, Harmonized]) -> Eligible
         name: variable.categories or _two_values(rows[name])
         for name, variable in study.variables.items()
     }
-    return Eligible(rows, levels, _shares(study))
+    return Eligible(rows, levels, _shares(study, rows))
 
 
 def _two_values(column: pl.Series) -> list[str]:
@@ -79,16 +79,9 @@ def _two_values(column: pl.Series) -> list[str]:
     return labels if len(set(labels)) == 2 and ((column == low) | (column == high)).all() else [""]
 
 
-def _shares(study: Study) -> dict[str, float]:
-    waves = pl.DataFrame({SOURCE: list(study.sources), WEIGHT: 1.0})
-    try:
-        return dict(select.over_period(study, waves).iter_rows())
-    except StudyError:  # risk sets need no period, and without one the waves count equally
-        spans = len({source.covers for source in study.sources.values() if source.covers})
-        return {
-            name: 1 / spans if source.covers and source.is_weighted else 1.0
-            for name, source in study.sources.items()
-        }
+def _shares(study: Study, rows: pl.DataFrame) -> dict[str, float]:
+    one_each = rows.unique(SOURCE).with_columns(pl.lit(1.0).alias(WEIGHT))
+    return dict(select.for_tables(study, one_each).select(SOURCE, WEIGHT).iter_rows())
 
 
 def tally(people: Eligible) -> dict[Cell, Sums]:

@@ -18,13 +18,16 @@ DIGITS = 8
 UNTIL_MIDNIGHT = 1 - 1e-6
 
 
-def risk_sets_of(study: Study, analysis: Analysis, rows: pl.DataFrame) -> RiskSets:
+def risk_sets_of(
+    study: Study, analysis: Analysis, rows: pl.DataFrame, later_cases: bool
+) -> RiskSets:
+    """With `later_cases`, a registry's cases are controls until their own event."""
     cases = np.flatnonzero(rows[CASE].to_numpy())
     calendar_time = floats(rows, TIME, 0)[cases]
     supplies = []
     # The later cases come last, after the surveys.
     for name, span in sorted(source_slices(rows).items(), key=lambda s: _is_cases(study, s[0])):
-        if study.has_later_cases(analysis) or not _is_cases(study, name):
+        if later_cases or not _is_cases(study, name):
             unserved = np.ones(len(cases), dtype=bool)
             for wave in _waves_of(study, name):
                 serves = is_covered(calendar_time, wave) & unserved

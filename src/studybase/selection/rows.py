@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import polars as pl
 
@@ -10,7 +11,7 @@ from studybase.harmonize import records as col
 from studybase.harmonize.records import Harmonized, Step
 from studybase.notes import Note
 from studybase.selection.columns import PUBLISHED, ROW, SOURCE
-from studybase.selection.waves import overlap, wave_shares
+from studybase.selection.waves import overlap, table_shares, wave_shares
 from studybase.selection.weights import adjusted_waves
 from studybase.study.analysis import Analysis
 from studybase.study.model import Study
@@ -75,7 +76,15 @@ def eligible(study: Study, sources: Mapping[str, Harmonized]) -> Selection:
 
 def over_period(study: Study, rows: pl.DataFrame) -> pl.DataFrame:
     """Weight each wave by its share of the period, so that together they count everyone once."""
-    shares = wave_shares(study)
+    return _times(wave_shares(study), rows)
+
+
+def for_tables(study: Study, rows: pl.DataFrame) -> pl.DataFrame:
+    """As `over_period`, for tables that describe people. These need no `period`."""
+    return _times(table_shares(study), rows)
+
+
+def _times(shares: dict[str, float], rows: pl.DataFrame) -> pl.DataFrame:
     share = pl.col(SOURCE).cast(pl.String).replace_strict(shares, return_dtype=pl.Float64)
     return rows.with_columns(pl.col(col.WEIGHT) * share)
 
@@ -103,16 +112,13 @@ def complete(analysis: Analysis, selection: Selection) -> Selection:
 
 
 def one_row_a_person(
-    study: Study, name: str, sources: Mapping[str, Harmonized]
+    study: Study, sources: Mapping[str, Harmonized], who: Literal["nobody", "cases", "everyone"]
 ) -> dict[str, Harmonized]:
     """Repeat counted rows where the method needs people one by one, as each case needs a set."""
-    analysis, expanded = study.analyses[name], dict(sources)
-    if analysis.design in ("matched", "family", "case-cohort"):
-        copies = pl.col(col.COUNT)
-    elif analysis.has_risk_sets:
-        copies = pl.when(col.CASE).then(col.COUNT).otherwise(1)
-    else:
+    expanded = dict(sources)
+    if who == "nobody":
         return expanded
+    copies = pl.when(pl.col(col.CASE) | (who == "everyone")).then(col.COUNT).otherwise(1)
     for key in (key for key, source in study.sources.items() if source.count):
         records = sources[key].records.with_columns(_copies=copies).filter(pl.col("_copies") > 0)
         if records.select(pl.col("_copies").sum()).collect().item() > MAX_PEOPLE:

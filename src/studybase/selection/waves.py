@@ -12,7 +12,6 @@ from studybase.errors import StudyError
 from studybase.harmonize.records import CASE, COUNT, TIME
 from studybase.notes import Note
 from studybase.selection.columns import SOURCE, floats
-from studybase.study.analysis import Analysis
 from studybase.study.base import EPOCH, Span, as_number
 from studybase.study.model import Study
 from studybase.study.source import Source
@@ -41,6 +40,17 @@ def wave_shares(study: Study) -> dict[str, float]:
     }
 
 
+def table_shares(study: Study) -> dict[str, float]:
+    """As `wave_shares`, but the waves count equally if there is no period to share."""
+    if study.period:
+        return wave_shares(study)
+    spans = len({source.covers for source in study.sources.values() if source.covers})
+    return {
+        name: 1 / spans if source.covers and source.is_weighted else 1.0
+        for name, source in study.sources.items()
+    }
+
+
 def share_of_period(study: Study, source: Source) -> float:
     """The part of the period that a wave covers, in calendar months."""
     spans = {each.covers for each in study.sources.values() if each.covers}
@@ -63,9 +73,9 @@ def _months(date: dt.date, days: int) -> float:
     return 12 * date.year + date.month + days / calendar.monthrange(date.year, date.month)[1]
 
 
-def check_waves(study: Study, analysis: Analysis, rows: pl.DataFrame) -> list[Note]:
+def check_waves(study: Study, rows: pl.DataFrame, by_risk_sets: bool) -> list[Note]:
     _refuse_uncovered(study, rows)
-    if not analysis.has_risk_sets:  # risk sets count the cases that such a wave leaves unmatched
+    if not by_risk_sets:  # risk sets count the cases that such a wave leaves unmatched
         _refuse_emptied(study, rows)
     waves = {
         name: source

@@ -67,14 +67,15 @@ class RealStudy:
         """For each real case, the people who could have been it."""
         if self.analysis.has_risk_sets:
             whole = self.analysis.model_copy(update={"method": "full"})
-            return risk_sets_of(self.study, whole, self.rows)
+            return risk_sets_of(self.study, whole, self.rows, self.study.has_later_cases(whole))
         controls = Supply(slice(0, self.rows.height), members=~self.is_case)
         group = self.cell * (self.analysis.method == "stratified-weights")
         return build_risk_sets(self.cases, np.zeros(len(self.cases)), [controls], Matching(group))
 
     @cached_property
     def _risk_sets(self) -> RiskSets:
-        return risk_sets_of(self.study, self.analysis, self.rows)
+        later_cases = self.study.has_later_cases(self.analysis)
+        return risk_sets_of(self.study, self.analysis, self.rows, later_cases)
 
     def coefficients(self) -> Floats:
         """Of the real data, by an unbiased method."""
@@ -112,7 +113,9 @@ class RealStudy:
         risk_sets = self._risk_sets
         if analysis.calipers:
             rows = self.rows.with_columns(self.rows.select(list(analysis.calipers))[donor])
-            risk_sets = risk_sets_of(self.study, analysis, rows)
+            risk_sets = risk_sets_of(
+                self.study, analysis, rows, self.study.has_later_cases(analysis)
+            )
         keys, efron = record_keys(self.cases, rng.integers(2**62)), analysis.ties == "efron"
         return density_estimate(
             records, risk_sets, analysis.method, analysis.controls_per_case, keys,
@@ -177,7 +180,7 @@ def _real_study(
         raise StudyError(
             "Each case is drawn on its own, so give the cases one row each, without 'count'."
         )
-    people = one_row_a_person(study, name, sources)
+    people = one_row_a_person(study, sources, "cases" if analysis.has_risk_sets else "nobody")
     designs = build_designs(study, people, rows, analysis.method not in BIAS)
     column = _exposure_column(analysis, model, level)
     records = Records(model.matrix(rows), model.names, floats(rows, WEIGHT), count, designs, column)
