@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from studybase.pipeline.job import job
-from studybase.report.publish import Publication, render
+from studybase.report.assemble import Publication, render
 
 with job(snakemake) as output:
     _, publication, _, _ = map(Path, snakemake.input.tabulated)

@@ -4,7 +4,7 @@ from studybase.pipeline.job import job
 from studybase.pipeline.outcome import Summary
 from studybase.pipeline.snapshot import changes_since, write_snapshot
 from studybase.pipeline.stored import read_results, read_sources
-from studybase.report.publish import tabulate
+from studybase.report.assemble import tabulate
 
 with job(snakemake) as output:
     study = snakemake.params.study

@@ -5,7 +5,7 @@ from pathlib import Path
 from studybase.pipeline.digests import KEY_PATTERN, ROOT
 from studybase.pipeline.publish import is_published
 from studybase.pipeline.snakefile import config_path, enter_results, plainly
-from studybase.simulate.plan import make_plan
+from studybase.simulate.shards import make_plan
 
 config.setdefault("results", "results")
 config.setdefault("spec", str(ROOT / "config" / "simulations" / "quick.yaml"))

@@ -17,7 +17,7 @@ from studybase.harmonize.records import Harmonized
 from studybase.harmonize.source import harmonize_source
 from studybase.ingest.source import ingest_frame, ingest_source
 from studybase.notes import Note
-from studybase.report.results import ANALYSES, ESTIMATES, TESTS, result_frames
+from studybase.report.result_frames import ANALYSES, ESTIMATES, TESTS, result_frames
 from studybase.study.load import load_study, parse_study
 from studybase.study.model import Study
 

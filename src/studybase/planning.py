@@ -27,7 +27,7 @@ class Plan:
 
 
 @dataclass(frozen=True)
-class _Moments:
+class _SetExpectations:
     """Expectations over one enrolled set, by its number of controls; a lost set adds zero."""
 
     usable: Floats
@@ -85,7 +85,7 @@ def plan(
 
 def _moments(
     enrolled: np.ndarray, cases: float, controls: float, case_dropout: float, control_dropout: float
-) -> _Moments:
+) -> _SetExpectations:
     """`cases` and `controls` are the exposed shares. The controls who stay, r, are binomial."""
     r, lost = enrolled, np.maximum(enrolled[:, None] - enrolled, 0)
     chance = special.comb(enrolled[:, None], r) * (1 - control_dropout) ** r * control_dropout**lost
@@ -96,10 +96,10 @@ def _moments(
     u_squared = cases * (spread + unexposed**2) / (r + 1) ** 2
     v_squared = (1 - cases) * (spread + exposed**2) / (r + 1) ** 2
     by_size = (np.ones(len(r)), u, v, u_squared, v_squared, u - u_squared + v - v_squared)
-    return _Moments(*(chance @ each for each in by_size))
+    return _SetExpectations(*(chance @ each for each in by_size))
 
 
-def _variances(moments: _Moments, ratio: float, exposed: float) -> dict[str, Floats]:
+def _variances(moments: _SetExpectations, ratio: float, exposed: float) -> dict[str, Floats]:
     """For one enrolled set: of the ratio's logarithm, and of each fraction on its own scale."""
     of_log = (moments.u_squared + ratio**2 * moments.v_squared) / moments.u**2
     among_exposed, of_among_exposed = 1 - 1 / ratio, of_log / ratio**2
@@ -108,7 +108,7 @@ def _variances(moments: _Moments, ratio: float, exposed: float) -> dict[str, Flo
     return dict(zip(QUANTITIES, (of_log, of_among_exposed, overall), strict=True))
 
 
-def _cases_needed(moments: _Moments, power: float, alpha: float) -> Floats:
+def _cases_needed(moments: _SetExpectations, power: float, alpha: float) -> Floats:
     """For the Mantel-Haenszel test with no continuity correction, which is the score test."""
     excess = moments.u - moments.v
     actual = np.sqrt(moments.u_squared + moments.v_squared - excess**2)

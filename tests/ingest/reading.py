@@ -2,8 +2,8 @@
 
 from studybase.errors import Problems
 from studybase.ingest.codes import as_text
-from studybase.ingest.plan import Wanted
 from studybase.ingest.read import read_files
+from studybase.ingest.wanted import Wanted
 from studybase.study.source import DataFile
 
 

@@ -13,9 +13,9 @@ from studybase.ingest.codes import as_text, keys_of
 from studybase.ingest.dates import from_numbers, iso_dates, looks_like_dates
 from studybase.ingest.fixed_width import read_fixed_width
 from studybase.ingest.numbers import parse_numbers, plain_numbers
-from studybase.ingest.plan import Wanted
 from studybase.ingest.table import Request
 from studybase.ingest.tidy import narrowed
+from studybase.ingest.wanted import Wanted
 from studybase.study.source import DataFile
 
 seeded = settings(derandomize=True, max_examples=60, deadline=None, database=None)

@@ -10,9 +10,9 @@ import pytest
 
 from studybase.errors import StudyError
 from studybase.harmonize.source import harmonize_source
-from studybase.ingest.plan import ingest_plan
 from studybase.ingest.source import ingest_frame, ingest_source
 from studybase.ingest.table import Table
+from studybase.ingest.wanted import ingest_plan
 from studybase.study.load import parse_study
 from tests.harmonize.sources import changes, column
 from tests.ingest.reading import written
@@ -155,5 +155,5 @@ def test_the_plan_changes_only_with_what_is_read():
 
 
 def test_the_plan_imports_no_table_library():
-    code = "import sys, studybase.ingest.plan; print({'polars', 'pyreadstat'} & set(sys.modules))"
+    code = "import sys, studybase.ingest.wanted; print({'polars', 'pyreadstat'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

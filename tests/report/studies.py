@@ -9,8 +9,8 @@ import polars as pl
 
 from studybase.analysis.run import analyse
 from studybase.api import harmonized
-from studybase.report.document import Paragraph, Publication, Table
-from studybase.report.publish import tabulate
+from studybase.report.assemble import tabulate
+from studybase.report.document import Paragraph, Publication, TableBlock
 
 
 @dataclass
@@ -30,7 +30,7 @@ class Published:
 
     def tables(self, caption=""):
         blocks = self.publication.blocks
-        return [b for b in blocks if isinstance(b, Table) and b.caption.startswith(caption)]
+        return [b for b in blocks if isinstance(b, TableBlock) and b.caption.startswith(caption)]
 
     def cells(self, caption, label):
         (table,) = self.tables(caption)

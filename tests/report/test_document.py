@@ -5,13 +5,13 @@ import re
 import pytest
 
 from studybase.analysis.result import AnalysisResult, Estimate
-from studybase.pipeline.changes import Changes, PastRun, SourceChange
+from studybase.disclosure.changes import Changes, PastRun, SourceChange
 from studybase.report.document import ForestFigure
 from studybase.report.figures.scale import ratio_range, ratio_ticks
+from studybase.report.formatting import estimate_text
+from studybase.report.sections.descriptions import method_text
 from studybase.report.sections.estimators import estimator_text
-from studybase.report.sections.phrases import method_text
 from studybase.report.sections.references import Citations
-from studybase.report.words import estimate_text
 from studybase.study.analysis import METHODS, Analysis
 from studybase.study.load import parse_study
 from tests.report.studies import counted, publish, registry_and_survey

@@ -13,9 +13,9 @@ from PIL import Image
 from playwright.sync_api import sync_playwright
 
 from studybase.example import write_example
-from studybase.report.document import Table
+from studybase.report.assemble import render
+from studybase.report.document import TableBlock
 from studybase.report.figures.fonts import font_families
-from studybase.report.publish import render
 from tests.report.studies import AWKWARD, LONG, awkward, counted, publish
 
 FLAGS = [
@@ -132,7 +132,7 @@ def test_the_word_file_has_every_table_and_figure(hostile):
     document = docx.Document(hostile.folder / "report.docx")
     assert document.paragraphs[0].text == hostile.publication.title
     assert len(document.inline_shapes) == len(list(hostile.folder.glob("figures/*.png")))
-    tables = [block for block in hostile.publication.blocks if isinstance(block, Table)]
+    tables = [block for block in hostile.publication.blocks if isinstance(block, TableBlock)]
     for table, written in zip(tables, document.tables, strict=True):
         found = [[cell.text for cell in row.cells] for row in written.rows]
         width = len(table.header)

@@ -11,7 +11,7 @@ import pytest
 
 from studybase.analysis.result import Estimate
 from studybase.report.document import Publication
-from studybase.report.results import e_values, result_frames
+from studybase.report.result_frames import e_values, result_frames
 from studybase.report.spreadsheets import write_tables
 from tests.report.studies import publish, registry_and_survey
 

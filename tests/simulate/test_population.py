@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from studybase.simulate.population import Cells, draw_population, poisson_ratio
+from studybase.simulate.population import PopulationCells, draw_population, poisson_ratio
 from studybase.simulate.recipe import Cohort
 
 COMMON = Cohort(size=200_000, rate=2e-5)
@@ -20,14 +20,14 @@ def people_one_by_one(cohort, rng):
 
 def test_default_cohort_has_the_papers_shares():
     cohort = Cohort()
-    cells = Cells.of(cohort)
+    cells = PopulationCells.of(cohort)
     assert cells.share @ cells.levels[:, 0] == pytest.approx(0.478, abs=0.01)
     assert cells.share @ -np.expm1(-cells.rate * cohort.days) == pytest.approx(0.020, abs=0.002)
     assert np.log(cells.rate / cohort.rate) == pytest.approx(cells.x @ cells.coefficients)
 
 
 def test_counts_over_cells_match_people_drawn_one_by_one():
-    cells, rng = Cells.of(COMMON), np.random.default_rng(1)
+    cells, rng = PopulationCells.of(COMMON), np.random.default_rng(1)
     population = draw_population(COMMON, cells, rng)
     exposed, time = people_one_by_one(COMMON, rng)
     assert population.noncases.sum() + len(population.case_cell) == COMMON.size
@@ -41,7 +41,7 @@ def test_counts_over_cells_match_people_drawn_one_by_one():
 
 def test_poisson_fit_without_covariates_is_the_ratio_of_rates():
     cohort = COMMON.model_copy(update={"covariates": {}})
-    cells = Cells.of(cohort)
+    cells = PopulationCells.of(cohort)
     population = draw_population(cohort, cells, np.random.default_rng(2))
     rates = []
     for level in (0, 1):
@@ -51,6 +51,6 @@ def test_poisson_fit_without_covariates_is_the_ratio_of_rates():
 
 
 def test_adjusted_poisson_fit_removes_the_confounding():
-    cells = Cells.of(COMMON)
+    cells = PopulationCells.of(COMMON)
     population = draw_population(COMMON, cells, np.random.default_rng(3))
     assert poisson_ratio(COMMON, cells, population) == pytest.approx(2, rel=0.03)

@@ -9,7 +9,7 @@ import pytest
 import studybase
 from studybase.analysis.density import person_keys
 from studybase.simulate import case_control, density
-from studybase.simulate.population import Cells
+from studybase.simulate.population import PopulationCells
 from studybase.simulate.recipe import (
     CaseControlSurvey,
     Cohort,
@@ -64,7 +64,7 @@ def test_density(design, represents, keys):
     scenario = DensityScenario(
         seed=1, population=COHORT, survey=survey, size=3000, represents=represents, analyses={}
     )
-    cells = Cells.of(COHORT)
+    cells = PopulationCells.of(COHORT)
     simulated = density.data_set(scenario, cells, 0)
 
     def frame(cell, **columns):

@@ -4,7 +4,7 @@ import pytest
 
 from studybase.errors import StudyError
 from studybase.simulate.launch import READY
-from studybase.simulate.plan import check_spec, make_plan
+from studybase.simulate.shards import check_spec, make_plan
 from studybase.simulate.spec import load_spec
 from tests.simulate.own import own_study
 

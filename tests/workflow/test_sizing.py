@@ -1,7 +1,7 @@
 import os
 
-from studybase.pipeline.plan import make_plan
 from studybase.pipeline.sizing import memory_mb, minutes
+from studybase.pipeline.steps import make_plan
 from tests.workflow.project import Project
 
 

@@ -13,7 +13,6 @@ from studybase.arrays import Floats, weighted_gram
 from studybase.errors import StudyError
 from studybase.estimate.cox import CoxFit, fit_cox
 from studybase.estimate.newton import Fit
-from studybase.expressions.tokens import names_in
 from studybase.harmonize.records import CASE, EVENT, ID, SUBCOHORT, Harmonized
 from studybase.notes import Note
 from studybase.sampling.risk_sets import Matching, RiskSets, Supply, build_risk_sets
@@ -25,6 +24,7 @@ from studybase.selection.sample import Sample
 from studybase.study.analysis import Analysis
 from studybase.study.model import Study
 from studybase.study.source import SubcohortDraw
+from studybase.study.sql_tokens import names_in
 
 FRACTION = "_fraction"  # of the cohort that is in the subcohort
 NONCASE_FRACTION = "_noncase_fraction"  # the same among non-cases

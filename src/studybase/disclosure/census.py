@@ -15,8 +15,8 @@ import polars as pl
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from studybase.disclosure.tally import Cell, Eligible
 from studybase.harmonize.records import CASE, COUNT, SourceSummary
-from studybase.report.tally import Cell, Eligible
 from studybase.selection.columns import SOURCE, codes
 
 

@@ -15,7 +15,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from studybase.arrays import Floats, Ints
 from studybase.disclosure.census import Census
-from studybase.report.tally import Cell
+from studybase.disclosure.tally import Cell
 
 MAX_DECOYS = 150  # with more small groups than this, each decoy serves several
 FRICTION = 1e-3  # the cost of changing what is not shown, which keeps a decoy near the data

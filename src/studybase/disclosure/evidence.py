@@ -7,7 +7,7 @@ from functools import cached_property
 from studybase.analysis.result import AnalysisResult, LevelCount
 from studybase.disclosure.guard import Guard
 from studybase.disclosure.support import Support
-from studybase.report.tally import GROUPS, Cell
+from studybase.disclosure.tally import GROUPS, Cell
 from studybase.study.analysis import variables_in
 
 Levels = Sequence[str] | None  # those besides the reference; None for all of them

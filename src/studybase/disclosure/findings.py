@@ -7,7 +7,7 @@ from typing import TypeVar
 from studybase.analysis.result import AnalysisResult, Curve, Estimate, HypothesisTest
 from studybase.disclosure.evidence import Evidence, Levels
 from studybase.disclosure.guard import significant
-from studybase.report.results import HiddenEstimate, HiddenTest, key_of
+from studybase.disclosure.hidden import HiddenEstimate, HiddenTest, key_of
 from studybase.study.analysis import Analysis, variables_in
 
 Row = TypeVar("Row", Estimate, HypothesisTest)

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from studybase.report.tally import Cell
+from studybase.disclosure.tally import Cell
 from studybase.study.disclosure import Disclosure
 
 
@@ -16,6 +16,14 @@ class Count(NamedTuple):
     def firm(self) -> float | None:
         """For a table of numbers, which has no way to say "about"."""
         return None if self.rough else self.value
+
+    @property
+    def figure(self) -> str | None:
+        """The count in digits, marked if it is rough; None if it is hidden."""
+        if self.value is None:
+            return None
+        digits = f"{self.value:,.0f}" if self.value >= 100 else f"{self.value:.3g}"
+        return f"≈{digits}" if self.rough else digits
 
 
 HIDDEN = Count(None)

@@ -10,8 +10,8 @@ from studybase.disclosure.census import Census, take_census
 from studybase.disclosure.decoys import decoy_moves
 from studybase.disclosure.guard import Guard
 from studybase.disclosure.support import Support, support_of
+from studybase.disclosure.tally import Cell, Eligible
 from studybase.harmonize.records import COUNT, ID, Harmonized
-from studybase.report.tally import Cell, Eligible
 from studybase.selection.columns import ROW, SOURCE
 from studybase.study.model import Study
 

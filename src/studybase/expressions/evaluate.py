@@ -12,8 +12,8 @@ from studybase.expressions import functions, operators
 from studybase.expressions.operand import Converter, Operand
 from studybase.expressions.syntax import Node, parse
 from studybase.ingest.codes import as_text, labels_of, where
-from studybase.ingest.plan import LABEL_SUFFIX, name_key
-from studybase.ingest.table import ENCODING_ADVICE, ONE_COLUMN_ADVICE, Column, Table
+from studybase.ingest.table import ENCODING_ADVICE, ONE_COLUMN_ADVICE, RawColumn, Table
+from studybase.ingest.wanted import LABEL_SUFFIX, name_key
 
 
 def evaluate(frame: pl.DataFrame, expression: str, place: str) -> pl.Series:
@@ -44,7 +44,7 @@ class Scope:
     """The columns that an expression may name."""
 
     names: Sequence[str]
-    load: Callable[[str], Column]
+    load: Callable[[str], RawColumn]
     table: Table | None = None
     _loaded: dict[str, Operand] = field(default_factory=dict)
 
@@ -54,7 +54,7 @@ class Scope:
 
     @classmethod
     def of_variables(cls, frame: pl.DataFrame) -> "Scope":
-        return cls(frame.columns, lambda name: Column(frame.get_column(name)))
+        return cls(frame.columns, lambda name: RawColumn(frame.get_column(name)))
 
     def evaluate(self, expression: str, convert: Converter) -> Operand:
         """A value for every row, even of a constant."""
@@ -105,7 +105,7 @@ class Scope:
         ]
 
 
-def _operand(name: str, column: Column) -> Operand:
+def _operand(name: str, column: RawColumn) -> Operand:
     dtype = column.values.dtype
     levels = tuple(dtype.categories) if isinstance(dtype, pl.Enum) else ()
     return Operand(column.values, f"'{name}'", False, column.reasons, column.description, levels)

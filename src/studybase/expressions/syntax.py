@@ -7,7 +7,7 @@ the code 2 equal "02". So operators are parsed here, and polars supplies the fun
 from dataclasses import dataclass
 
 from studybase.errors import StudyError
-from studybase.expressions.tokens import Token, tokenize
+from studybase.study.sql_tokens import Token, tokenize
 
 MAX_DEPTH = 100
 _OR, _AND, _NOT, _COMPARE, _CONCATENATE, _ADD, _MULTIPLY, _SIGN, _POWER, _CAST = range(1, 11)

@@ -9,13 +9,13 @@ import polars as pl
 from studybase.errors import StudyError, suggest
 from studybase.expressions.evaluate import evaluate
 from studybase.expressions.operand import Operand
-from studybase.expressions.tokens import names_in
 from studybase.harmonize import records
 from studybase.harmonize.design import LEAVE_OUT
 from studybase.harmonize.flow import Flow
 from studybase.ingest.codes import where
-from studybase.ingest.plan import replicate_number
 from studybase.ingest.table import Table
+from studybase.ingest.wanted import replicate_number
+from studybase.study.sql_tokens import names_in
 from studybase.study.survey import Replicates
 
 REPLICATES_AT_ONCE = 8  # enough to share among cores, without holding all of them twice

@@ -8,17 +8,17 @@ import polars as pl
 from studybase.errors import StudyError
 from studybase.expressions.evaluate import Scope
 from studybase.expressions.operand import Converter, Operand
-from studybase.expressions.tokens import names_in
 from studybase.harmonize import design, records
 from studybase.harmonize.flow import Flow
 from studybase.harmonize.records import Harmonized, SourceSummary
 from studybase.harmonize.replicates import read_replicates
 from studybase.harmonize.times import follow_up, limit_events, read_times
 from studybase.harmonize.variables import Recoded, cut, is_declared_too_late, recode
-from studybase.ingest.plan import name_key
 from studybase.ingest.table import Table
+from studybase.ingest.wanted import name_key
 from studybase.study.model import Study
 from studybase.study.source import Column, Source
+from studybase.study.sql_tokens import names_in
 
 
 def harmonize_source(study: Study, name: str, table: Table) -> Harmonized:

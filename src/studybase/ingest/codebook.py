@@ -10,7 +10,7 @@ import polars as pl
 from studybase.ingest.codes import as_text, labels_of, per_value
 from studybase.ingest.dates import OPEN_ENDED, as_days
 from studybase.ingest.numbers import parse_numbers
-from studybase.ingest.table import ENCODING_ADVICE, ONE_COLUMN_ADVICE, Column, Extract
+from studybase.ingest.table import ENCODING_ADVICE, ONE_COLUMN_ADVICE, Extract, RawColumn
 
 MAX_CODES = 30  # listed for a column
 _CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
@@ -55,7 +55,7 @@ def codebook(extract: Extract) -> Iterator[str]:
         yield from (f"  {line}".replace("\n", " ") for line in _describe(column))
 
 
-def _describe(column: Column) -> Iterator[str]:
+def _describe(column: RawColumn) -> Iterator[str]:
     values, labels = column.values, column.description.labels
     kind, distinct = kind_of(values), values.drop_nulls().n_unique()
     facts = [kind, *_range(values, kind), f"{distinct:,} distinct"]

@@ -15,8 +15,8 @@ from studybase.ingest.codes import (
     match_key,
     widened,
 )
-from studybase.ingest.plan import name_key
-from studybase.ingest.table import Column, Description, Extract
+from studybase.ingest.table import Description, Extract, RawColumn
+from studybase.ingest.wanted import name_key
 
 LOST_DIGITS = (
     "has numbers too long to have been saved exactly, so their last digits are lost. "
@@ -40,7 +40,7 @@ def _find(extract: Extract, name: str) -> str | None:
     return next((each for each in extract.columns if name_key(each) == name_key(name)), None)
 
 
-def _needed(extract: Extract, name: str, why: str) -> Column:
+def _needed(extract: Extract, name: str, why: str) -> RawColumn:
     if (found := _find(extract, name)) is None:
         raise StudyError(
             f"{extract.name}: there is no column '{name}', {why}. If it has another name in "
@@ -50,7 +50,7 @@ def _needed(extract: Extract, name: str, why: str) -> Column:
     return extract.columns[found]
 
 
-def _stacked(name: str, parts: list[Column], files: list[str]) -> Column:
+def _stacked(name: str, parts: list[RawColumn], files: list[str]) -> RawColumn:
     values = [part.values for part in parts]
     used = {file: each.dtype for file, each in zip(files, values, strict=True) if each.count()}
     dated = [file for file, kind in used.items() if kind.is_temporal()]
@@ -76,10 +76,10 @@ def _stacked(name: str, parts: list[Column], files: list[str]) -> Column:
             for p in parts
         )
     problem = next((part.problem for part in parts if part.problem), None)
-    return Column(pl.concat(values), reasons, _merged(name, parts, files), problem)
+    return RawColumn(pl.concat(values), reasons, _merged(name, parts, files), problem)
 
 
-def _merged(name: str, parts: list[Column], files: list[str]) -> Description:
+def _merged(name: str, parts: list[RawColumn], files: list[str]) -> Description:
     labels: dict[str, str] = {}
     for part, file in zip(parts, files, strict=True):
         own = part.description.labels

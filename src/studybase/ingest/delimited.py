@@ -19,7 +19,7 @@ from studybase.ingest.grid import (
     find_header,
     named_columns,
 )
-from studybase.ingest.table import Column, Description, Extract, Request
+from studybase.ingest.table import Description, Extract, RawColumn, Request
 from studybase.ingest.tidy import tidy
 
 BATCH_CELLS = 500_000
@@ -48,7 +48,7 @@ def read_delimited(lines: Iterator[str], request: Request, guessed: bool) -> Ext
     )
     description = Description(guessed_encoding=guessed)
     columns = {
-        name: tidy(name, Column(_joined(cells.pop(at)), None, description), request, continental)
+        name: tidy(name, RawColumn(_joined(cells.pop(at)), None, description), request, continental)
         for at, name in chosen.items()
     }
     return Extract(request.name, height, columns, request.renamed(header))

@@ -21,9 +21,9 @@ from studybase.ingest.grid import (
     find_header,
     named_columns,
 )
-from studybase.ingest.plan import name_key
-from studybase.ingest.table import Column, Extract, Request
+from studybase.ingest.table import Extract, RawColumn, Request
 from studybase.ingest.tidy import tidy
+from studybase.ingest.wanted import name_key
 
 MAX_CELLS = 200_000_000
 _EXCEL_DIGITS = 1e15
@@ -127,10 +127,10 @@ def _record_rows(text: pl.DataFrame, header: int, request: Request) -> pl.Series
 
 def _column(
     name: str, text: pl.Series, numbers: pl.Series, truths: pl.Series, request: Request
-) -> Column:
+) -> RawColumn:
     is_number = numbers.is_not_null() & truths.is_not_null() & ~text.is_in(["true", "false"])
     # Excel keeps 15 digits. The exponent marks a longer number as unfit to be an id.
     rounded = numbers.filter(is_number & (numbers.abs() >= _EXCEL_DIGITS)).unique()
     marked = numbers.replace_strict({n: f"{n:.14e}" for n in rounded}, default=as_text(numbers))
     stored = where(is_number, marked.cast(pl.String), None)
-    return tidy(name, Column(where(is_number, None, text)), request, True, stored)
+    return tidy(name, RawColumn(where(is_number, None, text)), request, True, stored)

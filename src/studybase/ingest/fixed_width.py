@@ -6,7 +6,7 @@ from itertools import islice
 import polars as pl
 
 from studybase.ingest.files import DAMAGED
-from studybase.ingest.table import Column, Description, Extract, Request
+from studybase.ingest.table import Description, Extract, RawColumn, Request
 from studybase.ingest.tidy import tidy
 
 BATCH_LINES = 20_000
@@ -22,7 +22,9 @@ def read_fixed_width(lines: Iterator[str], request: Request, guessed: bool) -> E
     if frame.height:
         _check_shape(frame, chosen, request)
     description = Description(guessed_encoding=guessed)
-    columns = {name: tidy(name, Column(frame[name], None, description), request) for name in chosen}
+    columns = {
+        name: tidy(name, RawColumn(frame[name], None, description), request) for name in chosen
+    }
     return Extract(request.name, frame.height, columns, request.renamed(list(layout)))
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import polars as pl
 
 from studybase.ingest.files import DAMAGED
-from studybase.ingest.table import Column, Extract, Request
+from studybase.ingest.table import Extract, RawColumn, Request
 from studybase.ingest.tidy import tidy
 
 
@@ -26,7 +26,7 @@ def read_frame(frame: Any, request: Request) -> Extract:
         frame = frame.reset_index(allow_duplicates=True)
     header = [str(name) for name in frame.columns]
     columns = {
-        name: tidy(name, Column(_from_pandas(frame.iloc[:, at])), request)
+        name: tidy(name, RawColumn(_from_pandas(frame.iloc[:, at])), request)
         for at, name in request.choose(header).items()
     }
     return Extract(request.name, len(frame), columns, request.renamed(header))
@@ -37,7 +37,9 @@ def _read_polars(frame: pl.LazyFrame, request: Request) -> Extract:
     chosen = request.choose(header)
     read = frame.select(pl.nth(list(chosen) or [0])).collect()
     stored = dict(zip(read.columns, read, strict=True))
-    columns = {name: tidy(name, Column(stored[header[at]]), request) for at, name in chosen.items()}
+    columns = {
+        name: tidy(name, RawColumn(stored[header[at]]), request) for at, name in chosen.items()
+    }
     return Extract(request.name, read.height, columns, request.renamed(header))
 
 

@@ -11,8 +11,8 @@ from studybase.ingest.encoding import FALLBACK, marked_encoding
 from studybase.ingest.files import DAMAGED, unpacked
 from studybase.ingest.fixed_width import read_fixed_width
 from studybase.ingest.frames import read_parquet
-from studybase.ingest.plan import Wanted
 from studybase.ingest.table import Extract, Request
+from studybase.ingest.wanted import Wanted
 from studybase.study.source import DataFile
 
 MAX_LINE = 10_000_000  # characters

@@ -6,9 +6,9 @@ from typing import Any
 from studybase.errors import Problems, StudyError
 from studybase.ingest.combine import join
 from studybase.ingest.frames import read_frame
-from studybase.ingest.plan import wanted_columns
 from studybase.ingest.read import read_files
 from studybase.ingest.table import Extract, Request, Table
+from studybase.ingest.wanted import wanted_columns
 from studybase.study.model import Study
 
 

@@ -17,7 +17,7 @@ from studybase.ingest.codes import as_text, per_value, where
 from studybase.ingest.display_formats import as_displayed, format_name
 from studybase.ingest.encoding import redecoded
 from studybase.ingest.files import DAMAGED, unpacked
-from studybase.ingest.table import Column, Description, Extract, Request
+from studybase.ingest.table import Description, Extract, RawColumn, Request
 from studybase.ingest.tidy import tidy
 from studybase.ingest.transport import Transport
 
@@ -113,8 +113,8 @@ def _read(file: _File, request: Request, formats: dict[str, dict[str, str]]) -> 
 
 def _read_chunks(
     file: _File, names: list[str], header: Any, transport: Transport | None
-) -> tuple[dict[str, list[Column]], int]:
-    chunks: dict[str, list[Column]] = {name: [] for name in names}
+) -> tuple[dict[str, list[RawColumn]], int]:
+    chunks: dict[str, list[RawColumn]] = {name: [] for name in names}
     size, height, total = max(1, CHUNK_CELLS // len(names)), 0, header.number_rows
     # With only text, blank rows at the end of a part would pass for its padding.
     if transport and set(header.readstat_variable_types.values()) != {"string"}:
@@ -136,18 +136,18 @@ def _read_chunks(
             return chunks, height
 
 
-def _chunk(cells: list[Any], stored: str, has_tags: bool) -> Column:
+def _chunk(cells: list[Any], stored: str, has_tags: bool) -> RawColumn:
     kinds = {"string": pl.String, "double": pl.Float64, "float": pl.Float32}
     kind = kinds.get(stored, pl.Int32)
     if not has_tags or kind == pl.String:
-        return Column(pl.Series(cells, dtype=kind))
+        return RawColumn(pl.Series(cells, dtype=kind))
     tags = pl.Series([f".{cell}" if type(cell) is str else None for cell in cells], dtype=pl.String)
-    return Column(pl.Series([None if type(c) is str else c for c in cells], dtype=kind), tags)
+    return RawColumn(pl.Series([None if type(c) is str else c for c in cells], dtype=kind), tags)
 
 
 def _column(
-    file: _File, name: str, chunks: list[Column], header: Any, formats: dict[str, dict[str, str]]
-) -> Column:
+    file: _File, name: str, chunks: list[RawColumn], header: Any, formats: dict[str, dict[str, str]]
+) -> RawColumn:
     values, reasons = pl.concat([chunk.values for chunk in chunks]), None
     if any(chunk.reasons is not None for chunk in chunks):
         blank = pl.Series(dtype=pl.String)
@@ -170,8 +170,8 @@ def _column(
         labels=labels or formats.get(format_name(display), {}),
     )
     if values.dtype == pl.String:
-        return Column(per_value(values, file.texts), reasons, description)
-    return Column(as_displayed(values, display, file.kind), reasons, description)
+        return RawColumn(per_value(values, file.texts), reasons, description)
+    return RawColumn(as_displayed(values, display, file.kind), reasons, description)
 
 
 def _labels(labels: dict[Any, str], is_text: bool) -> dict[str, str]:
@@ -187,7 +187,9 @@ def catalog_as_table(path: Path, name: str, encoding: str | None) -> Extract:
     formats = _read_catalog(path, name, encoding)
     rows = [(key, *entry) for key, labels in formats.items() for entry in labels.items()]
     frame = pl.DataFrame(rows, dict.fromkeys(("format", "code", "label"), pl.String), orient="row")
-    return Extract(name, frame.height, {each.name: Column(each) for each in frame}, frame.columns)
+    return Extract(
+        name, frame.height, {each.name: RawColumn(each) for each in frame}, frame.columns
+    )
 
 
 def _read_catalog(path: Path, name: str, encoding: str | None) -> dict[str, dict[str, str]]:

@@ -9,7 +9,7 @@ import polars as pl
 from pydantic import BaseModel
 
 from studybase.errors import StudyError, suggest
-from studybase.ingest.plan import Wanted, name_key
+from studybase.ingest.wanted import Wanted, name_key
 from studybase.study.source import DataFile
 
 MAX_COLUMNS = 40_000
@@ -30,7 +30,7 @@ class Description(BaseModel):
 
 
 @dataclass(frozen=True)
-class Column:
+class RawColumn:
     values: pl.Series
     # Why a value is null, where the file says: ".a", an SPSS user-missing code, or "NA".
     reasons: pl.Series | None = None
@@ -44,7 +44,7 @@ class Extract:
 
     name: str
     height: int
-    columns: dict[str, Column]
+    columns: dict[str, RawColumn]
     available: list[str]  # every column's name, wanted or not
 
 
@@ -88,10 +88,10 @@ class Table:
         described = Metadata.model_validate_json(metadata.read_bytes())
         return cls(pl.scan_parquet(records, glob=False), described)
 
-    def column(self, name: str) -> Column:
+    def column(self, name: str) -> RawColumn:
         has_reasons = _REASON + name in self.frame.collect_schema()
         reasons = self._stored(_REASON + name) if has_reasons else None
-        return Column(self._stored(name), reasons, self.metadata.columns[name])
+        return RawColumn(self._stored(name), reasons, self.metadata.columns[name])
 
     def unmatched(self) -> Iterable[tuple[str, pl.Series]]:
         for index, name in enumerate(self.metadata.joined):

@@ -8,8 +8,8 @@ from studybase.errors import StudyError
 from studybase.ingest import dates
 from studybase.ingest.codes import as_text, examples, per_value, where
 from studybase.ingest.numbers import parse_numbers, plain_numbers
-from studybase.ingest.plan import name_key
-from studybase.ingest.table import Column, Request
+from studybase.ingest.table import RawColumn, Request
+from studybase.ingest.wanted import name_key
 from studybase.study.source import DataFile, DateKind
 
 MISSING_WORDS = r"(?i)^(na|n/a|nan|null|<na>|#n/a|#(null|div/0|value|num|ref)!|#name\?)$"
@@ -19,11 +19,11 @@ _PADDING = r"^[\s\x00\x1a\u{feff}\u{200b}]+|[\s\x00\x1a\u{feff}\u{200b}]+$"
 
 def tidy(
     name: str,
-    column: Column,
+    column: RawColumn,
     request: Request,
     commas_likely: bool = False,
     stored_numbers: pl.Series | None = None,
-) -> Column:
+) -> RawColumn:
     """`stored_numbers` are a sheet's true numbers, as text, in cells that `column` leaves null."""
     declared = {name_key(key): kind for key, kind in request.settings.dates.items()}
     kind = declared.get(name_key(name))
@@ -62,7 +62,7 @@ def _plain_type(values: pl.Series) -> pl.Series:
         raise StudyError("holds lists or objects. Export it as numbers, text or dates.") from None
 
 
-def _without_missing(column: Column) -> Column:
+def _without_missing(column: RawColumn) -> RawColumn:
     text = per_value(column.values, lambda each: each.str.replace_all(_PADDING, ""))
     text = where(text.is_in(["", "."]), None, text)
     named = text.str.contains(f"{MISSING_WORDS}|{_MISSING_TAGS}")

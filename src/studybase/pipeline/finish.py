@@ -11,11 +11,11 @@ from studybase.pipeline.digests import KEY_PATTERN, checksum
 from studybase.pipeline.folder import LOGS, MANIFEST, OUTPUT, PRIVATE, SCRATCH, files_under, sync
 from studybase.pipeline.history import SNAPSHOTS
 from studybase.pipeline.outcome import Summary
-from studybase.pipeline.plan import Plan
 from studybase.pipeline.publish import publish
+from studybase.pipeline.steps import WorkflowPlan
 
 
-def finish(plan: Plan, summary: Summary, folders: Iterable[Path], snapshot: Path) -> None:
+def finish(plan: WorkflowPlan, summary: Summary, folders: Iterable[Path], snapshot: Path) -> None:
     """`folders` hold the files that may be shared, laid out as in the results."""
     shared = {name: file for folder in folders for name, file in files_under(folder).items()}
     manifest = plan.manifest() | {
@@ -33,7 +33,7 @@ def finish(plan: Plan, summary: Summary, folders: Iterable[Path], snapshot: Path
     _sweep(plan)
 
 
-def _rows(plan: Plan, summary: Summary) -> dict[str, Path]:
+def _rows(plan: WorkflowPlan, summary: Summary) -> dict[str, Path]:
     """The tables of people that users may want, at paths without a key."""
     drawn = [step for step in plan.steps_of("sample_controls") if step.name not in summary.failed]
     files = [step.folder / "records.parquet" for step in plan.steps_of("harmonize_source")]
@@ -50,7 +50,7 @@ def _keep(snapshot: Path, kept: Path) -> None:
         staged.rename(kept)
 
 
-def _sweep(plan: Plan) -> None:
+def _sweep(plan: WorkflowPlan) -> None:
     # The run before is kept too, in case this run's report has to be made again.
     current = {*plan.steps, *(run.key for run in plan.history.runs[-2:])}
     for pattern in ("sources/*/*", "analyses/*/*", "report/*", "snapshots/*"):

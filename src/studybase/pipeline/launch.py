@@ -23,9 +23,9 @@ from studybase.pipeline.folder import (
     writing_to,
 )
 from studybase.pipeline.outcome import Outcome, Summary
-from studybase.pipeline.plan import make_plan
 from studybase.pipeline.publish import published_key
 from studybase.pipeline.snakefile import LAUNCHED, job_environment, job_errors, receipt, settle
+from studybase.pipeline.steps import make_plan
 from studybase.study.load import load_study
 
 PROFILES = ROOT / "workflow" / "profiles"
@@ -39,10 +39,11 @@ STUDY_MODULES = (
     "formulaic",
     "studybase.pipeline.snapshot",
     "studybase.pipeline.finish",
-    *(
-        f"studybase.report.{name}"
-        for name in ("publish", "release", "spreadsheets", "page", "word")
-    ),
+    "studybase.report.assemble",
+    "studybase.disclosure.release",
+    "studybase.report.spreadsheets",
+    "studybase.report.html_file",
+    "studybase.report.docx_file",
     "matplotlib",
     "matplotlib.font_manager",
     "studybase.report.figures.write",

@@ -3,7 +3,7 @@
 from contextlib import suppress
 from pathlib import Path
 
-from studybase.pipeline.plan import SOURCE_RULES, Plan, Step
+from studybase.pipeline.steps import SOURCE_RULES, RuleStep, WorkflowPlan
 
 BASE_MB, BASE_MINUTES = 2_000, 10
 PACKED = (".gz", ".zip", ".bz2", ".xz", ".zsav", ".xlsx", ".parquet")
@@ -12,18 +12,18 @@ EXPANSION = 3
 BLOCK_MB = 100
 
 
-def memory_mb(plan: Plan, step: Step, attempt: int) -> int:
+def memory_mb(plan: WorkflowPlan, step: RuleStep, attempt: int) -> int:
     factor = 3 if step.rule in SOURCE_RULES else 4
     return (BASE_MB + factor * BLOCK_MB * _blocks(plan, step)) * 2 ** (attempt - 1)
 
 
-def minutes(plan: Plan, step: Step, attempt: int) -> int:
+def minutes(plan: WorkflowPlan, step: RuleStep, attempt: int) -> int:
     # A refit repeats the whole fit for each replicate.
     refits = step.rule == "fit_model" and step.study.analyses[step.name].variance == "refit"
     return (BASE_MINUTES + 2 * _blocks(plan, step)) * (20 if refits else 1) * 2 ** (attempt - 1)
 
 
-def _blocks(plan: Plan, step: Step) -> int:
+def _blocks(plan: WorkflowPlan, step: RuleStep) -> int:
     """Of the data files, since a group of steps is submitted before its inputs exist."""
     total = 0
     for name in plan.inputs_of(step.name) if step.rule in SOURCE_RULES else plan.inputs:

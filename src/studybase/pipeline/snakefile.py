@@ -10,8 +10,8 @@ from typing import Any
 
 from studybase.errors import StudyError
 from studybase.pipeline.folder import ERRORS, PRIVATE, SCRATCH, STATE, claim, write_json, writing_to
-from studybase.pipeline.plan import CHECKSUMS, Plan, make_plan
 from studybase.pipeline.publish import is_published
+from studybase.pipeline.steps import CHECKSUMS, WorkflowPlan, make_plan
 
 LAUNCHED = "STUDYBASE_LAUNCHED"  # set by `launch`, to the folder that its user is in
 EXAMPLE = Path("example")
@@ -54,7 +54,7 @@ def config_path(workflow: Any, key: str) -> Path:
     return Path(workflow.workdir_init, Path(str(workflow.config[key])).expanduser())
 
 
-def plan_study(workflow: Any) -> Plan:
+def plan_study(workflow: Any) -> WorkflowPlan:
     """Of config["study"], or else of the example."""
     with plainly():
         study = config_path(workflow, "study") if workflow.config["study"] else _example()
@@ -64,7 +64,7 @@ def plan_study(workflow: Any) -> Plan:
     return plan
 
 
-def settle(plan: Plan, results: Path) -> bool:
+def settle(plan: WorkflowPlan, results: Path) -> bool:
     """Whether the plan's results are published. If not, Snakemake will find that they are due."""
     summary = receipt(results, plan.last.key)
     with writing_to(results):

@@ -8,8 +8,8 @@ import polars as pl
 from pydantic import ValidationError
 
 from studybase.analysis.result import AnalysisResult
+from studybase.disclosure.changes import Changes, PastRun, SourceChange
 from studybase.harmonize.records import CASE, COUNT, ELIGIBLE, ID, Harmonized
-from studybase.pipeline.changes import Changes, PastRun, SourceChange
 from studybase.pipeline.history import SNAPSHOTS, History
 from studybase.study.model import Study
 

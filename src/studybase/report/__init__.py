@@ -1,1 +1,1 @@
-"""Tables, figures, disclosure control and the report."""
+"""How the released results look: tables, figures, the page and the Word file."""

@@ -30,7 +30,7 @@ class Row(Record):
     style: Literal["plain", "group", "level", "number"] = "plain"
 
 
-class Table(Record):
+class TableBlock(Record):
     kind: Literal["table"] = "table"
     caption: str
     header: list[str]
@@ -44,7 +44,7 @@ class Figure(Record):
     caption: str
 
 
-class Stage(Record):
+class FlowBox(Record):
     """A box of a flow diagram, and the exclusions that lead to it."""
 
     exclusions: list[tuple[str, str]] = []  # each reason and count
@@ -54,7 +54,7 @@ class Stage(Record):
 
 class FlowFigure(Figure):
     kind: Literal["flow"] = "flow"
-    sources: list[list[Stage]]
+    sources: list[list[FlowBox]]
 
 
 class ForestRow(Record):
@@ -80,7 +80,7 @@ class CurveFigure(Figure):
 
 
 AnyFigure = FlowFigure | ForestFigure | CurveFigure
-Block = Heading | Paragraph | Table | AnyFigure
+Block = Heading | Paragraph | TableBlock | AnyFigure
 
 
 class Publication(Record):

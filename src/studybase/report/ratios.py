@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 from studybase.analysis.result import Estimate
-from studybase.report.describe import Share
-from studybase.report.release import Shown
-from studybase.report.results import is_exposure_ratio
+from studybase.disclosure.count_columns import Share
+from studybase.disclosure.release import Shown
+from studybase.report.result_frames import is_exposure_ratio
 
 
 class RatioRow(NamedTuple):

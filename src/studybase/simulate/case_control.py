@@ -11,7 +11,12 @@ from scipy import special
 
 from studybase.arrays import Bools, Floats, Ints
 from studybase.errors import FitError, StudyError
-from studybase.simulate.estimators import Estimate, Records, cumulative_estimate, cumulative_fit
+from studybase.simulate.estimators import (
+    Records,
+    RepeatEstimate,
+    cumulative_estimate,
+    cumulative_fit,
+)
 from studybase.simulate.recipe import (
     CaseControlSurvey,
     CumulativeMethod,
@@ -52,7 +57,7 @@ class Distribution:
 
 
 @dataclass(frozen=True)
-class DataSet:
+class CumulativeData:
     x: Floats
     stratum: Ints
     score: Floats  # of each stratum
@@ -71,7 +76,7 @@ class DataSet:
         cell = self.stratum * (analysis.method in BY_CELL)
         return records, self.is_case, cell, analysis.method, analysis.ratio
 
-    def estimate(self, analysis: CumulativeMethod) -> Estimate:
+    def estimate(self, analysis: CumulativeMethod) -> RepeatEstimate:
         return cumulative_estimate(*self.arguments(analysis), analysis.variance)
 
 
@@ -79,7 +84,7 @@ def simulate(scenario: CumulativeScenario, repeats: range) -> pl.DataFrame:
     return as_table(_rows(scenario, repeats))
 
 
-def data_set(scenario: CumulativeScenario, shares: Distribution, repeat: int) -> DataSet:
+def data_set(scenario: CumulativeScenario, shares: Distribution, repeat: int) -> CumulativeData:
     survey, size = scenario.survey, scenario.size
     # Surveys that differ only in their clusters share their cases, which sharpens comparisons.
     at = stream(scenario.seed, "cases", survey.cases, repeat).random(survey.cases)
@@ -92,7 +97,7 @@ def data_set(scenario: CumulativeScenario, shares: Distribution, repeat: int) ->
     control_x = [_quantiles(each, at[stratum == h]) for h, each in enumerate(shares.noncases)]
     case_weight = np.full(survey.cases, shares.cases.sum() / survey.cases)
     cases = np.arange(survey.cases)
-    return DataSet(
+    return CumulativeData(
         GRID[np.concatenate([case_x, *control_x])],
         np.concatenate([case_stratum, stratum]),
         shares.score,
@@ -117,7 +122,7 @@ def limit(scenario: CumulativeScenario, shares: Distribution, analysis: Cumulati
     count = np.concatenate([shares.cases.ravel(), shares.noncases.ravel()]) * fraction
     block, at = np.divmod(np.arange(len(count)), len(GRID))
     stratum, is_case = block % len(sampled), block < len(sampled)
-    expected = DataSet(GRID[at], stratum, shares.score, is_case, 1 / fraction, count, [])
+    expected = CumulativeData(GRID[at], stratum, shares.score, is_case, 1 / fraction, count, [])
     try:
         return float(np.exp(cumulative_fit(*expected.arguments(analysis)).coefficients[0]))
     except FitError as error:

@@ -11,8 +11,13 @@ from studybase.arrays import Floats, Ints, combine_codes
 from studybase.errors import FitError, StudyError
 from studybase.sampling.risk_sets import Matching, RiskSets, Supply, build_risk_sets
 from studybase.sampling.uniform import Keys, record_keys
-from studybase.simulate.estimators import Estimate, Records, density_estimate
-from studybase.simulate.population import Cells, Population, draw_population, poisson_ratio
+from studybase.simulate.estimators import Records, RepeatEstimate, density_estimate
+from studybase.simulate.population import (
+    Population,
+    PopulationCells,
+    draw_population,
+    poisson_ratio,
+)
 from studybase.simulate.recipe import DensityMethod, DensityScenario
 from studybase.simulate.repeats import Row, as_table, attempt, stream
 from studybase.simulate.surveys import Respondents, draw_survey
@@ -23,10 +28,10 @@ IGNORE_WEIGHTS = ("unweighted", "model")  # in the draw, so that later cases wou
 
 
 @dataclass
-class DataSet:
+class DensityData:
     """Every case, followed by the survey's respondents."""
 
-    cells: Cells
+    cells: PopulationCells
     population: Population
     survey: Respondents
     represents: str
@@ -36,7 +41,7 @@ class DataSet:
     def cases(self) -> Ints:
         return np.arange(len(self.population.case_cell))
 
-    def estimate(self, analysis: DensityMethod, keys: Keys) -> Estimate:
+    def estimate(self, analysis: DensityMethod, keys: Keys) -> RepeatEstimate:
         if len(self.cases) < 2:
             raise FitError("The population has fewer than two cases.")
         method, controls = analysis.method, analysis.controls_per_case
@@ -81,19 +86,23 @@ def simulate(scenario: DensityScenario, repeats: range) -> pl.DataFrame:
     return as_table(_rows(scenario, repeats))
 
 
-def data_set(scenario: DensityScenario, cells: Cells, repeat: int) -> DataSet:
+def data_set(scenario: DensityScenario, cells: PopulationCells, repeat: int) -> DensityData:
     cohort, survey, size = scenario.population, scenario.survey, scenario.size
     population = _population(scenario, cells, repeat if cohort.new_each_repeat else None)
     frame = population.noncases + population.cases * (scenario.represents == "population")
     rng = stream(scenario.seed, "survey", survey.design, size, repeat)
-    return DataSet(cells, population, draw_survey(survey, frame, size, rng), scenario.represents)
+    return DensityData(
+        cells, population, draw_survey(survey, frame, size, rng), scenario.represents
+    )
 
 
-def _population(scenario: DensityScenario, cells: Cells, repeat: int | None) -> Population:
+def _population(
+    scenario: DensityScenario, cells: PopulationCells, repeat: int | None
+) -> Population:
     return draw_population(scenario.population, cells, stream(scenario.seed, "population", repeat))
 
 
-def _truth(scenario: DensityScenario, cells: Cells) -> float:
+def _truth(scenario: DensityScenario, cells: PopulationCells) -> float:
     if scenario.population.new_each_repeat:
         return scenario.population.ratio
     try:
@@ -106,7 +115,7 @@ def _truth(scenario: DensityScenario, cells: Cells) -> float:
 
 
 def _rows(scenario: DensityScenario, repeats: range) -> Iterator[Row]:
-    cells = Cells.of(scenario.population)
+    cells = PopulationCells.of(scenario.population)
     truth = _truth(scenario, cells)
     for repeat in repeats:
         data = data_set(scenario, cells, repeat)

@@ -35,7 +35,7 @@ class Records:
 
 
 @dataclass(frozen=True)
-class Estimate:
+class RepeatEstimate:
     log_ratio: float
     variances: dict[str, Variance]
     influence: Floats | None = None  # one column
@@ -49,7 +49,7 @@ def density_estimate(
     keys: Keys,
     variances: Sequence[str],
     efron: bool = False,
-) -> Estimate:
+) -> RepeatEstimate:
     x, names, weight = records.x, records.names, records.weight * records.count
     if method == "full":
         drawn = None
@@ -74,7 +74,7 @@ def cumulative_estimate(
     method: str,
     ratio: float | None,
     variances: Sequence[str],
-) -> Estimate:
+) -> RepeatEstimate:
     return _estimate(records, cumulative_fit(records, is_case, cell, method, ratio), variances)
 
 
@@ -100,19 +100,21 @@ def cumulative_fit(
 
 def _without_influence(
     records: Records, cases: Ints, controls: Ints, offset: Floats | None
-) -> Estimate:
+) -> RepeatEstimate:
     """The textbook variance needs no influence, which is most of the cost of a fit."""
     weight, column = (records.weight * records.count)[cases] * (controls[0] >= 0), records.exposure
     maximum = fit_sets(
         records.x, records.names, cases, controls, weight, offset, records.start
     ).maximum
     variance = maximum.inverse_information[column, column] * weight.sum() / np.count_nonzero(weight)
-    return Estimate(float(maximum.coefficients[column]), {"model": Variance.textbook(variance)})
+    return RepeatEstimate(
+        float(maximum.coefficients[column]), {"model": Variance.textbook(variance)}
+    )
 
 
 def _estimate(
     records: Records, fit: Fit, variances: Sequence[str], leverage: Floats | None = None
-) -> Estimate:
+) -> RepeatEstimate:
     column = records.exposure
     influence = fit.influence[:, [column]]
     found = {"model": Variance.textbook(fit.model_covariance[column, column])}
@@ -121,4 +123,4 @@ def _estimate(
     if leverage is not None:
         found["small-sample"] = small_sample(records.designs, influence, leverage)
     wanted = {name: found[name] for name in variances}
-    return Estimate(float(fit.coefficients[column]), wanted, influence)
+    return RepeatEstimate(float(fit.coefficients[column]), wanted, influence)

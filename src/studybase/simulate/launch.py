@@ -6,7 +6,7 @@ from studybase.pipeline.digests import ROOT
 from studybase.pipeline.folder import claim
 from studybase.pipeline.launch import Options, launch
 from studybase.pipeline.publish import is_published
-from studybase.simulate.plan import check_spec, make_plan
+from studybase.simulate.shards import check_spec, make_plan
 
 READY = ROOT / "config" / "simulations"
 PRELOAD = {

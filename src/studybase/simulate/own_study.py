@@ -23,8 +23,8 @@ from studybase.selection.designs import build_designs
 from studybase.selection.risk_sets import risk_sets_of
 from studybase.selection.rows import one_row_a_person
 from studybase.simulate.estimators import (
-    Estimate,
     Records,
+    RepeatEstimate,
     cumulative_estimate,
     cumulative_fit,
     density_estimate,
@@ -100,7 +100,7 @@ class RealStudy:
             donor[self.cases] = donor[np.where(drawn < 0, self.cases, drawn)]
         return donor
 
-    def estimate(self, beta: Floats, surveys: list[Bootstrap], rng: Generator) -> Estimate:
+    def estimate(self, beta: Floats, surveys: list[Bootstrap], rng: Generator) -> RepeatEstimate:
         """With simulated cases, and a resample of each of `surveys`."""
         analysis, donor = self.analysis, self.draw_cases(beta, rng)
         start = None if analysis.method in BIAS else beta

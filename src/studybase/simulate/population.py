@@ -12,7 +12,7 @@ from studybase.simulate.recipe import Cohort
 
 
 @dataclass(frozen=True)
-class Cells:
+class PopulationCells:
     """Every combination of levels. The unexposed half comes first."""
 
     variables: list[str]  # "exposure", then the covariates
@@ -24,7 +24,7 @@ class Cells:
     rate: Floats  # a day
 
     @classmethod
-    def of(cls, cohort: Cohort) -> "Cells":
+    def of(cls, cohort: Cohort) -> "PopulationCells":
         covariates = list(cohort.covariates.values())
         sizes = [2, *(len(each.shares) for each in covariates)]
         levels = np.array(list(itertools.product(*map(range, sizes))))
@@ -59,7 +59,7 @@ class Population:
         return np.bincount(self.case_cell, minlength=len(self.noncases))
 
 
-def draw_population(cohort: Cohort, cells: Cells, rng: np.random.Generator) -> Population:
+def draw_population(cohort: Cohort, cells: PopulationCells, rng: np.random.Generator) -> Population:
     people = rng.multinomial(cohort.size, cells.share)
     risk = -np.expm1(-cells.rate * cohort.days)
     cases = rng.binomial(people, risk)
@@ -70,7 +70,7 @@ def draw_population(cohort: Cohort, cells: Cells, rng: np.random.Generator) -> P
     return Population(people - cases, cell[order], np.ceil(time[order]).clip(1, cohort.days))
 
 
-def poisson_ratio(cohort: Cohort, cells: Cells, population: Population) -> float:
+def poisson_ratio(cohort: Cohort, cells: PopulationCells, population: Population) -> float:
     """The exposure's rate ratio in an adjusted Poisson fit to the whole population."""
     events = population.cases
     days = population.noncases * float(cohort.days)

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from studybase.errors import FitError
-from studybase.simulate.estimators import Estimate
+from studybase.simulate.estimators import RepeatEstimate
 
 # The estimate, its standard error and its limits are on the log scale, and null if the fit failed.
 SCHEMA = {
@@ -29,7 +29,11 @@ def stream(*identity: object) -> np.random.Generator:
 
 
 def attempt(
-    repeat: int, name: str, variances: Sequence[str], truth: float, fit: Callable[[], Estimate]
+    repeat: int,
+    name: str,
+    variances: Sequence[str],
+    truth: float,
+    fit: Callable[[], RepeatEstimate],
 ) -> list[Row]:
     """One analysis's rows. A fit that fails is a result."""
     try:

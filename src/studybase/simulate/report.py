@@ -5,11 +5,19 @@ from typing import Any
 
 import polars as pl
 
-from studybase.report.document import Heading, Paragraph, Publication, Row, Table, group_row, row
-from studybase.report.words import HIDDEN_TEXT, NOTHING, number_text
+from studybase.report.document import (
+    Heading,
+    Paragraph,
+    Publication,
+    Row,
+    TableBlock,
+    group_row,
+    row,
+)
+from studybase.report.formatting import HIDDEN_TEXT, NOTHING, number_text
+from studybase.simulate.description import VARIANCES, methods
 from studybase.simulate.figure import Panel, PanelFigure, Point
-from studybase.simulate.methods import VARIANCES, methods
-from studybase.simulate.plan import Plan
+from studybase.simulate.shards import SimulationPlan
 from studybase.simulate.spec import CumulativeSpec, StudySpec
 
 Result = dict[str, Any]  # a row of the simulation table
@@ -22,7 +30,7 @@ FIGURES = {
 }
 
 
-def publication_of(plan: Plan, table: pl.DataFrame) -> Publication:
+def publication_of(plan: SimulationPlan, table: pl.DataFrame) -> Publication:
     extra = {StudySpec: ["power"], CumulativeSpec: ["efficiency"]}.get(type(plan.spec), [])
     cells = _labelled(plan, table)
     headlines, warnings = list(_headlines(plan, cells)), list(_warnings(cells))
@@ -48,7 +56,7 @@ def publication_of(plan: Plan, table: pl.DataFrame) -> Publication:
     return texts.model_copy(update={"blocks": [*texts.blocks[:at], *figures, *texts.blocks[at:]]})
 
 
-def _labelled(plan: Plan, table: pl.DataFrame) -> list[Result]:
+def _labelled(plan: SimulationPlan, table: pl.DataFrame) -> list[Result]:
     """With `panel` and `line`, each result's place in the figures and tables."""
     results = table.to_dicts()
     # With one size for each survey, the comparison of interest is between the analyses.
@@ -88,7 +96,7 @@ def _span(results: list[Result], measure: str) -> str:
     return " to ".join(dict.fromkeys(f"{_percent(value)}%" for value in (min(values), max(values))))
 
 
-def _headlines(plan: Plan, results: list[Result]) -> Iterator[str]:
+def _headlines(plan: SimulationPlan, results: list[Result]) -> Iterator[str]:
     for name, own in _grouped(results, lambda each: each["analysis"]).items():
         if not (fitted := [each for each in own if each["coverage"] is not None]):
             is_hidden = own[0]["failed"] is None
@@ -117,7 +125,7 @@ def _warnings(results: list[Result]) -> Iterator[str]:
             )
 
 
-def _figure(plan: Plan, results: list[Result], measure: str) -> PanelFigure:
+def _figure(plan: SimulationPlan, results: list[Result], measure: str) -> PanelFigure:
     name, axis, target = FIGURES[measure]
     by_variance = measure in ("coverage", "power")
     panels = []
@@ -148,7 +156,7 @@ def _figure(plan: Plan, results: list[Result], measure: str) -> PanelFigure:
     )
 
 
-def _tables(results: list[Result], extra: list[str]) -> Iterator[Table]:
+def _tables(results: list[Result], extra: list[str]) -> Iterator[TableBlock]:
     for title, own in _grouped(results, lambda each: each["panel"]).items():
         printed = any(each["published_coverage"] or each["published_relative_bias"] for each in own)
         header = ["", "Truth", "Failed", "Relative bias, %", "Variance", "MSE", "Coverage, %"]
@@ -158,7 +166,7 @@ def _tables(results: list[Result], extra: list[str]) -> Iterator[Table]:
         for variance, part in _grouped(own, lambda each: each["variance"]).items():
             rows.append(group_row(f"{VARIANCES[variance]} variance"))
             rows += [row(each["line"], *_numbers(each, extra, printed)) for each in part]
-        yield Table(
+        yield TableBlock(
             caption=title,
             header=header,
             rows=rows,

@@ -37,7 +37,7 @@ def _named_by(key: str, entries: Any) -> Any:
     }
 
 
-class Scope(Section):
+class RunsOn(Section):
     """The surveys and sizes that an analysis is run on; all by default."""
 
     surveys: OneOrMore[str] = []
@@ -47,11 +47,11 @@ class Scope(Section):
         return survey in (self.surveys or [survey]) and size in (self.sizes or [size])
 
 
-class DensityAnalysis(DensityMethod, Scope):
+class DensityAnalysis(DensityMethod, RunsOn):
     pass
 
 
-class CumulativeAnalysis(CumulativeMethod, Scope):
+class CumulativeAnalysis(CumulativeMethod, RunsOn):
     pass
 
 

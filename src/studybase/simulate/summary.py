@@ -5,15 +5,15 @@ from pathlib import Path
 
 from studybase.pipeline.folder import MANIFEST
 from studybase.report.figures.write import write_figures
-from studybase.report.page import write_page
+from studybase.report.html_file import write_page
 from studybase.report.spreadsheets import write_tables
 from studybase.simulate.figure import draw_panels
-from studybase.simulate.plan import Plan
 from studybase.simulate.report import publication_of
+from studybase.simulate.shards import SimulationPlan
 from studybase.simulate.table import simulation_table
 
 
-def summarize(plan: Plan, folder: Path) -> list[str]:
+def summarize(plan: SimulationPlan, folder: Path) -> list[str]:
     """Write the tables, figures, report and manifest under `folder`, and return the headlines."""
     table = simulation_table(plan)
     write_tables({"simulation": table}, folder / "tables")

@@ -7,8 +7,8 @@ from typing import Any
 import polars as pl
 
 from studybase.simulate.performance import MEASURES, performance
-from studybase.simulate.plan import Plan, Shard
 from studybase.simulate.recipe import StudyScenario
+from studybase.simulate.shards import Shard, SimulationPlan
 from studybase.simulate.spec import DensitySpec, Printed
 from studybase.study.model import Study
 
@@ -29,7 +29,7 @@ SCHEMA: dict[str, Any] = {
 }
 
 
-def simulation_table(plan: Plan) -> pl.DataFrame:
+def simulation_table(plan: SimulationPlan) -> pl.DataFrame:
     """From the shards' files, in the current folder."""
     rows: list[dict[str, Any]] = []
     for _, group in groupby(plan.shards, lambda shard: (shard.survey, shard.scenario)):
@@ -39,7 +39,7 @@ def simulation_table(plan: Plan) -> pl.DataFrame:
     return pl.DataFrame(rows, schema=SCHEMA)
 
 
-def _rows(plan: Plan, shard: Shard, repeats: pl.DataFrame) -> Iterator[dict[str, Any]]:
+def _rows(plan: SimulationPlan, shard: Shard, repeats: pl.DataFrame) -> Iterator[dict[str, Any]]:
     parts = repeats.partition_by("analysis", "variance")
     for part in parts:
         first, scenario = part.row(0, named=True), shard.scenario
@@ -70,7 +70,7 @@ def _of_study(study: Study, first: dict[str, Any], measures: dict[str, Any]) -> 
     return row | ({"repeats": measures["repeats"]} if is_small else measures)
 
 
-def _published(plan: Plan, row: dict[str, Any]) -> dict[str, float | None]:
+def _published(plan: SimulationPlan, row: dict[str, Any]) -> dict[str, float | None]:
     spec = plan.spec
     if not (isinstance(spec, DensitySpec) and spec.published and row["variance"] == "model"):
         return {}

@@ -9,9 +9,9 @@ from pathlib import Path
 
 from studybase.ingest.codebook import kind_of
 from studybase.ingest.dates import OPEN_ENDED, as_days
-from studybase.ingest.plan import Wanted, name_key, replicate_number
 from studybase.ingest.read import read_files
 from studybase.ingest.table import Extract
+from studybase.ingest.wanted import Wanted, name_key, replicate_number
 from studybase.starter.surveys import Recognised, Years, first, recognise, replicate_prefix
 from studybase.starter.variables import Proposed, propose
 from studybase.study.source import DataFile

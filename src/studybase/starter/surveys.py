@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 from studybase.ingest.codebook import kind_of
 from studybase.ingest.codes import as_text
-from studybase.ingest.plan import name_key, replicate_number
 from studybase.ingest.table import Extract
+from studybase.ingest.wanted import name_key, replicate_number
 
 Years = tuple[int, int]
 

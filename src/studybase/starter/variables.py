@@ -9,8 +9,8 @@ import polars as pl
 from studybase.harmonize.missing_codes import NO_ANSWER
 from studybase.ingest.codebook import kind_of
 from studybase.ingest.codes import as_text, keys_of, labels_of
-from studybase.ingest.plan import name_key
-from studybase.ingest.table import Column, Extract
+from studybase.ingest.table import Extract, RawColumn
+from studybase.ingest.wanted import name_key
 from studybase.starter.surveys import Recognised, first
 
 MAX_LEVELS = 20
@@ -60,7 +60,7 @@ def _counterparts(
 
 
 def _variable(
-    name: str, found: list[str], columns: list[Column], surveys: list[Recognised | None]
+    name: str, found: list[str], columns: list[RawColumn], surveys: list[Recognised | None]
 ) -> Proposed | None:
     definition: dict[str, object] = {"label": columns[0].description.title or found[0]}
     missing = [survey.missing.get(name, []) if survey else [] for survey in surveys]
@@ -87,7 +87,7 @@ def _is_code(text: str) -> bool:
     return text.lstrip("-").isdecimal()
 
 
-def _is_number(columns: list[Column]) -> bool:
+def _is_number(columns: list[RawColumn]) -> bool:
     """Few whole numbers are more likely codes than amounts, unless they are only 0 and 1."""
     if any(kind_of(column.values) != "number" for column in columns):
         return False
@@ -99,14 +99,14 @@ def _is_number(columns: list[Column]) -> bool:
     return codes <= {"0", "1"} or len(codes) > 10 or not all(map(_is_code, codes))
 
 
-def _number_entry(source: str, column: Column, missing: list[int]) -> str | dict[str, object]:
+def _number_entry(source: str, column: RawColumn, missing: list[int]) -> str | dict[str, object]:
     labelled = [code for code, text in column.description.labels.items() if _UNKNOWN.search(text)]
     present = set(as_text(column.values.drop_nulls().unique()))
     codes = [code for code in (*map(str, missing), *labelled) if code in present]
     return {"from": source, "missing": codes} if codes else source
 
 
-def _meanings(column: Column, name: str, is_known_sex: bool) -> dict[str, str]:
+def _meanings(column: RawColumn, name: str, is_known_sex: bool) -> dict[str, str]:
     """What each code says: its label, or else itself."""
     values = column.values.drop_nulls().unique().sort()
     labels = {"1": "Male", "2": "Female"} if is_known_sex else {}

@@ -68,8 +68,8 @@ def _layout(text: str) -> dict[str, list[str]]:
 def _inspect(keys: dict[str, Any], columns: list[str], as_csv: bool) -> None:
     from studybase.ingest.codebook import codebook, show, write_csv
     from studybase.ingest.files import detect_format
-    from studybase.ingest.plan import Wanted, name_key
     from studybase.ingest.read import read_files
+    from studybase.ingest.wanted import Wanted, name_key
     from studybase.study.source import DataFile
     from studybase.study.validate import validate
     from studybase.study.yaml import Document

@@ -2,7 +2,7 @@
 
 from matplotlib.figure import Figure
 
-from studybase.report.document import FlowFigure, Stage
+from studybase.report.document import FlowBox, FlowFigure
 from studybase.report.figures.canvas import GREY, INK, LINE, PALE, WIDTH, Canvas
 
 PAD, GAP, INDENT, WIDEST = 5.0, 10.0, 22.0, 320.0
@@ -33,7 +33,7 @@ def draw_flow(flow: FlowFigure, canvas: Canvas) -> Figure:
     return canvas.finish(bottom + 2)
 
 
-def _exclusions(canvas: Canvas, stage: Stage, left: float, top: float, width: float) -> float:
+def _exclusions(canvas: Canvas, stage: FlowBox, left: float, top: float, width: float) -> float:
     """Draw the box of reasons, if there are any, and return where it ends."""
     if not stage.exclusions:
         return top

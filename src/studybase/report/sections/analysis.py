@@ -4,24 +4,21 @@ import math
 from collections.abc import Iterator
 
 from studybase.analysis.result import Estimate, HypothesisTest
+from studybase.disclosure.hidden import HiddenTest
+from studybase.disclosure.release import Release, Shown
 from studybase.report.document import (
     Block,
     CurveFigure,
     Heading,
     Paragraph,
     Row,
-    Table,
+    TableBlock,
     group_row,
     grouped,
     level_row,
     row,
 )
-from studybase.report.ratios import exposure_contrasts
-from studybase.report.release import Release, Shown
-from studybase.report.results import HiddenTest
-from studybase.report.sections import phrases
-from studybase.report.sections.table2 import p_cell, table2
-from studybase.report.words import (
+from studybase.report.formatting import (
     HIDDEN_TEXT,
     NOTHING,
     analysis_text,
@@ -33,6 +30,9 @@ from studybase.report.words import (
     quantity_text,
     term_text,
 )
+from studybase.report.ratios import exposure_contrasts
+from studybase.report.sections import descriptions
+from studybase.report.sections.table2 import p_cell, table2
 from studybase.study.analysis import variables_in
 from studybase.study.model import Study
 
@@ -43,7 +43,7 @@ def analyses(release: Release) -> Iterator[Block]:
     for name, shown in release.analyses.items():
         study, analysis = release.study, release.study.analyses[name]
         yield Heading(
-            text=f"{analysis_text(shown.result)}: {phrases.method_text(analysis)}", level=3
+            text=f"{analysis_text(shown.result)}: {descriptions.method_text(analysis)}", level=3
         )
         if shown.result.status == "failed":
             text = f"Not fitted, so there is no estimate. {shown.result.message}"
@@ -63,7 +63,7 @@ def analyses(release: Release) -> Iterator[Block]:
 
 def _variance_sentence(study: Study, shown: Shown) -> Iterator[Paragraph]:
     """For the exposure's first ratio; Diagnostics has the others."""
-    about = [(phrases.contrast_text(study, c), c.estimate) for c in exposure_contrasts(shown)]
+    about = [(descriptions.contrast_text(study, c), c.estimate) for c in exposure_contrasts(shown)]
     about += [
         (f"the coefficient {_term_and_level(study, each)}", each)
         for each in shown.result.estimates
@@ -90,7 +90,7 @@ def _variance_sentence(study: Study, shown: Shown) -> Iterator[Paragraph]:
 
 
 def _curves(study: Study, shown: Shown) -> Iterator[Block]:
-    result, measure = shown.result, phrases.measure_text(shown)
+    result, measure = shown.result, descriptions.measure_text(shown)
     for number, curve in enumerate(result.curves, 1):
         label = study.label(curve.variable)
         yield CurveFigure(
@@ -104,16 +104,18 @@ def _curves(study: Study, shown: Shown) -> Iterator[Block]:
     splines = (variables_in(each.variable) for each in result.estimates if each.kind == "basis")
     drawn = {curve.variable for curve in result.curves}
     if undrawn := sorted({names[0] for names in splines if len(names) == 1} - drawn):
-        text = f"No curve is shown for {phrases.labels(study, undrawn)}."
+        text = f"No curve is shown for {descriptions.labels(study, undrawn)}."
         yield Paragraph(text=text, style="note")
 
 
-def _table(shown: Shown, caption: str, header: list[str], rows: list[Row], **more: object) -> Table:
+def _table(
+    shown: Shown, caption: str, header: list[str], rows: list[Row], **more: object
+) -> TableBlock:
     caption = f"{caption}, from '{analysis_text(shown.result)}'"
-    return Table.model_validate({"caption": caption, "header": header, "rows": rows, **more})
+    return TableBlock.model_validate({"caption": caption, "header": header, "rows": rows, **more})
 
 
-def _within(study: Study, shown: Shown) -> Table:
+def _within(study: Study, shown: Shown) -> TableBlock:
     rows, previous = [], ""
     levels = study.variables[shown.result.exposure].categories
     for each in (each for each in shown.result.estimates if each.kind == "within"):
@@ -129,14 +131,14 @@ def _within(study: Study, shown: Shown) -> Table:
                 place, own or "per unit" * bool(each.level), estimate_text(each), p_cell(each)
             )
         )
-    exposure, measure = study.label(shown.result.exposure), phrases.measure_text(shown)
+    exposure, measure = study.label(shown.result.exposure), descriptions.measure_text(shown)
     header = ["Within", exposure, f"{capital(measure)} (95% CI)", "p"]
     return _table(
         shown, f"The {measure} for {exposure} within levels", header, rows, text_columns=2
     )
 
 
-def _fractions(study: Study, shown: Shown) -> Table:
+def _fractions(study: Study, shown: Shown) -> TableBlock:
     found: dict[tuple[str, str, str], dict[bool, Estimate]] = {}
     for each in (each for each in shown.result.estimates if each.kind == "fraction"):
         key = each.quantity.partition("_")[0], each.variable, each.level
@@ -163,7 +165,7 @@ def _fractions(study: Study, shown: Shown) -> Table:
     )
 
 
-def _weighting(study: Study, shown: Shown) -> Table:
+def _weighting(study: Study, shown: Shown) -> TableBlock:
     own = {(e.variable, e.level): e for e in shown.result.estimates if e.kind == "term"}
     rows = grouped(
         (
@@ -196,7 +198,7 @@ def _weighting(study: Study, shown: Shown) -> Table:
         "Population weights\n(95% CI)",
         "Relative\nefficiency",
     ]
-    caption = f"{capital(phrases.measure_text(shown))}s with rescaled and population weights"
+    caption = f"{capital(descriptions.measure_text(shown))}s with rescaled and population weights"
     return _table(shown, caption, header, rows, footnote=footnote)
 
 
@@ -204,7 +206,7 @@ def _term_and_level(study: Study, each: Estimate | HypothesisTest) -> str:
     return ": ".join(filter(None, [term_text(study, each.variable), each.level]))
 
 
-def _others(study: Study, shown: Shown) -> Table:
+def _others(study: Study, shown: Shown) -> TableBlock:
     rows = grouped(
         (capital(quantity_text(each.quantity)), _term_and_level(study, each), estimate_text(each))
         for each in shown.result.estimates
@@ -221,7 +223,7 @@ def _statistic_cell(test: HypothesisTest) -> str:
     return NOTHING if test.statistic is None else f"{test.statistic:,.2f}"
 
 
-def _tests(study: Study, shown: Shown) -> Table:
+def _tests(study: Study, shown: Shown) -> TableBlock:
     rows = [
         row(
             capital(quantity_text(each.quantity)),

@@ -2,23 +2,23 @@
 
 from collections.abc import Iterator
 
-from studybase.analysis.result import AnalysisResult, Estimate
-from studybase.disclosure.guard import Count, Guard
-from studybase.pipeline.changes import Changes, SourceChange
+from studybase.analysis.result import AnalysisResult
+from studybase.disclosure.changes import Changes
+from studybase.disclosure.earlier_run import changed_counts, may_show_earlier
+from studybase.disclosure.guard import Guard
+from studybase.disclosure.hidden import HiddenEstimate, key_of
+from studybase.disclosure.release import Release, Shown
 from studybase.report.document import (
     Block,
     Heading,
     Paragraph,
     Row,
-    Table,
+    TableBlock,
     group_row,
     level_row,
     row,
 )
-from studybase.report.release import Release, Shown
-from studybase.report.results import HiddenEstimate, key_of
-from studybase.report.tally import GROUPS
-from studybase.report.words import (
+from studybase.report.formatting import (
     HIDDEN_TEXT,
     NOTHING,
     analysis_text,
@@ -28,7 +28,6 @@ from studybase.report.words import (
     quantity_text,
     term_text,
 )
-from studybase.study.analysis import Analysis, variables_in
 
 RUNS_LISTED = 12
 
@@ -38,10 +37,12 @@ def since_last_run(release: Release, changes: Changes, guard: Guard) -> Iterator
         return
     yield Heading(text="Since the last run")
     if changes.sources:
-        yield Table(
+        yield TableBlock(
             caption="Eligible cases, compared by id",
             header=["Source", "Before", "Added", "Removed", "Now", "Changed"],
-            rows=[row(c.source, *map(count_text, _counts(c, guard))) for c in changes.sources],
+            rows=[
+                row(c.source, *map(count_text, changed_counts(c, guard))) for c in changes.sources
+            ],
         )
     rows = [
         each
@@ -49,7 +50,7 @@ def since_last_run(release: Release, changes: Changes, guard: Guard) -> Iterator
         for each in _estimate_rows(release, shown, changes.before.get(name), guard)
     ]
     if rows:
-        yield Table(
+        yield TableBlock(
             caption="Estimates before and now",
             header=["", "Before (95% CI)", "Now (95% CI)"],
             rows=rows,
@@ -64,7 +65,7 @@ def since_last_run(release: Release, changes: Changes, guard: Guard) -> Iterator
             style="warning",
         )
     if changes.history:
-        yield Table(
+        yield TableBlock(
             caption="The latest runs",
             header=["Run", "Date", "What differed from the run before"],
             rows=[
@@ -73,17 +74,6 @@ def since_last_run(release: Release, changes: Changes, guard: Guard) -> Iterator
             ],
             text_columns=3,
         )
-
-
-def _counts(change: SourceChange, guard: Guard) -> list[Count]:
-    """Exact only if nothing in the study is hidden, and none of these is small."""
-    counts = [change.cases_before, change.added, change.removed, change.cases_after, change.changed]
-    kept = change.cases_before - change.removed
-    related = [*counts, kept, kept - change.changed]
-    if guard.moves or any(map(guard.is_small, related)):
-        # The others could bound a small one, so each is blurred by more than the threshold.
-        return [guard.aside(people) for people in counts]
-    return [guard.rounded(people) for people in counts]
 
 
 def _estimate_rows(
@@ -101,39 +91,10 @@ def _estimate_rows(
         old = earlier.get(key_of(each))
         was = estimate_text(old) if old else absent
         if before and old and guard.threshold:
-            is_safe = _may_show(study.analyses[result.name], before, old, shown, guard)
+            is_safe = may_show_earlier(study.analyses[result.name], before, old, shown, guard)
             was = was if is_safe and not isinstance(each, HiddenEstimate) else HIDDEN_TEXT
         if before and old and before.biased and not result.biased and was != HIDDEN_TEXT:
             was += " (biased)"
         label = ": ".join(filter(None, [term_text(study, each.variable), each.level]))
         rows.append(level_row(f"{label}, {quantity_text(each.quantity)}", was, estimate_text(each)))
     return [heading, *rows] if rows else []
-
-
-def _may_show(
-    analysis: Analysis, before: AnalysisResult, old: Estimate, now: Shown, guard: Guard
-) -> bool:
-    """The earlier records are gone, so only their counts can vouch for an earlier estimate."""
-    terms = (variables_in(each.variable) for each in before.estimates if each.kind == "term")
-    names = variables_in(old.variable)
-    if any(len(term) > 1 and set(term) & set(names) for term in terms):
-        return False
-    own = [each for each in before.counts if each.variable in names]
-    if any(guard.is_small(getattr(each, group)) for each in own for group in GROUPS):
-        return False
-    adjusted = {each.variable for each in before.counts}.union(analysis.match, analysis.strata)
-    if len(adjusted) > 1 and len(analysis.variables) > 1 and old.kind == "term":
-        return True
-    # A crude ratio or a fraction, then and now, would give the change in each count.
-    present = {
-        (cell.column, cell.variable, cell.level): people
-        for cell, people in guard.people.items()
-        if cell[:2] == ("table2", now.result.name)
-    }
-    return analysis.design != "matched" and not any(
-        guard.is_small(
-            abs(getattr(each, group) - present.get((group, each.variable, each.level), 0))
-        )
-        for each in own
-        for group in GROUPS
-    )

@@ -4,23 +4,20 @@ import math
 from collections.abc import Callable, Iterator
 
 from studybase.analysis.result import Estimate
+from studybase.disclosure.hidden import HiddenEstimate
+from studybase.disclosure.release import Release, Shown, Weights
 from studybase.report.document import (
     Block,
     Heading,
     Paragraph,
     Row,
-    Table,
+    TableBlock,
     group_row,
     grouped,
     level_row,
     row,
 )
-from studybase.report.ratios import exposure_contrasts
-from studybase.report.release import Release, Shown, Weights
-from studybase.report.results import HiddenEstimate, e_values
-from studybase.report.sections import phrases
-from studybase.report.sections.records import flow_table, side_by_side
-from studybase.report.words import (
+from studybase.report.formatting import (
     NOTHING,
     analysis_text,
     capital,
@@ -30,6 +27,10 @@ from studybase.report.words import (
     number_text,
     term_text,
 )
+from studybase.report.ratios import exposure_contrasts
+from studybase.report.result_frames import e_values
+from studybase.report.sections import descriptions
+from studybase.report.sections.records import flow_table, side_by_side
 
 
 def diagnostics(release: Release) -> Iterator[Block]:
@@ -47,8 +48,8 @@ def _by_contrast(release: Release, cells: Callable[[Estimate], list[str] | None]
     return grouped(
         (
             f"{analysis_text(shown.result)}: {term_text(study, each.term)}"
-            + phrases.at_reference(study, shown),
-            phrases.comparison_text(each),
+            + descriptions.at_reference(study, shown),
+            descriptions.comparison_text(each),
             estimate_text(each.estimate),
             *more,
         )
@@ -58,7 +59,7 @@ def _by_contrast(release: Release, cells: Callable[[Estimate], list[str] | None]
     )
 
 
-def _variance(release: Release) -> Table:
+def _variance(release: Release) -> TableBlock:
     def cells(each: Estimate) -> list[str] | None:
         share = math.nan if each.survey_share is None else each.survey_share
         if math.isnan(share) and each.naive_conf_low is None:
@@ -70,7 +71,7 @@ def _variance(release: Release) -> Table:
             number_text(each.df and round(each.df, 1), 0),
         ]
 
-    return Table(
+    return TableBlock(
         caption="Where the uncertainty comes from",
         header=["", "Ratio (95% CI)", "Naive 95% CI", "Survey's\nshare", "Cases'\nshare", "df"],
         rows=_by_contrast(release, cells),
@@ -80,12 +81,12 @@ def _variance(release: Release) -> Table:
     )
 
 
-def _e_values(release: Release) -> Table:
+def _e_values(release: Release) -> TableBlock:
     def cells(each: Estimate) -> list[str] | None:
         values = e_values(each)
         return [number_text(value, 2) for value in values] if any(values) else None
 
-    return Table(
+    return TableBlock(
         caption="E-values for the exposure",
         header=["", "Ratio (95% CI)", "E-value", "For the limit\nnearer to 1"],
         rows=_by_contrast(release, cells),
@@ -99,7 +100,7 @@ def _fitted(release: Release) -> list[Shown]:
     return [shown for shown in release.analyses.values() if shown.result.status == "ok"]
 
 
-def _weights(release: Release) -> Table:
+def _weights(release: Release) -> TableBlock:
     alike: dict[tuple[Weights, ...], list[str]] = {}
     for shown in _fitted(release):
         if shown.weights:
@@ -119,7 +120,7 @@ def _weights(release: Release) -> Table:
             if not before or before._replace(stage=each.stage) != each
         ]
     spread = ["Least", "Median", "Greatest"] * has_range
-    return Table(
+    return TableBlock(
         caption="The weights",
         header=["", "Total", *spread, "Effective\nsize", "Design\neffect"],
         rows=rows,
@@ -130,7 +131,7 @@ def _weights(release: Release) -> Table:
     )
 
 
-def _risk_sets(release: Release) -> Table:
+def _risk_sets(release: Release) -> TableBlock:
     columns = {"sets": "Sets", "short_sets": "Short\nsets", "draws": "Controls\ndrawn"}
     columns["distinct_controls"] = "Distinct\npeople drawn"
     keys = list(columns) * any(shown.reuse for shown in _fitted(release))
@@ -143,7 +144,7 @@ def _risk_sets(release: Release) -> Table:
         for shown in _fitted(release)
         if release.study.analyses[shown.result.name].has_risk_sets
     ]
-    return Table(
+    return TableBlock(
         caption="Risk sets",
         header=["Analysis", "Cases left\nunmatched", *(columns[key] for key in keys)],
         rows=rows,
@@ -152,9 +153,9 @@ def _risk_sets(release: Release) -> Table:
     )
 
 
-def _times_drawn(release: Release) -> Table:
+def _times_drawn(release: Release) -> TableBlock:
     drawing = [shown for shown in _fitted(release) if shown.times_drawn]
-    return Table(
+    return TableBlock(
         caption="People by how many times they were drawn as a control",
         header=["Analysis", *(drawing[0].times_drawn if drawing else [])],
         rows=[

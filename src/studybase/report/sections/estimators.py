@@ -1,9 +1,9 @@
 """What each design and method does, in the words of a methods section."""
 
 from studybase.analysis.result import AnalysisResult
-from studybase.report.sections.phrases import labels
+from studybase.report.formatting import quantity_text
+from studybase.report.sections.descriptions import labels
 from studybase.report.sections.references import Citations
-from studybase.report.words import quantity_text
 from studybase.study.analysis import Analysis
 from studybase.study.model import Study
 

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from importlib.metadata import version
 
-from studybase.report.document import Block, Heading, Paragraph, Table, row
+from studybase.disclosure.release import Release, Shown
+from studybase.report.document import Block, Heading, Paragraph, TableBlock, row
+from studybase.report.formatting import listed
 from studybase.report.ratios import exposure_contrasts
-from studybase.report.release import Release, Shown
-from studybase.report.sections import phrases
+from studybase.report.sections import descriptions
 from studybase.report.sections.estimators import estimator_text, fraction_text, variance_text
 from studybase.report.sections.references import Citations
-from studybase.report.words import listed
 from studybase.study.model import Study
 from studybase.study.source import Source, SubcohortDraw
 from studybase.study.survey import Survey
@@ -54,7 +54,7 @@ def _sources(study: Study) -> Iterator[str]:
         )
 
     if both := named("both"):
-        yield f"Cases and {phrases.controls_word(study)} came from {both}."
+        yield f"Cases and {descriptions.controls_word(study)} came from {both}."
     if cases := named("cases"):
         yield f"Cases came from {cases}."
     if controls := named("controls"):
@@ -91,7 +91,7 @@ def _design(study: Study, source: Source) -> Iterator[str]:
         limits += [f"their {trim.quantile:g} quantile"] if trim.quantile else []
         yield f"the weights were trimmed at {listed(limits)}"
     if calibrate := survey.calibrate:
-        names = phrases.labels(study, calibrate.names)
+        names = descriptions.labels(study, calibrate.names)
         yield (
             f"the weights were calibrated to known totals of {names}"
             if calibrate.totals
@@ -119,13 +119,13 @@ def _analysis(study: Study, shown: Shown, cite: Citations) -> str:
     result = shown.result
     analysis = study.analyses[result.name]
     sentences = [
-        f"The analysis '{result.name}' ({phrases.DESIGNS[analysis.design]}) gives the "
-        f"{phrases.measure_text(shown)} for {study.label(analysis.exposure)}"
-        f"{phrases.conditions(study, analysis)}.",
+        f"The analysis '{result.name}' ({descriptions.DESIGNS[analysis.design]}) gives the "
+        f"{descriptions.measure_text(shown)} for {study.label(analysis.exposure)}"
+        f"{descriptions.conditions(study, analysis)}.",
         estimator_text(study, analysis, result, cite),
     ]
     if any(mark in analysis.formula for mark in "*:(/^"):
-        sentences.append(f"The model's terms were {phrases.one_line(analysis.formula)}.")
+        sentences.append(f"The model's terms were {descriptions.one_line(analysis.formula)}.")
     if result.biased:
         sentences.append("This method is known to be biased, and is given for comparison only.")
     if result.comparisons:
@@ -139,12 +139,12 @@ def _analysis(study: Study, shown: Shown, cite: Citations) -> str:
     return " ".join(sentences)
 
 
-def _strobe(release: Release, fitted: list[Shown], cite: Citations) -> Table:
+def _strobe(release: Release, fitted: list[Shown], cite: Citations) -> TableBlock:
     study = release.study
     analyses = [study.analyses[shown.result.name] for shown in fitted]
     has_criteria = any(a.match or a.calipers for a in analyses)
     is_matched = has_criteria or any(a.design == "matched" for a in analyses)
-    has_subgroups = any(a.where for a in analyses) or any(map(phrases.modifiers, fitted))
+    has_subgroups = any(a.where for a in analyses) or any(map(descriptions.modifiers, fitted))
     has_cuts = any(variable.cuts for variable in study.variables.values())
     items = [
         ("4", "Study design", "Methods", fitted),
@@ -166,7 +166,7 @@ def _strobe(release: Release, fitted: list[Shown], cite: Citations) -> Table:
         ("16b", "Boundaries of categories", "Methods; Table 1", has_cuts),
         ("17", "Other analyses", "Results", len(fitted) > 1 or has_subgroups),
     ]
-    return Table(
+    return TableBlock(
         caption=f"Items of the STROBE checklist for case-control studies {cite('strobe')} that "
         "this report answers",
         header=["Item", "Topic", "Where"],

@@ -4,25 +4,23 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import TypeVar
 
+from studybase.disclosure.count_columns import CountColumn, Share
 from studybase.disclosure.guard import Count
-from studybase.report.describe import Column, Share
+from studybase.disclosure.release import Exclusion, Release, Shown
+from studybase.disclosure.tally import EVERYONE, Entry
 from studybase.report.document import (
     Block,
+    FlowBox,
     FlowFigure,
     Heading,
     Row,
-    Stage,
-    Table,
+    TableBlock,
     group_row,
     level_row,
     number_row,
     row,
 )
-from studybase.report.release import Exclusion, Release, Shown
-from studybase.report.sections.phrases import controls_word
-from studybase.report.sections.summary import main_analysis
-from studybase.report.tally import EVERYONE, Entry
-from studybase.report.words import (
+from studybase.report.formatting import (
     HIDDEN_TEXT,
     NOTHING,
     analysis_text,
@@ -32,6 +30,8 @@ from studybase.report.words import (
     number_text,
     percent_text,
 )
+from studybase.report.sections.descriptions import controls_word
+from studybase.report.sections.summary import main_analysis
 from studybase.study.model import Study
 
 T = TypeVar("T")
@@ -67,10 +67,10 @@ def _even_parts(items: Sequence[T], most: int) -> list[Sequence[T]]:
     return [items[start : start + size] for start in range(0, len(items), size)]
 
 
-def _stages(release: Release, name: str, main: Shown | None) -> list[Stage]:
+def _stages(release: Release, name: str, main: Shown | None) -> list[FlowBox]:
     flow, role = release.flows[name], ROLES[release.study.sources[name].role]
     stages = [
-        Stage(title=f"{name} ({role})", count=f"Read: {count_text(flow.read)}"),
+        FlowBox(title=f"{name} ({role})", count=f"Read: {count_text(flow.read)}"),
         _stage("Eligible", flow.steps, flow.eligible),
     ]
     if main and main.result.status == "ok":
@@ -80,9 +80,9 @@ def _stages(release: Release, name: str, main: Shown | None) -> list[Stage]:
     return stages
 
 
-def _stage(title: str, steps: list[Exclusion], remaining: Count) -> Stage:
+def _stage(title: str, steps: list[Exclusion], remaining: Count) -> FlowBox:
     exclusions = [(step.reason, count_text(step.excluded)) for step in steps]
-    return Stage(exclusions=exclusions, title=title, count=count_text(remaining))
+    return FlowBox(exclusions=exclusions, title=title, count=count_text(remaining))
 
 
 def side_by_side(release: Release) -> Iterator[Block]:
@@ -95,7 +95,7 @@ def side_by_side(release: Release) -> Iterator[Block]:
         for variable, why, people in flow.recoded
     ]
     if recoded:
-        yield Table(
+        yield TableBlock(
             caption="People who were kept, but whose values were changed",
             header=["Source", "Variable", "Change", "People"],
             rows=recoded,
@@ -103,7 +103,7 @@ def side_by_side(release: Release) -> Iterator[Block]:
         )
 
 
-def flow_table(release: Release) -> Table:
+def flow_table(release: Release) -> TableBlock:
     rows = []
     for source, flow in release.flows.items():
         rows += [group_row(source), level_row("Read", "", count_text(flow.read))]
@@ -115,7 +115,7 @@ def flow_table(release: Release) -> Table:
         for steps, names in alike.items():
             rows.append(group_row(f"{source}, then in {listed(map(repr, names))}"))
             rows += [level_row(step.reason, *map(count_text, step[1:])) for step in steps]
-    return Table(
+    return TableBlock(
         caption="The flow of records",
         header=["Step", "Excluded", "Remaining"],
         rows=rows,
@@ -124,7 +124,7 @@ def flow_table(release: Release) -> Table:
     )
 
 
-def _description(study: Study, caption: str, columns: dict[str, Column]) -> Table:
+def _description(study: Study, caption: str, columns: dict[str, CountColumn]) -> TableBlock:
     def cells(entry: Entry) -> list[str]:
         return [share_text(column.shares[entry]) for column in columns.values()]
 
@@ -146,7 +146,7 @@ def _description(study: Study, caption: str, columns: dict[str, Column]) -> Tabl
     if weighted:
         footnote += " Means are weighted where percentages are."
     header = [f"{name}\nn ({'weighted ' * (name in weighted)}%)" for name in columns]
-    return Table(caption=caption, header=["", *header], rows=rows, footnote=footnote)
+    return TableBlock(caption=caption, header=["", *header], rows=rows, footnote=footnote)
 
 
 def share_text(share: Share) -> str:

@@ -4,13 +4,11 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 
+from studybase.disclosure.hidden import HiddenEstimate
+from studybase.disclosure.release import Release, Shown
+from studybase.disclosure.tally import EVERYONE
 from studybase.report.document import Block, ForestFigure, ForestRow, Heading, Paragraph
-from studybase.report.ratios import Contrast, exposure_contrasts
-from studybase.report.release import Release, Shown
-from studybase.report.results import HiddenEstimate
-from studybase.report.sections import phrases
-from studybase.report.tally import EVERYONE
-from studybase.report.words import (
+from studybase.report.formatting import (
     analysis_text,
     capital,
     count_text,
@@ -18,6 +16,8 @@ from studybase.report.words import (
     listed,
     term_text,
 )
+from studybase.report.ratios import Contrast, exposure_contrasts
+from studybase.report.sections import descriptions
 from studybase.study.disclosure import PRESETS, Disclosure
 
 IN_A_SENTENCE = 4  # levels; the rest are left to Table 2
@@ -94,8 +94,8 @@ def _opening(release: Release) -> str:
     if main.result.status != "ok":
         return "No analysis could be fitted, so there is no estimate."
     analysis = release.study.analyses[main.result.name]
-    conditions = "" if _is_blank(main) else phrases.conditions(release.study, analysis)
-    others = phrases.controls_word(release.study, analysis)
+    conditions = "" if _is_blank(main) else descriptions.conditions(release.study, analysis)
+    others = descriptions.controls_word(release.study, analysis)
     sizes = [
         f"{count_text(column.shares[EVERYONE].people)} {word}"
         for column, word in zip(
@@ -114,23 +114,22 @@ def _opening(release: Release) -> str:
 
 def _finding(release: Release, shown: Shown) -> str:
     study, contrasts = release.study, exposure_contrasts(shown)
-    subject = f"the {phrases.measure_text(shown)} for "
-    exposure, table = shown.result.exposure, phrases.table2_name(release, shown.result.name)
+    subject = f"the {descriptions.measure_text(shown)} for "
+    exposure, table = shown.result.exposure, descriptions.table2_name(release, shown.result.name)
     terms = {each.term for each in contrasts}
     if any(curve.variable == exposure for curve in shown.result.curves) and len(terms) != 1:
         return f"{subject}{study.label(exposure)} varies with its value (see the curve)"
     if len(terms) != 1:
-        return (
-            f"no single {phrases.measure_text(shown)} sums up {study.label(exposure)}; see {table}"
-        )
+        measure = descriptions.measure_text(shown)
+        return f"no single {measure} sums up {study.label(exposure)}; see {table}"
     subject += term_text(study, contrasts[0].term)
-    place = phrases.at_reference(study, shown)
+    place = descriptions.at_reference(study, shown)
     known = [each for each in contrasts if not isinstance(each.estimate, HiddenEstimate)]
     if not known:
         return f"{subject} is hidden by disclosure control"
     values = [estimate_text(each.estimate, "95% CI " * (each is known[0])) for each in known]
     if len(contrasts) == 1:
-        return f"{subject} ({phrases.comparison_text(known[0])}){place} was {values[0]}"
+        return f"{subject} ({descriptions.comparison_text(known[0])}){place} was {values[0]}"
     named = [f"{value} for {each.level}" for value, each in zip(values, known, strict=True)]
     named = named if len(named) <= IN_A_SENTENCE else named[: IN_A_SENTENCE - 1]
     rest = f" (other levels are in {table})" if len(named) < len(contrasts) else ""
@@ -158,7 +157,7 @@ def _warnings(release: Release) -> list[str]:
 
 def _forests(release: Release) -> Iterator[ForestFigure]:
     found = [(s, c) for s in release.analyses.values() for c in exposure_contrasts(s)]
-    measures = list(dict.fromkeys(phrases.measure_text(shown) for shown, _ in found))
+    measures = list(dict.fromkeys(descriptions.measure_text(shown) for shown, _ in found))
     rows = _forest_rows(release, found, is_mixed=len(measures) > 1)
     parts = _split(rows)
     values = [v for each in rows for v in each.interval if v and math.isfinite(v)] or [1.0]
@@ -187,9 +186,9 @@ def _forest_rows(
     by_level: dict[str, list[ForestRow]] = defaultdict(list)
     by_analysis: dict[str, list[ForestRow]] = defaultdict(list)
     for shown, contrast in found:
-        each, place = contrast.estimate, phrases.at_reference(study, shown)
+        each, place = contrast.estimate, descriptions.at_reference(study, shown)
         name = analysis_text(shown.result) + place
-        name += f", {phrases.measure_text(shown)}" if is_mixed else ""
+        name += f", {descriptions.measure_text(shown)}" if is_mixed else ""
         limits = (each.estimate, each.conf_low, each.conf_high)
         point = ForestRow(
             label=name,
@@ -197,7 +196,7 @@ def _forest_rows(
             interval=tuple(None if v is None or math.isnan(v) else v for v in limits),  # type: ignore[arg-type]
             biased=shown.result.biased,
         )
-        by_level[phrases.contrast_text(study, contrast)].append(point)
+        by_level[descriptions.contrast_text(study, contrast)].append(point)
         against = f" (against {contrast.reference})" if contrast.reference else ""
         by_analysis[f"{name}: {term_text(study, contrast.term)}{against}"].append(
             point.model_copy(update={"label": contrast.level or "per unit"})

@@ -1,21 +1,17 @@
 """An analysis's part of Table 2: counts, with crude and adjusted ratios."""
 
 from studybase.analysis.result import Estimate, HypothesisTest
+from studybase.disclosure.hidden import HiddenEstimate, HiddenTest
+from studybase.disclosure.release import Release, Shown
+from studybase.disclosure.tally import EVERYONE
 from studybase.report.document import (
-    Table,
+    TableBlock,
     group_row,
     level_row,
     number_row,
     row,
 )
-from studybase.report.ratios import RatioRow, ratio_rows
-from studybase.report.release import Release, Shown
-from studybase.report.results import HiddenEstimate, HiddenTest
-from studybase.report.sections import phrases
-from studybase.report.sections.records import share_text
-from studybase.report.sections.summary import BIAS_WARNING
-from studybase.report.tally import EVERYONE
-from studybase.report.words import (
+from studybase.report.formatting import (
     HIDDEN_TEXT,
     analysis_text,
     capital,
@@ -24,21 +20,25 @@ from studybase.report.words import (
     p_text,
     term_text,
 )
+from studybase.report.ratios import RatioRow, ratio_rows
+from studybase.report.sections import descriptions
+from studybase.report.sections.records import share_text
+from studybase.report.sections.summary import BIAS_WARNING
 from studybase.study.model import Study
 
 
-def table2(release: Release, shown: Shown) -> Table:
+def table2(release: Release, shown: Shown) -> TableBlock:
     study, result = release.study, shown.result
     analysis, found = study.analyses[result.name], ratio_rows(shown)
     has_crude = any(each.crude for each in found) and (
         len(analysis.formula_variables) > 1 or analysis.method == "mantel-haenszel"
     )
-    names = {"cases": "Cases", "controls": capital(phrases.controls_word(study, analysis))}
+    names = {"cases": "Cases", "controls": capital(descriptions.controls_word(study, analysis))}
     header = [
         f"{names[group]}\nn ({'weighted ' * column.is_weighted}%)"
         for group, column in shown.columns.items()
     ]
-    measure = phrases.measure_text(shown)
+    measure = descriptions.measure_text(shown)
     kinds = [f"Crude {measure}", f"Adjusted {measure}"] if has_crude else [capital(measure)]
     header += [f"{kind}\n(95% CI)" for kind in kinds]
     totals = [count_text(column.shares[EVERYONE].people) for column in shown.columns.values()]
@@ -56,8 +56,8 @@ def table2(release: Release, shown: Shown) -> Table:
         elif any(curve.variable == each.variable for curve in result.curves):
             rows.append(number_row(label, *[""] * (len(cells) - 2), "see the curve", ""))
         previous = each.variable
-    return Table(
-        caption=f"{phrases.table2_name(release, result.name)}. {capital(measure)}s from "
+    return TableBlock(
+        caption=f"{descriptions.table2_name(release, result.name)}. {capital(measure)}s from "
         f"'{analysis_text(result)}'",
         header=["", *header, "p"],
         rows=rows,
@@ -80,7 +80,7 @@ def p_cell(found: Estimate | HypothesisTest | None) -> str:
 
 def _footnote(study: Study, shown: Shown, has_crude: bool) -> str:
     analysis = study.analyses[shown.result.name]
-    conditions = phrases.conditions(
+    conditions = descriptions.conditions(
         study, analysis, adjusted="each variable adjusted for the others"
     )
     parts = [BIAS_WARNING] * shown.result.biased

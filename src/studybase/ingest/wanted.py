@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from studybase.expressions.tokens import names_in
 from studybase.study.model import Study
 from studybase.study.source import DataFile
+from studybase.study.sql_tokens import names_in
 
 LABEL_SUFFIX = "_label"
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from studybase.analysis.result import AnalysisResult, Estimate, HypothesisTest
+from studybase.analysis.result import AnalysisResult, Estimate
 from studybase.study.analysis import variables_in
 
 Schema = dict[str, type[pl.DataType]]
@@ -40,16 +40,6 @@ ANALYSES: Schema = {
 }
 
 
-class HiddenEstimate(Estimate):
-    """The place of an estimate that disclosure control withholds."""
-
-    suppressed: bool = True
-
-
-class HiddenTest(HypothesisTest):
-    suppressed: bool = True
-
-
 def result_frames(results: Mapping[str, AnalysisResult]) -> dict[str, pl.DataFrame]:
     """The tables `estimates`, `tests` and `analyses`, with no disclosure control of their own."""
     fitted = [result for result in results.values() if result.status == "ok"]
@@ -76,10 +66,6 @@ def _estimate_rows(result: AnalysisResult) -> Iterable[dict[str, Any]]:
         if is_exposure_ratio(result, estimate):
             row["e_value"], row["e_value_limit"] = e_values(estimate)
         yield row
-
-
-def key_of(estimate: Estimate) -> tuple[str, str, str]:
-    return estimate.quantity, estimate.variable, estimate.level
 
 
 def is_exposure_ratio(result: AnalysisResult, estimate: Estimate) -> bool:

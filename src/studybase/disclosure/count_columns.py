@@ -7,8 +7,8 @@ import polars as pl
 
 from studybase.analysis.result import AnalysisResult
 from studybase.disclosure.guard import HIDDEN, SCORE_VALUES, Count, Guard, significant
+from studybase.disclosure.tally import COLUMNS, EVERYONE, GROUPS, Cell, Eligible, Entry, Sums, tally
 from studybase.harmonize.records import CASE, COUNT
-from studybase.report.tally import COLUMNS, EVERYONE, GROUPS, Cell, Eligible, Entry, Sums, tally
 from studybase.selection.columns import SOURCE
 from studybase.study.model import Study
 
@@ -22,14 +22,14 @@ class Share(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Column:
+class CountColumn:
     shares: dict[Entry, Share]  # EVERYONE comes first
     is_weighted: bool
 
 
 def describe_eligible(
     study: Study, people: Eligible, guard: Guard
-) -> tuple[dict[str, Column], dict[str, Column]]:
+) -> tuple[dict[str, CountColumn], dict[str, CountColumn]]:
     """Table 1's columns, and one for each source if there are several."""
     sums = tally(people)
     if guard.rule:
@@ -39,7 +39,7 @@ def describe_eligible(
     for name, levels in people.levels.items():
         entries += [(name, level) for level in levels] + [(name, None)] * (name in with_missing)
 
-    def column(total: Cell) -> Column:
+    def column(total: Cell) -> CountColumn:
         cells = {entry: total._replace(variable=entry[0], level=entry[1]) for entry in entries}
         return _column({cell: sums.get(cell, Sums(0, 0)) for cell in cells.values()}, guard)
 
@@ -48,7 +48,7 @@ def describe_eligible(
     return table1, {name: column(Cell("sources", "", name)) for name in names}
 
 
-def describe_analysed(result: AnalysisResult, guard: Guard) -> dict[str, Column]:
+def describe_analysed(result: AnalysisResult, guard: Guard) -> dict[str, CountColumn]:
     """Table 2's columns of cases and controls. A number's only count is the total."""
     columns = {}
     for group in GROUPS if result.counts else ():
@@ -65,7 +65,7 @@ def describe_analysed(result: AnalysisResult, guard: Guard) -> dict[str, Column]
     return columns
 
 
-def _column(sums: dict[Cell, Sums], guard: Guard) -> Column:
+def _column(sums: dict[Cell, Sums], guard: Guard) -> CountColumn:
     """Percentages come from the counts as shown, so that they can give nothing more away."""
     weighted = {cell: guard.weighted(cell, each.people, each.weight) for cell, each in sums.items()}
     total = next(iter(weighted.values()))
@@ -79,7 +79,7 @@ def _column(sums: dict[Cell, Sums], guard: Guard) -> Column:
         )
         for cell, each in sums.items()
     }
-    return Column(shares, any(each.weight != each.people for each in sums.values()))
+    return CountColumn(shares, any(each.weight != each.people for each in sums.values()))
 
 
 def _percent(part: Count, total: Count) -> Count:

@@ -1,4 +1,4 @@
-"""The two steps from results to what is shared."""
+"""Assemble the report in two steps: results into tables and blocks, then blocks into files."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,8 +8,8 @@ from studybase.report.document import Figure, Publication
 
 if TYPE_CHECKING:
     from studybase.analysis.result import AnalysisResult
+    from studybase.disclosure.changes import Changes
     from studybase.harmonize.records import Harmonized
-    from studybase.pipeline.changes import Changes
     from studybase.study.model import Study
 
 __all__ = ["Publication", "render", "tabulate"]
@@ -23,8 +23,8 @@ def tabulate(
     folder: Path,
 ) -> Publication:
     """Write `folder/tables`, and return the rest of what may be shown."""
-    from studybase.report.frames import release_frames
-    from studybase.report.release import release_of
+    from studybase.disclosure.release import release_of
+    from studybase.report.release_frames import release_frames
     from studybase.report.sections import analysis, diagnostics, methods, records, summary
     from studybase.report.sections.changes import since_last_run
     from studybase.report.spreadsheets import write_tables
@@ -52,9 +52,9 @@ def tabulate(
 
 def render(publication: Publication, folder: Path) -> None:
     """Write the page, the Word file and `folder/figures`."""
+    from studybase.report.docx_file import write_word
     from studybase.report.figures.write import write_figures
-    from studybase.report.page import write_page
-    from studybase.report.word import write_word
+    from studybase.report.html_file import write_page
 
     figures = folder / "figures"
     write_figures(publication, figures)

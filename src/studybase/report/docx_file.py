@@ -11,7 +11,7 @@ from docx.oxml import parse_xml
 from docx.oxml.ns import nsdecls
 from docx.shared import Mm, Pt, RGBColor
 
-from studybase.report.document import Figure, Heading, Paragraph, Publication, Row, Table
+from studybase.report.document import Figure, Heading, Paragraph, Publication, Row, TableBlock
 
 PAGE, MARGIN = (210, 297), 20  # mm
 TEXT_WIDTH = Mm(PAGE[0] - 2 * MARGIN)
@@ -38,7 +38,7 @@ def write_word(publication: Publication, figures: Path, path: Path) -> None:
             if block.style == "warning":
                 paragraph.add_run("Warning. ").bold = True
             paragraph.add_run(block.text)
-        elif isinstance(block, Table):
+        elif isinstance(block, TableBlock):
             caption = document.add_paragraph(block.caption, "Caption")
             document.add_paragraph(block.footnote, "Note")
             caption._p.addnext(parse_xml(_table(block)))
@@ -85,7 +85,7 @@ def _add_figure(document: Document, figure: Figure, picture: Path) -> None:
     document.add_paragraph(figure.caption, "Note")
 
 
-def _table(table: Table) -> str:
+def _table(table: TableBlock) -> str:
     """As XML, since python-docx takes time quadratic in a table's size."""
     widths, is_short = _widths(table), len(table.rows) <= SHORT_TABLE
     rules = "".join(f'<w:{side} w:val="single" w:sz="8"/>' for side in ("top", "bottom"))
@@ -103,7 +103,7 @@ def _table(table: Table) -> str:
     )
 
 
-def _widths(table: Table) -> list[int]:
+def _widths(table: TableBlock) -> list[int]:
     """In proportion to each column's longest line. Words may wrap, so theirs count for less."""
     columns = zip(table.header, *(r.cells for r in table.rows if r.style != "group"), strict=True)
     needs = []
@@ -113,7 +113,7 @@ def _widths(table: Table) -> list[int]:
     return [TEXT_WIDTH.twips * need // sum(needs) for need in needs]
 
 
-def _row(table: Table, row: Row, widths: list[int], is_header: bool, stays: bool) -> str:
+def _row(table: TableBlock, row: Row, widths: list[int], is_header: bool, stays: bool) -> str:
     is_group, cells = row.style == "group", []
     for index, text in enumerate(row.cells):
         cell = f'<w:tcW w:w="{sum(widths) if is_group else widths[index]}" w:type="dxa"/>'

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from studybase.errors import StudyError, suggest
-from studybase.pipeline import plan as study_plan
 from studybase.pipeline import sizing
+from studybase.pipeline import steps as study_steps
 from studybase.pipeline.digests import code_digest, digest, versions
 from studybase.pipeline.folder import FORMAT, PRIVATE
 from studybase.simulate.recipe import CumulativeScenario, DensityScenario, StudyScenario
@@ -33,7 +33,7 @@ class Shard:
     survey: str  # empty for a user's study
     scenario: Scenario
     repeats: range
-    needs: list[study_plan.Step]  # a user's harmonized sources and weighted records
+    needs: list[study_steps.RuleStep]  # a user's harmonized sources and weighted records
 
     @property
     def rule(self) -> str:
@@ -48,13 +48,13 @@ class Shard:
     def path(self) -> Path:
         return FOLDER / self.rule / f"{self.key}.parquet"
 
-    def memory_mb(self, study: study_plan.Plan | None) -> int:
+    def memory_mb(self, study: study_steps.WorkflowPlan | None) -> int:
         """For a cluster, as are `minutes`; both are generous."""
         if study:
             return 2 * sizing.memory_mb(study, self.needs[-1], 1)
         return 1_000 + self._rows // 200
 
-    def minutes(self, study: study_plan.Plan | None) -> int:
+    def minutes(self, study: study_steps.WorkflowPlan | None) -> int:
         if study:
             return sizing.minutes(study, self.needs[-1], 1) * (1 + len(self.repeats) // 10)
         return 10 + len(self.repeats) * self._rows // 1_000_000
@@ -81,10 +81,10 @@ class Shard:
 
 
 @dataclass(frozen=True)
-class Plan:
+class SimulationPlan:
     spec: AnySpec
     shards: list[Shard]
-    study: study_plan.Plan | None
+    study: study_steps.WorkflowPlan | None
 
     @cached_property
     def key(self) -> str:
@@ -118,10 +118,10 @@ class Plan:
         }
 
 
-def make_plan(spec_file: Path, results: Path) -> Plan:
+def make_plan(spec_file: Path, results: Path) -> SimulationPlan:
     spec, study = load_spec(spec_file), None
     if isinstance(spec, StudySpec):
-        study = study_plan.make_plan(spec_file.parent / spec.study, results)
+        study = study_steps.make_plan(spec_file.parent / spec.study, results)
         cells = list(_study_cells(spec_file, spec, study))
     else:
         cells = [(name, scenario, []) for name, scenario in _grid_cells(spec)]
@@ -133,7 +133,7 @@ def make_plan(spec_file: Path, results: Path) -> Plan:
         for name, scenario, needs in cells
         for start in starts
     ]
-    return Plan(spec, shards, study)
+    return SimulationPlan(spec, shards, study)
 
 
 def check_spec(spec_file: Path) -> None:
@@ -157,8 +157,8 @@ def _grid_cells(spec: DensitySpec | CumulativeSpec) -> Iterator[tuple[str, Scena
 
 
 def _study_cells(
-    spec_file: Path, spec: StudySpec, plan: study_plan.Plan
-) -> Iterator[tuple[str, Scenario, list[study_plan.Step]]]:
+    spec_file: Path, spec: StudySpec, plan: study_steps.WorkflowPlan
+) -> Iterator[tuple[str, Scenario, list[study_steps.RuleStep]]]:
     for name in _analyses(spec_file, spec, plan.study):
         [rows] = (step for step in plan.steps_of("rescale_weights") if step.name == name)
         for ratio in spec.ratios:

@@ -5,16 +5,15 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from studybase.analysis.result import AnalysisResult, Reuse, WeightSummary
+from studybase.disclosure.count_columns import CountColumn, describe_analysed, describe_eligible
 from studybase.disclosure.evidence import Evidence
 from studybase.disclosure.findings import screened
 from studybase.disclosure.guard import Count, Guard, significant
 from studybase.disclosure.support import Support
+from studybase.disclosure.tally import Cell, eligible_people
 from studybase.harmonize.compare import compare_sources
 from studybase.harmonize.records import Harmonized, SourceSummary
 from studybase.notes import Note
-from studybase.report.describe import Column, describe_analysed, describe_eligible
-from studybase.report.tally import Cell, eligible_people
-from studybase.report.words import count_text
 from studybase.study.model import Study
 
 
@@ -29,7 +28,7 @@ class Remark(NamedTuple):
     warning: bool
 
 
-class Recoded(NamedTuple):
+class RecodedCount(NamedTuple):
     variable: str
     reason: str
     people: Count
@@ -39,7 +38,7 @@ class Recoded(NamedTuple):
 class SourceFlow:
     read: Count
     steps: list[Exclusion]
-    recoded: list[Recoded]
+    recoded: list[RecodedCount]
 
     @property
     def eligible(self) -> Count:
@@ -66,7 +65,7 @@ class Shown:
     sizes: dict[str, Count]  # of cases and controls; empty if it failed before they were counted
     unmatched: Count
     flow: dict[str, list[Exclusion]]
-    columns: dict[str, Column]
+    columns: dict[str, CountColumn]
     weights: list[Weights]
     reuse: dict[str, Count]
     times_drawn: dict[str, Count]
@@ -77,8 +76,8 @@ class Shown:
 class Release:
     study: Study
     flows: dict[str, SourceFlow]
-    table1: dict[str, Column]
-    by_source: dict[str, Column]
+    table1: dict[str, CountColumn]
+    by_source: dict[str, CountColumn]
     remarks: list[Remark]
     analyses: dict[str, Shown]
 
@@ -112,14 +111,13 @@ def _source_flow(name: str, summary: SourceSummary, guard: Guard) -> SourceFlow:
         )
         for position, step in enumerate(summary.steps)
     ]
-    recoded = [Recoded(c.variable, c.reason, guard.aside(c.people)) for c in summary.changes]
+    recoded = [RecodedCount(c.variable, c.reason, guard.aside(c.people)) for c in summary.changes]
     return SourceFlow(guard.count(Cell("read", "", name), summary.read), steps, recoded)
 
 
 def _remarks(notes: list[Note], guard: Guard) -> list[Remark]:
     def shown(count: int) -> str:
-        people = guard.aside(count)
-        return "some" if people.value is None else count_text(people)
+        return guard.aside(count).figure or "some"
 
     remarks = []
     for note in notes:

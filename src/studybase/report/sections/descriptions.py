@@ -1,8 +1,8 @@
 """Phrases that describe an analysis."""
 
+from studybase.disclosure.release import Release, Shown
+from studybase.report.formatting import listed, quantity_text, term_text
 from studybase.report.ratios import Contrast
-from studybase.report.release import Release, Shown
-from studybase.report.words import listed, quantity_text, term_text
 from studybase.study.analysis import Analysis, variables_in
 from studybase.study.model import Study
 

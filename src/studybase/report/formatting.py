@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from studybase.analysis.result import AnalysisResult, Estimate
 from studybase.disclosure.guard import Count
-from studybase.report.results import HiddenEstimate
+from studybase.disclosure.hidden import HiddenEstimate
 from studybase.study.model import Study
 
 HIDDEN_TEXT = "hidden"
@@ -47,10 +47,7 @@ def analysis_text(result: AnalysisResult) -> str:
 
 
 def count_text(count: Count) -> str:
-    if count.value is None:
-        return HIDDEN_TEXT
-    digits = f"{count.value:,.0f}" if count.value >= 100 else f"{count.value:.3g}"
-    return f"≈{digits}" if count.rough else digits
+    return count.figure or HIDDEN_TEXT
 
 
 def percent_text(percent: Count) -> str:

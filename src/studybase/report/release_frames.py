@@ -6,11 +6,12 @@ from typing import Any
 import polars as pl
 
 from studybase.analysis.result import Estimate
+from studybase.disclosure.count_columns import CountColumn
 from studybase.disclosure.guard import Count
-from studybase.report.describe import Column
+from studybase.disclosure.hidden import HiddenEstimate
+from studybase.disclosure.release import Release, Shown
 from studybase.report.ratios import ratio_rows
-from studybase.report.release import Release, Shown
-from studybase.report.results import HiddenEstimate, Schema, frame, numbers, result_frames, tagged
+from studybase.report.result_frames import Schema, frame, numbers, result_frames, tagged
 
 Row = dict[str, Any]
 INTERVAL = ("estimate", "conf_low", "conf_high")
@@ -91,7 +92,7 @@ def _counts(**counts: Count) -> Row:
     return firm | {"suppressed": None in firm.values()}
 
 
-def _described(key: str, columns: dict[str, Column]) -> Iterator[Row]:
+def _described(key: str, columns: dict[str, CountColumn]) -> Iterator[Row]:
     for name, column in columns.items():
         for (variable, level), share in column.shares.items():
             yield {

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from studybase.errors import StudyError
-from studybase.ingest.plan import ingest_plan
+from studybase.ingest.wanted import ingest_plan
 from studybase.pipeline.digests import checksums, code_digest, digest, versions
 from studybase.pipeline.folder import FORMAT, PRIVATE, STATE, read_json
 from studybase.pipeline.history import History, Run
@@ -25,11 +25,11 @@ REPORT_RULES = ("tabulate_results", "render_report")
 
 
 @dataclass(frozen=True)
-class Step:
+class RuleStep:
     rule: str
     name: str  # of the source or analysis
     key: str
-    needs: list["Step"]
+    needs: list["RuleStep"]
     study: Study  # only as much as the key covers
 
     @property
@@ -41,29 +41,31 @@ class Step:
 
 
 @dataclass
-class Plan:
+class WorkflowPlan:
     study: Study
     folder: Path  # the study file's
     inputs: dict[str, str | None]  # each data file's checksum, by its path in the study file
     known_checksums: dict[str, str]
     history: History = field(default_factory=History)
-    steps: dict[str, Step] = field(default_factory=dict)
+    steps: dict[str, RuleStep] = field(default_factory=dict)
 
-    def add(self, rule: str, name: str, study: Study, needs: list[Step], *settings: object) -> Step:
+    def add(
+        self, rule: str, name: str, study: Study, needs: list[RuleStep], *settings: object
+    ) -> RuleStep:
         key = digest(rule, name, code_digest(rule), [step.key for step in needs], settings)
-        self.steps[key] = Step(rule, name, key, needs, study)
+        self.steps[key] = RuleStep(rule, name, key, needs, study)
         return self.steps[key]
 
-    def step(self, key: str) -> Step:
+    def step(self, key: str) -> RuleStep:
         if key not in self.steps:
             raise StudyError("The study or its data changed during the run. Run it again.")
         return self.steps[key]
 
-    def steps_of(self, rule: str) -> list[Step]:
+    def steps_of(self, rule: str) -> list[RuleStep]:
         return [step for step in self.steps.values() if step.rule == rule]
 
     @property
-    def last(self) -> Step:
+    def last(self) -> RuleStep:
         return self.steps_of("publish_results")[0]
 
     @property
@@ -86,10 +88,10 @@ class Plan:
         }
 
 
-def make_plan(study_file: Path, results: Path) -> Plan:
+def make_plan(study_file: Path, results: Path) -> WorkflowPlan:
     study, folder = load_study(study_file), study_file.absolute().parent
     paths = [path for source in study.sources.values() for path in source.all_paths]
-    plan = Plan(study, folder, *checksums(folder, paths, read_json(results / CHECKSUMS)))
+    plan = WorkflowPlan(study, folder, *checksums(folder, paths, read_json(results / CHECKSUMS)))
     plan.history = History.read(results).ending_with(_parts(plan))
     sources = [_add_source(plan, name) for name in study.sources]
     fits = [_add_analysis(plan, name, sources) for name in study.analyses]
@@ -101,7 +103,7 @@ def make_plan(study_file: Path, results: Path) -> Plan:
     return plan
 
 
-def _add_source(plan: Plan, name: str) -> Step:
+def _add_source(plan: WorkflowPlan, name: str) -> RuleStep:
     study = plan.study.for_source(name)
     table = plan.add(
         "ingest_source", name, study, [], ingest_plan(study, name), plan.inputs_of(name)
@@ -109,7 +111,7 @@ def _add_source(plan: Plan, name: str) -> Step:
     return plan.add("harmonize_source", name, study, [table], _content(study))
 
 
-def _add_analysis(plan: Plan, name: str, sources: list[Step]) -> Step:
+def _add_analysis(plan: WorkflowPlan, name: str, sources: list[RuleStep]) -> RuleStep:
     study = plan.study.for_analysis(name)
     stages = [plan.add("rescale_weights", name, study, sources, _content(study))]
     if study.draws(name):
@@ -117,7 +119,7 @@ def _add_analysis(plan: Plan, name: str, sources: list[Step]) -> Step:
     return plan.add("fit_model", name, study, [*sources, *stages])
 
 
-def _parts(plan: Plan) -> dict[str, str]:
+def _parts(plan: WorkflowPlan) -> dict[str, str]:
     """Everything that the results depend on, under the names that a history shows."""
     # A file's folder may be a user's home, which has no place in a report.
     files: dict[str, list[str | None]] = {}

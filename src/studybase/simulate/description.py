@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from studybase.report.words import listed
-from studybase.simulate.plan import Plan
+from studybase.report.formatting import listed
 from studybase.simulate.recipe import CaseControlSurvey, CohortSurvey
+from studybase.simulate.shards import SimulationPlan
 from studybase.simulate.spec import CumulativeSpec, DensityAnalysis, DensitySpec
 
 VARIANCES = {"model": "Model (naive)", "linearized": "Linearized", "small-sample": "Small-sample"}
@@ -30,7 +30,7 @@ _STUDY = (
 )
 
 
-def methods(plan: Plan) -> Iterator[str]:
+def methods(plan: SimulationPlan) -> Iterator[str]:
     if isinstance(plan.spec, DensitySpec):
         yield from _density(plan.spec)
     elif isinstance(plan.spec, CumulativeSpec):

@@ -1,0 +1,17 @@
+"""What stands in the place of a withheld estimate or test."""
+
+from studybase.analysis.result import Estimate, HypothesisTest
+
+
+class HiddenEstimate(Estimate):
+    """The place of an estimate that disclosure control withholds."""
+
+    suppressed: bool = True
+
+
+class HiddenTest(HypothesisTest):
+    suppressed: bool = True
+
+
+def key_of(estimate: Estimate) -> tuple[str, str, str]:
+    return estimate.quantity, estimate.variable, estimate.level
