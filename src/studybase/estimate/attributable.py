@@ -14,10 +14,14 @@ def log_unattributed(
     removed: Bools,
     among: Bools,
 ) -> tuple[float, Floats]:
-    """log(1 - fraction), and each row's influence on it.
+    """log(1 - fraction), and each row's weighted influence on it, as (rows,).
 
-    `excess` is each case's terms less its terms at the reference level. The exposure is taken from
-    the `removed` cases, and the fraction is of the cases in `among`.
+        1 - fraction = the weighted mean, over the cases in `among`, of `remaining`
+        remaining = exp(-excess @ beta) for a `removed` case, and 1 for any other
+
+    `excess` is (cases, terms): each case's terms less its terms at the reference level. `removed`
+    marks the cases whose exposure is taken away. `cases` gives each case's row in `beta_influence`,
+    which is (rows, terms). A row acts through beta, and a case also through the mean.
     """
     share = case_weight * among / (case_weight @ among)
     remaining = np.where(removed, np.exp(-excess @ beta), 1.0)

@@ -11,28 +11,34 @@ CONTROLS, CASES = 0, 1
 
 @dataclass(frozen=True)
 class TableStatistic:
-    """A value that a zero cell leaves infinite or undefined has no gradient and no variance."""
+    """Values computed from stratified tables, such as the log odds ratio of each exposure level.
 
-    values: Floats
-    gradient: Floats  # by value, stratum, exposure level and outcome
-    model_covariance: Floats
+    gradient[v, s, l, o] is the derivative of values[v] in the total of stratum s, exposure level l
+    and outcome o. `Cells.influence` turns it into each row's influence. A value that a zero cell
+    leaves infinite or undefined has zeros for its gradient and its variance.
+    """
+
+    values: Floats  # (values,), on the scale where they are about normal
+    gradient: Floats  # (values, strata, levels, 2)
+    model_covariance: Floats  # (values, values): the textbook one, for tables of plain counts
 
 
 @dataclass(frozen=True)
 class Cells:
     """Where each row falls. In a case-cohort table a row may be both a case and a control."""
 
-    stratum: Ints
-    level: Ints  # 0 is the reference
-    weight: Floats  # a column as a control, and a column as a case
+    stratum: Ints  # (rows,), numbered from 0
+    level: Ints  # (rows,): the exposure level, where 0 is the reference
+    weight: Floats  # (rows, 2): the row's weight as a control, and as a case
 
     def totals(self, factor: Floats | None = None) -> Floats:
-        """The tables, by stratum, level and outcome."""
+        """The tables, as (strata, levels, 2). `factor` multiplies each row's weights."""
         strata, levels = count_groups(self.stratum), count_groups(self.level)
         cell = self.stratum * levels + self.level
         return group_totals(self.weight, cell, strata * levels, factor).reshape(strata, levels, 2)
 
     def influence(self, gradient: Floats) -> Floats:
+        """(rows, values): each row's weights times the gradient in the cells that it adds to."""
         by_cell = np.moveaxis(gradient, 0, -1)[self.stratum, self.level]
         return np.einsum("io,iov->iv", self.weight, by_cell)
 

@@ -119,7 +119,13 @@ class _Sets:
 
 
 class ConditionalModel:
-    """`group` numbers the sets, each of which has a case and a control, and `weight` is by set."""
+    """Conditional logistic regression. With eta = x @ beta, a set's likelihood is
+
+        exp(sum of eta over its cases) / the total of that over every choice of as many members
+
+    and the fit maximizes the sum of weight * log(likelihood). `x` is (rows, terms). `group` is
+    (rows,) and numbers the sets, each of which has a case and a control. `weight` is (sets,).
+    """
 
     def __init__(self, x: Floats, is_case: Bools, group: Ints, weight: Floats) -> None:
         cases = group_totals(is_case.astype(float), group, count_groups(group))
@@ -152,7 +158,11 @@ class ConditionalModel:
 
 
 def _scores(sets: _Sets, fitted: Floats) -> Floats:
-    """Rows' shares of their set's score, centred so that in a large set they are uncorrelated."""
+    """Each row's part of its set's weighted score, as (rows, terms).
+
+    Centring x within the set leaves the set's total as it is. It also makes the parts of a large
+    set nearly uncorrelated, so that a variance may treat its members as separate units.
+    """
     spread = fitted * (1 - fitted)
     totals = group_totals(sets.x, sets.group, len(sets.size), spread)
     means = safe_ratio(totals, (sets.adder @ spread)[:, None])

@@ -21,7 +21,7 @@ from studybase.sampling.risk_sets import RiskSets
 
 @dataclass(frozen=True)
 class CoxFit(Fit):
-    as_case: Floats  # the part of each case's influence that comes from its own event
+    as_case: Floats  # (sets, terms): the part of each case's influence due to its own event
 
 
 def fit_cox(
@@ -32,7 +32,20 @@ def fit_cox(
     efron: bool = False,
     start: Floats | None = None,
 ) -> CoxFit:
-    """A row's weight counts both in its own event and in the risk sets that hold it."""
+    """Maximize the weighted partial likelihood, with one term for the case c of each set s:
+
+        risk[j] = weight[j] * exp(x[j] @ beta)
+        total[s] = the sum of risk[j] over the rows j of risk set s
+        log-likelihood = the sum over s of weight[c] * (x[c] @ beta - log(total[s]))
+
+    `x` is (rows, terms) and `weight` is (rows,). Ties follow Breslow unless `efron` is set.
+
+    A row can move the estimate in two ways, and its influence is the sum of both times the inverse
+    information. With means[s] the risk-weighted mean of x in set s, they are
+
+        as the case of set s:   weight[c] * (x[c] - means[s])
+        in each set holding it: -weight[c] * risk[j] / total[s] * (x[j] - means[s])
+    """
     model = _PartialLikelihood(with_ones(x), weight, risk_sets, efron)
     maximum = maximize(model, names, spread_of(model.x)[1:], start)
     inverse = maximum.inverse_information
@@ -44,7 +57,12 @@ def fit_cox(
 
 
 class _PartialLikelihood:
-    """One term for each denominator: cases with the same risk set share one, unless tied."""
+    """The likelihood of `fit_cox`, with each distinct denominator computed once.
+
+    Here a "term" is one denominator. Cases with the same risk set share one, except that Efron's
+    method gives each tied case its own. The first column of `x` is ones, so that one sum over a
+    risk set gives both its total risk and its total of risk * x.
+    """
 
     def __init__(self, x: Floats, weight: Floats, risk_sets: RiskSets, efron: bool) -> None:
         self.x, self.weight, self.parts, self.cases = x, weight, risk_sets.parts, risk_sets.cases

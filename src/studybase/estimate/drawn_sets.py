@@ -15,7 +15,7 @@ from studybase.sampling.risk_sets import RiskSets
 @dataclass(frozen=True)
 class SetsFit:
     maximum: Maximum
-    scores: Floats  # of each set
+    scores: Floats  # (sets, terms): each set's weighted score at the maximum
 
 
 def fit_sets(
@@ -27,7 +27,15 @@ def fit_sets(
     offset: Floats | None = None,
     start: Floats | None = None,
 ) -> SetsFit:
-    """`controls` is slots by sets, with -1 in empty slots; `offset` applies to controls only."""
+    """Maximize the conditional likelihood that, in each set, the case is the one who is a case.
+
+        odds[s] = the sum over its controls j of exp((x[j] - x[cases[s]]) @ beta + offset[j])
+        log-likelihood = -sum(case_weight * log(1 + odds))
+
+    `x` is (rows, terms) and `offset` is (rows,); it applies to a row only as a control. `cases` and
+    `case_weight` are (sets,). `controls` is (slots, sets), with -1 in an empty slot. Both `cases`
+    and `controls` hold row numbers.
+    """
     model = _ConditionalLikelihood(x, cases, controls, case_weight, offset)
     maximum = maximize(model, names, spread_of(model.differences[0]), start)
     return SetsFit(maximum, model.scores())
@@ -42,7 +50,14 @@ def fit_drawn(
     chance: Chances,
     start: Floats | None = None,
 ) -> Fit:
-    """The fit, with influence for each case and for every row that could have been drawn."""
+    """Fit drawn sets, with influence for each case and for every row that could have been drawn.
+
+        influence = (its own set's score, for a case + pool_scores) @ inverse_information
+
+    A set's score goes to its case, and so carries the chance of the draw. `pool_scores` adds the
+    chance of who was in the survey to be drawn. The shapes are those of `fit_sets`, and `weight` is
+    (rows,). A case with no control is left out.
+    """
     cases = risk_sets.cases
     case_weight = weight[cases] * (controls[0] >= 0)
     fit = fit_sets(x, names, cases, controls, case_weight, chance.offset, start)

@@ -24,9 +24,15 @@ class Families:
 
 @dataclass(frozen=True)
 class FamilyFit(Fit):
-    """The slopes, the intercept and sigma."""
+    """The slopes, the intercept and sigma, in a model where each family has its own normal z:
 
-    profile: Profile | None  # where the objective is a likelihood
+        the chance that a member is a case = expit(x @ slopes + intercept + sigma * z)
+
+    A family's influence is split equally among its members' rows, so only its total has a meaning.
+    For the weighted fit, which is not a likelihood, `model_covariance` is the sandwich.
+    """
+
+    profile: Profile | None  # the profile likelihood of sigma; None for the weighted fit
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,7 @@ class _ByFamily(Likelihood):
 def fit_semiparametric(
     x: Floats, names: Sequence[str], families: Families, sampling: Sampling
 ) -> FamilyFit:
+    """Maximize the families' log-likelihood plus the addition that ascertainment.py describes."""
     terms, back = _standardized(x)
     observed, decides = Outcomes(terms, families.is_case, families.group), families.decides
     no_case = Outcomes(terms[decides], np.zeros(decides.sum(), dtype=bool), families.group[decides])
@@ -53,7 +60,10 @@ def fit_semiparametric(
 def fit_weighted(
     x: Floats, names: Sequence[str], families: Families, weighting: Sampling | Floats
 ) -> FamilyFit:
-    """`weighting` is each family's weight, or the sampling whose totals give it."""
+    """Maximize the sum over families of weight * log(the chance of the family's outcomes).
+
+    `weighting` is each family's weight, or the sampling whose totals give it.
+    """
     terms, back = _standardized(x)
     observed = Outcomes(terms, families.is_case, families.group)
     sampling = weighting if isinstance(weighting, Sampling) else None

@@ -17,11 +17,18 @@ def control_leverage(
 ) -> Floats:
     """Each row's h, such that deleting it moves the estimate by about its influence / (1 - h).
 
-    `drawn` is the controls and their chances, or None for whole risk sets. A control that is
-    expected to be taken for the case e times has score -e (x - mean) and information
-    e (x - mean)(x - mean)', so its hat value is z'Iz/e. Deleting it also enlarges the other
-    members' shares of its risk sets. That adds its own share to h, except so far as those sets
-    hold the information, which grows by as much. Cases get 0.
+    `drawn` is the controls and their chances, or None for whole risk sets. The result is (rows,),
+    and 0 for cases. For a control,
+
+        h = hat + share * (1 - reached / the cases' total weight)
+
+    `hat` is the usual hat value. If the model expects the control to be the case e times over all
+    its sets, its score is -e (x - mean) and its information is e (x - mean)(x - mean)'. So hat =
+    influence @ information @ influence / e.
+
+    The second term arises because deleting a control gives the other members of its risk sets
+    larger shares. `share` is its average share of those sets, and `reached` is the weight of their
+    cases. If it is in every set, the score and the information grow alike, and the term is zero.
     """
     cases, eta = risk_sets.cases, x @ fit.coefficients
     risk = np.exp(eta - eta[cases].mean())

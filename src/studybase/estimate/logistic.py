@@ -17,7 +17,23 @@ from studybase.estimate.newton import Fit, Likelihood, maximize, spread_of
 
 
 class LogisticModel:
-    """The intercepts are profiled out, so a cell costs a sum and not a column."""
+    """Logistic regression, in which row i is a case with probability
+
+        p[i] = expit(intercepts[cell[i]] + x[i] @ beta + offset[i])
+
+    It maximizes sum(weight * (y * log(p) + (1 - y) * log(1 - p))), where y is 1 for a case. `x` is
+    (rows, terms), with no column of ones. The other arrays are (rows,), and `cell` numbers the
+    cells from 0.
+
+    The intercepts are solved anew for each value of beta, so thousands of cells add no columns to
+    `x`. A row's influence on the slopes is then
+
+        weight[i] * (y[i] - p[i]) * (x[i] - means[cell[i]]) @ inverse_information
+
+    where `means` is each cell's mean of x, weighted by weight * p * (1 - p). The model keeps x
+    centred for accuracy: `alpha` is the intercepts for the centred x, and `intercepts` for x as
+    given.
+    """
 
     def __init__(
         self,

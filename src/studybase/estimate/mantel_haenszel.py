@@ -14,12 +14,15 @@ from studybase.estimate.cells import CASES, CONTROLS, TableStatistic, fourfold
 
 @dataclass(frozen=True)
 class Pooled(TableStatistic):
-    with_cases: Floats  # the model covariance of each value with each level's number of cases
+    with_cases: Floats  # (values, levels): model covariance with each level's number of cases
 
 
 @np.errstate(all="ignore")
 def cross_product(tables: Floats) -> Pooled:
-    """Log odds ratios, with the variance of Robins, Breslow and Greenland."""
+    """Log odds ratios, with the variance of Robins, Breslow and Greenland.
+
+    Summing over strata, the ratio is sum(a * d / n) / sum(b * c / n).
+    """
     a, b, c, d = fourfold(tables)
     per_n = safe_ratio(1.0, a + b + c + d)
     r, s, p, q = a * d * per_n, b * c * per_n, (a + d) * per_n, (b + c) * per_n
@@ -32,7 +35,10 @@ def cross_product(tables: Floats) -> Pooled:
 
 @np.errstate(all="ignore")
 def risk_ratio(tables: Floats) -> Pooled:
-    """Log risk ratios, with the variance of Greenland and Robins."""
+    """Log risk ratios, with the variance of Greenland and Robins.
+
+    Summing over strata, the ratio is sum(a * (c + d) / n) / sum(c * (a + b) / n).
+    """
     a, b, c, d = fourfold(tables)
     exposed, unexposed, per_n = a + b, c + d, safe_ratio(1.0, a + b + c + d)
     r, s = a * unexposed * per_n, c * exposed * per_n
@@ -47,7 +53,10 @@ def risk_ratio(tables: Floats) -> Pooled:
 
 @np.errstate(all="ignore")
 def risk_difference(tables: Floats) -> Pooled:
-    """Risk differences, with Sato's variance."""
+    """Risk differences, with Sato's variance.
+
+    Summing over strata, the difference is sum((a * d - b * c) / n) / sum((a + b) * (c + d) / n).
+    """
     a, b, c, d = fourfold(tables)
     exposed, unexposed, per_n = a + b, c + d, safe_ratio(1.0, a + b + c + d)
     excess, weight = (a * d - b * c) * per_n, exposed * unexposed * per_n

@@ -11,34 +11,49 @@ from studybase.errors import FitError
 MAX_ITERATIONS = 60
 TOLERANCE = 1e-8  # on a step, in units of each term's spread
 COLLINEAR = 1e-10
-# Information that has shrunk this far since the start is vanishing along an infinite estimate.
+# If the information shrinks to this share of its starting value, an estimate is infinite.
 VANISHED = 1e-9
 RUNAWAY = 20  # a log ratio, across a term's spread, that is on its way to infinity
 
 
 @dataclass(frozen=True)
 class Likelihood:
+    """A weighted log-likelihood and its derivatives, at one value of the coefficients."""
+
     value: float
-    score: Floats
-    information: Floats
+    score: Floats  # (terms,): the first derivatives
+    information: Floats  # (terms, terms): the second derivatives, negated
 
 
 @dataclass(frozen=True)
 class Maximum:
-    coefficients: Floats
-    inverse_information: Floats
+    """Where Newton's method stopped. It is on the scale of the weights as they were given."""
+
+    coefficients: Floats  # (terms,)
+    inverse_information: Floats  # (terms, terms)
     log_likelihood: float
-    at_start: Likelihood
+    at_start: Likelihood  # at the starting values, which are zero unless others were given
 
 
 @dataclass(frozen=True)
 class Fit:
-    """The slopes and then any further parameters, with each row's influence on them."""
+    """A regression's estimates, with all that a survey design needs to find their covariance.
 
-    coefficients: Floats
-    influence: Floats
-    model_covariance: Floats  # the textbook one, with the cases' weights averaging 1
-    maximum: Maximum
+    The parameters are the slopes, and then any others that the model has, such as intercepts.
+
+    `influence` is already weighted. Its row i is row i's weighted score times the inverse
+    information, so multiplying that row's weight by 1 + e moves the coefficients by about e *
+    influence[i]. The coefficients therefore vary as the total of `influence` does, and
+    `survey.design.linearized` takes it as it stands. Do not multiply it by the weights again.
+
+    `model_covariance` is the inverse information after the weights are rescaled so that the cases'
+    average 1. It is the textbook covariance, and takes no account of the survey design.
+    """
+
+    coefficients: Floats  # (parameters,)
+    influence: Floats  # (rows, parameters)
+    model_covariance: Floats  # (parameters, parameters)
+    maximum: Maximum  # of the likelihood that was maximized, without profiled intercepts
 
 
 def maximize(
@@ -47,9 +62,11 @@ def maximize(
     spread: Floats,
     start: Floats | None = None,
 ) -> Maximum:
-    """`spread` is each term's typical size, which makes the tolerances free of its units.
+    """Repeat beta += inverse(information) @ score, halving a step that lowers the likelihood.
 
-    The last call of `likelihood` is at the coefficients returned.
+    `spread` is each term's typical size, which makes the tolerances free of its units. The last
+    call of `likelihood` is at the coefficients returned, so a model may keep what it computed
+    there. If there is no maximum, a FitError says why.
     """
     spread = np.where(spread > 0, spread, 1.0)
     beta = np.zeros(len(names)) if start is None else start

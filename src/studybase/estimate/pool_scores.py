@@ -35,6 +35,25 @@ def pool_scores(
     chance: Chances,
     case_weight: Floats,
 ) -> Floats:
+    """How each row's weight moves the expected score of the drawn sets, as (rows, terms).
+
+    Controls are drawn in proportion to `chance.weight`. Raising row j's weight makes it likelier to
+    be drawn, and the rest of its risk sets less likely. So its score is
+
+        weight[j] * the sum, over the sets s that could draw j, of reach[s] * (u[s, j] - mean_u[s])
+
+        u[s, j]   = π[s, j] * (others[s] - x[j]), the part of the set's score that depends on j
+        π[s, j]   = expit(eta[j] - log_risk[s]), j's share of the set's risk
+        mean_u[s] = the weighted mean of u[s, j] over the rows that s could draw
+        reach[s]  = case_weight[s] * its number of controls / the total weight that it could draw
+
+    `eta` is x @ beta plus any offset. Row j takes the place of the set's first control: `log_risk`
+    is the log of the total risk of the case and the remaining controls, and `others` is their
+    risk-weighted mean of x.
+
+    `x` is (rows, terms), `controls` is (slots, sets) with -1 in an empty slot, and `case_weight` is
+    (sets,). Inside, x gains a first column of ones, so that one pass sums both π and π * x.
+    """
     x, cases, weight = with_ones(x), risk_sets.cases, chance.weight
     as_case = x @ np.append(0, beta)
     eta = as_case if chance.offset is None else as_case + chance.offset
@@ -43,7 +62,7 @@ def pool_scores(
     per_weight = safe_ratio(1.0, part_weights.sum(axis=0))
     reach = case_weight * (controls >= 0).sum(axis=0) * per_weight
 
-    # `mean` gathers each set's weighted sums of π and π x, and then becomes its mean score.
+    # `mean` first gathers each set's weighted sums of π and π x. `mean_u` is made from it in place.
     scores, mean, own_share = np.zeros(x.shape), np.zeros(others.shape), np.zeros(len(cases))
     for part, part_weight in zip(risk_sets.parts, part_weights, strict=True):
         held = (part_weight * per_weight).mean()
@@ -60,7 +79,7 @@ def pool_scores(
     own_weight = weight[cases] * risk_sets.holds_case
     if own_weight.any():
         subtract_scaled(mean, own_weight * own_share, x.take(cases, axis=0))
-    subtract_scaled(mean, mean[:, 0].copy(), others)  # now the total score, negated
+    subtract_scaled(mean, mean[:, 0].copy(), others)  # now -mean_u times the total weight
     for rows in risk_sets.spans:
         subtract_scaled(scores[rows], scores[rows, 0].copy(), x[rows])
     for part in risk_sets.parts:
@@ -96,6 +115,7 @@ def _other_members(
 
 
 def _add_own(share: Floats, part: Part, cases: Ints, of_set: Floats, of_row: Floats) -> None:
+    """Add these terms of the series to `share`, which is π for each case's own row in its set."""
     sets = np.flatnonzero(part.holds_case)
     own = of_row.take(cases[sets] - part.rows.start, axis=0)
     share[sets] += np.einsum("sk,sk->s", of_set.take(sets, axis=0), own)
@@ -103,6 +123,8 @@ def _add_own(share: Floats, part: Part, cases: Ints, of_set: Floats, of_row: Flo
 
 @dataclass(frozen=True)
 class _Series:
+    """A Chebyshev series for π as a function of the linear predictor of the row that is drawn."""
+
     position: Floats  # each row's linear predictor, scaled to [-1, 1]
     nodes: Floats
     transform: Floats  # from values at the nodes to coefficients

@@ -11,10 +11,12 @@ from studybase.estimate.mantel_haenszel import Pooled
 def log_unattributed(
     tables: Floats, ratios: Pooled, removed: Bools, among: Bools
 ) -> TableStatistic:
-    """log(1 - fraction), for fractions that each have a row of `removed` and of `among`.
+    """log(1 - fraction), for several fractions at once.
 
-    The exposure is taken from the cases at the `removed` levels, and the fraction is of the cases
-    at the levels in `among`.
+        1 - fraction = sum(cases * remaining) / sum(cases), over the levels in `among`
+        remaining = 1 / the level's ratio at a `removed` level, and 1 at any other
+
+    `removed` and `among` are (fractions, levels), and `tables` is (strata, levels, 2).
     """
     cases = tables[..., CASES].sum(axis=0)
     log_ratios = np.append(0.0, ratios.values)

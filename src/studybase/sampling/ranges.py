@@ -18,14 +18,16 @@ from studybase.arrays import Bools, Ints
 class RankWindow:
     """Pool i holds the rows with low[i] <= rank < high[i]."""
 
-    rank: Ints
-    low: Ints
-    high: Ints
-    size: int
+    rank: Ints  # (rows,): the position of each row's value among the distinct values
+    low: Ints  # (pools,)
+    high: Ints  # (pools,)
+    size: int  # the number of distinct values
 
 
 @dataclass(frozen=True)
 class Ranges:
+    """Pools as runs: run r gives pool[r] the rows entries[start[r]:stop[r]]."""
+
     entries: Ints  # rows, some of them listed more than once
     opens_block: Bools  # no run crosses an entry where this is true
     pool: Ints  # each run's pool, ascending

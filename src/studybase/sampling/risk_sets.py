@@ -23,9 +23,13 @@ class Supply:
 
 @dataclass(frozen=True)
 class Matching:
-    """What a control must share with its case, for every row."""
+    """What a control must share with its case.
 
-    group: Ints
+    Each caliper is a value for every row, and the most by which a control's may differ from its
+    case's.
+    """
+
+    group: Ints  # (rows,): equal for rows that match exactly
     calipers: Sequence[tuple[Floats, float]] = field(default_factory=list)
 
 
@@ -33,12 +37,12 @@ class Matching:
 class Part:
     """One supply's share of the risk sets. Cases that see the same rows share a pool."""
 
-    rows: slice
-    pool: Ints  # of each case
-    pools: int
-    holds_case: Bools  # whether each case's pool has the case's own row
-    ranges: Ranges
-    sums: PoolSums
+    rows: slice  # the supply's rows, among all rows
+    pool: Ints  # (sets,): the pool that each case draws on
+    pools: int  # how many pools there are
+    holds_case: Bools  # (sets,): whether the case's own row is in its pool
+    ranges: Ranges  # each pool's rows, numbered from the start of `rows`
+    sums: PoolSums  # sums over those same pools
 
     def totals(self, values: Floats) -> Floats:
         """For each case, the sum of `values`, which has every row, over its pool."""
@@ -47,12 +51,21 @@ class Part:
 
 @dataclass(frozen=True)
 class RiskSets:
-    cases: Ints  # each set's case, as a row
-    time: Floats
-    parts: list[Part]
+    """For each case, the rows that could be its controls.
+
+    A row is in a case's risk set if its supply serves the case, it is at risk at the case's time,
+    it is in the same matching group, and it is within every caliper. A risk set is the union of one
+    pool from each of `parts`. Members are never listed, since there may be cases × rows of them:
+    the methods here give sums over them.
+    """
+
+    cases: Ints  # (sets,): the row number of each set's case
+    time: Floats  # (sets,): when the case occurred
+    parts: list[Part]  # one for each Supply
 
     @property
     def holds_case(self) -> Bools:
+        """Whether each case is a member of its own risk set, as it is in a cohort."""
         return np.any([part.holds_case for part in self.parts], axis=0)
 
     @property
@@ -61,7 +74,7 @@ class RiskSets:
         return list({part.rows.start: part.rows for part in self.parts}.values())
 
     def others(self, values: Floats) -> Floats:
-        """The sum of `values` over each set without its case; one row for each part."""
+        """The sum of `values`, which is (rows,), over each set without its case: (parts, sets)."""
         own = values[self.cases]
         return np.array([part.totals(values) - part.holds_case * own for part in self.parts])
 
@@ -85,7 +98,7 @@ def _part(cases: Ints, time: Floats, supply: Supply, matching: Matching) -> Part
     windows = _windows(cases, time, supply, matching)
     for window in windows:
         case_group = np.where(window.low < window.high, case_group, -1)
-    # A window on a constant has done its work by emptying the pools that it fails.
+    # If all rows share one value, a pool has all or none of them, which the loop above settled.
     windows = [window for window in windows if window.size > 1]
     served = case_group >= 0
     pool = combine_codes(case_group, *(e * served for w in windows for e in (w.low, w.high)))

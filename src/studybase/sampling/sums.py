@@ -13,7 +13,11 @@ BLOCK_VALUES = 16_384
 
 
 class PoolSums:
-    """Entries between two ends of runs share a slot, and a run is a difference of running totals.
+    """Sums over pools, each found from differences of one running total.
+
+    `Ranges` gives each pool as runs of entries. Neighbouring entries that no run separates are
+    first added into one slot. The sum over a run is then the running total at its last slot, less
+    the running total just before its first.
 
     Each block opens with a spare slot that takes the running total back to zero. Otherwise a small
     pool would be lost in the rounding of all that came before it.

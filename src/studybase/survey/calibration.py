@@ -46,7 +46,7 @@ def rake(weight: Floats, x: sparse.csr_array, totals: Floats) -> Floats:
 
 
 def _regress(x: sparse.csr_array, weight: Floats, moments: Floats) -> Floats:
-    """Solve x'Wx b = moments. Margins overlap, so the system is singular by design."""
+    """Solve x'Wx b = moments. Every margin sums to the same total, so x'Wx may be singular."""
     gram = x.T @ (x * weight[:, None]).tocsr()
     scale = safe_ratio(1.0, np.sqrt(np.abs(gram.diagonal())))[:, None]
     if gram.count_nonzero() == np.count_nonzero(gram.diagonal()):
@@ -57,13 +57,25 @@ def _regress(x: sparse.csr_array, weight: Floats, moments: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Calibration:
-    """The weights of all of a design's rows, and the variables that they are calibrated on."""
+    """Weights that were adjusted to meet known totals, and the variables of those totals.
 
-    weight: Floats
-    x: sparse.csr_array
+    Every sample would be adjusted to the same totals, so the part of an estimate that x explains
+    does not vary between samples. Both fields cover all the design's rows, analysed or not.
+    """
+
+    weight: Floats  # (design rows,): after calibration
+    x: sparse.csr_array  # (design rows, totals): x.T @ weight gives the totals
 
     def residuals(self, influence: Floats, rows: Ints) -> Floats:
-        """Influence over all the design's rows, less the part that calibration removes."""
+        """The influence that is left after calibration, as (design rows, values).
+
+        `influence` is weighted, has a row for each of `rows`, and is zero elsewhere. Then
+
+            b solves (x.T @ diag(weight) @ x) @ b = x.T @ influence
+            residuals = influence - weight * (x @ b)
+
+        A row outside `rows` has a residual too, since it helped to set the others' weights.
+        """
         residuals = self.x @ _regress(self.x, self.weight, self.x[rows].T @ influence)
         residuals *= -self.weight[:, None]
         residuals[rows] += influence

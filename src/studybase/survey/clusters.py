@@ -11,10 +11,18 @@ from studybase.arrays import Bools, Floats, Ints, count_groups, group_totals, we
 
 @dataclass(frozen=True)
 class Clusters:
-    psu: Ints  # each row's PSU, numbered across strata
-    stratum: Ints  # each PSU's stratum
-    copies: Floats  # each PSU's repeats, where a counted row is its own PSU
-    fraction: Floats  # each stratum's sampling fraction
+    """A stratified sample of primary sampling units (PSUs).
+
+    A row that counts several people, each of them a PSU, is stored as one PSU with that many
+    `copies`. `lonely` says what a stratum with a single PSU adds to the variance. Under "adjust"
+    the PSU is compared with zero, under "average" the stratum adds the mean of the other strata,
+    and otherwise it adds nothing.
+    """
+
+    psu: Ints  # (rows,): each row's PSU, numbered across strata
+    stratum: Ints  # (PSUs,): each PSU's stratum
+    copies: Floats  # (PSUs,): how many identical PSUs each stands for; usually 1
+    fraction: Floats  # (strata,): the share of PSUs sampled; 0 for no finite population correction
     lonely: str = "adjust"
 
     @classmethod
@@ -33,6 +41,7 @@ class Clusters:
 
     @cached_property
     def sizes(self) -> Floats:
+        """The number of PSUs in each stratum, copies included."""
         return group_totals(self.copies, self.stratum, len(self.fraction))
 
     @property
@@ -40,7 +49,14 @@ class Clusters:
         return (self.sizes == 1) & (self.fraction < 1)
 
     def covariance(self, influence: Floats, rows: Ints) -> Floats:
-        """The covariance of the total of `influence`, which is zero outside `rows`."""
+        """The covariance of the total of `influence`, as (values, values).
+
+        `influence` is weighted, and has a row for each of `rows`. The design's other rows count as
+        zeros, so a subgroup keeps all the design's PSUs. With `totals` the sum of influence in a
+        PSU and `means` their mean in its stratum, each PSU adds
+
+            (1 - fraction) * sizes / (sizes - 1) * outer(totals - means, totals - means)
+        """
         totals = group_totals(influence, self.psu[rows], len(self.stratum))
         means = group_totals(totals, self.stratum, len(self.sizes)) / self.sizes[:, None]
         means[self.sizes == 1] = 0  # a lone PSU is compared with zero
@@ -50,6 +66,7 @@ class Clusters:
         return weighted_gram(totals, (self._shares * inflation)[self.stratum] * self.copies)
 
     def degrees_of_freedom(self, rows: Ints) -> float:
+        """The number of PSUs that hold any of `rows`, less the number of strata that do."""
         held = np.zeros(len(self.stratum))
         held[self.psu[rows]] = 1
         per_stratum = group_totals(held * self.copies, self.stratum, len(self.fraction))

@@ -12,15 +12,27 @@ BLOCK_VALUES = 25_000_000
 
 @dataclass(frozen=True)
 class ReplicateWeights:
-    weight: Floats  # the full-sample weights that the replicates were published with
-    # Replicates from start up to stop, one a column. A national survey's don't fit in memory twice.
+    """A survey whose design is given as sets of weights, each of which mimics another sample.
+
+    `read(start, stop)` gives those replicates' weights as (rows, stop - start). They are read a
+    block at a time, because a national survey's do not fit in memory twice.
+    """
+
+    weight: Floats  # (rows,): the full-sample weights that the replicates were published with
     read: Callable[[int, int], Floats]
     replicate_count: int
-    multiplier: float
-    df: float
+    multiplier: float  # of the sum of squared deviations; it depends on how replicates were made
+    df: float  # the variance's degrees of freedom
 
     def covariance(self, influence: Floats, rows: Ints) -> Floats:
-        """The covariance of the total of `influence`, which is zero outside `rows`."""
+        """The covariance of the total of `influence`, as (values, values).
+
+        `influence` is weighted, and has a row for each of `rows`. Each replicate's total is
+        compared with the full sample's, and not with the replicates' mean:
+
+            deviations[r] = (replicate r's weights / weight - 1) @ influence
+            covariance = multiplier * deviations.T @ deviations
+        """
         deviations = np.vstack([changes.T @ influence for changes in self._changes(rows)])
         return self.multiplier * deviations.T @ deviations
 

@@ -10,22 +10,29 @@ from studybase.arrays import Floats, Ints, safe_ratio
 
 @dataclass(frozen=True)
 class Component:
-    covariance: Floats
-    df: float
-    is_survey: bool = False
+    """The covariance that one independent sample adds to some estimates."""
+
+    covariance: Floats  # (values, values)
+    df: float  # its degrees of freedom; infinite for a model-based covariance
+    is_survey: bool = False  # whether this sample supplies the controls
 
 
 @dataclass(frozen=True)
 class Wald:
-    statistic: float  # on the chi-square scale
-    df: int
-    denominator_df: float
+    statistic: float  # values @ inverse(covariance) @ values, on the chi-square scale
+    df: int  # the number of values tested
+    denominator_df: float  # of the F distribution; infinite for a chi-square test
     p_value: float
 
 
 @dataclass(frozen=True)
 class Variance:
-    """The sum of independent designs' covariances."""
+    """The joint covariance of some estimates: the sum of independent samples' covariances.
+
+    The components are kept apart because each has its own degrees of freedom. A registry may have
+    thousands and a survey fifteen, and an interval must reflect whichever supplies the variance.
+    `std_error`, `df` and `survey_share` are each (values,).
+    """
 
     components: list[Component]
 
@@ -44,15 +51,20 @@ class Variance:
 
     @property
     def df(self) -> Floats:
+        """Satterthwaite's degrees of freedom for each value.
+
+        With `shares` each component's share of the variance, they are 1 / sum(shares**2 / df).
+        """
         return self._satterthwaite(self._variances)
 
     @property
     def survey_share(self) -> Floats:
+        """The share of each value's variance that comes from the samples of controls."""
         from_survey = np.array([float(part.is_survey) for part in self.components])
         return safe_ratio(from_survey @ self._variances, self._variances.sum(axis=0))
 
     def of(self, contrasts: Floats) -> "Variance":
-        """The variance of `contrasts @ estimates`."""
+        """The variance of `contrasts @ estimates`, where `contrasts` is (new values, values)."""
         return Variance(
             [replace(c, covariance=contrasts @ c.covariance @ contrasts.T) for c in self.components]
         )
@@ -63,7 +75,7 @@ class Variance:
         )
 
     def interval(self, values: Floats) -> tuple[Floats, Floats]:
-        """95% limits."""
+        """95% limits: values ± t * std_error, where t is Student's quantile on `df`."""
         margin = special.stdtrit(self.df, 0.975) * self.std_error
         return values - margin, values + margin
 
