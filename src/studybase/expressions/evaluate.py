@@ -65,7 +65,15 @@ class Scope:
             except StudyError as error:
                 near = suggest(expression, self._available())
                 raise convert.error(f"in '{expression[:200]}', {error.message}", near[1:]) from None
-            found = _Evaluator(self, convert).value(tree)
+            return self.value_of(tree, convert)
+        return self._for_every_row(found, convert)
+
+    def value_of(self, tree: Node, convert: Converter) -> Operand:
+        """As `evaluate`, for an expression that is already parsed."""
+        return self._for_every_row(_Evaluator(self, convert).value(tree), convert)
+
+    @staticmethod
+    def _for_every_row(found: Operand, convert: Converter) -> Operand:
         if found.values.dtype == pl.Null:
             found = replace(found, values=found.values.cast(pl.String))
         return replace(found, values=convert.full(found.values), is_literal=False)

@@ -29,6 +29,10 @@ EXIT = "_exit"  # a case's equals its TIME; infinite when follow-up is open-ende
 ORIGIN = "_origin"
 SET, FAMILY = "_set", "_family"  # optional String codes
 SUBCOHORT, PROBAND = "_subcohort", "_proband"  # optional Boolean
+# Optional, for a survey or wave with `where`. They tell a wave of the file from a subgroup.
+FILE_ROW = "_file_row"  # Int64: the position in the file
+MEETS = "_meets_"  # starts the name of a Boolean for each condition that `where` joins with AND
+IN_YEARS = "_in_years"  # Boolean: meets those conditions that quote a year of `covers`
 
 
 def replicate_column(number: int) -> str:

@@ -14,6 +14,7 @@ from studybase.harmonize.records import Harmonized, SourceSummary
 from studybase.harmonize.replicates import read_replicates
 from studybase.harmonize.times import follow_up, limit_events, read_times
 from studybase.harmonize.variables import Recoded, cut, is_declared_too_late, recode
+from studybase.harmonize.where_parts import where_columns
 from studybase.ingest.table import Table
 from studybase.ingest.wanted import name_key
 from studybase.study.model import Study
@@ -41,6 +42,7 @@ def harmonize_source(study: Study, name: str, table: Table) -> Harmonized:
     columns |= {records.EVENT: had_event} if source.case else {}
     columns |= follow_up(flow, times, had_event, case, period)
     columns |= design.design_columns(flow, source)
+    columns |= where_columns(flow, source)
     for file, unmatched in table.unmatched():
         flow.change(f"No matching row in {file}", unmatched)
     frame = _in_id_order(flow, source, table, columns | variables)

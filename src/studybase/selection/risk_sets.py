@@ -8,7 +8,7 @@ from studybase.errors import StudyError
 from studybase.harmonize.records import CASE, ENTRY, EXIT, ORIGIN, TIME
 from studybase.sampling.risk_sets import Matching, RiskSets, Supply, build_risk_sets
 from studybase.selection.columns import SOURCE, codes, floats
-from studybase.selection.waves import is_covered, overlap
+from studybase.selection.waves import holds_future_cases, is_covered, overlap
 from studybase.study.analysis import Analysis
 from studybase.study.base import Span
 from studybase.study.model import Study
@@ -29,10 +29,14 @@ def risk_sets_of(
     for name, span in sorted(source_slices(rows).items(), key=lambda s: _is_cases(study, s[0])):
         if later_cases or not _is_cases(study, name):
             unserved = np.ones(len(cases), dtype=bool)
-            for wave in _waves_of(study, name):
+            waves = _waves_served(study, name)
+            for wave in waves:
                 serves = is_covered(calendar_time, wave) & unserved
                 unserved &= ~serves
-                supplies.append(Supply(span, *at_risk(study, name, rows[span], wave), serves))
+                entry, exit_ = at_risk(study, name, rows[span], wave)
+                by_wave = len(waves) > 1 and holds_future_cases(study, rows, wave)
+                members = is_covered(floats(rows[span], TIME, 0), wave) if by_wave else None
+                supplies.append(Supply(span, entry, exit_, serves, members))
     calipers = [(floats(rows, name), width) for name, width in sorted(analysis.calipers.items())]
     matching = Matching(codes(rows, analysis.match), calipers)
     return build_risk_sets(cases, event_times(rows)[cases], supplies, matching)
@@ -42,13 +46,14 @@ def _is_cases(study: Study, name: str) -> bool:
     return study.sources[name].role == "cases"
 
 
-def _waves_of(study: Study, name: str) -> list[Span | None]:
-    """On a scale such as age, later cases count only for the same years as the wave beside them."""
+def _waves_served(study: Study, name: str) -> list[Span | None]:
+    """A survey serves its own wave. A registry's later cases stand beside each wave in turn."""
     source = study.sources[name]
-    if source.role != "cases" or not source.origin:
+    if source.role != "cases":
         return [source.covers]
     waves = (each.covers for each in study.sources.values() if each.role == "controls")
-    return sorted({w for w in waves if not w or overlap(w, study.period)}, key=str)
+    served = sorted({w for w in waves if not w or overlap(w, study.period)}, key=str)
+    return served if source.origin or len(served) > 1 else [None]
 
 
 def source_slices(rows: pl.DataFrame) -> dict[str, slice]:

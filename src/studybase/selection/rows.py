@@ -10,7 +10,8 @@ from studybase.errors import StudyError
 from studybase.harmonize import records as col
 from studybase.harmonize.records import Harmonized, Step
 from studybase.notes import Note
-from studybase.selection.columns import PUBLISHED, ROW, SOURCE
+from studybase.selection.columns import PUBLISHED, ROW, SOURCE, TO_ONE_SIZE
+from studybase.selection.wave_sizes import compare_sizes
 from studybase.selection.waves import overlap, table_shares, wave_shares
 from studybase.selection.weights import adjusted_waves
 from studybase.study.analysis import Analysis
@@ -71,7 +72,10 @@ def eligible(study: Study, sources: Mapping[str, Harmonized]) -> Selection:
     ]
     notes = [note for wave in waves for note in wave.notes]
     rows = pl.concat(frames, how="diagonal", rechunk=True)
-    return Selection(rows, {name: [] for name in study.sources}, notes)
+    factors, size_notes = compare_sizes(study, sources, rows)
+    if factors:
+        rows = rows.with_columns(_by_source(factors).alias(TO_ONE_SIZE))
+    return Selection(rows, {name: [] for name in study.sources}, notes + size_notes)
 
 
 def over_period(study: Study, rows: pl.DataFrame) -> pl.DataFrame:
@@ -85,8 +89,13 @@ def for_tables(study: Study, rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _times(shares: dict[str, float], rows: pl.DataFrame) -> pl.DataFrame:
-    share = pl.col(SOURCE).cast(pl.String).replace_strict(shares, return_dtype=pl.Float64)
-    return rows.with_columns(pl.col(col.WEIGHT) * share)
+    to_one_size = pl.col(TO_ONE_SIZE) if TO_ONE_SIZE in rows.columns else 1.0
+    return rows.with_columns(pl.col(col.WEIGHT) * _by_source(shares) * to_one_size)
+
+
+def _by_source(factors: dict[str, float]) -> pl.Expr:
+    source = pl.col(SOURCE).cast(pl.String)
+    return source.replace_strict(factors, default=1.0, return_dtype=pl.Float64)
 
 
 def in_subgroup(study: Study, name: str, selection: Selection) -> Selection:

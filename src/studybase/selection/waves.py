@@ -9,12 +9,15 @@ import polars as pl
 
 from studybase.arrays import Bools, Floats
 from studybase.errors import StudyError
-from studybase.harmonize.records import CASE, COUNT, TIME
+from studybase.harmonize.records import CASE, COUNT, EXIT, TIME
 from studybase.notes import Note
 from studybase.selection.columns import SOURCE, floats
 from studybase.study.base import EPOCH, Span, as_number
 from studybase.study.model import Study
 from studybase.study.source import Source
+
+# Lengths this close are equal: a wave may start at 2.001 only so as not to overlap the last.
+EQUAL_LENGTHS = 1e-3
 
 
 def is_covered(time: Floats, span: Span | None) -> Bools:
@@ -32,35 +35,83 @@ def overlap(*spans: Span | None) -> Span | None:
     return Span(start=start, end=end) if as_number(start) <= as_number(end) else None
 
 
-def wave_shares(study: Study) -> dict[str, float]:
-    """The factor on each source's weights that pools the waves; 1 where none is needed."""
+def waves_of(study: Study) -> dict[Span, list[str]]:
+    """The study's waves in order of time: each stretch of `covers`, with its sources' names."""
+    spans = {source.covers for source in study.sources.values() if source.covers}
     return {
-        name: share_of_period(study, source) if source.is_weighted else 1.0
-        for name, source in study.sources.items()
+        span: sorted(name for name, source in study.sources.items() if source.covers == span)
+        for span in sorted(spans, key=lambda span: span.bounds)
     }
+
+
+def pooled_waves(study: Study) -> dict[Span, list[str]]:
+    """The waves that count by their share of the period, without those outside it."""
+    return {
+        span: pooled
+        for span, names in waves_of(study).items()
+        if overlap(span, study.period)
+        and (pooled := [name for name in names if _takes_share(study.sources[name])])
+    }
+
+
+def _takes_share(source: Source) -> bool:
+    """An unweighted cohort or matched sample gathers its own cases, so its people count once."""
+    gathers_cases = source.time or source.exit or source.set or source.family or source.subcohort
+    return source.is_weighted or not (source.role == "both" and gathers_cases)
+
+
+def wave_shares(study: Study) -> dict[str, float]:
+    """The factor on each source's weights that pools the waves; 1 where none is needed.
+
+    Weighted waves take their share of the period, and so add up to the population once. Unweighted
+    waves have no scale to keep, so their shares are made to average 1.
+    """
+    waves, factors = pooled_waves(study), dict.fromkeys(study.sources, 1.0)
+    if _keeps_scale(study):
+        for name, source in study.sources.items():
+            if _takes_share(source):
+                factors[name] = share_of_period(study, source)
+    elif waves:
+        lengths = np.array([_length_in_period(study, span) for span in waves])
+        if not np.allclose(lengths, lengths[0], rtol=EQUAL_LENGTHS, atol=0):
+            for names, length in zip(waves.values(), lengths, strict=True):
+                factors |= dict.fromkeys(names, float(length / lengths.mean()))
+    return factors
+
+
+def _keeps_scale(study: Study) -> bool:
+    """Whether the waves stand beside weights, or beside controls that cover the whole period."""
+    return any(
+        source.is_weighted if source.covers else bool(study.period) and source.role == "controls"
+        for source in study.sources.values()
+    )
 
 
 def table_shares(study: Study) -> dict[str, float]:
-    """As `wave_shares`, but the waves count equally if there is no period to share."""
-    if study.period:
-        return wave_shares(study)
-    spans = len({source.covers for source in study.sources.values() if source.covers})
-    return {
-        name: 1 / spans if source.covers and source.is_weighted else 1.0
-        for name, source in study.sources.items()
-    }
+    """As `wave_shares`, but weighted waves count equally if there is no period to share."""
+    waves = waves_of(study)
+    if study.period or not _keeps_scale(study):
+        shares = wave_shares(study)
+    else:
+        shares = {name: 1 / len(waves) if s.covers else 1.0 for name, s in study.sources.items()}
+    idle = (name for span in waves if not overlap(span, study.period) for name in waves[span])
+    return shares | dict.fromkeys(idle, 0.0)
 
 
 def share_of_period(study: Study, source: Source) -> float:
     """The part of the period that a wave covers, in calendar months."""
-    spans = {each.covers for each in study.sources.values() if each.covers}
-    if not source.covers or (len(spans) == 1 and not study.period):
+    if not source.covers or (len(waves_of(study)) == 1 and not study.period):
         return 1.0
     if not study.period:
         raise StudyError("Waves are weighted by their share of the study's 'period'. Add one.")
-    common = overlap(source.covers, study.period)
-    whole = all(end.is_integer() for span in (*spans, study.period) for end in span.bounds)
-    return _length(common, whole) / _length(study.period, whole) if common else 0.0
+    return _length_in_period(study, source.covers) / _length_in_period(study, study.period)
+
+
+def _length_in_period(study: Study, span: Span) -> float:
+    common = overlap(span, study.period)
+    spans = filter(None, [*waves_of(study), study.period])
+    whole = all(end.is_integer() for each in spans for end in each.bounds)
+    return _length(common, whole) if common else 0.0
 
 
 def _length(span: Span, whole_numbers: bool) -> float:
@@ -73,6 +124,21 @@ def _months(date: dt.date, days: int) -> float:
     return 12 * date.year + date.month + days / calendar.monthrange(date.year, date.month)[1]
 
 
+def holds_future_cases(study: Study, rows: pl.DataFrame, wave: Span | None) -> bool:
+    """Whether a wave's non-cases already stand for the people who become cases in later waves.
+
+    They do, unless `exit` shows that they were followed beyond the wave and stayed non-cases.
+    """
+    if wave is None:
+        return False
+    if EXIT not in rows.columns:
+        return True
+    exits = floats(
+        rows.select(SOURCE, EXIT).filter(pl.col(SOURCE).is_in(waves_of(study)[wave])), EXIT
+    )
+    return not (np.isfinite(exits) & (exits > wave.bounds[1]) & ~is_covered(exits, wave)).any()
+
+
 def check_waves(study: Study, rows: pl.DataFrame, by_risk_sets: bool) -> list[Note]:
     _refuse_uncovered(study, rows)
     if not by_risk_sets:  # risk sets count the cases that such a wave leaves unmatched
@@ -83,6 +149,11 @@ def check_waves(study: Study, rows: pl.DataFrame, by_risk_sets: bool) -> list[No
         if source.role == "controls" or source.covers
     }
     notes = _untimed_cases(study)
+    if by_risk_sets and study.represents == "noncases":
+        earlier = list(pooled_waves(study))[:-1]
+        if any(holds_future_cases(study, rows, wave) for wave in earlier):
+            text = "A wave's non-cases are taken to include those who become cases in later waves."
+            notes.append(Note(text=text))
     for (one, first), (other, second) in itertools.combinations(waves.items(), 2):
         dated = first.covers or second.covers
         if dated and not overlap(first.covers, second.covers, study.period):

@@ -14,6 +14,7 @@ from studybase.errors import StudyError, suggest
 from studybase.harmonize.records import COUNT, ELIGIBLE, WEIGHT, Harmonized
 from studybase.notes import Note
 from studybase.selection.columns import cell_labels, codes, floats
+from studybase.selection.wave_rows import are_parts_of_one_wave, in_wave
 from studybase.study.model import Study
 from studybase.study.survey import Calibrate, Survey, Trim
 from studybase.survey.calibration import indicators, rake, side_by_side
@@ -37,10 +38,27 @@ def adjusted_waves(study: Study, sources: Mapping[str, Harmonized]) -> list[Wave
         survey = source.survey or Survey()
         adjustments = survey.model_dump_json(include={"total", "trim", "calibrate"})
         together[survey.name or (name,), source.covers, adjustments].append(name)
+    groups = []
+    for first, *others in together.values():
+        # Subgroups of one file each hold the whole wave, which together they would count twice.
+        if others and all(are_parts_of_one_wave(study, sources, first, name) for name in others):
+            groups += [[name] for name in (first, *others)]
+        else:
+            groups.append([first, *others])
     return [
-        _adjust(study, {name: sources[name].records for name in names})
-        for names in together.values()
+        _adjust(study, {name: _own_wave(study, sources, name) for name in names})
+        for names in groups
     ]
+
+
+def _own_wave(study: Study, sources: Mapping[str, Harmonized], name: str) -> pl.LazyFrame:
+    """The source's records, with no weight on those of the file's other waves."""
+    records, survey = sources[name].records, study.sources[name].survey
+    adjusts = survey and (survey.trim or survey.calibrate or survey.total)
+    inside = in_wave(study, sources, name) if adjusts else None
+    if inside is None:
+        return records
+    return records.with_columns(pl.col(WEIGHT) * pl.Series(inside))
 
 
 def _adjust(study: Study, records: dict[str, pl.LazyFrame]) -> Wave:

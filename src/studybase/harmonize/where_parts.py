@@ -1,0 +1,58 @@
+"""The separate conditions in a source's `where`, of which one may choose a wave from the file."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Iterator
+
+import polars as pl
+
+from studybase.expressions.operand import Converter
+from studybase.expressions.syntax import Node, parse
+from studybase.harmonize import records
+from studybase.harmonize.flow import Flow
+from studybase.ingest.wanted import name_key
+from studybase.study.base import Span
+from studybase.study.source import Source
+
+
+def where_columns(flow: Flow, source: Source) -> dict[str, pl.Series]:
+    """The columns that `records` describes as FILE_ROW, IN_YEARS and MEETS."""
+    if flow.errors or not (source.where and (source.covers or source.survey)):
+        return {}
+    everyone = flow.constant(True, pl.Boolean)
+    convert = Converter("where", everyone)  # its faults were reported for `where` as a whole
+    is_column = flow.scope.find(source.where, convert)
+    by_columns = defaultdict(list)
+    for part in _parts(Node("column", source.where) if is_column else parse(source.where)):
+        names = {name_key(n.text) for n in _nodes(part) if n.kind in ("column", "quoted")}
+        by_columns[frozenset(names)].append(part)
+    columns = {records.FILE_ROW: pl.int_range(len(everyone), eager=True)}
+    in_years = everyone
+    for number, parts in enumerate(by_columns.values()):
+        condition = Node("logic", "AND", tuple(parts)) if len(parts) > 1 else parts[0]
+        met = convert.truths(flow.scope.value_of(condition, convert)).fill_null(False)
+        columns[f"{records.MEETS}{number}"] = met
+        if source.covers and _names_year(condition, source.covers):
+            in_years = in_years & met
+    return columns | {records.IN_YEARS: in_years}
+
+
+def _parts(node: Node) -> list[Node]:
+    """The conditions that AND joins."""
+    if (node.kind, node.text) != ("logic", "AND"):
+        return [node]
+    return [part for argument in node.arguments for part in _parts(argument)]
+
+
+def _nodes(node: Node) -> Iterator[Node]:
+    yield node
+    for argument in node.arguments:
+        yield from _nodes(argument)
+
+
+def _names_year(condition: Node, covers: Span) -> bool:
+    """Whether it quotes the first or last year of `covers`, alone or as the start of a date."""
+    ends = (covers.start, covers.end)
+    years = {str(end.year) if isinstance(end, dt.date) else f"{end:g}" for end in ends}
+    values = (n.text for n in _nodes(condition) if n.kind in ("number", "text", "date"))
+    return any(len(year := value.split("-")[0]) == 4 and year in years for value in values)

@@ -1,0 +1,62 @@
+"""Which of a file's rows belong to a source's wave, when `where` chooses among them.
+
+A condition in `where` chooses the wave if it quotes the wave's year, or if it leaves out every row
+of another wave in the same file. Any other condition chooses a subgroup of the wave.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+import polars as pl
+
+from studybase.arrays import Bools
+from studybase.harmonize.records import FILE_ROW, IN_YEARS, MEETS, WEIGHT, Harmonized
+from studybase.selection.waves import waves_of
+from studybase.study.model import Study
+
+CONDITIONS = pl.selectors.starts_with(MEETS)
+
+
+def in_wave(study: Study, sources: Mapping[str, Harmonized], name: str) -> Bools | None:
+    """For each of the source's records, whether it is in the wave. None if it has no `where`."""
+    own = _where_columns(sources[name])
+    if own is None:
+        return None
+    file_row, inside = own[FILE_ROW].to_numpy(), own[IN_YEARS].to_numpy()
+    for span, names in waves_of(study).items():
+        if study.sources[name].covers in (None, span):
+            continue
+        others = [_where_columns(sources[other]) for other in names]
+        chosen = [_chosen(each) for each in others if each is not None and len(each) == len(own)]
+        if not chosen:
+            continue
+        theirs = np.any(chosen, axis=0)[file_row]
+        for condition in own.select(CONDITIONS):
+            if not (condition.to_numpy() & theirs).any():
+                inside = inside & condition.to_numpy()
+    return inside
+
+
+def are_parts_of_one_wave(study: Study, sources: Mapping[str, Harmonized], *names: str) -> bool:
+    """Whether two sources hold the same rows of one file, and choose different people from them."""
+    found = []
+    for name in names:
+        rows = _where_columns(sources[name])
+        if rows is None:
+            return False
+        in_file_order = np.argsort(rows[FILE_ROW].to_numpy())
+        weight = rows[WEIGHT].to_numpy() * np.asarray(in_wave(study, sources, name))
+        found.append((weight[in_file_order], _chosen(rows)))
+    (weight, chosen), (other_weight, other_chosen) = found
+    return np.array_equal(weight, other_weight) and not (chosen & other_chosen).any()
+
+
+def _where_columns(source: Harmonized) -> pl.DataFrame | None:
+    if FILE_ROW not in source.records.collect_schema():
+        return None
+    return source.records.select(FILE_ROW, IN_YEARS, WEIGHT, CONDITIONS).collect()
+
+
+def _chosen(rows: pl.DataFrame) -> Bools:
+    """Whether each row meets the whole of `where`, in the file's order."""
+    return rows.sort(FILE_ROW).select(pl.all_horizontal(CONDITIONS)).to_series().to_numpy()
