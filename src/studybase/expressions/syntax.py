@@ -44,6 +44,15 @@ class Node:
     text: str = ""
     arguments: tuple["Node", ...] = ()
 
+    @property
+    def parts(self) -> list["Node"]:
+        """Itself, and every node below it."""
+        return [self, *(part for argument in self.arguments for part in argument.parts)]
+
+    @property
+    def columns(self) -> list[str]:
+        return [part.text for part in self.parts if part.kind in ("column", "quoted")]
+
 
 def parse(expression: str) -> Node:
     parser = _Parser(tokenize(expression))

@@ -6,12 +6,15 @@ several people share it, and counts of people go through `Note.counts`.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import combinations
 
 import polars as pl
 
+from studybase.harmonize.census import counts_as_weights
+from studybase.harmonize.endless import endless_follow_up
 from studybase.harmonize.missing_codes import SHARED_BY, like_missing_codes
+from studybase.harmonize.overlaps import overlaps
 from studybase.harmonize.records import CASE, COUNT, ELIGIBLE, WEIGHT, Harmonized
+from studybase.harmonize.top_codes import limits_above_top_codes
 from studybase.notes import Note
 from studybase.study.model import Study
 
@@ -53,7 +56,10 @@ def compare_sources(study: Study, sources: dict[str, Harmonized]) -> list[Note]:
         *notes,
         *_lost_times(sources),
         *_weight_totals(study, sources),
-        *_one_survey_twice(study),
+        *overlaps(study, sources),
+        *map(_warning, map(_braceless, limits_above_top_codes(study))),
+        *endless_follow_up(study, sources),
+        *counts_as_weights(study, sources),
     ]
 
 
@@ -229,17 +235,3 @@ def _weighted(found: Harmonized, rows: pl.Expr) -> float:
     return float(
         found.records.filter(pl.col(ELIGIBLE) & rows).select(people.sum()).collect().item()
     )
-
-
-def _one_survey_twice(study: Study) -> Iterator[Note]:
-    clustered = [
-        (name, source.file, survey.name)
-        for name, source in study.sources.items()
-        if source.file and (survey := source.survey) and (survey.psu or survey.replicates)
-    ]
-    for (one, files, design), (other, other_files, other_design) in combinations(clustered, 2):
-        if files == other_files and not (design and design == other_design):
-            yield _warning(
-                f"Sources '{one}' and '{other}' read the same survey, but the variance treats "
-                "them as independent. Give both the same 'name' under 'survey'."
-            )

@@ -30,7 +30,7 @@ ORIGIN = "_origin"
 SET, FAMILY = "_set", "_family"  # optional String codes
 SUBCOHORT, PROBAND = "_subcohort", "_proband"  # optional Boolean
 # Optional, for a survey or wave with `where`. They tell a wave of the file from a subgroup.
-FILE_ROW = "_file_row"  # Int64: the position in the file
+FILE_ROW = "_file_row"  # Int64: the position in the file; also present with `id`
 MEETS = "_meets_"  # starts the name of a Boolean for each condition that `where` joins with AND
 IN_YEARS = "_in_years"  # Boolean: meets those conditions that quote a year of `covers`
 
@@ -65,6 +65,7 @@ class SourceSummary(BaseModel):
     noncases: int
     time_kind: Literal["date", "number"] | None = None
     doubts: list[str] = []  # where an expression may not mean what its author thinks
+    table: str = ""  # a digest that is the same for sources that read the same rows of one file
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""A survey's replicate weights, on the scale of its full-sample weight."""
+"""A survey's replicate weights, adjusted as its full-sample weight is."""
 
 import math
 from collections.abc import Callable
@@ -6,16 +6,16 @@ from collections.abc import Callable
 import numpy as np
 import polars as pl
 
+from studybase.arrays import Floats
 from studybase.errors import StudyError, suggest
-from studybase.expressions.evaluate import evaluate
 from studybase.expressions.operand import Operand
 from studybase.harmonize import records
+from studybase.harmonize.base_weight import adjustment
 from studybase.harmonize.design import LEAVE_OUT
 from studybase.harmonize.flow import Flow
 from studybase.ingest.codes import where
 from studybase.ingest.table import Table
 from studybase.ingest.wanted import replicate_number
-from studybase.study.sql_tokens import names_in
 from studybase.study.survey import Replicates
 
 REPLICATES_AT_ONCE = 8  # enough to share among cores, without holding all of them twice
@@ -33,50 +33,55 @@ def read_replicates(
 ) -> list[pl.DataFrame]:
     """`weights` come from `expression`. Columns are `arranged` a few at a time, to save memory."""
     numbered = list(enumerate(_names(table, replicates, flow.source), 1))
-    parts, totals, weighted = [], [], (weights > 0).to_numpy()
+    parts, weight = [], weights.to_numpy()
+    mean, squares = np.zeros(len(weight)), np.zeros(len(weight))
     for start in range(0, len(numbered), REPLICATES_AT_ONCE):
         columns = {
             records.replicate_column(number): _read(flow, table, name)
             for number, name in numbered[start : start + REPLICATES_AT_ONCE]
         }
-        totals += [each.to_numpy().sum(where=weighted, dtype=float) for each in columns.values()]
+        for column in columns.values():
+            values = column.to_numpy().astype(float, copy=False)
+            mean += values
+            squares += values * values
         parts.append(arranged(columns))
-    if flow.errors or not weighted.any():
+    used = (weight > 0) & flow.eligible.to_numpy()
+    if flow.errors or not used.any():
         return parts
-    scale = _scale(flow, np.array(totals) / weights.to_numpy().sum(), _constant_factor(expression))
-    for index in range(len(parts) if scale != 1 else 0):
-        parts[index] = parts[index].cast(pl.Float64) * scale
+    mean /= len(numbered)
+    factor = adjustment(flow, expression, weight, mean, used)
+    rows = arranged({"factor": pl.Series(factor), "weighted": pl.Series(weight > 0)})
+    for index in range(len(parts) if (factor != 1).any() else 0):
+        parts[index] = parts[index].cast(pl.Float64) * rows["factor"]
+    kept = rows["weighted"].to_numpy()
+    totals = np.array([each.to_numpy().sum(where=kept, dtype=float) for p in parts for each in p])
+    variance = (squares / len(numbered) - mean**2) * factor**2
+    offset = mean * factor - weight
+    # By chance alone, the mean of R replicates strays from the weight by 1/R of their variance.
+    allowed = max(0.1, 8 / len(numbered)) * variance[used].sum() + 1e-6 * (weight[used] ** 2).sum()
+    _check_fit(flow, totals / weight.sum(), (offset[used] ** 2).sum() > allowed)
     return parts
 
 
-def _constant_factor(expression: str) -> float:
-    """The k in a weight such as `w / 2` that is k times a column; otherwise 1."""
-    names, probe = set(names_in(expression)), np.array([0.25, 3.0, 1e9])
-    if len(names) != 1:
-        return 1.0
-    try:
-        found = evaluate(pl.DataFrame({names.pop(): probe}), expression, "")
-    except StudyError:
-        return 1.0
-    factors = found.cast(pl.Float64, strict=False).to_numpy() / probe
-    return float(factors[0]) if np.allclose(factors, factors[0], atol=0) and factors[0] > 0 else 1.0
+def _check_fit(flow: Flow, ratios: Floats, rows_stray: bool) -> None:
+    """Replicates of another weight, or on another scale, would inflate every standard error.
 
-
-def _scale(flow: Flow, ratios: np.ndarray, factor: float) -> float:
-    """Replicates on another scale than the weights would multiply every standard error."""
+    `ratios` are each replicate's total over the weight's.
+    """
     mean = max(float(ratios.mean()), 1e-300)
-    scale = min((factor, 1.0), key=lambda each: abs(math.log(each * mean)))
-    gap, noise = abs(math.log(scale * mean)), ratios.std() / mean / math.sqrt(len(ratios))
-    text = (
-        f"sources.{flow.source}.survey: the replicate weights add up to about {scale * mean:.2g} "
-        "times what 'weight' does. They must be whole weights on its scale, not factors; and "
-        "'weight' must be the column that they belong to, at most times a constant."
+    gap, noise = abs(math.log(mean)), ratios.std() / mean / math.sqrt(len(ratios))
+    start = f"sources.{flow.source}.survey: the replicate weights"
+    advice = (
+        "They must be whole weights, not factors; and 'weight' must be the column that they "
+        "belong to, or an expression that adjusts it, such as w * adjustment."
     )
+    text = f"{start} add up to about {mean:.2g} times what 'weight' does. {advice}"
     if gap > math.log(WRONG):
         raise StudyError(text)
     if gap > max(math.log(DOUBTFUL), 4 * noise):
         flow.doubts.append(text)
-    return scale
+    elif rows_stray:
+        flow.doubts.append(f"{start} do not average to 'weight', row by row. {advice}")
 
 
 def _names(table: Table, replicates: Replicates, source: str) -> list[str]:

@@ -10,6 +10,7 @@ from studybase.expressions.evaluate import Scope
 from studybase.expressions.operand import Converter, Operand
 from studybase.harmonize import design, records
 from studybase.harmonize.flow import Flow
+from studybase.harmonize.people import table_digest
 from studybase.harmonize.records import Harmonized, SourceSummary
 from studybase.harmonize.replicates import read_replicates
 from studybase.harmonize.times import follow_up, limit_events, read_times
@@ -57,6 +58,7 @@ def harmonize_source(study: Study, name: str, table: Table) -> Harmonized:
         noncases=flow.count(~case),
         time_kind=times.kind,
         doubts=list(dict.fromkeys(flow.doubts)),
+        table=table_digest(source, table),
     )
     return Harmonized(frame.lazy(), summary)
 
@@ -158,6 +160,8 @@ def _in_id_order(
             parts += read_replicates(
                 flow, table, survey.replicates, survey.weight, weights, arranged
             )
+    if order is not None and records.FILE_ROW not in columns:
+        parts.append(order.cast(pl.Int64).to_frame(records.FILE_ROW))
     return pl.DataFrame([column for part in parts for column in part])
 
 

@@ -1,6 +1,5 @@
 """The study's independent samples, from its sources' design columns."""
 
-from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -8,10 +7,12 @@ import numpy as np
 import polars as pl
 from scipy import sparse
 
-from studybase.arrays import Bools, Floats, Ints, count_groups, representatives
+from studybase.arrays import Bools, Floats, Ints, representatives
 from studybase.errors import StudyError
 from studybase.harmonize import records as col
+from studybase.harmonize.people import counted_once, person_numbers
 from studybase.harmonize.records import Harmonized
+from studybase.harmonize.samples import independent_samples
 from studybase.selection.columns import ROW, SOURCE, codes, floats
 from studybase.selection.weights import Wave, adjusted_waves, declared_margins
 from studybase.study.model import Study
@@ -23,6 +24,7 @@ from studybase.survey.design import Design
 from studybase.survey.replicates import ReplicateWeights
 
 UNIT = "_unit"
+PERSON = "_person"  # the same number for one person's records in several sources
 
 
 def build_designs(
@@ -34,15 +36,13 @@ def build_designs(
     )
     waves = adjusted_waves(study, sources) if calibrated else []
     designs = []
-    for names in _samples(study):
+    for names in independent_samples(study, sources):
         analysed = np.flatnonzero(rows[SOURCE].is_in(names).to_numpy())
         if len(analysed) == 0:
             continue
         if any(study.sources[name].survey for name in names):
             own = [wave for wave in waves if next(iter(wave.weights)) in names]
-            design = _survey(
-                study, {name: sources[name].records for name in names}, rows, analysed, own
-            )
+            design = _survey(study, {name: sources[name] for name in names}, rows, analysed, own)
         else:
             units = _clusters(names[0], rows[analysed].pipe(_with_units, study), Survey())
             design = Design(names[0], units, analysed, np.arange(len(analysed)))
@@ -67,28 +67,6 @@ def _is_survey(source: Source) -> bool:
     return source.role == "controls" or (source.role == "both" and source.survey is not None)
 
 
-def _samples(study: Study) -> list[list[str]]:
-    together = defaultdict(list)
-    for name, source in sorted(study.sources.items()):
-        if source.survey and source.survey.name:
-            together["design", source.survey.name].append(name)
-        elif _sampled_by_set(source):
-            together["sets", ""].append(name)
-        elif source.role == "cases" and not source.survey:
-            # No design fixed how many cases each file holds, so the files are not strata.
-            together["registry", ""].append(name)
-        else:
-            together["source", name].append(name)
-    return list(together.values())
-
-
-def _sampled_by_set(source: Source) -> bool:
-    """Whether its PSUs are sets or families, whose other members may be in another source."""
-    survey = source.survey or Survey()
-    designed = survey.psu or survey.strata or survey.fpc or survey.replicates or survey.calibrate
-    return bool(source.set or source.family) and source.role != "both" and not designed
-
-
 def _with_units(rows: pl.DataFrame, study: Study) -> pl.DataFrame:
     if col.PSU in rows.columns:
         return rows.with_columns(pl.col(col.PSU).alias(UNIT))
@@ -100,11 +78,12 @@ def _with_units(rows: pl.DataFrame, study: Study) -> pl.DataFrame:
 
 def _survey(
     study: Study,
-    records: dict[str, pl.LazyFrame],
+    sources: dict[str, Harmonized],
     rows: pl.DataFrame,
     analysed: Ints,
     waves: list[Wave],
 ) -> Design:
+    records = {name: found.records for name, found in sources.items()}
     first, survey = next((n, s) for n in records if (s := study.sources[n].survey))
     wanted = [col.WEIGHT, col.COUNT, col.STRATUM, col.PSU, col.FPC, col.SET, col.FAMILY]
     wanted += survey.calibrate.names if survey.calibrate else []
@@ -115,6 +94,8 @@ def _survey(
         for name, frame in records.items()
     ]
     whole = _with_units(pl.concat(frames, how="diagonal"), study)
+    if len(sources) > 1 and not survey.replicates:
+        whole = whole.with_columns(pl.Series(PERSON, person_numbers(study, sources)))
     # An excluded record with no stratum or PSU cannot be placed in the design.
     keys = [key for key in (col.STRATUM, UNIT) if key in whole.columns and not survey.replicates]
     placed = np.ones(whole.height, dtype=bool)
@@ -127,7 +108,10 @@ def _survey(
         if survey.replicates
         else _clusters(first, whole.filter(placed), survey)
     )
-    calibration = _calibration(whole, placed, survey, waves) if waves else None
+    calibration = _calibration(study, sources, whole, placed, survey, waves) if waves else None
+    if isinstance(units, Clusters) and UNIT not in whole.columns and not calibration:
+        # One row for each person, however many sources hold them.
+        positions, units = units.psu[positions], replace(units, psu=np.arange(len(units.stratum)))
     return Design(survey.name or first, units, analysed, positions, calibration)
 
 
@@ -153,10 +137,9 @@ def _clusters(name: str, rows: pl.DataFrame, survey: Survey) -> Clusters:
     if UNIT in rows.columns:
         clusters = Clusters.nested(stratum, codes(rows, [*strata, UNIT]))
     else:
-        people = np.maximum(floats(rows, col.COUNT), 1e-300)
-        clusters = Clusters(
-            np.arange(rows.height), stratum, people, np.zeros(count_groups(stratum))
-        )
+        person = codes(rows, [*strata, PERSON]) if PERSON in rows.columns else np.arange(len(rows))
+        clusters = Clusters.nested(stratum, person)
+        clusters.copies[person] = np.maximum(floats(rows, col.COUNT), 1e-300)
     fraction = _fractions(name, rows, stratum, clusters.sizes) if survey.fpc else clusters.fraction
     clusters = replace(clusters, fraction=fraction, lonely=survey.lonely_psu)
     if strata and survey.lonely_psu == "fail" and clusters.is_lonely.any():
@@ -188,12 +171,25 @@ def _fractions(name: str, rows: pl.DataFrame, stratum: Ints, sizes: Floats) -> F
 
 
 def _calibration(
-    rows: pl.DataFrame, placed: Bools, survey: Survey, waves: list[Wave]
+    study: Study,
+    sources: dict[str, Harmonized],
+    rows: pl.DataFrame,
+    placed: Bools,
+    survey: Survey,
+    waves: list[Wave],
 ) -> Calibration | None:
     if not survey.calibrate:
         return None
     weights = {name: weight for wave in waves for name, weight in wave.weights.items()}
     weight = np.concatenate([weights[name] for name in sorted(weights)]) * floats(rows, col.COUNT)
+    # Totals are met wave by wave, and a declaration pools the waves.
+    together = (
+        [list(wave.weights) for wave in waves] if survey.calibrate.totals else [list(sources)]
+    )
+    counted: dict[str, Bools] = {}
+    for names in together:
+        counted |= counted_once(study, {name: sources[name] for name in names}, weights)
+    weight *= np.concatenate([counted[name] for name in sorted(counted)])
     if survey.calibrate.totals:
         numbers = {name: number for number, name in enumerate(sorted(weights))}
         source = np.concatenate([np.full(len(w), numbers[name]) for name, w in weights.items()])

@@ -52,7 +52,7 @@ def are_parts_of_one_wave(study: Study, sources: Mapping[str, Harmonized], *name
 
 
 def _where_columns(source: Harmonized) -> pl.DataFrame | None:
-    if FILE_ROW not in source.records.collect_schema():
+    if IN_YEARS not in source.records.collect_schema():
         return None
     return source.records.select(FILE_ROW, IN_YEARS, WEIGHT, CONDITIONS).collect()
 
