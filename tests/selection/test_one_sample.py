@@ -4,6 +4,8 @@ import numpy as np
 import polars as pl
 import pytest
 
+from studybase.api import harmonized
+from studybase.selection.weights import adjusted_waves
 from tests.support import find, fitted
 
 SIZE = 240
@@ -93,6 +95,14 @@ def test_the_same_id_in_two_files_of_one_design_is_one_person():
     sources = [CASES | {"id": "id"}, CONTROLS | {"id": "id", "represents": "population"}]
     found = estimates(sources, FPC, [SURVEY.filter(IS_CASE), SURVEY])
     assert found[1] == pytest.approx(by_hand((IS_CASE, 1), (np.ones(SIZE, dtype=bool), -1)))
+
+
+def test_a_case_who_is_also_in_the_population_adds_to_its_total_once():
+    survey = {"survey": {"name": "one", "weight": "w", "total": 5000}}
+    sources = {"a": CASES | {"where": "y = 1"}, "b": CONTROLS | {"represents": "population"}}
+    study = {"variables": {"x": {}}, "sources": {k: s | survey for k, s in sources.items()}}
+    [wave] = adjusted_waves(*harmonized(study, {"a": SURVEY, "b": SURVEY}))
+    assert wave.weights["b"].sum() == pytest.approx(5000)
 
 
 def test_files_that_each_number_their_people_from_one_share_nobody():

@@ -75,7 +75,8 @@ def matches(study: Study, sources: Sources, one: str, other: str) -> tuple[Ints,
     if same_table(study, sources[one], sources[other]) and not _ids_differ(first, second):
         frames = [_in_file_order(sources[name]).select("_record") for name in (one, other)]
         left, right = (frame.collect().to_series().to_numpy() for frame in frames)
-        return left, right
+        # Where only the cases' counted rows were repeated, the records no longer pair off.
+        return (left, right) if len(left) == len(right) else (nobody, nobody)
     if not (first.id and second.id) or first.count:
         return nobody, nobody
     frames = [sources[name].records.select(col.ID).with_row_index("at") for name in (one, other)]

@@ -182,19 +182,19 @@ def _calibration(
         return None
     weights = {name: weight for wave in waves for name, weight in wave.weights.items()}
     weight = np.concatenate([weights[name] for name in sorted(weights)]) * floats(rows, col.COUNT)
-    # Totals are met wave by wave, and a declaration pools the waves.
-    together = (
-        [list(wave.weights) for wave in waves] if survey.calibrate.totals else [list(sources)]
-    )
+    if survey.calibrate.totals:
+        groups, blocks = [list(wave.weights) for wave in waves], [wave.margins for wave in waves]
+    else:  # a declaration pools the waves of a named survey
+        pooled = [name for name in sources if (s := study.sources[name].survey) and s.name]
+        groups = [[name] for name in sources if name not in pooled] + [pooled] * bool(pooled)
+        parts = (rows.filter(pl.col(SOURCE).is_in(names)) for names in groups)
+        blocks = [declared_margins(part, survey.calibrate) for part in parts]
     counted: dict[str, Bools] = {}
-    for names in together:
+    for names in groups:
         counted |= counted_once(study, {name: sources[name] for name in names}, weights)
     weight *= np.concatenate([counted[name] for name in sorted(counted)])
-    if survey.calibrate.totals:
-        numbers = {name: number for number, name in enumerate(sorted(weights))}
-        source = np.concatenate([np.full(len(w), numbers[name]) for name, w in weights.items()])
-        by_wave = sparse.block_diag([wave.margins for wave in waves], format="csr")
-        x = sparse.csr_array(by_wave)[np.argsort(source, kind="stable")]
-    else:
-        x = declared_margins(rows, survey.calibrate)
+    # The blocks hold the records group by group, and `rows` holds them source by source.
+    numbers = {name: number for number, name in enumerate(sorted(weights))}
+    source = np.concatenate([np.full(len(weights[name]), numbers[name]) for name in counted])
+    x = sparse.csr_array(sparse.block_diag(blocks, format="csr"))[np.argsort(source, kind="stable")]
     return Calibration(weight[placed], x[placed])

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from studybase.arrays import Floats, count_groups, quantiles
 from studybase.errors import StudyError, suggest
+from studybase.harmonize.people import counted_once
 from studybase.harmonize.records import COUNT, ELIGIBLE, WEIGHT, Harmonized
 from studybase.notes import Note
 from studybase.selection.columns import cell_labels, codes, floats
@@ -45,10 +46,7 @@ def adjusted_waves(study: Study, sources: Mapping[str, Harmonized]) -> list[Wave
             groups += [[name] for name in (first, *others)]
         else:
             groups.append([first, *others])
-    return [
-        _adjust(study, {name: _own_wave(study, sources, name) for name in names})
-        for names in groups
-    ]
+    return [_adjust(study, sources, names) for names in groups]
 
 
 def _own_wave(study: Study, sources: Mapping[str, Harmonized], name: str) -> pl.LazyFrame:
@@ -61,13 +59,18 @@ def _own_wave(study: Study, sources: Mapping[str, Harmonized], name: str) -> pl.
     return records.with_columns(pl.col(WEIGHT) * pl.Series(inside))
 
 
-def _adjust(study: Study, records: dict[str, pl.LazyFrame]) -> Wave:
-    name = next(iter(records))
+def _adjust(study: Study, sources: Mapping[str, Harmonized], names: list[str]) -> Wave:
+    name, records = names[0], {each: _own_wave(study, sources, each) for each in names}
     survey = study.sources[name].survey or Survey()
     wanted = [WEIGHT, COUNT, ELIGIBLE, *(survey.calibrate.names if survey.calibrate else [])]
     frames = [frame.select(wanted).collect() for frame in records.values()]
     rows = pl.concat(frames)
     weight, count, margins = floats(rows, WEIGHT), floats(rows, COUNT), None
+    ends = np.cumsum([frame.height for frame in frames])[:-1]
+    if survey.trim or survey.calibrate or survey.total:
+        published = dict(zip(names, np.split(weight, ends), strict=True))
+        counted = counted_once(study, {each: sources[each] for each in names}, published)
+        count = count * np.concatenate(list(counted.values()))
     notes: list[Note] = []
     try:
         if survey.trim and weight.any():
@@ -79,7 +82,6 @@ def _adjust(study: Study, records: dict[str, pl.LazyFrame]) -> Wave:
         raise StudyError(f"sources.{name}.survey: {error.message}", error.private) from None
     if survey.total and weight.any():
         weight = weight * (survey.total / (weight @ count))
-    ends = np.cumsum([frame.height for frame in frames])[:-1]
     return Wave(dict(zip(records, np.split(weight, ends), strict=True)), margins, notes)
 
 
