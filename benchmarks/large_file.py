@@ -23,7 +23,7 @@ import pyreadstat
 from studybase.harmonize.source import harmonize_source
 from studybase.ingest.source import ingest_source
 from studybase.ingest.table import Table
-from studybase.study.load import parse_study
+from studybase.load import parse_study
 from studybase.study.model import Study
 
 REPLICATES = 80

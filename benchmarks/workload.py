@@ -15,7 +15,7 @@ from studybase.estimate.cox import fit_cox
 from studybase.estimate.drawn_sets import fit_drawn, fit_sets
 from studybase.estimate.logistic import LogisticModel
 from studybase.estimate.newton import Fit
-from studybase.sampling.draw import chances, draw_controls
+from studybase.sampling.draw import by_weight, draw_controls
 from studybase.sampling.risk_sets import Matching, RiskSets, Supply, build_risk_sets
 from studybase.sampling.uniform import record_keys
 from studybase.survey.clusters import Clusters
@@ -47,7 +47,7 @@ class Workload:
         # R's ccwc draws with equal chances. With later cases in the pool, weights change the ratio.
         weight = np.ones(2 * SIZE) if later_cases else self.weight
         risk_sets = self._risk_sets(later_cases)
-        chance = chances("sample", weight, np.ones(2 * SIZE))
+        chance = by_weight(weight, np.ones(2 * SIZE))
         controls = draw_controls(risk_sets, chance, record_keys(CASES, 1), 1)
         return self._answer(fit_drawn(self.x, TERMS, weight, risk_sets, controls, chance))
 
@@ -64,7 +64,7 @@ class Workload:
 
     @cached_property
     def controls(self) -> Ints:
-        chance = chances("sample", self.weight, np.ones(2 * SIZE))
+        chance = by_weight(self.weight, np.ones(2 * SIZE))
         return draw_controls(self._risk_sets(False), chance, record_keys(CASES, 1), 1)
 
     @cached_property

@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from studybase.methods.catalog import DESIGNS, METHODS
+
 # Lowest first. A package or module may import from its own layer and from those before it.
 LAYERS = [
     {"errors", "arrays", "notes"},
@@ -18,7 +20,7 @@ LAYERS = [
     {"estimate"},
     {"formula", "selection"},
     {"methods"},
-    {"analysis"},
+    {"load", "analysis"},
     {"disclosure"},
     {"report"},
     {"pipeline"},
@@ -98,5 +100,68 @@ def test_no_two_classes_share_a_name():
         for node in ast.walk(tree):
             if isinstance(node, ast.ClassDef):
                 files[node.name].append(str(file))
-    files.pop("_Fraction", None)  # analysis/ still has two
     assert not {name: found for name, found in files.items() if len(found) > 1}
+
+
+NAMES = {*DESIGNS, *(method.name for method in METHODS)}
+
+
+def is_a_name(node):
+    """Whether an expression holds the name of a design or of a method."""
+    match node:
+        case ast.Attribute(attr="design" | "method", value=ast.Name(id=owner)) if owner != "survey":
+            return not (owner == "self" and node.attr == "design")  # a simulated survey's
+        case ast.Name(id="design" | "method"):
+            return True
+        case ast.Attribute(attr="design" | "method", value=ast.Attribute() | ast.Subscript()):
+            return getattr(node.value, "attr", "") != "survey"
+        case ast.Attribute(attr="name", value=owner):
+            return "method" in ast.unparse(owner) or "record" in ast.unparse(owner)
+    return False
+
+
+def comparisons_of_names(tree):
+    for node in ast.walk(tree):
+        sides = []
+        match node:
+            case ast.Compare(left=left, comparators=others):
+                sides = [left, *others]
+            case ast.Match(subject=subject) if is_a_name(subject):
+                yield node.lineno
+            case ast.Subscript(value=ast.Dict() | ast.Name(), slice=ast.Attribute() as key):
+                yield from [node.lineno] * is_a_name(key)
+        written = {
+            each.value
+            for side in sides
+            for each in ast.walk(side)
+            if isinstance(each, ast.Constant)
+        }
+        by_attribute = any(is_a_name(side) and isinstance(side, ast.Attribute) for side in sides)
+        if by_attribute or (written & NAMES and any(map(is_a_name, sides))):
+            yield node.lineno
+
+
+def test_only_the_methods_compare_a_designs_or_a_methods_name():
+    found = [
+        f"{file}:{line}"
+        for file, tree in TREES.items()
+        if part_of(file) != "methods"
+        for line in comparisons_of_names(tree)
+    ]
+    assert not found, "ask the method's record instead"
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "analysis.method == 'full'",
+        "self.analysis.design in ('cohort', 'matched')",
+        "study.analyses[name].method in BIASED",
+        "method != 'offset'",
+        "method_of(analysis).name == 'full'",
+        "TITLES[result.method]",
+        "match analysis.design:\n    case 'family': pass",
+    ],
+)
+def test_a_comparison_of_names_is_found_however_it_is_written(source):
+    assert list(comparisons_of_names(ast.parse(source)))

@@ -16,9 +16,9 @@ from studybase.harmonize.compare import compare_sources
 from studybase.harmonize.records import Harmonized
 from studybase.harmonize.source import harmonize_source
 from studybase.ingest.source import ingest_frame, ingest_source
+from studybase.load import load_study, parse_study
 from studybase.notes import Note
 from studybase.report.result_frames import ANALYSES, ESTIMATES, TESTS, result_frames
-from studybase.study.load import load_study, parse_study
 from studybase.study.model import Study
 
 FilePath = str | os.PathLike[str]

@@ -9,8 +9,8 @@ from studybase.harmonize.compare import compare_sources
 from studybase.harmonize.records import Harmonized, SourceSummary
 from studybase.harmonize.source import harmonize_source
 from studybase.ingest.source import ingest_source
+from studybase.load import load_study
 from studybase.notes import Note
-from studybase.study.load import load_study
 
 
 @dataclass(frozen=True)
@@ -34,9 +34,10 @@ def check_study(path: Path | str) -> Checked:
             sources[name] = harmonize_source(study, name, ingest_source(study, name, path.parent))
         except StudyError as error:
             errors += flatten(error)
-    is_complete = not errors
+    is_complete, warnings = not errors, compare_sources(study, sources)
     if is_complete:
-        errors = [each for error in problems(study, sources) for each in flatten(error)]
+        errors, of_analyses = problems(study, sources)
+        warnings += of_analyses
     distinct = list({str(error): error for error in errors}.values())
     summaries = [source.summary for source in sources.values()]
-    return Checked(distinct, compare_sources(study, sources), summaries, is_complete)
+    return Checked(distinct, warnings, summaries, is_complete)

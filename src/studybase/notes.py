@@ -1,6 +1,6 @@
 """Notes and warnings for the reader of a report."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from pydantic import BaseModel
 
@@ -18,3 +18,8 @@ class Note(BaseModel):
         for count in self.counts:
             text = text.replace("{}", shown(count), 1)
         return text
+
+
+def listed(items: Iterable[str]) -> str:
+    *first, last = list(items) or [""]
+    return f"{', '.join(first)} and {last}" if first else last

@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 import pytest
 
+from studybase.load import parse_study
 from studybase.selection.waves import share_of_period
-from studybase.study.load import parse_study
 from tests.analysis.registry import DESIGN, make_data, make_study
 from tests.support import failure, find, fitted
 

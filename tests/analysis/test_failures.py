@@ -3,10 +3,10 @@
 import polars as pl
 import pytest
 
-from studybase.analysis import density
 from studybase.analysis.run import problems
 from studybase.api import harmonized
 from studybase.estimate import newton
+from studybase.methods.density import fit as density
 from tests.analysis.registry import DESIGN, make_data, make_study
 from tests.support import failure, find, fitted, run_one
 
@@ -130,7 +130,7 @@ def test_faults_in_the_survey_design_also_show_without_fitting(survey, cause):
     study = with_variable("sex", "sex", levels=["F", "M"])
     study["sources"]["survey"]["survey"] = DESIGN | survey
     assert cause in failure(study, DATA, **FULL)
-    [found] = problems(*harmonized(study | {"analyses": {"a": FULL, "b": FULL}}, DATA))
+    [found], _ = problems(*harmonized(study | {"analyses": {"a": FULL, "b": FULL}}, DATA))
     assert cause in found.message
     assert found.message.startswith("analyses.a, b:")
 

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from studybase.estimate.pool_scores import pool_scores
-from studybase.sampling.draw import chances, draw_controls
+from studybase.methods.catalog import DESIGNS
+from studybase.sampling.draw import draw_controls
 from studybase.sampling.uniform import record_keys
 from tests.sampling.brute import scene
 
@@ -31,7 +32,7 @@ def by_definition(made, beta, controls, chance):
 @pytest.mark.parametrize("slope", [0.0, 0.7, 4.0])
 def test_series_agrees_with_the_definition(method, per_case, calipers, cases_at_risk, slope):
     made = scene(5, rows=150, calipers=calipers, cases_at_risk=cases_at_risk)
-    chance = chances(method, made.weight, np.ones(150))
+    chance = DESIGNS["density"][method].estimator.chances(made.weight, np.ones(150))
     controls = draw_controls(made.risk_sets, chance, record_keys(made.cases), per_case)
     beta = slope * np.array([1, -0.5])
     found = pool_scores(made.x, beta, made.risk_sets, controls, chance, made.weight[made.cases])

@@ -4,7 +4,7 @@ import polars as pl
 
 from studybase.harmonize.source import harmonize_source
 from studybase.ingest.source import ingest_frame
-from studybase.study.load import parse_study
+from studybase.load import parse_study
 
 
 def harmonize(data, variables=None, study=None, **source):

@@ -5,7 +5,7 @@ import pytest
 from studybase.harmonize.compare import compare_sources
 from studybase.harmonize.source import harmonize_source
 from studybase.ingest.source import ingest_frame
-from studybase.study.load import parse_study
+from studybase.load import parse_study
 
 AGES = np.tile(np.arange(20.0, 91), 30)
 
@@ -80,12 +80,3 @@ def test_different_missingness():
 def test_a_word_that_the_data_never_hold():
     [note] = notes(["aaaa"], ["aaaa"], {"levels": ["aaaa"]}, where="x <> 'aaab'")
     assert "'x' is never 'aaab'" in note.text
-
-
-def test_weights_that_cannot_be_the_noncases():
-    def about(**survey):
-        return [note.text for note in notes(AGES, AGES, represents="noncases", survey=survey)]
-
-    assert "'total'" in about(weight="1")[0]
-    assert "implied decimals" in about(weight="1e8")[0]
-    assert about(weight="1", total=1e6) == about(weight="500") == []

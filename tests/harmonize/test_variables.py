@@ -6,7 +6,7 @@ import pytest
 from studybase.errors import Problems, StudyError
 from studybase.harmonize.source import harmonize_source
 from studybase.ingest.source import ingest_source
-from studybase.study.load import parse_study
+from studybase.load import parse_study
 from tests.harmonize.sources import changes, column, harmonize
 
 YES_NO = {"x": {"levels": ["No", "Yes"]}}

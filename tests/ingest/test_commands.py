@@ -18,7 +18,7 @@ from studybase.check import check_study
 from studybase.cli import app
 from studybase.errors import StudyError
 from studybase.example import TRUE_RATIO, write_example
-from studybase.study.load import load_study
+from studybase.load import load_study
 from tests.ingest.reading import written
 
 ROOT = Path(__file__).parents[2]

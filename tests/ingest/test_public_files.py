@@ -13,7 +13,7 @@ from studybase.check import check_study
 from studybase.cli import app
 from studybase.harmonize.source import harmonize_source
 from studybase.ingest.source import ingest_source
-from studybase.study.load import load_study, parse_study
+from studybase.load import load_study, parse_study
 from tests.harmonize.sources import column
 
 ROOT = Path(__file__).parents[2]

@@ -13,7 +13,7 @@ from studybase.harmonize.source import harmonize_source
 from studybase.ingest.source import ingest_frame, ingest_source
 from studybase.ingest.table import Table
 from studybase.ingest.wanted import ingest_plan
-from studybase.study.load import parse_study
+from studybase.load import parse_study
 from tests.harmonize.sources import changes, column
 from tests.ingest.reading import written
 

@@ -7,9 +7,9 @@ import pytest
 
 from studybase.disclosure.guard import roughly
 from studybase.errors import StudyError
+from studybase.load import parse_study
 from studybase.report.document import CurveFigure
 from studybase.study.disclosure import Disclosure
-from studybase.study.load import parse_study
 from tests.report.studies import counted, publish, registry_and_survey
 
 TABLE = {"main": {"design": "cumulative", "method": "table", "formula": "x"}}

@@ -6,14 +6,15 @@ import pytest
 
 from studybase.analysis.result import AnalysisResult, Estimate
 from studybase.disclosure.changes import Changes, PastRun, SourceChange
+from studybase.load import parse_study
+from studybase.methods.catalog import DESIGNS
 from studybase.report.document import ForestFigure
 from studybase.report.figures.scale import ratio_range, ratio_ticks
 from studybase.report.formatting import estimate_text
 from studybase.report.sections.descriptions import method_text
 from studybase.report.sections.estimators import estimator_text
 from studybase.report.sections.references import Citations
-from studybase.study.analysis import METHODS, Analysis
-from studybase.study.load import parse_study
+from studybase.study.analysis import Analysis
 from tests.report.studies import counted, publish, registry_and_survey
 
 DENSITY = {"design": "density", "formula": "x + sex"}
@@ -27,7 +28,8 @@ HISTORY = [
 @pytest.fixture(scope="module")
 def published(tmp_path_factory):
     analyses = {
-        "failed": DENSITY | {"design": "cumulative", "method": "offset", "strata": "age"},
+        "failed": DENSITY
+        | {"design": "cumulative", "method": "stratified-weights", "strata": "age"},
         "unweighted": DENSITY | {"method": "unweighted"},
         "sample": DENSITY | {"match": "sex", "formula": "x", "controls_per_case": 3},
         "full": DENSITY | {"method": "full", "ties": "efron"},
@@ -96,15 +98,15 @@ def test_the_methods_say_what_ran_and_cite_what_is_listed(published):
     assert list(dict.fromkeys(cited)) == listed
 
 
-@pytest.mark.parametrize("design", METHODS)
+@pytest.mark.parametrize("design", DESIGNS)
 def test_every_method_has_words_of_its_own(design):
     study, texts = parse_study(registry_and_survey({})[0]), set()
-    for method in METHODS[design]:
+    for method in DESIGNS[design]:
         analysis = Analysis(design=design, method=method, formula="x", strata=["sex"], ratio=2)
         labels = {"name": "a", "design": design, "method": method, "exposure": "x"}
         result = AnalysisResult(**labels, status="ok", measure="odds_ratio", variance="model")
         texts |= {method_text(analysis), estimator_text(study, analysis, result, Citations())}
-    assert len(texts) == 2 * len(METHODS[design])
+    assert len(texts) == 2 * len(DESIGNS[design])
 
 
 def test_an_interacting_exposure_says_where_its_ratio_holds(tmp_path):

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from studybase.sampling.draw import chances, draw_controls
+from studybase.methods.catalog import DESIGNS
+from studybase.sampling.draw import by_weight, draw_controls
 from studybase.sampling.risk_sets import Matching, Supply, build_risk_sets
 from studybase.sampling.uniform import record_keys, uniform
 from tests.sampling.brute import scene
@@ -17,7 +18,9 @@ def draw_from(weights, per_case, method="sample", sets=20_000, count=None):
     cases = size + np.arange(sets)
     risk_sets = build_risk_sets(cases, np.zeros(sets), [Supply(slice(0, size))], matching)
     keys = record_keys(np.arange(sets), "test")
-    return draw_controls(risk_sets, chances(method, weight, count), keys, per_case)
+    return draw_controls(
+        risk_sets, DESIGNS["density"][method].estimator.chances(weight, count), keys, per_case
+    )
 
 
 def assert_shares(drawn, shares):
@@ -27,7 +30,7 @@ def assert_shares(drawn, shares):
 
 def test_chances_follow_the_weights_in_every_kind_of_risk_set():
     made = scene(3, rows=60, groups=1)
-    chance = chances("sample", made.weight, np.ones(60))
+    chance = by_weight(made.weight, np.ones(60))
     counts, repeats = np.zeros(made.member.shape), 1500
     for repeat in range(3):
         drawn = draw_controls(made.risk_sets, chance, record_keys(made.cases, repeat), repeats // 3)
@@ -74,7 +77,7 @@ def test_a_case_that_outweighs_its_risk_set_still_draws_the_others_fairly():
     cases, matching = np.ones(repeats, dtype=int), Matching(np.zeros(3, dtype=int))
     risk_sets = build_risk_sets(cases, np.zeros(repeats), [Supply(slice(0, 3))], matching)
     keys = record_keys(np.arange(repeats))
-    drawn = draw_controls(risk_sets, chances("sample", weight, np.ones(3)), keys, 1)
+    drawn = draw_controls(risk_sets, by_weight(weight, np.ones(3)), keys, 1)
     assert not (drawn == 1).any()
     assert_shares(drawn // 2, [0.25, 0.75])
 

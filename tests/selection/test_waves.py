@@ -13,7 +13,7 @@ from tests.support import find, fitted, frames
 CASES = {"year": [2012, 2012, 2019, 2019], "x": [0, 1, 0, 1], "n": [540, 720, 90, 20]}
 POOLED = [
     {"design": "cumulative"},
-    {"design": "density", "method": "table", "variance": "linearized"},
+    {"design": "density", "method": "table"},
 ]
 
 

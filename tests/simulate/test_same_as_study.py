@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 import studybase
-from studybase.analysis.density import person_keys
+from studybase.selection.person_keys import person_keys
 from studybase.simulate import case_control, density
 from studybase.simulate.population import PopulationCells
 from studybase.simulate.recipe import (

@@ -4,13 +4,13 @@ import pytest
 from studybase.estimate.cox import fit_cox
 from studybase.estimate.drawn_sets import fit_drawn, fit_sets
 from studybase.estimate.leverage import control_leverage
-from studybase.sampling.draw import chances, draw_controls
+from studybase.sampling.draw import by_weight, draw_controls
 from studybase.sampling.risk_sets import Matching, Supply, build_risk_sets
 from studybase.sampling.uniform import record_keys
 from studybase.survey.clusters import Clusters
 from studybase.survey.design import Design, linearized
 from studybase.survey.replicates import ReplicateWeights
-from studybase.survey.small_sample import small_sample
+from studybase.survey.small_sample import raised_to_deletion
 
 NAMES = ["a", "b", "c"]
 
@@ -57,7 +57,9 @@ def test_with_six_controls_a_group_the_correction_recovers_most_of_the_jackknife
     without = [fit_cox(x, NAMES, weight * (rows != j), risk_sets).coefficients for j in rows[300:]]
     exact = np.sum((fit.coefficients - without) ** 2)
     designs = [Design("survey", Clusters.of_people(np.ones(60)), slice(300, None), rows[:60])]
-    corrected = small_sample(designs, fit.influence, control_leverage(x, weight, risk_sets, fit))
+    corrected = linearized(
+        designs, raised_to_deletion(fit.influence, control_leverage(x, weight, risk_sets, fit))
+    )
     assert np.trace(linearized(designs, fit.influence).covariance) < exact / 4
     assert 0.75 * exact < np.trace(corrected.covariance) < 1.25 * exact
 
@@ -66,12 +68,12 @@ def test_with_six_controls_a_group_the_correction_recovers_most_of_the_jackknife
 def test_corrected_influence_is_the_effect_of_drawing_without_a_control(per_case):
     x, weight, risk_sets = study(40_000, 60)
     cases, one = risk_sets.cases, np.ones(len(x))
-    chance = chances("sample", weight, one)
+    chance = by_weight(weight, one)
     controls = draw_controls(risk_sets, chance, record_keys(cases, 1), per_case)
     fit = fit_drawn(x, NAMES, weight, risk_sets, controls, chance)
     leverage = control_leverage(x, weight, risk_sets, fit, (controls, chance))[40_000]
     # Only the heavy control's places are drawn again, which keeps the noise of the draw small.
-    lighter = chances("sample", weight * (np.arange(len(x)) != 40_000), one)
+    lighter = by_weight(weight * (np.arange(len(x)) != 40_000), one)
     others = draw_controls(risk_sets, lighter, record_keys(cases, 2), per_case)
     redrawn = np.where(controls == 40_000, others, controls)
     exact = fit.coefficients - fit_sets(x, NAMES, cases, redrawn, one[cases]).maximum.coefficients
@@ -90,6 +92,6 @@ def test_every_kind_of_design_sees_the_rescaled_rows():
         designs = [Design("survey", units, slice(12), rows)]
         plain = linearized(designs, influence)
         for leverage, factor in ((0, 1), (0.5, 2), (1.5, 4)):
-            corrected = small_sample(designs, influence, np.full(12, leverage))
+            corrected = linearized(designs, raised_to_deletion(influence, np.full(12, leverage)))
             assert corrected.std_error == pytest.approx(factor * plain.std_error)
             assert corrected.df == pytest.approx(plain.df)

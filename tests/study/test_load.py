@@ -3,7 +3,7 @@ import unicodedata
 import pytest
 
 from studybase import StudyError
-from studybase.study.load import load_study, parse_study
+from studybase.load import load_study, parse_study
 from studybase.study.model import Study
 from studybase.study.variable import Variable
 

@@ -3,9 +3,10 @@
 import re
 from pathlib import Path
 
+from studybase.load import load_study
+from studybase.methods.catalog import METHODS
 from studybase.study import analysis, model, source, survey, variable
 from studybase.study.base import Section
-from studybase.study.load import load_study
 
 DOCS = Path(__file__).parents[2] / "docs"
 REFERENCE = (DOCS / "study-file.md").read_text("utf-8")
@@ -19,7 +20,7 @@ def test_every_key_and_method_is_documented():
         if isinstance(each, type) and issubclass(each, Section)
     }
     names = {field.alias or name for each in sections for name, field in each.model_fields.items()}
-    names |= {method for methods in analysis.METHODS.values() for method in methods}
+    names |= {method.name for method in METHODS}
     pages = REFERENCE + "".join(
         (DOCS / name).read_text("utf-8") for name in ("data-files.md", "disclosure.md")
     )

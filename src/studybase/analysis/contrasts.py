@@ -5,24 +5,21 @@ import itertools
 import numpy as np
 import polars as pl
 
-from studybase.analysis.estimates import ratio_estimates
-from studybase.analysis.result import Curve, Estimate
+from studybase.analysis.result import Curve
 from studybase.arrays import Floats
 from studybase.formula.matrix import Model
 from studybase.harmonize.records import CASE, COUNT
+from studybase.methods.fitted import Label, Values
 from studybase.notes import Note
-from studybase.selection.sample import Sample
-from studybase.survey.variance import Variance
 
 CURVE_POINTS = 61
 Value = str | float
 
 
 def ratios_by_modifier(
-    sample: Sample, model: Model, beta: Floats, variance: Variance
-) -> tuple[list[Estimate], list[Note]]:
+    exposure: str, rows: pl.DataFrame, model: Model, terms: Values
+) -> tuple[list[Values], list[Note]]:
     """The exposure's ratio at each level of each variable that it interacts with."""
-    exposure, rows = sample.analysis.exposure, sample.rows
     crossed = [
         name for term in model.terms if exposure in term.variables for name in term.variables
     ]
@@ -31,41 +28,41 @@ def ratios_by_modifier(
         return [], []
     base = _typical(model, rows)
     steps, raised = _exposure_steps(model, rows[exposure], base[exposure])
-    estimates = []
+    found, measure = [], terms.labels[0].quantity
     for modifier in modifiers:
         cells = list(itertools.product(_levels(rows[modifier]), steps))
         at = [base | {modifier: level, exposure: steps[step]} for level, step in cells]
         against = [each | {exposure: base[exposure]} for each in at]
         contrast = _matrix(model, rows, at, raised) - _matrix(model, rows, against)
-        labels = [(f"{exposure}|{modifier}", f"{step}|{_text(level)}") for level, step in cells]
-        found = ratio_estimates(sample.measure, labels, contrast @ beta, variance.of(contrast))
-        smallest = _smallest_cell(rows, [exposure, modifier])
-        estimates += [
-            e.model_copy(update={"kind": "within", "smallest_cell": smallest}) for e in found
+        variable, smallest = f"{exposure}|{modifier}", _smallest_cell(rows, [exposure, modifier])
+        labels = [
+            Label(measure, variable, f"{step}|{_text(level)}", "log", "within", smallest)
+            for level, step in cells
         ]
+        found.append(terms.combined(labels, contrast))
     text = (
         f"'{exposure}' interacts with {', '.join(modifiers)}, so its own ratio holds only at their "
         "reference level, or at 0 for a number. See its ratio at each level"
     )
     others = ", where the other modifiers are at their reference level or median."
-    return estimates, [Note(text=text + (others if len(modifiers) > 1 else "."))]
+    return found, [Note(text=text + (others if len(modifiers) > 1 else "."))]
 
 
-def curves(sample: Sample, model: Model, beta: Floats, variance: Variance) -> list[Curve]:
+def curves(rows: pl.DataFrame, model: Model, slopes: Values) -> list[Curve]:
     """The ratio against the median, for each number whose effect is not a straight line."""
     found = []
     for name in model.variables:
         terms = model.own_terms(name)
         is_line = len(terms) == 1 and not terms[0].is_basis and "log" not in terms[0].name
-        if not terms or is_line or not sample.rows.schema[name].is_float():
+        if not terms or is_line or not rows.schema[name].is_float():
             continue
-        base, values = _typical(model, sample.rows), sample.rows[name].to_numpy()
+        base, values = _typical(model, rows), rows[name].to_numpy()
         first, last = map(_rounded, np.quantile(values, [0.025, 0.975]))
         x = np.linspace(first, last, CURVE_POINTS)
         at = [base | {name: value} for value in x.clip(values.min(), values.max())]
-        contrast = _matrix(model, sample.rows, at) - _matrix(model, sample.rows, [base])
-        log = contrast @ beta
-        low, high = np.exp(variance.of(contrast).interval(log)).tolist()
+        contrast = _matrix(model, rows, at) - _matrix(model, rows, [base])
+        log = contrast @ slopes.values
+        low, high = np.exp(slopes.variance.of(contrast).interval(log)).tolist()
         found.append(
             Curve(
                 variable=name,

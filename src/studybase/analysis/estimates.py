@@ -1,91 +1,43 @@
 """Values and their variance as rows of results."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from studybase.analysis.result import Estimate, HypothesisTest
+from studybase.analysis.result import Estimate
 from studybase.arrays import Floats
-from studybase.survey.variance import Variance
+from studybase.methods.findings import HypothesisTest
+from studybase.methods.fitted import Label, Values
 
-Label = tuple[str, str]  # variable, level
 
-
-def plain_estimates(
-    quantity: str, labels: Sequence[Label], values: Floats, variance: Variance
-) -> list[Estimate]:
-    """Estimates on the scale of `values`, with t intervals."""
-    low, high = variance.interval(values)
-    columns = {
-        "estimate": values,
-        "std_error": variance.std_error,
-        "conf_low": low,
-        "conf_high": high,
-        "df": variance.df,
-        "p_value": variance.p_values(values),
-    }
-    if any(part.is_survey for part in variance.components) or len(variance.components) > 1:
-        columns["survey_share"] = variance.survey_share
-    return [
-        Estimate.model_validate(
-            {"quantity": quantity, "variable": variable, "level": level}
-            | {key: float(column[index]) for key, column in columns.items()}
+def estimate_rows(found: Values) -> list[Estimate]:
+    """A row for each value, on the scale that is reported, with its t interval."""
+    variance, values = found.variance, found.values
+    has_share = len(variance.components) > 1 or variance.components[0].is_survey
+    rows = []
+    with np.errstate(all="ignore"):
+        columns = np.column_stack(
+            [variance.std_error, *variance.interval(values), variance.df, variance.p_values(values)]
         )
-        for index, (variable, level) in enumerate(labels)
-    ]
-
-
-def ratio_estimates(
-    quantity: str,
-    labels: Sequence[Label],
-    logs: Floats,
-    variance: Variance,
-    naive: Variance | None = None,
-) -> list[Estimate]:
-    """Ratios from their logarithms, with what the `naive` variance would have given."""
-    rows = plain_estimates(quantity, labels, logs, variance)
-    with np.errstate(over="ignore"):
-        ratios, (lows, highs) = np.exp(logs), np.exp(variance.interval(logs))
-        for row, ratio, low, high in zip(rows, ratios, lows, highs, strict=True):
-            row.estimate, row.conf_low, row.conf_high = float(ratio), float(low), float(high)
-        if naive:
-            naive_rows = zip(rows, naive.std_error, *np.exp(naive.interval(logs)), strict=True)
-            for row, *values in naive_rows:
-                row.naive_std_error, row.naive_conf_low, row.naive_conf_high = map(float, values)
+        shares = variance.survey_share.tolist() if has_share else [None] * len(values)
+        naive = _naive(found)
+        for index, (label, value) in enumerate(zip(found.labels, values, strict=True)):
+            for row in _rows(label, value, columns[index], shares[index]):
+                if label in found.limits:
+                    exact = found.limits[label]
+                    row.estimate, row.conf_low, row.conf_high = (
+                        exact.estimate,
+                        exact.low,
+                        exact.high,
+                    )
+                    row.p_value, row.df = exact.p_value, None
+                if naive:
+                    row.naive_std_error, row.naive_conf_low, row.naive_conf_high = naive[index]
+                rows.append(row)
     return rows
 
 
-def fraction_estimates(
-    quantity: str, labels: Sequence[Label], log_remainders: Floats, variance: Variance
-) -> list[Estimate]:
-    """Attributable fractions from log(1 - fraction), and prevented ones where they are negative.
-
-    `quantity` is attributable_fraction or attributable_fraction_exposed.
-    """
-    rows = _one_minus(quantity, labels, log_remainders, variance)
-    prevented = quantity.replace("attributable", "prevented")
-    reverse = _one_minus(prevented, labels, -log_remainders, variance)
-    return rows + [row for row, log in zip(reverse, log_remainders, strict=True) if log > 0]
-
-
-def _one_minus(
-    quantity: str, labels: Sequence[Label], logs: Floats, variance: Variance
-) -> list[Estimate]:
-    rows = plain_estimates(quantity, labels, logs, variance)
-    with np.errstate(over="ignore"):
-        low, high = -np.expm1(variance.interval(logs))[::-1]
-    scaled = zip(-np.expm1(logs), np.exp(logs) * variance.std_error, low, high, strict=True)
-    for row, values in zip(rows, scaled, strict=True):
-        row.estimate, row.std_error, row.conf_low, row.conf_high = map(float, values)
-        row.kind = "fraction"
-    return rows
-
-
-def wald_test(
-    quantity: str, variable: str, values: Floats, variance: Variance
-) -> list[HypothesisTest]:
+def wald_test(quantity: str, variable: str, found: Values) -> list[HypothesisTest]:
     """The test that the values are all 0, or nothing if the design has too few PSUs for it."""
-    if not (wald := variance.wald(values)):
+    if not np.isfinite(found.values).all() or not (wald := found.variance.wald(found.values)):
         return []
     return [
         HypothesisTest(
@@ -97,3 +49,48 @@ def wald_test(
             denominator_df=None if np.isinf(wald.denominator_df) else wald.denominator_df,
         )
     ]
+
+
+def _naive(found: Values) -> list[list[float]]:
+    if not found.naive:
+        return []
+    limits = np.exp(found.naive.interval(found.values))
+    return np.column_stack([found.naive.std_error, *limits]).tolist()
+
+
+def _rows(label: Label, value: float, wald: Floats, share: float | None) -> list[Estimate]:
+    error, low, high, df, p_value = wald
+
+    def row(quantity: str, *reported: float) -> Estimate:
+        found = Estimate(
+            quantity=quantity,
+            variable=label.variable,
+            level=label.level,
+            estimate=None if np.isnan(value) else reported[0],
+            kind=label.kind,
+            smallest_cell=label.smallest_cell,
+        )
+        # A variance of zero, to rounding, comes of empty cells or too few PSUs, not of certainty.
+        if error > 1e-7 * abs(value) + 1e-14 and (value or label.scale != "spread"):
+            found.std_error, found.conf_low, found.conf_high = map(float, reported[1:])
+            found.df, found.survey_share = float(df), share
+            found.p_value = None if label.scale == "spread" else float(p_value)
+        return found
+
+    def one_minus(quantity: str, log: float, low: float, high: float) -> Estimate:
+        return row(quantity, -np.expm1(log), np.exp(log) * error, -np.expm1(high), -np.expm1(low))
+
+    match label.scale:
+        case "log":
+            return [row(label.quantity, np.exp(value), error, np.exp(low), np.exp(high))]
+        case "plain":
+            return [row(label.quantity, value, error, low, high)]
+        case "spread":  # its square is regular at zero
+            squares = np.maximum(value**2 + 2 * value * (np.array([low, high]) - value), 0)
+            return [row(label.quantity, value, error, *np.sqrt(squares))]
+        case "log remainder":
+            if not np.isfinite(value):
+                return []
+            prevented = label.quantity.replace("attributable", "prevented")
+            rows = [one_minus(label.quantity, value, low, high)]
+            return rows + ([one_minus(prevented, -value, -high, -low)] if value > 0 else [])

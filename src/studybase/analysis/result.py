@@ -2,14 +2,10 @@
 
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict
-
 from studybase.harmonize.records import Step
+from studybase.methods.findings import HypothesisTest, Kind, Record, Reuse
 from studybase.notes import Note
-
-
-class Record(BaseModel):
-    model_config = ConfigDict(ser_json_inf_nan="constants")
+from studybase.study.analysis import Measure, VarianceKind
 
 
 class Estimate(Record):
@@ -22,27 +18,13 @@ class Estimate(Record):
     conf_high: float | None = None
     df: float | None = None  # infinite for a normal interval
     p_value: float | None = None
-    # term: a level against its reference, a slope or an interaction.
-    # basis: a spline's coefficient, which means little alone; see the curve.
-    # within: the exposure's ratio in a stratum or at a modifier's level, as "exposure|modifier".
-    # fraction: attributable or prevented.  other: an intercept, a standard deviation.
-    kind: Literal["term", "basis", "within", "fraction", "other"] = "term"
+    kind: Kind = "term"
     survey_share: float | None = None  # of the variance; the rest is the cases'
     naive_std_error: float | None = None  # the textbook variance, which ignores the design
     naive_conf_low: float | None = None
     naive_conf_high: float | None = None
     # For `within` and a stratum's intercept: the smallest number of cases or of controls behind it.
     smallest_cell: int | None = None
-
-
-class HypothesisTest(Record):
-    quantity: str
-    variable: str = ""
-    level: str = ""
-    statistic: float | None
-    df: float | None
-    p_value: float | None
-    denominator_df: float | None = None
 
 
 class Curve(Record):
@@ -89,16 +71,6 @@ class WeightSummary(Record):
     design_effect: float
 
 
-class Reuse(Record):
-    """How the drawn sets used their controls."""
-
-    sets: int
-    short_sets: int
-    draws: int
-    distinct_controls: int
-    times_drawn: dict[str, int]  # people by how often they were drawn, such as "2-4"
-
-
 class Findings(Record):
     """What a method found."""
 
@@ -119,8 +91,8 @@ class AnalysisResult(Findings):
     status: Literal["ok", "failed"]
     message: str = ""  # why it failed; safe to share
     private_message: str = ""  # the same with values from people's rows
-    measure: Literal["rate_ratio", "risk_ratio", "odds_ratio"]
-    variance: Literal["linearized", "refit", "model"]
+    measure: Measure
+    variance: VarianceKind
     biased: bool = False
     exposure: str
     cases: int | None = None  # eligible people with complete data

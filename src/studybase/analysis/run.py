@@ -1,31 +1,22 @@
 """An analysis in three stages: prepare, draw, fit. A failure is a result, not an exception."""
 
 import traceback
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal, Self
+from typing import Self
 
 import polars as pl
 
-from studybase.analysis import case_cohort, cumulative, density
-from studybase.analysis.describe import level_counts, weight_summaries
-from studybase.analysis.levels import check_levels
-from studybase.analysis.result import AnalysisResult, Findings
-from studybase.errors import FitError, StudyError, flatten
+from studybase.analysis.prepare import prepared_rows, sample_of
+from studybase.analysis.result import AnalysisResult
+from studybase.analysis.summarize import summarize
+from studybase.errors import StudyError, flatten
 from studybase.formula.matrix import build_model
-from studybase.harmonize.records import CASE, COUNT, Harmonized
+from studybase.methods.catalog import method_of
+from studybase.methods.estimator import Sources
+from studybase.methods.variance import variance_of
 from studybase.notes import Note
-from studybase.selection import rows as select
-from studybase.selection.columns import SCALE
-from studybase.selection.designs import build_designs
-from studybase.selection.risk_sets import until_midnight
-from studybase.selection.sample import Sample, measure_of, needs_design, variance_of
-from studybase.selection.waves import check_waves
-from studybase.study.analysis import Analysis
 from studybase.study.model import Study
-
-Sources = Mapping[str, Harmonized]
 
 
 @dataclass(frozen=True)
@@ -53,19 +44,18 @@ def prepare(study: Study, name: str, sources: Sources) -> Stage:
     """Choose the records and rescale their weights."""
     result = _blank(study, name)
     try:
-        return Stage(_prepared_rows(study, name, sources, result), result)
+        return Stage(prepared_rows(study, name, sources, result), result)
     except Exception as error:
         return Stage(pl.DataFrame(), _failed(result, error))
 
 
 def draw(study: Study, name: str, prepared: Stage) -> Stage:
-    """The drawn sets or subcohort, for an analysis of which `study.draws(name)` is true."""
+    """The drawn sets or subcohort, for an analysis whose method draws."""
     if prepared.result.status == "failed":
         return prepared
-    if study.analyses[name].design == "case-cohort":
-        return Stage(case_cohort.subcohort_table(prepared.table), prepared.result)
     try:
-        return Stage(density.draw_sets(study, name, prepared.table), prepared.result)
+        estimator = method_of(study.analyses[name]).estimator
+        return Stage(estimator.draw(study, name, prepared.table), prepared.result)
     except Exception as error:
         return Stage(pl.DataFrame(), _failed(prepared.result, error))
 
@@ -77,8 +67,10 @@ def fit(
     if result.status == "failed":
         return result
     try:
-        sample = _sample(study, name, sources, prepared.table)
-        findings = _findings(sample, drawn.stored.lazy() if drawn else None)
+        sample = sample_of(study, name, sources, prepared.table)
+        estimator = method_of(sample.analysis).estimator
+        fitted = estimator.fit(sample, drawn.stored.lazy() if drawn else None)
+        findings = summarize(fitted, result.exposure, sample.rows)
     except Exception as error:
         return _failed(result, error)
     return result.model_copy(update=dict(findings) | {"notes": result.notes + findings.notes})
@@ -87,51 +79,48 @@ def fit(
 def analyse(study: Study, name: str, sources: Sources) -> AnalysisResult:
     """All three stages, in memory."""
     prepared = prepare(study, name, sources)
-    drawn = draw(study, name, prepared) if study.draws(name) else None
+    drawn = draw(study, name, prepared) if method_of(study.analyses[name]).draws(study) else None
     return fit(study, name, sources, prepared, drawn)
 
 
-def problems(study: Study, sources: Sources) -> list[StudyError]:
-    """What would stop the analyses, as far as can be told without fitting."""
-    found: dict[tuple[str, str], list[str]] = {}
+def problems(study: Study, sources: Sources) -> tuple[list[StudyError], list[Note]]:
+    """The analyses' errors and warnings, as far as can be told without fitting."""
+    errors: dict[tuple[str, str], list[str]] = {}
+    warnings: dict[tuple[str, tuple[int, ...]], list[str]] = {}
     for name, analysis in study.analyses.items():
+        result = _blank(study, name)
         try:
-            rows = _prepared_rows(study, name, sources, _blank(study, name))
-            _sample(study, name, sources, rows)
-            if not analysis.is_table:
+            rows = prepared_rows(study, name, sources, result)
+            sample_of(study, name, sources, rows)
+            if not method_of(analysis).is_table:
                 build_model(analysis.formula, rows).matrix(rows)
         except StudyError as error:
             for each in flatten(error):
-                found.setdefault((each.message, each.private), []).append(name)
+                errors.setdefault((each.message, each.private), []).append(name)
+        for note in (note for note in result.notes if note.warning):
+            warnings.setdefault((note.text, tuple(note.counts)), []).append(name)
     return [
         StudyError(f"analyses.{', '.join(names)}: {message}", private)
-        for (message, private), names in found.items()
+        for (message, private), names in errors.items()
+    ], [
+        Note(text=f"analyses.{', '.join(names)}: {text}", counts=list(counts), warning=True)
+        for (text, counts), names in warnings.items()
     ]
-
-
-def one_by_one(analysis: Analysis) -> Literal["nobody", "cases", "everyone"]:
-    """Whom the method needs with a row each."""
-    if analysis.design in ("matched", "family", "case-cohort"):
-        return "everyone"
-    return "cases" if analysis.has_risk_sets else "nobody"
 
 
 def _blank(study: Study, name: str) -> AnalysisResult:
     analysis = study.analyses[name]
-    result = AnalysisResult(
+    method = method_of(analysis)
+    return AnalysisResult(
         name=name,
-        design=analysis.design,
-        method=analysis.method,
+        design=method.design,
+        method=method.name,
         status="ok",
-        measure=measure_of(study, analysis),
+        measure=method.measure_in(study),
         variance=variance_of(study, analysis),
-        biased=analysis.method in density.BIAS and (analysis.has_risk_sets or study.is_weighted),
+        biased=method.is_biased(study),
         exposure=analysis.exposure,
     )
-    if result.variance == "model" and needs_design(study, analysis):
-        text = "variance: model ignores the weights, the design and the reuse of controls."
-        result.notes.append(Note(text=f"{text} Its intervals may be far too narrow.", warning=True))
-    return result
 
 
 def _failed(result: AnalysisResult, error: Exception) -> AnalysisResult:
@@ -145,76 +134,3 @@ def _failed(result: AnalysisResult, error: Exception) -> AnalysisResult:
         )
     update = {"status": "failed", "message": error.message, "private_message": str(error)}
     return result.model_copy(update=update)
-
-
-def _prepared_rows(
-    study: Study, name: str, sources: Sources, result: AnalysisResult
-) -> pl.DataFrame:
-    """Fills in `result` as it goes, so that a failed analysis still shows its records."""
-    analysis = study.analyses[name]
-    sources = select.one_row_a_person(study, sources, one_by_one(study.analyses[name]))
-    selection = select.in_subgroup(study, name, select.eligible(study, sources))
-    if analysis.design == "case-cohort":
-        selection = case_cohort.take_sample(study, analysis, sources, selection)
-    selection = select.complete(analysis, selection)
-    rows = selection.rows.with_columns(pl.lit(1.0).alias(SCALE))
-    result.flow = selection.flow
-    result.cases, result.controls = (
-        int(rows[COUNT].filter(s).sum()) for s in (rows[CASE], ~rows[CASE])
-    )
-    if not result.cases or not (result.controls or analysis.has_risk_sets and not study.represents):
-        raise FitError(
-            f"No {'controls' if result.cases else 'cases'} are left to analyse. See where they "
-            "were excluded in the flow of records, and check 'where', 'include' and 'period'."
-        )
-    if _times_are_dates(study, sources):
-        rows = until_midnight(rows)
-    result.notes += selection.notes + check_waves(study, rows, analysis.has_risk_sets)
-    if not analysis.has_risk_sets:
-        rows = select.over_period(study, rows)
-    selection = select.Selection(rows, selection.flow, [])
-    if analysis.design == "cumulative" and not analysis.is_table:
-        selection = cumulative.rescale(analysis, selection)
-    if analysis.design in ("matched", "family"):
-        from studybase.analysis.classic.units import usable_units
-
-        selection = usable_units(study, name, sources, selection)
-        result.notes += selection.notes
-    result.flow, rows = selection.flow, selection.rows
-    result.counts = level_counts(study, analysis.formula_variables, rows)
-    result.weights = weight_summaries(rows)
-    if not analysis.is_table:
-        result.notes += check_levels(study, analysis, rows)
-    return rows
-
-
-def _times_are_dates(study: Study, sources: Sources) -> bool:
-    kinds = {kind: name for name, each in sources.items() if (kind := each.summary.time_kind)}
-    for name, source in study.sources.items():
-        if source.covers:
-            kinds.setdefault("date" if source.covers.is_dates else "number", name)
-    if len(kinds) > 1:
-        raise StudyError(
-            f"Times are dates in '{kinds['date']}' and plain numbers in '{kinds['number']}'. "
-            "Give every time, 'covers' and 'period' on one scale."
-        )
-    return "date" in kinds
-
-
-def _sample(study: Study, name: str, sources: Sources, rows: pl.DataFrame) -> Sample:
-    uses_weights = study.analyses[name].method not in density.BIAS
-    people = select.one_row_a_person(study, sources, one_by_one(study.analyses[name]))
-    return Sample(study, name, rows, build_designs(study, people, rows, uses_weights))
-
-
-def _findings(sample: Sample, drawn: pl.LazyFrame | None) -> Findings:
-    analysis = sample.analysis
-    if analysis.is_table or analysis.design in ("matched", "family"):
-        from studybase.analysis.classic import fit_classic
-
-        return fit_classic(sample)
-    if analysis.design == "density":
-        return density.fit_density(sample, drawn)
-    if analysis.design == "cumulative":
-        return cumulative.fit_cumulative(sample)
-    return case_cohort.fit_case_cohort(sample)

@@ -2,7 +2,8 @@
 
 from pydantic import BaseModel
 
-from studybase.analysis.result import AnalysisResult, Record
+from studybase.analysis.result import AnalysisResult
+from studybase.methods.findings import Record
 
 
 class SourceChange(BaseModel):

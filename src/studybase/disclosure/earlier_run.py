@@ -5,6 +5,7 @@ from studybase.disclosure.changes import SourceChange
 from studybase.disclosure.guard import Count, Guard
 from studybase.disclosure.release import Shown
 from studybase.disclosure.tally import GROUPS
+from studybase.methods.catalog import method_of
 from studybase.study.analysis import Analysis, variables_in
 
 
@@ -39,7 +40,7 @@ def may_show_earlier(
         for cell, people in guard.people.items()
         if cell[:2] == ("table2", now.result.name)
     }
-    return analysis.design != "matched" and not any(
+    return not method_of(analysis).in_matched_sets and not any(
         guard.is_small(
             abs(getattr(each, group) - present.get((group, each.variable, each.level), 0))
         )

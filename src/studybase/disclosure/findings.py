@@ -4,10 +4,12 @@ import math
 from dataclasses import dataclass
 from typing import TypeVar
 
-from studybase.analysis.result import AnalysisResult, Curve, Estimate, HypothesisTest
+from studybase.analysis.result import AnalysisResult, Curve, Estimate
 from studybase.disclosure.evidence import Evidence, Levels
 from studybase.disclosure.guard import significant
 from studybase.disclosure.hidden import HiddenEstimate, HiddenTest, key_of
+from studybase.methods.catalog import method_of
+from studybase.methods.findings import HypothesisTest
 from studybase.study.analysis import Analysis, variables_in
 
 Row = TypeVar("Row", Estimate, HypothesisTest)
@@ -70,7 +72,7 @@ class _Screen:
         if _is_by_stratum(estimate):
             if evidence.cross_few(names) or evidence.guard.is_small(estimate.smallest_cell or 0):
                 return False
-            if self.analysis.is_table and not evidence.strata_are_open:
+            if method_of(self.analysis).is_table and not evidence.strata_are_open:
                 return False
         levels: Levels = [estimate.level] if estimate.kind == "term" and len(names) == 1 else None
         if estimate.kind == "other":  # an intercept is the odds at every reference level
@@ -84,7 +86,7 @@ class _Screen:
     def test(self, test: HypothesisTest) -> HypothesisTest:
         evidence = self.evidence
         names = variables_in(test.variable) or self.analysis.formula_variables
-        is_of_counts = evidence.is_crude or self.analysis.is_table
+        is_of_counts = evidence.is_crude or method_of(self.analysis).is_table
         if evidence.guard.threshold and (
             evidence.are_few(names) or (is_of_counts and not evidence.are_open(names))
         ):

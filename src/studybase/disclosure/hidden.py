@@ -1,6 +1,7 @@
 """What stands in the place of a withheld estimate or test."""
 
-from studybase.analysis.result import Estimate, HypothesisTest
+from studybase.analysis.result import Estimate
+from studybase.methods.findings import HypothesisTest
 
 
 class HiddenEstimate(Estimate):

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from studybase.analysis.result import AnalysisResult, Reuse, WeightSummary
+from studybase.analysis.result import AnalysisResult, WeightSummary
 from studybase.disclosure.count_columns import CountColumn, describe_analysed, describe_eligible
 from studybase.disclosure.evidence import Evidence
 from studybase.disclosure.findings import screened
@@ -13,6 +13,7 @@ from studybase.disclosure.support import Support
 from studybase.disclosure.tally import Cell, eligible_people
 from studybase.harmonize.compare import compare_sources
 from studybase.harmonize.records import Harmonized, SourceSummary
+from studybase.methods.findings import Reuse
 from studybase.notes import Note
 from studybase.study.model import Study
 

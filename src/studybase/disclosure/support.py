@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from studybase.analysis.classic.units import UNIT
 from studybase.analysis.result import AnalysisResult
 from studybase.disclosure.guard import SCORE_VALUES
 from studybase.formula.factors import make_factor
 from studybase.formula.parse import parse_formula
 from studybase.harmonize.records import CASE, COUNT, SUBCOHORT
+from studybase.methods.catalog import method_of
+from studybase.selection.units import UNIT
 from studybase.study.analysis import Analysis, variables_in
 
 
@@ -29,6 +30,7 @@ class Support:
 def support_of(
     analysis: Analysis, result: AnalysisResult, rows: pl.DataFrame, threshold: int
 ) -> Support:
+    method = method_of(analysis)
     distinct = {name: rows[name].n_unique() for name in analysis.variables}
     varying = [name for name, count in distinct.items() if count > 1]
     discrete = {
@@ -40,11 +42,11 @@ def support_of(
     crossed |= {frozenset([name]) for name in distinct} | {frozenset(varying)}
     slopes = sum(e.kind == "term" and e.quantity == result.measure for e in result.estimates)
     is_saturated = (
-        not analysis.is_table
+        not method.is_table
         and set(varying) <= discrete & set(analysis.formula_variables)
         and slopes + 1 >= rows.select(varying or CASE).n_unique()
     )
-    is_crude, is_matched = len(varying) <= 1 or is_saturated, analysis.design == "matched"
+    is_crude, is_matched = len(varying) <= 1 or is_saturated, method.in_matched_sets
     is_one_table = is_crude and analysis.exposure in discrete
     fewest = {names: _fewest(rows, sorted(names & discrete)) for names in crossed}
     for names, people in _indicators(analysis, rows) if result.status == "ok" else ():
@@ -58,7 +60,7 @@ def support_of(
         },
         fewest_unseen=_fewest_unseen(analysis, rows) if is_one_table else 0,
         is_crude=is_crude,
-        strata=varying if len(varying) > 1 and (is_saturated or analysis.is_table) else [],
+        strata=varying if len(varying) > 1 and (is_saturated or method.is_table) else [],
         inner_ranges={c.variable: _inner_range(rows, c.variable, threshold) for c in result.curves},
         set_shape=_set_shape(rows) if is_matched else None,
     )
@@ -81,9 +83,10 @@ def _indicators(analysis: Analysis, rows: pl.DataFrame) -> Iterator[tuple[frozen
 
 
 def _fewest_unseen(analysis: Analysis, rows: pl.DataFrame) -> int:
-    if analysis.design == "case-cohort" and analysis.is_table:
+    method = method_of(analysis)
+    if method.has_subcohort and method.is_table:
         return _fewest(rows, [analysis.exposure, SUBCOHORT])
-    return _fewest_sets(rows, analysis.exposure) if analysis.design == "matched" else 0
+    return _fewest_sets(rows, analysis.exposure) if method.in_matched_sets else 0
 
 
 def _fewest_sets(rows: pl.DataFrame, exposure: str) -> int:

@@ -49,6 +49,7 @@ def fit_drawn(
     controls: Ints,
     chance: Chances,
     start: Floats | None = None,
+    needs_influence: bool = True,
 ) -> Fit:
     """Fit drawn sets, with influence for each case and for every row that could have been drawn.
 
@@ -56,14 +57,16 @@ def fit_drawn(
 
     A set's score goes to its case, and so carries the chance of the draw. `pool_scores` adds the
     chance of who was in the survey to be drawn. The shapes are those of `fit_sets`, and `weight` is
-    (rows,). A case with no control is left out.
+    (rows,). A case with no control is left out. Without `needs_influence`, it has no rows.
     """
     cases = risk_sets.cases
     case_weight = weight[cases] * (controls[0] >= 0)
     fit = fit_sets(x, names, cases, controls, case_weight, chance.offset, start)
     beta, inverse = fit.maximum.coefficients, fit.maximum.inverse_information
-    scores = pool_scores(x, beta, risk_sets, controls, chance, case_weight)
-    scores[cases] += fit.scores
+    scores = x[:0]
+    if needs_influence:
+        scores = pool_scores(x, beta, risk_sets, controls, chance, case_weight)
+        scores[cases] += fit.scores
     mean_weight = case_weight.sum() / np.count_nonzero(case_weight)
     return Fit(beta, scores @ inverse, inverse * mean_weight, fit.maximum)
 

@@ -71,14 +71,17 @@ class Model:
         """The terms that hold this variable and no other."""
         return [term for term in self.terms if term.variables == [variable]]
 
-    def matrix(self, rows: pl.DataFrame, raised: str | None = None) -> Floats:
-        """`raised` names a numeric factor to take at 1 above its value."""
+    def matrix(
+        self, rows: pl.DataFrame, raised: str | None = None, zeroed: Collection[str] = ()
+    ) -> Floats:
+        """`raised` names a numeric factor to take at 1 above its value; `zeroed`, some at 0."""
         x = np.empty((rows.height, len(self.labels)))
         for start in range(0, rows.height, BLOCK_ROWS):
             block = rows.slice(start, BLOCK_ROWS)
             values = {name: factor.columns(block) for name, factor in self.factors.items()}
             if raised:
                 values[raised] = values[raised] + 1
+            values |= {name: np.zeros_like(values[name]) for name in zeroed}
             for term in self.terms:
                 parts = zip(term.factors, np.transpose(term.picks), strict=True)
                 product = math.prod(values[factor.name][:, picked] for factor, picked in parts)

@@ -13,7 +13,7 @@ from studybase.harmonize.census import counts_as_weights
 from studybase.harmonize.endless import endless_follow_up
 from studybase.harmonize.missing_codes import SHARED_BY, like_missing_codes
 from studybase.harmonize.overlaps import overlaps
-from studybase.harmonize.records import CASE, COUNT, ELIGIBLE, WEIGHT, Harmonized
+from studybase.harmonize.records import CASE, COUNT, ELIGIBLE, Harmonized
 from studybase.harmonize.top_codes import limits_above_top_codes
 from studybase.notes import Note
 from studybase.study.model import Study
@@ -55,7 +55,6 @@ def compare_sources(study: Study, sources: dict[str, Harmonized]) -> list[Note]:
     return [
         *notes,
         *_lost_times(sources),
-        *_weight_totals(study, sources),
         *overlaps(study, sources),
         *map(_warning, map(_braceless, limits_above_top_codes(study))),
         *endless_follow_up(study, sources),
@@ -199,39 +198,3 @@ def _lost_times(sources: dict[str, Harmonized]) -> Iterator[Note]:
                     "has a meaning, such as still being followed, fill it in with COALESCE.",
                     step.excluded,
                 )
-
-
-def _weight_totals(study: Study, sources: dict[str, Harmonized]) -> Iterator[Note]:
-    """Non-cases share risk sets with later cases, so the scale of their weights matters."""
-    if study.represents != "noncases" or not any(a.has_risk_sets for a in study.analyses.values()):
-        return
-    cases = sum(_weighted(found, pl.col(CASE)) for found in sources.values())
-    controls = [name for name in sources if study.sources[name].role == "controls"]
-    waves: dict[object, list[str]] = {}
-    for name in controls:
-        waves.setdefault(study.sources[name].covers, []).append(name)
-    for names in waves.values():
-        surveys = [study.sources[name].survey for name in names]
-        if any(s and (s.total or (s.calibrate and s.calibrate.totals)) for s in surveys):
-            continue
-        total = sum(_weighted(sources[name], ~pl.col(CASE)) for name in names)
-        people = sum(sources[name].summary.noncases for name in names)
-        if total < 1.5 * people:
-            reason = "add up to little more than its sample, or less"
-        elif total < cases:
-            reason = "add up to fewer people than there are cases"
-        elif total > 1e10:
-            reason = "add up to more people than are alive, so they may have implied decimals"
-        else:
-            continue
-        yield _warning(
-            f"The weights of source {_listed(names)} {reason}. With 'represents: noncases' they "
-            "must add up to the population's non-cases; give that number as 'total' under 'survey'."
-        )
-
-
-def _weighted(found: Harmonized, rows: pl.Expr) -> float:
-    people = pl.col(WEIGHT) * pl.col(COUNT)
-    return float(
-        found.records.filter(pl.col(ELIGIBLE) & rows).select(people.sum()).collect().item()
-    )

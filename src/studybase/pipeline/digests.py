@@ -16,6 +16,8 @@ KEY_PATTERN = "[0-9a-f]{16}"
 LARGE_FILE = 32_000_000  # bytes
 
 _IMPORT = re.compile(r"^ *(?:import ([\w.]+)|from ([\w.]+) import (\([^)]*\)|.*))", re.MULTILINE)
+_ENTRY_POINT = re.compile(r'"(studybase[\w.]+):\w+"')  # as a method's record names its estimator
+_PROSE = "words.py"  # of the methods; only a script that reaches the report can show it
 _DISTRIBUTIONS = {"docx": "python-docx", "ruamel": "ruamel.yaml"}
 
 
@@ -78,13 +80,16 @@ def reachable(script: Path) -> tuple[set[Path], set[str]]:
             found = set(_module_files(tuple(parts))) - files if top == PACKAGE.name else set()
             files |= found
             waiting += [file for file in found if file.suffix == ".py"]
+    if PACKAGE / "report" / "__init__.py" not in files:
+        files = {file for file in files if file.name != _PROSE}
     return files, libraries
 
 
 @cache
 def _imports(file: Path) -> list[str]:
-    modules = []
-    for plain, parent, names in _IMPORT.findall(file.read_text(encoding="utf-8")):
+    text = file.read_text(encoding="utf-8")
+    modules = _ENTRY_POINT.findall(text)
+    for plain, parent, names in _IMPORT.findall(text):
         modules += [plain] if plain else [f"{parent}.{name}" for name in re.findall(r"\w+", names)]
     return modules
 

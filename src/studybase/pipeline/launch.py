@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import IO
 
 from studybase.errors import StudyError
+from studybase.load import load_study
 from studybase.pipeline.digests import ROOT
 from studybase.pipeline.folder import (
     DISK_FULL,
@@ -26,7 +27,6 @@ from studybase.pipeline.outcome import Outcome, Summary
 from studybase.pipeline.publish import published_key
 from studybase.pipeline.snakefile import LAUNCHED, job_environment, job_errors, receipt, settle
 from studybase.pipeline.steps import make_plan
-from studybase.study.load import load_study
 
 PROFILES = ROOT / "workflow" / "profiles"
 STUDY_MODULES = (
@@ -35,6 +35,9 @@ STUDY_MODULES = (
     "pyreadstat",
     "studybase.harmonize.source",
     "studybase.analysis.run",
+    "studybase.methods.density.fit",
+    "studybase.methods.cumulative.fit",
+    "studybase.methods.tables.fit",
     "studybase.pipeline.stored",
     "formulaic",
     "studybase.pipeline.snapshot",

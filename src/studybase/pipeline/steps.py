@@ -12,10 +12,12 @@ from typing import Any
 
 from studybase.errors import StudyError
 from studybase.ingest.wanted import ingest_plan
+from studybase.load import load_study
+from studybase.methods.catalog import method_of
+from studybase.methods.validate import idle_keys
 from studybase.pipeline.digests import checksums, code_digest, digest, versions
 from studybase.pipeline.folder import FORMAT, PRIVATE, STATE, read_json
 from studybase.pipeline.history import History, Run
-from studybase.study.load import load_study
 from studybase.study.model import Study
 
 CHECKSUMS = STATE / "checksums.json"
@@ -113,8 +115,11 @@ def _add_source(plan: WorkflowPlan, name: str) -> RuleStep:
 
 def _add_analysis(plan: WorkflowPlan, name: str, sources: list[RuleStep]) -> RuleStep:
     study = plan.study.for_analysis(name)
-    stages = [plan.add("rescale_weights", name, study, sources, _content(study))]
-    if study.draws(name):
+    analysis = study.analyses[name]
+    # A key that is written with its default value leaves no trace in the content.
+    idle = [note.text for note in idle_keys(study, analysis)]
+    stages = [plan.add("rescale_weights", name, study, sources, _content(study), idle)]
+    if method_of(analysis).draws(study):
         stages.append(plan.add("sample_controls", name, study, stages[:1]))
     return plan.add("fit_model", name, study, [*sources, *stages])
 

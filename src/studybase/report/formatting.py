@@ -1,7 +1,6 @@
 """Numbers and names as the report writes them."""
 
 import math
-from collections.abc import Iterable
 
 from studybase.analysis.result import AnalysisResult, Estimate
 from studybase.disclosure.guard import Count
@@ -29,11 +28,6 @@ def quantity_text(quantity: str) -> str:
 
 def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
-
-
-def listed(items: Iterable[str]) -> str:
-    *first, last = list(items) or [""]
-    return f"{', '.join(first)} and {last}" if first else last
 
 
 def term_text(study: Study, term: str) -> str:

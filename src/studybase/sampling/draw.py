@@ -21,13 +21,21 @@ class Chances:
     offset: Floats | None = None  # added to its linear predictor when it is a control
 
 
-def chances(method: str, weight: Floats, count: Floats) -> Chances:
-    if method == "replicate":
-        people = np.round(weight) * count
-        return Chances(people, people)
-    if method in ("unweighted", "model"):
-        return Chances(count, count, np.log(weight) if method == "model" else None)
+def by_weight(weight: Floats, count: Floats) -> Chances:
     return Chances(weight * count, np.where(weight == 1, count, np.inf))
+
+
+def by_rounded_weight(weight: Floats, count: Floats) -> Chances:
+    people = np.round(weight) * count
+    return Chances(people, people)
+
+
+def equally(weight: Floats, count: Floats) -> Chances:
+    return Chances(count, count)
+
+
+def equally_with_offset(weight: Floats, count: Floats) -> Chances:
+    return Chances(count, count, np.log(weight))
 
 
 def draw_controls(risk_sets: RiskSets, chance: Chances, keys: Keys, per_case: int) -> Ints:

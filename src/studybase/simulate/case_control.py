@@ -11,11 +11,13 @@ from scipy import special
 
 from studybase.arrays import Bools, Floats, Ints
 from studybase.errors import FitError, StudyError
+from studybase.methods.record import Method
 from studybase.simulate.estimators import (
     Records,
     RepeatEstimate,
     cumulative_estimate,
     cumulative_fit,
+    logistic_estimator,
 )
 from studybase.simulate.recipe import (
     CaseControlSurvey,
@@ -25,7 +27,6 @@ from studybase.simulate.recipe import (
 )
 from studybase.simulate.repeats import Row, as_table, attempt, stream
 from studybase.simulate.surveys import even_split, stratified
-from studybase.study.analysis import BY_CELL
 from studybase.survey.clusters import Clusters
 from studybase.survey.design import Design
 
@@ -68,13 +69,14 @@ class CumulativeData:
 
     def arguments(
         self, analysis: CumulativeMethod
-    ) -> tuple[Records, Bools, Ints, str, float | None]:
+    ) -> tuple[Records, Bools, Ints, Method, float | None]:
         """The model is linear in x and, unless the strata have intercepts, in their score."""
-        has_trend = len(self.score) > 1 and analysis.method != "stratified-weights"
+        method = analysis.record
+        has_trend = len(self.score) > 1 and not logistic_estimator(method).has_intercept_by_cell
         x = np.column_stack([self.x, *[self.score[self.stratum]] * has_trend])
         records = Records(x, ["x", "score"][: x.shape[1]], self.weight, self.count, self.designs)
-        cell = self.stratum * (analysis.method in BY_CELL)
-        return records, self.is_case, cell, analysis.method, analysis.ratio
+        cell = self.stratum * ("strata" in method.needs)
+        return records, self.is_case, cell, method, analysis.ratio
 
     def estimate(self, analysis: CumulativeMethod) -> RepeatEstimate:
         return cumulative_estimate(*self.arguments(analysis), analysis.variance)

@@ -24,8 +24,6 @@ from studybase.simulate.surveys import Respondents, draw_survey
 from studybase.survey.clusters import Clusters
 from studybase.survey.design import Design
 
-IGNORE_WEIGHTS = ("unweighted", "model")  # in the draw, so that later cases would swamp the survey
-
 
 @dataclass
 class DensityData:
@@ -44,8 +42,8 @@ class DensityData:
     def estimate(self, analysis: DensityMethod, keys: Keys) -> RepeatEstimate:
         if len(self.cases) < 2:
             raise FitError("The population has fewer than two cases.")
-        method, controls = analysis.method, analysis.controls_per_case
-        with_later = self.represents == "noncases" and method not in IGNORE_WEIGHTS
+        method, controls = analysis.record, analysis.controls_per_case
+        with_later = method.has_later_cases(self.represents)
         key = (with_later, *analysis.match)
         if key not in self._risk_sets:
             self._risk_sets[key] = self._build(analysis.match, with_later)
@@ -78,7 +76,7 @@ class DensityData:
             np.concatenate([np.ones(cases), self.survey.weight]),
             np.ones(cases + size),
             designs,
-            start=None if analysis.method == "model" else cells.coefficients[kept],
+            start=None if analysis.record.ignores_weights else cells.coefficients[kept],
         )
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from studybase.report.formatting import listed
+from studybase.notes import listed
 from studybase.simulate.recipe import CaseControlSurvey, CohortSurvey
 from studybase.simulate.shards import SimulationPlan
 from studybase.simulate.spec import CumulativeSpec, DensityAnalysis, DensitySpec
@@ -81,14 +81,9 @@ def _cohort_survey(survey: CohortSurvey) -> str:
 
 
 def _analysis(analysis: DensityAnalysis) -> str:
-    drawn = f"{analysis.controls_per_case} control{'s' * (analysis.controls_per_case > 1)} a case"
-    text = {
-        "sample": f"{drawn}, drawn in proportion to weight",
-        "replicate": f"{drawn}, drawn in proportion to rounded weight",
-        "unweighted": f"{drawn}, drawn from the survey with equal probability",
-        "model": f"{drawn}, drawn from the survey with equal probability and weighted in the model",
-        "full": "each case against its whole weighted risk set",
-    }[analysis.method]
+    text, number = analysis.record.words.title, analysis.controls_per_case
+    if analysis.record.draws_controls:
+        text += f", {number} control{'s' * (number > 1)} a case"
     return text + (f", matched on {listed(analysis.match)}" if analysis.match else "")
 
 

@@ -1,24 +1,21 @@
-"""A real study's estimators, called on arrays and reduced to the exposure's coefficient."""
+"""A study's own estimators, called on arrays and reduced to the exposure's coefficient."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from studybase.arrays import Bools, Floats, Ints, safe_ratio
-from studybase.errors import FitError
-from studybase.estimate.cox import fit_cox
-from studybase.estimate.drawn_sets import fit_drawn, fit_sets
-from studybase.estimate.leverage import control_leverage
-from studybase.estimate.logistic import LogisticModel
+from studybase.arrays import Bools, Floats, Ints
 from studybase.estimate.newton import Fit
-from studybase.sampling.draw import chances, draw_controls
+from studybase.methods.cumulative.fit import CaseControl, Logistic
+from studybase.methods.density.fit import AtRisk, RiskSetEstimator
+from studybase.methods.record import Method
+from studybase.methods.regression import Solver
 from studybase.sampling.risk_sets import RiskSets
 from studybase.sampling.uniform import Keys
 from studybase.survey.design import Design, linearized
-from studybase.survey.small_sample import small_sample
+from studybase.survey.small_sample import raised_to_deletion
 from studybase.survey.variance import Variance
-from studybase.survey.weights import scale_factors
 
 
 @dataclass(frozen=True)
@@ -38,32 +35,36 @@ class Records:
 class RepeatEstimate:
     log_ratio: float
     variances: dict[str, Variance]
-    influence: Floats | None = None  # one column
+    influence: Floats  # one column
+
+
+def risk_set_estimator(method: Method) -> RiskSetEstimator:
+    assert isinstance(estimator := method.estimator, RiskSetEstimator)
+    return estimator
+
+
+def logistic_estimator(method: Method) -> Logistic:
+    assert isinstance(estimator := method.estimator, Logistic)
+    return estimator
 
 
 def density_estimate(
     records: Records,
     risk_sets: RiskSets,
-    method: str,
+    method: Method,
     controls_per_case: int,
     keys: Keys,
     variances: Sequence[str],
     efron: bool = False,
 ) -> RepeatEstimate:
-    x, names, weight = records.x, records.names, records.weight * records.count
-    if method == "full":
-        drawn = None
-        fit: Fit = fit_cox(x, names, weight, risk_sets, efron, records.start)
-    else:
-        chance = chances(method, records.weight, records.count)
-        controls = draw_controls(risk_sets, chance, keys, controls_per_case)
-        if list(variances) == ["model"]:
-            return _without_influence(records, risk_sets.cases, controls, chance.offset)
-        drawn = controls, chance
-        fit = fit_drawn(x, names, weight, risk_sets, controls, chance, records.start)
-    leverage = None
-    if "small-sample" in variances:
-        leverage = safe_ratio(control_leverage(x, weight, risk_sets, fit, drawn), records.count)
+    estimator = risk_set_estimator(method)
+    data = AtRisk(records.weight, records.count, risk_sets, efron)
+    controls = estimator.controls(data, keys, controls_per_case)
+    # The textbook variance needs no influence, which is most of the cost of a fit.
+    regression = estimator.regression(data, controls, list(variances) != ["model"])
+    fit, leverage = _solved(records, regression.solver), None
+    if regression.leverage and "small-sample" in variances:
+        leverage = regression.leverage(records.x, fit)
     return _estimate(records, fit, variances, leverage)
 
 
@@ -71,7 +72,7 @@ def cumulative_estimate(
     records: Records,
     is_case: Bools,
     cell: Ints,
-    method: str,
+    method: Method,
     ratio: float | None,
     variances: Sequence[str],
 ) -> RepeatEstimate:
@@ -79,37 +80,15 @@ def cumulative_estimate(
 
 
 def cumulative_fit(
-    records: Records, is_case: Bools, cell: Ints, method: str, ratio: float | None
+    records: Records, is_case: Bools, cell: Ints, method: Method, ratio: float | None
 ) -> Fit:
     """`cell` is 0 throughout, except for the methods that rescale within strata."""
-    weight = np.ones(len(cell)) if method == "unweighted" else records.weight
-    with np.errstate(invalid="ignore"):
-        factors = scale_factors(method, weight, records.count, is_case, cell, ratio)
-    has_cases, has_controls = np.isfinite(factors[:, 1]), np.isfinite(factors[:, 0])
-    if (has_cases & ~has_controls).any():
-        raise FitError("A stratum has cases and no controls.")
-    factors[~has_cases] = 1
-    # As in a study, a stratum with no case leaves the fit but stays in the design.
-    weight = weight * records.count * (factors * has_cases[:, None])[cell, is_case.astype(int)]
-    shift = np.log(factors[:, 1] / factors[:, 0])[cell]
-    own_cell = cell if method == "stratified-weights" else None
-    mean_case_weight = float(weight @ is_case / (records.count @ is_case))
-    model = LogisticModel(records.x, is_case, weight, own_cell, shift)
-    return model.fit(records.names, mean_case_weight, records.start, intercepts=False)
+    data = CaseControl(records.weight, records.count, is_case, cell, ratio)
+    return _solved(records, logistic_estimator(method).solver(data))
 
 
-def _without_influence(
-    records: Records, cases: Ints, controls: Ints, offset: Floats | None
-) -> RepeatEstimate:
-    """The textbook variance needs no influence, which is most of the cost of a fit."""
-    weight, column = (records.weight * records.count)[cases] * (controls[0] >= 0), records.exposure
-    maximum = fit_sets(
-        records.x, records.names, cases, controls, weight, offset, records.start
-    ).maximum
-    variance = maximum.inverse_information[column, column] * weight.sum() / np.count_nonzero(weight)
-    return RepeatEstimate(
-        float(maximum.coefficients[column]), {"model": Variance.textbook(variance)}
-    )
+def _solved(records: Records, solver: Solver) -> Fit:
+    return solver(records.x, records.names, np.ones(len(records.x)), records.start)
 
 
 def _estimate(
@@ -121,6 +100,6 @@ def _estimate(
     if "linearized" in variances:
         found["linearized"] = linearized(records.designs, influence)
     if leverage is not None:
-        found["small-sample"] = small_sample(records.designs, influence, leverage)
+        found["small-sample"] = linearized(records.designs, raised_to_deletion(influence, leverage))
     wanted = {name: found[name] for name in variances}
     return RepeatEstimate(float(fit.coefficients[column]), wanted, influence)

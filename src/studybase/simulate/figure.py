@@ -5,7 +5,7 @@ from typing import Literal
 from matplotlib.figure import Figure as Drawing
 from matplotlib.ticker import MaxNLocator
 
-from studybase.analysis.result import Record
+from studybase.methods.findings import Record
 from studybase.report.document import Figure
 from studybase.report.figures.canvas import GREY, INK, LINE, PALE, WIDTH, Canvas
 

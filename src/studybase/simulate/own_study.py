@@ -8,13 +8,15 @@ import numpy as np
 import polars as pl
 from numpy.random import Generator
 
-from studybase.analysis.density import BIAS
 from studybase.analysis.run import Stage
 from studybase.arrays import Bools, Floats, Ints
 from studybase.errors import FitError, StudyError, suggest
 from studybase.estimate.cox import fit_cox
 from studybase.formula.matrix import Model, build_model
 from studybase.harmonize.records import CASE, COUNT, WEIGHT, Harmonized
+from studybase.methods import cumulative, density
+from studybase.methods.catalog import method_of
+from studybase.methods.record import Method
 from studybase.sampling.draw import Chances, draw_controls
 from studybase.sampling.risk_sets import Matching, RiskSets, Supply, build_risk_sets
 from studybase.sampling.uniform import record_keys
@@ -28,6 +30,7 @@ from studybase.simulate.estimators import (
     cumulative_estimate,
     cumulative_fit,
     density_estimate,
+    logistic_estimator,
 )
 from studybase.simulate.recipe import StudyScenario
 from studybase.simulate.repeats import Row, as_table, attempt, stream
@@ -55,35 +58,42 @@ class RealStudy:
         return np.flatnonzero(self.is_case)
 
     @cached_property
+    def method(self) -> Method:
+        return method_of(self.analysis)
+
+    @cached_property
     def cell(self) -> Ints:
-        return codes(self.rows, self.analysis.strata)
+        estimator, variables = logistic_estimator(self.method), self.analysis.formula_variables
+        return codes(self.rows, estimator.strata(self.study, self.analysis, self.rows, variables))
 
     @property
     def variances(self) -> list[str]:
-        return ["model", "linearized", *["small-sample"] * self.analysis.has_risk_sets]
+        return ["model", "linearized", *["small-sample"] * self.method.has_risk_sets]
 
     @cached_property
     def sources_of_cases(self) -> RiskSets:
         """For each real case, the people who could have been it."""
-        if self.analysis.has_risk_sets:
-            whole = self.analysis.model_copy(update={"method": "full"})
-            return risk_sets_of(self.study, whole, self.rows, self.study.has_later_cases(whole))
+        if self.method.has_risk_sets:
+            return self._risk_sets_of(density.FULL, self.rows)
         controls = Supply(slice(0, self.rows.height), members=~self.is_case)
-        group = self.cell * (self.analysis.method == "stratified-weights")
+        group = self.cell * self.method.conditions_on_strata
         return build_risk_sets(self.cases, np.zeros(len(self.cases)), [controls], Matching(group))
 
     @cached_property
     def _risk_sets(self) -> RiskSets:
-        later_cases = self.study.has_later_cases(self.analysis)
-        return risk_sets_of(self.study, self.analysis, self.rows, later_cases)
+        return self._risk_sets_of(self.method, self.rows)
+
+    def _risk_sets_of(self, method: Method, rows: pl.DataFrame) -> RiskSets:
+        later_cases = method.has_later_cases(self.study.represents)
+        return risk_sets_of(self.study, self.analysis, rows, later_cases)
 
     def coefficients(self) -> Floats:
         """Of the real data, by an unbiased method."""
-        records, method = self.records, self.analysis.method
-        if self.analysis.has_risk_sets:
+        records = self.records
+        if self.method.has_risk_sets:
             weight = records.weight * records.count
             return fit_cox(records.x, records.names, weight, self.sources_of_cases).coefficients
-        method = "sample-weights" if method == "unweighted" else method
+        method = cumulative.SAMPLE_WEIGHTS if self.method.ignores_weights else self.method
         fit = cumulative_fit(records, self.is_case, self.cell, method, self.analysis.ratio)
         return fit.coefficients
 
@@ -92,7 +102,7 @@ class RealStudy:
         eta = self.records.x @ beta
         risk, people = np.exp(eta - eta.max()), self.records.weight * self.records.count
         keys, donor = record_keys(self.cases, rng.integers(2**62)), np.arange(len(risk))
-        has_later = self.analysis.has_risk_sets and self.study.represents == "noncases"
+        has_later = self.method.has_risk_sets and self.study.represents == "noncases"
         for number in range(ROUNDS if has_later else 1):
             weight = people * risk[donor] * (~self.is_case | (number > 0))
             chance = Chances(weight, np.full(len(weight), np.inf))
@@ -103,22 +113,20 @@ class RealStudy:
     def estimate(self, beta: Floats, surveys: list[Bootstrap], rng: Generator) -> RepeatEstimate:
         """With simulated cases, and a resample of each of `surveys`."""
         analysis, donor = self.analysis, self.draw_cases(beta, rng)
-        start = None if analysis.method in BIAS else beta
+        start = None if self.method.ignores_weights else beta
         records = replace(self._resampled(surveys, rng), x=self.records.x[donor], start=start)
-        if not analysis.has_risk_sets:
+        if not self.method.has_risk_sets:
             cell, ratio = self.cell[donor], analysis.ratio
             return cumulative_estimate(
-                records, self.is_case, cell, analysis.method, ratio, self.variances
+                records, self.is_case, cell, self.method, ratio, self.variances
             )
         risk_sets = self._risk_sets
         if analysis.calipers:
             rows = self.rows.with_columns(self.rows.select(list(analysis.calipers))[donor])
-            risk_sets = risk_sets_of(
-                self.study, analysis, rows, self.study.has_later_cases(analysis)
-            )
+            risk_sets = self._risk_sets_of(self.method, rows)
         keys, efron = record_keys(self.cases, rng.integers(2**62)), analysis.ties == "efron"
         return density_estimate(
-            records, risk_sets, analysis.method, analysis.controls_per_case, keys,
+            records, risk_sets, self.method, analysis.controls_per_case, keys,
             self.variances, efron,
         )  # fmt: skip
 
@@ -130,7 +138,7 @@ class RealStudy:
             designs[id(survey.design)] = resample.design
             count[rows] *= resample.copies
             # Draws need whole people; a cumulative fit should keep its number of controls.
-            (weight if self.analysis.has_risk_sets else count)[rows] *= resample.scale
+            (weight if self.method.has_risk_sets else count)[rows] *= resample.scale
         return replace(self.records, weight=weight, count=count, designs=list(designs.values()))
 
 
@@ -147,8 +155,8 @@ def simulate(
         if prepared.result.status == "failed":
             raise StudyError(prepared.result.message, _private_part(prepared))
         rows, analysis = prepared.table, study.analyses[name]
-        absorbed = analysis.strata if analysis.method == "stratified-weights" else analysis.match
-        model = build_model(analysis.formula, rows, absorbed)
+        strata = analysis.strata if method_of(analysis).conditions_on_strata else []
+        model = build_model(analysis.formula, rows, [*analysis.match, *strata])
         real = _real_study(study, name, sources, rows, model, scenario.level)
         table = as_table(_rows(real, scenario, repeats))
     except StudyError as error:
@@ -180,8 +188,9 @@ def _real_study(
         raise StudyError(
             "Each case is drawn on its own, so give the cases one row each, without 'count'."
         )
-    people = one_row_a_person(study, sources, "cases" if analysis.has_risk_sets else "nobody")
-    designs = build_designs(study, people, rows, analysis.method not in BIAS)
+    method = method_of(analysis)
+    people = one_row_a_person(study, sources, method.one_row_for)
+    designs = build_designs(study, people, rows, not method.ignores_weights)
     column = _exposure_column(analysis, model, level)
     records = Records(model.matrix(rows), model.names, floats(rows, WEIGHT), count, designs, column)
     return RealStudy(study, analysis, rows, records)
@@ -236,6 +245,5 @@ def _bootstraps(real: RealStudy, beta: Floats, scenario: StudyScenario) -> list[
         except FitError as error:
             failure = error
             continue
-        assert influence is not None
         return [Bootstrap.of(design, influence) for design in surveys]
     raise StudyError(f"At ratio {scenario.ratio:g}, no fit succeeds. {failure.message}")

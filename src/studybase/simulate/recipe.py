@@ -5,6 +5,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from studybase.errors import suggest
+from studybase.methods import cumulative, density
+from studybase.methods.record import Method
 from studybase.study.base import OneOrMore, Positive, Section
 
 Share = Annotated[float, Field(gt=0, lt=1)]
@@ -146,36 +149,53 @@ class CaseControlSurvey(Section):
 VarianceName = Literal["model", "linearized", "small-sample"]
 
 
+DENSITY_METHODS = {method.name: method for method in density.METHODS if method.has_risk_sets}
+CUMULATIVE_METHODS = {
+    method.name: method
+    for method in cumulative.METHODS
+    if not (method.is_table or method.ignores_weights)
+}
+
+
+def _record(name: str, methods: dict[str, Method]) -> Method:
+    if name not in methods:
+        raise ValueError(
+            f"method '{name}' is not one of {', '.join(methods)}.{suggest(name, methods)}"
+        )
+    return methods[name]
+
+
 class DensityMethod(Section):
-    method: Literal["sample", "full", "replicate", "unweighted", "model"] = "sample"
+    method: str = density.METHODS[0].name
     controls_per_case: int = Field(1, ge=1, le=20)
     match: OneOrMore[str] = []
     variance: OneOrMore[VarianceName] = Field(["model", "linearized"], min_length=1)
 
     @model_validator(mode="after")
     def _own_keys(self) -> Self:
-        if self.method == "full" and self.controls_per_case != 1:
-            raise ValueError("method: full draws no controls; remove 'controls_per_case'")
+        if not self.record.draws_controls and self.controls_per_case != 1:
+            raise ValueError(f"method: {self.method} draws no controls; remove 'controls_per_case'")
         return self
+
+    @property
+    def record(self) -> Method:
+        return _record(self.method, DENSITY_METHODS)
 
 
 class CumulativeMethod(Section):
-    method: Literal[
-        "sample-weights",
-        "population-weights",
-        "effective-weights",
-        "ratio-weights",
-        "stratified-weights",
-        "offset",
-    ] = "sample-weights"
+    method: str = cumulative.METHODS[0].name
     ratio: Positive | None = None
     variance: OneOrMore[Literal["model", "linearized"]] = Field(["linearized"], min_length=1)
 
     @model_validator(mode="after")
     def _own_keys(self) -> Self:
-        if (self.method == "ratio-weights") != (self.ratio is not None):
+        if ("ratio" in self.record.needs) != (self.ratio is not None):
             raise ValueError("'ratio' goes with method: ratio-weights; give both or neither")
         return self
+
+    @property
+    def record(self) -> Method:
+        return _record(self.method, CUMULATIVE_METHODS)
 
 
 class DensityScenario(Section):

@@ -9,13 +9,15 @@ from pathlib import Path
 from typing import Any
 
 from studybase.errors import StudyError, suggest
+from studybase.load import load_study
+from studybase.methods import cumulative
+from studybase.methods.catalog import method_of
 from studybase.pipeline import sizing
 from studybase.pipeline import steps as study_steps
 from studybase.pipeline.digests import code_digest, digest, versions
 from studybase.pipeline.folder import FORMAT, PRIVATE
 from studybase.simulate.recipe import CumulativeScenario, DensityScenario, StudyScenario
 from studybase.simulate.spec import AnySpec, CumulativeSpec, DensitySpec, StudySpec, load_spec
-from studybase.study.load import load_study
 from studybase.study.model import Study
 
 FOLDER = PRIVATE / "simulation"
@@ -176,7 +178,8 @@ def _analyses(spec_file: Path, spec: StudySpec, study: Study) -> list[str]:
     possible = [
         name
         for name, analysis in study.analyses.items()
-        if analysis.design in ("density", "cumulative") and not analysis.is_table
+        if (method := method_of(analysis)).has_risk_sets
+        or (method in cumulative.METHODS and not method.is_table)
     ]
     only = "Only density and cumulative regressions can be simulated"
     for name in spec.analyses:

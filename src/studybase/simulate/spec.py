@@ -158,6 +158,8 @@ class StudySpec(Spec):
 
 AnySpec = DensitySpec | CumulativeSpec | StudySpec
 
+_SPECS: dict[str, type[DensitySpec | CumulativeSpec]] = {"cumulative": CumulativeSpec}
+
 
 def load_spec(path: Path) -> AnySpec:
     document = read_yaml(path)
@@ -169,10 +171,8 @@ def load_spec(path: Path) -> AnySpec:
     spec: AnySpec
     if "study" in document.content or "ratios" in document.content:
         spec = validate(StudySpec, document)
-    elif document.content.get("design") == "cumulative":
-        spec = validate(CumulativeSpec, document)
     else:
-        spec = validate(DensitySpec, document)
+        spec = validate(_SPECS.get(str(document.content.get("design")), DensitySpec), document)
     if found := [StudyError(f"{document.place(at)}: {text}") for at, text in spec.problems()]:
         raise Problems(found)
     return spec

@@ -12,6 +12,7 @@ from studybase.ingest.dates import OPEN_ENDED, as_days
 from studybase.ingest.read import read_files
 from studybase.ingest.table import Extract
 from studybase.ingest.wanted import Wanted, name_key, replicate_number
+from studybase.methods import density
 from studybase.starter.surveys import Recognised, Years, first, recognise, replicate_prefix
 from studybase.starter.variables import Proposed, propose
 from studybase.study.source import DataFile
@@ -203,10 +204,10 @@ def _analyses(variables: list[Proposed]) -> Lines:
     yield ""
     yield "# A formula's first variable is the exposure; add covariates with +."
     yield "analyses:"
-    for method, note in (("sample", "draws controls by weight"), ("full", "uses every control")):
-        yield f"  {method}:  # {note}"
-        yield "    design: density"
-        yield f"    method: {method}"
-        yield from ["    controls_per_case: 4"] * (method == "sample")
+    for method in (density.SAMPLE, density.FULL):
+        yield f"  {method.name}:  # {method.words.title}"
+        yield f"    design: {method.design}"
+        yield f"    method: {method.name}"
+        yield from ["    controls_per_case: 4"] * method.draws_controls
         yield from [f"    match: {_yaml(match)}"] * bool(match)
         yield f"    formula: {_yaml(_exposure(variables) or 'exposure')}"

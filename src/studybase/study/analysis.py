@@ -1,33 +1,14 @@
-"""An analysis, and the methods that each design offers."""
+"""An analysis. Which designs and methods there are, and which keys each takes, is in methods/."""
 
 import re
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
-from studybase.errors import suggest
 from studybase.study.base import Expression, OneOrMore, Positive, Section
 
-TABLES = ("table", "mantel-haenszel")
-DRAWN = ("sample", "replicate", "unweighted", "model")
-BY_CELL = ("stratified-weights", "offset")
-METHODS = {
-    "density": ("sample", "full", "replicate", "unweighted", "model", *TABLES),
-    "cumulative": (
-        "sample-weights",
-        "population-weights",
-        "effective-weights",
-        "ratio-weights",
-        *BY_CELL,
-        "unweighted",
-        *TABLES,
-    ),
-    "matched": ("conditional", "mantel-haenszel"),
-    "case-cohort": ("prentice", "self-prentice", "lin-ying", "table"),
-    "cross-sectional": TABLES,
-    "cohort": TABLES,
-    "family": ("semiparametric", "weighted"),
-}
+Measure = Literal["rate_ratio", "risk_ratio", "odds_ratio"]
+VarianceKind = Literal["linearized", "refit", "model"]
 # A name in a formula, unless it is a function or one of a function's keywords.
 _NAME = re.compile(r"(?<![\w.])(?!True\b|False\b)[^\W\d]\w*\b(?!\s*(?:\(|=(?!=)))")
 
@@ -38,10 +19,8 @@ def variables_in(formula: str) -> list[str]:
 
 
 class Analysis(Section):
-    design: Literal[
-        "density", "cumulative", "matched", "case-cohort", "cross-sectional", "cohort", "family"
-    ]
-    method: str = ""
+    design: str
+    method: str = ""  # loading fills in the design's default
     formula: Expression
     where: Expression | None = None
     match: OneOrMore[str] = []
@@ -51,26 +30,9 @@ class Analysis(Section):
     strata: OneOrMore[str] = []
     ratio: Positive | None = None
     interval: Literal["woolf", "exact", "mid-p"] = "woolf"
-    variance: Literal["linearized", "refit", "model"] | None = None
+    variance: VarianceKind | None = None
     small_sample: bool = False
     attributable: OneOrMore[str] = []
-
-    @model_validator(mode="before")
-    @classmethod
-    def _first_method_by_default(cls, value: Any) -> Any:
-        if isinstance(value, dict) and not value.get("method"):
-            return {**value, "method": METHODS.get(str(value.get("design")), ("",))[0]}
-        return value
-
-    @model_validator(mode="after")
-    def _known_method(self) -> Self:
-        methods = METHODS[self.design]
-        if self.method not in methods:
-            raise ValueError(
-                f"method '{self.method}' is not one of the {self.design} design's: "
-                f"{', '.join(methods)}.{suggest(self.method, methods)}"
-            )
-        return self
 
     @property
     def formula_variables(self) -> list[str]:
@@ -87,13 +49,5 @@ class Analysis(Section):
         return list(dict.fromkeys(used))
 
     @property
-    def is_table(self) -> bool:
-        return self.method in TABLES
-
-    @property
-    def has_risk_sets(self) -> bool:
-        return self.design == "density" and not self.is_table
-
-    @property
-    def draws_controls(self) -> bool:
-        return self.design == "density" and self.method in DRAWN
+    def is_exposure_alone(self) -> bool:
+        return self.formula.strip("~ ") == self.exposure

@@ -7,7 +7,7 @@ from pydantic import Field
 from studybase.study.analysis import Analysis
 from studybase.study.base import Expression, Section, Span
 from studybase.study.disclosure import Disclosure
-from studybase.study.source import Source, SubcohortDraw
+from studybase.study.source import Source
 from studybase.study.variable import Variable
 
 DEFAULT_SEED = 1
@@ -44,16 +44,6 @@ class Study(Section):
         return self.model_copy(
             update={"title": "", "disclosure": None, "variables": variables, **kept}
         )
-
-    def draws(self, name: str) -> bool:
-        """Whether the analysis draws controls or a subcohort before it is fitted."""
-        analysis = self.analyses[name]
-        drawn = any(isinstance(s.subcohort, SubcohortDraw) for s in self.sources.values())
-        return analysis.draws_controls or (analysis.design == "case-cohort" and drawn)
-
-    def has_later_cases(self, analysis: Analysis) -> bool:
-        """Whether its risk sets hold the later cases beside the survey's non-cases."""
-        return self.represents == "noncases" and analysis.method not in ("unweighted", "model")
 
     @property
     def is_weighted(self) -> bool:

@@ -46,6 +46,11 @@ class Variable(Section):
         """The levels, reference first; empty for a number."""
         return self.levels or self.cut_levels
 
+    @property
+    def ordered_levels(self) -> list[str]:
+        """From lowest to highest: bands follow their cuts, whichever is the reference."""
+        return self.cut_levels or self.categories
+
 
 def _band(low: float, high: float, whole: bool) -> str:
     if not whole:

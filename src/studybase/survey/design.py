@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from studybase.arrays import Floats, Ints
+from studybase.arrays import Bools, Floats, Ints
 from studybase.errors import FitError
 from studybase.survey.calibration import Calibration
 from studybase.survey.clusters import Clusters
@@ -35,12 +35,18 @@ class Design:
         by_person = isinstance(units, Clusters) and len(units.stratum) == len(units.psu)
         return by_person and not self.is_survey
 
-    def linearized(self, influence: Floats) -> Component:
+    def linearized(self, influence: Floats, counted: Bools | None = None) -> Component:
+        """`counted` marks the values that rise with the number of cases."""
         influence, rows = influence[self.analysed], self.rows
         if self.calibration:
             influence = self.calibration.residuals(influence, rows)
             rows = np.arange(len(influence))
-        return self._component(self.units.covariance(influence, rows))
+        covariance = self.units.covariance(influence, rows)
+        if counted is not None and self.has_every_case and isinstance(self.units, Clusters):
+            # Centring held the number of cases fixed. This puts its Poisson variance back.
+            total = influence.sum(axis=0) * counted
+            covariance += np.outer(total, total) / self.units.sizes.sum()
+        return self._component(covariance)
 
     def refitted(self, values: Floats, refit: Refit, size: int) -> Component:
         """`refit` gives `values` again when the `size` analysed weights are multiplied."""
@@ -76,18 +82,24 @@ class Design:
         return Component(covariance, df, self.is_survey)
 
 
-def linearized(designs: Sequence[Design], influence: Floats) -> Variance:
+def linearized(
+    designs: Sequence[Design], influence: Floats, counted: Bools | None = None
+) -> Variance:
     """The covariance of estimates whose influence has one row for each analysed row."""
-    return Variance([design.linearized(influence) for design in designs])
+    return Variance([design.linearized(influence, counted) for design in designs])
 
 
 def refitted(
-    designs: Sequence[Design], values: Floats, influence: Floats, refit: Refit
+    designs: Sequence[Design],
+    values: Floats,
+    influence: Floats,
+    refit: Refit,
+    counted: Bools | None = None,
 ) -> Variance:
     """Solve again for each replicate of each survey. A registry's term stays linearized."""
     return Variance(
         [
-            design.linearized(influence)
+            design.linearized(influence, counted)
             if design.is_registry and len(designs) > 1
             else design.refitted(values, refit, len(influence))
             for design in designs

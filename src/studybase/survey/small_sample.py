@@ -1,18 +1,14 @@
 """The variance when a few controls carry much of the weight."""
 
-from collections.abc import Sequence
-
 from studybase.arrays import Floats
-from studybase.survey.design import Design, linearized
-from studybase.survey.variance import Variance
 
 MAX_LEVERAGE = 0.75  # near 1, a row all but fixes a coefficient and the approximation fails
 
 
-def small_sample(designs: Sequence[Design], influence: Floats, leverage: Floats) -> Variance:
-    """The linearized variance, with each row's influence raised to the effect of deleting it.
+def raised_to_deletion(influence: Floats, leverage: Floats) -> Floats:
+    """Each row's influence, raised to the effect of deleting it.
 
     A heavy row pulls the fit towards itself, which shrinks its own influence. Dividing by
     1 - leverage undoes that, as a jackknife would. The designs and their degrees of freedom stay.
     """
-    return linearized(designs, influence / (1 - leverage.clip(0, MAX_LEVERAGE))[:, None])
+    return influence / (1 - leverage.clip(0, MAX_LEVERAGE))[:, None]

@@ -1,8 +1,6 @@
-"""Trimming, and the rescalings of Scott (2006)."""
+"""Trimming weights, and their effective size."""
 
-import numpy as np
-
-from studybase.arrays import Bools, Floats, Ints, count_groups, group_totals
+from studybase.arrays import Floats
 from studybase.errors import FitError
 
 
@@ -31,22 +29,3 @@ def trim(weight: Floats, count: Floats, lower: float, upper: float) -> Floats:
 def effective_size(weight: Floats, count: Floats) -> float:
     """Kish's (Σw)² / Σw²."""
     return float((weight @ count) ** 2 / (weight**2 @ count))
-
-
-def scale_factors(
-    method: str, weight: Floats, count: Floats, is_case: Bools, cell: Ints, ratio: float | None
-) -> Floats:
-    """The factor on the weights of each cell's controls (column 0) and cases (column 1)."""
-    size = 2 * count_groups(cell)
-
-    def totals(values: Floats) -> Floats:
-        return group_totals(values, 2 * cell + is_case, size).reshape(-1, 2)
-
-    weighted = totals(weight * count)
-    if method == "population-weights":
-        return np.ones_like(weighted)
-    if method == "effective-weights":
-        return weighted / totals(weight**2 * count)
-    if method == "ratio-weights":
-        return np.array([ratio, 1.0]) / weighted
-    return totals(count) / weighted

@@ -3,9 +3,10 @@
 import math
 from collections.abc import Iterator
 
-from studybase.analysis.result import Estimate, HypothesisTest
+from studybase.analysis.result import Estimate
 from studybase.disclosure.hidden import HiddenTest
 from studybase.disclosure.release import Release, Shown
+from studybase.methods.findings import HypothesisTest
 from studybase.report.document import (
     Block,
     CurveFigure,

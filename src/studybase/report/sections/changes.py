@@ -8,6 +8,7 @@ from studybase.disclosure.earlier_run import changed_counts, may_show_earlier
 from studybase.disclosure.guard import Guard
 from studybase.disclosure.hidden import HiddenEstimate, key_of
 from studybase.disclosure.release import Release, Shown
+from studybase.notes import listed
 from studybase.report.document import (
     Block,
     Heading,
@@ -24,7 +25,6 @@ from studybase.report.formatting import (
     analysis_text,
     count_text,
     estimate_text,
-    listed,
     quantity_text,
     term_text,
 )

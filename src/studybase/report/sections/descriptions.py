@@ -1,45 +1,17 @@
 """Phrases that describe an analysis."""
 
 from studybase.disclosure.release import Release, Shown
-from studybase.report.formatting import listed, quantity_text, term_text
+from studybase.methods.catalog import method_of
+from studybase.notes import listed
+from studybase.report.formatting import quantity_text, term_text
 from studybase.report.ratios import Contrast
 from studybase.study.analysis import Analysis, variables_in
 from studybase.study.model import Study
 
-DESIGNS = {
-    "density": "density design",
-    "cumulative": "cumulative design",
-    "matched": "matched sets",
-    "case-cohort": "case-cohort design",
-    "cross-sectional": "cross-sectional sample",
-    "cohort": "cohort",
-    "family": "family study",
-}
-METHODS = {
-    "sample": "controls drawn by weight",
-    "full": "whole risk sets",
-    "replicate": "controls drawn by rounded weight",
-    "unweighted": "no weights",
-    "model": "weights in the model",
-    "population-weights": "population weights",
-    "sample-weights": "weights rescaled to the sample",
-    "effective-weights": "weights rescaled to effective sizes",
-    "ratio-weights": "weights rescaled to a fixed ratio",
-    "stratified-weights": "weights rescaled within strata",
-    "offset": "weights rescaled within strata, with an offset",
-    "table": "one table",
-    "mantel-haenszel": "Mantel–Haenszel",
-    "conditional": "conditional logistic regression",
-    "prentice": "Prentice's estimator",
-    "self-prentice": "Self and Prentice's estimator",
-    "lin-ying": "Lin and Ying's estimator",
-    "semiparametric": "semiparametric estimator",
-    "weighted": "weighted estimator",
-}
-
 
 def method_text(analysis: Analysis) -> str:
-    return f"{DESIGNS[analysis.design]}, {METHODS[analysis.method]}"
+    words = method_of(analysis).words
+    return f"{words.design}, {words.title}"
 
 
 def labels(study: Study, names: list[str]) -> str:
@@ -51,12 +23,12 @@ def conditions(study: Study, analysis: Analysis, adjusted: str = "") -> str:
     matched = [study.label(name) for name in analysis.match] + [
         f"{study.label(name)} (within {width:g})" for name, width in analysis.calipers.items()
     ]
-    # An offset leaves the strata out of the model, so it adjusts for nothing.
-    strata = [] if analysis.method == "offset" else analysis.strata
+    method = method_of(analysis)
+    strata = analysis.strata if method.conditions_on_strata else []
     others = [n for n in analysis.formula_variables[1:] if n not in (*analysis.match, *strata)]
     parts = [
         f"matched on {listed(matched)}" if matched else "",
-        "within matched sets" if analysis.design == "matched" else "",
+        "within matched sets" if method.in_matched_sets else "",
         f"stratified by {labels(study, strata)}" if strata else "",
         (adjusted or f"adjusted for {labels(study, others)}") if others else "",
         f"where {one_line(analysis.where)}" if analysis.where else "",
@@ -105,10 +77,7 @@ def measure_text(shown: Shown) -> str:
 def controls_word(study: Study, analysis: Analysis | None = None) -> str:
     """In a cohort, those who are not cases were not sampled as controls."""
     analyses = [analysis] if analysis else study.analyses.values()
-    is_cohort = all(
-        each.has_risk_sets or each.design in ("case-cohort", "cohort", "cross-sectional")
-        for each in analyses
-    )
+    is_cohort = all(method_of(each).is_of_cohort for each in analyses)
     return "non-cases" if is_cohort and not study.represents else "controls"
 
 

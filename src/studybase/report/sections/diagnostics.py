@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from studybase.analysis.result import Estimate
 from studybase.disclosure.hidden import HiddenEstimate
 from studybase.disclosure.release import Release, Shown, Weights
+from studybase.methods.catalog import method_of
 from studybase.report.document import (
     Block,
     Heading,
@@ -142,7 +143,7 @@ def _risk_sets(release: Release) -> TableBlock:
             *(count_text(shown.reuse[key]) if shown.reuse else NOTHING for key in keys),
         )
         for shown in _fitted(release)
-        if release.study.analyses[shown.result.name].has_risk_sets
+        if method_of(release.study.analyses[shown.result.name]).has_risk_sets
     ]
     return TableBlock(
         caption="Risk sets",

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from importlib.metadata import version
 
 from studybase.disclosure.release import Release, Shown
+from studybase.methods.catalog import method_of
+from studybase.notes import listed
 from studybase.report.document import Block, Heading, Paragraph, TableBlock, row
-from studybase.report.formatting import listed
 from studybase.report.ratios import exposure_contrasts
 from studybase.report.sections import descriptions
 from studybase.report.sections.estimators import estimator_text, fraction_text, variance_text
@@ -38,7 +39,9 @@ def methods(release: Release) -> Iterator[Block]:
         )
     if any(map(exposure_contrasts, fitted)):
         closing.append(f"E-values {cite('e-value')} gauge sensitivity to unmeasured confounding.")
-    seed = f", with random seed {study.seed}" * any(map(study.draws, study.analyses))
+    seed = f", with random seed {study.seed}" * any(
+        method_of(each).draws(study) for each in study.analyses.values()
+    )
     yield Paragraph(text=" ".join([*closing, f"We used studybase {version('studybase')}{seed}."]))
     yield _strobe(release, fitted, cite)
     yield Heading(text="References", level=3)
@@ -118,8 +121,9 @@ def _variables(study: Study) -> Iterator[str]:
 def _analysis(study: Study, shown: Shown, cite: Citations) -> str:
     result = shown.result
     analysis = study.analyses[result.name]
+    words = method_of(analysis).words
     sentences = [
-        f"The analysis '{result.name}' ({descriptions.DESIGNS[analysis.design]}) gives the "
+        f"The analysis '{result.name}' ({words.design}) gives the "
         f"{descriptions.measure_text(shown)} for {study.label(analysis.exposure)}"
         f"{descriptions.conditions(study, analysis)}.",
         estimator_text(study, analysis, result, cite),
@@ -132,7 +136,7 @@ def _analysis(study: Study, shown: Shown, cite: Citations) -> str:
         sentences.append(
             "As a check on the model, we tested the difference from a population-weighted fit."
         )
-    if analysis.design != "case-cohort" or result.variance != "model":
+    if not words.states_variance or result.variance != "model":
         sentences.append(variance_text(study, analysis, result))
     if analysis.attributable:
         sentences.append(fraction_text(analysis, cite))
@@ -143,7 +147,7 @@ def _strobe(release: Release, fitted: list[Shown], cite: Citations) -> TableBloc
     study = release.study
     analyses = [study.analyses[shown.result.name] for shown in fitted]
     has_criteria = any(a.match or a.calipers for a in analyses)
-    is_matched = has_criteria or any(a.design == "matched" for a in analyses)
+    is_matched = has_criteria or any(method_of(a).in_matched_sets for a in analyses)
     has_subgroups = any(a.where for a in analyses) or any(map(descriptions.modifiers, fitted))
     has_cuts = any(variable.cuts for variable in study.variables.values())
     items = [

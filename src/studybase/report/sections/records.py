@@ -8,6 +8,7 @@ from studybase.disclosure.count_columns import CountColumn, Share
 from studybase.disclosure.guard import Count
 from studybase.disclosure.release import Exclusion, Release, Shown
 from studybase.disclosure.tally import EVERYONE, Entry
+from studybase.notes import listed
 from studybase.report.document import (
     Block,
     FlowBox,
@@ -26,7 +27,6 @@ from studybase.report.formatting import (
     analysis_text,
     capital,
     count_text,
-    listed,
     number_text,
     percent_text,
 )

@@ -7,15 +7,10 @@ from collections.abc import Iterator
 from studybase.disclosure.hidden import HiddenEstimate
 from studybase.disclosure.release import Release, Shown
 from studybase.disclosure.tally import EVERYONE
+from studybase.methods.catalog import method_of
+from studybase.notes import listed
 from studybase.report.document import Block, ForestFigure, ForestRow, Heading, Paragraph
-from studybase.report.formatting import (
-    analysis_text,
-    capital,
-    count_text,
-    estimate_text,
-    listed,
-    term_text,
-)
+from studybase.report.formatting import analysis_text, capital, count_text, estimate_text, term_text
 from studybase.report.ratios import Contrast, exposure_contrasts
 from studybase.report.sections import descriptions
 from studybase.study.disclosure import PRESETS, Disclosure
@@ -73,12 +68,12 @@ def summary(release: Release) -> Iterator[Block]:
     if figures := list(_forests(release)):
         yield Heading(text="Main estimates")
         yield from figures
-    methods = {
-        shown.result.method
-        for shown in release.analyses.values()
-        if shown.result.status == "ok" and shown.result.design == "density"
-    }
-    if "full" in methods and methods & {"sample", "replicate"}:
+    methods = [
+        method_of(release.study.analyses[name])
+        for name, shown in release.analyses.items()
+        if shown.result.status == "ok" and not shown.result.biased
+    ]
+    if len({method.draws_controls for method in methods if method.has_risk_sets}) > 1:
         yield Paragraph(
             text="Drawn controls (method 'sample') and whole risk sets (method 'full') estimate "
             "the same ratio only if the model is right. Otherwise they average over people "
@@ -100,7 +95,7 @@ def _opening(release: Release) -> str:
         f"{count_text(column.shares[EVERYONE].people)} {word}"
         for column, word in zip(
             main.columns.values(),
-            ("cases", "possible controls" if analysis.draws_controls else others),
+            ("cases", "possible controls" if method_of(analysis).draws_controls else others),
             strict=False,
         )
         if column.shares[EVERYONE].people.value

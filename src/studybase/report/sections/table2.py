@@ -1,9 +1,11 @@
 """An analysis's part of Table 2: counts, with crude and adjusted ratios."""
 
-from studybase.analysis.result import Estimate, HypothesisTest
+from studybase.analysis.result import Estimate
 from studybase.disclosure.hidden import HiddenEstimate, HiddenTest
 from studybase.disclosure.release import Release, Shown
 from studybase.disclosure.tally import EVERYONE
+from studybase.methods.catalog import method_of
+from studybase.methods.findings import HypothesisTest
 from studybase.report.document import (
     TableBlock,
     group_row,
@@ -30,8 +32,10 @@ from studybase.study.model import Study
 def table2(release: Release, shown: Shown) -> TableBlock:
     study, result = release.study, shown.result
     analysis, found = study.analyses[result.name], ratio_rows(shown)
+    method = method_of(analysis)
+    is_pooled = method.is_table and (bool(analysis.strata) or method.in_matched_sets)
     has_crude = any(each.crude for each in found) and (
-        len(analysis.formula_variables) > 1 or analysis.method == "mantel-haenszel"
+        len(analysis.formula_variables) > 1 or is_pooled
     )
     names = {"cases": "Cases", "controls": capital(descriptions.controls_word(study, analysis))}
     header = [
@@ -80,26 +84,26 @@ def p_cell(found: Estimate | HypothesisTest | None) -> str:
 
 def _footnote(study: Study, shown: Shown, has_crude: bool) -> str:
     analysis = study.analyses[shown.result.name]
+    method = method_of(analysis)
     conditions = descriptions.conditions(
         study, analysis, adjusted="each variable adjusted for the others"
     )
     parts = [BIAS_WARNING] * shown.result.biased
     if conditions:
         parts.append(f"{capital(conditions.removeprefix(', '))}.")
-    if has_crude and analysis.is_table:
+    if has_crude and method.is_table:
         parts.append(f"Crude ratios ignore the {'strata' if analysis.strata else 'matching'}.")
     elif has_crude:
-        kept = "strata" if analysis.strata else "matching"
-        is_kept = (
-            analysis.match or analysis.calipers or analysis.strata or analysis.design == "matched"
-        )
+        has_strata = analysis.strata and method.conditions_on_strata
+        kept = "strata" if has_strata else "matching"
+        is_kept = analysis.match or analysis.calipers or has_strata or method.in_matched_sets
         parts.append(
             "Crude ratios are from the same method with one variable at a time"
             + (f", keeping the {kept}." if is_kept else ".")
         )
-    if analysis.design == "case-cohort":
+    if method.has_subcohort:
         parts.append("The non-cases are those of the subcohort.")
-    if analysis.draws_controls:
+    if method.draws_controls:
         parts.append("The counts are of everyone who could be drawn.")
     if any(":" in each.variable for each in shown.result.estimates if each.kind == "term"):
         parts.append("An interaction's row is a ratio of ratios.")

@@ -1,0 +1,92 @@
+"""Choose an analysis's records, check that its method can serve them, and weight them."""
+
+import pkgutil
+from dataclasses import replace
+
+import polars as pl
+
+from studybase.analysis.describe import level_counts, weight_summaries
+from studybase.analysis.result import AnalysisResult
+from studybase.errors import FitError, StudyError
+from studybase.harmonize.records import CASE, COUNT
+from studybase.methods.catalog import method_of
+from studybase.methods.estimator import Sources
+from studybase.methods.levels import check_levels
+from studybase.methods.validate import idle_keys, stances_on
+from studybase.methods.variance import variance_notes, variance_of
+from studybase.selection import rows as select
+from studybase.selection.columns import SCALE
+from studybase.selection.designs import build_designs
+from studybase.selection.noncase_weights import noncase_weight_notes
+from studybase.selection.risk_sets import until_midnight
+from studybase.selection.sample import Sample
+from studybase.selection.waves import check_waves
+from studybase.study.model import Study
+
+
+def prepared_rows(
+    study: Study, name: str, sources: Sources, result: AnalysisResult
+) -> pl.DataFrame:
+    """Fills in `result` as it goes, so that a failed analysis still shows its records."""
+    analysis = study.analyses[name]
+    method = method_of(analysis)
+    stances, estimator = stances_on(study, analysis), method.estimator
+    result.notes += idle_keys(study, analysis) + variance_notes(study, analysis)
+    sources = select.one_row_a_person(study, sources, method.one_row_for)
+    eligible = select.in_subgroup(study, name, select.eligible(study, sources))
+    eligible = estimator.select(study, analysis, sources, eligible)
+    selection = select.complete(analysis, eligible)
+    rows = selection.rows.with_columns(pl.lit(1.0).alias(SCALE))
+    result.flow = selection.flow
+    result.cases, result.controls = (
+        int(rows[COUNT].filter(group).sum()) for group in (rows[CASE], ~rows[CASE])
+    )
+    # In a cohort's risk sets, cases serve as controls until their own event.
+    cases_are_controls = method.is_timed and not study.represents
+    if not result.cases or not (result.controls or cases_are_controls):
+        raise FitError(
+            f"No {'controls' if result.cases else 'cases'} are left to analyse. See where they "
+            "were excluded in the flow of records, and check 'where', 'include' and 'period'."
+        )
+    if _times_are_dates(study, sources):
+        rows = until_midnight(rows)
+    result.notes += selection.notes + check_waves(study, rows, method.has_risk_sets)
+    if method.has_later_cases(study.represents):
+        result.notes += noncase_weight_notes(study, sources)
+    if method.pools_waves(study):
+        rows = select.over_period(study, rows)
+    for check in dict.fromkeys(stance.check for stance in stances.values() if stance.check):
+        result.notes += pkgutil.resolve_name(check)(study, analysis, eligible.rows, rows)
+    selection = estimator.prepare(study, analysis, sources, replace(selection, rows=rows, notes=[]))
+    result.notes += selection.notes
+    result.flow, rows = selection.flow, selection.rows
+    pooled = select.for_tables(study, rows) if method.has_risk_sets else rows
+    result.counts = level_counts(study, analysis.formula_variables, pooled)
+    result.weights = weight_summaries(rows)
+    if not method.is_table:
+        result.notes += check_levels(study, analysis, rows, cases_are_controls)
+    return rows
+
+
+def sample_of(study: Study, name: str, sources: Sources, rows: pl.DataFrame) -> Sample:
+    """The prepared `rows`, with the designs that they were sampled under."""
+    analysis = study.analyses[name]
+    method = method_of(analysis)
+    people = select.one_row_a_person(study, sources, method.one_row_for)
+    designs = build_designs(study, people, rows, not method.ignores_weights)
+    return Sample(
+        study, name, rows, designs, method.measure_in(study), variance_of(study, analysis)
+    )
+
+
+def _times_are_dates(study: Study, sources: Sources) -> bool:
+    kinds = {kind: name for name, each in sources.items() if (kind := each.summary.time_kind)}
+    for name, source in study.sources.items():
+        if source.covers:
+            kinds.setdefault("date" if source.covers.is_dates else "number", name)
+    if len(kinds) > 1:
+        raise StudyError(
+            f"Times are dates in '{kinds['date']}' and plain numbers in '{kinds['number']}'. "
+            "Give every time, 'covers' and 'period' on one scale."
+        )
+    return "date" in kinds

@@ -1,0 +1,63 @@
+"""The one step that turns any fit's values into ratios, tests, curves and fractions."""
+
+import numpy as np
+import polars as pl
+
+from studybase.analysis.contrasts import curves, ratios_by_modifier
+from studybase.analysis.estimates import estimate_rows, wald_test
+from studybase.analysis.result import Comparison, Findings
+from studybase.formula.matrix import Model
+from studybase.methods.fitted import Fitted, Values
+from studybase.notes import Note
+
+
+def summarize(fitted: Fitted, exposure: str, rows: pl.DataFrame) -> Findings:
+    """`rows` give the typical values at which curves and ratios within levels are worked out."""
+    terms, model = estimate_rows(fitted.terms), fitted.model
+    within, notes = ratios_by_modifier(exposure, rows, model, fitted.terms) if model else ([], [])
+    crude = estimate_rows(fitted.crude) if fitted.crude else terms
+    joint = [
+        test
+        for name, columns in fitted.joint_tests.items()
+        for test in wald_test("wald", name, fitted.terms.take(columns))
+    ]
+    findings = Findings(
+        estimates=terms + [row for each in within + fitted.others for row in estimate_rows(each)],
+        crude=[row for row in crude if row.kind == "term"],
+        tests=joint + fitted.tests,
+        notes=fitted.notes + notes,
+        curves=curves(rows, model, fitted.terms) if model else [],
+        reuse=fitted.reuse,
+        unmatched_cases=fitted.unmatched_cases,
+    )
+    if model and fitted.weighting:
+        _compare_weightings(findings, model, fitted.weighting)
+    return findings
+
+
+def _compare_weightings(findings: Findings, model: Model, both: Values) -> None:
+    size = len(model.labels)
+    rescaled, population = both.take(slice(size)), both.take(slice(size, None))
+    efficiency = (population.variance.std_error / rescaled.variance.std_error) ** 2
+    findings.comparisons = [
+        Comparison(population=row, relative_efficiency=gain)
+        for row, gain in zip(estimate_rows(population), efficiency, strict=True)
+    ]
+    difference = both.combined(rescaled.labels, np.hstack([np.eye(size), -np.eye(size)]))
+    # In a saturated model the two fits are the same, and their difference is only rounding.
+    if (difference.variance.std_error < 1e-6 * rescaled.variance.std_error).all():
+        text = "The rescaled and population-weighted fits coincide, so there is nothing to test."
+        findings.notes.append(Note(text=text))
+        return
+    findings.tests += (overall := wald_test("weighting_difference", "", difference))
+    for term in model.terms:
+        findings.tests += wald_test(
+            "weighting_difference", term.name, difference.take(term.columns)
+        )
+    text = (
+        "Rescaled and population weights estimate the same ratios only if the model is right, so a "
+        "small p-value for their difference points to a missing term or interaction."
+    )
+    if not overall:
+        text += " There are too few PSUs, or the fits are too alike, to test all the terms at once."
+    findings.notes.append(Note(text=text))

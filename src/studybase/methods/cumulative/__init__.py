@@ -1,0 +1,76 @@
+"""The cumulative design: all the period's cases against one set of controls."""
+
+from dataclasses import replace
+
+from studybase.methods.cumulative import words
+from studybase.methods.parts import USES, Stance, every
+from studybase.methods.record import Method
+from studybase.methods.stances import ANY_CONTROLS, SURVEY, UNMATCHED, UNTIMED, VARIANCES
+from studybase.methods.tables import table_methods
+from studybase.methods.words import Words
+from studybase.study.analysis import Measure
+from studybase.study.model import Study
+
+
+def _measure(study: Study) -> Measure:
+    return "risk_ratio" if study.represents == "population" else "odds_ratio"
+
+
+_CONTROLS = {
+    **UNTIMED,
+    **ANY_CONTROLS,
+    "represents: noncases": USES,
+    "represents: population": Stance(
+        "assumes", check="studybase.methods.assumptions:surveyed_at_start"
+    ),
+}
+
+
+def _logistic(name: str, described: Words, fitted_by: str, *needs: str) -> Method:
+    return Method(
+        design="cumulative",
+        name=name,
+        words=described,
+        fitted_by=fitted_by,
+        measure=_measure,
+        parts=UNMATCHED | SURVEY | _CONTROLS | every(USES, *VARIANCES, "attributable", *needs),
+        compares="totals",
+        needs=needs,
+    )
+
+
+SAMPLE_WEIGHTS = _logistic(
+    "sample-weights", words.SAMPLE, "studybase.methods.cumulative.fit:SAMPLE"
+)
+METHODS = (
+    SAMPLE_WEIGHTS,
+    _logistic(
+        "population-weights", words.POPULATION, "studybase.methods.cumulative.fit:POPULATION"
+    ),
+    _logistic("effective-weights", words.EFFECTIVE, "studybase.methods.cumulative.fit:EFFECTIVE"),
+    replace(
+        _logistic("ratio-weights", words.RATIO, "studybase.methods.cumulative.fit:RATIO", "ratio"),
+        has_textbook_variance=False,
+    ),
+    _logistic(
+        "stratified-weights",
+        words.STRATIFIED,
+        "studybase.methods.cumulative.fit:STRATIFIED",
+        "strata",
+    ),
+    replace(
+        _logistic("offset", words.OFFSET, "studybase.methods.cumulative.fit:SAMPLE", "strata"),
+        conditions_on_strata=False,
+    ),
+    replace(
+        _logistic("unweighted", words.UNWEIGHTED, "studybase.methods.cumulative.fit:UNWEIGHTED"),
+        ignores_weights=True,
+    ),
+    *table_methods(
+        "cumulative",
+        words.DESIGN,
+        "studybase.methods.tables.fit:CROSS_PRODUCT",
+        _measure,
+        _CONTROLS,
+    ),
+)

@@ -1,0 +1,200 @@
+"""Logistic regression under each rescaling of the weights (Scott 2006)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from studybase.arrays import Bools, Floats, Ints, count_groups, group_totals, safe_ratio
+from studybase.errors import FitError
+from studybase.estimate.logistic import LogisticModel
+from studybase.estimate.newton import Fit
+from studybase.harmonize.records import CASE, COUNT, WEIGHT
+from studybase.methods.cumulative.strata import (
+    held_by_model,
+    refuse_strata_without_controls,
+    unused_strata,
+)
+from studybase.methods.estimator import Estimator, Sources
+from studybase.methods.fitted import Fitted, Label
+from studybase.methods.regression import Regression, Solver, regress
+from studybase.notes import Note
+from studybase.selection.columns import SCALE, SOURCE, cell_labels, codes, floats
+from studybase.selection.rows import Selection
+from studybase.selection.sample import Sample
+from studybase.selection.waves import wave_shares
+from studybase.study.analysis import Analysis
+from studybase.study.model import Study
+
+MAX_INTERCEPTS = 50  # more than this are fitted but not reported
+
+
+@dataclass(frozen=True)
+class CaseControl:
+    """A study's rows or a simulation's, as a logistic method needs them."""
+
+    weight: Floats  # of one person in each row
+    count: Floats
+    is_case: Bools
+    cell: Ints  # each row's stratum
+    ratio: float | None = None
+    wave: Ints | None = None  # each row's, where the waves' shares of the period differ
+
+    @classmethod
+    def of(
+        cls, study: Study, analysis: Analysis, rows: pl.DataFrame, strata: list[str]
+    ) -> "CaseControl":
+        cell = codes(rows, strata)
+        shares = wave_shares(study)
+        differ = len({shares[name] for name, s in study.sources.items() if s.covers} - {0}) > 1
+        weight, count, is_case = floats(rows, WEIGHT), floats(rows, COUNT), rows[CASE].to_numpy()
+        wave = codes(rows, [SOURCE]) if differ else None
+        return cls(weight, count, is_case, cell, analysis.ratio, wave)
+
+    def totals(self, values: Floats | float) -> Floats:
+        """Over the people of each cell: its controls in column 0, and its cases in column 1."""
+        group, size = 2 * self.cell + self.is_case, 2 * count_groups(self.cell)
+        return group_totals(values * self.count, group, size).reshape(-1, 2)
+
+
+@dataclass(frozen=True)
+class Logistic(Estimator):
+    """With each cell's cases and controls rescaled to their numbers."""
+
+    has_intercept_by_cell: bool = False
+
+    def targets(self, data: CaseControl) -> Floats:
+        """What the weights are scaled to sum to, laid out as `CaseControl.totals`."""
+        return data.totals(1.0)
+
+    def strata(
+        self, study: Study, analysis: Analysis, rows: pl.DataFrame, variables: list[str]
+    ) -> list[str]:
+        """Those within which a model of these variables can have its weights rescaled."""
+        if self.has_intercept_by_cell:
+            return analysis.strata
+        return held_by_model(study, rows, analysis.strata, variables)
+
+    def rescaled(self, data: CaseControl) -> tuple[Floats, Floats]:
+        """Each row's factor on its weight, and the offset that undoes it.
+
+        With that offset, every intercept is on the population's scale.
+        """
+        totals = data.totals(data.weight)
+        has_controls, has_cases = (totals != 0).T
+        if (has_cases & ~has_controls).any():
+            raise FitError("A stratum has cases and no controls.")
+        factors = safe_ratio(self.targets(data), totals) * has_cases[:, None]
+        offset = np.log(np.where(has_cases, safe_ratio(factors[:, 1], factors[:, 0]), 1))
+        return factors[data.cell, data.is_case.astype(int)], offset[data.cell]
+
+    def solver(self, data: CaseControl, intercepts: bool = False) -> Solver:
+        scale, offset = self.rescaled(data)
+        weight = data.weight * scale * data.count
+        mean_case_weight = float(weight @ data.is_case / (data.count @ data.is_case))
+        cell = data.cell if self.has_intercept_by_cell else None
+
+        def solve(x: Floats, names: Sequence[str], factor: Floats, start: Floats | None) -> Fit:
+            model = LogisticModel(x, data.is_case, weight * factor, cell, offset)
+            return model.fit(names, mean_case_weight, start, intercepts)
+
+        return solve
+
+    def prepare(
+        self, study: Study, analysis: Analysis, sources: Sources, selection: Selection
+    ) -> Selection:
+        if strata := self.strata(study, analysis, selection.rows, analysis.formula_variables):
+            refuse_strata_without_controls(strata, selection.rows)
+            selection = selection.keep(pl.col(CASE).any().over(strata), "Stratum has no case")
+        scale, _ = self.rescaled(CaseControl.of(study, analysis, selection.rows, strata))
+        return replace(
+            selection,
+            rows=selection.rows.with_columns(pl.Series(SCALE, scale)),
+            notes=selection.notes + unused_strata(analysis, strata),
+        )
+
+    def fit(self, sample: Sample, drawn: pl.LazyFrame | None) -> Fitted:
+        study, analysis, by_cell = sample.study, sample.analysis, self.has_intercept_by_cell
+        strata = self.strata(study, analysis, sample.rows, analysis.formula_variables)
+        data = CaseControl.of(study, analysis, sample.rows, strata)
+        intercepts = _cell_intercepts(sample, data) if by_cell else [_INTERCEPT]
+
+        def alone(variable: str) -> Solver:
+            kept = self.strata(study, analysis, sample.rows, [variable])
+            return self.solver(replace(data, cell=codes(sample.rows, kept)))
+
+        regression = Regression(
+            self.solver(data, bool(intercepts)),
+            absorbed=analysis.strata if by_cell else (),
+            further=intercepts,
+            counts_cases=True,
+            population=self._population(data),
+            alone=alone,
+        )
+        fitted = regress(sample, regression)
+        fitted.notes[:0] = self._notes(study, bool(intercepts))
+        return fitted
+
+    def _population(self, data: CaseControl) -> Solver | None:
+        if np.allclose(self.rescaled(data)[0], 1, rtol=1e-12, atol=0):
+            return None
+        return PopulationWeights(self.has_intercept_by_cell).solver(data)
+
+    def _notes(self, study: Study, has_intercepts: bool) -> list[Note]:
+        if not has_intercepts:
+            return [Note(text="Each stratum has its own intercept, which is not shown.")]
+        text = "With no weights, the intercept reflects the numbers of cases and controls sampled."
+        return [] if study.is_weighted else [Note(text=text)]
+
+
+class PopulationWeights(Logistic):
+    def targets(self, data: CaseControl) -> Floats:
+        return data.totals(data.weight)
+
+
+class EffectiveWeights(Logistic):
+    def targets(self, data: CaseControl) -> Floats:
+        return safe_ratio(data.totals(data.weight) ** 2, data.totals(data.weight**2))
+
+
+class RatioWeights(Logistic):
+    def targets(self, data: CaseControl) -> Floats:
+        return np.array([[data.ratio, 1.0]])
+
+
+class Unweighted(Logistic):
+    def rescaled(self, data: CaseControl) -> tuple[Floats, Floats]:
+        """Everyone counts alike, except so far as waves stand for unequal stretches of time."""
+        scale, offset = super().rescaled(data)
+        if data.wave is None:
+            return 1 / data.weight, offset
+        waves = replace(data, cell=data.wave)
+        mean = safe_ratio(waves.totals(data.weight), waves.totals(1.0))
+        return scale * mean[data.wave, data.is_case.astype(int)] / data.weight, offset
+
+    def _population(self, data: CaseControl) -> None:
+        return None
+
+    def _notes(self, study: Study, has_intercepts: bool) -> list[Note]:
+        text = "This method ignores the weights, so it is biased if they bear on the model."
+        biased = [Note(text=text, warning=True)] if study.is_weighted else []
+        return biased + super()._notes(study, has_intercepts)
+
+
+SAMPLE, STRATIFIED = Logistic(), Logistic(has_intercept_by_cell=True)
+POPULATION, EFFECTIVE = PopulationWeights(), EffectiveWeights()
+RATIO, UNWEIGHTED = RatioWeights(), Unweighted()
+_INTERCEPT = Label("intercept", scale="plain", kind="other")
+
+
+def _cell_intercepts(sample: Sample, data: CaseControl) -> list[Label]:
+    strata = sample.analysis.strata
+    # A replicate may empty a cell, which has no effect on the slopes but leaves no intercept.
+    if count_groups(data.cell) > MAX_INTERCEPTS or sample.variance == "refit":
+        return []
+    levels, fewest = cell_labels(sample.rows, strata, data.cell), data.totals(1.0).min(axis=1)
+    return [
+        replace(_INTERCEPT, variable=":".join(strata), level=level, smallest_cell=int(people))
+        for level, people in zip(levels, fewest, strict=True)
+    ]

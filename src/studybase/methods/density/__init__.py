@@ -1,0 +1,97 @@
+"""The density design: each case is compared with those at risk at its time."""
+
+from studybase.methods.density import words
+from studybase.methods.parts import UNAFFECTED, USES, Stance, every
+from studybase.methods.record import Method
+from studybase.methods.stances import (
+    CONTROLS,
+    FOLLOW_UP,
+    NEEDS_WHOLE_COHORT,
+    SURVEY,
+    UNMATCHED,
+    VARIANCES,
+)
+from studybase.methods.tables import table_methods
+from studybase.methods.words import Words
+from studybase.study.analysis import Analysis
+from studybase.study.model import Study
+
+
+def _sets_hold_no_case(study: Study, analysis: Analysis) -> bool:
+    has_cohort = any(source.role == "both" for source in study.sources.values())
+    return study.represents == "population" and not has_cohort
+
+
+def _is_timed_cohort(study: Study, analysis: Analysis) -> bool:
+    return any(source.role == "both" and source.time for source in study.sources.values())
+
+
+_RISK_SETS = {
+    **UNMATCHED,
+    **SURVEY,
+    **NEEDS_WHOLE_COHORT,
+    **every(USES, *CONTROLS, *FOLLOW_UP, "origin", *VARIANCES),
+    **every(USES, "match", "calipers", "small_sample", "attributable"),
+}
+_DRAWN = _RISK_SETS | {
+    "controls_per_case": USES,
+    "ties": Stance("idle", "each case has a set of its own, so there are no ties"),
+    "variance: refit": Stance(
+        "forbids",
+        "refit is not offered for drawn sets: a replicate would draw other controls, and that "
+        "noise would pass for the survey's. Use linearized, which also works with replicate "
+        "weights, or method: full.",
+    ),
+}
+_WHOLE = _RISK_SETS | {
+    "controls_per_case": Stance("idle", "it uses everyone in the risk set"),
+    "ties": Stance("idle", "no risk set holds a case", when=_sets_hold_no_case),
+}
+_NO_FOLLOW_UP = (
+    "A density table takes its controls for a sample of person-time, and cannot use follow-up: "
+    "on a cohort it would give an odds ratio and call it a rate ratio. Use method: full."
+)
+_TABLES = {
+    **NEEDS_WHOLE_COHORT,
+    **every(Stance("refuses", _NO_FOLLOW_UP), *FOLLOW_UP),
+    "time": Stance("refuses", _NO_FOLLOW_UP, when=_is_timed_cohort),
+    "origin": UNAFFECTED,
+    "represents: population": USES,
+    "represents: noncases": Stance(
+        "assumes", check="studybase.methods.assumptions:noncases_stand_for_time"
+    ),
+}
+
+
+def _by_risk_sets(
+    name: str, described: Words, fitted_by: str, *, draws: bool = True, biased: bool = False
+) -> Method:
+    return Method(
+        design="density",
+        name=name,
+        words=described,
+        fitted_by=fitted_by,
+        measure="rate_ratio",
+        parts=_DRAWN if draws else _WHOLE,
+        compares="risk sets",
+        is_timed=True,
+        is_of_cohort=True,
+        draws_controls=draws,
+        ignores_weights=biased,
+    )
+
+
+SAMPLE = _by_risk_sets("sample", words.SAMPLE, "studybase.methods.density.fit:SAMPLE")
+FULL = _by_risk_sets("full", words.FULL, "studybase.methods.density.fit:FULL", draws=False)
+METHODS = (
+    SAMPLE,
+    FULL,
+    _by_risk_sets("replicate", words.REPLICATE, "studybase.methods.density.fit:REPLICATE"),
+    _by_risk_sets(
+        "unweighted", words.UNWEIGHTED, "studybase.methods.density.fit:UNWEIGHTED", biased=True
+    ),
+    _by_risk_sets("model", words.MODEL, "studybase.methods.density.fit:MODEL", biased=True),
+    *table_methods(
+        "density", words.DESIGN, "studybase.methods.tables.fit:PERSON_TIME", "rate_ratio", _TABLES
+    ),
+)

@@ -1,0 +1,184 @@
+"""Rate ratios from risk sets, drawn or whole."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from studybase.arrays import Bools, Floats, Ints, safe_ratio
+from studybase.errors import FitError
+from studybase.estimate.cox import fit_cox
+from studybase.estimate.drawn_sets import fit_drawn
+from studybase.estimate.leverage import control_leverage
+from studybase.estimate.newton import Fit
+from studybase.harmonize.records import CASE, COUNT, WEIGHT
+from studybase.methods.catalog import method_of
+from studybase.methods.density.sets import controls_in, reuse_of, sets_table
+from studybase.methods.estimator import Estimator, Sources
+from studybase.methods.fitted import Fitted
+from studybase.methods.regression import Regression, regress
+from studybase.notes import Note
+from studybase.sampling import draw
+from studybase.sampling.draw import Chances
+from studybase.sampling.risk_sets import RiskSets
+from studybase.sampling.uniform import Keys
+from studybase.selection.columns import floats
+from studybase.selection.person_keys import person_keys
+from studybase.selection.risk_sets import risk_sets_of
+from studybase.selection.rows import Selection
+from studybase.selection.sample import Sample
+from studybase.study.analysis import Analysis
+from studybase.study.model import Study
+
+# The share of the controls' total weight that rounding moves.
+DOUBTFUL_ROUNDING, WRONG_ROUNDING = 0.02, 0.1
+
+
+@dataclass(frozen=True)
+class AtRisk:
+    """A study's rows or a simulation's, as a method with risk sets needs them."""
+
+    weight: Floats  # of one person in each row
+    count: Floats
+    risk_sets: RiskSets
+    efron: bool = False
+
+    @classmethod
+    def of(cls, study: Study, analysis: Analysis, rows: pl.DataFrame) -> "AtRisk":
+        later_cases = method_of(analysis).has_later_cases(study.represents)
+        risk_sets = risk_sets_of(study, analysis, rows, later_cases)
+        return cls(floats(rows, WEIGHT), floats(rows, COUNT), risk_sets, analysis.ties == "efron")
+
+
+@dataclass(frozen=True)
+class RiskSetEstimator(Estimator):
+    chances: Callable[[Floats, Floats], Chances] = draw.by_weight  # from weights and counts
+    bias: str = ""
+
+    def controls(self, data: AtRisk, keys: Keys, per_case: int) -> Ints | None:
+        """The drawn rows, as slots by sets; None if every row is used."""
+        return None
+
+    @abstractmethod
+    def regression(
+        self, data: AtRisk, controls: Ints | None, needs_influence: bool = True
+    ) -> Regression: ...
+
+    def fit(self, sample: Sample, drawn: pl.LazyFrame | None) -> Fitted:
+        analysis = sample.analysis
+        data = AtRisk.of(sample.study, analysis, sample.rows)
+        usable = self.chances(data.weight, data.count).weight != 0
+        unmatched = data.risk_sets.sizes(usable) == 0
+        if unmatched.all():
+            raise FitError(
+                "No case has a control in its risk set. Check 'match', 'calipers' and the times."
+            )
+        controls = None if drawn is None else controls_in(drawn, len(data.risk_sets.cases))
+        fitted = regress(sample, replace(self.regression(data, controls), absorbed=analysis.match))
+        fitted.notes[:0] = self._notes(sample, data.risk_sets, usable, unmatched)
+        fitted.unmatched_cases = int(unmatched.sum())
+        if controls is not None:
+            fitted.reuse = reuse_of(controls, analysis.controls_per_case)
+        return fitted
+
+    def _notes(
+        self, sample: Sample, risk_sets: RiskSets, usable: Bools, unmatched: Bools
+    ) -> list[Note]:
+        notes = []
+        if self.bias:
+            notes.append(Note(text=f"{self.bias} It is for comparison only.", warning=True))
+        if sample.analysis.small_sample:
+            text = "The adjusted ratios' variance allows for each control's leverage."
+            notes.append(Note(text=text))
+        counted = {
+            "{} cases have no control in their risk set, and are left out of the fit.": (
+                unmatched.sum()
+            ),
+            "{} people's weights round to zero, so they cannot be drawn.": sample.count @ ~usable,
+        }
+        if sample.study.represents == "noncases":
+            only_cases = (risk_sets.sizes(~sample.is_case) == 0) & ~unmatched
+            counted[
+                "{} cases have only later cases in their risk set, and no survey record. Such "
+                "sets pull the ratio towards 1; match more coarsely."
+            ] = only_cases.sum()
+        return notes + [
+            Note(text=text, counts=[int(n)], warning=True) for text, n in counted.items() if n
+        ]
+
+
+class WholeRiskSets(RiskSetEstimator):
+    def regression(
+        self, data: AtRisk, controls: Ints | None, needs_influence: bool = True
+    ) -> Regression:
+        weight = data.weight * data.count
+
+        def solver(x: Floats, names: Sequence[str], factor: Floats, start: Floats | None) -> Fit:
+            return fit_cox(x, names, weight * factor, data.risk_sets, data.efron, start)
+
+        def leverage(x: Floats, fit: Fit) -> Floats:
+            return safe_ratio(control_leverage(x, weight, data.risk_sets, fit), data.count)
+
+        return Regression(solver, leverage=leverage)
+
+
+class DrawnSets(RiskSetEstimator):
+    def controls(self, data: AtRisk, keys: Keys, per_case: int) -> Ints:
+        chance = self.chances(data.weight, data.count)
+        return draw.draw_controls(data.risk_sets, chance, keys, per_case)
+
+    def draw(self, study: Study, name: str, rows: pl.DataFrame) -> pl.DataFrame:
+        analysis = study.analyses[name]
+        data, keys = (
+            AtRisk.of(study, analysis, rows),
+            person_keys(rows.filter(CASE), study.seed, name),
+        )
+        controls = self.controls(data, keys, analysis.controls_per_case)
+        return sets_table(study, rows, data.risk_sets.cases, controls)
+
+    def regression(
+        self, data: AtRisk, controls: Ints | None, needs_influence: bool = True
+    ) -> Regression:
+        assert controls is not None
+        weight, sets = data.weight * data.count, data.risk_sets
+        drawn = controls, self.chances(data.weight, data.count)
+
+        def solver(x: Floats, names: Sequence[str], factor: Floats, start: Floats | None) -> Fit:
+            return fit_drawn(x, names, weight * factor, sets, *drawn, start, needs_influence)
+
+        def leverage(x: Floats, fit: Fit) -> Floats:
+            return safe_ratio(control_leverage(x, weight, sets, fit, drawn), data.count)
+
+        return Regression(solver, leverage=leverage)
+
+
+class RoundedSets(DrawnSets):
+    def prepare(
+        self, study: Study, analysis: Analysis, sources: Sources, selection: Selection
+    ) -> Selection:
+        controls = selection.rows.filter(~pl.col(CASE))
+        weight, count = floats(controls, WEIGHT), floats(controls, COUNT)
+        moved = np.abs(np.round(weight) - weight) @ count
+        text = (
+            "The weights are too small to round to whole people without changing the controls "
+            "that they stand for. Use method: sample, or give the survey's 'total'."
+        )
+        if moved > WRONG_ROUNDING * (weight @ count):
+            raise FitError(text)
+        if moved > DOUBTFUL_ROUNDING * (weight @ count):
+            return replace(selection, notes=[*selection.notes, Note(text=text, warning=True)])
+        return selection
+
+
+SAMPLE = DrawnSets()
+FULL = WholeRiskSets()
+REPLICATE = RoundedSets(draw.by_rounded_weight)
+UNWEIGHTED = DrawnSets(
+    draw.equally, "This method ignores the survey's weights and is known to be biased."
+)
+MODEL = DrawnSets(
+    draw.equally_with_offset,
+    "This method puts the weights into the model and is known to be badly biased.",
+)

@@ -1,0 +1,38 @@
+"""What the analysis asks of every method."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+
+import polars as pl
+
+from studybase.harmonize.records import Harmonized
+from studybase.methods.fitted import Fitted
+from studybase.selection.rows import Selection
+from studybase.selection.sample import Sample
+from studybase.study.analysis import Analysis
+from studybase.study.model import Study
+
+Sources = Mapping[str, Harmonized]
+
+
+class Estimator(ABC):
+    """The steps, in order. Most methods need only `fit`."""
+
+    def select(
+        self, study: Study, analysis: Analysis, sources: Sources, selection: Selection
+    ) -> Selection:
+        """Narrow the eligible records, before those with missing values are left out."""
+        return selection
+
+    def prepare(
+        self, study: Study, analysis: Analysis, sources: Sources, selection: Selection
+    ) -> Selection:
+        """Drop the complete records that cannot be compared, and rescale the weights."""
+        return selection
+
+    def draw(self, study: Study, name: str, rows: pl.DataFrame) -> pl.DataFrame:
+        """The table of who was drawn, for a method whose record says that it draws."""
+        raise NotImplementedError
+
+    @abstractmethod
+    def fit(self, sample: Sample, drawn: pl.LazyFrame | None) -> Fitted: ...

@@ -1,0 +1,174 @@
+"""Family studies: logistic regression with a random intercept, allowing for ascertainment."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+from scipy import special
+
+from studybase.arrays import Floats, representatives
+from studybase.errors import FitError, StudyError
+from studybase.estimate.ascertainment import Sampling
+from studybase.estimate.family import Families, FamilyFit, fit_semiparametric, fit_weighted
+from studybase.estimate.newton import Fit
+from studybase.harmonize.records import PROBAND, WEIGHT
+from studybase.methods.estimator import Estimator, Sources
+from studybase.methods.findings import HypothesisTest
+from studybase.methods.fitted import Fitted, Label, Limits
+from studybase.methods.matched.sets import refuse_split_units, varies_within
+from studybase.methods.regression import Regression, regress
+from studybase.notes import Note
+from studybase.selection.columns import codes, floats
+from studybase.selection.rows import Selection
+from studybase.selection.sample import Sample
+from studybase.selection.units import CASE_FAMILY, SAMPLED, UNIT, has_probands, usable_families
+from studybase.study.analysis import Analysis
+from studybase.study.model import Study
+
+INTERCEPT = Label("intercept", scale="plain", kind="other")
+SIGMA = Label("sigma", scale="spread", kind="other")
+
+
+@dataclass(frozen=True)
+class RandomIntercept(Estimator):
+    is_weighted: bool  # or else semiparametric
+
+    def prepare(
+        self, study: Study, analysis: Analysis, sources: Sources, selection: Selection
+    ) -> Selection:
+        return usable_families(study, sources, selection)
+
+    def fit(self, sample: Sample, drawn: pl.LazyFrame | None) -> Fitted:
+        rows, by_proband = sample.rows, has_probands(sample.study)
+        group, everyone = codes(rows, [UNIT]), np.ones(rows.height, dtype=bool)
+        decides = rows[PROBAND].fill_null(False).to_numpy() if by_proband else everyone
+        families, first = Families(group, sample.is_case, decides), representatives(group)
+        sampling = _sampling(sample.study, rows[first])
+        _refuse_the_inestimable(sample, families, sampling, self.is_weighted)
+        fits: list[FamilyFit] = []
+
+        def solver(x: Floats, names: Sequence[str], factor: Floats, start: Floats | None) -> Fit:
+            if not self.is_weighted:
+                fit = fit_semiparametric(x, names, families, sampling)
+            elif sampling.totals is None:
+                fit = fit_weighted(x, names, families, (sample.weight * factor)[first])
+            else:
+                fit = fit_weighted(x, names, families, sampling)
+            if not fits:
+                fits.append(fit)
+            return fit
+
+        # Fractions need a fair sample of cases, and probands' relatives are not one.
+        fair = replace(sample, rows=rows.with_columns(pl.col(WEIGHT) * pl.Series(decides)))
+        regression = Regression(solver, further=[INTERCEPT, SIGMA], is_likelihood=False)
+        with np.errstate(invalid="ignore"):  # a level at which no proband is a case has no fraction
+            fitted = regress(fair, regression)
+        _report_sigma(sample, fits[0], fitted)
+        fitted.notes[:0] = _description(sampling, by_proband)
+        return fitted
+
+
+SEMIPARAMETRIC, WEIGHTED = RandomIntercept(is_weighted=False), RandomIntercept(is_weighted=True)
+
+
+def _sampling(study: Study, families: pl.DataFrame) -> Sampling:
+    stratum = families[CASE_FAMILY].to_numpy().astype(np.int64)
+    sampled = np.zeros(2)
+    sampled[stratum] = floats(families, SAMPLED)
+    given = {name: source.totals for name, source in study.sources.items() if source.totals}
+    if not given:
+        return Sampling(stratum, sampled, None)
+    name, totals = next(iter(given.items()))
+    several = sum(source.role == "both" for source in study.sources.values()) > 1
+    if any(other != totals for other in given.values()) or (several and len(given) > 1):
+        raise StudyError(
+            "'totals' counts the one population that all families were sampled from, at one rate "
+            "for case families and one for control families. Give it in one source only."
+        )
+    if totals.control < sampled[0] or totals.case < sampled[1]:
+        raise StudyError(
+            f"sources.{name}.totals is below the number of families sampled. Give the population's "
+            "numbers of case and of control families, the sampled ones included.",
+            f"The sample has {sampled[1]:.0f} case and {sampled[0]:.0f} control families.",
+        )
+    if not sampled.all():
+        raise FitError(
+            f"sources.{name}.totals needs both case and control families among those analysed, "
+            "and there is only one kind. Leave 'totals' out, or check 'proband'."
+        )
+    return Sampling(stratum, sampled, np.array([totals.control, totals.case], dtype=float))
+
+
+def _refuse_the_inestimable(
+    sample: Sample, families: Families, sampling: Sampling, is_weighted: bool
+) -> None:
+    has_weights, has_totals = sample.study.is_weighted, sampling.totals is not None
+    if len(sampling.stratum) == sample.rows.height:
+        raise FitError(
+            "Every family has one analysed member, so the variation between families cannot be "
+            "estimated. Check the 'family' column, or use the cumulative design."
+        )
+    if is_weighted and has_weights == has_totals:
+        raise StudyError(
+            "method: weighted needs either the source's 'totals', the population's numbers of case "
+            "and control families, or a survey weight for each family, and not both. With neither, "
+            "use method: semiparametric."
+        )
+    if sample.variance == "refit" and not has_weights:
+        raise StudyError(
+            "variance: refit is offered for families only with survey weights: a jackknife would "
+            "ignore that they were sampled by outcome. Use variance: linearized."
+        )
+    if varies_within(families.group, sample.weight):
+        raise StudyError(
+            "Weights differ within a family. Give all its members the family's weight."
+        )
+    refuse_split_units(sample, families.group, np.ones(sample.rows.height, dtype=bool), "family")
+
+
+def _description(sampling: Sampling, by_proband: bool) -> list[Note]:
+    rule = "the proband's outcome" if by_proband else "whether any member is a case"
+    text = (
+        f"The {{}} case and {{}} control families are taken as sampled on {rule}. Ratios compare "
+        "people with the same family intercept, and sigma is the standard deviation of those "
+        "intercepts on the log-odds scale."
+    )
+    notes = [Note(text=text, counts=sampling.analysed[::-1].astype(int).tolist())]
+    if sampling.totals is not None and (sampling.sampled > sampling.analysed).any():
+        text = (
+            "'totals' is taken to count the population behind all {} case and {} control families "
+            "in the data, and the fit allows for those that this analysis leaves out."
+        )
+        notes.append(Note(text=text, counts=sampling.sampled[::-1].astype(int).tolist()))
+    return notes
+
+
+def _report_sigma(sample: Sample, fit: FamilyFit, fitted: Fitted) -> None:
+    """Near zero its estimate is far from normal, so a likelihood gives its interval and test."""
+    sigma = float(fit.coefficients[-1])
+    if not sigma:
+        text = (
+            "Sigma is estimated at its boundary of 0, where it has no standard error. That does "
+            "not show that families are alike, and the other intervals take sigma as known."
+        )
+        fitted.notes.append(Note(text=text, warning=True))
+    if sample.variance != "model" or not fit.profile:
+        return
+    (low, high), statistic = fit.profile.interval(), fit.profile.against_zero
+    [own] = [each for each in fitted.others if SIGMA in each.labels]
+    own.limits[SIGMA] = Limits(sigma, low, high, None)
+    # Under the null, half of all samples give a sigma of exactly 0.
+    p_value = special.chdtrc(1, statistic) / 2 if statistic else 1.0
+    fitted.tests.append(
+        HypothesisTest(
+            quantity="likelihood_ratio",
+            variable="sigma",
+            statistic=statistic,
+            df=1,
+            p_value=p_value,
+        )
+    )
+    if high == np.inf:
+        text = "These families set no upper limit on sigma, so all the intervals are doubtful."
+        fitted.notes.append(Note(text=text, warning=True))

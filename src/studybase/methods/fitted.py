@@ -1,0 +1,75 @@
+"""What every fit returns: labelled values and their joint variance, not rows of a table."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from studybase.arrays import Floats, Ints
+from studybase.formula.matrix import Model
+from studybase.methods.findings import HypothesisTest, Kind, Reuse
+from studybase.notes import Note
+from studybase.survey.variance import Variance
+
+# The scale on which a value is about normal. log: of a ratio. log remainder: log(1 - fraction).
+# spread: a standard deviation, whose interval is built on its square.
+Scale = Literal["log", "plain", "log remainder", "spread"]
+
+
+@dataclass(frozen=True)
+class Label:
+    """What one value estimates."""
+
+    quantity: str
+    variable: str = ""
+    level: str = ""
+    scale: Scale = "log"
+    kind: Kind = "term"
+    # The smallest number of cases or of controls behind it, where the tables do not show that.
+    smallest_cell: int | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True)
+class Limits:
+    """An exact or likelihood interval, on the reported scale. It holds for one data set only."""
+
+    estimate: float
+    low: float
+    high: float
+    p_value: float | None
+
+
+@dataclass(frozen=True)
+class Values:
+    """k values that were estimated together. One that a zero cell spoils is infinite or NaN."""
+
+    labels: list[Label]
+    values: Floats  # (k,), each on its label's scale
+    variance: Variance  # (k, k)
+    naive: Variance | None = None  # the textbook variance, where `variance` is another
+    limits: dict[Label, Limits] = field(default_factory=dict)  # in place of Wald's
+
+    def take(self, chosen: Ints | slice) -> "Values":
+        labels = [self.labels[index] for index in np.arange(len(self.labels))[chosen]]
+        naive = self.naive.take(chosen) if self.naive else None
+        return Values(labels, self.values[chosen], self.variance.take(chosen), naive, self.limits)
+
+    def combined(self, labels: Sequence[Label], contrasts: Floats) -> "Values":
+        """Linear combinations: `contrasts` has a row for each of `labels`, and k columns."""
+        return Values(list(labels), contrasts @ self.values, self.variance.of(contrasts))
+
+
+@dataclass
+class Fitted:
+    terms: Values  # the log ratios: one for each column of `model`, or each exposed level
+    influence: Floats | None  # (rows, terms), weighted, from which their design variance comes
+    model: Model | None = None  # None for a table
+    others: list[Values] = field(default_factory=list)  # intercepts, strata's ratios, fractions
+    crude: Values | None = None  # None where the terms are crude already
+    weighting: Values | None = None  # the terms, and then the same under population weights
+    joint_tests: dict[str, Ints] = field(default_factory=dict)  # terms to test together, by name
+    tests: list[HypothesisTest] = field(default_factory=list)  # that the values cannot give
+    notes: list[Note] = field(default_factory=list)
+    reuse: Reuse | None = None
+    unmatched_cases: int = 0  # analysed cases left out of the fit for want of a control

@@ -1,0 +1,139 @@
+"""Attributable fractions: overall, by level and among the exposed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from studybase.arrays import Bools, Floats
+from studybase.errors import FitError
+from studybase.estimate.attributable import log_unattributed
+from studybase.formula.matrix import Model
+from studybase.harmonize.records import WEIGHT
+from studybase.methods.assumptions import COMMON_OUTCOME
+from studybase.methods.fitted import Label
+from studybase.notes import Note
+from studybase.selection.columns import floats
+from studybase.selection.sample import Sample
+
+
+@dataclass(frozen=True)
+class Fraction:
+    """Its masks are over the cases in a regression, and over the levels in a table."""
+
+    label: Label
+    removed: Bools  # whose exposure is taken away
+    among: Bools  # whom it is a fraction of
+
+
+def fractions_of(variable: str, groups: dict[str, Bools]) -> list[Fraction]:
+    """`groups` marks the exposed at each level, and under "" all the exposed."""
+    return [
+        Fraction(
+            Label(quantity, variable, level, "log remainder", "fraction"),
+            group,
+            group | of_everyone,
+        )
+        for quantity, of_everyone in (
+            ("attributable_fraction", True),
+            ("attributable_fraction_exposed", False),
+        )
+        for level, group in groups.items()
+    ]
+
+
+class Fractions:
+    """Those that a regression is asked for."""
+
+    def __init__(self, sample: Sample, model: Model) -> None:
+        self.cases = np.flatnonzero(sample.is_case)
+        # The population's cases, whatever rescaling the regression used.
+        self.weight = (floats(sample.rows, WEIGHT) * sample.count)[self.cases]
+        self.notes: list[Note] = []
+        self._wanted: list[tuple[Fraction, Floats]] = []
+        for variable in dict.fromkeys(sample.analysis.attributable):
+            self._add(variable, sample.rows, sample.rows.filter(sample.is_case), model)
+
+    @property
+    def labels(self) -> list[Label]:
+        return [each.label for each, _ in self._wanted]
+
+    def evaluate(self, beta: Floats, influence: Floats, factor: Floats) -> tuple[Floats, Floats]:
+        """log(1 - fraction) for each, and the rows' influence."""
+        weight, size = self.weight * factor[self.cases], len(self._wanted)
+        logs, columns = np.empty(size), np.empty((len(influence), size))
+        for index, (each, excess) in enumerate(self._wanted):
+            logs[index], columns[:, index] = log_unattributed(
+                excess, beta, influence, self.cases, weight, each.removed, each.among
+            )
+        return logs, columns
+
+    def _add(self, variable: str, rows: pl.DataFrame, cases: pl.DataFrame, model: Model) -> None:
+        factor = model.factors.get(variable)
+        if factor and factor.is_categorical:
+            reference, *levels = factor.labels
+            excess = model.matrix(cases) - model.matrix(_set(cases, variable, reference))
+            groups = {"": (cases[variable] != reference).to_numpy()}
+            groups |= {level: (cases[variable] == level).to_numpy() for level in levels}
+        else:
+            excess = model.matrix(cases) - self._unexposed(variable, rows, cases, model)
+            groups = {"": np.asarray(excess.any(axis=1))}
+        if not groups[""].any():
+            raise FitError(
+                f"No case is exposed to '{variable}', so it has no attributable fraction."
+            )
+        self._wanted += [(each, excess) for each in fractions_of(variable, groups)]
+
+    def _unexposed(
+        self, variable: str, rows: pl.DataFrame, cases: pl.DataFrame, model: Model
+    ) -> Floats:
+        """The cases' terms with a number at its reference: where its terms are 0, or else at 0."""
+        own = {name: each for name, each in model.factors.items() if variable in each.variables}
+        plain = [name for name, f in own.items() if not f.is_basis and len(f.variables) == 1]
+        distinct = rows.select(pl.col(variable).unique())
+        values = np.column_stack(
+            [np.ones((distinct.height, 0)), *(own[name].columns(distinct) for name in plain)]
+        )
+        crosses_zero = len(plain) == 1 and values.min() <= 0 <= values.max()
+        is_reached = len(plain) == len(own) and (crosses_zero or (values == 0).all(axis=1).any())
+        text = f"The fraction for '{variable}' compares each case with itself"
+        if is_reached and plain != [variable]:
+            self.notes.append(Note(text=f"{text} where {' and '.join(plain)} is 0, or false."))
+            return model.matrix(cases, zeroed=plain)
+        for name, column in zip(plain, values.T, strict=True):
+            is_indicator = name != variable and np.isin(column, (0, 1)).all()
+            if is_indicator and own[name].columns(_set(distinct.head(1), variable, 0.0)).any():
+                raise FitError(
+                    f"The terms in '{variable}' have no common reference, so it is unclear who is "
+                    f"unexposed: {name} is true at 0. Give its fraction a variable with levels."
+                )
+        if not distinct[variable].is_in([0.0, 1.0]).all():
+            numbers = floats(distinct, variable)
+            outside = not numbers.min() <= 0 <= numbers.max()
+            text += f" at {variable} = 0."
+            text += " That is outside the data; shift it, or give it levels." * outside
+            self.notes.append(Note(text=text, warning=outside))
+        return model.matrix(_set(cases, variable, 0.0))
+
+
+def _set(rows: pl.DataFrame, variable: str, value: str | float) -> pl.DataFrame:
+    return rows.with_columns(pl.lit(value, rows.schema[variable]).alias(variable))
+
+
+def fraction_notes(sample: Sample) -> list[Note]:
+    """What a fraction from an odds ratio assumes, and a warning where the data belie it."""
+    if not sample.analysis.attributable or sample.measure != "odds_ratio":
+        return []
+    text = "An attributable fraction from an odds ratio assumes that the outcome is rare."
+    notes = [Note(text=text)]
+    # Only weighted controls tell how common the outcome is; others were sampled on it.
+    sources = sample.study.sources.values()
+    if all(source.is_weighted for source in sources if source.role != "cases"):
+        weight = floats(sample.rows, WEIGHT) * sample.count
+        if weight @ sample.is_case > COMMON_OUTCOME * weight.sum():
+            text = (
+                f"The outcome is not rare: by the weights, over {COMMON_OUTCOME:.0%} of the "
+                "population are cases. The odds ratio then overstates the attributable fraction."
+            )
+            notes.append(Note(text=text, warning=True))
+    return notes

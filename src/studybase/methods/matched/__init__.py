@@ -1,0 +1,36 @@
+"""Sets that were matched before the data were collected."""
+
+from dataclasses import replace
+
+from studybase.methods.matched import words
+from studybase.methods.parts import UNAFFECTED, USES, Stance, every
+from studybase.methods.record import Method
+from studybase.methods.stances import ANY_CONTROLS, CONTROLS, FOLLOW_UP, SURVEY, VARIANCES
+
+_CONDITIONAL = Method(
+    design="matched",
+    name="conditional",
+    words=words.CONDITIONAL,
+    fitted_by="studybase.methods.matched.fit:CONDITIONAL",
+    measure="odds_ratio",
+    parts={
+        **SURVEY,
+        **ANY_CONTROLS,
+        **every(USES, "case", "count", "set", "covers", *VARIANCES, "attributable"),
+        # Whatever chose a set's members, the comparison is within the set.
+        **every(UNAFFECTED, *CONTROLS, "time", *FOLLOW_UP, "origin", "proband", "totals"),
+        "family": Stance("assumes", check="studybase.methods.assumptions:families_are_sets"),
+    },
+    compares="matched sets",
+    needs_of_sources=("set",),
+)
+METHODS = (
+    _CONDITIONAL,
+    replace(
+        _CONDITIONAL,
+        name="mantel-haenszel",
+        words=words.POOLED,
+        fitted_by="studybase.methods.matched.fit:POOLED",
+        is_table=True,
+    ),
+)

@@ -1,0 +1,89 @@
+"""The record of a method: all that the rest of studybase may know about it."""
+
+import pkgutil
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+from studybase.methods.parts import USES, Stance, Stances
+from studybase.methods.words import Words
+from studybase.study.analysis import Analysis, Measure
+from studybase.study.model import Study
+from studybase.study.source import SubcohortDraw
+
+if TYPE_CHECKING:
+    from studybase.methods.estimator import Estimator
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    design: str
+    name: str
+    words: Words
+    fitted_by: str  # its Estimator, as "module:name"; loaded only by the jobs that need it
+    measure: Measure | Callable[[Study], Measure]  # the ratio that it estimates
+    parts: Stances  # what it does with each part of a study; it cannot serve any other
+    # What a case is set against: the risk set at its time, the group's totals, and so on.
+    compares: Literal["risk sets", "totals", "matched sets", "families", "subcohort"]
+    needs: tuple[str, ...] = ()  # keys of the analysis
+    needs_of_sources: tuple[str, ...] = ()  # keys of every source
+    is_table: bool = False  # of the exposure alone, as against a regression
+    is_timed: bool = False  # whether the cases' times enter the fit
+    is_of_cohort: bool = False  # whether those who are not cases may be all of a cohort's
+    draws_controls: bool = False
+    ignores_weights: bool = False  # and so is known to be biased
+    has_textbook_variance: bool = True  # that is right for unweighted, independent people
+    conditions_on_strata: bool = True  # whether its ratios compare people within a stratum
+
+    def __str__(self) -> str:
+        return f"{self.design} '{self.name}'"
+
+    @property
+    def estimator(self) -> "Estimator":
+        return pkgutil.resolve_name(self.fitted_by)
+
+    @property
+    def has_risk_sets(self) -> bool:
+        return self.compares == "risk sets"
+
+    @property
+    def in_matched_sets(self) -> bool:
+        return self.compares == "matched sets"
+
+    @property
+    def has_subcohort(self) -> bool:
+        return self.compares == "subcohort"
+
+    @property
+    def one_row_for(self) -> Literal["nobody", "cases", "everyone"]:
+        """Whose counted rows must be repeated, as each case needs a risk set of its own."""
+        if self.compares == "totals":
+            return "nobody"
+        return "cases" if self.has_risk_sets else "everyone"
+
+    def stance(self, part: str, study: Study, analysis: Analysis) -> Stance | None:
+        """None for a part that the method has not declared."""
+        stance = self.parts.get(part)
+        return USES if stance and stance.when and not stance.when(study, analysis) else stance
+
+    def measure_in(self, study: Study) -> Measure:
+        return self.measure(study) if callable(self.measure) else self.measure
+
+    def draws(self, study: Study) -> bool:
+        """Whether it draws controls or a subcohort before it is fitted."""
+        drawn = any(isinstance(s.subcohort, SubcohortDraw) for s in study.sources.values())
+        return self.draws_controls or (self.has_subcohort and drawn)
+
+    def is_biased(self, study: Study) -> bool:
+        return self.ignores_weights and (self.has_risk_sets or study.is_weighted)
+
+    def has_later_cases(self, represents: str | None) -> bool:
+        """Whether its risk sets hold the later cases beside a survey's non-cases.
+
+        Drawn without weights, they would swamp the survey.
+        """
+        return self.has_risk_sets and represents == "noncases" and not self.ignores_weights
+
+    def pools_waves(self, study: Study) -> bool:
+        """Whether waves are weighted by their shares of the period."""
+        return self.compares == "totals" or (study.is_weighted and not self.has_risk_sets)

@@ -1,0 +1,177 @@
+"""What every regression returns, whichever solver fits it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from studybase.arrays import Floats, Ints
+from studybase.errors import FitError
+from studybase.estimate.newton import Fit, Maximum
+from studybase.formula.matrix import Model, build_model
+from studybase.methods.findings import HypothesisTest
+from studybase.methods.fitted import Fitted, Label, Values
+from studybase.methods.fractions import Fractions, fraction_notes
+from studybase.selection.sample import Sample
+from studybase.survey.design import linearized
+from studybase.survey.small_sample import raised_to_deletion
+from studybase.survey.variance import Variance
+
+# From the terms, their names, factors on the sample's weights and perhaps starting slopes.
+Solver = Callable[[Floats, Sequence[str], Floats, Floats | None], Fit]
+
+
+@dataclass(frozen=True)
+class Regression:
+    solver: Solver
+    absorbed: Sequence[str] = ()  # variables whose own effects matching or strata account for
+    further: Sequence[Label] = ()  # what the coefficients after the slopes are
+    counts_cases: bool = False  # whether those rise with the number of cases, as intercepts do
+    population: Solver | None = None  # the population-weighted fit, to stand beside a rescaled one
+    alone: Callable[[str], Solver] | None = None  # for a variable's crude ratio, if not `solver`
+    leverage: Callable[[Floats, Fit], Floats] | None = None  # for the small-sample correction
+    is_likelihood: bool = True  # whether likelihood-ratio and score tests hold without weights
+
+
+def regress(sample: Sample, regression: Regression) -> Fitted:
+    if fixed := {sample.analysis.exposure, *sample.analysis.attributable} & {*regression.absorbed}:
+        raise FitError(
+            f"'{min(fixed)}' is collinear with the matching or the strata, so it has no ratio of "
+            "its own. Put the exposure first in the formula, and do not match on it."
+        )
+    model = build_model(sample.analysis.formula, sample.rows, regression.absorbed)
+    x = model.matrix(sample.rows)
+    fitted = _adjusted(sample, regression, model, x)
+    if len(model.variables) > 1:
+        fitted.crude = _crude(sample, regression, model, x, fitted.terms)
+    return fitted
+
+
+def _adjusted(sample: Sample, regression: Regression, model: Model, x: Floats) -> Fitted:
+    fit = regression.solver(x, model.names, np.ones(len(x)), None)
+    fractions, terms = Fractions(sample, model), _term_labels(sample, model)
+    labels = [*terms, *regression.further, *fractions.labels, *terms * bool(regression.population)]
+    size, solved = len(terms), len(fit.coefficients)
+    joint, influence = _jointly(sample, regression, labels, model, x, fit, fractions)
+    textbook = Variance.textbook(fit.model_covariance)
+    by_model = sample.variance == "model"
+    own = Values(labels[:solved], fit.coefficients, textbook) if by_model else joint
+    of_fractions = slice(solved, solved + len(fractions.labels))
+    fitted = Fitted(
+        replace(own.take(slice(size)), naive=None if by_model else textbook.take(slice(size))),
+        influence[:, :size],
+        model,
+        others=[own.take(slice(size, solved)), joint.take(of_fractions)],
+        joint_tests=_joint_tests(model),
+        notes=fractions.notes + fraction_notes(sample),
+    )
+    if by_model and regression.is_likelihood and (sample.weight == sample.count).all():
+        fitted.tests = _likelihood_tests(fit.maximum)
+    if regression.population:
+        fitted.weighting = joint.take(np.r_[:size, of_fractions.stop : len(labels)])
+    return fitted
+
+
+def _term_labels(sample: Sample, model: Model) -> list[Label]:
+    return [
+        Label(sample.measure, term.name, level, kind="basis" if term.is_basis else "term")
+        for term in model.terms
+        for level in term.levels
+    ]
+
+
+def _jointly(
+    sample: Sample,
+    regression: Regression,
+    labels: list[Label],
+    model: Model,
+    x: Floats,
+    fit: Fit,
+    fractions: Fractions,
+) -> tuple[Values, Floats]:
+    """The coefficients, the fractions and the population-weighted slopes, and their influence."""
+    size = x.shape[1]
+    start = fit.coefficients[:size]
+
+    def blocks(main: Fit, factor: Floats) -> list[tuple[Floats, Floats]]:
+        found = [(main.coefficients, main.influence)]
+        if fractions.labels:
+            found.append(
+                fractions.evaluate(main.coefficients[:size], main.influence[:, :size], factor)
+            )
+        if regression.population:
+            beside = regression.population(x, model.names, factor, None)
+            found.append((beside.coefficients[:size], beside.influence[:, :size]))
+        return found
+
+    def refit(factor: Floats) -> Floats:
+        again = regression.solver(x, model.names, factor, start)
+        return np.concatenate([values for values, _ in blocks(again, factor)])
+
+    parts, influences = zip(*blocks(fit, np.ones(len(x))), strict=True)
+    values = np.concatenate(parts)
+    influence = np.hstack(influences) if len(parts) > 1 else fit.influence
+    if sample.variance == "model" and len(parts) == 1:
+        return Values(labels, values, Variance.textbook(fit.model_covariance)), influence
+    if sample.analysis.small_sample and regression.leverage:
+        influence = raised_to_deletion(influence, regression.leverage(x, fit))
+    counted = np.zeros(len(values), dtype=bool)
+    counted[size : len(fit.coefficients)] = regression.counts_cases
+    variance = sample.design_variance(values, influence, refit, counted)
+    return Values(labels, values, variance), influence
+
+
+def _joint_tests(model: Model) -> dict[str, Ints]:
+    """The whole model, and each term that is more than a slope."""
+    return {"": np.arange(len(model.labels))} | {
+        term.name: term.columns
+        for term in model.terms
+        if len(term.factors) > 1 or term.is_basis or term.factors[0].is_categorical
+    }
+
+
+def _likelihood_tests(maximum: Maximum) -> list[HypothesisTest]:
+    null, df = maximum.at_start, len(maximum.coefficients)
+    statistics = {
+        "likelihood_ratio": max(0.0, 2 * (maximum.log_likelihood - null.value)),
+        "score": float(null.score @ np.linalg.solve(null.information, null.score)),
+    }
+    return [
+        HypothesisTest(quantity=name, statistic=value, df=df, p_value=special.chdtrc(df, value))
+        for name, value in statistics.items()
+    ]
+
+
+def _crude(
+    sample: Sample, regression: Regression, model: Model, x: Floats, terms: Values
+) -> Values:
+    """Each variable's own terms, fitted without the other variables."""
+    by_model = sample.variance == "model"
+    kept: list[int] = []
+    logs, variances = [], []
+    # Side by side, so that replicate weights are read once for all the fits.
+    influence = np.empty((0 if by_model else len(x), x.shape[1]), order="F")
+    for name in model.variables:
+        columns = [c for term in model.own_terms(name) if not term.is_basis for c in term.columns]
+        if not columns:
+            continue
+        solver = regression.alone(name) if regression.alone else regression.solver
+        own = slice(len(columns))
+        try:
+            fit = solver(x.take(columns, axis=1), [name] * len(columns), np.ones(len(x)), None)
+        except FitError:
+            continue
+        if not by_model:
+            influence[:, len(kept) : len(kept) + len(columns)] = fit.influence[:, own]
+        kept += columns
+        logs += list(fit.coefficients[own])
+        variances += list(np.diag(fit.model_covariance)[own])
+    if not kept:
+        return terms.take(slice(0))
+    variance = (
+        Variance.textbook(np.diag(variances))
+        if by_model
+        else linearized(sample.designs, np.ascontiguousarray(influence[:, : len(kept)]))
+    )
+    return Values([terms.labels[column] for column in kept], np.array(logs), variance)

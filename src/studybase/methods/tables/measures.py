@@ -1,0 +1,100 @@
+"""A table's measures as labelled values, with exact limits where asked for or a cell is zero."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from studybase.arrays import Floats
+from studybase.estimate.cells import TableStatistic, fourfold
+from studybase.estimate.exact import exact_ratio, one_sided_ratio
+from studybase.estimate.mantel_haenszel import cross_product, risk_difference, risk_ratio
+from studybase.methods.fitted import Label, Limits, Values
+from studybase.methods.tables.tabulation import Tabulation
+from studybase.selection.columns import cell_labels
+
+MEASURES = {
+    "cross_product": cross_product,
+    "risk_ratio": risk_ratio,
+    "risk_difference": risk_difference,
+}
+MAX_STRATA = 200  # more than this are pooled but not listed
+BLOCK_VALUES = 10_000_000
+
+
+def level_labels(table: Tabulation, quantity: str) -> list[Label]:
+    """One for each exposed level."""
+    exposure = table.sample.analysis.exposure
+    return [
+        Label(quantity, exposure, level, "plain" if quantity == "risk_difference" else "log")
+        for level in table.levels[1:]
+    ]
+
+
+def exact_limits(
+    table: Tabulation, tables: Floats, name: str, labels: list[Label], values: Floats
+) -> dict[Label, Limits]:
+    """Of the measure `name` on `tables`, whose `values` are by exposed level."""
+    if name != "cross_product" or not table.allows_exact:
+        return {}
+    interval, cells = table.sample.analysis.interval, np.stack(fourfold(tables), axis=-1)
+    found = {}
+    for index, (label, value) in enumerate(zip(labels, values, strict=True)):
+        if np.isinf(value):
+            found[label] = one_sided_ratio(cells[:, index], interval == "mid-p")
+        elif interval != "woolf" and not np.isnan(value):
+            found[label] = exact_ratio(cells[0, index], interval == "mid-p")
+    return {label: Limits(e.estimate, e.low, e.high, e.p_value) for label, e in found.items()}
+
+
+def crude_ratios(table: Tabulation, name: str) -> Values:
+    """From the one table that ignores the strata or sets."""
+    table = table.collapsed()
+    pooled, labels = MEASURES[name](table.tables), level_labels(table, table.sample.measure)
+    limits = exact_limits(table, table.tables, name, labels, pooled.values)
+    return Values(labels, pooled.values, table.variance(pooled), limits=limits)
+
+
+def stratum_ratios(table: Tabulation, name: str) -> list[Values]:
+    """The design's ratio in each stratum, as many strata at a time as memory allows."""
+    sample, strata = table.sample, len(table.tables)
+    if table.sets or strata > MAX_STRATA:
+        return []
+    overall = level_labels(table, sample.measure)
+    variable = f"{sample.analysis.exposure}|{':'.join(sample.analysis.strata)}"
+    cells = cell_labels(sample.rows, sample.analysis.strata, table.cells.stratum)
+    smallest = np.min(fourfold(table.people), axis=0)
+    width = max(1, BLOCK_VALUES // (sample.rows.height * len(overall)))
+    blocks = []
+    for start in range(0, strata, width):
+        block = range(start, min(start + width, strata))
+        apart = _apart(table.tables, name, block)
+        labels: list[Label] = []
+        limits: dict[Label, Limits] = {}
+        for stratum, values in zip(block, np.split(apart.values, len(block)), strict=True):
+            own = [
+                replace(
+                    label,
+                    variable=variable,
+                    level=f"{label.level}|{cells[stratum]}",
+                    kind="within",
+                    smallest_cell=int(fewest),
+                )
+                for label, fewest in zip(overall, smallest[stratum], strict=True)
+            ]
+            labels += own
+            limits |= exact_limits(table, table.tables[[stratum]], name, own, values)
+        blocks.append(Values(labels, apart.values, table.variance(apart), limits=limits))
+    return blocks
+
+
+def _apart(tables: Floats, name: str, strata: range) -> TableStatistic:
+    parts = [MEASURES[name](tables[[stratum]]) for stratum in strata]
+    gradient = np.zeros((len(parts), len(parts[0].values), *tables.shape))
+    for index, (stratum, part) in enumerate(zip(strata, parts, strict=True)):
+        gradient[index, :, stratum] = part.gradient[:, 0]
+    return TableStatistic(
+        np.concatenate([part.values for part in parts]),
+        gradient.reshape(-1, *tables.shape),
+        block_diag(*(part.model_covariance for part in parts)),
+    )

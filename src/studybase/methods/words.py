@@ -1,0 +1,36 @@
+"""How a method is described. Files of this name stay out of the digest that decides refits."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from studybase.notes import listed
+from studybase.study.analysis import Analysis
+from studybase.study.model import Study
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A fitted analysis, as its methods paragraph needs it."""
+
+    study: Study
+    analysis: Analysis
+    measures: str  # such as "rate ratios"
+    by_model: bool  # whether its variance is the textbook one
+    has_later_cases: bool
+    cite: Callable[[str], str]  # from a key of the report's references to its number
+
+    def labels(self, names: list[str]) -> str:
+        return listed(map(self.study.label, names))
+
+    @property
+    def ties(self) -> str:
+        return f"{self.analysis.ties.capitalize()}'s method for ties"
+
+
+@dataclass(frozen=True)
+class Words:
+    design: str  # such as "density design"
+    title: str  # such as "whole risk sets"
+    paragraph: Callable[[Subject], str]  # what was done, for a methods section
+    fraction_source: str = "bruzzi"  # the reference for its attributable fractions
+    states_variance: bool = False  # whether the paragraph describes the textbook variance too
