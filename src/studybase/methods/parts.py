@@ -61,7 +61,8 @@ def analysis_parts(analysis: Analysis) -> list[str]:
 
 def keys_at_default(analysis: Analysis) -> list[str]:
     """Keys that are written out with the value that they would have had anyway."""
-    written = analysis.model_fields_set - READ_EARLIER[Analysis] - set(analysis_parts(analysis))
+    changed = {part.partition(":")[0] for part in analysis_parts(analysis)}
+    written = analysis.model_fields_set - READ_EARLIER[Analysis] - changed
     return sorted(key for key in written if getattr(analysis, key))
 
 
