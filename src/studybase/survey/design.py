@@ -42,14 +42,19 @@ class Design:
             influence = self.calibration.residuals(influence, rows)
             rows = np.arange(len(influence))
         covariance = self.units.covariance(influence, rows)
-        if counted is not None and self.has_every_case and isinstance(self.units, Clusters):
-            # Centring held the number of cases fixed. This puts its Poisson variance back.
-            total = influence.sum(axis=0) * counted
-            covariance += np.outer(total, total) / self.units.sizes.sum()
-        return self._component(covariance)
+        return self._component(covariance + self._of_count(influence, counted))
 
-    def refitted(self, values: Floats, refit: Refit, size: int) -> Component:
-        """`refit` gives `values` again when the `size` analysed weights are multiplied."""
+    def _of_count(self, influence: Floats, counted: Bools | None) -> Floats | float:
+        """The Poisson variance of the number of cases, which centring or a jackknife fixes."""
+        if counted is None or not (self.has_every_case and isinstance(self.units, Clusters)):
+            return 0.0
+        total = influence.sum(axis=0) * counted
+        return np.outer(total, total) / self.units.sizes.sum()
+
+    def refitted(
+        self, values: Floats, refit: Refit, influence: Floats, counted: Bools | None = None
+    ) -> Component:
+        """`refit` gives `values` again when the analysed weights are multiplied."""
         if self.units.replicate_count > MAX_REFITS:
             raise FitError(
                 f"variance: refit would solve again for each PSU of '{self.name}', which has more "
@@ -57,7 +62,7 @@ class Design:
             )
         covariance = np.zeros((len(values), len(values)))
         for number, (factor, coefficient) in enumerate(self.units.replicates(), start=1):
-            factors = np.ones(size)
+            factors = np.ones(len(influence))
             try:
                 restored = self.calibration.restore(factor) if self.calibration else factor
                 factors[self.analysed] = restored[self.rows]
@@ -70,7 +75,7 @@ class Design:
                     "Or use variance: linearized."
                 ) from None
             covariance += coefficient * np.outer(deviation, deviation)
-        return self._component(covariance)
+        return self._component(covariance + self._of_count(influence[self.analysed], counted))
 
     def _component(self, covariance: Floats) -> Component:
         df = self.units.degrees_of_freedom(self.rows)
@@ -101,7 +106,7 @@ def refitted(
         [
             design.linearized(influence, counted)
             if design.is_registry and len(designs) > 1
-            else design.refitted(values, refit, len(influence))
+            else design.refitted(values, refit, influence, counted)
             for design in designs
         ]
     )
