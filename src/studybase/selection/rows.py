@@ -8,6 +8,7 @@ import polars as pl
 
 from studybase.errors import StudyError
 from studybase.harmonize import records as col
+from studybase.harmonize.people import same_table
 from studybase.harmonize.records import Harmonized, Step
 from studybase.notes import Note
 from studybase.selection.columns import PUBLISHED, ROW, SOURCE, TO_ONE_SIZE
@@ -127,8 +128,9 @@ def one_row_a_person(
     expanded = dict(sources)
     if who == "nobody":
         return expanded
-    copies = pl.when(pl.col(col.CASE) | (who == "everyone")).then(col.COUNT).otherwise(1)
     for key in (key for key, source in study.sources.items() if source.count):
+        everyone = who == "everyone" or _must_pair_off(study, sources, key)
+        copies = pl.when(pl.col(col.CASE) | everyone).then(col.COUNT).otherwise(1)
         records = sources[key].records.with_columns(_copies=copies).filter(pl.col("_copies") > 0)
         if records.select(pl.col("_copies").sum()).collect().item() > MAX_PEOPLE:
             raise StudyError(
@@ -144,3 +146,17 @@ def one_row_a_person(
         )
         expanded[key] = replace(sources[key], records=people)
     return expanded
+
+
+def _must_pair_off(study: Study, sources: Mapping[str, Harmonized], name: str) -> bool:
+    """Whether a file's people are counted over several sources, whose rows must then stay alike."""
+    source, survey = study.sources[name], study.sources[name].survey
+    if not (survey and (survey.fpc or survey.calibrate or survey.total or survey.trim)):
+        return False
+    return any(
+        other.survey
+        and other.count == source.count
+        and other.role != source.role
+        and same_table(study, sources[name], sources[key])
+        for key, other in study.sources.items()
+    )
