@@ -16,6 +16,7 @@ from studybase.methods.validate import idle_keys, stances_on
 from studybase.methods.variance import variance_notes, variance_of
 from studybase.selection import rows as select
 from studybase.selection.columns import SCALE
+from studybase.selection.design_doubts import parted_families, totals_over_other_waves
 from studybase.selection.designs import build_designs
 from studybase.selection.noncase_weights import noncase_weight_notes
 from studybase.selection.risk_sets import until_midnight
@@ -51,6 +52,9 @@ def prepared_rows(
     if _times_are_dates(study, sources):
         rows = until_midnight(rows)
     result.notes += selection.notes + check_waves(study, rows, method.has_risk_sets)
+    result.notes += totals_over_other_waves(study, sources)
+    if method.compares != "families":
+        result.notes += parted_families(study, sources)
     if method.has_later_cases(study.represents):
         result.notes += noncase_weight_notes(study, sources)
     if method.pools_waves(study):

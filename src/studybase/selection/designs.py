@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from studybase.arrays import Bools, Floats, Ints, representatives
 from studybase.errors import StudyError
@@ -14,6 +15,8 @@ from studybase.harmonize.people import counted_once, person_numbers
 from studybase.harmonize.records import Harmonized
 from studybase.harmonize.samples import independent_samples
 from studybase.selection.columns import ROW, SOURCE, codes, floats
+from studybase.selection.wave_rows import in_wave
+from studybase.selection.waves import waves_of
 from studybase.selection.weights import Wave, adjusted_waves, declared_margins
 from studybase.study.model import Study
 from studybase.study.source import Source
@@ -25,6 +28,7 @@ from studybase.survey.replicates import ReplicateWeights
 
 UNIT = "_unit"
 PERSON = "_person"  # the same number for one person's records in several sources
+ALONE = "_alone"  # in no set or family, so that each person whom the row counts is a PSU
 
 
 def build_designs(
@@ -44,7 +48,7 @@ def build_designs(
             own = [wave for wave in waves if next(iter(wave.weights)) in names]
             design = _survey(study, {name: sources[name] for name in names}, rows, analysed, own)
         else:
-            units = _clusters(names[0], rows[analysed].pipe(_with_units, study), Survey())
+            units = _clusters(names[0], _with_units(rows[analysed], study), Survey())
             design = Design(names[0], units, analysed, np.arange(len(analysed)))
         if any(_is_survey(study.sources[name]) for name in names):
             design = replace(design, is_survey=True)
@@ -70,10 +74,26 @@ def _is_survey(source: Source) -> bool:
 def _with_units(rows: pl.DataFrame, study: Study) -> pl.DataFrame:
     if col.PSU in rows.columns:
         return rows.with_columns(pl.col(col.PSU).alias(UNIT))
-    for column in (col.FAMILY, col.SET):
-        if column in rows.columns and rows[column].null_count() < rows.height:
-            return rows.with_columns(set_key(study, column).alias(UNIT))
-    return rows
+    given = [c for c in (col.FAMILY, col.SET) if c in rows.columns and rows[c].count()]
+    if not given:
+        return rows
+    if rows.group_by(SOURCE).agg(pl.col(given[0]).count())[given[0]].min():
+        return rows.with_columns(set_key(study, given[0]).alias(UNIT))
+    return _linked(rows, rows.select(set_key(study, column).alias(column) for column in given))
+
+
+def _linked(rows: pl.DataFrame, groups: pl.DataFrame) -> pl.DataFrame:
+    """Where only some sources give the `groups`, a PSU is all the records that any of them link."""
+    keys = groups.with_columns(rows[PERSON]) if PERSON in rows.columns else groups
+    position = np.arange(rows.height)
+    links = sparse.eye_array(rows.height, format="csr")
+    for key in keys:
+        group = codes(keys, [key.name])
+        first = np.where(key.is_null().to_numpy(), position, representatives(group)[group])
+        links += sparse.csr_array((np.ones(rows.height), (position, first)), shape=links.shape)
+    linked = rows.with_columns(pl.Series(UNIT, connected_components(links, directed=False)[1]))
+    ungrouped = groups.select(pl.all_horizontal(pl.all().is_null())).to_series()
+    return linked.with_columns(ungrouped.alias(ALONE)).with_columns(pl.col(ALONE).all().over(UNIT))
 
 
 def _survey(
@@ -93,14 +113,17 @@ def _survey(
         .collect()
         for name, frame in records.items()
     ]
-    whole = _with_units(pl.concat(frames, how="diagonal"), study)
+    whole = pl.concat(frames, how="diagonal")
     if len(sources) > 1 and not survey.replicates:
         whole = whole.with_columns(pl.Series(PERSON, person_numbers(study, sources)))
+    whole = _with_units(whole, study)
     # An excluded record with no stratum or PSU cannot be placed in the design.
     keys = [key for key in (col.STRATUM, UNIT) if key in whole.columns and not survey.replicates]
     placed = np.ones(whole.height, dtype=bool)
     for key in keys:
         placed &= whole[key].is_not_null().to_numpy()
+    if survey.fpc and not survey.replicates:
+        placed &= _in_own_waves(study, sources)
     first_row = np.searchsorted(_source_numbers(whole), _source_numbers(rows)[analysed])
     positions = (np.cumsum(placed) - 1)[first_row + rows[ROW].to_numpy()[analysed]]
     units = (
@@ -113,6 +136,16 @@ def _survey(
         # One row for each person, however many sources hold them.
         positions, units = units.psu[positions], replace(units, psu=np.arange(len(units.stratum)))
     return Design(survey.name or first, units, analysed, positions, calibration)
+
+
+def _in_own_waves(study: Study, sources: dict[str, Harmonized]) -> Bools:
+    """The file's other waves are no part of a wave's sampling fraction."""
+    inside = []
+    for name, found in sources.items():
+        own = in_wave(study, sources, name) if len(waves_of(study)) == 1 else None
+        height = found.records.select(pl.len()).collect().item()
+        inside.append(np.ones(height, dtype=bool) if own is None else own)
+    return np.concatenate(inside)
 
 
 def _source_numbers(rows: pl.DataFrame) -> Ints:
@@ -136,6 +169,10 @@ def _clusters(name: str, rows: pl.DataFrame, survey: Survey) -> Clusters:
     stratum = codes(rows, strata)
     if UNIT in rows.columns:
         clusters = Clusters.nested(stratum, codes(rows, [*strata, UNIT]))
+        if ALONE in rows.columns:
+            alone = rows[ALONE].to_numpy()
+            count = floats(rows, col.COUNT)[alone]
+            clusters.copies[clusters.psu[alone]] = np.maximum(count, 1e-300)
     else:
         person = codes(rows, [*strata, PERSON]) if PERSON in rows.columns else np.arange(len(rows))
         clusters = Clusters.nested(stratum, person)

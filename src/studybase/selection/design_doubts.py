@@ -1,0 +1,86 @@
+"""Warnings of designs that the study file leaves open to two readings."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping
+
+import polars as pl
+
+from studybase.harmonize import records as col
+from studybase.harmonize.people import same_table
+from studybase.harmonize.records import Harmonized
+from studybase.harmonize.samples import independent_samples
+from studybase.notes import Note
+from studybase.selection.wave_rows import CONDITIONS, in_wave
+from studybase.study.model import Study
+from studybase.study.sql_tokens import names_in
+
+WAVE_NAMES = re.compile(r"(survey|srvy|svy)?_?(wave|cycle|round|year|yr)|sddsrvyr")
+NEAR = math.log(1.1)  # published weights this near to a total were meant to add up to it
+
+
+def totals_over_other_waves(study: Study, sources: Mapping[str, Harmonized]) -> Iterator[Note]:
+    """Where `where` seems to choose a wave, but is read as a subgroup of the declared totals."""
+    for name, source in study.sources.items():
+        survey = source.survey
+        if not (survey and source.where):
+            continue
+        margins = list(survey.calibrate.totals.values()) if survey.calibrate else []
+        total = survey.total or (margins and sum(margins[0].values()))
+        inside = in_wave(study, sources, name) if total else None
+        if not total or inside is None or not inside.all():
+            continue
+        if any(same_table(study, sources[name], sources[key]) for key in set(sources) - {name}):
+            continue  # the other source may hold the rest
+        weight = pl.col(col.WEIGHT) * pl.col(col.COUNT)
+        chosen = weight.filter(pl.all_horizontal(CONDITIONS))
+        sums = sources[name].records.select(whole=weight.sum(), part=chosen.sum())
+        whole, part = sums.collect().row(0)
+        if not 0 < part < whole * (1 - 1e-9):
+            continue
+        names_wave = any(WAVE_NAMES.fullmatch(word.casefold()) for word in names_in(source.where))
+        if names_wave or abs(math.log(part / total)) < NEAR < abs(math.log(whole / total)):
+            text = (
+                f"The totals of source '{name}' are shared among all the file's rows, including "
+                "those that 'where' leaves out. If they are the totals of the chosen rows alone, "
+                "the weights are wrong: put those rows in a file of their own, or choose them by "
+                "the year of 'covers', as in 'year = 2013'."
+            )
+            yield Note(text=text, warning=True)
+
+
+def parted_families(study: Study, sources: Mapping[str, Harmonized]) -> Iterator[Note]:
+    """Where one family's members lie in parts that the variance takes as independent."""
+    declared = [name for name, source in study.sources.items() if source.family]
+    if not declared:
+        return
+    samples = {name: each[0] for each in independent_samples(study, sources) for name in each}
+    frames = []
+    for name in declared:
+        source = study.sources[name]
+        # Different files that each hold cases and controls number their own families.
+        alike = (key for key in declared if same_table(study, sources[key], sources[name]))
+        owner = next(alike, name) if source.role == "both" else ""
+        by_replicates = source.survey and source.survey.replicates
+        part = name if owner and not (source.survey and source.survey.psu) else samples[name]
+        frames.append(
+            sources[name]
+            .records.filter(col.ELIGIBLE)
+            .select(
+                col.FAMILY,
+                pl.selectors.by_name(
+                    [] if by_replicates else [col.STRATUM, col.PSU], require_all=False
+                ),
+                owner=pl.lit(owner),
+                part=pl.lit(samples[name] if by_replicates else part),
+            )
+        )
+    parts = pl.concat(frames, how="diagonal").unique().collect()
+    if parts.select("owner", col.FAMILY).is_duplicated().any():
+        text = (
+            "Some families have members in several strata, PSUs or sources, which the variance "
+            "takes as independent, so its intervals may be too narrow. Keep each family in one of "
+            "them. If these are different families with the same code, give each its own, as in "
+            "psu || '-' || family."
+        )
+        yield Note(text=text, warning=True)
