@@ -118,3 +118,24 @@ def test_refits_leave_the_number_of_related_cases_random():
         for variance in ("refit", "linearized")
     )
     assert found == pytest.approx(expected, rel=0.03)
+
+
+def test_waves_in_one_file_each_have_their_own_sampling_fraction():
+    cases = CASES | {"time": "year"}
+    waves = {
+        year: SURVEY | {"covers": {"start": year, "end": year}, "survey": WEIGHT | {"fpc": "300"}}
+        for year in (2013, 2014)
+    }
+    # Alike waves have one mean, so pooling them changes nothing but n / (n - 1).
+    first = PEOPLE.filter(year=2013)
+    people = pl.concat([first, first.with_columns(pl.col("year") + 1)])
+    errors = []
+    for in_one_file in (True, False):
+        sources, data = {"cases": cases}, {"cases": REGISTRY}
+        for year, wave in waves.items():
+            sources[f"y{year}"] = wave | ({"where": f"year = {year}"} if in_one_file else {})
+            data[f"y{year}"] = people if in_one_file else people.filter(year=year)
+        period = {"start": 2013, "end": 2014}
+        study = {"variables": {"x": {}}, "period": period, "sources": sources}
+        errors.append(error(fitted(study, data, design="cumulative", formula="x")))
+    assert errors[0] == pytest.approx(errors[1], rel=2e-3)

@@ -15,8 +15,7 @@ from studybase.harmonize.people import counted_once, person_numbers
 from studybase.harmonize.records import Harmonized
 from studybase.harmonize.samples import independent_samples
 from studybase.selection.columns import ROW, SOURCE, codes, floats
-from studybase.selection.wave_rows import in_wave
-from studybase.selection.waves import waves_of
+from studybase.selection.fpc import WAVE, in_own_waves, sampling_fractions
 from studybase.selection.weights import Wave, adjusted_waves, declared_margins
 from studybase.study.model import Study
 from studybase.study.source import Source
@@ -46,7 +45,7 @@ def build_designs(
             continue
         if any(study.sources[name].survey for name in names):
             own = [wave for wave in waves if next(iter(wave.weights)) in names]
-            design = _survey(study, {name: sources[name] for name in names}, rows, analysed, own)
+            design = _survey(study, sources, names, rows, analysed, own)
         else:
             units = _clusters(names[0], _with_units(rows[analysed], study), Survey())
             design = Design(names[0], units, analysed, np.arange(len(analysed)))
@@ -98,11 +97,13 @@ def _linked(rows: pl.DataFrame, groups: pl.DataFrame) -> pl.DataFrame:
 
 def _survey(
     study: Study,
-    sources: dict[str, Harmonized],
+    every_source: Mapping[str, Harmonized],
+    names: list[str],
     rows: pl.DataFrame,
     analysed: Ints,
     waves: list[Wave],
 ) -> Design:
+    sources = {name: every_source[name] for name in names}
     records = {name: found.records for name, found in sources.items()}
     first, survey = next((n, s) for n in records if (s := study.sources[n].survey))
     wanted = [col.WEIGHT, col.COUNT, col.STRATUM, col.PSU, col.FPC, col.SET, col.FAMILY]
@@ -123,7 +124,12 @@ def _survey(
     for key in keys:
         placed &= whole[key].is_not_null().to_numpy()
     if survey.fpc and not survey.replicates:
-        placed &= _in_own_waves(study, sources)
+        placed &= in_own_waves(study, every_source, names)
+        if not survey.name:  # a name says that the waves were drawn as one sample
+            spans = {name: str(study.sources[name].covers) for name in sources}
+            whole = whole.with_columns(
+                pl.col(SOURCE).cast(pl.String).replace_strict(spans).alias(WAVE)
+            )
     first_row = np.searchsorted(_source_numbers(whole), _source_numbers(rows)[analysed])
     positions = (np.cumsum(placed) - 1)[first_row + rows[ROW].to_numpy()[analysed]]
     units = (
@@ -136,16 +142,6 @@ def _survey(
         # One row for each person, however many sources hold them.
         positions, units = units.psu[positions], replace(units, psu=np.arange(len(units.stratum)))
     return Design(survey.name or first, units, analysed, positions, calibration)
-
-
-def _in_own_waves(study: Study, sources: dict[str, Harmonized]) -> Bools:
-    """The file's other waves are no part of a wave's sampling fraction."""
-    inside = []
-    for name, found in sources.items():
-        own = in_wave(study, sources, name) if len(waves_of(study)) == 1 else None
-        height = found.records.select(pl.len()).collect().item()
-        inside.append(np.ones(height, dtype=bool) if own is None else own)
-    return np.concatenate(inside)
 
 
 def _source_numbers(rows: pl.DataFrame) -> Ints:
@@ -177,7 +173,7 @@ def _clusters(name: str, rows: pl.DataFrame, survey: Survey) -> Clusters:
         person = codes(rows, [*strata, PERSON]) if PERSON in rows.columns else np.arange(len(rows))
         clusters = Clusters.nested(stratum, person)
         clusters.copies[person] = np.maximum(floats(rows, col.COUNT), 1e-300)
-    fraction = _fractions(name, rows, stratum, clusters.sizes) if survey.fpc else clusters.fraction
+    fraction = sampling_fractions(name, rows, clusters) if survey.fpc else clusters.fraction
     clusters = replace(clusters, fraction=fraction, lonely=survey.lonely_psu)
     if strata and survey.lonely_psu == "fail" and clusters.is_lonely.any():
         lonely = rows[col.STRATUM][representatives(stratum)[clusters.is_lonely]].to_list()
@@ -188,23 +184,6 @@ def _clusters(name: str, rows: pl.DataFrame, survey: Survey) -> Clusters:
             f"Strata with one PSU: {', '.join(lonely[:10])}.",
         )
     return clusters
-
-
-def _fractions(name: str, rows: pl.DataFrame, stratum: Ints, sizes: Floats) -> Floats:
-    """As in R, `fpc` is a stratum's number of PSUs, or its sampling fraction if none exceeds 1."""
-    value = floats(rows, col.FPC)
-    fpc = np.full(len(sizes), np.nan)
-    fpc[stratum[~np.isnan(value)]] = value[~np.isnan(value)]
-    place = f"sources.{name}.survey.fpc"
-    if (np.abs(value - fpc[stratum]) > 1e-9 * np.abs(value)).any():
-        raise StudyError(f"{place} varies within a stratum. Give one value for each stratum.")
-    fraction = sizes / np.maximum(fpc, 1e-300) if np.nanmax(fpc, initial=0) > 1 else fpc
-    if (fraction > 1).any() or (fraction < 0).any():
-        raise StudyError(
-            f"{place} is below the number of PSUs sampled in some stratum. Give every stratum's "
-            "number of PSUs in the population, or every stratum's sampling fraction."
-        )
-    return np.nan_to_num(fraction)
 
 
 def _calibration(
