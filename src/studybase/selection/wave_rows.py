@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from studybase.arrays import Bools
-from studybase.harmonize.records import FILE_ROW, IN_YEARS, MEETS, WEIGHT, Harmonized
+from studybase.harmonize.records import FILE_ROW, IN_YEARS, MEETS, Harmonized
 from studybase.selection.waves import waves_of
 from studybase.study.model import Study
 
@@ -37,24 +37,10 @@ def in_wave(study: Study, sources: Mapping[str, Harmonized], name: str) -> Bools
     return inside
 
 
-def are_parts_of_one_wave(study: Study, sources: Mapping[str, Harmonized], *names: str) -> bool:
-    """Whether two sources hold the same rows of one file, and choose different people from them."""
-    found = []
-    for name in names:
-        rows = _where_columns(sources[name])
-        if rows is None:
-            return False
-        in_file_order = np.argsort(rows[FILE_ROW].to_numpy())
-        weight = rows[WEIGHT].to_numpy() * np.asarray(in_wave(study, sources, name))
-        found.append((weight[in_file_order], _chosen(rows)))
-    (weight, chosen), (other_weight, other_chosen) = found
-    return np.array_equal(weight, other_weight) and not (chosen & other_chosen).any()
-
-
 def _where_columns(source: Harmonized) -> pl.DataFrame | None:
     if IN_YEARS not in source.records.collect_schema():
         return None
-    return source.records.select(FILE_ROW, IN_YEARS, WEIGHT, CONDITIONS).collect()
+    return source.records.select(FILE_ROW, IN_YEARS, CONDITIONS).collect()
 
 
 def _chosen(rows: pl.DataFrame) -> Bools:

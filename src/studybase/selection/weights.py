@@ -15,7 +15,7 @@ from studybase.harmonize.people import counted_once
 from studybase.harmonize.records import COUNT, ELIGIBLE, WEIGHT, Harmonized
 from studybase.notes import Note
 from studybase.selection.columns import cell_labels, codes, floats
-from studybase.selection.wave_rows import are_parts_of_one_wave, in_wave
+from studybase.selection.wave_rows import in_wave
 from studybase.study.model import Study
 from studybase.study.survey import Calibrate, Survey, Trim
 from studybase.survey.calibration import indicators, rake, side_by_side
@@ -39,14 +39,7 @@ def adjusted_waves(study: Study, sources: Mapping[str, Harmonized]) -> list[Wave
         survey = source.survey or Survey()
         adjustments = survey.model_dump_json(include={"total", "trim", "calibrate"})
         together[survey.name or (name,), source.covers, adjustments].append(name)
-    groups = []
-    for first, *others in together.values():
-        # Subgroups of one file each hold the whole wave, which together they would count twice.
-        if others and all(are_parts_of_one_wave(study, sources, first, name) for name in others):
-            groups += [[name] for name in (first, *others)]
-        else:
-            groups.append([first, *others])
-    return [_adjust(study, sources, names) for names in groups]
+    return [_adjust(study, sources, names) for names in together.values()]
 
 
 def _own_wave(study: Study, sources: Mapping[str, Harmonized], name: str) -> pl.LazyFrame:
