@@ -142,8 +142,7 @@ def _entry_of(
     labels = labels_of(distinct, _TRUTH_LABELS if is_truth else raw.description.labels)
     by_label = _positions(labels, entries)
     # R saves a factor of 0 and 1 as the codes 1 and 2; there only the labels fit every value.
-    codes, words = match_key(distinct), match_key(labels)
-    is_crossed = by_code.has_nulls() and (words.is_in(codes.implode()) & (words != codes)).any()
+    is_crossed = by_code.has_nulls() and _look_like_other_codes(labels, distinct)
     if is_crossed and not by_label.has_nulls():
         by_code = by_label
     elif is_crossed and (by_code != by_label).any():
@@ -157,16 +156,23 @@ def _entry_of(
     return values.replace_strict(distinct, positions, default=None, return_dtype=pl.UInt32)
 
 
+def _look_like_other_codes(labels: pl.Series, values: pl.Series) -> bool:
+    codes, words = match_key(values), match_key(labels)
+    return (words.is_in(codes.implode()) & (words != codes)).any()
+
+
 def _positions(values: pl.Series, entries: Mapping[str, str | None]) -> pl.Series:
     """By the exact text; or else by its key, unless entries that differ share that."""
     exact = {code: position for position, code in enumerate(entries)}
+    found = as_text(values).replace_strict(exact, default=None, return_dtype=pl.UInt32)
+    if found.null_count() == values.null_count():
+        return found
     alike: dict[str, list[str]] = {}
     for key, code in zip(keys_of(entries), entries, strict=True):
         alike.setdefault(key, []).append(code)
     near = {
         k: exact[codes[0]] for k, codes in alike.items() if len({*map(entries.get, codes)}) == 1
     }
-    found = as_text(values).replace_strict(exact, default=None, return_dtype=pl.UInt32)
     if not near:
         return found
     return found.fill_null(

@@ -105,6 +105,8 @@ def keys_of(texts: Iterable[str]) -> list[str]:
 
 def labels_of(values: pl.Series, labels: dict[str, str]) -> pl.Series:
     """Each value's label; null where it has none."""
+    if not labels:
+        return pl.repeat(None, len(values), dtype=pl.String, eager=True)
     by_key = dict(zip(keys_of(labels), labels.values(), strict=True))
 
     def look_up(distinct: pl.Series) -> pl.Series:
@@ -112,8 +114,6 @@ def labels_of(values: pl.Series, labels: dict[str, str]) -> pl.Series:
         near = match_key(distinct).replace_strict(by_key, default=None, return_dtype=pl.String)
         return exact.fill_null(near)
 
-    if not labels:
-        return pl.repeat(None, len(values), dtype=pl.String, eager=True)
     return per_value(values, look_up)
 
 

@@ -17,7 +17,8 @@ SCALE = "_scale"  # the method's factor on WEIGHT
 def floats(rows: pl.DataFrame, name: str, missing: float = np.nan) -> Floats:
     if name not in rows.columns:
         return np.full(rows.height, missing)
-    return rows[name].cast(pl.Float64).fill_null(missing).to_numpy()
+    values = rows[name].cast(pl.Float64)
+    return (values.fill_null(missing) if values.has_nulls() else values).to_numpy()
 
 
 def codes(rows: pl.DataFrame, names: Sequence[str]) -> Ints:
