@@ -6,6 +6,8 @@ All that is known of a method here comes from its record.
 from dataclasses import dataclass
 from math import isclose, log, sqrt
 
+from threadpoolctl import threadpool_limits
+
 from studybase.analysis.run import analyse
 from studybase.api import harmonized
 from studybase.errors import StudyError
@@ -100,9 +102,10 @@ def outcome(method, telling):
 def outcomes_of(method, tellings):
     """By telling. One that retells what the method has already declined is passed over."""
     found = {}
-    for telling in tellings:
-        if not telling.same_as or isinstance(found.get(telling.same_as), Answer):
-            found[telling] = outcome(method, telling)
+    with threadpool_limits(1, user_api="blas"):  # as in the workflow
+        for telling in tellings:
+            if not telling.same_as or isinstance(found.get(telling.same_as), Answer):
+                found[telling] = outcome(method, telling)
     return found
 
 
