@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from studybase.analysis.result import AnalysisResult
 from studybase.disclosure.changes import Changes, PastRun, SourceChange
-from studybase.harmonize.records import CASE, COUNT, ELIGIBLE, ID, Harmonized
+from studybase.harmonize.records import CASE, COUNT, ELIGIBLE, FILE_ROW, ID, Harmonized
 from studybase.pipeline.history import SNAPSHOTS, History
 from studybase.study.model import Study
 
@@ -57,7 +57,8 @@ def compare(source: str, before: pl.DataFrame | None, after: pl.DataFrame | None
     were, are = (0 if cases is None else int(cases[COUNT].sum()) for cases in (before, after))
     kept = unchanged = 0
     if before is not None and after is not None:
-        shared = [name for name in after.columns if name in before.columns and name != COUNT]
+        described = (name for name in after.columns if name not in (COUNT, FILE_ROW))
+        shared = [name for name in described if name in before.columns]
         # As text, where a variable's levels or its type differ between the runs.
         text = {name: pl.String for name in shared if before[name].dtype != after[name].dtype}
         before, after = before.cast(text), after.cast(text)  # type: ignore[arg-type]
