@@ -9,11 +9,12 @@ import polars as pl
 
 from studybase.errors import Problems, StudyError, suggest
 from studybase.expressions import functions, operators
+from studybase.expressions.has_code import has_code
 from studybase.expressions.operand import Converter, Operand
 from studybase.expressions.syntax import Node, parse
 from studybase.ingest.codes import as_text, labels_of, where
 from studybase.ingest.table import ENCODING_ADVICE, ONE_COLUMN_ADVICE, RawColumn, Table
-from studybase.ingest.wanted import LABEL_SUFFIX, name_key
+from studybase.ingest.wanted import LABEL_SUFFIX, fits, name_key
 
 
 def evaluate(frame: pl.DataFrame, expression: str, place: str) -> pl.Series:
@@ -169,6 +170,16 @@ class _Evaluator:
             return _literal(node, self.convert)
         return Operand(self.convert.full(self._operate(node)))
 
+    def _columns(self, node: Node) -> list[Operand]:
+        """As `value`, but "dx*" is every column so named that does not hold dates."""
+        scope, convert = self.scope, self.convert
+        if node.kind != "quoted" or "*" not in node.text or scope.find(node.text, convert):
+            return [self.value(node)]
+        named = [self.value(Node("column", name)) for name in scope.names if fits(name, node.text)]
+        if not (found := [each for each in named if each.kind != "date"]):
+            raise scope.unknown(node, convert)
+        return found
+
     def _truth(self, node: Node) -> pl.Series:
         return self.convert.full(self.convert.truths(self.value(node)))
 
@@ -187,6 +198,8 @@ class _Evaluator:
                 return ~self._truth(arguments[0])
             case "is" if node.text != "NULL":
                 return self._truth(arguments[0]).eq_missing(node.text == "TRUE")
+            case "call" if node.text == "HAS_CODE":
+                return has_code(convert, [each for at in arguments for each in self._columns(at)])
             case "try_cast":
                 return functions.cast(
                     replace(convert, faults=[]), node.text, self.value(arguments[0])

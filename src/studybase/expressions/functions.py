@@ -7,7 +7,7 @@ import polars as pl
 from studybase.expressions.operand import Converter, Operand, known
 from studybase.expressions.operators import equals
 from studybase.ingest.codes import as_text, where
-from studybase.ingest.dates import from_parts, without_midnights
+from studybase.ingest.dates import as_days, from_parts, without_midnights
 
 _OF_TEXT = re.compile(
     r"(BIT_|CHAR_|CHARACTER_|OCTET_)?LENGTH|CONCAT(_WS)?|(ENDS|STARTS)_WITH|INITCAP|LEFT|RIGHT"
@@ -56,6 +56,8 @@ def call(convert: Converter, name: str, arguments: list[Operand]) -> pl.Series:
         return pl.select(extreme(map(convert.full, convert.alike(arguments, kind)))).to_series()
     if name == "MAKE_DATE" and len(arguments) == 3:
         return make_date(convert, *(convert.full(convert.numbers(each)) for each in arguments))
+    if name == "YEARS_BETWEEN":
+        return years_between(convert, arguments)
     if name == "DATE" and len(arguments) == 1:
         return cast(convert, "DATE", arguments[0])
     return _in_polars(convert, name, arguments)
@@ -72,6 +74,19 @@ def make_date(convert: Converter, year: pl.Series, month: pl.Series, day: pl.Ser
             parts,
         )
     return found
+
+
+def years_between(convert: Converter, arguments: list[Operand]) -> pl.Series:
+    """Completed years. In a common year, a birthday on 29 February falls on 1 March."""
+    if len(arguments) != 2:
+        raise convert.error("YEARS_BETWEEN takes two dates, as in YEARS_BETWEEN(born, died).")
+    dates = (convert.full(convert.moments(each)) for each in arguments)
+    start, end = (where(as_days(each).is_finite(), each, None) for each in dates)
+    start, end = (
+        each.dt.year() * 10_000 + each.dt.month().cast(pl.Int32) * 100 + each.dt.day()
+        for each in (start, end)
+    )
+    return ((end - start) // 10_000).cast(pl.Int64)
 
 
 def shifted(convert: Converter, value: Operand, symbol: str, interval: str) -> pl.Series:

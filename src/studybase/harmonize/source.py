@@ -17,10 +17,10 @@ from studybase.harmonize.times import follow_up, limit_events, read_times
 from studybase.harmonize.variables import Recoded, cut, is_declared_too_late, recode
 from studybase.harmonize.where_parts import where_columns
 from studybase.ingest.table import Table
-from studybase.ingest.wanted import name_key
+from studybase.ingest.wanted import Wanted, name_key
 from studybase.study.model import Study
 from studybase.study.source import Column, Source
-from studybase.study.sql_tokens import names_in
+from studybase.study.sql_tokens import coded_names, names_in
 
 
 def harmonize_source(study: Study, name: str, table: Table) -> Harmonized:
@@ -131,7 +131,8 @@ def _include(flow: Flow, study: Study, variables: dict[str, pl.Series]) -> None:
     scope = Scope.of_variables(pl.DataFrame(variables))
     for reason, expression in study.include.items():
         words = set(map(name_key, names_in(expression)))
-        used = [name for name in study.variables if name_key(name) in words]
+        searched = Wanted(coded=tuple(coded_names(expression)))
+        used = [n for n in study.variables if name_key(n) in words or searched.is_coded(n)]
         # An unreadable value must not pass for one that fails the rule.
         flow.settle(*(_key(study, name) for name in used))
         if any(name not in variables for name in used):

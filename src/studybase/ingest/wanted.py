@@ -3,12 +3,13 @@
 import re
 import unicodedata
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 from functools import cached_property
 from typing import Any
 
 from studybase.study.model import Study
 from studybase.study.source import DataFile
-from studybase.study.sql_tokens import names_in
+from studybase.study.sql_tokens import coded_names, names_in
 
 LABEL_SUFFIX = "_label"
 
@@ -16,6 +17,11 @@ LABEL_SUFFIX = "_label"
 def name_key(name: str) -> str:
     """Column names match in any letter case and spacing."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def fits(name: str, pattern: str) -> bool:
+    """Whether a column is so named. A * stands for any characters."""
+    return fnmatchcase(name_key(name), re.sub(r"[\[?]", r"[\g<0>]", name_key(pattern)))
 
 
 def replicate_number(name: str, prefix: str) -> int:
@@ -30,6 +36,10 @@ class Wanted:
 
     names: tuple[str, ...] = ()
     replicate_prefix: str | None = None
+    coded: tuple[str, ...] = ()  # the names or patterns of columns that HAS_CODE searches
+
+    def is_coded(self, name: str) -> bool:
+        return any(fits(name, pattern) for pattern in self.coded)
 
     @cached_property
     def _keys(self) -> set[str]:
@@ -37,7 +47,7 @@ class Wanted:
         return keys | {key.removesuffix(LABEL_SUFFIX) for key in keys}
 
     def __contains__(self, name: str) -> bool:
-        if not name or not self.names or name_key(name) in self._keys:
+        if not name or not self.names or name_key(name) in self._keys or self.is_coded(name):
             return bool(name)
         return bool(self.replicate_prefix and replicate_number(name, self.replicate_prefix))
 
@@ -49,7 +59,8 @@ def wanted_columns(study: Study, name: str) -> Wanted:
     names = {word for text in expressions for word in (text, *names_in(text))}
     names |= {key for join in source.join for key in join.by}
     replicates = source.survey and source.survey.replicates
-    return Wanted(tuple(sorted(names)), replicates.prefix if replicates else None)
+    coded = tuple(sorted({word for text in expressions for word in coded_names(text)}))
+    return Wanted(tuple(sorted(names)), replicates.prefix if replicates else None, coded)
 
 
 def ingest_plan(study: Study, name: str) -> dict[str, Any]:
@@ -59,4 +70,5 @@ def ingest_plan(study: Study, name: str) -> dict[str, Any]:
         "read": source.model_dump(mode="json", include={*DataFile.model_fields, "join"}),
         "columns": list(wanted.names),
         "replicate_prefix": wanted.replicate_prefix,
+        "coded": list(wanted.coded),
     }

@@ -29,6 +29,19 @@ def tokenize(expression: str) -> list[Token]:
     return tokens
 
 
+def coded_names(expression: str) -> list[str]:
+    """The columns that HAS_CODE searches, or their patterns such as "dx*"."""
+    names, inside = [], False
+    for kind, text in tokenize(expression):
+        if kind == "word" and text.upper() == "HAS_CODE":
+            inside = True
+        elif kind == "text" or text == ")":
+            inside = False
+        elif inside and kind in ("word", "quoted"):
+            names.append(text)
+    return names
+
+
 def names_in(expression: str) -> list[str]:
     """Every word that could be a column."""
     return [token.text for token in tokenize(expression) if token.kind in ("word", "quoted")]

@@ -1,0 +1,92 @@
+"""Lists of hierarchical codes such as ICD's, and the codes that a cell holds."""
+
+import re
+from dataclasses import dataclass
+
+import polars as pl
+
+from studybase.errors import StudyError
+from studybase.ingest.codes import where
+
+CATEGORY = 3  # characters in the shortest whole code of ICD-9 or ICD-10
+_FULL_ICD10 = "[A-Z][0-9]{2}[0-9X]"
+_CODE = re.compile(r"[A-Za-z0-9][A-Za-z0-9.]*(/[0-9])?")
+# Papers write "and every code below it" as C34.x, 250.xx, C34.-, C34* or C34%.
+_ANY_ENDING = re.compile(r"(\.-|[*%\u2020]+|(?<=\.)[xX]+|(?<=\.[0-9])[xX]+|(?<=^[0-9]{3})[xX]+)$")
+_DASH = re.compile(r"\s*(?:(?<!\.)[-\u2010-\u2015\u2212]|\s(?i:to)\s)\s*")
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A code or a range of them. A code is its own `first` and `last`; neither has dots."""
+
+    written: str
+    first: str
+    last: str
+    stem: int  # characters before the dot, or in all if there is none
+
+    def holds(self, codes: pl.Series, keep_case: bool = False) -> pl.Series:
+        """`codes` are as `codes_in` gives them, without dots."""
+        first, last = self.first, self.last
+        if not keep_case:
+            codes, first, last = codes.str.to_uppercase(), first.upper(), last.upper()
+        if first == last:
+            return codes.str.starts_with(first)
+        # Some registries fill a category that has no parts with an X, as in C61X.
+        codes = codes.str.replace("^([A-Z][0-9]{2})X$", "${1}")
+        # A code that is shorter than an end lies inside only if all of its block does.
+        lowest = codes.str.pad_end(len(first), "0").str.head(len(first))
+        highest = codes.str.pad_end(len(last), "9").str.head(len(last))
+        inside = (lowest >= first) & (highest <= last)
+        inside &= codes.str.len_chars() >= min(CATEGORY, len(first), len(last))
+        letters = {len(re.split("[0-9]", end)[0]) for end in (first, last)}
+        if len(letters) == 1 and not (first.isalpha() or last.isalpha()):
+            # The word "cancer" sorts between C00 and D48.
+            inside &= codes.str.contains(f"^[A-Za-z]{{{letters.pop()}}}[0-9]")
+        return inside
+
+
+def parse_list(text: str) -> list[Entry]:
+    """Codes and ranges, parted by commas, semicolons or spaces."""
+    words = re.split(r"[,;|\s]+", _DASH.sub("\0", text))
+    entries = [_entry(word.split("\0")) for word in dict.fromkeys(words) if word]
+    if not entries:
+        raise StudyError("lists no codes. Write them as 'X60-X84, Y87.0'.")
+    return entries
+
+
+def _entry(ends: list[str]) -> Entry:
+    written = "-".join(ends)
+    ends = [_ANY_ENDING.sub("", end) for end in ends]
+    if len(ends) > 2 or not all(map(_CODE.fullmatch, ends)):
+        raise StudyError(
+            f"cannot read '{written}' as a code or a range. Write them as 'X60-X84, Y87.0'."
+        )
+    first, last = (re.sub("[./]", "", end) for end in (ends[0], ends[-1]))
+    stems = [len(end.partition(".")[0]) for end in ends]
+    is_cut_short = first[0].isalpha() and last[0].isdigit()
+    if is_cut_short or (first.isdigit() and last.isdigit() and stems[-1] < min(stems[0], CATEGORY)):
+        raise StudyError(f"needs both ends of '{written}' in full, as in 'X60-X84' or '410-414'.")
+    if first.isdigit() and last.isdigit() and stems[0] < min(stems[-1], CATEGORY):
+        raise StudyError(f"needs the leading zeros of '{written}', as in '001-139'.")
+    if first[: len(last)] > last and first.upper()[: len(last)] > last.upper():
+        raise StudyError(f"has the range '{written}', which runs backwards. Turn it round.")
+    return Entry(written, first, last, stems[0])
+
+
+def codes_in(cells: pl.Series) -> pl.Series:
+    """The list of codes in each cell, with their dots."""
+    # C34,1 and C34 1 are C34.1, and the morphology 8140/3 is one code.
+    cells = cells.str.normalize("NFKC").str.replace_all(r"([0-9]{4})/([0-9])\b", "${1}${2}")
+    cells = cells.str.replace_all(r"\b([A-Za-z][0-9]{2}|[0-9]{3})[, ]([0-9]{1,2})\b", "${1}.${2}")
+    run_together = cells.str.contains(f"(?:{_FULL_ICD10}){{2}}")  # as in T401T424
+    cells = where(run_together, cells.str.replace_all(_FULL_ICD10, "${0} "), cells)
+    return cells.str.extract_all("[A-Za-z0-9][A-Za-z0-9.]*")
+
+
+def are_read_codes(cells: pl.Series) -> bool:
+    """Whether distinct cells look like the Read codes of British practices, where case matters."""
+    whole = cells.filter(cells.str.contains(r"^[A-Za-z0-9]+\.*([0-9]{2})?$"))
+    whole = whole.filter(whole.str.len_chars().is_in([5, 7]))
+    telling = whole.str.contains(r"^.{1,4}\.([0-9]{2})?$") | whole.str.contains("[A-Z].*[a-wyz]")
+    return 10 * len(whole) >= 9 * len(cells) and telling.any()
