@@ -100,3 +100,9 @@ class AnalysisResult(Findings):
     flow: dict[str, list[Step]] = {}  # by source, continuing the source's own flow
     counts: list[LevelCount] = []
     weights: list[WeightSummary] = []
+    subgroup: str = ""  # such as "sex=Female"; empty for the whole
+    subgroups: list["AnalysisResult"] = []  # under `by`, one for each level
+
+    @property
+    def with_subgroups(self) -> list["AnalysisResult"]:
+        return [self, *self.subgroups]

@@ -7,6 +7,7 @@ from typing import Self
 
 import polars as pl
 
+from studybase.analysis.combine import fit_all
 from studybase.analysis.prepare import prepared_rows, sample_of
 from studybase.analysis.result import AnalysisResult
 from studybase.analysis.summarize import summarize
@@ -67,13 +68,11 @@ def fit(
     if result.status == "failed":
         return result
     try:
-        sample = sample_of(study, name, sources, prepared.table)
-        estimator = method_of(sample.analysis).estimator
-        fitted = estimator.fit(sample, drawn.stored.lazy() if drawn else None)
-        findings = summarize(fitted, result.exposure, sample.rows)
+        rows = prepared.table
+        combined = fit_all(study, name, sources, rows, drawn.stored.lazy() if drawn else None)
+        return summarize(study, result, combined, rows)
     except Exception as error:
         return _failed(result, error)
-    return result.model_copy(update=dict(findings) | {"notes": result.notes + findings.notes})
 
 
 def analyse(study: Study, name: str, sources: Sources) -> AnalysisResult:

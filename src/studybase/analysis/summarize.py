@@ -3,16 +3,40 @@
 import numpy as np
 import polars as pl
 
+from studybase.analysis.combine import Combined
 from studybase.analysis.contrasts import curves, ratios_by_modifier
 from studybase.analysis.estimates import estimate_rows, wald_test
-from studybase.analysis.result import Comparison, Findings
+from studybase.analysis.result import AnalysisResult, Comparison, Findings
 from studybase.formula.matrix import Model
 from studybase.methods.fitted import Fitted, Values
 from studybase.notes import Note
+from studybase.study.model import Study
 
 
-def summarize(fitted: Fitted, exposure: str, rows: pl.DataFrame) -> Findings:
-    """`rows` give the typical values at which curves and ratios within levels are worked out."""
+def summarize(
+    study: Study, result: AnalysisResult, combined: Combined, rows: pl.DataFrame
+) -> AnalysisResult:
+    """The `result` so far, with the findings of the whole and of each subgroup.
+
+    `rows` give the typical values at which curves and ratios within levels are worked out.
+    """
+    whole = _with_findings(study, result, combined.whole, rows)
+    whole.notes += combined.notes
+    whole.subgroups = [
+        _with_findings(study, each.result, each.fitted, each.rows) if each.fitted else each.result
+        for each in combined.subgroups
+    ]
+    return whole
+
+
+def _with_findings(
+    study: Study, result: AnalysisResult, fitted: Fitted, rows: pl.DataFrame
+) -> AnalysisResult:
+    findings = _findings(fitted, result.exposure, rows)
+    return result.model_copy(update=dict(findings) | {"notes": result.notes + findings.notes})
+
+
+def _findings(fitted: Fitted, exposure: str, rows: pl.DataFrame) -> Findings:
     terms, model = estimate_rows(fitted.terms), fitted.model
     within, notes = ratios_by_modifier(exposure, rows, model, fitted.terms) if model else ([], [])
     crude = estimate_rows(fitted.crude) if fitted.crude else terms

@@ -11,7 +11,7 @@ from studybase.disclosure.guard import Count
 from studybase.disclosure.hidden import HiddenEstimate
 from studybase.disclosure.release import Release, Shown
 from studybase.report.ratios import ratio_rows
-from studybase.report.result_frames import Schema, frame, numbers, result_frames, tagged
+from studybase.report.result_frames import SUBGROUP, Schema, frame, numbers, result_frames, tagged
 
 Row = dict[str, Any]
 INTERVAL = ("estimate", "conf_low", "conf_high")
@@ -55,6 +55,7 @@ SCHEMAS = {
     | {"biased": pl.Boolean},
     "notes": _schema("analysis text", flags="warning"),
 }
+SCHEMAS |= {name: schema | SUBGROUP for name, schema in SCHEMAS.items() if "analysis" in schema}
 
 
 def release_frames(release: Release) -> dict[str, pl.DataFrame]:

@@ -11,6 +11,7 @@ from studybase.study.analysis import variables_in
 
 Schema = dict[str, type[pl.DataType]]
 KEYS: Schema = dict.fromkeys(("analysis", "quantity", "variable", "level"), pl.String)
+SUBGROUP: Schema = {"subgroup": pl.String}
 
 
 def numbers(*names: str) -> Schema:
@@ -25,11 +26,13 @@ ESTIMATES: Schema = {
     **numbers("survey_share", "naive_std_error", "naive_conf_low", "naive_conf_high"),
     **numbers("e_value", "e_value_limit"),
     "suppressed": pl.Boolean,
+    **SUBGROUP,
 }
 TESTS: Schema = {
     **KEYS,
     **numbers("statistic", "df", "p_value", "denominator_df"),
     **dict.fromkeys(("biased", "suppressed"), pl.Boolean),
+    **SUBGROUP,
 }
 ANALYSES: Schema = {
     **dict.fromkeys(("analysis", "design", "method", "status"), pl.String),
@@ -37,17 +40,19 @@ ANALYSES: Schema = {
     **dict.fromkeys(("exposure", "measure", "variance"), pl.String),
     **dict.fromkeys(("biased", "suppressed"), pl.Boolean),
     "message": pl.String,
+    **SUBGROUP,
 }
 
 
 def result_frames(results: Mapping[str, AnalysisResult]) -> dict[str, pl.DataFrame]:
     """The tables `estimates`, `tests` and `analyses`, with no disclosure control of their own."""
-    fitted = [result for result in results.values() if result.status == "ok"]
+    every = [each for result in results.values() for each in result.with_subgroups]
+    fitted = [result for result in every if result.status == "ok"]
     tests = (tagged(result) | dict(test) for result in fitted for test in result.tests)
     return {
         "estimates": frame((row for each in fitted for row in _estimate_rows(each)), ESTIMATES),
         "tests": frame(tests, TESTS),
-        "analyses": frame((tagged(each) | dict(each) for each in results.values()), ANALYSES),
+        "analyses": frame((tagged(each) | dict(each) for each in every), ANALYSES),
     }
 
 
@@ -57,7 +62,8 @@ def frame(rows: Iterable[Mapping[str, Any]], schema: Schema) -> pl.DataFrame:
 
 
 def tagged(result: AnalysisResult) -> dict[str, Any]:
-    return {"analysis": result.name, "biased": result.biased, "suppressed": False}
+    names = {"analysis": result.name, "subgroup": result.subgroup}
+    return names | {"biased": result.biased, "suppressed": False}
 
 
 def _estimate_rows(result: AnalysisResult) -> Iterable[dict[str, Any]]:
