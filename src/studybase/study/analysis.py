@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from studybase.study.base import Expression, OneOrMore, Positive, Section
+from studybase.study.misclassified import Misclassified
 
 Measure = Literal["rate_ratio", "risk_ratio", "odds_ratio"]
 VarianceKind = Literal["linearized", "refit", "model"]
@@ -33,6 +34,7 @@ class Analysis(Section):
     variance: VarianceKind | None = None
     small_sample: bool = False
     attributable: OneOrMore[str] = []
+    misclassified: dict[str, Misclassified] = Field({}, max_length=3)
 
     @property
     def formula_variables(self) -> list[str]:

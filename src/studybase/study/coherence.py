@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 from studybase.errors import suggest
 from studybase.study.analysis import Analysis
+from studybase.study.misclassified_mistakes import misclassified_mistakes
 from studybase.study.model import Study
 from studybase.study.source import Source
 from studybase.study.yaml import Location
@@ -24,7 +25,7 @@ def incoherences(study: Study, of_method: Callable[[Study, Analysis], Mistakes])
     for name, source in study.sources.items():
         yield from _under(("sources", name), _source(study, source))
     for name, analysis in study.analyses.items():
-        for check in (_analysis, of_method):
+        for check in (_analysis, misclassified_mistakes, of_method):
             yield from _under(("analyses", name), check(study, analysis))
 
 

@@ -47,6 +47,11 @@ class Variable(Section):
         return self.levels or self.cut_levels
 
     @property
+    def levels_or_binary(self) -> list[str]:
+        """Where levels are needed, a number can serve if it is 0 or 1."""
+        return self.categories or ["0", "1"]
+
+    @property
     def ordered_levels(self) -> list[str]:
         """From lowest to highest: bands follow their cuts, whichever is the reference."""
         return self.cut_levels or self.categories

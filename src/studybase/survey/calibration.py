@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from studybase.arrays import Floats, Ints, safe_ratio
+from studybase.arrays import Floats, Ints, group_totals, safe_ratio
 from studybase.errors import FitError
 
 MAX_ITERATIONS = 100
@@ -78,7 +78,7 @@ class Calibration:
         """
         residuals = self.x @ _regress(self.x, self.weight, self.x[rows].T @ influence)
         residuals *= -self.weight[:, None]
-        residuals[rows] += influence
+        residuals += group_totals(influence, rows, len(residuals))
         return residuals
 
     def restore(self, factor: Floats) -> Floats:
