@@ -20,6 +20,11 @@ class Note(BaseModel):
         return text
 
 
+def braceless(text: str) -> str:
+    """In a note, braces stand for counts."""
+    return text.replace("{", "(").replace("}", ")")
+
+
 def listed(items: Iterable[str]) -> str:
     *first, last = list(items) or [""]
     return f"{', '.join(first)} and {last}" if first else last

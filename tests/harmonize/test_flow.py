@@ -24,11 +24,13 @@ def test_each_person_is_excluded_once_in_order():
     source = {"where": "keep", "time": "t", "count": "n", "survey": {"weight": "w"}} | BOTH
     found = harmonize(data, {"age": {}, "x": {}}, study, **source)
     assert steps(found) == [
-        ("Not selected (keep)", 1, 35),
+        ("Not selected (keep)", 0, 36),
+        ("Not known whether selected (a blank value)", 1, 35),
         ("Missing case status", 2, 33),
         ("Missing event time", 3, 30),
         ("Event before the study period", 4, 26),
-        ("Not meeting 'Adults'", 5, 21),
+        ("Not meeting 'Adults'", 0, 26),
+        ("Not known whether meeting 'Adults'", 5, 21),
         ("Zero weight", 6, 15),
     ]
     assert (found.summary.read, found.summary.cases, found.summary.noncases) == (36, 8, 7)

@@ -8,7 +8,7 @@ from studybase.analysis.result import AnalysisResult, WeightSummary
 from studybase.disclosure.count_columns import CountColumn, describe_analysed, describe_eligible
 from studybase.disclosure.evidence import Evidence
 from studybase.disclosure.findings import screened
-from studybase.disclosure.guard import Count, Guard, significant
+from studybase.disclosure.guard import HIDDEN, Count, Guard, significant
 from studybase.disclosure.support import Support
 from studybase.disclosure.tally import Cell, eligible_people
 from studybase.harmonize.compare import compare_sources
@@ -35,11 +35,18 @@ class RecodedCount(NamedTuple):
     people: Count
 
 
+class FoundCount(NamedTuple):
+    key: str
+    code: str
+    people: Count
+
+
 @dataclass(frozen=True)
 class SourceFlow:
     read: Count
     steps: list[Exclusion]
     recoded: list[RecodedCount]
+    codes: list[FoundCount]
 
     @property
     def eligible(self) -> Count:
@@ -113,7 +120,13 @@ def _source_flow(name: str, summary: SourceSummary, guard: Guard) -> SourceFlow:
         for position, step in enumerate(summary.steps)
     ]
     recoded = [RecodedCount(c.variable, c.reason, guard.aside(c.people)) for c in summary.changes]
-    return SourceFlow(guard.count(Cell("read", "", name), summary.read), steps, recoded)
+    codes = [
+        FoundCount(
+            c.key, c.code, guard.aside(c.people) if c.people or not guard.hides_zero else HIDDEN
+        )
+        for c in summary.codes
+    ]
+    return SourceFlow(guard.count(Cell("read", "", name), summary.read), steps, recoded, codes)
 
 
 def _remarks(notes: list[Note], guard: Guard) -> list[Remark]:

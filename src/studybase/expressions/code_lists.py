@@ -90,3 +90,13 @@ def are_read_codes(cells: pl.Series) -> bool:
     whole = whole.filter(whole.str.len_chars().is_in([5, 7]))
     telling = whole.str.contains(r"^.{1,4}\.([0-9]{2})?$") | whole.str.contains("[A-Z].*[a-wyz]")
     return 10 * len(whole) >= 9 * len(cells) and telling.any()
+
+
+def could_hold(codes: pl.Series, code: str, as_start: bool = False) -> bool:
+    """Whether any of the codes has letters and digits where this one has."""
+
+    def shapes(text: pl.Series) -> pl.Series:
+        return text.str.replace_all("[A-Za-z]", "A").str.replace_all("[0-9]", "0")
+
+    held, shape = shapes(codes), shapes(pl.Series([code]))[0]
+    return (held.str.starts_with(shape) if as_start else held == shape).any()

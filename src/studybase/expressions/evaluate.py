@@ -1,6 +1,7 @@
 """Evaluate SQL expressions on a table's columns."""
 
 import operator
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import reduce
@@ -12,7 +13,7 @@ from studybase.expressions import functions, operators
 from studybase.expressions.has_code import has_code
 from studybase.expressions.operand import Converter, Operand
 from studybase.expressions.syntax import Node, parse
-from studybase.ingest.codes import as_text, labels_of, where
+from studybase.ingest.codes import NO_ANSWER, as_text, labels_of, where
 from studybase.ingest.table import ENCODING_ADVICE, ONE_COLUMN_ADVICE, RawColumn, Table
 from studybase.ingest.wanted import LABEL_SUFFIX, fits, name_key
 
@@ -168,7 +169,11 @@ class _Evaluator:
             return found
         if node.kind in ("number", "text", "date", "constant"):
             return _literal(node, self.convert)
-        return Operand(self.convert.full(self._operate(node)))
+        values = self.convert.full(self._operate(node))
+        is_match = node.kind in ("equals", "pattern", "call") and values.dtype == pl.Boolean
+        return Operand(
+            values.fill_null(False) if is_match and self.convert.blanks_differ else values
+        )
 
     def _columns(self, node: Node) -> list[Operand]:
         """As `value`, but "dx*" is every column so named that does not hold dates."""
@@ -227,15 +232,35 @@ class _Evaluator:
         return result
 
     def _case(self, parts: Sequence[Node]) -> pl.Series:
-        rest, tests, results = self, [], []
+        rest, tests, results, unknown = self, [], [], []
         for test, result in zip(parts[:-1:2], parts[1::2], strict=True):
-            tests.append(rest._truth(test).fill_null(False))
+            truth = rest._truth(test)
+            unknown += [(test, truth.is_null())] * truth.has_nulls()
+            tests.append(truth.fill_null(False))
             results.append(rest._within(tests[-1]).value(result))
             rest = rest._within(~tests[-1])
-        *chosen, result_values = self.convert.branches([*results, rest.value(parts[-1])])
+        otherwise = rest.value(parts[-1])
+        if unknown and otherwise.is_literal and otherwise.kind != "null":
+            rest._check_else(unknown, parts[-1])
+        *chosen, result_values = self.convert.branches([*results, otherwise])
         for test_values, values in zip(tests[::-1], chosen[::-1], strict=True):
             result_values = where(test_values, values, result_values)
         return result_values
+
+    def _check_else(self, unknown: list[tuple[Node, pl.Series]], otherwise: Node) -> None:
+        """ELSE takes the rows whose tests are unknown, along with those whose tests are false."""
+        if self.convert.blanks_differ or re.search(NO_ANSWER, otherwise.text):
+            return
+        rows = reduce(operator.or_, (rows for _, rows in unknown))
+        self.convert.count("Condition unknown, so given the value of ELSE", rows)
+        # A blank code often means "none", but a blank age is not below every limit.
+        plain = _Evaluator(self.scope, self.convert.with_blanks_differing())
+        self.convert.warn(
+            "ELSE gives a value to people whose number or date is missing. Start with 'WHEN "
+            "column IS NULL THEN NULL', or with the value that they should have.",
+            reduce(operator.or_, (plain._truth(test).is_null() for test, _ in unknown)),
+            least_share=0.01,
+        )
 
 
 def _apply(convert: Converter, node: Node, operands: list[Operand]) -> pl.Series:
@@ -256,7 +281,10 @@ def _apply(convert: Converter, node: Node, operands: list[Operand]) -> pl.Series
         case "arithmetic":
             return operators.calculate(convert, node.text, *operands)
         case "concatenate":
-            return reduce(operator.add, (convert.full(as_text(each.values)) for each in operands))
+            texts = (convert.full(as_text(each.values)) for each in operands)
+            return reduce(
+                operator.add, (t.fill_null("") if convert.blanks_differ else t for t in texts)
+            )
         case "cast":
             return functions.cast(convert, node.text, operands[0])
         case "call":

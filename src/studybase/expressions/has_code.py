@@ -1,14 +1,21 @@
 """HAS_CODE: whether any of a row's columns holds a listed code."""
 
-import operator
-from functools import reduce
-
 import polars as pl
 
 from studybase.errors import StudyError
-from studybase.expressions.code_lists import CATEGORY, Entry, are_read_codes, codes_in, parse_list
+from studybase.expressions.code_lists import (
+    CATEGORY,
+    Entry,
+    are_read_codes,
+    codes_in,
+    could_hold,
+    parse_list,
+)
 from studybase.expressions.operand import Converter, Operand
+from studybase.expressions.outcomes import Search
 from studybase.ingest.codes import as_text, labels_of, where
+
+SHORT_LIST = 10
 
 
 def has_code(convert: Converter, arguments: list[Operand]) -> pl.Series:
@@ -19,9 +26,24 @@ def has_code(convert: Converter, arguments: list[Operand]) -> pl.Series:
     found = found.filter(pl.col("code").list.len() > 0).explode("code", empty_as_null=False)
     codes = _with_zeros(found["code"], entries).str.replace_all(".", "", literal=True)
     keep_case = are_read_codes(distinct)
-    is_listed = reduce(operator.or_, (entry.holds(codes, keep_case) for entry in entries))
-    chosen = found["cell"].filter(is_listed).implode()
-    return reduce(operator.or_, (each.is_in(chosen).fill_null(False) for each in cells))
+    holding = [found["cell"].filter(entry.holds(codes, keep_case)) for entry in entries]
+    hits = _hits(cells, holding)
+    for number, entry in enumerate(entries):
+        # A long list, such as an index of comorbidity, will name some codes that nobody has.
+        is_expected = len(entries) <= SHORT_LIST or hits.is_empty() or entry.first != entry.last
+        is_expected = is_expected or not could_hold(codes, entry.first, as_start=True)
+        rows = hits["row"].filter(hits["entry"] == number)
+        convert.searches.append(Search(convert.place, entry.written, rows, is_expected))
+    return pl.repeat(False, len(convert.live), eager=True).scatter(hits["row"].unique(), True)
+
+
+def _hits(columns: list[pl.Series], holding: list[pl.Series]) -> pl.DataFrame:
+    """Each row and entry that meet in some column. `holding` has each entry's cells."""
+    listed = pl.concat(
+        cells.to_frame("cell").with_columns(entry=pl.lit(at)) for at, cells in enumerate(holding)
+    )
+    rows = (each.to_frame("cell").with_row_index("row").join(listed, on="cell") for each in columns)
+    return pl.concat(rows).select("row", "entry").unique()
 
 
 def _arguments(convert: Converter, arguments: list[Operand]) -> tuple[list[Operand], list[Entry]]:

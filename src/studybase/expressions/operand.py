@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, replace
 import polars as pl
 
 from studybase.errors import StudyError
+from studybase.expressions.outcomes import Concern, Fault, Search
 from studybase.ingest import dates
-from studybase.ingest.codes import as_text, examples, match_key, per_value, where, widened
+from studybase.ingest.codes import as_text, match_key, per_value, where, widened
 from studybase.ingest.numbers import parse_numbers
 from studybase.ingest.table import Description
 
@@ -48,24 +49,6 @@ class Operand:
 
 
 @dataclass(frozen=True)
-class Fault:
-    """Rows whose value is unusable. It is an error only if one of them is in the study."""
-
-    message: str
-    rows: pl.Series
-    values: pl.Series | None = None
-
-    def among(self, rows: pl.Series) -> StudyError | None:
-        found = self.rows & rows
-        if not found.any():
-            return None
-        count, first = int(found.sum()), found.arg_true()[0] + 1
-        shown = "" if self.values is None else f": {examples(self.values.filter(found))}"
-        where_found = f"record {first:,}" + (f" and {count - 1:,} more" if count > 1 else "")
-        return StudyError(self.message, f"Found in {where_found}{shown}.")
-
-
-@dataclass(frozen=True)
 class Converter:
     """Converts operands, and notes a fault for each row that will not convert."""
 
@@ -73,6 +56,13 @@ class Converter:
     live: pl.Series  # the rows that reach this part of the expression
     faults: list[Fault] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
+    concerns: list[Concern] = field(default_factory=list)
+    searches: list[Search] = field(default_factory=list)
+    blanks_differ: bool = False  # whether a blank is unequal to every value, as in SAS and Stata
+
+    def with_blanks_differing(self) -> "Converter":
+        """For a second look at an expression, whose findings are not kept."""
+        return Converter(self.place, self.live, blanks_differ=True)
 
     def within(self, rows: pl.Series) -> "Converter":
         return replace(self, live=self.live & rows)
@@ -85,6 +75,14 @@ class Converter:
         if rows.any():
             shown = None if values is None else self.full(values)
             self.faults.append(Fault(f"{self.place}: {text}", rows, shown))
+
+    def warn(self, text: str, rows: pl.Series, least_share: float = 0) -> None:
+        if (rows := self.full(rows).fill_null(False) & self.live).any():
+            self.concerns.append(Concern(f"{self.place}: {text}", rows, True, least_share))
+
+    def count(self, reason: str, rows: pl.Series) -> None:
+        if (rows := self.full(rows).fill_null(False) & self.live).any():
+            self.concerns.append(Concern(reason, rows, is_warning=False))
 
     def full(self, values: pl.Series) -> pl.Series:
         """A literal's value for every row."""

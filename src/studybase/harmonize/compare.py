@@ -15,7 +15,7 @@ from studybase.harmonize.missing_codes import SHARED_BY, like_missing_codes
 from studybase.harmonize.overlaps import overlaps
 from studybase.harmonize.records import CASE, COUNT, ELIGIBLE, Harmonized
 from studybase.harmonize.top_codes import limits_above_top_codes
-from studybase.notes import Note
+from studybase.notes import Note, braceless
 from studybase.study.model import Study
 
 MISSING_GAP = 0.10
@@ -42,7 +42,8 @@ def compare_sources(study: Study, sources: dict[str, Harmonized]) -> list[Note]:
     if not sources:
         return []
     doubts = (doubt for found in sources.values() for doubt in found.summary.doubts)
-    notes = [_warning(_braceless(doubt)) for doubt in doubts]
+    notes = [_warning(braceless(doubt)) for doubt in doubts]
+    notes += (note for found in sources.values() for note in found.summary.warnings)
     for name, variable in study.variables.items():
         tallies = [_tally(source, name, found) for source, found in sources.items()]
         present = [tally for tally in tallies if tally.total]
@@ -56,7 +57,7 @@ def compare_sources(study: Study, sources: dict[str, Harmonized]) -> list[Note]:
         *notes,
         *_lost_times(sources),
         *overlaps(study, sources),
-        *map(_warning, map(_braceless, limits_above_top_codes(study))),
+        *map(_warning, map(braceless, limits_above_top_codes(study))),
         *endless_follow_up(study, sources),
         *counts_as_weights(study, sources),
     ]
@@ -64,11 +65,6 @@ def compare_sources(study: Study, sources: dict[str, Harmonized]) -> list[Note]:
 
 def _warning(text: str, *counts: int) -> Note:
     return Note(text=text, counts=list(counts), warning=True)
-
-
-def _braceless(text: str) -> str:
-    """In a note, braces stand for counts."""
-    return text.replace("{", "(").replace("}", ")")
 
 
 def _people_by(found: Harmonized, *columns: str) -> pl.DataFrame:
@@ -114,7 +110,7 @@ def _one_sided_levels(name: str, sources: dict[str, Harmonized]) -> Iterator[Not
 
 
 def _listed(levels: list[str]) -> str:
-    return ", ".join(f"'{_braceless(level)}'" for level in levels[:8]) + (
+    return ", ".join(f"'{braceless(level)}'" for level in levels[:8]) + (
         " and others" if len(levels) > 8 else ""
     )
 

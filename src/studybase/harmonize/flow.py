@@ -1,15 +1,18 @@
 """A source being harmonized: who is still eligible, what was changed, and what is wrong."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import polars as pl
 
 from studybase.errors import Problems, StudyError
 from studybase.expressions.evaluate import Scope
-from studybase.expressions.operand import Converter, Fault, Operand
-from studybase.harmonize.records import Change, Step
+from studybase.expressions.operand import Converter, Operand
+from studybase.expressions.outcomes import Concern, Fault, Search
+from studybase.harmonize.records import Change, CodeCount, Step
+from studybase.notes import Note, braceless, listed
 
 
 @dataclass
@@ -21,8 +24,11 @@ class Flow:
     steps: list[Step] = field(default_factory=list)
     errors: list[StudyError] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
+    warnings: list[Note] = field(default_factory=list)
     # The faults of each key's expression, held until it is known which rows they matter for.
     _faults: dict[str, list[Fault]] = field(default_factory=dict)
+    _concerns: dict[str, list[Concern]] = field(default_factory=dict)
+    _searches: list[Search] = field(default_factory=list)
     _changes: list[tuple[str, str, pl.Series]] = field(default_factory=list)
 
     def constant(self, value: object, dtype: type[pl.DataType]) -> pl.Series:
@@ -30,7 +36,8 @@ class Flow:
 
     def converter(self, key: str) -> Converter:
         place, everyone = f"sources.{self.source}.{key}", self.constant(True, pl.Boolean)
-        return Converter(place, everyone, self._faults.setdefault(key, []), self.doubts)
+        faults, concerns = self._faults.setdefault(key, []), self._concerns.setdefault(key, [])
+        return Converter(place, everyone, faults, self.doubts, concerns, self._searches)
 
     def evaluate(self, key: str, expression: str) -> tuple[Converter, Operand]:
         convert = self.converter(key)
@@ -50,6 +57,19 @@ class Flow:
         for key in keys:
             found = (fault.among(rows) for fault in self._faults.pop(key, []))
             self.errors += filter(None, found)
+            self._weigh(key)
+
+    def _weigh(self, key: str) -> None:
+        merged: dict[str, Concern] = {}
+        for each in self._concerns.pop(key, []):
+            merged[each.text] = replace(each, rows=each.rows | merged.get(each.text, each).rows)
+        for concern in merged.values():
+            people = self.count(concern.rows)
+            if not concern.is_warning:
+                self.change(concern.text, concern.rows, key.partition("columns.")[2])
+            elif people and people >= concern.least_share * self.count(self.eligible):
+                text = f"{braceless(concern.text)} People affected: {{}}."
+                self.warnings.append(Note(text=text, counts=[people], warning=True))
 
     def count(self, rows: pl.Series) -> int:
         return int(self.people.filter(rows & self.eligible).sum())
@@ -74,7 +94,31 @@ class Flow:
             if (people := self.count(rows))
         ]
 
+    def codes(self) -> list[CodeCount]:
+        positions = defaultdict(list)
+        for search in self._searches:
+            key = search.place.removeprefix(f"sources.{self.source}.")
+            positions[key, search.code].append(search.positions)
+        return [
+            CodeCount(key=key, code=code, people=int(self.people[pl.concat(rows).unique()].sum()))
+            for (key, code), rows in positions.items()
+        ]
+
+    def _doubt_unfound_codes(self) -> None:
+        found = {count.code for count in self.codes() if count.people}
+        unfound = defaultdict(list)
+        for search in self._searches:
+            if search.is_expected and search.code not in found:
+                unfound[search.place].append(f"'{search.code}'")
+        self.doubts += (
+            f"{place}: nobody in source '{self.source}' has {listed(dict.fromkeys(codes))}. Check "
+            "the spelling and the revision against the codes that 'studybase inspect' shows. "
+            "For a range, or a code with all that lie below it, use HAS_CODE."
+            for place, codes in unfound.items()
+        )
+
     def finish(self) -> None:
         self.settle(*self._faults)
+        self._doubt_unfound_codes()
         if self.errors:
             raise Problems(list({str(error): error for error in self.errors}.values()))

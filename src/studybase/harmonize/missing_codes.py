@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from studybase.expressions.operand import Operand
-from studybase.ingest.codes import labels_of
+from studybase.ingest.codes import NO_ANSWER, labels_of
 
 SHARED_BY = 20  # people who must share a value before a note names it
 _MISSING_CODES = (
@@ -13,7 +13,6 @@ _MISSING_CODES = (
     *(10**n - k for n in range(2, 8) for k in (2, 3)),
     -1,
 )
-NO_ANSWER = r"(?i)unknown|refused|missing|don.?t know|not (known|stated|ascertained)"
 
 
 def like_missing_codes(values: pl.Series, people: pl.Series) -> pl.Series:

@@ -14,6 +14,8 @@ from typing import Literal, Self
 import polars as pl
 from pydantic import BaseModel
 
+from studybase.notes import Note
+
 ID = "_id"  # String, unique; the same text whichever file format held the number
 ELIGIBLE = "_eligible"  # Boolean: passed every step of the source's flow
 CASE = "_case"  # Boolean
@@ -56,6 +58,14 @@ class Change(BaseModel):
     variable: str = ""
 
 
+class CodeCount(BaseModel):
+    """The people, of all who were read, who have a code or range that the study lists."""
+
+    key: str  # where the study lists it
+    code: str
+    people: int
+
+
 class SourceSummary(BaseModel):
     name: str
     read: int
@@ -66,6 +76,8 @@ class SourceSummary(BaseModel):
     time_kind: Literal["date", "number"] | None = None
     doubts: list[str] = []  # where an expression may not mean what its author thinks
     table: str = ""  # a digest that is the same for sources that read the same rows of one file
+    warnings: list[Note] = []  # as `doubts`, with the people whom they concern
+    codes: list[CodeCount] = []
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from studybase.harmonize.people import table_digest
 from studybase.harmonize.records import Harmonized, SourceSummary
 from studybase.harmonize.replicates import read_replicates
 from studybase.harmonize.times import follow_up, limit_events, read_times
+from studybase.harmonize.unknowns import check_search, check_status, keep_where_true
 from studybase.harmonize.variables import Recoded, cut, is_declared_too_late, recode
 from studybase.harmonize.where_parts import where_columns
 from studybase.ingest.table import Table
@@ -59,6 +60,8 @@ def harmonize_source(study: Study, name: str, table: Table) -> Harmonized:
         time_kind=times.kind,
         doubts=list(dict.fromkeys(flow.doubts)),
         table=table_digest(source, table),
+        warnings=flow.warnings,
+        codes=flow.codes(),
     )
     return Harmonized(frame.lazy(), summary)
 
@@ -70,10 +73,10 @@ def _select_rows(flow: Flow, source: Source) -> None:
             flow.eligible = flow.people > 0
     if source.where:
         with flow.collecting():
-            convert, found = flow.evaluate("where", source.where)
-            kept = convert.truths(found).fill_null(False)
-            flow.settle("where")
-            flow.exclude(f"Not selected ({' '.join(source.where.split())})", ~kept, always=True)
+            written = " ".join(source.where.split())
+            reasons = [f"Not selected ({written})", "Not known whether selected (a blank value)"]
+            convert = flow.converter("where")
+            keep_where_true(flow, flow.scope, convert, "where", source.where, reasons)
     flow.settle("count")
 
 
@@ -82,6 +85,7 @@ def _case_status(flow: Flow, source: Source) -> pl.Series:
         with flow.collecting():
             convert, found = flow.evaluate("case", source.case)
             status = convert.truths(found)
+            check_status(flow.scope, convert, source.case, status)
             flow.settle("case")
             flow.exclude("Missing case status", status.is_null())
             return status.fill_null(False)
@@ -95,6 +99,7 @@ def _variables(flow: Flow, study: Study, source: Source) -> dict[str, pl.Series]
         if not variable.from_:
             with flow.collecting():
                 convert, raw = flow.evaluate(f"columns.{name}", source.expression(name))
+                check_search(flow.scope, convert, source.expression(name), raw.values)
                 column = source.columns.get(name, Column())
                 made[name] = recode(convert, raw, column, variable)
                 _check_missing(flow, convert, source.expression(name), raw, column.missing)
@@ -139,9 +144,8 @@ def _include(flow: Flow, study: Study, variables: dict[str, pl.Series]) -> None:
             continue
         with flow.collecting():
             convert = replace(flow.converter("include"), place=f"include.{reason}")
-            kept = convert.truths(scope.evaluate(expression, convert)).fill_null(False)
-            flow.settle("include")
-            flow.exclude(f"Not meeting '{reason}'", ~kept, always=True)
+            reasons = [f"Not meeting '{reason}'", f"Not known whether meeting '{reason}'"]
+            keep_where_true(flow, scope, convert, "include", expression, reasons)
 
 
 def _in_id_order(
@@ -178,5 +182,6 @@ def _check_someone_remains(flow: Flow) -> None:
         cause = f"after the step '{step.reason}'" if step else "since every count is 0"
         raise StudyError(
             f"sources.{flow.source}: nobody is left {cause}. Check it against the codes that "
-            "'studybase inspect' shows."
+            "'studybase inspect' shows.",
+            " ".join([*flow.doubts, *(note.filled() for note in flow.warnings)]),
         )

@@ -6,6 +6,7 @@ import polars as pl
 
 NUMBER = r"^[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?$"
 EXACT_INTEGERS = 2**53
+NO_ANSWER = r"(?i)unknown|refused|missing|don.?t know|not (known|stated|ascertained)"
 
 
 def per_value(values: pl.Series, function: Callable[[pl.Series], pl.Series]) -> pl.Series:

@@ -38,6 +38,7 @@ SCHEMAS = {
     "flow": _schema("analysis source step", "excluded remaining", "", "suppressed"),
     "sources": _schema("source variable level", *_SHARES),
     "recoded": _schema("source variable change", "people", "", "suppressed"),
+    "codes": _schema("source key code", "people", "", "suppressed"),
     "weights": _schema(
         "analysis group stage",
         "people",
@@ -81,6 +82,10 @@ def release_frames(release: Release) -> dict[str, pl.DataFrame]:
         rows["recoded"] += (
             {"source": source, "variable": variable, "change": reason, **_counts(people=people)}
             for variable, reason, people in flow.recoded
+        )
+        rows["codes"] += (
+            {"source": source, "key": key, "code": code, **_counts(people=people)}
+            for key, code, people in flow.codes
         )
     for each in analyses:
         for table, row in _analysis_rows(each):

@@ -110,8 +110,12 @@ def in_subgroup(study: Study, name: str, selection: Selection) -> Selection:
     selection = selection.keep(~pl.col(SOURCE).is_in(idle), "Wave outside the period")
     if where := study.analyses[name].where:
         variables = selection.rows.select(list(study.variables))
-        inside = condition(variables, where, f"analyses.{name}.where").fill_null(False)
-        selection = selection.keep(inside, f"Outside the subgroup ({where})")
+        inside = condition(variables, where, f"analyses.{name}.where")
+        not_outside = inside.fill_null(True)
+        selection = selection.keep(not_outside, f"Outside the subgroup ({where})")
+        selection = selection.keep(
+            inside.filter(not_outside).is_not_null(), "Not known whether in the subgroup"
+        )
     return selection
 
 

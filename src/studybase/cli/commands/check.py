@@ -36,4 +36,5 @@ def _flow(source: "SourceSummary") -> str:
     for change in source.changes:
         variable = f"{change.variable}: " if change.variable else ""
         lines.append(f"  {change.people:>10,} of them: {variable}{change.reason}")
+    lines += [f"  {c.people:>10,} of all read have {c.code} ({c.key})" for c in source.codes]
     return "\n".join(lines)

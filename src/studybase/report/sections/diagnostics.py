@@ -31,12 +31,13 @@ from studybase.report.formatting import (
 from studybase.report.ratios import exposure_contrasts
 from studybase.report.result_frames import e_values
 from studybase.report.sections import descriptions
+from studybase.report.sections.codes import codes_table
 from studybase.report.sections.records import flow_table, side_by_side
 
 
 def diagnostics(release: Release) -> Iterator[Block]:
     yield Heading(text="Diagnostics")
-    for make in (_variance, _e_values, _weights, _risk_sets, _times_drawn):
+    for make in (_variance, _e_values, _weights, _risk_sets, _times_drawn, codes_table):
         if (table := make(release)).rows:
             yield table
     yield from side_by_side(release)

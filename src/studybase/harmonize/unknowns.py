@@ -1,0 +1,82 @@
+"""Conditions that a missing value leaves neither true nor false."""
+
+from collections import defaultdict
+
+import polars as pl
+
+from studybase.expressions.evaluate import Scope
+from studybase.expressions.operand import Converter
+from studybase.expressions.syntax import Node, parse
+from studybase.harmonize.flow import Flow
+
+MANY, SOME = 0.10, 0.01  # shares of the people who might meet a condition
+_SEARCH_ADVICE = (
+    "is unknown when one of its columns is blank, even if the others are filled in. To search "
+    "several columns, write HAS_CODE(dx1, dx2, 'T40.5'), which is false for blanks."
+)
+_BLANK_ADVICE = (
+    "is unknown where a value is blank, so those people are left out, though SAS and Stata would "
+    "keep them. To keep them, add 'OR column IS NULL'; if not, add 'AND column IS NOT NULL'."
+)
+_MISSING_ADVICE = (
+    "is unknown for many people, because a value is missing, and leaving them out may bias the "
+    "ratios. If a blank has a meaning, fill it in with COALESCE; if they do not belong in the "
+    "study, say so with IS NOT NULL."
+)
+
+
+def keep_where_true(
+    flow: Flow, scope: Scope, convert: Converter, key: str, expression: str, reasons: list[str]
+) -> None:
+    """`reasons` name the steps that exclude the false rows and then the unknown ones."""
+    met = convert.truths(scope.evaluate(expression, convert))
+    if flow.count(unknown := met.is_null()):
+        might = flow.count(unknown | met) / flow.count(flow.eligible)
+        plain = _if_blanks_differ(scope, convert, expression)
+        if plain.filter(unknown & flow.eligible).any():
+            is_search = _searches_columns(scope, convert, expression)
+            advice, share = (_SEARCH_ADVICE, 0.0) if is_search else (_BLANK_ADVICE, SOME * might)
+            convert.warn(f"the condition {advice}", unknown & plain, share)
+        # In a column of flags, or one that is mostly blank, a blank means that it does not apply.
+        is_sparse = not flow.count(~met) or flow.count(unknown) > flow.count(~unknown)
+        doubted = plain.is_null() if is_sparse else plain.ne_missing(True)
+        convert.warn(f"the condition {_MISSING_ADVICE}", unknown & doubted, MANY)
+    flow.settle(key)
+    flow.exclude(reasons[0], ~met, always=True)
+    flow.exclude(reasons[1], unknown)
+
+
+def check_status(scope: Scope, convert: Converter, expression: str, status: pl.Series) -> None:
+    """A case status that is unknown drops a person who may well be a non-case."""
+    if status.has_nulls() and not check_search(scope, convert, expression, status):
+        convert.warn(f"the status {_MISSING_ADVICE}", status.is_null(), MANY)
+
+
+def check_search(scope: Scope, convert: Converter, expression: str, values: pl.Series) -> bool:
+    """Warn if values are missing since a code is sought in columns that not everyone needs."""
+    if not (values.has_nulls() and _searches_columns(scope, convert, expression)):
+        return False
+    known = scope.evaluate(expression, convert.with_blanks_differing()).values.is_not_null()
+    convert.warn(f"the condition {_SEARCH_ADVICE}", values.is_null() & known)
+    return True
+
+
+def _if_blanks_differ(scope: Scope, convert: Converter, expression: str) -> pl.Series:
+    plain = convert.with_blanks_differing()
+    return plain.truths(scope.evaluate(expression, plain))
+
+
+def _searches_columns(scope: Scope, convert: Converter, expression: str) -> bool:
+    """Whether it looks for the same quoted codes in two columns or more."""
+    if scope.find(expression, convert):
+        return False
+    columns = defaultdict[tuple[Node, ...], set[str]](set)
+    for part in parse(expression).parts:
+        codes = tuple(each for each in part.arguments if _is_code(each))
+        if codes and part.kind in ("equals", "pattern", "call"):
+            columns[codes].update(part.columns)
+    return any(len(names) > 1 for names in columns.values())
+
+
+def _is_code(node: Node) -> bool:
+    return node.kind == "text" and len(node.text) > 2 and any(map(str.isdigit, node.text))
