@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from studybase.analysis.reliability import reliability
 from studybase.analysis.result import Estimate
 from studybase.arrays import Floats
 from studybase.methods.findings import HypothesisTest
@@ -31,6 +32,8 @@ def estimate_rows(found: Values) -> list[Estimate]:
                     row.p_value, row.df = exact.p_value, None
                 if naive:
                     row.naive_std_error, row.naive_conf_low, row.naive_conf_high = naive[index]
+                if label.events is not None:
+                    row.reliability = reliability(row, label.events)
                 rows.append(row)
     return rows
 
@@ -74,7 +77,7 @@ def _rows(label: Label, value: float, wald: Floats, share: float | None) -> list
         if error > 1e-7 * abs(value) + 1e-14 and (value or label.scale != "spread"):
             found.std_error, found.conf_low, found.conf_high = map(float, reported[1:])
             found.df, found.survey_share = float(df), share
-            found.p_value = None if label.scale == "spread" else float(p_value)
+            found.p_value = None if label.scale in ("spread", "log rate") else float(p_value)
         return found
 
     def one_minus(quantity: str, log: float, low: float, high: float) -> Estimate:
@@ -83,6 +86,12 @@ def _rows(label: Label, value: float, wald: Floats, share: float | None) -> list
     match label.scale:
         case "log":
             return [row(label.quantity, np.exp(value), error, np.exp(low), np.exp(high))]
+        case "log rate":
+            rate = np.exp(value)
+            return [row(label.quantity, rate, rate * error, np.exp(low), np.exp(high))]
+        case "log change":
+            change, *limits = 100 * np.expm1([value, low, high])
+            return [row(label.quantity, change, (100 + change) * error, *limits)]
         case "plain":
             return [row(label.quantity, value, error, low, high)]
         case "spread":  # its square is regular at zero

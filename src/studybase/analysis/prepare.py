@@ -34,7 +34,7 @@ def prepared_rows(
     stances, estimator = stances_on(study, analysis), method.estimator
     result.notes += idle_keys(study, analysis) + variance_notes(study, analysis)
     sources = select.one_row_a_person(study, sources, method.one_row_for)
-    eligible = select.in_subgroup(study, name, select.eligible(study, sources))
+    eligible = select.in_subgroup(study, name, select.eligible(study, sources, method.has_rates))
     eligible = estimator.select(study, analysis, sources, eligible)
     selection = select.complete(analysis, eligible)
     rows = selection.rows.with_columns(pl.lit(1.0).alias(SCALE))
@@ -43,8 +43,9 @@ def prepared_rows(
         int(rows[COUNT].filter(group).sum()) for group in (rows[CASE], ~rows[CASE])
     )
     # In a cohort's risk sets, cases serve as controls until their own event.
-    cases_are_controls = method.is_timed and not study.represents
-    if not result.cases or not (result.controls or cases_are_controls):
+    cases_are_controls = (method.is_timed or method.has_rates) and not study.represents
+    needs_cases = not (method.has_rates and method.is_table)  # a rate of zero has an upper limit
+    if (needs_cases and not result.cases) or not (result.controls or cases_are_controls):
         raise FitError(
             f"No {'controls' if result.cases else 'cases'} are left to analyse. See where they "
             "were excluded in the flow of records, and check 'where', 'include' and 'period'."
@@ -64,7 +65,7 @@ def prepared_rows(
     selection = estimator.prepare(study, analysis, sources, replace(selection, rows=rows, notes=[]))
     result.notes += selection.notes
     result.flow, rows = selection.flow, selection.rows
-    pooled = select.for_tables(study, rows) if method.has_risk_sets else rows
+    pooled = select.for_tables(study, rows) if method.times_waves else rows
     result.counts = level_counts(study, analysis.formula_variables, pooled)
     result.weights = weight_summaries(rows)
     if not method.is_table:
@@ -78,6 +79,7 @@ def sample_of(study: Study, name: str, sources: Sources, rows: pl.DataFrame) -> 
     method = method_of(analysis)
     people = select.one_row_a_person(study, sources, method.one_row_for)
     designs = build_designs(study, people, rows, not method.ignores_weights)
+    designs = method.estimator.designs(study, rows, designs)
     return Sample(
         study, name, rows, designs, method.measure_in(study), variance_of(study, analysis)
     )

@@ -7,6 +7,8 @@ from studybase.methods.findings import HypothesisTest, Kind, Record, Reuse
 from studybase.notes import Note
 from studybase.study.analysis import Measure, VarianceKind
 
+Reliability = Literal["", "unreliable", "review"]
+
 
 class Estimate(Record):
     quantity: str
@@ -25,6 +27,7 @@ class Estimate(Record):
     naive_conf_high: float | None = None
     # For `within` and a stratum's intercept: the smallest number of cases or of controls behind it.
     smallest_cell: int | None = None
+    reliability: Reliability = ""  # of a rate, by NCHS's standard
 
 
 class Curve(Record):

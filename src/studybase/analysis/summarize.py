@@ -6,6 +6,7 @@ import polars as pl
 from studybase.analysis.combine import Combined
 from studybase.analysis.contrasts import curves, ratios_by_modifier
 from studybase.analysis.estimates import estimate_rows, wald_test
+from studybase.analysis.reliability import reliability_notes
 from studybase.analysis.result import AnalysisResult, Comparison, Findings
 from studybase.formula.matrix import Model
 from studybase.methods.fitted import Fitted, Values
@@ -54,6 +55,7 @@ def _findings(fitted: Fitted, exposure: str, rows: pl.DataFrame) -> Findings:
         reuse=fitted.reuse,
         unmatched_cases=fitted.unmatched_cases,
     )
+    findings.notes += reliability_notes(findings.estimates)
     if model and fitted.weighting:
         _compare_weightings(findings, model, fitted.weighting)
     return findings

@@ -1,6 +1,6 @@
 """Every method, by design. A design's first method is its default."""
 
-from studybase.methods import case_cohort, cohort, cumulative, density, family, matched
+from studybase.methods import case_cohort, cohort, cumulative, density, family, matched, rates
 from studybase.methods.record import Method
 from studybase.study.analysis import Analysis
 
@@ -11,6 +11,7 @@ METHODS: tuple[Method, ...] = (
     *case_cohort.METHODS,
     *cohort.METHODS,
     *family.METHODS,
+    *rates.METHODS,
 )
 DESIGNS: dict[str, dict[str, Method]] = {
     design: {method.name: method for method in METHODS if method.design == design}

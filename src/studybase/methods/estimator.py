@@ -11,6 +11,7 @@ from studybase.selection.rows import Selection
 from studybase.selection.sample import Sample
 from studybase.study.analysis import Analysis
 from studybase.study.model import Study
+from studybase.survey.design import Design
 
 Sources = Mapping[str, Harmonized]
 
@@ -29,6 +30,10 @@ class Estimator(ABC):
     ) -> Selection:
         """Drop the complete records that cannot be compared, and rescale the weights."""
         return selection
+
+    def designs(self, study: Study, rows: pl.DataFrame, sampled: list[Design]) -> list[Design]:
+        """The sources of chance in the fit, if they are not just the study's samples."""
+        return sampled
 
     def draw(self, study: Study, name: str, rows: pl.DataFrame) -> pl.DataFrame:
         """The table of who was drawn, for a method whose record says that it draws."""

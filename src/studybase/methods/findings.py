@@ -8,7 +8,8 @@ from pydantic import BaseModel, ConfigDict
 # basis: a spline's coefficient, which means little alone; see the curve.
 # within: the exposure's ratio in a stratum or at a modifier's level, as "exposure|modifier".
 # fraction: attributable or prevented.  other: an intercept, a standard deviation.
-Kind = Literal["term", "basis", "within", "fraction", "other"]
+# rate: a level's rate, its difference from the reference's, or the annual change in a rate.
+Kind = Literal["term", "basis", "within", "fraction", "other", "rate"]
 
 
 class Record(BaseModel):

@@ -14,7 +14,9 @@ from studybase.survey.variance import Variance
 
 # The scale on which a value is about normal. log: of a ratio. log remainder: log(1 - fraction).
 # spread: a standard deviation, whose interval is built on its square.
-Scale = Literal["log", "plain", "log remainder", "spread"]
+# log rate: a rate's, whose standard error is reported as a rate too.  log change: of a ratio that
+# is reported as a percent change.
+Scale = Literal["log", "plain", "log remainder", "spread", "log rate", "log change"]
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class Label:
     kind: Kind = "term"
     # The smallest number of cases or of controls behind it, where the tables do not show that.
     smallest_cell: int | None = field(default=None, compare=False)
+    events: float | None = field(default=None, compare=False)  # behind a rate, unweighted
 
 
 @dataclass(frozen=True)

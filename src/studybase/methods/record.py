@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Literal
 from studybase.methods.parts import USES, Stance, Stances
 from studybase.methods.words import Words
 from studybase.study.analysis import Analysis, Measure
+from studybase.study.coherence import Mistakes
 from studybase.study.model import Study
 from studybase.study.source import SubcohortDraw
 
@@ -24,9 +25,11 @@ class Method:
     measure: Measure | Callable[[Study], Measure]  # the ratio that it estimates
     parts: Stances  # what it does with each part of a study; it cannot serve any other
     # What a case is set against: the risk set at its time, the group's totals, and so on.
-    compares: Literal["risk sets", "totals", "matched sets", "families", "subcohort"]
+    compares: Literal["risk sets", "totals", "matched sets", "families", "subcohort", "person-time"]
     needs: tuple[str, ...] = ()  # keys of the analysis
     needs_of_sources: tuple[str, ...] = ()  # keys of every source
+    # What else it finds wrong in a study file, by its place within the analysis.
+    mistakes: Callable[[Study, Analysis], Mistakes] | None = None
     is_table: bool = False  # of the exposure alone, as against a regression
     is_timed: bool = False  # whether the cases' times enter the fit
     is_of_cohort: bool = False  # whether those who are not cases may be all of a cohort's
@@ -55,9 +58,18 @@ class Method:
         return self.compares == "subcohort"
 
     @property
+    def has_rates(self) -> bool:
+        return self.compares == "person-time"
+
+    @property
+    def times_waves(self) -> bool:
+        """Whether each wave stands for its own stretch of time, with no share of the period."""
+        return self.has_risk_sets or self.has_rates
+
+    @property
     def one_row_for(self) -> Literal["nobody", "cases", "everyone"]:
         """Whose counted rows must be repeated, as each case needs a risk set of its own."""
-        if self.compares == "totals":
+        if self.compares == "totals" or self.has_rates:
             return "nobody"
         return "cases" if self.has_risk_sets else "everyone"
 
@@ -86,4 +98,4 @@ class Method:
 
     def pools_waves(self, study: Study) -> bool:
         """Whether waves are weighted by their shares of the period."""
-        return self.compares == "totals" or (study.is_weighted and not self.has_risk_sets)
+        return self.compares == "totals" or (study.is_weighted and not self.times_waves)

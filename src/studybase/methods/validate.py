@@ -33,7 +33,9 @@ def mistakes(study: Study, analysis: Analysis) -> Mistakes:
     for key in method.needs:
         if not getattr(analysis, key):
             yield (), f"method '{method.name}' needs '{key}', {_MEANING[key]}."
-    if method.is_table and analysis.formula_variables and not analysis.is_exposure_alone:
+    if method.mistakes:
+        yield from method.mistakes(study, analysis)
+    elif method.is_table and analysis.formula_variables and not analysis.is_exposure_alone:
         yield (
             ("formula",),
             "a table takes the exposure alone. Adjust with method: mantel-haenszel and 'strata', "

@@ -50,8 +50,11 @@ def _people(rows: pl.DataFrame) -> dict[str, int]:
     return dict(rows.group_by(SOURCE).agg(pl.col(col.COUNT).sum()).iter_rows())
 
 
-def eligible(study: Study, sources: Mapping[str, Harmonized]) -> Selection:
-    """Everyone eligible, with weights trimmed, calibrated and scaled to any `total`."""
+def eligible(study: Study, sources: Mapping[str, Harmonized], is_census: bool = False) -> Selection:
+    """Everyone eligible, with weights trimmed, calibrated and scaled to any `total`.
+
+    With `is_census`, waves without weights are whole populations, whose sizes may truly differ.
+    """
     waves = adjusted_waves(study, sources)
     weights = {name: weight for wave in waves for name, weight in wave.weights.items()}
     names = sorted(study.sources)
@@ -73,7 +76,8 @@ def eligible(study: Study, sources: Mapping[str, Harmonized]) -> Selection:
     ]
     notes = [note for wave in waves for note in wave.notes]
     rows = pl.concat(frames, how="diagonal", rechunk=True)
-    factors, size_notes = compare_sizes(study, sources, rows)
+    is_whole = is_census and not study.is_weighted
+    factors, size_notes = ({}, []) if is_whole else compare_sizes(study, sources, rows)
     if factors:
         rows = rows.with_columns(_by_source(factors).alias(TO_ONE_SIZE))
     return Selection(rows, {name: [] for name in study.sources}, notes + size_notes)

@@ -111,10 +111,11 @@ def _length_in_period(study: Study, span: Span) -> float:
     common = overlap(span, study.period)
     spans = filter(None, [*waves_of(study), study.period])
     whole = all(end.is_integer() for each in spans for end in each.bounds)
-    return _length(common, whole) if common else 0.0
+    return length_of(common, whole) if common else 0.0
 
 
-def _length(span: Span, whole_numbers: bool) -> float:
+def length_of(span: Span, whole_numbers: bool) -> float:
+    """In calendar months for dates. With `whole_numbers`, the last number counts as one more."""
     if isinstance(span.start, dt.date) and isinstance(span.end, dt.date):
         return _months(span.end, span.end.day) - _months(span.start, span.start.day - 1)
     return span.bounds[1] - span.bounds[0] + whole_numbers

@@ -35,6 +35,10 @@ class Analysis(Section):
     small_sample: bool = False
     attributable: OneOrMore[str] = []
     misclassified: dict[str, Misclassified] = Field({}, max_length=3)
+    per: Positive = 100_000
+    years: Positive | None = None
+    # By variable: the name of a standard population, or a number for each level.
+    standardize: dict[str, str | dict[str, Positive]] = Field({}, max_length=3)
 
     @property
     def formula_variables(self) -> list[str]:
@@ -48,7 +52,7 @@ class Analysis(Section):
     def variables(self) -> list[str]:
         """The variables that a record needs in order to be analysed."""
         used = [*self.formula_variables, *self.match, *self.calipers, *self.strata]
-        return list(dict.fromkeys(used))
+        return list(dict.fromkeys([*used, *self.standardize]))
 
     @property
     def is_exposure_alone(self) -> bool:

@@ -121,6 +121,7 @@ def _analysis(study: Study, analysis: Analysis) -> Mistakes:
     yield from _known(study, ("formula",), in_formula)
     yield from _known(study, ("match",), analysis.match)
     yield from _known(study, ("strata",), analysis.strata)
+    yield from _known(study, ("standardize",), analysis.standardize)
     yield from _numbers(study, ("calipers",), list(analysis.calipers))
     for name in analysis.attributable:
         if name not in in_formula:

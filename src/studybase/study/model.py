@@ -27,6 +27,11 @@ class Study(Section):
     def label(self, variable: str) -> str:
         return self.variables[variable].label or variable
 
+    def underlying(self, name: str) -> str:
+        """The number that a variable is cut from, or else the variable itself."""
+        variable = self.variables.get(name)
+        return (variable and variable.from_) or name
+
     def for_source(self, name: str) -> "Study":
         """Only what harmonizing one source depends on, so that other edits rerun nothing."""
         return self._narrowed(sources={name: self.sources[name]}, analyses={}, seed=DEFAULT_SEED)

@@ -24,6 +24,7 @@ class Clusters:
     copies: Floats  # (PSUs,): how many identical PSUs each stands for; usually 1
     fraction: Floats  # (strata,): the share of PSUs sampled; 0 for no finite population correction
     lonely: str = "adjust"
+    is_poisson: bool = False  # whether the PSUs are events, whose number is itself left to chance
 
     @classmethod
     def of_people(cls, count: Floats) -> "Clusters":
@@ -58,6 +59,8 @@ class Clusters:
             (1 - fraction) * sizes / (sizes - 1) * outer(totals - means, totals - means)
         """
         totals = group_totals(influence, self.psu[rows], len(self.stratum))
+        if self.is_poisson:  # nothing is centred, as no design fixed their number
+            return weighted_gram(totals, 1 / self.copies)
         means = group_totals(totals, self.stratum, len(self.sizes)) / self.sizes[:, None]
         means[self.sizes == 1] = 0  # a lone PSU is compared with zero
         totals /= self.copies[:, None]
@@ -67,6 +70,8 @@ class Clusters:
 
     def degrees_of_freedom(self, rows: Ints) -> float:
         """The number of PSUs that hold any of `rows`, less the number of strata that do."""
+        if self.is_poisson:
+            return np.inf
         held = np.zeros(len(self.stratum))
         held[self.psu[rows]] = 1
         per_stratum = group_totals(held * self.copies, self.stratum, len(self.fraction))

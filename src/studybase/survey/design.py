@@ -35,6 +35,10 @@ class Design:
         by_person = isinstance(units, Clusters) and len(units.stratum) == len(units.psu)
         return by_person and not self.is_survey
 
+    @property
+    def is_poisson(self) -> bool:
+        return isinstance(self.units, Clusters) and self.units.is_poisson
+
     def linearized(self, influence: Floats, counted: Bools | None = None) -> Component:
         """`counted` marks the values that rise with the number of cases."""
         influence, rows = influence[self.analysed], self.rows
@@ -105,7 +109,7 @@ def refitted(
     return Variance(
         [
             design.linearized(influence, counted)
-            if design.is_registry and len(designs) > 1
+            if design.is_poisson or (design.is_registry and len(designs) > 1)
             else design.refitted(values, refit, influence, counted)
             for design in designs
         ]

@@ -49,7 +49,8 @@ _WHOLE = _RISK_SETS | {
 }
 _NO_FOLLOW_UP = (
     "A density table takes its controls for a sample of person-time, and cannot use follow-up: "
-    "on a cohort it would give an odds ratio and call it a rate ratio. Use method: full."
+    "on a cohort it would give an odds ratio and call it a rate ratio. Use design: rates, or "
+    "method: full."
 )
 _TABLES = {
     **NEEDS_WHOLE_COHORT,

@@ -1,0 +1,47 @@
+"""Absolute rates: cases over the person-time of a survey, a census or a cohort."""
+
+from studybase.methods.parts import USES, Stance, every
+from studybase.methods.rates import words
+from studybase.methods.rates.mistakes import in_direct, in_poisson
+from studybase.methods.record import Method
+from studybase.methods.stances import CONTROLS, FOLLOW_UP, NEEDS_WHOLE_COHORT, SURVEY, VARIANCES
+
+_SAMPLED_ON_OUTCOME = Stance(
+    "refuses",
+    "Matched sets, and families found through a proband, were sampled on their outcomes, so they "
+    "give no rate. Use design: matched or family for a ratio, or take the population's "
+    "person-time from a census or a survey.",
+)
+_PARTS = {
+    **SURVEY,
+    **NEEDS_WHOLE_COHORT,
+    **every(USES, "case", "count", "time", "covers", "family", *CONTROLS, *FOLLOW_UP, "origin"),
+    **every(USES, *VARIANCES, "per", "years", "standardize"),
+    **every(_SAMPLED_ON_OUTCOME, "set", "proband", "totals"),
+}
+
+METHODS = (
+    Method(
+        design="rates",
+        name="direct",
+        words=words.DIRECT,
+        fitted_by="studybase.methods.rates.direct:DIRECT",
+        measure="rate_ratio",
+        parts=_PARTS,
+        compares="person-time",
+        mistakes=in_direct,
+        is_table=True,
+        is_of_cohort=True,
+    ),
+    Method(
+        design="rates",
+        name="poisson",
+        words=words.POISSON,
+        fitted_by="studybase.methods.rates.poisson:POISSON",
+        measure="rate_ratio",
+        parts=_PARTS | {"attributable": USES},
+        compares="person-time",
+        mistakes=in_poisson,
+        is_of_cohort=True,
+    ),
+)

@@ -1,0 +1,106 @@
+"""Crude and directly standardized rates, with their ratios and differences."""
+
+import numpy as np
+import polars as pl
+
+from studybase.arrays import Floats
+from studybase.errors import FitError
+from studybase.estimate.rates import DirectRates, ratio_limit_at_zero
+from studybase.methods.fitted import Fitted, Label, Limits, Values
+from studybase.methods.levels import unused_levels
+from studybase.methods.rates.estimator import RateEstimator
+from studybase.methods.rates.levels import MAX_VALUES, Exposed, against_reference, log_slopes
+from studybase.methods.rates.standards import bands_of
+from studybase.notes import Note, listed
+from studybase.selection.sample import Sample
+from studybase.survey.variance import Variance
+
+
+class Direct(RateEstimator):
+    def fit(self, sample: Sample, drawn: pl.LazyFrame | None) -> Fitted:
+        data, analysis = Exposed(sample), sample.analysis
+        size, tables = len(data.names), {"crude_rate": data.crude}
+        _refuse_bare_levels(data)
+        if analysis.standardize:
+            band, share = bands_of(sample.study, analysis, sample.rows)
+            tables["standardized_rate"] = DirectRates(data.level, band, share, size)
+
+        def rates(factor: Floats | float) -> Floats:
+            events, time = data.events * factor, data.time * factor
+            return np.concatenate([table.rates(events, time) for table in tables.values()])
+
+        sampled_time = data.time * data.is_sampled
+        influence = np.hstack(
+            [table.influence(data.events, data.time, sampled_time) for table in tables.values()]
+        )
+        joint = rates(1.0)
+        variance = data.variance(joint, influence, rates)
+        others, ratios = [], []
+        for number, (quantity, table) in enumerate(tables.items()):
+            own = slice(number * size, (number + 1) * size)
+            others.append(data.rate_values(quantity, joint[own], variance.take(own), table))
+            ratios.append(_ratios(data, table, joint[own], variance.take(own)))
+        # `own` is now the standardized rates, if there are any.
+        return Fitted(
+            ratios[-1],
+            influence[:, own] @ _ratio_slopes(joint[own]).T,
+            others=[*others, data.differences(joint[own], variance.take(own))],
+            crude=ratios[0] if analysis.standardize else None,
+            joint_tests={analysis.exposure: np.arange(size - 1)} if size > 1 else {},
+            notes=_notes(data, joint[own]),
+        )
+
+
+DIRECT = Direct()
+
+
+def _refuse_bare_levels(data: Exposed) -> None:
+    exposure = data.sample.analysis.exposure
+    is_number = data.sample.rows.schema[exposure].is_float()
+    bare = np.flatnonzero(data.crude.totals(data.time)[:, 0] <= 0)
+    if is_number and (len(bare) or len(data.names) > MAX_VALUES):
+        raise FitError(
+            f"Each value of '{exposure}' would have a rate, but they are too many, or some have "
+            "cases and no person-time. Make bands of it with 'cuts', or use method: poisson."
+        )
+    if len(bare):
+        raise FitError(
+            f"The level '{data.names[bare[0]]}' of '{exposure}' has no person-time, so it has no "
+            "rate. Merge it with another."
+        )
+
+
+def _ratio_slopes(rates: Floats) -> Floats:
+    """The derivatives of each log ratio in the rates; zeros for one that is not finite."""
+    is_finite = (rates[1:] > 0) & (rates[0] > 0)
+    return against_reference(len(rates)) @ log_slopes(rates) * is_finite[:, None]
+
+
+def _ratios(data: Exposed, table: DirectRates, rates: Floats, variance: Variance) -> Values:
+    sample = data.sample
+    labels = [Label(sample.measure, sample.analysis.exposure, name) for name in data.names[1:]]
+    largest, spread, limits = data.largest_event(table), variance.std_error**2, {}
+    for k, label in enumerate(labels, start=1):
+        if rates[k] == 0 < rates[0]:
+            high = ratio_limit_at_zero(largest[k], rates[0], spread[0])
+            limits[label] = Limits(0.0, 0.0, high, None)
+        elif rates[0] == 0 < rates[k]:
+            low = 1 / ratio_limit_at_zero(largest[0], rates[k], spread[k])
+            limits[label] = Limits(np.inf, low, np.inf, None)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        log_ratios = np.log(rates[1:]) - np.log(rates[0])
+    return Values(labels, log_ratios, variance.of(_ratio_slopes(rates)), limits=limits)
+
+
+def _notes(data: Exposed, rates: Floats) -> list[Note]:
+    exposure = data.sample.analysis.exposure
+    levels = data.sample.study.variables[exposure].categories
+    notes = unused_levels(exposure, levels, set(data.names))
+    if undefined := [f"'{name}'" for name, r in zip(data.names, rates, strict=True) if np.isnan(r)]:
+        text = (
+            f"A band of {listed(map(repr, data.sample.analysis.standardize))} has no person-time "
+            f"where '{exposure}' is {listed(undefined)}, which leaves the standardized rate "
+            "undefined. Use wider bands, or method: poisson."
+        )
+        notes.append(Note(text=text, warning=True))
+    return notes

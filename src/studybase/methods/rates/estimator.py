@@ -1,0 +1,103 @@
+"""What both methods for rates do before they are fitted: person-time, and where chance enters."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from studybase.arrays import Floats
+from studybase.errors import FitError
+from studybase.harmonize.records import CASE, COUNT, TIME, WEIGHT, Harmonized
+from studybase.methods.estimator import Estimator, Sources
+from studybase.methods.rates import doubts
+from studybase.methods.rates.person_time import YEARS, Clock, years_at_risk
+from studybase.methods.rates.standards import with_standards
+from studybase.selection.columns import SOURCE, floats
+from studybase.selection.rows import Selection
+from studybase.study.analysis import Analysis
+from studybase.study.model import Study
+from studybase.study.survey import Survey
+from studybase.survey.clusters import Clusters
+from studybase.survey.design import Design
+
+
+class RateEstimator(Estimator):
+    def select(
+        self, study: Study, analysis: Analysis, sources: Sources, selection: Selection
+    ) -> Selection:
+        """Those below the first cut are outside the study, and must not pass for missing."""
+        for name in analysis.variables:
+            if (variable := study.variables[name]).cuts and variable.from_:
+                is_below = (pl.col(variable.from_) < variable.cuts[0]).fill_null(False)
+                selection = selection.keep(~is_below, f"Below the first band of {name}")
+        return selection
+
+    def prepare(
+        self, study: Study, analysis: Analysis, sources: Sources, selection: Selection
+    ) -> Selection:
+        doubts.refuse_unscaled_weights(study, sources)
+        spans = [study.period, *(source.covers for source in study.sources.values())]
+        is_dates = any(span and span.is_dates for span in spans) or any(
+            each.summary.time_kind == "date" for each in sources.values()
+        )
+        clock = Clock(study, analysis.years, is_dates, all(map(_has_whole_times, sources.values())))
+        rows = selection.rows.with_columns(pl.Series(YEARS, years_at_risk(clock, selection.rows)))
+        _refuse_cases_without_time(analysis, rows)
+        rows, notes = with_standards(study, analysis, sources, rows)
+        notes += doubts.time_notes(clock, rows)
+        notes += doubts.size_notes(clock, rows)
+        notes += doubts.missing_notes(study, sources, selection)
+        return replace(selection, rows=rows, notes=notes)
+
+    def designs(self, study: Study, rows: pl.DataFrame, sampled: list[Design]) -> list[Design]:
+        return [each for design in sampled for each in _sources_of_chance(study, rows, design)]
+
+
+def _has_whole_times(source: Harmonized) -> bool:
+    if TIME not in source.records.collect_schema():
+        return True
+    return bool(source.records.select((pl.col(TIME) % 1 == 0).all()).collect().item())
+
+
+def _refuse_cases_without_time(analysis: Analysis, rows: pl.DataFrame) -> None:
+    for name in analysis.variables:
+        if rows.schema[name].is_float():
+            continue
+        cells = rows.group_by(name).agg(pl.col(CASE).any(), pl.col(YEARS).sum()).sort(name)
+        if len(bare := cells.filter(pl.col(CASE) & (pl.col(YEARS) == 0))[name]):
+            raise FitError(
+                f"The level '{bare[0]}' of '{name}' has cases and no person-time, so its rate is "
+                "infinite. Check each source's map, merge levels, or leave it out with 'include'."
+            )
+
+
+def _sources_of_chance(study: Study, rows: pl.DataFrame, design: Design) -> Iterator[Design]:
+    """A census has none. Cases are a Poisson count, besides any design that sampled them."""
+    own = rows[design.analysed]
+    sources = [study.sources[name] for name in own[SOURCE].unique()]
+    roles = {source.role for source in sources}
+    surveys = [source.survey for source in sources if source.survey]
+    if not surveys and roles == {"controls"}:
+        return
+    if any(source.family for source in sources) or (surveys and roles != {"cases"}):
+        yield design
+        return
+    count, by_row = floats(own, COUNT), np.arange(own.height)
+
+    def poisson(events: Floats) -> Design:
+        units = replace(Clusters.of_people(events), is_poisson=True)
+        return Design(design.name, units, design.analysed, by_row)
+
+    if not any(map(_is_designed, surveys)):
+        yield poisson(count)
+        return
+    yield design
+    # PSUs drawn as if with replacement already vary as their cases' numbers do.
+    if any(each.fpc or each.total or not (each.psu or each.replicates) for each in surveys):
+        yield poisson(count * floats(own, WEIGHT))
+
+
+def _is_designed(survey: Survey) -> bool:
+    clusters = survey.psu or survey.strata or survey.fpc or survey.replicates
+    return bool(clusters or survey.total or survey.calibrate)
