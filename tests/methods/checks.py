@@ -41,6 +41,8 @@ class Message:
 def analysis_for(method):
     keys = {"design": method.design, "method": method.name, "formula": "exposed"}
     keys |= {key: NEEDED[key] for key in method.needs}
+    if "years" in method.parts:  # most tellings count time in days
+        keys["years"] = 4
     if not method.conditions_on_strata:
         keys["formula"] = "exposed + sex"
     if method.draws_controls and "controls_per_case" in method.parts:
@@ -72,6 +74,8 @@ def outcome(method, telling):
     measure = method.measure_in(study)
     if measure not in telling.truth:
         return Message(f"The telling has no {measure}.", is_declared=True)
+    if method.has_rates and not telling.has_scale:
+        return Message("The telling does not give the population's size.", is_declared=True)
     sources, notes = read(telling, method)
     result = analyse(study, "main", sources)
     if result.status == "failed":

@@ -25,6 +25,7 @@ class Telling:
     same_draws: bool = True  # false if the ids or codes that draws rest on differ from it
     is_awkward: bool = False  # a method may decline it, though its record serves every part
     is_unclear: bool = False  # every method may, as the data do not settle the answer
+    has_scale: bool = True  # false if the controls do not add up to the population
     levels: tuple = ("no", "yes")
     period: dict = field(default_factory=lambda: {"start": 1, "end": DAYS})
     analysis: dict = field(default_factory=dict)
@@ -199,7 +200,7 @@ def in_waves(name, first_wave_days, *, weighted, represents="population"):
     for wave, (span, rows) in enumerate(zip(spans, surveys, strict=True)):
         own_strata = rows.with_columns(pl.col("stratum") + wave * STRATA)
         sources[f"wave{wave}"] = (keys | {"covers": span}, own_strata)
-    return Telling(name, sources, EVERY_RATIO, period=dates(1, DAYS))
+    return Telling(name, sources, EVERY_RATIO, has_scale=weighted, period=dates(1, DAYS))
 
 
 def in_one_file(telling):

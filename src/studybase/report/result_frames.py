@@ -27,6 +27,7 @@ ESTIMATES: Schema = {
     **numbers("e_value", "e_value_limit"),
     "suppressed": pl.Boolean,
     **SUBGROUP,
+    "reliability": pl.String,
 }
 TESTS: Schema = {
     **KEYS,

@@ -9,7 +9,7 @@ import polars as pl
 from studybase.errors import StudyError
 from studybase.harmonize.records import CASE, COUNT, TIME, WEIGHT, Step
 from studybase.methods.estimator import Sources
-from studybase.methods.rates.person_time import CALENDAR, YEARS, Clock, is_followed
+from studybase.methods.rates.person_time import YEARS, Clock, calendar_years, is_followed
 from studybase.notes import Note, listed
 from studybase.selection.columns import SOURCE, floats
 from studybase.selection.rows import Selection
@@ -183,12 +183,11 @@ def _years_key_notes(clock: Clock, fixed: dict[str, float]) -> Iterator[Note]:
 def _stacked_years(clock: Clock, name: str, rows: pl.DataFrame) -> Iterator[Note]:
     """Rows for each of several years, when each is taken to stand for them all."""
     window = clock.window(clock.study.sources[name])
-    if not window or clock.years_in(window) < 1.5:
+    if not window or clock.years_in(window) < 1.5 or not (ends := calendar_years(window)):
         return
-    first, last = (getattr(end, "year", end) for end in (window.start, window.end))
     for variable in clock.study.variables:
         years = rows[variable].unique().cast(pl.String).cast(pl.Float64, strict=False).drop_nulls()
-        inside = years.is_between(max(first, CALENDAR[0]), last)
+        inside = years.is_between(*ends)
         if (
             len(years)
             and inside.all()

@@ -26,6 +26,12 @@ def is_followed(source: Source) -> bool:
     return source.role != "cases" and bool(source.entry or source.exit or source.time)
 
 
+def calendar_years(span: Span) -> tuple[float, float] | None:
+    """Its first and last year; None if it is in some other unit."""
+    first, last = (end if isinstance(end, float) else end.year for end in (span.start, span.end))
+    return (first, last) if span.is_dates or CALENDAR[0] <= first <= last <= CALENDAR[1] else None
+
+
 @dataclass(frozen=True)
 class Clock:
     """Turns a study's times into years."""
@@ -46,8 +52,7 @@ class Clock:
     @property
     def is_calendar(self) -> bool:
         """Whether the times' unit is known. If not, `years` is the length of the extent."""
-        ends = self.extent.bounds if self.extent else ()
-        return self.is_dates or all(CALENDAR[0] <= end <= CALENDAR[1] for end in ends)
+        return not self.extent or bool(calendar_years(self.extent))
 
     @cached_property
     def year(self) -> float:
@@ -122,9 +127,11 @@ def _follow_up(clock: Clock, name: str, rows: pl.DataFrame) -> Floats:
     end = floats(rows, EXIT, np.inf)
     if source.role == "both":  # its own cases count throughout the period, and so must its time
         opens, closes = clock.edges(clock.study.period)
-        first, last = opens if source.entry else first, np.where(np.isfinite(end), closes, last)
+        first = opens if source.entry else first
+        end = np.where(np.isfinite(end), np.minimum(end, closes), last)
+    else:
+        end = np.minimum(end, last)
     start = _began(clock, rows, first)
-    end = np.minimum(end, last)
     if clock.years and not clock.extent:
         end = np.where(np.isfinite(end), end, start + clock.years * clock.year)
     if not np.isfinite(end).all():

@@ -14,7 +14,7 @@ from studybase.formula.matrix import Model
 from studybase.methods.fitted import Fitted, Label, Values
 from studybase.methods.rates.estimator import RateEstimator
 from studybase.methods.rates.levels import MAX_VALUES, Exposed
-from studybase.methods.rates.person_time import CALENDAR
+from studybase.methods.rates.person_time import CALENDAR, calendar_years
 from studybase.methods.rates.standards import bands_of
 from studybase.methods.regression import Regression, Solver, regress
 from studybase.selection.columns import codes
@@ -60,9 +60,7 @@ def _is_year(sample: Sample, name: str) -> bool:
     column, period = sample.rows[name], sample.study.period
     if not column.dtype.is_float():
         return False
-    first, last = CALENDAR
-    if period and (period.is_dates or first <= period.bounds[0] <= last):
-        first, last = (getattr(end, "year", end) for end in (period.start, period.end))
+    first, last = (period and calendar_years(period)) or CALENDAR
     return column.is_between(first - 1, last + 1).all() and column.n_unique() <= MAX_VALUES
 
 

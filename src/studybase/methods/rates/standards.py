@@ -69,7 +69,7 @@ def bands_of(study: Study, analysis: Analysis, rows: pl.DataFrame) -> tuple[Ints
         people = standard_people(study, analysis, name)
         by_level = np.array([people.get(level, 0) for level in study.variables[name].categories])
         columns.append(rows[name].to_physical().to_numpy())
-        share = share * by_level[columns[-1]] / rows[WHOLE + name][0]
+        share = share * by_level[columns[-1].astype(int)] / rows[WHOLE + name][0]
     band = combine_codes(*columns)
     return band, share[representatives(band)]
 
