@@ -67,11 +67,7 @@ class Exposed:
 
     def labels(self, quantity: str) -> list[Label]:
         sample = self.sample
-        # Signed weights come with a row for each true level, so count by the weights' shares.
         cases = group_totals(sample.count * sample.is_case, self.level, len(self.names))
-        if (self.events < 0).any():
-            weighted = group_totals(self.events, self.level, len(self.names))
-            cases = np.minimum(cases, weighted)
         return [
             Label(quantity, sample.analysis.exposure, name, "log rate", "rate", events=float(n))
             for name, n in zip(self.names, cases, strict=True)
