@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from studybase.pipeline.digests import KEY_PATTERN, ROOT
-from studybase.pipeline.publish import is_published
-from studybase.pipeline.snakefile import config_path, enter_results, plainly
+from studybase.pipeline.snakefile import config_path, enter_results, is_in_charge, plainly, say
+from studybase.simulate.mend import mend_simulation
 from studybase.simulate.shards import make_plan
 
 config.setdefault("results", "results")
@@ -12,8 +12,8 @@ config.setdefault("spec", str(ROOT / "config" / "simulations" / "quick.yaml"))
 enter_results(workflow, "simulation")
 with plainly():
     SIMULATION = make_plan(config_path(workflow, "spec"), Path())
-if workflow.is_main_process and not is_published(Path(), SIMULATION.key):
-    SIMULATION.receipt.unlink(missing_ok=True)
+    if is_in_charge(workflow):
+        mend_simulation(SIMULATION, Path(), say)
 
 # A user's study is read and weighted by the rules that run it.
 PLAN = SIMULATION.study

@@ -5,7 +5,7 @@ import time
 import pytest
 
 from studybase.pipeline import digests
-from studybase.pipeline.digests import PACKAGE, ROOT, checksums, reachable
+from studybase.pipeline.digests import PACKAGE, ROOT, FileChecksums, reachable
 
 
 @pytest.mark.parametrize("script", sorted((ROOT / "scripts").glob("*.py")), ids=lambda p: p.stem)
@@ -42,13 +42,15 @@ def test_a_fit_depends_on_every_estimator_and_on_no_prose():
 def test_a_large_file_is_read_again_only_after_a_write(tmp_path, monkeypatch):
     monkeypatch.setattr(digests, "LARGE_FILE", 1)
     (file := tmp_path / "a").write_text("one")
-    assert checksums(tmp_path, ["a"], {})[1] == {}  # too recently written to trust its times
+    checksums = FileChecksums()
+    first = checksums.of(file)
+    assert checksums.seen == {}  # too recently written to trust its times
     time.sleep(2.1)
-    first, known = checksums(tmp_path, ["a"], {})
-    assert checksums(tmp_path, ["a"], dict.fromkeys(known, "kept"))[0] == {"a": "kept"}
+    assert checksums.of(file) == first
+    assert FileChecksums(dict.fromkeys(checksums.seen, "kept")).of(file) == "kept"
 
     status = file.stat()
     file.write_text("two")
     os.utime(file, ns=(status.st_atime_ns, status.st_mtime_ns))
     time.sleep(2.1)
-    assert checksums(tmp_path, ["a"], known)[0] != first
+    assert FileChecksums(checksums.seen).of(file) != first

@@ -4,7 +4,7 @@ import hashlib
 import json
 import re
 import time
-from collections.abc import Iterable
+from dataclasses import dataclass, field
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -37,17 +37,19 @@ def checksum(path: Path) -> str | None:
         return None
 
 
-def checksums(
-    folder: Path, names: Iterable[str], known: dict[str, str]
-) -> tuple[dict[str, str | None], dict[str, str]]:
-    """Each file's checksum, and what to pass as `known` next time to skip reading large ones."""
-    found, remembered = {}, {}
-    for name in dict.fromkeys(names):
-        identity = _identity(folder / name)
-        found[name] = value = known.get(identity) or checksum(folder / name)
+@dataclass
+class FileChecksums:
+    """Reads a large file again only if it has been written since its checksum became `known`."""
+
+    known: dict[str, str] = field(default_factory=dict)
+    seen: dict[str, str] = field(default_factory=dict)  # what to pass as `known` next time
+
+    def of(self, path: Path) -> str | None:
+        identity = _identity(path)
+        value = self.seen.get(identity) or self.known.get(identity) or checksum(path)
         if identity and value:
-            remembered[identity] = value
-    return found, remembered
+            self.seen[identity] = value
+        return value
 
 
 def _identity(path: Path) -> str:
@@ -59,7 +61,7 @@ def _identity(path: Path) -> str:
     # A second write within one tick of a coarse clock would leave the same time.
     if status.st_size < LARGE_FILE or time.time() - status.st_ctime < 2:
         return ""
-    return digest(str(path), status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+    return digest(path.name, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
 
 
 @cache

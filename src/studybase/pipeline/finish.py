@@ -2,16 +2,16 @@
 
 import json
 import re
-import shutil
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
 from studybase.pipeline.digests import KEY_PATTERN, checksum
-from studybase.pipeline.folder import LOGS, MANIFEST, OUTPUT, PRIVATE, SCRATCH, files_under, sync
-from studybase.pipeline.history import SNAPSHOTS
+from studybase.pipeline.folder import LOGS, MANIFEST, OUTPUT, PRIVATE, SCRATCH, files_under
+from studybase.pipeline.history import keep_snapshot
 from studybase.pipeline.outcome import Summary
 from studybase.pipeline.publish import publish
+from studybase.pipeline.seals import discard_folder
 from studybase.pipeline.steps import WorkflowPlan
 
 
@@ -26,7 +26,7 @@ def finish(plan: WorkflowPlan, summary: Summary, folders: Iterable[Path], snapsh
     }
     text = json.dumps(manifest, indent=1, ensure_ascii=False)
     (SCRATCH / MANIFEST).write_text(f"{text}\n", encoding="utf-8")
-    _keep(snapshot, SNAPSHOTS / plan.run.key)
+    keep_snapshot(Path(), snapshot, plan.run.key)
     publish(shared | _rows(plan, summary) | {str(MANIFEST): SCRATCH / MANIFEST}, plan.last.key)
     (SCRATCH / MANIFEST).unlink()
     plan.history.write(Path())
@@ -41,26 +41,17 @@ def _rows(plan: WorkflowPlan, summary: Summary) -> dict[str, Path]:
     return {(file.parents[1] / file.name).as_posix(): file for file in files}
 
 
-def _keep(snapshot: Path, kept: Path) -> None:
-    if not kept.exists():
-        staged = SCRATCH / kept.name
-        shutil.copytree(snapshot, staged, dirs_exist_ok=True)
-        sync(staged)
-        kept.parent.mkdir(exist_ok=True)
-        staged.rename(kept)
-
-
 def _sweep(plan: WorkflowPlan) -> None:
     # The run before is kept too, in case this run's report has to be made again.
     current = {*plan.steps, *(run.key for run in plan.history.runs[-2:])}
     for pattern in ("sources/*/*", "analyses/*/*", "report/*", "snapshots/*"):
         for folder in list(PRIVATE.glob(pattern)):
             if re.fullmatch(KEY_PATTERN, folder.name) and folder.name not in current:
-                # Moved first, so that a kill cannot leave half a folder under its key.
-                shutil.rmtree(folder.rename(SCRATCH / folder.name), ignore_errors=True)
+                discard_folder(Path(), folder)
                 with suppress(OSError):
                     folder.parent.rmdir()
-    for log in [*LOGS.glob("*/*.log"), *OUTPUT.glob("*/*.log")]:
-        key = log.stem.rpartition(".")[2]
-        if re.fullmatch(KEY_PATTERN, key) and key not in current:
-            log.unlink()
+    # A log is ours only if a job's output has the same name.
+    for output in list(OUTPUT.glob("*/*.log")):
+        if output.stem.rpartition(".")[2] not in current:
+            (LOGS / output.relative_to(OUTPUT)).unlink(missing_ok=True)
+            output.unlink()

@@ -3,19 +3,24 @@
 import errno
 import json
 import os
+import secrets
 import shutil
+import stat
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
 from studybase.errors import StudyError
+from studybase.pipeline.digests import checksum
 
 FORMAT = 1
+KINDS = ("study", "simulation")
 MANIFEST = Path("manifest.json")
 LOGS = Path("logs")
 PRIVATE = Path("private")
+REPLACED = PRIVATE / "replaced"  # copies of the user's files
 STATE = PRIVATE / "workflow"
 SCRATCH = STATE / "scratch"  # emptied by every run
 ERRORS = STATE / "errors"  # a failed job's message, likewise
@@ -36,6 +41,7 @@ def claim(results: Path, kind: str, say: Callable[[str], None]) -> IO[str]:
         _check_format(results, kind)
         results.mkdir(parents=True, exist_ok=True)
         (results / PRIVATE).mkdir(mode=0o700, exist_ok=True)
+        _close_private(results, say)
         (results / STATE).mkdir(exist_ok=True)
         lock = (results / STATE / "lock").open("a")
         try:
@@ -47,6 +53,29 @@ def claim(results: Path, kind: str, say: Callable[[str], None]) -> IO[str]:
             lock.close()
             raise
     return lock
+
+
+def _close_private(results: Path, say: Callable[[str], None]) -> None:
+    """Only `chmod g+rwx`, on a folder that studybase has used, is taken to be on purpose."""
+    private = results / PRIVATE
+    mode = stat.S_IMODE(private.stat().st_mode)
+    opened = mode & (stat.S_IRWXG | stat.S_IRWXO)
+    if not opened or (opened == stat.S_IRWXG and (results / STATE / "lock").exists()):
+        return
+    with suppress(OSError):
+        private.chmod(mode & ~opened)
+    if not private.stat().st_mode & opened:
+        say(f"{private} was open to other users, and is now for its owner alone")
+    elif private.stat().st_uid != os.getuid() and os.getuid():
+        raise StudyError(
+            f"{private}: would hold people's rows, but belongs to another user and is open to "
+            "others. Ask its owner to run chmod 770 on it, or choose another folder."
+        )
+    else:
+        say(
+            f"Warning: {private} holds people's rows, and its disk keeps no permissions. "
+            "Unless only you can read that disk, choose another folder"
+        )
 
 
 def _wait_for(lock: IO[str], results: Path, say: Callable[[str], None]) -> None:
@@ -72,7 +101,7 @@ def _check_format(results: Path, kind: str) -> None:
                 f"{results}: these results are in format {written['format']}, and this studybase "
                 f"writes format {FORMAT}. Upgrade studybase, or choose another folder."
             )
-        if written.get("kind", kind) != kind:
+        if written.get("kind") in KINDS and written["kind"] != kind:
             raise StudyError(
                 f"{results}: holds the results of a {written['kind']}, which a {kind} would "
                 "replace. Choose another folder."
@@ -80,11 +109,30 @@ def _check_format(results: Path, kind: str) -> None:
 
 
 def _clear_leftovers(results: Path) -> None:
-    snakemake = [Path(".snakemake", name) for name in ("locks", "incomplete", "scripts")]
-    for folder in (SCRATCH, ERRORS, *snakemake):
-        shutil.rmtree(results / folder, ignore_errors=True)
-        (results / folder).mkdir(parents=True, exist_ok=True)
+    # Nothing in .snakemake/ is touched, since a workflow of the user's own may share it.
+    for folder in (SCRATCH, ERRORS):
+        remove(results / folder)
+        (results / folder).mkdir(exist_ok=True)
     (results / LOGS).mkdir(exist_ok=True)
+
+
+def remove(path: Path) -> None:
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path, ignore_errors=True)
+    else:
+        path.unlink(missing_ok=True)
+
+
+def keep_copy(results: Path, path: Path) -> None:
+    """Of a user's file that is about to go. The copy is private, as it may hold anything."""
+    if not path.exists():
+        return
+    (results / REPLACED).mkdir(exist_ok=True)
+    if found := checksum(path):
+        shutil.copyfile(path, copy := results / REPLACED / f"{found[:8]}-{path.name}")
+        sync(copy)
+    else:  # a folder, or a file that may not be read
+        shutil.move(path, results / REPLACED / f"{secrets.token_hex(4)}-{path.name}")
 
 
 @contextmanager

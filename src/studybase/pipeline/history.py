@@ -1,15 +1,17 @@
 """The runs that have published results into a folder."""
 
 import datetime as dt
+import shutil
 from pathlib import Path
 
 from pydantic import BaseModel, ValidationError
 
-from studybase.errors import StudyError
 from studybase.pipeline.digests import digest
-from studybase.pipeline.folder import PRIVATE, write_json
+from studybase.pipeline.folder import PRIVATE, SCRATCH, STATE, read_json, sync, write_json
+from studybase.pipeline.seals import is_whole, seal
 
 HISTORY = PRIVATE / "history.json"
+HISTORY_COPY = STATE / "history.json"  # since no step can make the history again
 SNAPSHOTS = PRIVATE / "snapshots"  # by run key
 
 
@@ -29,16 +31,21 @@ class History(BaseModel):
 
     @classmethod
     def read(cls, results: Path) -> "History":
+        """From the sealed copy, unless a version that keeps none has added runs since."""
+        history, copy = cls._parse(results / HISTORY), cls._parse(results / HISTORY_COPY)
+        is_current = len(copy.runs) >= len(history.runs)
+        return copy if is_current and is_whole(results / HISTORY_COPY) else history
+
+    @classmethod
+    def _parse(cls, path: Path) -> "History":
         try:
-            return cls.model_validate_json((results / HISTORY).read_bytes())
-        except FileNotFoundError:
-            return cls()
+            return cls.model_validate(read_json(path))
         except ValidationError:
-            raise StudyError(
-                f"{results / HISTORY}: is damaged. Restore it, or delete it to start a new history."
-            ) from None
+            return cls()
 
     def write(self, results: Path) -> None:
+        write_json(results / HISTORY_COPY, self.model_dump())
+        seal(results / HISTORY_COPY)
         write_json(results / HISTORY, self.model_dump())
 
     def ending_with(self, parts: dict[str, str]) -> "History":
@@ -54,3 +61,14 @@ class History(BaseModel):
             parts=parts,
         )
         return History(runs=[*self.runs, run])
+
+
+def keep_snapshot(results: Path, snapshot: Path, key: str) -> None:
+    """Copy a run's snapshot to where the next run looks for it."""
+    kept, staged = results / SNAPSHOTS / key, results / SCRATCH / key
+    if not kept.exists():
+        shutil.copytree(snapshot, staged, dirs_exist_ok=True)
+        sync(staged)
+        kept.parent.mkdir(exist_ok=True)
+        seal(kept, staged)
+        staged.rename(kept)

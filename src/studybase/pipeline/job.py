@@ -7,14 +7,24 @@ import sys
 import tempfile
 import time
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
 from studybase.errors import StudyError
-from studybase.pipeline.folder import DISK_FULL, ERRORS, LOGS, OUTPUT, SCRATCH, is_disk_full, sync
+from studybase.pipeline.folder import (
+    DISK_FULL,
+    ERRORS,
+    LOGS,
+    OUTPUT,
+    SCRATCH,
+    is_disk_full,
+    sync,
+    write_json,
+)
+from studybase.pipeline.seals import is_whole, seal, seal_of
 
 
 @contextmanager
@@ -24,6 +34,7 @@ def job(snakemake: Any) -> Iterator[SimpleNamespace]:
     try:
         _error_file(log).unlink(missing_ok=True)
         _divert_output(_output_file(log))
+        _check_inputs(map(Path, snakemake.input))
         with tempfile.TemporaryDirectory(dir=SCRATCH) as scratch:
             # Unpacked archives hold people's rows.
             tempfile.tempdir = str(Path(scratch).absolute())
@@ -60,8 +71,20 @@ def _divert_output(path: Path) -> None:
             os.dup2(file.fileno(), stream.fileno())
 
 
+def _check_inputs(inputs: Iterable[Path]) -> None:
+    for path in inputs:
+        if not is_whole(path):
+            # Breaking the seal stops the next run from trusting a large file by its times.
+            write_json(seal_of(path), {})
+            raise StudyError(
+                f"The working file {path.absolute()} is damaged. "
+                "Run the same command again, which makes it anew."
+            )
+
+
 def _move(staged: Path, output: Path) -> None:
     sync(staged)
+    seal(output, staged)
     if output.is_dir():
         shutil.rmtree(output)
     staged.replace(output)

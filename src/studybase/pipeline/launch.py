@@ -12,20 +12,24 @@ from typing import IO
 
 from studybase.errors import StudyError
 from studybase.load import load_study
-from studybase.pipeline.digests import ROOT
+from studybase.pipeline.digests import ROOT, checksum
 from studybase.pipeline.folder import (
     DISK_FULL,
     LOGS,
+    REPLACED,
     SCRATCH,
     STATE,
     claim,
     is_disk_full,
+    keep_copy,
+    read_json,
     write_json,
     writing_to,
 )
+from studybase.pipeline.mend import mend_study
 from studybase.pipeline.outcome import Outcome, Summary
-from studybase.pipeline.publish import published_key
-from studybase.pipeline.snakefile import LAUNCHED, job_environment, job_errors, receipt, settle
+from studybase.pipeline.publish import Ledger
+from studybase.pipeline.snakefile import LAUNCHED, job_environment, job_errors, receipt
 from studybase.pipeline.steps import make_plan
 
 PROFILES = ROOT / "workflow" / "profiles"
@@ -81,14 +85,16 @@ def run_study(
     options = Options(cores, dry_run, slurm, snakemake, progress)
     with claim(results, "study", progress) as lock:
         plan = make_plan(study, results)
-        if settle(plan, results) and not snakemake:
+        with writing_to(results):
+            is_done = mend_study(plan, results, progress)
+        if is_done and not snakemake:
             progress("Nothing to do: the results are up to date")
         else:
             config = {"study": str(study.absolute())}
             launch(ROOT / "Snakefile", config, results, lock, options, STUDY_MODULES, ["results"])
-        if dry_run or (snakemake and not settle(plan, results)):
+        if dry_run or (snakemake and not receipt(results, plan.last.key).exists()):
             return Outcome(headlines=[], failed={}, report=None)
-        summary = Summary.read(receipt(results, published_key(results)))
+        summary = Summary.read(receipt(results, str(Ledger.read(results).key)))
     return Outcome(**dict(summary), report=results / "report.html")
 
 
@@ -113,12 +119,37 @@ def launch(
     command += ["--directory", str(results), "--configfile", str(results / STATE / "config.json")]
     with writing_to(results):
         write_json(results / STATE / "config.json", {**config, "results": str(results)})
-        file = log.open("w")
-    with file, _engine([*command, *_arguments(options)], results, lock, file) as engine:
+    command, copies = [*command, *_arguments(options)], _copies(results)
+    with _log_file(results, log) as file, _engine(command, results, lock, file) as engine:
         for line in engine.stdout or ():
             options.progress(line.rstrip("\n"))
-        if engine.wait():
-            raise StudyError(job_errors(results) or _unexplained(results, log))
+    for name in sorted(_copies(results) - copies):
+        options.progress(f"A file that studybase did not write is kept as {REPLACED / name}")
+    if engine.returncode:
+        raise StudyError(job_errors(results) or _unexplained(results, log))
+
+
+def _copies(results: Path) -> set[str]:
+    return {path.name for path in (results / REPLACED).glob("*")}
+
+
+@contextmanager
+def _log_file(results: Path, log: Path) -> Iterator[IO[str]]:
+    """A new log. What it replaces is kept, unless that is as the last run left it."""
+    record = results / STATE / f"{log.name}.json"
+    with writing_to(results):
+        last = read_json(record)
+        if not last.get("open") and last.get("checksum", "") != checksum(log):
+            keep_copy(results, log)
+        write_json(record, {"open": True})
+        log.unlink(missing_ok=True)  # it may be a link to another file
+        file = log.open("w")
+    try:
+        with file:
+            yield file
+    finally:
+        with suppress(OSError):
+            write_json(record, {"checksum": checksum(log)})
 
 
 def _arguments(options: Options) -> list[str]:
@@ -150,6 +181,7 @@ def _engine(
     ) as engine:
         try:
             yield engine
+            engine.wait()  # before its standard input is closed, which would stop it
         except BaseException:
             if engine.stdin:
                 engine.stdin.close()

@@ -7,11 +7,15 @@ from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from studybase.pipeline.digests import checksum
+from pydantic import BaseModel, ValidationError
+
+from studybase.pipeline.digests import FileChecksums, checksum
 from studybase.pipeline.folder import (
+    KINDS,
     MANIFEST,
     PRIVATE,
     STATE,
+    keep_copy,
     partial_of,
     read_json,
     sync,
@@ -19,9 +23,26 @@ from studybase.pipeline.folder import (
 )
 
 LEDGER = STATE / "published.json"
-REPLACED = PRIVATE / "replaced"
 # Only such files are ever removed, whatever a ledger or manifest lists.
 _OURS = re.compile(r"(tables|figures|private/(sources|analyses)/\w[\w.-]*)/[^/.][^/]*|report\.\w+")
+
+
+class Ledger(BaseModel):
+    """What `publish` has put in place."""
+
+    key: str | None = None  # None until every file is there
+    files: dict[str, str | None] = {}  # checksums; version 0.1 left them empty for people's rows
+    replacing: list[str] = []  # the checksums of our files that a kill may have left
+
+    @classmethod
+    def read(cls, results: Path) -> "Ledger":
+        try:
+            return cls.model_validate(read_json(results / LEDGER))
+        except ValidationError:
+            return cls()
+
+    def write(self) -> None:
+        write_json(LEDGER, self.model_dump())
 
 
 def publish(files: Mapping[str, Path], key: str) -> None:
@@ -29,22 +50,20 @@ def publish(files: Mapping[str, Path], key: str) -> None:
 
     Every copy is made before the first file is replaced, so a full disk changes nothing.
     """
-    ledger = {name: _fingerprint(name, file) for name, file in files.items()}
-    written = read_json(LEDGER).get("files", {})
-    earlier, ours = list(written), set(written.values())
-    if "kind" in (manifest := read_json(MANIFEST)):  # ours, and all that is left without private/
-        earlier += manifest.get("outputs", {})
-        ours |= {
-            checksum(MANIFEST),
-            *(each["sha256"] for each in manifest.get("outputs", {}).values() if each),
-        }
-    stale = [name for name in earlier if name not in files and _OURS.fullmatch(name)]
+    checksums, last, listed = FileChecksums(), Ledger.read(Path()), _listed_in_manifest()
+    wanted = {name: checksums.of(file) for name, file in files.items()}
+    stale = [name for name in last.files | listed if name not in files and _OURS.fullmatch(name)]
+    found = {name: checksums.of(Path(name)) for name in (*stale, *files)}
+    new = [name for name in files if not wanted[name] or found[name] != wanted[name]]
+    ours = {*last.files.values(), *last.replacing, *listed.values()}
+    ours |= {found.get(name) for name, value in last.files.items() if value == ""}
     # Listed first, so that a later run can clear up after a kill.
-    write_json(LEDGER, {"key": None, "files": dict.fromkeys([*stale, *files])})
-    new = [name for name in files if not ledger[name] or checksum(Path(name)) != ledger[name]]
+    replacing = [value for value in found.values() if value and value in ours]
+    Ledger(files=dict.fromkeys(stale) | wanted, replacing=replacing).write()
     try:
         for name in (*stale, *new):
-            _keep_if_edited(Path(name), ours)
+            if found[name] not in replacing:
+                keep_copy(Path(), Path(name))
         for name in new:
             _stage(files[name], Path(name))
         for name in new:
@@ -54,42 +73,33 @@ def publish(files: Mapping[str, Path], key: str) -> None:
             partial_of(Path(name)).unlink(missing_ok=True)
     for name in stale:
         Path(name).unlink(missing_ok=True)
-    write_json(LEDGER, {"key": key, "files": ledger})
+    Ledger(key=key, files=wanted).write()
 
 
-def is_published(results: Path, key: str) -> bool:
+def is_published(results: Path, key: str, checksums: FileChecksums | None = None) -> bool:
     """Whether `publish` finished with this key, and its files are as it left them."""
-    ledger = read_json(results / LEDGER)
-    return ledger.get("key") == key and all(
-        _fingerprint(name, results / name) == value for name, value in ledger["files"].items()
-    )
+    ledger, read = Ledger.read(results), checksums.of if checksums else checksum
+    if ledger.key != key or not ledger.files:
+        return False
+    return all(read(results / name) == value for name, value in ledger.files.items())
 
 
-def published_key(results: Path) -> str:
-    return str(read_json(results / LEDGER)["key"])
-
-
-def _is_private(name: str | Path) -> bool:
-    return Path(name).is_relative_to(PRIVATE)
-
-
-def _fingerprint(name: str, file: Path) -> str | None:
-    # People's rows can run to gigabytes, too many to read on every run.
-    return "" if _is_private(name) and file.is_file() else checksum(file)
-
-
-def _keep_if_edited(file: Path, ours: set[str | None]) -> None:
-    """A report may have been edited in Word. Its copy is private, as it may hold anything."""
-    if not _is_private(file) and (found := checksum(file)) and found not in ours:
-        REPLACED.mkdir(exist_ok=True)
-        shutil.copyfile(file, REPLACED / f"{found[:8]}-{file.name}")
+def _listed_in_manifest() -> dict[str, str | None]:
+    """The checksums of the last run's files, as far as they are known without private/."""
+    manifest = read_json(MANIFEST)
+    if manifest.get("kind") not in KINDS or not isinstance(manifest.get("outputs"), dict):
+        return {}
+    return {
+        name: str(each.get("sha256")) if isinstance(each, dict) else None
+        for name, each in manifest["outputs"].items()
+    }
 
 
 def _stage(file: Path, place: Path) -> None:
     place.parent.mkdir(parents=True, exist_ok=True)
     partial = partial_of(place)
     partial.unlink(missing_ok=True)
-    if _is_private(place):
+    if place.is_relative_to(PRIVATE):
         with suppress(OSError):
             return os.link(file, partial)
     shutil.copyfile(file, partial)

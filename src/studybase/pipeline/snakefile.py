@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from studybase.errors import StudyError
-from studybase.pipeline.folder import ERRORS, PRIVATE, SCRATCH, STATE, claim, write_json, writing_to
-from studybase.pipeline.publish import is_published
-from studybase.pipeline.steps import CHECKSUMS, WorkflowPlan, make_plan
+from studybase.pipeline.folder import ERRORS, PRIVATE, SCRATCH, STATE, claim, writing_to
+from studybase.pipeline.mend import mend_study
+from studybase.pipeline.steps import WorkflowPlan, make_plan
 
 LAUNCHED = "STUDYBASE_LAUNCHED"  # set by `launch`, to the folder that its user is in
 EXAMPLE = Path("example")
@@ -35,9 +35,9 @@ def enter_results(workflow: Any, kind: str) -> None:
     from snakemake.shell import shell
 
     results = Path.cwd() if workflow.overwrite_workdir else config_path(workflow, "results")
-    if workflow.is_main_process and LAUNCHED not in os.environ:
+    if is_in_charge(workflow):
         with plainly():
-            _locks.enter_context(claim(results, kind, _say))
+            _locks.enter_context(claim(results, kind, say))
     workflow.workdir(results)
     os.environ.update(job_environment(results))
     # Snakemake sets the BLAS variables to the job's threads, and leaves polars all the cores.
@@ -59,19 +59,15 @@ def plan_study(workflow: Any) -> WorkflowPlan:
     with plainly():
         study = config_path(workflow, "study") if workflow.config["study"] else _example()
         plan = make_plan(study, Path())
-        if workflow.is_main_process:
-            settle(plan, Path())
+        if is_in_charge(workflow):
+            with writing_to(Path.cwd()):
+                mend_study(plan, Path(), say)
     return plan
 
 
-def settle(plan: WorkflowPlan, results: Path) -> bool:
-    """Whether the plan's results are published. If not, Snakemake will find that they are due."""
-    summary = receipt(results, plan.last.key)
-    with writing_to(results):
-        write_json(results / CHECKSUMS, plan.known_checksums)
-        if not is_published(results, plan.last.key):
-            summary.unlink(missing_ok=True)
-    return summary.exists()
+def is_in_charge(workflow: Any) -> bool:
+    """Whether a user started this Snakemake, so that it has to do the work of `launch` too."""
+    return bool(workflow.is_main_process) and LAUNCHED not in os.environ
 
 
 def receipt(results: Path, key: str) -> Path:
@@ -104,14 +100,14 @@ def plainly() -> Iterator[None]:
         sys.exit(f"Error: {error.message}")
 
 
-def _say(text: str) -> None:
+def say(text: str) -> None:
     print(text, file=sys.stderr)
 
 
 def _print_errors(log: object) -> None:
     # Past Snakemake's logger, whose file must hold nothing private.
     if LAUNCHED not in os.environ and (errors := job_errors(Path())):
-        _say(f"Error: {errors}")
+        say(f"Error: {errors}")
 
 
 def _report_beside_user(start: Path) -> None:

@@ -10,6 +10,7 @@ from pydantic import ValidationError
 from studybase.analysis.result import AnalysisResult
 from studybase.disclosure.changes import Changes, PastRun, SourceChange
 from studybase.harmonize.records import CASE, COUNT, ELIGIBLE, FILE_ROW, ID, Harmonized
+from studybase.pipeline.folder import read_json
 from studybase.pipeline.history import SNAPSHOTS, History
 from studybase.study.model import Study
 
@@ -45,6 +46,14 @@ def changes_since(history: History, snapshot: Path) -> Changes | None:
         before=results,
         history=[PastRun(**run.model_dump(exclude={"parts"})) for run in history.runs],
     )
+
+
+def is_readable(snapshot: Path) -> bool:
+    try:
+        _cases(snapshot)
+    except (OSError, pl.exceptions.PolarsError, pl.exceptions.PanicException):
+        return False
+    return all(map(read_json, snapshot.glob("*.json")))
 
 
 def _cases(snapshot: Path) -> dict[str, pl.DataFrame]:

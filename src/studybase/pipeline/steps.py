@@ -1,7 +1,7 @@
 """The steps of a study, each with a key made from all that its outputs depend on.
 
-A step writes into a folder named by its key. So an output that exists is up to date, whatever the
-file times or Snakemake's records say, and nothing is overwritten until a run has finished.
+A step writes into a folder named by its key. So an output that is whole is up to date, whatever
+the file times or Snakemake's records say, and nothing is overwritten until a run has finished.
 """
 
 import platform
@@ -15,8 +15,8 @@ from studybase.ingest.wanted import ingest_plan
 from studybase.load import load_study
 from studybase.methods.catalog import method_of
 from studybase.methods.validate import idle_keys
-from studybase.pipeline.digests import checksums, code_digest, digest, versions
-from studybase.pipeline.folder import FORMAT, PRIVATE, STATE, read_json
+from studybase.pipeline.digests import FileChecksums, code_digest, digest, versions
+from studybase.pipeline.folder import FORMAT, PRIVATE, STATE, read_json, write_json
 from studybase.pipeline.history import History, Run
 from studybase.study.model import Study
 
@@ -47,7 +47,7 @@ class WorkflowPlan:
     study: Study
     folder: Path  # the study file's
     inputs: dict[str, str | None]  # each data file's checksum, by its path in the study file
-    known_checksums: dict[str, str]
+    checksums: FileChecksums
     history: History = field(default_factory=History)
     steps: dict[str, RuleStep] = field(default_factory=dict)
 
@@ -77,6 +77,10 @@ class WorkflowPlan:
     def inputs_of(self, source: str) -> dict[str, str | None]:
         return {path: self.inputs[path] for path in self.study.sources[source].all_paths}
 
+    def save_checksums(self, results: Path) -> None:
+        seen = self.checksums.seen
+        write_json(results / CHECKSUMS, {"files": seen, "digest": digest(seen)})
+
     def manifest(self) -> dict[str, Any]:
         own = {"studybase": metadata.version("studybase"), "python": platform.python_version()}
         return {
@@ -93,7 +97,9 @@ class WorkflowPlan:
 def make_plan(study_file: Path, results: Path) -> WorkflowPlan:
     study, folder = load_study(study_file), study_file.absolute().parent
     paths = [path for source in study.sources.values() for path in source.all_paths]
-    plan = WorkflowPlan(study, folder, *checksums(folder, paths, read_json(results / CHECKSUMS)))
+    checksums = _saved_checksums(results)
+    inputs = {path: checksums.of(folder / path) for path in dict.fromkeys(paths)}
+    plan = WorkflowPlan(study, folder, inputs, checksums)
     plan.history = History.read(results).ending_with(_parts(plan))
     sources = [_add_source(plan, name) for name in study.sources]
     fits = [_add_analysis(plan, name, sources) for name in study.analyses]
@@ -103,6 +109,12 @@ def make_plan(study_file: Path, results: Path) -> WorkflowPlan:
     shown = [*sources, *plan.steps_of("sample_controls"), tables, report]
     plan.add("publish_results", "", study, shown, plan.manifest())
     return plan
+
+
+def _saved_checksums(results: Path) -> FileChecksums:
+    saved = read_json(results / CHECKSUMS)
+    is_whole = saved.get("digest") == digest(saved.get("files"))
+    return FileChecksums(saved["files"] if is_whole else {})
 
 
 def _add_source(plan: WorkflowPlan, name: str) -> RuleStep:

@@ -6,6 +6,7 @@ from studybase.pipeline.digests import ROOT
 from studybase.pipeline.folder import claim
 from studybase.pipeline.launch import Options, launch
 from studybase.pipeline.publish import is_published
+from studybase.simulate.mend import mend_simulation
 from studybase.simulate.shards import check_spec, make_plan
 
 READY = ROOT / "config" / "simulations"
@@ -25,7 +26,7 @@ def run_simulation(spec: Path, results: Path, options: Options) -> str:
     with claim(results, "simulation", options.progress) as lock:
         plan = make_plan(spec, results)
         headlines = results / plan.receipt.with_name("headlines.txt")
-        if is_published(results, plan.key) and headlines.exists() and not options.snakemake:
+        if mend_simulation(plan, results, options.progress) and not options.snakemake:
             options.progress("Nothing to do: the results are up to date")
         else:
             preload = [PRELOAD[plan.shards[0].rule], "studybase.pipeline.job"]
