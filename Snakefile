@@ -1,14 +1,16 @@
 # From a registry and a survey to a report. See docs/workflow.md.
 
 from studybase.pipeline.digests import ROOT
-from studybase.pipeline.snakefile import enter_results, plan_study
+from studybase.pipeline.snakefile import claim_results, plan_study
 
 
 configfile: ROOT / "config" / "config.yaml"
 
 
-enter_results(workflow, "study")
-PLAN = plan_study(workflow)
+workdir: claim_results(workflow, config, "study")
+
+
+PLAN = plan_study(workflow, config)
 
 
 include: "workflow/rules/common.smk"

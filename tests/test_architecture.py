@@ -11,7 +11,7 @@ from studybase.methods.catalog import DESIGNS, METHODS
 
 # Lowest first. A package or module may import from its own layer and from those before it.
 LAYERS = [
-    {"errors", "arrays", "notes"},
+    {"errors", "internals", "arrays", "notes"},
     {"study", "example"},
     {"ingest"},
     {"expressions"},

@@ -3,15 +3,19 @@
 from pathlib import Path
 
 from studybase.pipeline.digests import KEY_PATTERN, ROOT
-from studybase.pipeline.snakefile import config_path, enter_results, is_in_charge, plainly, say
+from studybase.pipeline.snakefile import claim_results, is_in_charge, plainly, say
 from studybase.simulate.mend import mend_simulation
 from studybase.simulate.shards import make_plan
 
 config.setdefault("results", "results")
 config.setdefault("spec", str(ROOT / "config" / "simulations" / "quick.yaml"))
-enter_results(workflow, "simulation")
+
+
+workdir: claim_results(workflow, config, "simulation")
+
+
 with plainly():
-    SIMULATION = make_plan(config_path(workflow, "spec"), Path())
+    SIMULATION = make_plan(Path(config["spec"]), Path())
     if is_in_charge(workflow):
         mend_simulation(SIMULATION, Path(), say)
 

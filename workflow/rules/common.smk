@@ -1,7 +1,12 @@
 from studybase.pipeline.digests import KEY_PATTERN
 from studybase.pipeline.sizing import memory_mb, minutes
+from studybase.pipeline.snakefile import print_errors
 
 ENVIRONMENT = ROOT / "envs" / "environment.yaml"
+
+
+onerror:
+    print_errors()
 
 
 wildcard_constraints:

@@ -3,19 +3,18 @@
 Usage: python -m studybase.pipeline.engine MODULES SNAKEMAKE_ARGUMENTS...
 """
 
-import atexit
 import gc
 import logging
 import os
+import runpy
 import signal
-import subprocess
 import sys
 import threading
 import time
 from contextlib import suppress
-from typing import Any
 
-from studybase.pipeline.warm import WarmProcess
+from studybase import internals
+from studybase.pipeline.workers import Workers
 
 GRACE = 10  # seconds for Snakemake to cancel cluster jobs
 
@@ -26,34 +25,19 @@ class Progress(logging.Filter):
     def __init__(self, dry_run: bool) -> None:
         super().__init__()
         self.dry_run = dry_run
-        self.messages: dict[int, str] = {}
+        self.messages: dict[object, str] = {}
 
     def filter(self, record: logging.LogRecord) -> bool:
         fields = vars(record)
-        if fields.get("event") == "job_info" and fields["rule_msg"]:
-            self.messages[fields["jobid"]] = fields["rule_msg"]
+        if fields.get("event") == "job_info" and fields.get("rule_msg"):
+            self.messages[fields.get("jobid")] = fields["rule_msg"]
             if self.dry_run:
                 print(f"To do: {fields['rule_msg']}", flush=True)
-        if fields.get("event") == "job_finished" and fields["job_id"] in self.messages:
+        if fields.get("event") == "job_finished" and fields.get("job_id") in self.messages:
             print(f"Done: {self.messages[fields['job_id']]}", flush=True)
         if self.dry_run:  # when Snakemake would log to standard output
             print(record.getMessage(), file=sys.stderr)
         return not self.dry_run
-
-
-def run_scripts_in(warm: WarmProcess) -> None:
-    from snakemake.script import PythonScript
-
-    in_new_process = PythonScript.execute_script
-
-    def execute_script(script: Any, fname: str, edit: bool = False) -> None:
-        elsewhere = script.conda_env or script.container_img or script.env_modules
-        if elsewhere or script.bench_record or script.threads > 1:
-            in_new_process(script, fname, edit)
-        elif status := warm.run(fname):
-            raise subprocess.CalledProcessError(status, fname)
-
-    PythonScript.execute_script = execute_script
 
 
 def _end_with_launcher() -> None:
@@ -71,33 +55,22 @@ def _end_with_launcher() -> None:
 
 def main(modules: str, arguments: list[str]) -> None:
     threading.Thread(target=_end_with_launcher, daemon=True).start()
-    # Elsewhere the system's own libraries do not survive a fork.
-    forks = modules and sys.platform == "linux"
-    warm = WarmProcess(["snakemake.iocontainers", *modules.split(",")]) if forks else None
+    workers = Workers(modules.split(",")) if modules else None
     gc.disable()
-    from snakemake import cli
-    from snakemake.logging import logger
+    import snakemake.api  # noqa: F401  (most of Snakemake, while nothing is garbage)
 
     gc.freeze()
     gc.enable()
-    logger.addFilter(Progress(bool({"-n", "--dry-run", "--dryrun"} & set(arguments))))
-    if warm:
-        run_scripts_in(warm)
-        atexit.register(warm.close)
-    sys.argv[0] = "snakemake"  # as its usage errors name it
+    internals.filter_log(Progress(bool({"-n", "--dry-run", "--dryrun"} & set(arguments))))
+    if workers:
+        internals.run_scripts_with(workers.run)
+    sys.argv = ["snakemake", *arguments]
     try:
-        cli.main(arguments)
-    except SystemExit as stop:
-        _exit_now(int(bool(stop.code)))
-
-
-def _exit_now(status: int) -> None:
-    """An ordinary exit would wait a second for a timer in Snakemake's scheduler."""
-    atexit._run_exitfuncs()
-    for stream in (sys.stdout, sys.stderr):
-        with suppress(OSError):
-            stream.flush()
-    os._exit(status)
+        runpy.run_module("snakemake", run_name="__main__")
+    finally:
+        if workers:
+            workers.close()
+        gc.freeze()  # or the exit would search all of it for garbage
 
 
 if __name__ == "__main__":

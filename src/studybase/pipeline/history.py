@@ -8,7 +8,7 @@ from pydantic import BaseModel, ValidationError
 
 from studybase.pipeline.digests import digest
 from studybase.pipeline.folder import PRIVATE, SCRATCH, STATE, read_json, sync, write_json
-from studybase.pipeline.seals import is_whole, seal
+from studybase.pipeline.seals import discard, is_whole, seal
 
 HISTORY = PRIVATE / "history.json"
 HISTORY_COPY = STATE / "history.json"  # since no step can make the history again
@@ -66,7 +66,8 @@ class History(BaseModel):
 def keep_snapshot(results: Path, snapshot: Path, key: str) -> None:
     """Copy a run's snapshot to where the next run looks for it."""
     kept, staged = results / SNAPSHOTS / key, results / SCRATCH / key
-    if not kept.exists():
+    if not is_whole(kept):
+        discard(kept)
         shutil.copytree(snapshot, staged, dirs_exist_ok=True)
         sync(staged)
         kept.parent.mkdir(exist_ok=True)

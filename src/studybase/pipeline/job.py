@@ -55,6 +55,15 @@ def job(snakemake: Any) -> Iterator[SimpleNamespace]:
         sys.exit(1)
 
 
+def any_mistake(logs: Iterable[str]) -> bool:
+    """Whether one of these jobs stopped for a reason that more memory or time would not cure."""
+    return any(_mistake_file(Path(log)).exists() for log in logs)
+
+
+def _mistake_file(log: Path) -> Path:
+    return SCRATCH / f"mistake-{_error_file(log).name}"
+
+
 def _error_file(log: Path) -> Path:
     return ERRORS / "-".join(log.relative_to(LOGS).parts)
 
@@ -102,6 +111,8 @@ def _record(error: BaseException, log: Path) -> None:
             traceback.print_exception(error)
             frames = "".join(traceback.format_tb(error.__traceback__))
     with suppress(OSError):
+        if explained is error:
+            _mistake_file(log).touch()
         _error_file(log).write_text(str(explained), encoding="utf-8", errors="replace")
         log.write_text(f"{frames}{explained.message}\n", encoding="utf-8", errors="replace")
 

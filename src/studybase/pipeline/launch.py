@@ -29,6 +29,7 @@ from studybase.pipeline.folder import (
 from studybase.pipeline.mend import mend_study
 from studybase.pipeline.outcome import Outcome, Summary
 from studybase.pipeline.publish import Ledger
+from studybase.pipeline.slurm import check_site
 from studybase.pipeline.snakefile import LAUNCHED, job_environment, job_errors, receipt
 from studybase.pipeline.steps import make_plan
 
@@ -109,7 +110,7 @@ def launch(
 ) -> None:
     """Run Snakemake in a claimed folder, raising its jobs' errors as one StudyError.
 
-    `preload` names the modules that the scripts import, to be loaded once for all of them.
+    `preload` names the modules that the scripts import, to be loaded while Snakemake starts.
     """
     results = results.absolute()
     log = results / LOGS / ("dry-run.log" if options.dry_run else "snakemake.log")
@@ -157,6 +158,7 @@ def _arguments(options: Options) -> list[str]:
         raise StudyError("cores: expected 1 or more.")
     arguments = ["--workflow-profile", str(PROFILES / "default"), "--nocolor"]
     if options.slurm:
+        check_site()
         arguments += ["--profile", str(PROFILES / "slurm")]
     if options.cores or not options.slurm:
         arguments += ["--cores", str(options.cores or "all")]

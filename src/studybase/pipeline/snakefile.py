@@ -8,9 +8,12 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
+from studybase import internals
 from studybase.errors import StudyError
 from studybase.pipeline.folder import ERRORS, PRIVATE, SCRATCH, STATE, claim, writing_to
+from studybase.pipeline.job import any_mistake
 from studybase.pipeline.mend import mend_study
+from studybase.pipeline.slurm import longest_wait
 from studybase.pipeline.steps import WorkflowPlan, make_plan
 
 LAUNCHED = "STUDYBASE_LAUNCHED"  # set by `launch`, to the folder that its user is in
@@ -30,34 +33,35 @@ def job_environment(results: Path) -> dict[str, str]:
     }
 
 
-def enter_results(workflow: Any, kind: str) -> None:
-    """Claim config["results"] and make it the working directory."""
+def claim_results(workflow: Any, config: dict[str, Any], kind: str) -> Path:
+    """Claim config["results"], to be the working directory. Paths in the config become absolute."""
     from snakemake.shell import shell
 
-    results = Path.cwd() if workflow.overwrite_workdir else config_path(workflow, "results")
+    start = internals.starting_folder(workflow)
+    for key in ("results", "study", "spec"):
+        if config.get(key):
+            config[key] = str(start / Path(str(config[key])).expanduser())
+    results = Path.cwd() if internals.has_directory(workflow) else Path(config["results"])
     if is_in_charge(workflow):
         with plainly():
             _locks.enter_context(claim(results, kind, say))
-    workflow.workdir(results)
     os.environ.update(job_environment(results))
     # Snakemake sets the BLAS variables to the job's threads, and leaves polars all the cores.
     shell.prefix(f"export POLARS_MAX_THREADS=$OMP_NUM_THREADS {'=1 '.join(_BLAS)}=1; ")
-    workflow.onerror(_print_errors)
     # Snakemake puts this in shell commands unquoted.
     if Path(sys.executable).exists():
         sys.executable = shlex.quote(sys.executable)
-    _report_beside_user(Path(os.environ.get(LAUNCHED, workflow.workdir_init)))
+    internals.write_report_in(Path(os.environ.get(LAUNCHED, start)))
+    internals.drop_rate_limit(workflow)
+    internals.retry_unless(any_mistake)
+    internals.ask_cluster_within(longest_wait)
+    return results
 
 
-def config_path(workflow: Any, key: str) -> Path:
-    """A path in the config, taken from where Snakemake was started."""
-    return Path(workflow.workdir_init, Path(str(workflow.config[key])).expanduser())
-
-
-def plan_study(workflow: Any) -> WorkflowPlan:
+def plan_study(workflow: Any, config: dict[str, Any]) -> WorkflowPlan:
     """Of config["study"], or else of the example."""
     with plainly():
-        study = config_path(workflow, "study") if workflow.config["study"] else _example()
+        study = Path(config["study"]) if config["study"] else _example()
         plan = make_plan(study, Path())
         if is_in_charge(workflow):
             with writing_to(Path.cwd()):
@@ -67,7 +71,7 @@ def plan_study(workflow: Any) -> WorkflowPlan:
 
 def is_in_charge(workflow: Any) -> bool:
     """Whether a user started this Snakemake, so that it has to do the work of `launch` too."""
-    return bool(workflow.is_main_process) and LAUNCHED not in os.environ
+    return internals.is_main_process(workflow) and LAUNCHED not in os.environ
 
 
 def receipt(results: Path, key: str) -> Path:
@@ -104,20 +108,7 @@ def say(text: str) -> None:
     print(text, file=sys.stderr)
 
 
-def _print_errors(log: object) -> None:
+def print_errors() -> None:
     # Past Snakemake's logger, whose file must hold nothing private.
     if LAUNCHED not in os.environ and (errors := job_errors(Path())):
         say(f"Error: {errors}")
-
-
-def _report_beside_user(start: Path) -> None:
-    """Or `snakemake --report` would write over the study's own report.html."""
-    from snakemake.report.html_reporter import Reporter
-
-    render = Reporter.render
-
-    def render_from_start(reporter: Any) -> None:
-        reporter.settings.path = start / (reporter.settings.path or "report.html")
-        render(reporter)
-
-    Reporter.render = render_from_start
