@@ -27,3 +27,7 @@ def steps(found):
 
 def changes(found):
     return {(change.variable, change.reason): change.people for change in found.summary.changes}
+
+
+def warned(found):
+    return " ".join([*found.summary.doubts, *(note.filled() for note in found.summary.warnings)])

@@ -2,17 +2,13 @@
 
 import pytest
 
-from tests.harmonize.sources import changes, column, harmonize, steps
+from tests.harmonize.sources import changes, column, harmonize, steps, warned
 
 CAUSES = {
     "c1": ["T401"] * 6 + ["T405"] * 2,
     "c2": ["T405", "F191", "F191", None, None, None, None, "T405"],
     "n": [1, 1, 1, 1, 1, 1, 1, 10],
 }
-
-
-def warned(found):
-    return " ".join([*found.summary.doubts, *(note.filled() for note in found.summary.warnings)])
 
 
 @pytest.mark.parametrize(

@@ -112,7 +112,7 @@ def test_an_unreadable_value_does_not_pass_for_one_that_fails_a_rule():
 
 def test_every_problem_is_listed_at_once():
     variables = {name: {"levels": ["No", "Yes"]} for name in "abc"} | {"d": {}, "e": {}}
-    columns = {"b": {"map": {"1": "Yess"}}, "c": "smokes", "d": "1 / z", "e": {"map": {"1": "Yes"}}}
+    columns = {"b": {"map": {"1": "Yess"}}, "c": "smokes", "d": "LN(z)", "e": {"map": {"1": "Yes"}}}
     data = {"a": ["Maybe"], "b": [1], "smoke": [1], "z": [0], "e": [1]}
     with pytest.raises(Problems) as caught:
         harmonize(data, variables, columns=columns, survey={"weight": "z - 1"})

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 
 from studybase.errors import StudyError
 from studybase.ingest.codes import as_text, keys_of
-from studybase.ingest.dates import from_numbers, iso_dates, looks_like_dates
+from studybase.ingest.date_text import iso_dates, looks_like_dates
+from studybase.ingest.dates import from_numbers
 from studybase.ingest.fixed_width import read_fixed_width
 from studybase.ingest.numbers import parse_numbers, plain_numbers
 from studybase.ingest.table import Request

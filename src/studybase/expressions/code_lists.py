@@ -88,8 +88,9 @@ def are_read_codes(cells: pl.Series) -> bool:
     """Whether distinct cells look like the Read codes of British practices, where case matters."""
     whole = cells.filter(cells.str.contains(r"^[A-Za-z0-9]+\.*([0-9]{2})?$"))
     whole = whole.filter(whole.str.len_chars().is_in([5, 7]))
-    telling = whole.str.contains(r"^.{1,4}\.([0-9]{2})?$") | whole.str.contains("[A-Z].*[a-wyz]")
-    return 10 * len(whole) >= 9 * len(cells) and telling.any()
+    telling = whole.str.contains(r"^[A-Za-z0-9.]{4}\.([0-9]{2})?$|[A-Z].*[a-wyz]")
+    wordy = whole.str.contains("[a-z]{3}") | ~whole.str.contains("[0-9]")
+    return 10 * len(whole) >= 9 * len(cells) and telling.any() and 2 * wordy.sum() < len(whole)
 
 
 def could_hold(codes: pl.Series, code: str, as_start: bool = False) -> bool:

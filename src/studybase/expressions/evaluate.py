@@ -5,15 +5,18 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import reduce
+from itertools import permutations
 
 import polars as pl
 
 from studybase.errors import Problems, StudyError, suggest
 from studybase.expressions import functions, operators
+from studybase.expressions.arithmetic import calculate
 from studybase.expressions.has_code import has_code
+from studybase.expressions.leaves import of_column, of_labels, of_literal
 from studybase.expressions.operand import Converter, Operand
 from studybase.expressions.syntax import Node, parse
-from studybase.ingest.codes import NO_ANSWER, as_text, labels_of, where
+from studybase.ingest.codes import NO_ANSWER, as_text, where
 from studybase.ingest.table import ENCODING_ADVICE, ONE_COLUMN_ADVICE, RawColumn, Table
 from studybase.ingest.wanted import LABEL_SUFFIX, fits, name_key
 
@@ -85,10 +88,10 @@ class Scope:
         if key not in self._loaded:
             by_key = {name_key(each): each for each in self.names}
             if key in by_key:
-                self._loaded[key] = _operand(by_key[key], self.load(by_key[key]))
+                self._loaded[key] = of_column(by_key[key], self.load(by_key[key]))
             elif key.endswith(LABEL_SUFFIX) and key.removesuffix(LABEL_SUFFIX) in by_key:
                 codes = self.find(key.removesuffix(LABEL_SUFFIX), convert)
-                return codes and _labelled(codes, name, convert)
+                return codes and of_labels(codes, name, convert)
         return self._loaded.get(key)
 
     def unknown(self, node: Node, convert: Converter) -> StudyError:
@@ -115,48 +118,6 @@ class Scope:
         ]
 
 
-def _operand(name: str, column: RawColumn) -> Operand:
-    dtype = column.values.dtype
-    levels = tuple(dtype.categories) if isinstance(dtype, pl.Enum) else ()
-    return Operand(column.values, f"'{name}'", False, column.reasons, column.description, levels)
-
-
-def _labelled(codes: Operand, name: str, convert: Converter) -> Operand:
-    """COLUMN_label. A code without a label stands for itself, as does a column of text."""
-    labels = codes.description.labels
-    if not labels:
-        if codes.apparent_kind in ("text", "null", "truth"):
-            return codes
-        raise convert.error(
-            f"{codes.name} has no value labels, so there is no '{name}'. Use its codes, or for "
-            "a SAS file give its 'catalog'."
-        )
-    values = labels_of(codes.values, labels)
-    if values.count() < codes.values.count():
-        convert.doubts.append(
-            f"{convert.place}: {codes.name} has codes without a label, which '{name}' leaves as "
-            "they are. Check them with 'studybase inspect'."
-        )
-    values = values.fill_null(as_text(codes.values))
-    reasons = codes.reasons
-    reasons = None if reasons is None else labels_of(reasons, labels).fill_null(reasons)
-    levels = tuple(dict.fromkeys([*labels.values(), *values.drop_nulls().unique().sort()]))
-    description = codes.description.model_copy(update={"labels": {}})
-    return Operand(values, f"'{name}'", False, reasons, description, levels)
-
-
-def _literal(node: Node, convert: Converter) -> Operand:
-    value: object = node.text
-    if node.kind == "constant":
-        value = {"NULL": None, "TRUE": True, "FALSE": False}[node.text]
-    elif node.kind == "number":
-        is_whole = node.text.lstrip("+-").isdigit() and len(node.text.lstrip("+-")) <= 18
-        value = int(node.text) if is_whole else float(node.text)
-    name = node.text if node.kind in ("constant", "number") else f"'{node.text}'"
-    literal = Operand(pl.Series([value]), name, is_literal=True)
-    return replace(literal, values=convert.moments(literal)) if node.kind == "date" else literal
-
-
 @dataclass(frozen=True)
 class _Evaluator:
     scope: Scope
@@ -168,7 +129,7 @@ class _Evaluator:
                 raise self.scope.unknown(node, self.convert)
             return found
         if node.kind in ("number", "text", "date", "constant"):
-            return _literal(node, self.convert)
+            return of_literal(node, self.convert)
         values = self.convert.full(self._operate(node))
         is_match = node.kind in ("equals", "pattern", "call") and values.dtype == pl.Boolean
         return Operand(
@@ -207,11 +168,20 @@ class _Evaluator:
                 return has_code(convert, [each for at in arguments for each in self._columns(at)])
             case "try_cast":
                 return functions.cast(
-                    replace(convert, faults=[]), node.text, self.value(arguments[0])
+                    replace(convert, faults=[]), node.text, *map(self.value, arguments)
                 )
             case "arithmetic" if arguments[1].kind == "interval":
                 start = self.value(arguments[0])
                 return functions.shifted(convert, start, node.text, arguments[1].text.strip())
+            case "equals" | "order" if _tests_length_for_blank(node):
+                subject = self.value(arguments[0].arguments[0])
+                blank = operators.equals(convert, subject, [of_literal(Node("text"), convert)])
+                return blank if node.kind == "equals" else ~blank
+            case "equals" | "order" if arguments[0].text in ("YEAR", "DATE_PART"):
+                # YEAR(born) > 1900 is how a placeholder is kept out, so it raises no concern.
+                quiet = _Evaluator(self.scope, replace(convert, concerns=[]))
+                if arguments[0].kind == "call":
+                    return _apply(convert, node, [quiet.value(each) for each in arguments])
         operands = [self.value(argument) for argument in arguments]
         asks_for_codes = node.text == "+" and arguments[1:] == (Node("number", "0"),)
         if node.kind not in ("is", "concatenate") and not asks_for_codes:
@@ -229,7 +199,21 @@ class _Evaluator:
         result = self._truth(arguments[0])
         for argument in arguments[1:]:
             result = combine(result, self._within(result.ne_missing(settled))._truth(argument))
+        if word == "AND":
+            self._check_ranges(arguments)
         return result
+
+    def _check_ranges(self, conditions: Sequence[Node]) -> None:
+        limits = [
+            each
+            for each in conditions
+            if each.kind == "order" and each.arguments[1].kind in ("number", "text")
+        ]
+        for low, high in permutations(limits, 2):
+            if low.arguments[0] == high.arguments[0] and (low.text[0], high.text[0]) == (">", "<"):
+                column = _Evaluator(self.scope, self.convert.aside()).value(low.arguments[0])
+                ends = [(each.text, self.value(each.arguments[1])) for each in (low, high)]
+                operators.check_between(self.convert, column, ends)
 
     def _case(self, parts: Sequence[Node]) -> pl.Series:
         rest, tests, results, unknown = self, [], [], []
@@ -254,13 +238,20 @@ class _Evaluator:
         rows = reduce(operator.or_, (rows for _, rows in unknown))
         self.convert.count("Condition unknown, so given the value of ELSE", rows)
         # A blank code often means "none", but a blank age is not below every limit.
-        plain = _Evaluator(self.scope, self.convert.with_blanks_differing())
+        plain = _Evaluator(self.scope, self.convert.aside(blanks_differ=True))
         self.convert.warn(
             "ELSE gives a value to people whose number or date is missing. Start with 'WHEN "
             "column IS NULL THEN NULL', or with the value that they should have.",
             reduce(operator.or_, (plain._truth(test).is_null() for test, _ in unknown)),
             least_share=0.01,
         )
+
+
+def _tests_length_for_blank(node: Node) -> bool:
+    """LENGTH(x) = 0 and LENGTH(x) > 0, with which Stata's users test for a blank."""
+    subject, *others = node.arguments
+    is_length = (subject.kind, subject.text, len(subject.arguments)) == ("call", "LENGTH", 1)
+    return is_length and others == [Node("number", "0")] and node.text in ("", ">")
 
 
 def _apply(convert: Converter, node: Node, operands: list[Operand]) -> pl.Series:
@@ -279,14 +270,14 @@ def _apply(convert: Converter, node: Node, operands: list[Operand]) -> pl.Series
         case "pattern":
             return operators.matches(convert, node.text, *operands)
         case "arithmetic":
-            return operators.calculate(convert, node.text, *operands)
+            return calculate(convert, node.text, *operands)
         case "concatenate":
             texts = (convert.full(as_text(each.values)) for each in operands)
             return reduce(
                 operator.add, (t.fill_null("") if convert.blanks_differ else t for t in texts)
             )
         case "cast":
-            return functions.cast(convert, node.text, operands[0])
+            return functions.cast(convert, node.text, *operands)
         case "call":
             return functions.call(convert, node.text, operands)
     raise convert.error("an INTERVAL can only follow a date and + or -.")

@@ -4,8 +4,11 @@ import re
 
 import polars as pl
 
+from studybase.expressions import dialects
+from studybase.expressions.arithmetic import calculate
 from studybase.expressions.operand import Converter, Operand, known
 from studybase.expressions.operators import equals
+from studybase.expressions.placeholders import checked_dates
 from studybase.ingest.codes import as_text, where
 from studybase.ingest.dates import as_days, from_parts, without_midnights
 
@@ -18,7 +21,7 @@ _OF_DATES = re.compile(
     r"YEAR|QUARTER|MONTH|WEEK|DAY(OF\w+)?|WEEKDAY|HOUR|MINUTE|SECOND|STRFTIME"
     r"|DATE_?(PART|DIFF|TRUNC|ADD|SUB)|LAST_DAY"
 )
-_CHANGING = re.compile(r"RAND(OM)?|NOW|TODAY|CURRENT_\w+|GETDATE|UUID")
+_CHANGING = re.compile(r"RAND(OM)?|NOW|TODAY|CURRENT_\w+|GETDATE|UUID|COLUMNS")
 _TYPES = {
     "whole": r"(TINY|SMALL|BIG|HUGE)?INT(EGER|[248])?",
     "number": r"DOUBLE|FLOAT[48]?|REAL|DECIMAL|NUMERIC",
@@ -29,18 +32,34 @@ _TYPES = {
 }
 
 
-def cast(convert: Converter, type_name: str, value: Operand) -> pl.Series:
+def cast(convert: Converter, type_name: str, value: Operand, *sizes: Operand) -> pl.Series:
     kind = next((kind for kind, names in _TYPES.items() if re.fullmatch(names, type_name)), None)
     if kind is None:
         raise convert.error(f"cannot cast to {type_name}; use INTEGER, DOUBLE, TEXT or DATE.")
-    if kind == "whole" and (whole := convert.integers(value)) is not None:
-        return whole
-    if kind in ("whole", "number"):
-        numbers = convert.numbers(value)
-        return numbers.cast(pl.Int64, strict=False) if kind == "whole" else numbers
+    if not all(size.is_literal and size.values.dtype.is_integer() for size in sizes):
+        raise convert.error(f"the sizes in {type_name}() must be whole numbers.")
+    if kind == "whole":
+        return _whole(convert, value)
+    if sizes and type_name in ("DECIMAL", "NUMERIC"):
+        decimals = min(sizes[1].values[0], 15) if sizes[1:] else 0
+        return dialects.to_decimals(convert.numbers(value), decimals)
+    if kind == "number":
+        return convert.numbers(value)
+    if sizes and kind == "text":
+        return as_text(value.values).str.head(sizes[0].values[0])
     if kind in ("date", "moment"):
         return convert.moments(value).cast(pl.Date if kind == "date" else pl.Datetime("us"))
     return convert.truths(value) if kind == "truth" else as_text(value.values)
+
+
+def _whole(convert: Converter, value: Operand) -> pl.Series:
+    if (whole := convert.integers(value)) is not None:
+        return whole
+    numbers = convert.numbers(value)
+    whole = numbers.cast(pl.Int64, strict=False)
+    too_long = whole.is_null() & numbers.is_finite()
+    convert.fault(f"{value.name} has more than 18 digits, too many for an integer.", too_long)
+    return whole
 
 
 def call(convert: Converter, name: str, arguments: list[Operand]) -> pl.Series:
@@ -60,7 +79,25 @@ def call(convert: Converter, name: str, arguments: list[Operand]) -> pl.Series:
         return years_between(convert, arguments)
     if name == "DATE" and len(arguments) == 1:
         return cast(convert, "DATE", arguments[0])
-    return _in_polars(convert, name, arguments)
+    if name == "ROUND":
+        return dialects.rounded(convert, arguments)
+    if name in ("MOD", "DIV") and len(arguments) == 2:
+        dividend, divisor = (convert.full(convert.numbers(each)) for each in arguments)
+        divisor = dialects.without_zeros(convert.within(dividend.is_not_null()), divisor)
+        arguments = [Operand(dividend), Operand(divisor)]
+        if name == "MOD":
+            dialects.check_remainder(convert, dividend, divisor)
+    if name in ("POW", "POWER") and len(arguments) == 2:
+        return calculate(convert, "^", *arguments).cast(pl.Float64)
+    result = _in_polars(convert, name, dialects.standardized(convert, name, arguments))
+    if name in ("DATEDIFF", "DATE_DIFF") and str(arguments[0].values[0]).lower().startswith("y"):
+        convert.warn(
+            f"{name} counts the new years between two dates, so it overstates an age before the "
+            "birthday. For completed years write YEARS_BETWEEN(a, b), and otherwise "
+            "YEAR(b) - YEAR(a).",
+            result != years_between(convert.aside(), arguments[1:]),
+        )
+    return result
 
 
 def make_date(convert: Converter, year: pl.Series, month: pl.Series, day: pl.Series) -> pl.Series:
@@ -80,7 +117,7 @@ def years_between(convert: Converter, arguments: list[Operand]) -> pl.Series:
     """Completed years. In a common year, a birthday on 29 February falls on 1 March."""
     if len(arguments) != 2:
         raise convert.error("YEARS_BETWEEN takes two dates, as in YEARS_BETWEEN(born, died).")
-    dates = (convert.full(convert.moments(each)) for each in arguments)
+    dates = (convert.full(checked_dates(convert, each)) for each in arguments)
     start, end = (where(as_days(each).is_finite(), each, None) for each in dates)
     start, end = (
         each.dt.year() * 10_000 + each.dt.month().cast(pl.Int32) * 100 + each.dt.day()
@@ -91,7 +128,9 @@ def years_between(convert: Converter, arguments: list[Operand]) -> pl.Series:
 
 def shifted(convert: Converter, value: Operand, symbol: str, interval: str) -> pl.Series:
     """A date plus or minus an INTERVAL."""
-    frame = convert.full(convert.moments(value)).to_frame("a")
+    if symbol not in "+-" or re.search(r"[0-9] *m\b", interval, re.IGNORECASE):
+        raise convert.error("write an INTERVAL after + or -, with its unit in full: '6 months'.")
+    frame = convert.full(checked_dates(convert, value)).to_frame("a")
     return without_midnights(_select(convert, frame, f"a {symbol} INTERVAL {_quoted(interval)}"))
 
 
@@ -112,13 +151,17 @@ def _in_polars(convert: Converter, name: str, arguments: list[Operand]) -> pl.Se
             written.append(f"a{position}")
             columns[written[-1]] = convert.full(_argument(convert, name, argument, is_subject))
     result = _select(convert, pl.DataFrame(columns), f"{name}({', '.join(written)})")
+    if result.dtype.is_float():
+        convert.count(f"Missing, since {name} is not defined for the value", result.is_nan())
     return known(result.cast(pl.Float64) if result.dtype.is_decimal() else result)
 
 
 def _argument(convert: Converter, name: str, argument: Operand, is_subject: bool) -> pl.Series:
     if _OF_TEXT.fullmatch(name) or name == "DATE":
         return as_text(argument.values) if is_subject else argument.values
-    return convert.moments(argument) if _OF_DATES.fullmatch(name) else convert.numbers(argument)
+    return (
+        checked_dates(convert, argument) if _OF_DATES.fullmatch(name) else convert.numbers(argument)
+    )
 
 
 def _quoted(text: str) -> str:
@@ -136,8 +179,9 @@ def _select(convert: Converter, frame: pl.DataFrame, sql: str) -> pl.Series:
             )
         return frame.select(expression).to_series()
     except pl.exceptions.PolarsError as error:
+        advice = f" {dialects.ADVICE[name]}" if name in dialects.ADVICE else ""
         # polars quotes the values that it fails on.
         raise convert.error(
-            f"{name} is not a known function, or cannot take these arguments.",
+            f"{name} is not a known function, or cannot take these arguments.{advice}",
             str(error).strip().partition("\n")[0],
         ) from None

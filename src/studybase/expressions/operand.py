@@ -15,17 +15,22 @@ _TRUTHS = {
     **dict.fromkeys(("1", "true", "t", "yes", "y"), True),
     **dict.fromkeys(("0", "false", "f", "no", "n"), False),
 }
+_COMPUTED = "the value"
 DATES_ADVICE = "If it holds dates as numbers, say which kind under 'dates' beside 'file'."
 
 
 @dataclass(frozen=True)
 class Operand:
     values: pl.Series  # of length 1 for a literal
-    name: str = "the value"  # as messages call it
+    name: str = _COMPUTED  # as messages call it
     is_literal: bool = False
     reasons: pl.Series | None = None
     description: Description = field(default_factory=Description)
     levels: tuple[str, ...] = ()  # the only text that it can hold, where that is known
+
+    @property
+    def is_column(self) -> bool:
+        return not self.is_literal and self.name != _COMPUTED
 
     @property
     def kind(self) -> str:
@@ -60,12 +65,12 @@ class Converter:
     searches: list[Search] = field(default_factory=list)
     blanks_differ: bool = False  # whether a blank is unequal to every value, as in SAS and Stata
 
-    def with_blanks_differing(self) -> "Converter":
+    def aside(self, blanks_differ: bool = False) -> "Converter":
         """For a second look at an expression, whose findings are not kept."""
-        return Converter(self.place, self.live, blanks_differ=True)
+        return Converter(self.place, self.live, blanks_differ=blanks_differ)
 
     def within(self, rows: pl.Series) -> "Converter":
-        return replace(self, live=self.live & rows)
+        return replace(self, live=self.live & rows.fill_null(False))
 
     def error(self, text: str, private: str = "") -> StudyError:
         return StudyError(f"{self.place}: {text}", private)

@@ -1,4 +1,4 @@
-"""Comparisons and arithmetic that give the same answer whichever file format held the values."""
+"""Comparisons that give the same answer whichever file format held the values."""
 
 import operator
 import re
@@ -7,7 +7,16 @@ from functools import reduce
 import polars as pl
 
 from studybase.errors import suggest
-from studybase.expressions.operand import Converter, Operand, known
+from studybase.expressions.code_comparisons import (
+    case_matters,
+    check_limit,
+    check_listed,
+    check_pattern,
+    check_range,
+    code_keys,
+)
+from studybase.expressions.operand import Converter, Operand
+from studybase.expressions.placeholders import checked_dates
 from studybase.ingest.codes import (
     as_text,
     folded,
@@ -15,28 +24,21 @@ from studybase.ingest.codes import (
     labels_of,
     match_key,
     per_value,
-    where,
 )
-from studybase.ingest.dates import DAY, as_days, without_midnights
 from studybase.ingest.numbers import parse_numbers
 from studybase.ingest.table import ENCODING_ADVICE
 
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
-_ARITHMETIC = {
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-    "%": operator.mod,
-    "//": operator.floordiv,
-    "/": operator.truediv,
-    "^": operator.pow,
-}
 
 
 def equals(convert: Converter, left: Operand, options: list[Operand]) -> pl.Series:
     """Whether `left` equals any of the options, as `=` and IN ask."""
     if left.is_literal and len(options) == 1:
         left, options = options[0], [left]
+    if any(_is_blank(each, left) for each in options):  # as SAS and Stata test for a missing value
+        others = [each for each in options if not _is_blank(each, left)]
+        blank = convert.full((as_text(left.values).str.strip_chars() == "").fill_null(True))
+        return blank | equals(convert, left, others) if others else blank
     is_text = [each.is_literal and each.kind == "text" and left.kind == "text" for each in options]
     texts = [each for each, chosen in zip(options, is_text, strict=True) if chosen]
     results = [_among_texts(convert, left, texts)] if texts else []
@@ -54,7 +56,17 @@ def equals(convert: Converter, left: Operand, options: list[Operand]) -> pl.Seri
         labels = labels_of(left.reasons, left.description.labels)
         found = match_key(left.reasons).is_in(keys) | match_key(labels).is_in(keys)
         results.append(found.fill_null(False))
-    return reduce(operator.or_, map(convert.full, results))
+    met = reduce(operator.or_, map(convert.full, results))
+    check_listed(convert, left, options, met)
+    return met
+
+
+def _is_blank(option: Operand, left: Operand) -> bool:
+    if not option.is_literal or option.kind != "text":
+        return False
+    # A dot is missing in a file, but a part of some text may well be one.
+    takes_dot = left.kind == "number" or (left.is_column and not left.levels)
+    return option.values[0].strip() in ("", "." * takes_dot)
 
 
 def _among_texts(convert: Converter, left: Operand, options: list[Operand]) -> pl.Series:
@@ -62,7 +74,11 @@ def _among_texts(convert: Converter, left: Operand, options: list[Operand]) -> p
     if left.levels:
         levels = [level for text in texts for level in _levels_named(convert, left, text)]
         return as_text(left.values).is_in(levels)
-    keys, wanted = match_key(left.values), keys_of(texts)
+    keep_case = case_matters(left)
+    keys, wanted = (
+        code_keys(left.values, keep_case),
+        code_keys(pl.Series(texts), keep_case).to_list(),
+    )
     for text, key in zip(texts, wanted, strict=True):
         # A list of codes may well name some that nobody has, but a word is likely misspelled.
         is_word = not text.isascii() or re.search("[A-Za-z]{4}", text)
@@ -112,16 +128,15 @@ def _equal(convert: Converter, left: Operand, right: Operand) -> pl.Series:
     kinds = {left.kind, right.kind}
     if right.is_literal and right.kind == "text" and left.kind == "number":
         text = right.values[0]
-        if re.fullmatch(r"\.[A-Za-z_]?|NA|", text):
-            return convert.full(
-                left.values.is_null() if text in ".." else left.values != left.values
-            )
+        if re.fullmatch(r"\.[A-Za-z_]|NA", text):
+            return convert.full(left.values != left.values)
         if parse_numbers(right.values)[0] is None:
             labelled = left.description.labels
             advice = "add _label to its name" if labelled else "compare it with a number"
             raise convert.error(f"{left.name} holds numbers, and '{text}' is text; {advice}.")
     if kinds <= {"text", "null"}:
-        return convert.full(match_key(left.values)) == convert.full(match_key(right.values))
+        first, second = (convert.full(code_keys(each.values, False)) for each in (left, right))
+        return first == second
     if kinds == {"text", "number"} and right.is_literal and right.kind == "number":
         advice = "To compare it as a code, put the number in 'single quotes'."
         if convert.integers(left) is None:
@@ -152,7 +167,31 @@ def ordered(convert: Converter, symbol: str, left: Operand, right: Operand) -> p
             level = _levels_named(convert, side, other.values[0])[0]
             pair = side.values.to_physical(), side.levels.index(level)
             return _ORDERS[symbol](*(pair if side is left else pair[::-1]))
-    return _ORDERS[symbol](*_comparable(convert, left, right))
+    if _is_blank(right, left) and symbol in (">", "<="):
+        return equals(convert, left, [right]) == (symbol == "<=")
+    met = _ORDERS[symbol](*_comparable(convert, left, right))
+    check_limit(convert, left, _ORDERS[symbol], right, met)
+    if left.kind == "date" and right.is_literal:
+        # A limit near a placeholder, or one that it fails, is probably there to keep it out.
+        year = convert.moments(right).dt.year()[0] or 0
+        checked_dates(convert.within(met & (left.values.dt.year() < year - 10)), left)
+    elif left.kind == right.kind == "date":
+        checked_dates(convert, left, future_too=False)
+        checked_dates(convert, right, future_too=False)
+    return met
+
+
+def check_between(convert: Converter, column: Operand, ends: list[tuple[str, Operand]]) -> None:
+    """`ends` are a lower and an upper limit, each with its symbol."""
+    low, high = (ordered(convert.aside(), symbol, column, end) for symbol, end in ends)
+    check_range(convert, column, [(_ORDERS[symbol], end) for symbol, end in ends], low & high)
+    if column.levels or (low & high).any():
+        return
+    if ordered(convert.aside(), ">", ends[0][1], ends[1][1]).all():
+        convert.doubts.append(
+            f"{convert.place}: nothing lies between {ends[0][1].name} and {ends[1][1].name}. Put "
+            "the lower limit first, and numbers without quotes."
+        )
 
 
 def matches(convert: Converter, symbol: str, left: Operand, right: Operand) -> pl.Series:
@@ -161,7 +200,9 @@ def matches(convert: Converter, symbol: str, left: Operand, right: Operand) -> p
     pattern = right.values[0]
     if symbol.endswith("LIKE") and symbol != "RLIKE":
         wild = {"%": ".*", "_": "."}
-        pattern = "(?is)^" + "".join(wild.get(c, pl.escape_regex(c)) for c in pattern) + "$"
+        flags = "(?s)" if symbol == "LIKE" and case_matters(left) else "(?is)"
+        pattern = f"{flags}^{''.join(wild.get(c, pl.escape_regex(c)) for c in pattern)}$"
+        check_pattern(convert, left, right.values[0], pattern)
     elif symbol.endswith("*"):
         pattern = f"(?i){pattern}"
     try:
@@ -169,30 +210,3 @@ def matches(convert: Converter, symbol: str, left: Operand, right: Operand) -> p
     except pl.exceptions.PolarsError:
         raise convert.error(f"{right.name} is not a valid regular expression.") from None
     return ~found if symbol.startswith("!") else found
-
-
-def calculate(convert: Converter, symbol: str, left: Operand, right: Operand) -> pl.Series:
-    if "date" in (left.apparent_kind, right.apparent_kind):
-        return _with_dates(convert, symbol, left, right)
-    function = _ARITHMETIC[symbol]
-    first, second = (convert.full(each) for each in convert.alike([left, right], "number"))
-    result = known(function(first.cast(pl.Float64), second.cast(pl.Float64)))
-    if first.dtype.is_integer() and symbol not in "/^" and (result.abs() < 9e18).all():
-        return function(first, second)  # keeps every digit of an id
-    return result
-
-
-def _with_dates(convert: Converter, symbol: str, left: Operand, right: Operand) -> pl.Series:
-    """The difference of two dates is in days, and so is a number added to one."""
-    if symbol == "+" and left.apparent_kind != "date":
-        left, right = right, left
-    is_difference = symbol == "-" and right.apparent_kind in ("date", "null")
-    if symbol not in "+-":
-        raise convert.error(f"a date cannot be used with '{symbol}'. Subtract two dates first.")
-    start = convert.full(convert.moments(left))
-    if is_difference:
-        return known(as_days(start) - as_days(convert.full(convert.moments(right))))
-    days = convert.full(convert.numbers(right)) * (1 if symbol == "+" else -1)
-    shift = (where(days.abs() < 4e6, days, None) * DAY).round().cast(pl.Int64)
-    ticks = start.cast(pl.Datetime("us")).cast(pl.Int64) + shift
-    return without_midnights(ticks.cast(pl.Datetime("us")))

@@ -29,6 +29,7 @@ _ADVICE = {
     "&&": "Write AND.",
     "|": "Write OR.",
     "!": "Write NOT.",
+    ".": "For a missing value, write IS NULL.",
     "'": "A quotation mark is not closed.",
     '"': "A quotation mark is not closed.",
     "SELECT": "An expression works on one row at a time, with no queries.",
@@ -64,6 +65,12 @@ def parse(expression: str) -> Node:
 
 def _negated(node: Node, negate: bool) -> Node:
     return Node("not", "", (node,)) if negate else node
+
+
+def _no_range(option: Node) -> Node:
+    if option.text == "-" and [each.kind for each in option.arguments] == ["number", "number"]:
+        raise StudyError("IN takes no ranges. Write BETWEEN 1 AND 9, or HAS_CODE for codes.")
+    return option
 
 
 class _Parser:
@@ -122,7 +129,7 @@ class _Parser:
     def operation(self, left: Node, binding: int) -> Node:
         operator = self.expect(*_BINDING)
         if operator == "::":
-            return Node("cast", self.type_name(), (left,))
+            return self.cast("cast", left)
         operands = [left, self.expression(_MULTIPLY if operator == "^" else binding)]
         if binding > _AND:
             return Node("concatenate" if operator == "||" else "arithmetic", operator, (*operands,))
@@ -137,7 +144,7 @@ class _Parser:
         operator = self.expect("IN", "BETWEEN", *_PATTERNS, *(() if negate else _BINDING))
         if operator == "IN":
             self.expect("(")
-            return _negated(Node("equals", "", (left, *self.arguments())), negate)
+            return _negated(Node("equals", "", (left, *map(_no_range, self.arguments()))), negate)
         right = self.expression(_COMPARE)
         if operator == "BETWEEN":
             self.expect("AND")
@@ -213,7 +220,7 @@ class _Parser:
         if name in ("CAST", "TRY_CAST"):
             value = self.expression()
             self.expect("AS")
-            node = Node(name.lower(), self.type_name(), (value,))
+            node = self.cast(name.lower(), value)
         elif name == "EXTRACT":
             part = Node("text", self.word())
             self.expect("FROM")
@@ -231,14 +238,15 @@ class _Parser:
 
     def arguments(self) -> tuple[Node, ...]:
         found = [] if self.peek() == ")" else [self.expression()]
-        while self.take(",", "FROM", "FOR"):
+        while word := self.take(",", "FROM", "FOR"):
+            if word == "FOR" and len(found) == 1:  # SUBSTRING(code FOR 3) starts at the first
+                found.append(Node("number", "1"))
             found.append(self.expression())
         self.expect(")")
         return tuple(found)
 
-    def type_name(self) -> str:
+    def cast(self, kind: str, value: Node) -> Node:
+        """Its arguments are the value and any sizes, as in DECIMAL(5, 1)."""
         name = self.word()
         self.take("PRECISION")
-        if self.take("("):
-            self.arguments()
-        return name
+        return Node(kind, name, (value, *(self.arguments() if self.take("(") else ())))

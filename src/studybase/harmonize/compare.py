@@ -9,12 +9,14 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from studybase.harmonize.ages import mixed_precision
 from studybase.harmonize.census import counts_as_weights
 from studybase.harmonize.endless import endless_follow_up
-from studybase.harmonize.missing_codes import SHARED_BY, like_missing_codes
+from studybase.harmonize.missing_codes import like_missing_codes
 from studybase.harmonize.overlaps import overlaps
 from studybase.harmonize.records import CASE, COUNT, ELIGIBLE, Harmonized
 from studybase.harmonize.top_codes import limits_above_top_codes
+from studybase.ingest.codes import SHARED_BY
 from studybase.notes import Note, braceless
 from studybase.study.model import Study
 
@@ -58,6 +60,7 @@ def compare_sources(study: Study, sources: dict[str, Harmonized]) -> list[Note]:
         *_lost_times(sources),
         *overlaps(study, sources),
         *map(_warning, map(braceless, limits_above_top_codes(study))),
+        *map(_warning, map(braceless, mixed_precision(study, sources))),
         *endless_follow_up(study, sources),
         *counts_as_weights(study, sources),
     ]

@@ -10,6 +10,7 @@ from studybase.ingest.codes import (
     as_identifier,
     folded,
     lost_digits,
+    seem_rounded,
     where,
 )
 from studybase.ingest.combine import LOST_DIGITS
@@ -76,6 +77,11 @@ def _required(flow: Flow, key: str, expression: str) -> Operand:
 def _groups(flow: Flow, key: str, found: Operand) -> pl.Series:
     convert, codes = flow.converter(key), as_group(found.values)
     convert.fault(f"{found.name} {LOST_DIGITS}", lost_digits(found.values))
+    convert.warn(
+        f"{found.name} has long codes that seem to have been rounded, as by a Stata float or a "
+        "spreadsheet, which merges different groups. Export them from the original as text.",
+        seem_rounded(found.values),
+    )
     if found.kind == "text" and key.startswith("survey"):
         distinct = codes.filter(flow.eligible).drop_nulls().unique()
         convert.fault(
@@ -103,6 +109,8 @@ def read_ids(flow: Flow, expression: str) -> pl.Series:
     found = _required(flow, "id", expression)
     convert, ids = flow.converter("id"), as_identifier(found.values)
     lost = lost_digits(found.values)
+    if ids.n_unique() < len(ids):
+        lost |= seem_rounded(found.values) & where(flow.eligible, ids, None).is_duplicated()
     convert.fault(f"{found.name} {LOST_DIGITS}", lost)
     if not ids.has_nulls() and ids.n_unique() == len(ids):
         return ids

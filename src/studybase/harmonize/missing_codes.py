@@ -5,9 +5,8 @@ from collections.abc import Iterator
 import polars as pl
 
 from studybase.expressions.operand import Operand
-from studybase.ingest.codes import NO_ANSWER, labels_of
+from studybase.ingest.codes import NO_ANSWER, SHARED_BY, labels_of
 
-SHARED_BY = 20  # people who must share a value before a note names it
 _MISSING_CODES = (
     *(sign * int(digit * n) for digit in "789" for n in range(1, 8) for sign in (1, -1)),
     *(10**n - k for n in range(2, 8) for k in (2, 3)),
@@ -15,9 +14,13 @@ _MISSING_CODES = (
 )
 
 
+def is_missing_code(values: pl.Series) -> pl.Series:
+    return values.is_in([float(code) for code in _MISSING_CODES])
+
+
 def like_missing_codes(values: pl.Series, people: pl.Series) -> pl.Series:
     """Of the distinct values in order, those such as 77, 99 or -9 beyond a gap or in a heap."""
-    is_code = values.is_in([float(code) for code in _MISSING_CODES])
+    is_code = is_missing_code(values)
     others = values.filter(~is_code)
     if not len(others) or people.filter(is_code).sum() > people.sum() / 2:
         return is_code & False

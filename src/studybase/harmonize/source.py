@@ -9,6 +9,7 @@ from studybase.errors import StudyError
 from studybase.expressions.evaluate import Scope
 from studybase.expressions.operand import Converter, Operand
 from studybase.harmonize import design, records
+from studybase.harmonize.ages import check_ages
 from studybase.harmonize.flow import Flow
 from studybase.harmonize.people import table_digest
 from studybase.harmonize.records import Harmonized, SourceSummary
@@ -102,6 +103,8 @@ def _variables(flow: Flow, study: Study, source: Source) -> dict[str, pl.Series]
                 check_search(flow.scope, convert, source.expression(name), raw.values)
                 column = source.columns.get(name, Column())
                 made[name] = recode(convert, raw, column, variable)
+                if (numbers := made[name].uncapped) is not None:
+                    check_ages(convert, name, source.expression(name), numbers)
                 _check_missing(flow, convert, source.expression(name), raw, column.missing)
     for name, variable in study.variables.items():
         if variable.from_ in made:

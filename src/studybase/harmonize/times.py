@@ -10,6 +10,7 @@ import polars as pl
 from studybase.errors import StudyError
 from studybase.expressions.functions import make_date
 from studybase.expressions.operand import DATES_ADVICE
+from studybase.expressions.placeholders import checked_dates
 from studybase.harmonize.flow import Flow
 from studybase.harmonize.records import ENTRY, EXIT, ORIGIN, TIME
 from studybase.ingest.codes import as_text, labels_of, per_value, where
@@ -98,8 +99,11 @@ def _read(flow: Flow, key: str, given: str | TimeParts) -> tuple[pl.Series, Kind
         return as_days(_from_parts(flow, key, given)), "date"
     convert, found = flow.evaluate(key, given)
     if found.apparent_kind == "date":
-        return as_days(convert.moments(found)), "date"
-    advice = "A time is a date or a number. Correct the file, or see 'dates' beside 'file'."
+        return as_days(checked_dates(convert, found, future_too=key != "exit")), "date"
+    advice = (
+        "A time is a date or a number. Correct the file, or see 'dates' beside 'file'. Months "
+        "such as Mar-13 need 'earliest_year'."
+    )
     return convert.numbers(found, advice), "number"
 
 

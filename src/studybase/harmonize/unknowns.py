@@ -56,13 +56,13 @@ def check_search(scope: Scope, convert: Converter, expression: str, values: pl.S
     """Warn if values are missing since a code is sought in columns that not everyone needs."""
     if not (values.has_nulls() and _searches_columns(scope, convert, expression)):
         return False
-    known = scope.evaluate(expression, convert.with_blanks_differing()).values.is_not_null()
+    known = scope.evaluate(expression, convert.aside(blanks_differ=True)).values.is_not_null()
     convert.warn(f"the condition {_SEARCH_ADVICE}", values.is_null() & known)
     return True
 
 
 def _if_blanks_differ(scope: Scope, convert: Converter, expression: str) -> pl.Series:
-    plain = convert.with_blanks_differing()
+    plain = convert.aside(blanks_differ=True)
     return plain.truths(scope.evaluate(expression, plain))
 
 

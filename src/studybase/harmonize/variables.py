@@ -23,6 +23,7 @@ _TRUTH_LABELS = {"true": "Yes", "false": "No"}
 class Recoded:
     values: pl.Series
     changes: dict[str, pl.Series] = field(default_factory=dict)  # the rows, by reason
+    uncapped: pl.Series | None = None  # a number before its top code
 
 
 def recode(convert: Converter, raw: Operand, column: Column, variable: Variable) -> Recoded:
@@ -49,7 +50,7 @@ def recode(convert: Converter, raw: Operand, column: Column, variable: Variable)
             return Recoded(values.cast(pl.Enum(variable.categories)), changes)
         values = parse_numbers(values)
     convert.fault(
-        f"{raw.name} is infinite, as from a division by zero or an open-ended date. Turn such "
+        f"{raw.name} is infinite, as from the logarithm of zero or an open-ended date. Turn such "
         "values into NULL with NULLIF or CASE.",
         values.is_infinite(),
     )
@@ -58,8 +59,7 @@ def recode(convert: Converter, raw: Operand, column: Column, variable: Variable)
     convert.doubts.extend(f"{convert.place}: {doubt}" for doubt in doubts)
     if (top := variable.top_code) is not None:
         changes[f"Top-coded at {top:.15g}"] = (values > top).fill_null(False)
-        values = values.clip(upper_bound=top)
-    return Recoded(values, changes)
+    return Recoded(values if top is None else values.clip(upper_bound=top), changes, values)
 
 
 def cut(numbers: pl.Series, variable: Variable) -> Recoded:

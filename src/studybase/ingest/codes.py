@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterable
 import polars as pl
 
 NUMBER = r"^[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?$"
-EXACT_INTEGERS = 2**53
+EXACT_INTEGERS, EXACT_IN_FLOAT = 2**53, 2**24
+SHARED_BY = 20  # people who must share a value before a note names it
 NO_ANSWER = r"(?i)unknown|refused|missing|don.?t know|not (known|stated|ascertained)"
 
 
@@ -75,6 +76,30 @@ def lost_digits(values: pl.Series) -> pl.Series:
     if values.dtype != pl.String:
         return values.is_null() & False
     return values.str.contains(r"^[0-9](\.[0-9]+)?[eE]\+(1[5-9]|[2-9][0-9])$").fill_null(False)
+
+
+def seem_rounded(values: pl.Series) -> pl.Series:
+    """Identifiers that have probably lost their last digits, though they could be whole."""
+    if values.dtype == pl.Float32:
+        return (values.abs() > EXACT_IN_FLOAT).fill_null(False)
+    distinct = values.drop_nulls().unique()
+    text = as_text(distinct)
+    numbers = where(text.str.contains(NUMBER), text.cast(pl.Float64, strict=False), None)
+    is_long = (numbers > EXACT_IN_FLOAT).fill_null(False)
+    text, numbers = text.filter(is_long), numbers.filter(is_long)
+    # A float holds 24 binary digits, and many longer codes will not all fit one by chance.
+    fit_float = (numbers.cast(pl.Float32) == numbers).all() and 2 * (numbers % 10 == 0).sum() < len(
+        text
+    )
+    spare_bits = (numbers.log(2).floor() - 23).sum()
+    is_rounded = (
+        (fit_float and spare_bits > 20)
+        or 2 * text.str.contains(r"\.[0-9]{1,5}[eE]\+").sum() > len(text)  # as 1.23457E+11
+        or (
+            len(text) > 5 and text.str.contains("^[1-9][0-9]{14}0+$").all()
+        )  # Excel keeps 15 digits
+    )
+    return values.is_in(distinct.filter(is_long & is_rounded).implode()).fill_null(False)
 
 
 def folded(text: pl.Series) -> pl.Series:

@@ -13,6 +13,7 @@ from studybase.ingest.codes import (
     keys_of,
     lost_digits,
     match_key,
+    seem_rounded,
     widened,
 )
 from studybase.ingest.table import Description, Extract, RawColumn
@@ -138,8 +139,11 @@ def _matching_rows(main: Extract, other: Extract, by: list[str]) -> pl.Series:
 
 def _keys(main: Extract, other: Extract, name: str) -> list[pl.Series]:
     sides = [_needed(each, name, "to join by").values for each in (main, other)]
-    for extract, values in zip((main, other), sides, strict=True):
-        if lost_digits(values).any():
+    for extract, values, theirs in zip((main, other), sides, sides[::-1], strict=True):
+        is_rounded = seem_rounded(values).any() and not seem_rounded(theirs).any()
+        # If they find every key of the other file, they were whole after all.
+        is_rounded = is_rounded and not as_group(theirs).is_in(as_group(values).implode()).all()
+        if lost_digits(values).any() or is_rounded:
             raise StudyError(f"{extract.name}: column '{name}' {LOST_DIGITS}")
     exact, loose = [as_identifier(each) for each in sides], [as_group(each) for each in sides]
     # "007" matches 7, unless leading zeros tell people apart within a file.

@@ -7,7 +7,9 @@ import polars as pl
 from studybase.errors import StudyError
 from studybase.ingest import dates
 from studybase.ingest.codes import as_text, examples, per_value, where
+from studybase.ingest.date_text import iso_dates, looks_like_dates
 from studybase.ingest.numbers import parse_numbers, plain_numbers
+from studybase.ingest.swapped import refuse_half_swapped
 from studybase.ingest.table import RawColumn, Request
 from studybase.ingest.wanted import name_key
 from studybase.study.source import DataFile, DateKind
@@ -32,7 +34,9 @@ def tidy(
         if column.values.dtype == pl.String:
             column = _without_missing(column)
             values = column.values
-            if name_key(name) not in map(name_key, request.settings.text):
+            is_text = name_key(name) in map(name_key, request.settings.text)
+            # Two codes in a cell, as 428 401, are not one number.
+            if not is_text and (not request.wanted.is_coded(name) or looks_like_dates(values)):
                 values = _respelled(values, request.settings, commas_likely)
             values = values if stored_numbers is None else values.fill_null(stored_numbers)
             column = replace(column, values=narrowed(values))
@@ -75,8 +79,8 @@ def _without_missing(column: RawColumn) -> RawColumn:
 def _respelled(text: pl.Series, settings: DataFile, commas_likely: bool) -> pl.Series:
     def respell(values: pl.Series) -> pl.Series:
         values = values.str.normalize("NFC")
-        if dates.looks_like_dates(values):
-            return dates.iso_dates(values, settings.date_order, settings.earliest_year)
+        if looks_like_dates(values, settings.earliest_year is not None):
+            return iso_dates(values, settings.date_order, settings.earliest_year)
         return plain_numbers(values, settings.decimal, commas_likely)
 
     # Always by distinct value, so that what a column is taken for never depends on its length.
@@ -106,6 +110,9 @@ def narrowed(text: pl.Series) -> pl.Series:
 def _declared_dates(values: pl.Series, kind: DateKind) -> pl.Series:
     is_text = values.dtype == pl.String
     moments = dates.from_numbers(parse_numbers(values) if is_text else values, kind)
+    if is_text and kind == "excel":
+        days = moments.cast(pl.Date).fill_null(dates.parse_iso(values).cast(pl.Date))
+        refuse_half_swapped(values, moments.is_null(), days.dt.day(), days.dt.month())
     found = dates.dates_or_text(dates.without_midnights(moments), values)
     if found.dtype == pl.String and not found.str.contains(dates.ISO).any():
         raise StudyError(

@@ -1,0 +1,111 @@
+"""Ages that nobody can have, and ages that only some sources count in whole years."""
+
+import re
+from collections.abc import Iterator
+from itertools import pairwise
+
+import polars as pl
+
+from studybase.errors import StudyError
+from studybase.expressions.operand import Converter
+from studybase.expressions.syntax import Node, parse
+from studybase.harmonize.missing_codes import is_missing_code
+from studybase.harmonize.records import ELIGIBLE, Harmonized
+from studybase.ingest.wanted import name_key
+from studybase.study.model import Study
+from studybase.study.sql_tokens import names_in, tokenize
+
+OLDEST = 122
+_AGE = re.compile(r"(^|[\W_])(age|edad|idade|alter)($|[\W_]|at|y|dx|diag)", re.IGNORECASE)
+_BIRTH = re.compile("born|birth|dob|nasc|nacim|naiss|geb", re.IGNORECASE)
+_OTHER_SCALE = re.compile(r"month|week|day|gest|cent|diff|gap|_(c|z|sq|mo|m|d)$", re.IGNORECASE)
+
+
+def _is_from_birth(expression: str) -> bool:
+    """Whether it works out years since a date of birth."""
+    words = [token.text.upper() for token in tokenize(expression)]
+    in_years = any(word == "YEARS_BETWEEN" or word.startswith(("365", "YEAR")) for word in words)
+    return in_years and len(names_in(expression)) > 1 and bool(_BIRTH.search(expression))
+
+
+def _is_age(name: str, expression: str) -> bool:
+    return bool(_AGE.search(name) or _is_from_birth(expression)) and not _OTHER_SCALE.search(name)
+
+
+def check_ages(convert: Converter, name: str, expression: str, ages: pl.Series) -> None:
+    """`ages` are a numeric variable's values before any top code."""
+    if not _is_age(name, expression):
+        return
+    tokens = tokenize(expression)
+    is_shifted = any(
+        sign.text == "-" and after.kind == "number" for sign, after in pairwise(tokens)
+    )
+    is_difference = any(
+        token.text.upper() in ("-", "YEARS_BETWEEN", "DATEDIFF") for token in tokens
+    )
+    # Codes such as 999 have a warning of their own.
+    known = ages if is_difference else ages.set(is_missing_code(ages), None)
+    impossible = (known > OLDEST) | ((known < 0) & (not is_shifted))
+    # Where many are out of bounds, the column is in months or is centred.
+    if (is_difference and _is_from_birth(expression)) or 5 * impossible.sum() < known.count():
+        convert.warn(
+            f"some ages are impossible, being negative or above {OLDEST}. Check the order of the "
+            "dates, 'earliest_year' if years have two digits, and codes for an unknown value or "
+            "another unit. Make the rest missing with CASE.",
+            impossible,
+        )
+
+
+def mixed_precision(study: Study, sources: dict[str, Harmonized]) -> Iterator[str]:
+    """A survey's 24 means 24 to 24.99, so it differs from an exact 24.5 in all but bands."""
+    for name, variable in study.variables.items():
+        expressions = (study.sources[source].expression(name) for source in sources)
+        if variable.categories or not any(_is_age(name, each) for each in expressions):
+            continue
+        shares = {source: _share_fractional(name, found) for source, found in sources.items()}
+        whole = [source for source, share in shares.items() if share == 0]
+        exact = [source for source, share in shares.items() if share and share > 0.5]
+        if whole and exact and (use := next(_sensitive_uses(study, name), None)):
+            yield (
+                f"'{name}' has fractions in source '{exact[0]}' and is in whole years in "
+                f"'{whole[0]}', so {use} treats people of the same age differently. Use completed "
+                "years in both, with YEARS_BETWEEN(born, died) or FLOOR."
+            )
+
+
+def _share_fractional(name: str, found: Harmonized) -> float | None:
+    """None where the values are few, as the midpoints of bands are."""
+    ages = found.records.filter(pl.col(ELIGIBLE)).select(name).collect().to_series().drop_nulls()
+    if ages.is_empty():
+        return None
+    share = int((ages != ages.floor()).sum()) / len(ages)
+    return None if share and (ages * 2 == (ages * 2).floor()).all() else share
+
+
+def _sensitive_uses(study: Study, name: str) -> Iterator[str]:
+    for reason, rule in study.include.items():
+        if _parts_a_year(rule, name):
+            yield f"the rule '{reason}' under 'include'"
+    for key, analysis in study.analyses.items():
+        if name in analysis.variables or _parts_a_year(analysis.where or "1", name):
+            yield f"the analysis '{key}'"
+    for key, variable in study.variables.items():
+        if variable.from_ == name and any(cut % 1 for cut in variable.cuts or ()):
+            yield f"variables.{key}.cuts"
+
+
+def _parts_a_year(rule: str, name: str) -> bool:
+    """Whether 24 and 24.5 may fall on different sides, as with <= 24 but not with < 25."""
+
+    def is_age(node: Node) -> bool:
+        return node.kind in ("column", "quoted") and name_key(node.text) == name_key(name)
+
+    try:
+        tests = [part for part in parse(rule).parts if part.kind in ("order", "equals")]
+    except StudyError:  # reported where the rule is used
+        return False
+    return any(
+        (is_age(test.arguments[0]) and test.text not in ("<", ">="))
+        or (is_age(test.arguments[-1]) and test.text not in (">", "<="))
+        for test in tests
+    )

@@ -1,0 +1,146 @@
+"""Dates from text in the usual spellings."""
+
+import polars as pl
+
+from studybase.errors import StudyError
+from studybase.ingest.codes import as_text, examples, folded, where
+from studybase.ingest.dates import DAY, MONTHS, from_parts, month_numbers
+from studybase.ingest.swapped import refuse_half_swapped
+
+_MONTH = f"(?P<month>{'|'.join(MONTHS)})"
+_DAY = "(?P<day>[0-9]{1,2})(?:st|nd|rd|th)?"
+_YEAR, _ANY_YEAR = "(?P<year>[0-9]{4})", "(?P<year>[0-9]{4}|[0-9]{2})"
+_GAP = "[-/., ]{0,2}"
+# A time zone is dropped: the study's days are those of the place where the event was recorded.
+_ZONE = (
+    r"(?: ?[\[(]?(?:z|[a-z]{1,4}t|utc|msk|[a-z]+/[a-z_/-]+|[+-][0-9]{1,2}(?::?[0-9]{2})?)[\])]?)"
+)
+_CLOCK = (
+    r"(?:(?:t|:|,? )(?P<hour>[0-9]{1,2}):(?P<minute>[0-5][0-9])"
+    r"(?::(?P<second>[0-5][0-9](?:\.[0-9]+)?))? ?(?:(?P<half>[ap])\.?m\.?)?"
+    rf"{_ZONE}{{0,3}}(?: \(?[a-z ]+ time\)?)?| ?(?:z|utc|gmt))?"
+)
+_SPELLINGS = (
+    f"{_YEAR}[-/.](?P<month>[0-9]{{1,2}})[-/.]{_DAY}",
+    f"{_YEAR}{_GAP}{_MONTH}{_GAP}{_DAY}",
+    f"{_DAY}{_GAP}{_MONTH}{_GAP}{_ANY_YEAR}",
+    f"{_MONTH}{_GAP}{_DAY}[-/., ]{{1,2}}{_ANY_YEAR}",
+    f"{_MONTH}{_GAP}{_YEAR}",
+    "(?P<year>(?:19|20)[0-9]{2})m(?P<month>[0-9]{1,2})",
+)
+# Mar-13 could as well be a day or a label, so it is a month only if 'earliest_year' is given.
+_SHORT_MONTH = f"{_MONTH}[-/.' ]{{0,2}}(?P<year>[0-9]{{2}})"
+_SWAPPABLE = f"(?P<first>[0-9]{{1,2}})[-/.] ?(?P<middle>[0-9]{{1,2}})[-/.] ?{_ANY_YEAR}"
+_PARTS = ("year", "month", "day", "first", "middle", "hour", "minute", "second", "half")
+_RARE = 200  # odds against a chance split of early from late dates
+
+
+def looks_like_dates(text: pl.Series, short_months: bool = False) -> bool:
+    """Whether most values are spelled as dates, valid or not."""
+    sample = text.drop_nulls()
+    sample = sample.gather_every(len(sample) // 1_000 + 1)
+    if 2 * sample.str.contains("[0-9].*[0-9].*[0-9]|^[A-Za-z]{3}.*[0-9]{2}$").sum() < max(
+        len(sample), 1
+    ):
+        return False
+    return 2 * _parts(sample, short_months)["year"].count() >= len(sample)
+
+
+def iso_dates(text: pl.Series, order: str | None, earliest_year: int | None) -> pl.Series:
+    """Rewrite the dates as ISO text; other text is kept."""
+    parts = _parts(text, short_months=earliest_year is not None)
+    _refuse_half_swapped(parts, text)
+    year, month, day = _ordered(parts, text, order)
+    if (short := (year < 100) & (month > 0)).any():  # 0000-00-00 is a database's blank
+        if earliest_year is None:
+            raise StudyError(
+                "has dates with two-digit years. Add 'earliest_year' beside 'file': with "
+                "'earliest_year: 1930', 30 is 1930 and 29 is 2029.",
+                f"Such as {examples(text.filter(short), 3)}.",
+            )
+        year = where(short, earliest_year + (year - earliest_year) % 100, year)
+    ticks = from_parts(year, month, day).cast(pl.Int64) * DAY + _time_of_day(parts)
+    iso = as_text(ticks.cast(pl.Datetime("us"))).str.strip_suffix("T00:00:00")
+    return iso.fill_null(text)
+
+
+def _parts(text: pl.Series, short_months: bool) -> pl.DataFrame:
+    text = folded(text).str.replace(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ", "")
+    # Java and Unix put the year last: Jan 31 10:30:00 EST 2012.
+    text = text.str.replace("^([a-z]{3} [0-9]{1,2}) ([0-9]{2}:.*) ([0-9]{4})$", "${1} ${3} ${2}")
+    found: dict[str, list[pl.Series]] = {part: [text.clear(len(text))] for part in _PARTS}
+    for spelling in (*_SPELLINGS, _SWAPPABLE, *[_SHORT_MONTH] * short_months):
+        pattern = f"^{spelling}{_CLOCK}$"
+        if text.str.contains(pattern).any():
+            for group in text.str.extract_groups(pattern).struct.unnest():
+                found[group.name].append(group)
+    return pl.select(pl.coalesce(groups).alias(part) for part, groups in found.items())
+
+
+def _refuse_half_swapped(parts: pl.DataFrame, text: pl.Series) -> None:
+    year, first, middle, day = (
+        parts[part].cast(pl.Float64) for part in ("year", "first", "middle", "day")
+    )
+    one = where((year < 2999) & (year != 1900), first.fill_null(day), None)
+    other = middle.fill_null(month_numbers(parts["month"]))
+    if not ((first > 12) | (middle > 12)).any():
+        return
+    refuse_half_swapped(text, first.is_null(), one, other)
+    # The two kinds may differ only in their marks, or in their zeros: 3/5/2014 and 16/05/2014.
+    marks = text.str.replace_all("[0-9]{4}", "y").str.replace_all("[0-9]+", "n")
+    refuse_half_swapped(text, marks.str.replace_all("[A-Za-z]{2,}", "a"), one, other, _RARE)
+    padded = parts["first"].str.starts_with("0") | parts["middle"].str.starts_with("0")
+    bare = (parts["first"].str.len_chars() == 1) | (parts["middle"].str.len_chars() == 1)
+    if not (padded & bare).any():
+        refuse_half_swapped(text, where(padded | bare, padded, None), one, other, _RARE)
+
+
+def _ordered(
+    parts: pl.DataFrame, text: pl.Series, order: str | None
+) -> tuple[pl.Series, pl.Series, pl.Series]:
+    year, day, first, middle = (
+        parts[part].cast(pl.Float64) for part in ("year", "day", "first", "middle")
+    )
+    month, swappable = month_numbers(parts["month"]), first.is_not_null()
+    if order == "ymd":  # 12-Jan-15 then starts with its year
+        turned = (year < 100) & text.str.contains("^[0-9]{2}[^0-9]*[A-Za-z]{3}") & ~swappable
+        year, day = where(turned, day, year), where(turned, year, day)
+    if not swappable.any():
+        return year, month, day.fill_null(1)
+    order = order or _evident_order(text, year, first, middle)
+    if order == "ymd":
+        return first.fill_null(year), middle.fill_null(month), where(swappable, year, day)
+    first, middle = (first, middle) if order == "dmy" else (middle, first)
+    return year, middle.fill_null(month), first.fill_null(day).fill_null(1)
+
+
+def _evident_order(text: pl.Series, year: pl.Series, first: pl.Series, middle: pl.Series) -> str:
+    # A placeholder such as 31/12/9999 may have been typed by another hand, and proves nothing.
+    real = (first > 0).fill_null(False) & (year < 2999)
+    day_first = (real & (first > 12) & from_parts(year, middle, first).is_not_null()).any()
+    month_first = (real & (middle > 12) & from_parts(year, first, middle).is_not_null()).any()
+    if day_first and month_first:
+        raise StudyError(
+            "has some dates with the day first and others with the month first. Correct the file.",
+            f"Such as {examples(text.filter(real & (first > 12)), 1)} and "
+            f"{examples(text.filter(real & (middle > 12)), 1)}.",
+        )
+    doubtful = real & ((year < 100) | ((first != middle) & (not day_first and not month_first)))
+    if doubtful.any():
+        raise StudyError(
+            "has dates whose day and month could be swapped. Add 'date_order: dmy' or "
+            "'date_order: mdy' (or ymd) beside 'file'; or if they are codes, list the column "
+            "under 'text'.",
+            f"Such as {examples(text.filter(doubtful), 3)}.",
+        )
+    return "mdy" if month_first or (not day_first and (middle > 12).any()) else "dmy"
+
+
+def _time_of_day(parts: pl.DataFrame) -> pl.Series:
+    hour, minute, second = (
+        parts[part].cast(pl.Float64).fill_null(0) for part in ("hour", "minute", "second")
+    )
+    half = parts["half"]
+    valid = where(half.is_null(), hour < 24, hour <= 12)
+    hour = where(half.is_null(), hour, hour % 12 + 12 * (half == "p").cast(pl.Float64))
+    return where(valid, ((hour * 60 + minute) * 60 + second) * 1e6, None).round().cast(pl.Int64)

@@ -1,0 +1,225 @@
+"""Codes, expressions, dates and ages that are easy to misread, each beside its harmless twin."""
+
+import datetime as dt
+
+import numpy as np
+import polars as pl
+import pytest
+
+from studybase.api import harmonized
+from studybase.errors import StudyError
+from studybase.expressions.evaluate import evaluate
+from studybase.harmonize.compare import compare_sources
+from tests.harmonize.sources import column, harmonize, warned
+
+ICD10 = ["C33", "C341", "C349", "X700", "X849", "I219"]
+ICD9 = [185, 1623, 20280, 4109, 410]
+READ = ["H33z.", "H33Z.", "G30..", "H33z0"]
+BORN = ["1900-01-01", "1947-09-01", "1940-10-19", "1951-01-01"]
+DIED = ["2014-05-16"] * 4
+
+
+def made(values, expression, name="x", **source):
+    data = values if isinstance(values, dict) else {"icd": values}
+    return harmonize(data, {name: {}}, columns={name: expression}, **source)
+
+
+@pytest.mark.parametrize(
+    ("values", "expression", "expected"),
+    [
+        (["C34.1", "C341", "C34.9"], "icd IN ('C341')", [1, 1, 0]),
+        (["C341", "c341", "C349"], "icd = 'C34.1'", [1, 1, 0]),
+        (READ, "icd = 'H33z.'", [1, 0, 0, 0]),
+        (READ, "icd LIKE 'H33z%'", [1, 0, 0, 1]),
+        (["Never", "never", "Daily"], "icd = 'Never'", [1, 1, 0]),
+        (["428 401", "250 428", "401"], "HAS_CODE(icd, '401')", [1, 0, 1]),
+        (["J45", None], "icd = ''", [0, 1]),
+        (["J45", "I10", None], "icd IN (' ', 'J45')", [1, 0, 1]),
+        (["J45", None], "icd > ''", [1, 0]),
+        (["J45", None], "LENGTH(icd) = 0", [0, 1]),
+        (["2012-01-31", None], "icd <> ''", [1, 0]),
+        (["C34.1", "C341"], "SUBSTR(icd, 4, 1) = '.'", [1, 0]),
+        ([0.5, 1.5, 2.5, -2.5], "ROUND(icd)", [1, 2, 3, -3]),
+        ([1.005, 2.344], "ROUND(icd, 2)", [1.01, 2.34]),
+        ([1.26, 2.75], "ROUND(icd, 0.5) + ROUND(icd, 0.1)", [2.8, 5.8]),
+        ([24, 25], "ROUND(icd, -1)", [20, 30]),
+        ([1.26], "CAST(icd AS DECIMAL(3, 1)) + icd::NUMERIC(3)", [2.3]),
+        (ICD9, "CAST(icd AS CHAR(3)) = '162'", [0, 1, 0, 0, 0]),
+        (ICD9, "SUBSTRING(icd FOR 2) + SUBSTR(icd, -1, 1)", [23, 19, 20, 50, 41]),
+        ([8, 32], "LOG(2, icd) + LOG(icd, 2)", [6, 10]),
+        ([0, 2], "4 / NULLIF(icd, 0)", [None, 2]),
+        (ICD10, "icd >= 'X60' AND icd < 'X85'", [0, 0, 0, 1, 1, 0]),
+        (ICD10, "LEFT(icd, 3) BETWEEN 'X60' AND 'X84'", [0, 0, 0, 1, 1, 0]),
+        (ICD10, "icd IN ('C33', 'C340', 'C341')", [1, 1, 0, 0, 0, 0]),
+        ([5, 30, 100], "icd BETWEEN '20' AND '100'", [0, 1, 1]),
+        ({"grams": [600, 5200]}, "grams BETWEEN 500 AND 999", [1, 0]),
+        (["02", "10"], "icd = '2'", [1, 0]),
+        (BORN, "CASE WHEN YEAR(icd) > 1900 THEN YEAR(icd) END", [None, 1947, 1940, 1951]),
+        (BORN, "CASE WHEN icd < '1901-01-01' THEN NULL ELSE MONTH(icd) END", [None, 9, 10, 1]),
+        (["1960-01-01", "1960-01-01", "1958-01-01", "1962-01-01"], "MONTH(icd)", [1] * 4),
+    ],
+)
+def test_what_has_one_reading_gets_it_in_silence(values, expression, expected):
+    found = made(values, expression)
+    assert column(found, "x") == pytest.approx(expected)
+    assert not warned(found)
+
+
+@pytest.mark.parametrize(
+    ("values", "expression", "words"),
+    [
+        (ICD10, "icd BETWEEN 'X60' AND 'X84'", "as text"),
+        (ICD10, "icd > 'X84'", "as text"),
+        (ICD10, "icd BETWEEN 'C34.0' AND 'C34.9'", "dots count"),
+        (ICD9, "icd BETWEEN '140' AND '208'", "as numbers"),
+        (ICD9, "icd >= 140 AND icd <= 208", "as numbers"),
+        ([140.1, 208.9], "icd BETWEEN 140 AND 208", "as numbers"),
+        (["1623", "2089", "V10"], "icd BETWEEN '140' AND '208'", "as text"),
+        (["5", "30", "90+"], "icd >= '20'", "remove the quotes"),
+        (ICD9, "icd BETWEEN 20 AND 10", "lower limit first"),
+        (ICD10, "icd IN ('C33', 'C34')", "has 'C34'"),
+        (ICD9, "icd IN ('162', '185')", "has '162'"),
+        (["250.1", "401.9"], "icd = '2501'", "has '2501'"),
+        (["C34", "C34.1"], "icd = 'C34'", "longer codes"),
+        (["C34", "X70"], "icd = 'C34.1'", "has 'C34.1'"),
+        (ICD10, "icd IN ('X60-X84')", "has 'X60-X84'"),
+        (ICD10, "icd = 'X70%'", "has 'X70%'"),
+        (ICD10, "icd LIKE 'C34.%'", "never LIKE"),
+        (ICD10, "icd LIKE 'X[6-8]%'", "never LIKE"),
+        (ICD10, "icd LIKE 'C34'", "never LIKE"),
+        (["0340", "3410"], "icd = '340'", "leading zeros"),
+        (["250.10", "V10"], "icd = '250.1'", "final zeros"),
+        ([0, 2], "4 / icd >= 30", "division by zero"),
+        ([0, 2], "DIV(4, icd) + MOD(4, icd) + POWER(icd, -1)", "division by zero"),
+        ([-7], "icd % 3", "remainder"),
+        ([23.456789], "ROUND(icd, 5)", "5 * ROUND"),
+        ([23.4], "ROUND(icd, 1)", "5 * ROUND"),
+        (ICD9, "SUBSTR(icd, 0, 3)", "counts from 1"),
+        (["1.2.3"], "LENGTH(REGEXP_REPLACE(icd, '[.]', ''))", "only the first"),
+        ({"a": BORN[1:], "b": DIED[1:]}, "DATEDIFF('year', a, b)", "YEARS_BETWEEN"),
+        ({"a": BORN, "b": DIED}, "YEARS_BETWEEN(a, b)", "placeholder"),
+        ({"a": ["1899-12-30", *BORN[1:]], "b": DIED}, "YEAR(b) - YEAR(a)", "placeholder"),
+        ({"a": ["1970-01-01", *DIED[1:]], "b": DIED}, "a <= b", "placeholder"),
+        (["1960-01-01"] * 20 + BORN[1:] + DIED[:1], "icd < '2000-01-01'", "1960-01-01"),
+        ({"born": DIED[1:], "b": BORN[1:]}, "YEARS_BETWEEN(born, b)", "impossible"),
+        ({"dob": ["1820-03-04"], "b": DIED[:1]}, "(b - dob) / 365.25", "impossible"),
+    ],
+)
+def test_what_may_be_misread_is_warned_of(values, expression, words):
+    assert words in warned(made(values, expression))
+
+
+@pytest.mark.parametrize(
+    ("expression", "message"),
+    [
+        ("FLOOR(n, 5)", "takes one value"),
+        ("LOG(n)", "LN"),
+        ("n IN (1-9)", "no ranges"),
+        ("n = .", "IS NULL"),
+        ("CAST(n * 1e30 AS INT)", "18 digits"),
+        ("SUBSTR(d, 7, 4)", "use YEAR"),
+        ("RIGHT(d, 4)", "use YEAR"),
+        ("STRFTIME(d, 'YYYY')", "%Y"),
+        ("d + INTERVAL '6m'", "unit in full"),
+    ],
+)
+def test_what_cannot_mean_what_it_seems_is_refused(expression, message):
+    with pytest.raises(StudyError, match=message):
+        evaluate(pl.DataFrame({"n": [7], "d": [dt.date(2012, 1, 31)]}), expression, "here")
+
+
+def test_ages_are_impossible_only_as_years():
+    ages = [*range(20, 80), 140]
+    assert "affected: 1." in warned(made(ages, "icd", "age"))
+    for name, expression in (("age_months", "icd"), ("age", "icd * 12"), ("age", "icd - 25")):
+        assert not warned(made(ages, expression, name))
+
+
+@pytest.mark.parametrize(
+    ("rule", "formula", "is_warned"),
+    [("age <= 24", "band", True), ("age < 25", "age", True), ("age < 25", "band", False)],
+)
+def test_exact_ages_against_whole_ones(rule, formula, is_warned):
+    study = {
+        "variables": {"age": {}, "band": {"from": "age", "cuts": [20, 22]}},
+        "include": {"Young": rule},
+        "sources": {
+            "a": {"role": "cases"},
+            "b": {"role": "controls", "represents": "noncases"},
+        },
+        "analyses": {"main": {"design": "cumulative", "formula": formula}},
+    }
+    ages = pl.DataFrame({"age": [20.0, 21, 22, 23, 24]})
+    notes = compare_sources(*harmonized(study, {"a": ages + 0.3, "b": ages}))
+    assert any("whole years" in note.text for note in notes) == is_warned
+
+
+CODES = 110_000_001 + np.arange(12) * 1_003
+
+
+@pytest.mark.parametrize(
+    ("codes", "is_warned"),
+    [
+        (pl.Series(CODES, dtype=pl.Float32), True),
+        (CODES.astype("float32").astype("int64"), True),
+        ([f"1.2345{digit}E+11" for digit in range(9)], True),
+        (CODES * 10**7, True),
+        (CODES, False),
+        (np.arange(1, 13) * 10**8, False),
+        (pl.Series(range(12), dtype=pl.Float32), False),
+    ],
+)
+def test_rounded_groups(codes, is_warned):
+    found = harmonize({"g": codes}, survey={"psu": "g"})
+    assert ("rounded" in warned(found)) == is_warned
+
+
+def days_of(texts, **source):
+    found = harmonize({"d": texts}, time="d", **source)
+    return [dt.date(1970, 1, 1) + dt.timedelta(int(day)) for day in column(found, "_time")]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Mar-13",
+        "MAR13",
+        "March '13",
+        "2013-Mar",
+        "3/2013",
+        "2013-03-01 22:30:00 EST",
+        "2013-03-01 22:30 CEST",
+        "2013-03-01T22:30:00+01:00[Europe/Paris]",
+        "1 Mar 2013 10:30 p.m. America/New_York",
+        "Fri Mar 01 22:30:00 PST 2013",
+        "Fri Mar 01 2013 22:30:00 GMT-0500 (Eastern Standard Time)",
+        "2013-03-01 UTC",
+    ],
+)
+def test_spellings_of_a_date(text):
+    assert days_of([text], earliest_year=1990) == [dt.date(2013, 3, 1)]
+
+
+DAYS = [dt.date(2014, 1, 3) + dt.timedelta(11 * step) for step in range(24)]
+
+
+@pytest.mark.parametrize(
+    ("early", "late"),
+    [
+        ("{0:%m/%d/%Y}", "%d-%m-%Y"),
+        ("{0.month}/{0.day}/{0.year}", "%d/%m/%Y"),
+        ("{0:%m/%d/%Y} 00:00", "%d/%m/%Y"),
+        ("{0:%Y-%d-%m}", "%d.%m.%Y"),
+    ],
+)
+def test_half_swapped_dates_are_refused_and_mixed_spellings_are_not(early, late):
+    swapped = [early.format(day) if day.day <= 12 else day.strftime(late) for day in DAYS]
+    with pytest.raises(StudyError, match="swapped"):
+        days_of(swapped, date_order="dmy")
+    mixed = [day.strftime(late if day.month > 4 else "%d/%m/%Y") for day in DAYS]
+    assert days_of(mixed) == DAYS
+
+
+@pytest.mark.parametrize("number", [2936547, 2936549])  # as SAS counts it, and as R does
+def test_the_last_day_of_9999(number):
+    assert column(made([number, 0], "icd = '9999-12-31'", dates={"icd": "sas"}), "x") == [1, 0]
