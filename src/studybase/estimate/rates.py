@@ -63,6 +63,22 @@ def gamma_limits(rate: Floats, variance: Floats, largest: Floats) -> tuple[Float
         return low, quantile(rate + largest, variance + largest**2, 0.975)
 
 
+def difference_limits(
+    rates: Floats, low: Floats, high: Floats, correlation: Floats
+) -> tuple[Floats, Floats]:
+    """Each later rate less the first, from the rates' own limits (Zou and Donner's MOVER).
+
+    The difference is lowest when the later rate is low and the first is high, so those two margins
+    are combined as standard errors would be. `correlation` is each rate's with the first.
+    """
+
+    def margin(own: Floats, first: float) -> Floats:
+        return np.sqrt(np.maximum(own**2 + first**2 - 2 * correlation * own * first, 0))[1:]
+
+    below, above, difference = rates - low, high - rates, rates[1:] - rates[0]
+    return difference - margin(below, above[0]), difference + margin(above, below[0])
+
+
 def ratio_limit_at_zero(largest: float, rate: float, variance: float) -> float:
     """The upper limit of a rate with no events, over another `rate` that has this `variance`.
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from studybase.arrays import Bools, Floats, Ints, group_totals, safe_ratio
-from studybase.estimate.rates import DirectRates, gamma_limits
+from studybase.estimate.rates import DirectRates, difference_limits, gamma_limits
 from studybase.harmonize.records import WEIGHT
 from studybase.methods.fitted import Label, Limits, Values
 from studybase.methods.rates.person_time import YEARS
@@ -18,6 +18,7 @@ from studybase.survey.design import Design
 from studybase.survey.variance import Variance
 
 MAX_VALUES = 200  # of a number, for each of them to have a rate
+FEW_EVENTS = 20  # below this, t intervals cover too seldom
 
 
 @dataclass(frozen=True)
@@ -65,12 +66,16 @@ class Exposed:
     def crude(self) -> DirectRates:
         return DirectRates(self.level, np.zeros_like(self.level), np.ones(1), len(self.names))
 
+    @cached_property
+    def cases(self) -> Floats:
+        """By level, unweighted."""
+        return group_totals(self.sample.count * self.sample.is_case, self.level, len(self.names))
+
     def labels(self, quantity: str) -> list[Label]:
-        sample = self.sample
-        cases = group_totals(sample.count * sample.is_case, self.level, len(self.names))
+        exposure = self.sample.analysis.exposure
         return [
-            Label(quantity, sample.analysis.exposure, name, "log rate", "rate", events=float(n))
-            for name, n in zip(self.names, cases, strict=True)
+            Label(quantity, exposure, name, "log rate", "rate", events=float(cases))
+            for name, cases in zip(self.names, self.cases, strict=True)
         ]
 
     def variance(
@@ -89,18 +94,22 @@ class Exposed:
     def rate_values(
         self, quantity: str, rates: Floats, variance: Variance, table: DirectRates | None
     ) -> Values:
-        """Gamma limits hold for a `table` against a census, and for any rate of zero."""
-        labels, limits = self.labels(quantity), {}
-        if table:
-            is_census = all(design.is_poisson for design in self.designs)
-            is_exact = (rates == 0) | (is_census and (self.events >= 0).all())
-            low, high = gamma_limits(rates, variance.std_error**2, self.largest_event(table))
-            limits = {
-                labels[k]: Limits(rates[k], low[k], high[k], None)
-                for k in np.flatnonzero(is_exact & (rates >= 0))
-            }
+        """A `table` has gamma limits against a census. Against a survey, they widen the t limits
+        of a level with few events.
+        """
+        labels = self.labels(quantity)
         with np.errstate(divide="ignore", invalid="ignore"):
-            return Values(labels, np.log(rates), variance.of(log_slopes(rates)), limits=limits)
+            found = Values(labels, np.log(rates), variance.of(log_slopes(rates)))
+        if not table:
+            return found
+        low, high = gamma_limits(rates, variance.std_error**2, self.largest_event(table))
+        is_census = all(design.is_poisson for design in self.designs) and (self.events >= 0).all()
+        if not is_census:
+            t_low, t_high = _limits(found)
+            low, high = np.fmin(low, t_low), np.fmax(high, t_high)
+        chosen = np.flatnonzero((rates >= 0) & (is_census | (self.cases < FEW_EVENTS)))
+        limits = {labels[k]: Limits(rates[k], low[k], high[k], None) for k in chosen}
+        return replace(found, limits=limits)
 
     def largest_event(self, table: DirectRates) -> Floats:
         """The most that one more case, of the mean weight, could add to each level's rate."""
@@ -111,11 +120,31 @@ class Exposed:
             mean = np.average(weight, weights=self.sample.count)
         return table.per_event(self.time).max(axis=1) * mean
 
-    def differences(self, rates: Floats, variance: Variance) -> Values:
-        exposure = self.sample.analysis.exposure
+    def differences(self, levels: Values, variance: Variance) -> Values:
+        """Of the rates of the `levels`, whose `variance` is on their own scale.
+
+        With few events a rate's limits are lopsided, and so must a difference's be.
+        """
+        exposure, rates = self.sample.analysis.exposure, np.exp(levels.values)
         labels = [Label("rate_difference", exposure, n, "plain", "rate") for n in self.names[1:]]
-        contrast = against_reference(len(rates))
-        return Values(labels, rates[1:] - rates[0], variance.of(contrast))
+        errors = variance.std_error
+        correlation = safe_ratio(variance.covariance[0], errors[0] * errors)
+        low, high = difference_limits(rates, *_limits(levels), correlation)
+        values = rates[1:] - rates[0]
+        are_few = np.minimum(self.cases[1:], self.cases[0]) < FEW_EVENTS
+        chosen = np.flatnonzero(are_few & np.isfinite(values))
+        limits = {labels[k]: Limits(values[k], low[k], high[k], None) for k in chosen}
+        return Values(labels, values, variance.of(against_reference(len(rates))), limits=limits)
+
+
+def _limits(rates: Values) -> tuple[Floats, Floats]:
+    """As they are reported."""
+    with np.errstate(invalid="ignore"):
+        low, high = np.exp(rates.variance.interval(rates.values))
+    for k, label in enumerate(rates.labels):
+        if exact := rates.limits.get(label):
+            low[k], high[k] = exact.low, exact.high
+    return low, high
 
 
 def against_reference(levels: int) -> Floats:

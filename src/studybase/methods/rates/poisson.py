@@ -96,10 +96,11 @@ def _rates(data: Exposed, model: Model, solve: Solver, start: Floats) -> list[Va
     of_model = variance.take(slice(size, None))
     if sample.variance == "model":
         of_model = Variance.textbook(fit.model_covariance).of(gradient)
+    by_level = data.rate_values("standardized_rate", modelled, of_model, None)
     return [
         data.rate_values("crude_rate", rates[:size], variance.take(slice(size)), crude),
-        data.rate_values("standardized_rate", modelled, of_model, None),
-        data.differences(modelled, of_model),
+        by_level,
+        data.differences(by_level, of_model),
     ]
 
 
