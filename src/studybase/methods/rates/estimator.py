@@ -13,6 +13,7 @@ from studybase.methods.estimator import Estimator, Sources
 from studybase.methods.rates import doubts
 from studybase.methods.rates.person_time import YEARS, Clock, years_at_risk
 from studybase.methods.rates.standards import with_standards
+from studybase.methods.rates.time_notes import time_notes
 from studybase.selection.columns import SOURCE, floats
 from studybase.selection.rows import Selection
 from studybase.study.analysis import Analysis
@@ -45,7 +46,7 @@ class RateEstimator(Estimator):
         rows = selection.rows.with_columns(pl.Series(YEARS, years_at_risk(clock, selection.rows)))
         _refuse_cases_without_time(analysis, rows)
         rows, notes = with_standards(study, analysis, sources, rows)
-        notes += doubts.time_notes(clock, rows)
+        notes += time_notes(clock, rows)
         notes += doubts.size_notes(clock, rows)
         notes += doubts.missing_notes(study, sources, selection)
         return replace(selection, rows=rows, notes=notes)
