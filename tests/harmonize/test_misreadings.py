@@ -36,6 +36,9 @@ def made(values, expression, name="x", **source):
         (["J45", None], "icd = ''", [0, 1]),
         (["J45", "I10", None], "icd IN (' ', 'J45')", [1, 0, 1]),
         (["J45", None], "icd > ''", [1, 0]),
+        (["J45", None], 'icd != ""', [1, 0]),
+        ([250.0, 250.01, 250.1], "HAS_CODE(icd, '250.0')", [1, 1, 0]),
+        (READ, "icd BETWEEN 'H33a.' AND 'H33zz'", [1, 0, 0, 1]),
         (["J45", None], "LENGTH(icd) = 0", [0, 1]),
         (["2012-01-31", None], "icd <> ''", [1, 0]),
         (["C34.1", "C341"], "SUBSTR(icd, 4, 1) = '.'", [1, 0]),
@@ -87,6 +90,15 @@ def test_what_has_one_reading_gets_it_in_silence(values, expression, expected):
         (ICD10, "icd LIKE 'C34.%'", "never LIKE"),
         (ICD10, "icd LIKE 'X[6-8]%'", "never LIKE"),
         (ICD10, "icd LIKE 'C34'", "never LIKE"),
+        ([389, 42], "HAS_CODE(icd, '380-389')", "lost any leading zeros"),
+        ([340, 4109], "icd = '0340'", "lost any leading zeros"),
+        ([389, 4109], "icd LIKE '038%'", "never LIKE"),
+        ([389, 4109], "LEFT(icd, 3) = '038'", "has '038'"),
+        (["X700", "T401 X700"], "icd = 'X700'", "several codes"),
+        (["X700", "*T71X*X700"], "icd LIKE 'X7%'", "several codes"),
+        (["X700", "x700"], "icd ~ '^X[67]'", "letter case"),
+        (["X700", "x700"], "STARTS_WITH(icd, 'X7')", "letter case"),
+        (["9999-12-31", *BORN[1:]], "2014 - YEAR(icd)", "9999-12-31"),
         (["0340", "3410"], "icd = '340'", "leading zeros"),
         (["250.10", "V10"], "icd = '250.1'", "final zeros"),
         ([0, 2], "4 / icd >= 30", "division by zero"),
@@ -131,6 +143,7 @@ def test_what_cannot_mean_what_it_seems_is_refused(expression, message):
 def test_ages_are_impossible_only_as_years():
     ages = [*range(20, 80), 140]
     assert "affected: 1." in warned(made(ages, "icd", "age"))
+    assert not warned(made([*range(30)] * 9 + [*range(30, 365, 9)], "icd", "age"))  # in days
     for name, expression in (("age_months", "icd"), ("age", "icd * 12"), ("age", "icd - 25")):
         assert not warned(made(ages, expression, name))
 

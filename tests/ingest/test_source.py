@@ -53,7 +53,9 @@ def test_every_format_and_row_order_gives_the_same_records(tmp_path):
     source["columns"] = {"sex": {"map": {"1": "M", "2": "F"}}}
     variables = {"x": {}, "sex": {"levels": ["F", "M"]}}
     first, *others = (
-        harmonized(tmp_path, variables, file=f"a.{kind}", **source).records.collect()
+        harmonized(tmp_path, variables, file=f"a.{kind}", **source)
+        .records.drop("_file_row")
+        .collect()
         for kind in ("parquet", "xlsx", "dta", "xpt", "sav", "csv")
     )
     assert first["_id"].to_list() == ["9", "10", "100"]

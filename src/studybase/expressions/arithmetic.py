@@ -32,7 +32,9 @@ def calculate(convert: Converter, symbol: str, left: Operand, right: Operand) ->
         first = where(second < 0, without_zeros(convert.within(second < 0), first), first)
     if symbol == "%":
         check_remainder(convert, first, second)
-    result = known(function(first.cast(pl.Float64), second.cast(pl.Float64)))
+    result = function(first.cast(pl.Float64), second.cast(pl.Float64))
+    convert.count(f"Missing, since {symbol} is not defined for the values", result.is_nan())
+    result = known(result)
     if first.dtype.is_integer() and symbol not in "/^" and (result.abs() < 9e18).all():
         return function(first, second)  # keeps every digit of an id
     return result

@@ -20,6 +20,8 @@ from studybase.ingest.codes import NO_ANSWER, as_text, where
 from studybase.ingest.table import ENCODING_ADVICE, ONE_COLUMN_ADVICE, RawColumn, Table
 from studybase.ingest.wanted import LABEL_SUFFIX, fits, name_key
 
+_YEAR = ("YEAR", "DATE_PART")
+
 
 def evaluate(frame: pl.DataFrame, expression: str, place: str) -> pl.Series:
     """The expression's value in each row. `place` starts any error's message."""
@@ -177,11 +179,10 @@ class _Evaluator:
                 subject = self.value(arguments[0].arguments[0])
                 blank = operators.equals(convert, subject, [of_literal(Node("text"), convert)])
                 return blank if node.kind == "equals" else ~blank
-            case "equals" | "order" if arguments[0].text in ("YEAR", "DATE_PART"):
+            case "equals" | "order" if arguments[0].kind == "call" and arguments[0].text in _YEAR:
                 # YEAR(born) > 1900 is how a placeholder is kept out, so it raises no concern.
                 quiet = _Evaluator(self.scope, replace(convert, concerns=[]))
-                if arguments[0].kind == "call":
-                    return _apply(convert, node, [quiet.value(each) for each in arguments])
+                return _apply(convert, node, [quiet.value(each) for each in arguments])
         operands = [self.value(argument) for argument in arguments]
         asks_for_codes = node.text == "+" and arguments[1:] == (Node("number", "0"),)
         if node.kind not in ("is", "concatenate") and not asks_for_codes:

@@ -6,6 +6,7 @@ import polars as pl
 
 from studybase.expressions import dialects
 from studybase.expressions.arithmetic import calculate
+from studybase.expressions.code_comparisons import check_case
 from studybase.expressions.operand import Converter, Operand, known
 from studybase.expressions.operators import equals
 from studybase.expressions.placeholders import checked_dates
@@ -90,6 +91,8 @@ def call(convert: Converter, name: str, arguments: list[Operand]) -> pl.Series:
     if name in ("POW", "POWER") and len(arguments) == 2:
         return calculate(convert, "^", *arguments).cast(pl.Float64)
     result = _in_polars(convert, name, dialects.standardized(convert, name, arguments))
+    if name == "STARTS_WITH" and arguments[1].is_literal and arguments[1].kind == "text":
+        check_case(convert, arguments[0], f"^{pl.escape_regex(arguments[1].values[0])}", result)
     if name in ("DATEDIFF", "DATE_DIFF") and str(arguments[0].values[0]).lower().startswith("y"):
         convert.warn(
             f"{name} counts the new years between two dates, so it overstates an age before the "
@@ -159,9 +162,16 @@ def _in_polars(convert: Converter, name: str, arguments: list[Operand]) -> pl.Se
 def _argument(convert: Converter, name: str, argument: Operand, is_subject: bool) -> pl.Series:
     if _OF_TEXT.fullmatch(name) or name == "DATE":
         return as_text(argument.values) if is_subject else argument.values
-    return (
-        checked_dates(convert, argument) if _OF_DATES.fullmatch(name) else convert.numbers(argument)
-    )
+    if not _OF_DATES.fullmatch(name):
+        return convert.numbers(argument)
+    moments = checked_dates(convert, argument)
+    if argument.is_column:
+        convert.warn(
+            f"{argument.name} has a placeholder such as 9999-12-31, which {name} takes for a true "
+            "date. Make it missing with NULLIF or CASE.",
+            as_days(moments).is_infinite(),
+        )
+    return moments
 
 
 def _quoted(text: str) -> str:

@@ -68,7 +68,21 @@ def _cells(convert: Converter, column: Operand, entries: list[Entry]) -> pl.Seri
     if labels and column.kind == "number" and not any(e.first.isdigit() for e in entries):
         return labels_of(column.values, labels)
     convert.refuse_numbered_labels(column)
-    return as_text(column.values)
+    if column.kind != "number":
+        return as_text(column.values)
+    cells, distinct = as_text(column.values), as_text(column.values.drop_nulls().unique())
+    if distinct.str.contains(".", literal=True).any():
+        # 250.00 is 250 once saved as a number, and still belongs to 250.0.
+        return cells.str.replace("^([0-9]+)$", "${1}.") + "00"
+    wanted = [entry.first for entry in entries if entry.first.isdigit() and entry.stem >= CATEGORY]
+    has_short = (distinct.str.len_chars().eq(2) & ~distinct.is_in(["77", "88", "99"])).any()
+    if wanted and (has_short or any(code.startswith("0") for code in wanted)):
+        convert.doubts.append(
+            f"{convert.place}: {column.name} holds numbers, so its codes have lost any leading "
+            "zeros, and 038.9 cannot be told from 389. Export it as text; or if all its codes "
+            "have one length, write LPAD(column, 4, '0')."
+        )
+    return cells
 
 
 def _with_zeros(codes: pl.Series, entries: list[Entry]) -> pl.Series:

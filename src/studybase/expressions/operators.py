@@ -9,12 +9,12 @@ import polars as pl
 from studybase.errors import suggest
 from studybase.expressions.code_comparisons import (
     case_matters,
-    check_limit,
+    check_case,
     check_listed,
     check_pattern,
-    check_range,
     code_keys,
 )
+from studybase.expressions.code_limits import check_limit, check_range
 from studybase.expressions.operand import Converter, Operand
 from studybase.expressions.placeholders import checked_dates
 from studybase.ingest.codes import (
@@ -158,7 +158,9 @@ def _comparable(convert: Converter, left: Operand, right: Operand) -> list[pl.Se
         each.is_literal and convert.moments(each).dtype == pl.Date for each in (left, right)
     ):
         return [first.dt.date(), second.dt.date()]  # a written date means the whole day
-    return [per_value(each, folded) if kind == "text" else each for each in (first, second)]
+    if kind != "text" or case_matters(left):
+        return [first, second]
+    return [per_value(each, folded) for each in (first, second)]
 
 
 def ordered(convert: Converter, symbol: str, left: Operand, right: Operand) -> pl.Series:
@@ -209,4 +211,6 @@ def matches(convert: Converter, symbol: str, left: Operand, right: Operand) -> p
         found = convert.full(as_text(left.values).str.contains(pattern))
     except pl.exceptions.PolarsError:
         raise convert.error(f"{right.name} is not a valid regular expression.") from None
+    if not pattern.startswith("(?"):
+        check_case(convert, left, pattern, found)
     return ~found if symbol.startswith("!") else found

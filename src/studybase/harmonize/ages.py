@@ -16,7 +16,7 @@ from studybase.study.model import Study
 from studybase.study.sql_tokens import names_in, tokenize
 
 OLDEST = 122
-_AGE = re.compile(r"(^|[\W_])(age|edad|idade|alter)($|[\W_]|at|y|dx|diag)", re.IGNORECASE)
+_AGE = re.compile(r"(^|[\W_])(age(?!n)|edad|idade|alter$)", re.IGNORECASE)
 _BIRTH = re.compile("born|birth|dob|nasc|nacim|naiss|geb", re.IGNORECASE)
 _OTHER_SCALE = re.compile(r"month|week|day|gest|cent|diff|gap|_(c|z|sq|mo|m|d)$", re.IGNORECASE)
 
@@ -46,8 +46,10 @@ def check_ages(convert: Converter, name: str, expression: str, ages: pl.Series) 
     # Codes such as 999 have a warning of their own.
     known = ages if is_difference else ages.set(is_missing_code(ages), None)
     impossible = (known > OLDEST) | ((known < 0) & (not is_shifted))
-    # Where many are out of bounds, the column is in months or is centred.
-    if (is_difference and _is_from_birth(expression)) or 5 * impossible.sum() < known.count():
+    # Where many are out of bounds or over 110, the column is centred, or is in months or days.
+    very_old = known.is_between(110, OLDEST).sum()
+    is_in_years = impossible.sum() < known.count() / 5 and very_old < known.count() / 500
+    if is_in_years or (is_difference and _is_from_birth(expression)):
         convert.warn(
             f"some ages are impossible, being negative or above {OLDEST}. Check the order of the "
             "dates, 'earliest_year' if years have two digits, and codes for an unknown value or "
