@@ -1,9 +1,13 @@
 """Run small studies in memory."""
 
+from typing import get_args
+
 import polars as pl
+import pytest
 
 from studybase.analysis.run import analyse
 from studybase.api import harmonized
+from studybase.study.analysis import Measure
 
 
 def frames(data):
@@ -36,6 +40,21 @@ def find(rows, variable, level="", quantity=None):
         row
         for row in rows
         if (row.variable, row.level) == (variable, level)
-        and (row.quantity == quantity if quantity else row.quantity.endswith("_ratio"))
+        and (row.quantity == quantity if quantity else row.quantity in get_args(Measure))
     ]
     return row
+
+
+def assert_same(one, other):
+    """Two results have the same numbers of people and the same estimates."""
+
+    def numbers(result):
+        return {
+            (row.quantity, row.variable, row.level, name): getattr(row, name)
+            for row in result.estimates
+            for name in ("estimate", "std_error", "conf_low", "df")
+            if getattr(row, name) is not None
+        }
+
+    assert (one.status, one.cases, one.controls) == ("ok", other.cases, other.controls)
+    assert numbers(one) == pytest.approx(numbers(other), rel=1e-6, abs=1e-9)

@@ -1,11 +1,18 @@
 """All of an analysis's fits: the whole and, under `by`, each subgroup."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import polars as pl
 
+from studybase.analysis.heterogeneity import stack
 from studybase.analysis.prepare import sample_of
-from studybase.analysis.result import AnalysisResult
+from studybase.analysis.result import AnalysisResult, failed
+from studybase.analysis.subgroups import (
+    SharedDesigns,
+    in_no_subgroup,
+    prepared_subgroups,
+    study_of,
+)
 from studybase.methods.catalog import method_of
 from studybase.methods.estimator import Sources
 from studybase.methods.fitted import Fitted, Values
@@ -34,7 +41,33 @@ def fit_all(
     study: Study, name: str, sources: Sources, rows: pl.DataFrame, drawn: pl.LazyFrame | None
 ) -> Combined:
     """From an analysis's prepared rows and its draws."""
-    return Combined(_fit_one(sample_of(study, name, sources, rows), drawn))
+    sample = sample_of(study, name, sources, rows)
+    whole = _fit_one(sample, drawn)
+    if not sample.analysis.by:
+        return Combined(whole)
+    subgroups = [Subgroup(*each, None) for each in prepared_subgroups(study, name, sources)]
+    notes = in_no_subgroup(sample)
+    if not (held := [each.rows for each in subgroups if each.result.status == "ok"]):
+        return Combined(whole, subgroups, notes=notes)
+    shared = SharedDesigns.of(study, name, sources, held)
+    subgroups = [_fit_subgroup(each, sample, shared) for each in subgroups]
+    fits = [(each.result.subgroup, each.rows, each.fitted) for each in subgroups if each.fitted]
+    stacked, left_out = stack(sample, shared, fits)
+    return Combined(whole, subgroups, stacked, notes + left_out)
+
+
+def _fit_subgroup(subgroup: Subgroup, whole: Sample, shared: SharedDesigns) -> Subgroup:
+    if subgroup.result.status == "failed":
+        return subgroup
+    method, rows = method_of(whole.analysis), subgroup.rows
+    study = study_of(whole.study, subgroup.result)
+    try:
+        drawn = None
+        if method.draws_controls:
+            drawn = method.estimator.draw(study, whole.name, rows).lazy()
+        return replace(subgroup, fitted=_fit_one(shared.sample(whole, study, rows), drawn))
+    except Exception as error:
+        return replace(subgroup, result=failed(subgroup.result, error))
 
 
 def _fit_one(sample: Sample, drawn: pl.LazyFrame | None) -> Fitted:

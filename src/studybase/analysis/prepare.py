@@ -6,6 +6,7 @@ from dataclasses import replace
 import polars as pl
 
 from studybase.analysis.describe import level_counts, weight_summaries
+from studybase.analysis.narrow import meeting_where
 from studybase.analysis.result import AnalysisResult
 from studybase.errors import FitError, StudyError
 from studybase.harmonize.records import CASE, COUNT
@@ -20,9 +21,25 @@ from studybase.selection.design_doubts import parted_families, totals_over_other
 from studybase.selection.designs import build_designs
 from studybase.selection.noncase_weights import noncase_weight_notes
 from studybase.selection.risk_sets import until_midnight
+from studybase.selection.rows import Selection
 from studybase.selection.sample import Sample
 from studybase.selection.waves import check_waves
 from studybase.study.model import Study
+
+
+def blank_result(study: Study, name: str) -> AnalysisResult:
+    analysis = study.analyses[name]
+    method = method_of(analysis)
+    return AnalysisResult(
+        name=name,
+        design=method.design,
+        method=method.name,
+        status="ok",
+        measure=method.measure_in(study),
+        variance=variance_of(study, analysis),
+        biased=method.is_biased(study),
+        exposure=analysis.exposure,
+    )
 
 
 def prepared_rows(
@@ -31,10 +48,30 @@ def prepared_rows(
     """Fills in `result` as it goes, so that a failed analysis still shows its records."""
     analysis = study.analyses[name]
     method = method_of(analysis)
-    stances, estimator = stances_on(study, analysis), method.estimator
+    stances_on(study, analysis)  # refuses a study that the method cannot serve
     result.notes += idle_keys(study, analysis) + variance_notes(study, analysis)
     sources = select.one_row_a_person(study, sources, method.one_row_for)
-    eligible = select.in_subgroup(study, name, select.eligible(study, sources, method.has_rates))
+    rows = analysed_rows(study, name, sources, eligible_rows(study, name, sources), result)
+    result.notes += totals_over_other_waves(study, sources)
+    if method.compares != "families":
+        result.notes += parted_families(study, sources)
+    if method.has_later_cases(study.represents):
+        result.notes += noncase_weight_notes(study, sources)
+    return rows
+
+
+def eligible_rows(study: Study, name: str, sources: Sources) -> Selection:
+    everyone = select.eligible(study, sources, method_of(study.analyses[name]).has_rates)
+    return meeting_where(study, name, select.in_period(study, everyone))
+
+
+def analysed_rows(
+    study: Study, name: str, sources: Sources, eligible: Selection, result: AnalysisResult
+) -> pl.DataFrame:
+    """The steps that the whole and each subgroup take alike."""
+    analysis = study.analyses[name]
+    method = method_of(analysis)
+    stances, estimator = stances_on(study, analysis), method.estimator
     eligible = estimator.select(study, analysis, sources, eligible)
     selection = select.complete(analysis, eligible)
     rows = selection.rows.with_columns(pl.lit(1.0).alias(SCALE))
@@ -53,11 +90,6 @@ def prepared_rows(
     if _times_are_dates(study, sources):
         rows = until_midnight(rows)
     result.notes += selection.notes + check_waves(study, rows, method.has_risk_sets)
-    result.notes += totals_over_other_waves(study, sources)
-    if method.compares != "families":
-        result.notes += parted_families(study, sources)
-    if method.has_later_cases(study.represents):
-        result.notes += noncase_weight_notes(study, sources)
     if method.pools_waves(study):
         rows = select.over_period(study, rows)
     for check in dict.fromkeys(stance.check for stance in stances.values() if stance.check):

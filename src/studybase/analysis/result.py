@@ -1,7 +1,9 @@
 """What an analysis yields. Counts are exact here; the report applies disclosure control."""
 
+import traceback
 from typing import Literal
 
+from studybase.errors import StudyError
 from studybase.harmonize.records import Step
 from studybase.methods.findings import HypothesisTest, Kind, Record, Reuse
 from studybase.notes import Note
@@ -107,5 +109,23 @@ class AnalysisResult(Findings):
     subgroups: list["AnalysisResult"] = []  # under `by`, one for each level
 
     @property
+    def key(self) -> str:
+        """Unique among a study's analyses and their subgroups."""
+        return f"{self.name}/{self.subgroup}" if self.subgroup else self.name
+
+    @property
     def with_subgroups(self) -> list["AnalysisResult"]:
         return [self, *self.subgroups]
+
+
+def failed(result: AnalysisResult, error: Exception) -> AnalysisResult:
+    if isinstance(error, MemoryError | OSError):
+        raise error  # the machine's fault, so the workflow may try again
+    if not isinstance(error, StudyError):
+        # Its text may quote a person's values. The other analyses must still be reported.
+        error = StudyError(
+            f"studybase itself failed ({type(error).__name__}). Please report this.",
+            "".join(traceback.format_exception(error)),
+        )
+    update = {"status": "failed", "message": error.message, "private_message": str(error)}
+    return result.model_copy(update=update)

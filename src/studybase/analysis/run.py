@@ -1,6 +1,5 @@
 """An analysis in three stages: prepare, draw, fit. A failure is a result, not an exception."""
 
-import traceback
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -8,14 +7,13 @@ from typing import Self
 import polars as pl
 
 from studybase.analysis.combine import fit_all
-from studybase.analysis.prepare import prepared_rows, sample_of
-from studybase.analysis.result import AnalysisResult
+from studybase.analysis.prepare import blank_result, prepared_rows, sample_of
+from studybase.analysis.result import AnalysisResult, failed
 from studybase.analysis.summarize import summarize
 from studybase.errors import StudyError, flatten
 from studybase.formula.matrix import build_model
 from studybase.methods.catalog import method_of
 from studybase.methods.estimator import Sources
-from studybase.methods.variance import variance_of
 from studybase.notes import Note
 from studybase.study.model import Study
 
@@ -43,11 +41,11 @@ class Stage:
 
 def prepare(study: Study, name: str, sources: Sources) -> Stage:
     """Choose the records and rescale their weights."""
-    result = _blank(study, name)
+    result = blank_result(study, name)
     try:
         return Stage(prepared_rows(study, name, sources, result), result)
     except Exception as error:
-        return Stage(pl.DataFrame(), _failed(result, error))
+        return Stage(pl.DataFrame(), failed(result, error))
 
 
 def draw(study: Study, name: str, prepared: Stage) -> Stage:
@@ -58,7 +56,7 @@ def draw(study: Study, name: str, prepared: Stage) -> Stage:
         estimator = method_of(study.analyses[name]).estimator
         return Stage(estimator.draw(study, name, prepared.table), prepared.result)
     except Exception as error:
-        return Stage(pl.DataFrame(), _failed(prepared.result, error))
+        return Stage(pl.DataFrame(), failed(prepared.result, error))
 
 
 def fit(
@@ -72,7 +70,7 @@ def fit(
         combined = fit_all(study, name, sources, rows, drawn.stored.lazy() if drawn else None)
         return summarize(study, result, combined, rows)
     except Exception as error:
-        return _failed(result, error)
+        return failed(result, error)
 
 
 def analyse(study: Study, name: str, sources: Sources) -> AnalysisResult:
@@ -87,7 +85,7 @@ def problems(study: Study, sources: Sources) -> tuple[list[StudyError], list[Not
     errors: dict[tuple[str, str], list[str]] = {}
     warnings: dict[tuple[str, tuple[int, ...]], list[str]] = {}
     for name, analysis in study.analyses.items():
-        result = _blank(study, name)
+        result = blank_result(study, name)
         try:
             rows = prepared_rows(study, name, sources, result)
             sample_of(study, name, sources, rows)
@@ -105,31 +103,3 @@ def problems(study: Study, sources: Sources) -> tuple[list[StudyError], list[Not
         Note(text=f"analyses.{', '.join(names)}: {text}", counts=list(counts), warning=True)
         for (text, counts), names in warnings.items()
     ]
-
-
-def _blank(study: Study, name: str) -> AnalysisResult:
-    analysis = study.analyses[name]
-    method = method_of(analysis)
-    return AnalysisResult(
-        name=name,
-        design=method.design,
-        method=method.name,
-        status="ok",
-        measure=method.measure_in(study),
-        variance=variance_of(study, analysis),
-        biased=method.is_biased(study),
-        exposure=analysis.exposure,
-    )
-
-
-def _failed(result: AnalysisResult, error: Exception) -> AnalysisResult:
-    if isinstance(error, MemoryError | OSError):
-        raise error  # the machine's fault, so the workflow may try again
-    if not isinstance(error, StudyError):
-        # Its text may quote a person's values. The other analyses must still be reported.
-        error = StudyError(
-            f"studybase itself failed ({type(error).__name__}). Please report this.",
-            "".join(traceback.format_exception(error)),
-        )
-    update = {"status": "failed", "message": error.message, "private_message": str(error)}
-    return result.model_copy(update=update)

@@ -3,11 +3,15 @@
 import numpy as np
 import polars as pl
 
-from studybase.analysis.combine import Combined
+from studybase.analysis.additive import additive_interaction
+from studybase.analysis.combine import Combined, Subgroup
 from studybase.analysis.contrasts import curves, ratios_by_modifier
 from studybase.analysis.estimates import estimate_rows, wald_test
+from studybase.analysis.heterogeneity import heterogeneity
 from studybase.analysis.reliability import reliability_notes
-from studybase.analysis.result import AnalysisResult, Comparison, Findings
+from studybase.analysis.result import AnalysisResult, Comparison, Findings, failed
+from studybase.analysis.subgroups import unfitted
+from studybase.analysis.trend import trend
 from studybase.formula.matrix import Model
 from studybase.methods.fitted import Fitted, Values
 from studybase.notes import Note
@@ -22,22 +26,34 @@ def summarize(
     `rows` give the typical values at which curves and ratios within levels are worked out.
     """
     whole = _with_findings(study, result, combined.whole, rows)
-    whole.notes += combined.notes
-    whole.subgroups = [
-        _with_findings(study, each.result, each.fitted, each.rows) if each.fitted else each.result
-        for each in combined.subgroups
-    ]
+    whole.subgroups = [_of_subgroup(study, each, whole.notes) for each in combined.subgroups]
+    whole.notes += combined.notes + unfitted(whole.subgroups)
+    if combined.stacked:
+        tests, notes = heterogeneity(result.exposure, combined.stacked)
+        whole.tests, whole.notes = whole.tests + tests, whole.notes + notes
     return whole
+
+
+def _of_subgroup(study: Study, subgroup: Subgroup, said: list[Note]) -> AnalysisResult:
+    """Without the notes that the whole has `said` already."""
+    result = subgroup.result
+    try:
+        if subgroup.fitted:
+            result = _with_findings(study, result, subgroup.fitted, subgroup.rows)
+    except Exception as error:
+        result = failed(result, error)
+    notes = [note for note in result.notes if note.counts or note not in said]
+    return result.model_copy(update={"notes": notes})
 
 
 def _with_findings(
     study: Study, result: AnalysisResult, fitted: Fitted, rows: pl.DataFrame
 ) -> AnalysisResult:
-    findings = _findings(fitted, result.exposure, rows)
+    findings = _findings(study, fitted, result.exposure, rows)
     return result.model_copy(update=dict(findings) | {"notes": result.notes + findings.notes})
 
 
-def _findings(fitted: Fitted, exposure: str, rows: pl.DataFrame) -> Findings:
+def _findings(study: Study, fitted: Fitted, exposure: str, rows: pl.DataFrame) -> Findings:
     terms, model = estimate_rows(fitted.terms), fitted.model
     within, notes = ratios_by_modifier(exposure, rows, model, fitted.terms) if model else ([], [])
     crude = estimate_rows(fitted.crude) if fitted.crude else terms
@@ -46,11 +62,14 @@ def _findings(fitted: Fitted, exposure: str, rows: pl.DataFrame) -> Findings:
         for name, columns in fitted.joint_tests.items()
         for test in wald_test("wald", name, fitted.terms.take(columns))
     ]
+    additive, unable = additive_interaction(rows, model, fitted.terms) if model else ([], [])
+    ordered, how = trend(study, exposure, rows, fitted)
+    further = within + fitted.others + additive
     findings = Findings(
-        estimates=terms + [row for each in within + fitted.others for row in estimate_rows(each)],
+        estimates=terms + [row for each in further for row in estimate_rows(each)],
         crude=[row for row in crude if row.kind == "term"],
-        tests=joint + fitted.tests,
-        notes=fitted.notes + notes,
+        tests=joint + fitted.tests + ordered,
+        notes=fitted.notes + notes + unable + how,
         curves=curves(rows, model, fitted.terms) if model else [],
         reuse=fitted.reuse,
         unmatched_cases=fitted.unmatched_cases,

@@ -1,7 +1,7 @@
 """Every count in the tables, as a sum of the smallest groups of people that the tables tell apart.
 
-A block is the people of one source and case status who enter the same analyses. Each family of
-related variables splits each block into groups, and a source's exclusions are groups too.
+A block is the people of one source, case status and outcome who enter the same analyses. Each
+family of related variables splits each block into groups, and a source's exclusions are groups too.
 """
 
 import itertools
@@ -52,7 +52,7 @@ def take_census(
     """By analysis: who is in it, the variables of its Table 2, and those of its strata's table."""
     by_value = {name for names in crossed.values() for name in names}
     profiles = _profiles(people, members, by_value)
-    census, keys = Census(), [SOURCE, CASE, *map(_flag, members)]
+    census, keys = Census(), [SOURCE, CASE, *people.outcomes, *map(_flag, members)]
     for name, summary in summaries.items():
         for position, step in enumerate(summary.steps):
             if step.excluded:
@@ -61,16 +61,17 @@ def take_census(
     blocks = {}
     for row in _sums(profiles, keys):
         cells = [*_flow_cells(row[SOURCE], len(summaries[row[SOURCE]].steps))]
-        cells += _columns(row, list(members), len(summaries) > 1)
+        cells += _columns(row, people, list(members), len(summaries) > 1)
         cells += [
-            Cell("kept" if row[_flag(name)] else "left_out", name, row[SOURCE]) for name in members
+            Cell("left_out" if row[_flag(name)] is None else "kept", name, row[SOURCE])
+            for name in members
         ]
         blocks[tuple(row[key] for key in keys)] = census.add(row[COUNT], cells)
     census.blocks = list(blocks.values())
     for family in _families(profiles, list(people.levels), crossed):
         parts = defaultdict(list)
-        for row in _sums(profiles, [*keys, *family]):
-            columns = _columns(row, list(members), len(summaries) > 1)
+        for row in _sums(profiles, list(dict.fromkeys([*keys, *family]))):
+            columns = _columns(row, people, list(members), len(summaries) > 1)
             cells = [
                 column._replace(variable=name, level=_level(people, name, row[name]))
                 for column, name in itertools.product(columns, family)
@@ -115,11 +116,17 @@ def _flow_cells(source: str, steps_passed: int) -> Iterator[Cell]:
         yield Cell("remaining", "", source, level=str(position))
 
 
-def _columns(row: dict[str, Any], analyses: list[str], by_source: bool) -> list[Cell]:
+def _columns(
+    row: dict[str, Any], people: Eligible, analyses: list[str], by_source: bool
+) -> list[Cell]:
     """The totals of the table columns that hold these people."""
-    group = "cases" if row[CASE] else "controls"
-    columns = [Cell("table1", "", group)]
-    columns += [Cell("table2", name, group) for name in analyses if row[_flag(name)]]
+    group = {True: "cases", False: "controls"}
+    outcomes = (f"{name}={row[name]}" for name in people.outcomes if row[name] is not None)
+    columns = [Cell("table1", "", name) for name in (group[row[CASE]], *outcomes)]
+    roles = {name: row[_flag(name)] for name in analyses}
+    columns += [
+        Cell("table2", name, group[role]) for name, role in roles.items() if role is not None
+    ]
     return [*columns, Cell("sources", "", row[SOURCE])] if by_source else columns
 
 

@@ -1,6 +1,6 @@
 """Columns of counts and percentages, as they may be shown."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import polars as pl
@@ -30,29 +30,68 @@ class CountColumn:
 def describe_eligible(
     study: Study, people: Eligible, guard: Guard
 ) -> tuple[dict[str, CountColumn], dict[str, CountColumn]]:
-    """Table 1's columns, and one for each source if there are several."""
+    """Table 1's columns, of groups and outcomes, and one for each source if there are several."""
     sums = tally(people)
     if guard.rule:
         sums = _with_safe_means(people, sums, guard)
-    with_missing = {cell.variable for cell in sums if cell.level is None}
+    sums |= _by_outcome(people, guard)
+    # Whom each column holds. A variable of one group is shown only in that group's columns.
+    groups: dict[Cell, str | None] = {}
+    for group in GROUPS:
+        groups[Cell("table1", "", group)] = group
+        for name in (name for name in people.outcomes if study.group_with(name) == group):
+            groups |= {
+                Cell("table1", "", f"{name}={level}"): group for level in people.levels[name]
+            }
+    if len(study.sources) > 1:
+        groups |= {Cell("sources", "", name): each.role for name, each in study.sources.items()}
+
+    def applies(total: Cell, variable: str) -> bool:
+        if not variable or not (group := study.group_with(variable)):
+            return True
+        return groups.get(total) == group and not total.column.startswith(f"{variable}=")
+
+    with_missing = {
+        c.variable for c in sums if c.level is None and applies(Cell(*c[:3]), c.variable)
+    }
     entries: list[Entry] = [EVERYONE]
     for name, levels in people.levels.items():
         entries += [(name, level) for level in levels] + [(name, None)] * (name in with_missing)
 
     def column(total: Cell) -> CountColumn:
-        cells = {entry: total._replace(variable=entry[0], level=entry[1]) for entry in entries}
-        return _column({cell: sums.get(cell, Sums(0, 0)) for cell in cells.values()}, guard)
+        cells = (
+            total._replace(variable=v, level=level) for v, level in entries if applies(total, v)
+        )
+        return _column({cell: sums.get(cell, Sums(0, 0)) for cell in cells}, guard)
 
-    table1 = {group: column(Cell("table1", "", group)) for group in GROUPS}
-    names = study.sources if len(study.sources) > 1 else ()
-    return table1, {name: column(Cell("sources", "", name)) for name in names}
+    table1, by_source = (
+        {total.column: column(total) for total in groups if total.table == table}
+        for table in ("table1", "sources")
+    )
+    return table1, by_source
+
+
+def _by_outcome(people: Eligible, guard: Guard) -> dict[Cell, Sums]:
+    found: dict[Cell, Sums] = {}
+    for name in people.outcomes:
+        # The group's mean and the other outcomes' would give one outcome's, so all go together.
+        is_blurred = any(cell.column.startswith(f"{name}=") for cell in guard.moves)
+        for (level,), rows in people.rows.drop_nulls(name).group_by(name):
+            own = replace(people, rows=rows)
+            sums = _with_safe_means(own, tally(own), guard) if guard.rule else tally(own)
+            found |= {
+                cell._replace(column=f"{name}={level}"): Sums(*each[:2]) if is_blurred else each
+                for cell, each in sums.items()
+                if cell.table == "table1"
+            }
+    return found
 
 
 def describe_analysed(result: AnalysisResult, guard: Guard) -> dict[str, CountColumn]:
     """Table 2's columns of cases and controls. A number's only count is the total."""
     columns = {}
     for group in GROUPS if result.counts else ():
-        total = Cell("table2", result.name, group)
+        total = Cell("table2", result.key, group)
         sums = {
             total._replace(variable=row.variable, level=row.level): Sums(
                 getattr(row, group), getattr(row, f"weighted_{group}")

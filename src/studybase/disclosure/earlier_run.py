@@ -38,7 +38,7 @@ def may_show_earlier(
     present = {
         (cell.column, cell.variable, cell.level): people
         for cell, people in guard.people.items()
-        if cell[:2] == ("table2", now.result.name)
+        if cell[:2] == ("table2", now.result.key)
     }
     return not method_of(analysis).in_matched_sets and not any(
         guard.is_small(

@@ -29,7 +29,7 @@ class Evidence:
 
     @cached_property
     def strata_are_open(self) -> bool:
-        cells = [cell for cell in self.guard.people if cell[:2] == ("strata", self.result.name)]
+        cells = [cell for cell in self.guard.people if cell[:2] == ("strata", self.result.key)]
         return bool(cells) and not any(cell in self.guard.moves for cell in cells)
 
     def are_few(self, names: Sequence[str], levels: Levels = None) -> bool:
@@ -58,7 +58,7 @@ class Evidence:
         return all(self._is_open(row, group) for group in groups for row in rows)
 
     def _is_open(self, row: LevelCount, group: str) -> bool:
-        cell = Cell("table2", self.result.name, group, row.variable, row.level)
+        cell = Cell("table2", self.result.key, group, row.variable, row.level)
         if row.level:
             return self.guard.is_open(cell, getattr(row, group))
         if self.support and row.variable in self.support.scores:
@@ -87,7 +87,7 @@ class Evidence:
     def _totals(self) -> dict[Cell, int]:
         rows = self._rows(self.result.exposure, None)
         return {
-            Cell("table2", self.result.name, group): sum(getattr(row, group) for row in rows)
+            Cell("table2", self.result.key, group): sum(getattr(row, group) for row in rows)
             for group in GROUPS
         }
 

@@ -18,8 +18,11 @@ FROM_DF = ("conf_low", "conf_high", "p_value", "survey_share")
 BLUNT_DIGITS = 4
 
 
-def screened(analysis: Analysis, evidence: Evidence) -> AnalysisResult:
-    result, screen = evidence.result, _Screen(analysis, evidence)
+def screened(
+    analysis: Analysis, evidence: Evidence, subgroups: list[AnalysisResult]
+) -> AnalysisResult:
+    """`subgroups` have been screened already."""
+    result, screen = evidence.result, _Screen(analysis, evidence, subgroups)
     if not evidence.guard.rule:
         return result
     estimates = screen.estimates()
@@ -47,6 +50,7 @@ def screened(analysis: Analysis, evidence: Evidence) -> AnalysisResult:
 class _Screen:
     analysis: Analysis
     evidence: Evidence
+    subgroups: list[AnalysisResult]
 
     def estimates(self) -> list[Estimate]:
         """Strata go together, since the others and the totals would give a hidden one."""
@@ -87,9 +91,18 @@ class _Screen:
         evidence = self.evidence
         names = variables_in(test.variable) or self.analysis.formula_variables
         is_of_counts = evidence.is_crude or method_of(self.analysis).is_table
-        if evidence.guard.threshold and (
-            evidence.are_few(names) or (is_of_counts and not evidence.are_open(names))
-        ):
+        if test.quantity == "heterogeneity":  # a formula in the subgroups' ratios and variances
+            is_hidden = any(
+                isinstance(each, HiddenEstimate)
+                for subgroup in self.subgroups
+                for each in subgroup.estimates
+                if each.kind == "term" and test.variable in variables_in(each.variable)
+            )
+        else:
+            is_hidden = bool(evidence.guard.threshold) and (
+                evidence.are_few(names) or (is_of_counts and not evidence.are_open(names))
+            )
+        if is_hidden:
             labels = test.model_dump(include={"quantity", "variable", "level"})
             return HiddenTest(**labels, statistic=None, df=None, p_value=None)
         return self.blunted(test)

@@ -1,17 +1,18 @@
 """Work out a study's suppression pattern."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 import polars as pl
 
 from studybase.analysis.result import AnalysisResult
 from studybase.analysis.run import prepare
+from studybase.analysis.subgroups import analysis_of, prepared_subgroups
 from studybase.disclosure.census import Census, take_census
 from studybase.disclosure.decoys import decoy_moves
 from studybase.disclosure.guard import Guard
 from studybase.disclosure.support import Support, support_of
 from studybase.disclosure.tally import Cell, Eligible
-from studybase.harmonize.records import COUNT, ID, Harmonized
+from studybase.harmonize.records import CASE, COUNT, ID, Harmonized
 from studybase.selection.columns import ROW, SOURCE
 from studybase.study.model import Study
 
@@ -29,11 +30,13 @@ def protect(
     """An analysis whose people cannot be traced has no Support, and none of its counts is open."""
     threshold = Guard(study.disclosure).threshold
     members, supports = {}, {}
-    for name, result in results.items():
-        rows = prepare(study, name, sources).table
-        if rows.is_empty():
+    tables = _analysed_rows(study, sources, list(results))
+    results = {each.key: each for result in results.values() for each in result.with_subgroups}
+    analyses = {name: analysis_of(study, result) for name, result in results.items()}
+    for name, rows in tables:
+        if rows.is_empty() or name not in results:
             continue
-        supports[name] = support_of(study.analyses[name], result, rows, threshold)
+        supports[name] = support_of(analyses[name], results[name], rows, threshold)
         if (flags := _members(study, people, rows)) is not None:
             members[name] = flags
     crossed = {
@@ -45,7 +48,7 @@ def protect(
         people,
         {name: sources[name].summary for name in study.sources},
         members,
-        {name: study.analyses[name].formula_variables for name in members},
+        {name: analyses[name].formula_variables for name in members},
         crossed,
     )
     for name in members:
@@ -55,6 +58,16 @@ def protect(
     moves = dict.fromkeys(_telling_cells(study, census, moves, threshold), threshold) | moves
     counts = {cell: sum(census.people[g] for g in groups) for cell, groups in census.cells.items()}
     return Guard(study.disclosure, counts, moves, max([threshold, *moves.values()])), supports
+
+
+def _analysed_rows(
+    study: Study, sources: Mapping[str, Harmonized], names: list[str]
+) -> Iterator[tuple[str, pl.DataFrame]]:
+    """Of each analysis and subgroup, by its key."""
+    for name in names:
+        yield name, (whole := prepare(study, name, sources).table)
+        if study.analyses[name].by and not whole.is_empty():
+            yield from ((each.key, rows) for each, rows in prepared_subgroups(study, name, sources))
 
 
 def _telling_cells(
@@ -68,13 +81,17 @@ def _telling_cells(
 
 
 def _members(study: Study, people: Eligible, rows: pl.DataFrame) -> pl.Series | None:
-    """None if the analysis takes only some of the people that a counted row stands for."""
+    """Whether the analysis has each eligible row as a case, or null if it leaves the row out.
+
+    A case with another outcome may be one of its non-cases. The result is None if the analysis
+    takes only some of the people that a counted row stands for.
+    """
     # Positions are far quicker to join than ids, but they shift when counted rows are repeated.
     keys = [SOURCE, ID if any(source.count for source in study.sources.values()) else ROW]
-    taken = rows.select(keys).unique().with_columns(_member=True)
+    taken = rows.select(*keys, CASE).unique(keys)
     found = people.rows.select(keys).join(taken, keys, "left", maintain_order="left")
-    flags = found["_member"].fill_null(False)
-    return flags if people.rows[COUNT].filter(flags).sum() == rows[COUNT].sum() else None
+    is_whole = people.rows[COUNT].filter(found[CASE].is_not_null()).sum() == rows[COUNT].sum()
+    return found[CASE] if is_whole else None
 
 
 def _worth(

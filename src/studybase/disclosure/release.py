@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from studybase.analysis.result import AnalysisResult, WeightSummary
+from studybase.analysis.subgroups import analysis_of
 from studybase.disclosure.count_columns import CountColumn, describe_analysed, describe_eligible
 from studybase.disclosure.evidence import Evidence
 from studybase.disclosure.findings import screened
@@ -78,6 +79,7 @@ class Shown:
     reuse: dict[str, Count]
     times_drawn: dict[str, Count]
     remarks: list[Remark]
+    subgroups: list["Shown"]  # each is protected as an analysis of its own
 
 
 @dataclass(frozen=True)
@@ -101,7 +103,7 @@ def release_of(
         guard, supports = protect(study, sources, results, people)
     table1, by_source = describe_eligible(study, people, guard)
     analyses = {
-        name: _shown(study, Evidence(guard, results[name], supports.get(name)))
+        name: _shown(study, results[name], guard, supports)
         for name in study.analyses
         if name in results
     }
@@ -142,32 +144,38 @@ def _remarks(notes: list[Note], guard: Guard) -> list[Remark]:
     return list(dict.fromkeys(remarks))
 
 
-def _shown(study: Study, evidence: Evidence) -> Shown:
-    result, guard = evidence.result, evidence.guard
-    analysis = study.analyses[result.name]
+def _shown(
+    study: Study, result: AnalysisResult, guard: Guard, supports: Mapping[str, Support]
+) -> Shown:
+    evidence = Evidence(guard, result, supports.get(result.key))
+    subgroups = [_shown(study, each, guard, supports) for each in result.subgroups]
+    analysis = analysis_of(study, result)
     sizes = {"cases": result.cases, "controls": result.controls}
     kept = {"name", "design", "method", "status", "message", "measure", "variance", "biased"}
     findings = {"estimates", "crude", "tests", "curves", "comparisons"}
-    kept |= {"exposure", *(findings if result.status == "ok" else ())}
+    kept |= {"exposure", "subgroup", *(findings if result.status == "ok" else ())}
+    safe = screened(analysis, evidence, [each.result for each in subgroups])
     return Shown(
         result=AnalysisResult(
-            **{key: value for key, value in screened(analysis, evidence) if key in kept}
+            **{key: value for key, value in safe if key in kept},
+            subgroups=[each.result for each in subgroups],
         ),
         sizes={
-            group: guard.count(Cell("table2", result.name, group), people)
+            group: guard.count(Cell("table2", result.key, group), people)
             for group, people in sizes.items()
             if people is not None
         },
         unmatched=guard.aside(result.unmatched_cases),
         flow=_analysis_flow(study, result, guard),
         columns=describe_analysed(result, guard),
-        weights=[_weights(result.name, each, guard) for each in result.weights],
+        weights=[_weights(result.key, each, guard) for each in result.weights],
         reuse=_reuse(result.reuse, analysis.controls_per_case, guard),
         times_drawn={
             band: guard.aside(people)
             for band, people in (result.reuse.times_drawn if result.reuse else {}).items()
         },
         remarks=_remarks(result.notes, guard),
+        subgroups=subgroups,
     )
 
 
@@ -190,8 +198,8 @@ def _analysis_flow(
             flow[source] = [
                 Exclusion(
                     "; ".join(step.reason for step in steps),
-                    guard.count(Cell("left_out", result.name, source), excluded),
-                    guard.count(Cell("kept", result.name, source), steps[-1].remaining),
+                    guard.count(Cell("left_out", result.key, source), excluded),
+                    guard.count(Cell("kept", result.key, source), steps[-1].remaining),
                 )
             ]
     return flow

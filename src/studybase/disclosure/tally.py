@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from studybase.errors import StudyError
+from studybase.harmonize.one_group import variables_named
 from studybase.harmonize.records import CASE, COUNT, WEIGHT, Harmonized
 from studybase.selection import rows as select
 from studybase.selection.columns import SOURCE
@@ -33,7 +34,7 @@ class Cell(NamedTuple):
 
     table: TableName
     analysis: str = ""
-    column: str = ""  # a source, or one of GROUPS
+    column: str = ""  # a source, one of GROUPS, or an outcome such as "intent=Suicide"
     variable: str = ""
     level: Level = ""  # for a step of a flow, its position
 
@@ -50,12 +51,13 @@ class Eligible:
     rows: pl.DataFrame
     levels: dict[str, list[str]]  # a number with two values has them as levels; others have [""]
     shares: dict[str, float]  # each source's factor on its weights, when waves are pooled
+    outcomes: list[str]  # variables of one group, whose levels have columns of their own in Table 1
 
     def level(self, variable: str) -> pl.Expr:
         column, levels = pl.col(variable), self.levels[variable]
         if not self.rows.schema[variable].is_float():
             return column
-        position = column * 0 if levels == [""] else column != column.min()
+        position = column * 0 if levels == [""] else column > sum(map(float, levels)) / 2
         kind = pl.Enum(levels)
         return pl.lit(pl.Series(levels, dtype=kind)).gather(position.cast(pl.UInt8)).alias(variable)
 
@@ -70,7 +72,18 @@ def eligible_people(study: Study, sources: Mapping[str, Harmonized]) -> Eligible
         name: variable.categories or _two_values(rows[name])
         for name, variable in study.variables.items()
     }
-    return Eligible(rows, levels, _shares(study, rows))
+    return Eligible(rows, levels, _shares(study, rows), _outcomes(study))
+
+
+def _outcomes(study: Study) -> list[str]:
+    """Those that some analysis chooses among."""
+    rules = (f"{each.by or ''} {each.where or ''}" for each in study.analyses.values())
+    used = {name for rule in rules for name in variables_named(study, rule)}
+    return [
+        name
+        for name, variable in study.variables.items()
+        if name in used and variable.categories and study.group_with(name)
+    ]
 
 
 def _two_values(column: pl.Series) -> list[str]:

@@ -5,7 +5,7 @@ several people share it, and counts of people go through `Note.counts`.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import polars as pl
 
@@ -47,7 +47,11 @@ def compare_sources(study: Study, sources: dict[str, Harmonized]) -> list[Note]:
     notes = [_warning(braceless(doubt)) for doubt in doubts]
     notes += (note for found in sources.values() for note in found.summary.warnings)
     for name, variable in study.variables.items():
-        tallies = [_tally(source, name, found) for source, found in sources.items()]
+        tallies = [
+            _tally(source, name, found, study.group_with(name))
+            for source, found in sources.items()
+            if study.source_has(source, name)
+        ]
         present = [tally for tally in tallies if tally.total]
         notes += _missingness(name, tallies)
         if variable.categories:
@@ -75,7 +79,9 @@ def _people_by(found: Harmonized, *columns: str) -> pl.DataFrame:
     return eligible.group_by(columns).agg(pl.col(COUNT).sum()).sort(columns).collect()
 
 
-def _tally(source: str, name: str, found: Harmonized) -> _Tally:
+def _tally(source: str, name: str, found: Harmonized, group: str | None) -> _Tally:
+    if group:
+        found = replace(found, records=found.records.filter(pl.col(CASE) == (group == "cases")))
     counts = _people_by(found, name)
     known, missing = counts.drop_nulls(), counts.filter(pl.col(name).is_null())
     return _Tally(source, known[name], known[COUNT], int(missing[COUNT].sum()))

@@ -11,6 +11,7 @@ from studybase.expressions.operand import Converter, Operand
 from studybase.harmonize import design, records
 from studybase.harmonize.ages import check_ages
 from studybase.harmonize.flow import Flow
+from studybase.harmonize.one_group import could_meet, groups_named, members_of, variables_named
 from studybase.harmonize.people import table_digest
 from studybase.harmonize.records import Harmonized, SourceSummary
 from studybase.harmonize.replicates import read_replicates
@@ -19,10 +20,9 @@ from studybase.harmonize.unknowns import check_search, check_status, keep_where_
 from studybase.harmonize.variables import Recoded, cut, is_declared_too_late, recode
 from studybase.harmonize.where_parts import where_columns
 from studybase.ingest.table import Table
-from studybase.ingest.wanted import Wanted, name_key
 from studybase.study.model import Study
 from studybase.study.source import Column, Source
-from studybase.study.sql_tokens import coded_names, names_in
+from studybase.study.sql_tokens import names_in
 
 
 def harmonize_source(study: Study, name: str, table: Table) -> Harmonized:
@@ -34,8 +34,8 @@ def harmonize_source(study: Study, name: str, table: Table) -> Harmonized:
     had_event = _case_status(flow, source)
     times = read_times(flow, source, study.period)
     case = limit_events(flow, times, had_event, source, study.period)
-    variables = _variables(flow, study, source)
-    _include(flow, study, variables)
+    variables = _variables(flow, study, source, members_of(case))
+    _include(flow, study, variables, case)
     weights = flow.constant(1, pl.Float64)
     if source.survey and source.survey.weight:
         with flow.collecting():
@@ -93,16 +93,28 @@ def _case_status(flow: Flow, source: Source) -> pl.Series:
     return flow.constant(source.role == "cases", pl.Boolean)
 
 
-def _variables(flow: Flow, study: Study, source: Source) -> dict[str, pl.Series]:
+def _variables(
+    flow: Flow, study: Study, source: Source, members: dict[str, pl.Series]
+) -> dict[str, pl.Series]:
     """In the study's order. One that cannot be made is left out, with its error noted."""
     made: dict[str, Recoded] = {}
     for name, variable in study.variables.items():
-        if not variable.from_:
+        if variable.from_:
+            continue
+        if not study.source_has(flow.source, name):
+            kind = pl.Enum(variable.categories) if variable.categories else pl.Float64
+            made[name] = Recoded(pl.Series(dtype=kind).clear(len(flow.eligible)))
+        else:
             with flow.collecting():
-                convert, raw = flow.evaluate(f"columns.{name}", source.expression(name))
+                convert = flow.converter(f"columns.{name}")
+                if variable.of:  # whatever the other group's rows hold there is not read
+                    convert = convert.within(members[variable.of])
+                raw = flow.scope.evaluate(source.expression(name), convert)
                 check_search(flow.scope, convert, source.expression(name), raw.values)
                 column = source.columns.get(name, Column())
                 made[name] = recode(convert, raw, column, variable)
+                if variable.of:
+                    made[name] = made[name].within(members[variable.of])
                 if (numbers := made[name].uncapped) is not None:
                     check_ages(convert, name, source.expression(name), numbers)
                 _check_missing(flow, convert, source.expression(name), raw, column.missing)
@@ -135,12 +147,10 @@ def _check_missing(
         )
 
 
-def _include(flow: Flow, study: Study, variables: dict[str, pl.Series]) -> None:
+def _include(flow: Flow, study: Study, variables: dict[str, pl.Series], case: pl.Series) -> None:
     scope = Scope.of_variables(pl.DataFrame(variables))
     for reason, expression in study.include.items():
-        words = set(map(name_key, names_in(expression)))
-        searched = Wanted(coded=tuple(coded_names(expression)))
-        used = [n for n in study.variables if name_key(n) in words or searched.is_coded(n)]
+        used = variables_named(study, expression)
         # An unreadable value must not pass for one that fails the rule.
         flow.settle(*(_key(study, name) for name in used))
         if any(name not in variables for name in used):
@@ -148,7 +158,16 @@ def _include(flow: Flow, study: Study, variables: dict[str, pl.Series]) -> None:
         with flow.collecting():
             convert = replace(flow.converter("include"), place=f"include.{reason}")
             reasons = [f"Not meeting '{reason}'", f"Not known whether meeting '{reason}'"]
-            keep_where_true(flow, scope, convert, "include", expression, reasons)
+            met = None
+            if groups := groups_named(study, expression):
+                met = could_meet(study, expression, scope, convert, members_of(case))
+            keep_where_true(flow, scope, convert, "include", expression, reasons, met)
+            source = study.sources[flow.source]
+            if "cases" in groups and source.role == "both" and (source.time or source.exit):
+                flow.doubts.append(
+                    f"include.{reason} drops a cohort's cases by their outcome, and their time at "
+                    "risk with them. To keep that time, move the rule to the analysis's 'where'."
+                )
 
 
 def _in_id_order(

@@ -26,10 +26,20 @@ _MISSING_ADVICE = (
 
 
 def keep_where_true(
-    flow: Flow, scope: Scope, convert: Converter, key: str, expression: str, reasons: list[str]
+    flow: Flow,
+    scope: Scope,
+    convert: Converter,
+    key: str,
+    expression: str,
+    reasons: list[str],
+    met: pl.Series | None = None,
 ) -> None:
-    """`reasons` name the steps that exclude the false rows and then the unknown ones."""
-    met = convert.truths(scope.evaluate(expression, convert))
+    """`reasons` name the steps that exclude the false rows and then the unknown ones.
+
+    `met` is the expression's truth in each row, if that has been worked out already.
+    """
+    if met is None:
+        met = convert.truths(scope.evaluate(expression, convert))
     if flow.count(unknown := met.is_null()):
         might = flow.count(unknown | met) / flow.count(flow.eligible)
         plain = _if_blanks_differ(scope, convert, expression)

@@ -25,6 +25,12 @@ class Recoded:
     changes: dict[str, pl.Series] = field(default_factory=dict)  # the rows, by reason
     uncapped: pl.Series | None = None  # a number before its top code
 
+    def within(self, rows: pl.Series) -> "Recoded":
+        """With no value, and so no change, outside `rows`."""
+        changes = {reason: changed & rows for reason, changed in self.changes.items()}
+        uncapped = None if self.uncapped is None else where(rows, self.uncapped, None)
+        return Recoded(where(rows, self.values, None), changes, uncapped)
+
 
 def recode(convert: Converter, raw: Operand, column: Column, variable: Variable) -> Recoded:
     """A variable's values from its column's: missing codes, then the map, then the top code."""

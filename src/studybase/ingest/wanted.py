@@ -55,6 +55,7 @@ class Wanted:
 def wanted_columns(study: Study, name: str) -> Wanted:
     source = study.sources[name]
     variables = [key for key, variable in study.variables.items() if not variable.from_]
+    variables = [key for key in variables if study.source_has(name, key)]
     expressions = [*source.expressions, *map(source.expression, variables)]
     names = {word for text in expressions for word in (text, *names_in(text))}
     names |= {key for join in source.join for key in join.by}

@@ -7,9 +7,10 @@ from pydantic import BaseModel, ConfigDict
 # term: a level against its reference, a slope or an interaction.
 # basis: a spline's coefficient, which means little alone; see the curve.
 # within: the exposure's ratio in a stratum or at a modifier's level, as "exposure|modifier".
+# joint: a ratio against two variables' joint reference, or their RERI.
 # fraction: attributable or prevented.  other: an intercept, a standard deviation.
 # rate: a level's rate, its difference from the reference's, or the annual change in a rate.
-Kind = Literal["term", "basis", "within", "fraction", "other", "rate"]
+Kind = Literal["term", "basis", "within", "fraction", "other", "rate", "joint"]
 
 
 class Record(BaseModel):

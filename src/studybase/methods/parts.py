@@ -22,7 +22,7 @@ READ_EARLIER: dict[type[Section], set[str]] = {
         *("format", "title", "seed", "period", "variables", "include", "sources", "analyses"),
         "disclosure",
     },
-    Variable: {"label", "levels", "top_code", "from_", "cuts"},
+    Variable: {"label", "of", "levels", "top_code", "from_", "cuts"},
     Source: {*DataFile.model_fields, "role", "join", "id", "where", "columns", "survey"},
     Column: {"from_", "map", "missing"},
     Analysis: {"design", "method", "formula", "where"},

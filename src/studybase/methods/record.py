@@ -96,6 +96,13 @@ class Method:
         """
         return self.has_risk_sets and represents == "noncases" and not self.ignores_weights
 
+    def counts_cases_at_risk(self, study: Study, source: str) -> bool:
+        """Whether a source's cases are among the people at risk, until their own event."""
+        if study.sources[source].role == "both":
+            return self.is_of_cohort
+        adds_their_time = self.has_rates and study.represents == "noncases"
+        return adds_their_time or self.has_later_cases(study.represents)
+
     def pools_waves(self, study: Study) -> bool:
         """Whether waves are weighted by their shares of the period."""
         return self.compares == "totals" or (study.is_weighted and not self.times_waves)

@@ -18,6 +18,8 @@ QUANTITIES = {
     "mantel_haenszel": "Mantel–Haenszel",
     "breslow_day": "Breslow–Day (homogeneity)",
     "wald": "Wald",
+    "reri": "RERI",
+    "heterogeneity": "heterogeneity across subgroups",
     "weighting_difference": "difference between weightings",
 }
 
@@ -34,6 +36,12 @@ def term_text(study: Study, term: str) -> str:
     """A variable's label; for an interaction, its parts' labels."""
     parts = (study.label(part) if part in study.variables else part for part in term.split(":"))
     return " × ".join(parts)
+
+
+def subgroup_text(study: Study, subgroup: str) -> str:
+    """From `sex=Female`."""
+    variable, _, level = subgroup.partition("=")
+    return f"{study.label(variable)}: {level}"
 
 
 def analysis_text(result: AnalysisResult) -> str:

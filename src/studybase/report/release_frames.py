@@ -60,7 +60,7 @@ SCHEMAS |= {name: schema | SUBGROUP for name, schema in SCHEMAS.items() if "anal
 
 
 def release_frames(release: Release) -> dict[str, pl.DataFrame]:
-    analyses = release.analyses.values()
+    analyses = [each for whole in release.analyses.values() for each in (whole, *whole.subgroups)]
     frames = result_frames({name: each.result for name, each in release.analyses.items()})
     frames["analyses"] = frame(
         (

@@ -103,24 +103,13 @@ def _by_source(factors: dict[str, float]) -> pl.Expr:
     return source.replace_strict(factors, default=1.0, return_dtype=pl.Float64)
 
 
-def in_subgroup(study: Study, name: str, selection: Selection) -> Selection:
-    from studybase.expressions.evaluate import condition
-
+def in_period(study: Study, selection: Selection) -> Selection:
     idle = [
         key
         for key, source in study.sources.items()
         if source.covers and not overlap(source.covers, study.period)
     ]
-    selection = selection.keep(~pl.col(SOURCE).is_in(idle), "Wave outside the period")
-    if where := study.analyses[name].where:
-        variables = selection.rows.select(list(study.variables))
-        inside = condition(variables, where, f"analyses.{name}.where")
-        not_outside = inside.fill_null(True)
-        selection = selection.keep(not_outside, f"Outside the subgroup ({where})")
-        selection = selection.keep(
-            inside.filter(not_outside).is_not_null(), "Not known whether in the subgroup"
-        )
-    return selection
+    return selection.keep(~pl.col(SOURCE).is_in(idle), "Wave outside the period")
 
 
 def complete(analysis: Analysis, selection: Selection) -> Selection:

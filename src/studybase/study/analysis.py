@@ -34,6 +34,7 @@ class Analysis(Section):
     variance: VarianceKind | None = None
     small_sample: bool = False
     attributable: OneOrMore[str] = []
+    by: str | None = None
     misclassified: dict[str, Misclassified] = Field({}, max_length=3)
     per: Positive = 100_000
     years: Positive | None = None

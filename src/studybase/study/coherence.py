@@ -9,6 +9,7 @@ from studybase.study.analysis import Analysis
 from studybase.study.misclassified_mistakes import misclassified_mistakes
 from studybase.study.model import Study
 from studybase.study.source import Source
+from studybase.study.subgroup_mistakes import one_group_mistakes, subgroup_mistakes
 from studybase.study.yaml import Location
 
 Mistakes = Iterator[tuple[Location, str]]
@@ -21,11 +22,12 @@ def incoherences(study: Study, of_method: Callable[[Study, Analysis], Mistakes])
         if variable.from_:
             yield from _numbers(study, ("variables", name, "from"), [variable.from_])
     yield from _roles(study)
+    yield from one_group_mistakes(study)
     yield from _shared_designs(study)
     for name, source in study.sources.items():
         yield from _under(("sources", name), _source(study, source))
     for name, analysis in study.analyses.items():
-        for check in (_analysis, misclassified_mistakes, of_method):
+        for check in (_analysis, subgroup_mistakes, misclassified_mistakes, of_method):
             yield from _under(("analyses", name), check(study, analysis))
 
 
@@ -122,6 +124,7 @@ def _analysis(study: Study, analysis: Analysis) -> Mistakes:
     yield from _known(study, ("match",), analysis.match)
     yield from _known(study, ("strata",), analysis.strata)
     yield from _known(study, ("standardize",), analysis.standardize)
+    yield from _known(study, ("by",), filter(None, [analysis.by]))
     yield from _numbers(study, ("calipers",), list(analysis.calipers))
     for name in analysis.attributable:
         if name not in in_formula:

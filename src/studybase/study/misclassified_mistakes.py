@@ -43,6 +43,7 @@ def _other_uses(study: Study, analysis: Analysis, name: str) -> Iterator[str]:
         "match": analysis.match,
         "calipers": list(analysis.calipers),
         "strata": analysis.strata,
+        "by": [analysis.by or ""],
         "where": names_in(analysis.where or ""),
         "include": [word for rule in study.include.values() for word in names_in(rule)],
         "formula": [each for each in analysis.formula_variables if each != name],

@@ -32,6 +32,15 @@ class Study(Section):
         variable = self.variables.get(name)
         return (variable and variable.from_) or name
 
+    def group_with(self, variable: str) -> Literal["cases", "controls"] | None:
+        """The group that alone has a variable, or the number that it is cut from; else None."""
+        own = self.variables[variable]
+        return own.of or self.variables.get(self.underlying(variable), own).of
+
+    def source_has(self, source: str, variable: str) -> bool:
+        group = self.group_with(variable)
+        return not group or self.sources[source].role in (group, "both")
+
     def for_source(self, name: str) -> "Study":
         """Only what harmonizing one source depends on, so that other edits rerun nothing."""
         return self._narrowed(sources={name: self.sources[name]}, analyses={}, seed=DEFAULT_SEED)

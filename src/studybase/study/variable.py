@@ -2,7 +2,7 @@
 
 from collections import Counter
 from itertools import pairwise
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -17,6 +17,7 @@ class Variable(Section):
     top_code: float | None = None
     from_: str | None = Field(None, alias="from")
     cuts: list[float] | None = Field(None, min_length=1, max_length=MAX_LEVELS)
+    of: Literal["cases", "controls"] | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

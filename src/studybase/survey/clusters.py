@@ -5,8 +5,18 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
-from studybase.arrays import Bools, Floats, Ints, count_groups, group_totals, weighted_gram
+from studybase.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    count_groups,
+    group_totals,
+    grouping,
+    safe_ratio,
+    weighted_gram,
+)
 
 
 @dataclass(frozen=True)
@@ -65,8 +75,18 @@ class Clusters:
         means[self.sizes == 1] = 0  # a lone PSU is compared with zero
         totals /= self.copies[:, None]
         totals -= means[0] if len(means) == 1 else means[self.stratum]
-        inflation = self.sizes / np.maximum(self.sizes - 1, 1)
-        return weighted_gram(totals, (self._shares * inflation)[self.stratum] * self.copies)
+        return weighted_gram(totals, self._multipliers[self.stratum] * self.copies)
+
+    def sparse_covariance(self, influence: sparse.csr_array, rows: Ints) -> Floats:
+        """As `covariance`. Centring would fill in the zeros, so the means are taken off after."""
+        totals = grouping(self.psu[rows], len(self.stratum)) @ influence
+        if self.is_poisson:
+            return (totals.T @ totals.multiply(1 / self.copies[:, None])).toarray()
+        sums = grouping(self.stratum, len(self.sizes)) @ totals
+        of_psus = self._multipliers[self.stratum] / self.copies
+        of_strata = safe_ratio(self._multipliers, self.sizes) * (self.sizes != 1)
+        squares = totals.T @ totals.multiply(of_psus[:, None])
+        return (squares - sums.T @ sums.multiply(of_strata[:, None])).toarray()
 
     def degrees_of_freedom(self, rows: Ints) -> float:
         """The number of PSUs that hold any of `rows`, less the number of strata that do."""
@@ -90,6 +110,10 @@ class Clusters:
             factor = np.where(stratum_of_row == stratum, inflation, 1.0)
             factor[self.psu == psu] *= (copies - 1) / copies
             yield factor, self._shares[stratum] * copies / inflation
+
+    @property
+    def _multipliers(self) -> Floats:
+        return self._shares * (self.sizes / np.maximum(self.sizes - 1, 1))
 
     @cached_property
     def _shares(self) -> Floats:

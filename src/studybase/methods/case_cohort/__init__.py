@@ -18,7 +18,7 @@ ONE_PLAIN_SOURCE = "A case-cohort study takes one source, with role: both and no
 _PARTS = {
     **UNMATCHED,
     **ONE_SOURCE,
-    **every(USES, "subcohort", "cohort_size", *VARIANCES, "attributable"),
+    **every(USES, "subcohort", "cohort_size", *VARIANCES, "attributable", "by"),
     **every(
         Stance("refuses", f"{ONE_PLAIN_SOURCE} With weights, use design: density."),
         *WEIGHTS,

@@ -54,6 +54,7 @@ def _eligibility_is_known(
     rules = [*study.include.values(), analysis.where or ""]
     words = {word.casefold() for rule in rules for word in names_in(rule)}
     criteria = [name for name in study.variables if name.casefold() in words]
+    criteria = [name for name in criteria if study.group_with(name) != "cases"]
     outside, inside = cohort.filter(unsampled), cohort.filter(SUBCOHORT)
     return all(
         outside[name].null_count() / outside.height

@@ -33,7 +33,10 @@ def _logistic(name: str, described: Words, fitted_by: str, *needs: str) -> Metho
         words=described,
         fitted_by=fitted_by,
         measure=_measure,
-        parts=UNMATCHED | SURVEY | _CONTROLS | every(USES, *VARIANCES, "attributable", *needs),
+        parts=UNMATCHED
+        | SURVEY
+        | _CONTROLS
+        | every(USES, *VARIANCES, "attributable", "by", *needs),
         compares="totals",
         needs=needs,
     )

@@ -31,7 +31,7 @@ _RISK_SETS = {
     **SURVEY,
     **NEEDS_WHOLE_COHORT,
     **every(USES, *CONTROLS, *FOLLOW_UP, "origin", *VARIANCES),
-    **every(USES, "match", "calipers", "small_sample", "attributable"),
+    **every(USES, "match", "calipers", "small_sample", "attributable", "by"),
 }
 _DRAWN = _RISK_SETS | {
     "controls_per_case": USES,

@@ -37,7 +37,7 @@ _WEIGHTED = Method(
         **UNTIMED,
         **NEEDS_WHOLE_COHORT,
         **every(USES, "case", "count", "covers", "family", "proband", "totals"),
-        **every(USES, *VARIANCES, "attributable"),
+        **every(USES, *VARIANCES, "attributable", "by"),
         **every(UNAFFECTED, *CONTROLS, "time"),
         "set": replace(NOT_MATCHED, when=_sets_are_not_families),
     },

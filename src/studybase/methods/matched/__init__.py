@@ -16,7 +16,7 @@ _CONDITIONAL = Method(
     parts={
         **SURVEY,
         **ANY_CONTROLS,
-        **every(USES, "case", "count", "set", "covers", *VARIANCES, "attributable"),
+        **every(USES, "case", "count", "set", "covers", *VARIANCES, "attributable", "by"),
         # Whatever chose a set's members, the comparison is within the set.
         **every(UNAFFECTED, *CONTROLS, "time", *FOLLOW_UP, "origin", "proband", "totals"),
         "family": Stance("assumes", check="studybase.methods.assumptions:families_are_sets"),

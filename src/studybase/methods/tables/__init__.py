@@ -21,7 +21,7 @@ def table_methods(
     has_risks: bool = False,
 ) -> tuple[Method, ...]:
     """`has_risks` is for a design that counts the non-cases too."""
-    shared = UNMATCHED | SURVEY | every(USES, *VARIANCES, "attributable") | parts
+    shared = UNMATCHED | SURVEY | every(USES, *VARIANCES, "attributable", "by") | parts
     return tuple(
         Method(
             design=design,

@@ -33,6 +33,8 @@ from studybase.report.formatting import (
 )
 from studybase.report.ratios import exposure_contrasts
 from studybase.report.sections import descriptions
+from studybase.report.sections.additive import joint_effects
+from studybase.report.sections.subgroups import by_subgroup
 from studybase.report.sections.table2 import p_cell, table2
 from studybase.study.analysis import variables_in
 from studybase.study.model import Study
@@ -59,6 +61,8 @@ def analyses(release: Release) -> Iterator[Block]:
         for make in (_within, _fractions, _weighting, _others, _tests):
             if (table := make(study, shown)).rows:
                 yield table
+        yield from joint_effects(study, shown)
+        yield from by_subgroup(study, shown)
         yield from (Paragraph(text=r.text, style="note") for r in shown.remarks if not r.warning)
 
 

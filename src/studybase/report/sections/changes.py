@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from studybase.analysis.result import AnalysisResult
+from studybase.analysis.result import AnalysisResult, Estimate
+from studybase.analysis.subgroups import analysis_of
 from studybase.disclosure.changes import Changes
 from studybase.disclosure.earlier_run import changed_counts, may_show_earlier
 from studybase.disclosure.guard import Guard
@@ -26,8 +27,10 @@ from studybase.report.formatting import (
     count_text,
     estimate_text,
     quantity_text,
+    subgroup_text,
     term_text,
 )
+from studybase.study.analysis import variables_in
 
 RUNS_LISTED = 12
 
@@ -44,10 +47,12 @@ def since_last_run(release: Release, changes: Changes, guard: Guard) -> Iterator
                 row(c.source, *map(count_text, changed_counts(c, guard))) for c in changes.sources
             ],
         )
+    earlier = {each.key: each for whole in changes.before.values() for each in whole.with_subgroups}
     rows = [
         each
-        for name, shown in release.analyses.items()
-        for each in _estimate_rows(release, shown, changes.before.get(name), guard)
+        for whole in release.analyses.values()
+        for shown in (whole, *whole.subgroups)
+        for each in _estimate_rows(release, shown, earlier.get(shown.result.key), guard)
     ]
     if rows:
         yield TableBlock(
@@ -76,22 +81,30 @@ def since_last_run(release: Release, changes: Changes, guard: Guard) -> Iterator
         )
 
 
+def _is_followed(result: AnalysisResult, estimate: Estimate) -> bool:
+    """Of a subgroup, only what concerns the exposure, or fifty states would fill the report."""
+    if result.subgroup and result.exposure not in variables_in(estimate.variable):
+        return False
+    return estimate.kind in ("term", "fraction") or estimate.quantity == "reri"
+
+
 def _estimate_rows(
     release: Release, shown: Shown, before: AnalysisResult | None, guard: Guard
 ) -> list[Row]:
     result, study = shown.result, release.study
-    heading = group_row(analysis_text(result))
-    absent = "new analysis" if not before else "not fitted" if before.status != "ok" else NOTHING
+    place = f", {subgroup_text(study, result.subgroup)}" if result.subgroup else ""
+    heading, new = group_row(analysis_text(result) + place), "subgroup" if place else "analysis"
+    absent = f"new {new}" if not before else "not fitted" if before.status != "ok" else NOTHING
     if result.status != "ok":
         was = "fitted" if before and before.status == "ok" else absent
         return [heading, level_row("", was, "not fitted")]
     earlier = {key_of(e): e for e in before.estimates} if before and before.status == "ok" else {}
     rows = []
-    for each in (e for e in result.estimates if e.kind in ("term", "fraction")):
+    for each in (e for e in result.estimates if _is_followed(result, e)):
         old = earlier.get(key_of(each))
         was = estimate_text(old) if old else absent
         if before and old and guard.threshold:
-            is_safe = may_show_earlier(study.analyses[result.name], before, old, shown, guard)
+            is_safe = may_show_earlier(analysis_of(study, result), before, old, shown, guard)
             was = was if is_safe and not isinstance(each, HiddenEstimate) else HIDDEN_TEXT
         if before and old and before.biased and not result.biased and was != HIDDEN_TEXT:
             was += " (biased)"

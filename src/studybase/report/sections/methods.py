@@ -9,8 +9,10 @@ from studybase.notes import listed
 from studybase.report.document import Block, Heading, Paragraph, TableBlock, row
 from studybase.report.ratios import exposure_contrasts
 from studybase.report.sections import descriptions
+from studybase.report.sections.additive import additive_text
 from studybase.report.sections.estimators import estimator_text, fraction_text, variance_text
 from studybase.report.sections.references import Citations
+from studybase.report.sections.subgroups import subgroups_text
 from studybase.study.model import Study
 from studybase.study.source import Source, SubcohortDraw
 from studybase.study.survey import Survey
@@ -140,6 +142,9 @@ def _analysis(study: Study, shown: Shown, cite: Citations) -> str:
         sentences.append(variance_text(study, analysis, result))
     if analysis.attributable:
         sentences.append(fraction_text(analysis, cite))
+    if any(test.quantity == "trend" for test in result.tests):
+        sentences.append("The test for trend took the exposure's levels as equally spaced.")
+    sentences += [*additive_text(shown, cite), *subgroups_text(study, shown)]
     return " ".join(sentences)
 
 
@@ -148,7 +153,9 @@ def _strobe(release: Release, fitted: list[Shown], cite: Citations) -> TableBloc
     analyses = [study.analyses[shown.result.name] for shown in fitted]
     has_criteria = any(a.match or a.calipers for a in analyses)
     is_matched = has_criteria or any(method_of(a).in_matched_sets for a in analyses)
-    has_subgroups = any(a.where for a in analyses) or any(map(descriptions.modifiers, fitted))
+    has_subgroups = any(a.where or a.by for a in analyses) or any(
+        map(descriptions.modifiers, fitted)
+    )
     has_cuts = any(variable.cuts for variable in study.variables.values())
     items = [
         ("4", "Study design", "Methods", fitted),

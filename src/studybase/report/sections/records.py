@@ -29,6 +29,7 @@ from studybase.report.formatting import (
     count_text,
     number_text,
     percent_text,
+    subgroup_text,
 )
 from studybase.report.sections.descriptions import controls_word
 from studybase.report.sections.summary import main_analysis
@@ -36,7 +37,7 @@ from studybase.study.model import Study
 
 T = TypeVar("T")
 ROLES = {"cases": "cases", "controls": "controls", "both": "cases and others"}
-FLOW_COLUMNS, FLOW_PARTS, SOURCE_COLUMNS = 3, 8, 4
+FLOW_COLUMNS, FLOW_PARTS, SOURCE_COLUMNS, TABLE1_COLUMNS = 3, 8, 4, 5
 
 
 def records(release: Release) -> Iterator[Block]:
@@ -54,12 +55,18 @@ def records(release: Release) -> Iterator[Block]:
             caption=caption,
             sources=[_stages(release, name, main) for name in names],
         )
-    names = ["Cases", capital(controls_word(release.study))]
-    yield _description(
-        release.study,
-        f"Table 1. Eligible {listed(names).lower()}",
-        dict(zip(names, release.table1.values(), strict=True)),
-    )
+    yield from _table1(release)
+
+
+def _table1(release: Release) -> Iterator[TableBlock]:
+    study = release.study
+    groups = {"cases": "Cases", "controls": capital(controls_word(study))}
+    for number, names in enumerate(_even_parts(list(release.table1), TABLE1_COLUMNS)):
+        caption = (
+            f"Table 1{', continued' * bool(number)}. Eligible {listed(groups.values()).lower()}"
+        )
+        columns = {groups.get(n) or subgroup_text(study, n): release.table1[n] for n in names}
+        yield _description(study, caption, columns)
 
 
 def _even_parts(items: Sequence[T], most: int) -> list[Sequence[T]]:
@@ -126,7 +133,8 @@ def flow_table(release: Release) -> TableBlock:
 
 def _description(study: Study, caption: str, columns: dict[str, CountColumn]) -> TableBlock:
     def cells(entry: Entry) -> list[str]:
-        return [share_text(column.shares[entry]) for column in columns.values()]
+        text = _mean_text if entry[1] == "" else share_text
+        return [text(c.shares[entry]) if entry in c.shares else NOTHING for c in columns.values()]
 
     totals = [column.shares[EVERYONE] for column in columns.values()]
     weighted = [name for name, column in columns.items() if column.is_weighted]
@@ -134,10 +142,11 @@ def _description(study: Study, caption: str, columns: dict[str, CountColumn]) ->
     if weighted:
         rows.append(row("Weighted total", *(count_text(each.weighted) for each in totals)))
     previous = ""
-    for variable, level in list(next(iter(columns.values())).shares)[1:]:
+    entries = dict.fromkeys(entry for column in columns.values() for entry in column.shares)
+    order = {name: position for position, name in enumerate(study.variables)}
+    for variable, level in sorted(list(entries)[1:], key=lambda entry: order[entry[0]]):
         if level == "":
-            means = (_mean_text(column.shares[variable, ""]) for column in columns.values())
-            rows.append(number_row(f"{study.label(variable)}, mean (SD)", *means))
+            rows.append(number_row(f"{study.label(variable)}, mean (SD)", *cells((variable, ""))))
         else:
             rows += [group_row(study.label(variable))] * (variable != previous)
             rows.append(level_row("Missing" if level is None else level, *cells((variable, level))))

@@ -28,6 +28,8 @@ REFERENCES = {
     "Assoc. 1993;88:1341–1349.",
     "neuhaus": "Neuhaus J, Scott AJ, Wild CJ. The analysis of retrospective family studies. "
     "Biometrika. 2002;89:23–37.",
+    "mover": "Zou GY. On the estimation of additive interaction by use of the four-by-two table "
+    "and beyond. Am J Epidemiol. 2008;168:212–224.",
     "e-value": "VanderWeele TJ, Ding P. Sensitivity analysis in observational research: "
     "introducing the E-value. Ann Intern Med. 2017;167:268–274.",
     "strobe": "von Elm E, Altman DG, Egger M, Pocock SJ, Gøtzsche PC, Vandenbroucke JP. The "

@@ -1,6 +1,5 @@
 """The opening: the main estimate, warnings, and the analyses side by side."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -13,10 +12,10 @@ from studybase.report.document import Block, ForestFigure, ForestRow, Heading, P
 from studybase.report.formatting import analysis_text, capital, count_text, estimate_text, term_text
 from studybase.report.ratios import Contrast, exposure_contrasts
 from studybase.report.sections import descriptions
+from studybase.report.sections.forests import forest_parts, forest_point
 from studybase.study.disclosure import PRESETS, Disclosure
 
 IN_A_SENTENCE = 4  # levels; the rest are left to Table 2
-FOREST_ROWS, FOREST_PARTS = 46, 12
 BIAS_WARNING = "Biased method, shown for comparison only."
 
 
@@ -154,23 +153,12 @@ def _forests(release: Release) -> Iterator[ForestFigure]:
     found = [(s, c) for s in release.analyses.values() for c in exposure_contrasts(s)]
     measures = list(dict.fromkeys(descriptions.measure_text(shown) for shown, _ in found))
     rows = _forest_rows(release, found, is_mixed=len(measures) > 1)
-    parts = _split(rows)
-    values = [v for each in rows for v in each.interval if v and math.isfinite(v)] or [1.0]
-    for number, part in enumerate(parts[:FOREST_PARTS], 1):
-        caption = "The exposure's ratios with 95% confidence intervals, on a logarithmic scale."
-        if any(each.biased for each in part):
-            caption += " Hollow marks are from methods known to be biased."
-        if len(parts) > 1:
-            caption += f" Part {number} of {len(parts)}."
-        if number == FOREST_PARTS < len(parts):
-            caption += " The other parts are not drawn; see Table 2."
-        yield ForestFigure(
-            name="forest" if number == 1 else f"forest-{number}",
-            caption=caption,
-            rows=part,
-            span=[min(values), max(values)],
-            axis=capital(measures[0]) if len(measures) == 1 else "Ratio",
-        )
+    yield from forest_parts(
+        rows,
+        lambda number: "forest" if number == 1 else f"forest-{number}",
+        "The exposure's ratios with 95% confidence intervals, on a logarithmic scale.",
+        capital(measures[0]) if len(measures) == 1 else "Ratio",
+    )
 
 
 def _forest_rows(
@@ -184,13 +172,7 @@ def _forest_rows(
         each, place = contrast.estimate, descriptions.at_reference(study, shown)
         name = analysis_text(shown.result) + place
         name += f", {descriptions.measure_text(shown)}" if is_mixed else ""
-        limits = (each.estimate, each.conf_low, each.conf_high)
-        point = ForestRow(
-            label=name,
-            text=estimate_text(each),
-            interval=tuple(None if v is None or math.isnan(v) else v for v in limits),  # type: ignore[arg-type]
-            biased=shown.result.biased,
-        )
+        point = forest_point(name, each, shown.result.biased)
         by_level[descriptions.contrast_text(study, contrast)].append(point)
         against = f" (against {contrast.reference})" if contrast.reference else ""
         by_analysis[f"{name}: {term_text(study, contrast.term)}{against}"].append(
@@ -203,25 +185,3 @@ def _forest_rows(
         for heading, points in groups.items()
         for each in (ForestRow(label=heading, is_heading=True), *points)
     ]
-
-
-def _split(rows: list[ForestRow]) -> list[list[ForestRow]]:
-    """Parts that each fit a page, with the heading repeated where a group runs over."""
-    parts: list[list[ForestRow]] = []
-    total = sum(map(_lines, rows))
-    room = min(total / max(math.ceil(total / FOREST_ROWS), 1) + 4, FOREST_ROWS)
-    heading, used = None, math.inf
-    for each in rows:
-        if each.is_heading:
-            heading = each
-        lines = _lines(each)
-        if used + lines + 2 * each.is_heading > room:
-            parts.append([heading] if heading and not each.is_heading else [])
-            used = sum(map(_lines, parts[-1]))
-        parts[-1].append(each)
-        used += lines
-    return parts
-
-
-def _lines(row: ForestRow) -> float:
-    return 1 + 0.7 * (len(row.label) // (75 if row.is_heading else 32))

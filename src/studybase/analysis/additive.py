@@ -1,0 +1,107 @@
+"""Two categorical variables on the additive scale: ratios against one reference, and RERI."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+from scipy import optimize, special
+
+from studybase.arrays import Floats
+from studybase.formula.factors import Factor
+from studybase.formula.matrix import Model, Term
+from studybase.methods.fitted import Label, Limits, Values
+from studybase.notes import Note
+
+SIGNS = np.array([1.0, -1.0, -1.0])  # of the ratios for both, the first alone and the second alone
+MAX_CELLS = 100
+FURTHEST = 37.0  # standard errors, beyond which a p-value is too small to store
+
+
+def additive_interaction(
+    rows: pl.DataFrame, model: Model, terms: Values
+) -> tuple[list[Values], list[Note]]:
+    found, notes = [], []
+    for term in (term for term in model.terms if len(term.factors) == 2):
+        levels = [_levels(factor, rows) for factor in term.factors]
+        if not all(levels):
+            continue
+        if reason := _obstacle(model, term):
+            notes.append(Note(text=f"There is no RERI for {term.name}, because {reason}."))
+            continue
+        joint = _joint_ratios(model, term, levels, terms)
+        found += [joint, _reri(term, len(levels[1]), joint)]
+    return found, notes
+
+
+def _levels(factor: Factor, rows: pl.DataFrame) -> list[str]:
+    """Reference first; none for a number, unless it is 0 or 1."""
+    if factor.is_categorical:
+        return factor.labels
+    is_binary = not factor.is_basis and np.isin(factor.columns(rows), [0, 1]).all()
+    return ["0", "1"] if is_binary else []
+
+
+def _obstacle(model: Model, term: Term) -> str:
+    involved = [each for each in model.terms if set(each.variables) & set(term.variables)]
+    if not {factor.name for factor in term.factors} <= {each.name for each in involved}:
+        return "it needs each variable's own ratio, which matching or the formula leaves out"
+    if len(involved) > 3:
+        return "its variables are in other terms too, so their ratios depend on those"
+    return f"it has more than {MAX_CELLS} cells" if len(term.picks) > MAX_CELLS else ""
+
+
+def _joint_ratios(model: Model, term: Term, levels: list[list[str]], terms: Values) -> Values:
+    """Every cell but the reference, by the first variable's level and then the second's."""
+    own = {each.name: each.columns for each in model.terms}
+    first, second = (own[factor.name] for factor in term.factors)
+    contrasts = np.zeros((len(first) + 1, len(second) + 1, len(terms.labels)))
+    pick = np.eye(len(terms.labels))
+    contrasts[1:] += pick[first, None]
+    contrasts[:, 1:] += pick[second]
+    contrasts[1:, 1:] += pick[term.columns].reshape(len(first), len(second), -1)
+    quantity = f"joint_{terms.labels[0].quantity}"
+    labels = [
+        Label(quantity, term.name, ":".join(cell), kind="joint")
+        for cell in itertools.product(*levels)
+    ]
+    return terms.combined(labels[1:], contrasts.reshape(len(labels), -1)[1:])
+
+
+def _reri(term: Term, width: int, joint: Values) -> Values:
+    """R11 - R10 - R01 + 1 for each cell, with the delta method's variance and MOVER's limits."""
+    cell = np.arange(-1, len(joint.labels)).reshape(-1, width)
+    places = np.stack(np.broadcast_arrays(cell[1:, 1:], cell[1:, :1], cell[:1, 1:]), axis=-1)
+    places = places.reshape(-1, 3)
+    signed = SIGNS * np.exp(joint.values[places])
+    gradient = np.zeros((len(places), len(joint.labels)))
+    np.put_along_axis(gradient, places, signed, axis=1)
+    labels = [Label("reri", term.name, level, "plain", "joint") for level in term.levels]
+    reri = Values(labels, signed.sum(axis=1) + 1, joint.variance.of(gradient))
+    covariance = joint.variance.covariance
+    limits = {
+        label: _mover(ratios, covariance[np.ix_(own, own)], df)
+        for label, ratios, own, df in zip(labels, signed, places, reri.variance.df, strict=True)
+        if (np.diag(covariance)[own] > 0).all()
+    }
+    return replace(reri, limits=limits)
+
+
+def _mover(signed: Floats, covariance: Floats, df: float) -> Limits:
+    """Zou's (2008) limits, which keep the skew of each ratio's own interval.
+
+    Each signed ratio moves to the end of its interval that takes the sum the same way, and the
+    moves are added as correlated errors are. The p-value is the level at which a limit is 0.
+    """
+    estimate, error = float(signed.sum() + 1), np.sqrt(np.diag(covariance))
+    correlation = covariance / np.outer(SIGNS * error, SIGNS * error)  # of the signed ratios
+
+    def limit(t: float) -> float:
+        moves = signed * np.expm1(np.minimum(SIGNS * t * error, 300))
+        return estimate + np.sign(t) * np.sqrt(max(moves @ correlation @ moves, 0))
+
+    steps = -np.sign(estimate) * np.arange(0, FURTHEST, 0.5)
+    crossed = next((k for k, t in enumerate(steps) if limit(t) * estimate < 0), None)
+    at_zero = optimize.brentq(limit, steps[crossed - 1], steps[crossed]) if crossed else steps[-1]
+    t = float(special.stdtrit(df, 0.975))
+    return Limits(estimate, limit(-t), limit(t), float(2 * special.stdtr(df, -abs(at_zero))))

@@ -1,0 +1,90 @@
+"""Whether the exposure's ratios are the same in every subgroup."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from studybase.analysis.estimates import wald_test
+from studybase.analysis.subgroups import SharedDesigns
+from studybase.methods.findings import HypothesisTest
+from studybase.methods.fitted import Fitted, Label, Values
+from studybase.notes import Note, listed
+from studybase.selection.sample import Sample
+from studybase.study.analysis import variables_in
+from studybase.survey.subgroups import Block, joint_variance
+
+
+@dataclass(frozen=True)
+class SubgroupLabel(Label):
+    subgroup: str = ""
+
+
+def stack(
+    whole: Sample, shared: SharedDesigns, fits: Sequence[tuple[str, pl.DataFrame, Fitted]]
+) -> tuple[Values | None, list[Note]]:
+    """The exposure's log ratios in each fitted subgroup, given by its name, rows and fit."""
+    exposure = whole.analysis.exposure
+    labels: list[Label] = []
+    values, blocks, unlike = [], [], []
+    for subgroup, rows, fitted in fits:
+        terms = fitted.terms
+        own = np.array([exposure in variables_in(label.variable) for label in terms.labels])
+        if any(label.kind == "basis" for label in terms.take(np.flatnonzero(own)).labels):
+            text = (
+                f"Each subgroup has its own curve for '{exposure}', so their ratios are not "
+                f"tested against each other. For a test, cut '{exposure}' into bands."
+            )
+            return None, [Note(text=text)]
+        chosen = np.flatnonzero(own & np.isfinite(terms.values) & (terms.variance.std_error > 0))
+        ratios = terms.take(chosen)
+        if not len(chosen) or fitted.influence is None or _has_other_reference(whole, rows, ratios):
+            unlike.append(f"'{subgroup}'")
+            continue
+        labels += [
+            SubgroupLabel(each.quantity, each.variable, each.level, subgroup=subgroup)
+            for each in ratios.labels
+        ]
+        values.append(ratios.values)
+        influence = fitted.influence[:, chosen]
+        blocks.append(Block(shared.positions(rows), influence, ratios.variance.covariance))
+    text = (
+        f"The test across subgroups leaves out {listed(unlike)}, for want of a finite ratio "
+        "against the same reference level as the others'. Merge levels to take them in."
+    )
+    notes = [Note(text=text, warning=True)] if unlike else []
+    if not blocks:
+        return None, notes
+    variance = joint_variance(shared.designs, len(shared.keys), blocks, whole.variance == "model")
+    return Values(labels, np.concatenate(values), variance), notes
+
+
+def _has_other_reference(whole: Sample, rows: pl.DataFrame, ratios: Values) -> bool:
+    """A variable's reference is its first level that anyone has."""
+    names = {name for label in ratios.labels for name in variables_in(label.variable)}
+    return any(
+        rows[name].to_physical().min() != whole.rows[name].to_physical().min()
+        for name in names
+        if whole.study.variables[name].categories
+    )
+
+
+def heterogeneity(exposure: str, stacked: Values) -> tuple[list[HypothesisTest], list[Note]]:
+    """Each ratio is compared among the subgroups that have it."""
+    places = defaultdict(list)
+    for place, label in enumerate(stacked.labels):
+        places[label.quantity, label.variable, label.level].append(place)
+    pairs = [(first, other) for first, *others in places.values() for other in others]
+    if not pairs:
+        return [], [Note(text="No ratio is in two subgroups, so there is no test across them.")]
+    (firsts, others), pick = np.transpose(pairs), np.eye(len(stacked.labels))
+    differences = stacked.combined([stacked.labels[k] for k in others], pick[others] - pick[firsts])
+    if tests := wald_test("heterogeneity", exposure, differences):
+        return tests, []
+    text = (
+        "The design has too few PSUs to test so many ratios across the subgroups. For a test, "
+        "merge subgroups or the exposure's levels."
+    )
+    return [], [Note(text=text)]

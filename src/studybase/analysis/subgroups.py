@@ -1,0 +1,162 @@
+"""An analysis's subgroups, each prepared as it would be under `where`."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+import polars as pl
+
+from studybase.analysis.narrow import narrowed
+from studybase.analysis.prepare import analysed_rows, blank_result, eligible_rows
+from studybase.analysis.result import AnalysisResult, failed
+from studybase.arrays import Ints
+from studybase.errors import FitError
+from studybase.formula.reduce import without
+from studybase.harmonize.records import CASE
+from studybase.methods.catalog import method_of
+from studybase.methods.estimator import Sources
+from studybase.notes import Note, listed
+from studybase.selection import rows as select
+from studybase.selection.columns import ROW, SOURCE
+from studybase.selection.designs import build_designs
+from studybase.selection.rows import Selection
+from studybase.selection.sample import Sample
+from studybase.study.analysis import Analysis
+from studybase.study.model import Study
+from studybase.survey.design import Design
+from studybase.survey.replicates import ReplicateWeights
+from studybase.survey.subgroups import restricted
+
+NOBODY = "Nobody in this analysis has this level."
+MANY_UNKNOWN = 0.05  # of the cases or of the others
+MAX_HELD_WEIGHTS = 125_000_000  # replicate weights kept in memory between subgroups: 1 GB
+
+
+def study_of(study: Study, result: AnalysisResult) -> Study:
+    """As the whole or a subgroup is fitted. There, the `by` variable has no effect of its own."""
+    if not result.subgroup:
+        return study
+    analysis, (by, _, level) = study.analyses[result.name], result.subgroup.partition("=")
+    # A method may read the rule: a standard population is cut to the ages that it allows.
+    quoted = level.replace("'", "''")
+    rules = filter(None, [analysis.where, f"\"{by}\" = '{quoted}'"])
+    update = {
+        "by": None,
+        "where": " AND ".join(f"({rule})" for rule in rules),
+        "formula": without(analysis.formula, by),
+        "attributable": [each for each in analysis.attributable if each != by],
+    }
+    return study.model_copy(update={"analyses": {result.name: analysis.model_copy(update=update)}})
+
+
+def analysis_of(study: Study, result: AnalysisResult) -> Analysis:
+    return study_of(study, result).analyses[result.name]
+
+
+def prepared_subgroups(
+    study: Study, name: str, sources: Sources
+) -> Iterator[tuple[AnalysisResult, pl.DataFrame]]:
+    """Each level's result so far and its rows, of which a failed subgroup may have none."""
+    analysis = study.analyses[name]
+    sources = select.one_row_a_person(study, sources, method_of(analysis).one_row_for)
+    everyone = replace(eligible_rows(study, name, sources), notes=[])
+    for level, selection in _by_level(study, name, everyone):
+        result = blank_result(study, name)
+        result.subgroup = f"{analysis.by}={level}"
+        try:
+            if not selection:
+                raise FitError(NOBODY)
+            rows = analysed_rows(study_of(study, result), name, sources, selection, result)
+        except Exception as error:
+            result, rows = failed(result, error), pl.DataFrame()
+        yield result, rows
+
+
+def _by_level(
+    study: Study, name: str, everyone: Selection
+) -> Iterator[tuple[str, Selection | None]]:
+    by, rows = str(study.analyses[name].by), everyone.rows
+    present, group = set(rows[by].unique()), study.group_with(by)
+    unaffected = rows[CASE] != (group == "cases") if group else False
+    has_zero_rate = group == "cases" and method_of(study.analyses[name]).has_rates
+    for level in study.variables[by].categories:
+        if level not in present and not has_zero_rate:
+            yield level, None
+            continue
+        inside = (rows[by] == level).fill_null(False) | unaffected
+        others = rows[CASE] & ~inside if group == "cases" else None
+        yield level, narrowed(study, name, everyone, inside, others, f"{by} = {level}")
+
+
+def in_no_subgroup(whole: Sample) -> list[Note]:
+    by = str(whole.analysis.by)
+    unknown = whole.rows[by].is_null().to_numpy()
+    if group := whole.study.group_with(by):
+        unknown = unknown & (whole.is_case == (group == "cases"))
+    if not unknown.any():
+        return []
+    text = f"{{}} {group or 'people'} have no value of '{by}', so they are in the whole alone."
+    sides = (whole.weight * side for side in (whole.is_case, ~whole.is_case))
+    is_many = any(weight @ unknown > MANY_UNKNOWN * weight.sum() for weight in sides)
+    if distorts := is_many and method_of(whole.analysis).has_rates:
+        text += (
+            " A subgroup's rates are too low for want of such cases, and too high for want of such "
+            "person-time. Give these people a level of their own, or use 'impute'."
+        )
+    return [Note(text=text, counts=[int(whole.count @ unknown)], warning=distorts)]
+
+
+def unfitted(subgroups: list[AnalysisResult]) -> list[Note]:
+    """A warning beside the whole's results, where a failed subgroup could be overlooked."""
+    names = [f"'{each.subgroup}'" for each in subgroups if each.message not in ("", NOBODY)]
+    text = f"No result could be found for {listed(names)}. See why under the subgroups."
+    return [Note(text=text, warning=True)] if names else []
+
+
+@dataclass(frozen=True)
+class SharedDesigns:
+    """The designs of everyone who is in any subgroup, built once for all the subgroups."""
+
+    keys: Ints  # of those people's rows, sorted
+    sampled: list[Design]
+    declared: list[bool]  # whether each design comes from a source's `survey`
+    designs: list[Design]  # as the method takes them: for rates, a census leaves nothing to chance
+
+    @classmethod
+    def of(
+        cls, study: Study, name: str, sources: Sources, subgroups: list[pl.DataFrame]
+    ) -> "SharedDesigns":
+        method = method_of(study.analyses[name])
+        own = pl.selectors.starts_with("_")  # as against the study's variables
+        rows = pl.concat([each.select(own) for each in subgroups], how="diagonal")
+        keys, first = np.unique(_keys(rows), return_index=True)
+        rows = rows[first]
+        people = select.one_row_a_person(study, sources, method.one_row_for)
+        designs = build_designs(study, people, rows, not method.ignores_weights)
+        names = [rows[SOURCE][design.analysed].unique() for design in designs]
+        declared = [any(study.sources[key].survey for key in each) for each in names]
+        designs = [_read_once(design) for design in designs]
+        return cls(keys, designs, declared, method.estimator.designs(study, rows, designs))
+
+    def positions(self, rows: pl.DataFrame) -> Ints:
+        return np.searchsorted(self.keys, _keys(rows))
+
+    def sample(self, whole: Sample, study: Study, rows: pl.DataFrame) -> Sample:
+        chosen = self.positions(rows)
+        pairs = zip(self.sampled, self.declared, strict=True)
+        designs = [own for each, declared in pairs if (own := restricted(each, chosen, declared))]
+        designs = method_of(whole.analysis).estimator.designs(study, rows, designs)
+        return replace(whole, study=study, rows=rows, designs=designs)
+
+
+def _keys(rows: pl.DataFrame) -> Ints:
+    source = rows[SOURCE].to_physical().to_numpy().astype(np.int64)
+    return (source << 32) + rows[ROW].to_numpy()
+
+
+def _read_once(design: Design) -> Design:
+    if not isinstance(units := design.units, ReplicateWeights):
+        return design
+    fits = len(units.weight) * units.replicate_count <= MAX_HELD_WEIGHTS
+    return replace(design, units=replace(units, read=cache(units.read))) if fits else design

@@ -1,0 +1,119 @@
+"""An analysis by subgroup or by outcome: its forest plot, its table and its methods text."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from studybase.disclosure.release import Shown
+from studybase.methods.catalog import method_of
+from studybase.notes import listed
+from studybase.report.document import Block, ForestRow, Paragraph, TableBlock, group_row, level_row
+from studybase.report.formatting import analysis_text, capital, count_text, estimate_text, p_text
+from studybase.report.ratios import exposure_contrasts, ratio_rows
+from studybase.report.sections import descriptions
+from studybase.report.sections.forests import forest_parts, forest_point
+from studybase.report.sections.table2 import p_cell
+from studybase.study.model import Study
+
+
+def by_subgroup(study: Study, whole: Shown) -> Iterator[Block]:
+    if not (by := study.analyses[whole.result.name].by):
+        return
+    fitted = [each for each in whole.subgroups if each.result.status == "ok"]
+    measure = descriptions.measure_text(whole)
+    title = (
+        f"The {measure} for {study.label(whole.result.exposure)} by {study.label(by)}, from "
+        f"'{analysis_text(whole.result)}'"
+    )
+    if any(map(exposure_contrasts, fitted)):
+        yield from forest_parts(
+            _forest_rows(study, [whole, *fitted]),
+            lambda number: f"subgroups-{whole.result.name}-{number}",
+            f"{title}, with 95% confidence intervals.{_test_text(whole)}",
+            capital(measure),
+        )
+        yield _table(study, title, whole, fitted)
+    yield from _remarks(study.label(by), whole.subgroups)
+
+
+def _level(shown: Shown) -> str:
+    return shown.result.subgroup.partition("=")[2]
+
+
+def _test_text(whole: Shown) -> str:
+    return "".join(
+        f" The p-value of the test that it is the same at every level is {p_text(test.p_value)}."
+        for test in whole.result.tests
+        if test.quantity == "heterogeneity" and test.p_value is not None
+    )
+
+
+def _forest_rows(study: Study, parts: list[Shown]) -> list[ForestRow]:
+    """A subgroup with another reference level falls under a heading of its own."""
+    points = defaultdict(list)
+    for shown in parts:
+        for contrast in exposure_contrasts(shown):
+            heading = descriptions.contrast_text(study, contrast)
+            points[heading + descriptions.at_reference(study, shown)].append(
+                forest_point(_level(shown) or "Overall", contrast.estimate, shown.result.biased)
+            )
+    return [
+        each
+        for heading, own in points.items()
+        for each in (ForestRow(label=heading, is_heading=True), *own)
+    ]
+
+
+def _table(study: Study, title: str, whole: Shown, fitted: list[Shown]) -> TableBlock:
+    rows = []
+    for shown in fitted:
+        rows.append(group_row(_level(shown) + descriptions.at_reference(study, shown)))
+        ratios = [contrast.estimate for contrast in exposure_contrasts(shown)]
+        for each in ratio_rows(shown):
+            is_reference = each.is_reference and each.variable == shown.result.exposure
+            if is_reference or each.ratio in ratios:
+                people = [share.people for share in each.shares.values()] or shown.sizes.values()
+                ratio = "1 (reference)" if is_reference else estimate_text(each.ratio)
+                label = each.level or f"{each.variable}, per unit"
+                p_value = "" if is_reference else p_cell(each.ratio)
+                rows.append(level_row(label, *map(count_text, people), ratio, p_value))
+    controls = descriptions.controls_word(study, study.analyses[whole.result.name])
+    measure = capital(descriptions.measure_text(whole))
+    return TableBlock(
+        caption=title,
+        header=["", "Cases", capital(controls), f"{measure} (95% CI)", "p"],
+        rows=rows,
+        footnote=f"Counts are of people, unweighted.{_test_text(whole)} The other estimates of "
+        "each level are in estimates.csv.",
+    )
+
+
+def _remarks(label: str, subgroups: list[Shown]) -> Iterator[Paragraph]:
+    """Each is said once, with the levels that it concerns."""
+    levels = defaultdict(list)
+    for shown in subgroups:
+        if shown.result.status == "failed":
+            levels[f"Not fitted. {shown.result.message}", True].append(_level(shown))
+        for remark in shown.remarks:
+            levels[remark.text, remark.warning].append(_level(shown))
+    for (text, is_warning), own in levels.items():
+        style = "warning" if is_warning else "note"
+        yield Paragraph.model_validate({"text": f"{label} {listed(own)}: {text}", "style": style})
+
+
+def subgroups_text(study: Study, whole: Shown) -> Iterator[str]:
+    analysis = study.analyses[whole.result.name]
+    if not (by := analysis.by):
+        return
+    shared = {
+        "cases": ", setting each against the same controls",
+        "controls": ", setting the same cases against each",
+    }
+    is_shared = not method_of(analysis).in_matched_sets
+    against = shared.get(study.group_with(by) or "", "") * is_shared
+    drawn = ", drawing controls afresh for each" * method_of(analysis).draws_controls
+    yield f"We repeated the analysis at each level of {study.label(by)}{against}{drawn}."
+    if any(test.quantity == "heterogeneity" for test in whole.result.tests):
+        yield (
+            "A Wald test compared the exposure's log ratios across the levels. Its covariance "
+            "allowed for any people and sampling units that the levels share."
+        )
