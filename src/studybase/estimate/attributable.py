@@ -23,9 +23,23 @@ def log_unattributed(
     marks the cases whose exposure is taken away. `cases` gives each case's row in `beta_influence`,
     which is (rows, terms). A row acts through beta, and a case also through the mean.
     """
-    share = case_weight * among / (case_weight @ among)
-    remaining = np.where(removed, np.exp(-excess @ beta), 1.0)
+    share, remaining = _remaining(excess, beta, case_weight, removed, among)
     mean = share @ remaining
-    influence = beta_influence @ (-(share * remaining * removed) @ excess / mean)
+    influence = beta_influence @ unattributed_slope(excess, beta, case_weight, removed, among)
     influence[cases] += share * (remaining / mean - 1)
     return float(np.log(mean)), influence
+
+
+def unattributed_slope(
+    excess: Floats, beta: Floats, case_weight: Floats, removed: Bools, among: Bools
+) -> Floats:
+    """The derivatives of `log_unattributed` by beta."""
+    share, remaining = _remaining(excess, beta, case_weight, removed, among)
+    return -(share * remaining * removed) @ excess / (share @ remaining)
+
+
+def _remaining(
+    excess: Floats, beta: Floats, case_weight: Floats, removed: Bools, among: Bools
+) -> tuple[Floats, Floats]:
+    share = case_weight * among / (case_weight @ among)
+    return share, np.where(removed, np.exp(-excess @ beta), 1.0)

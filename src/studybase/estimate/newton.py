@@ -61,6 +61,7 @@ def maximize(
     names: Sequence[str],
     spread: Floats,
     start: Floats | None = None,
+    vanished: float = VANISHED,
 ) -> Maximum:
     """Repeat beta += inverse(information) @ score, halving a step that lowers the likelihood.
 
@@ -76,7 +77,7 @@ def maximize(
         for _ in range(MAX_ITERATIONS):
             values, vectors = np.linalg.eigh(whiten.T @ current.information @ whiten)
             directions = whiten @ vectors
-            if values[0] < VANISHED:
+            if values[0] < vanished:
                 raise _separation(names, directions[:, 0] * spread)
             inverse = (directions / values) @ directions.T
             step = inverse @ current.score

@@ -20,6 +20,7 @@ from studybase.arrays import (
     subtract_scaled,
     with_ones,
 )
+from studybase.estimate.pair_series import chebyshev_nodes, nodes_needed
 from studybase.sampling.draw import Chances
 from studybase.sampling.risk_sets import Part, RiskSets
 
@@ -132,12 +133,8 @@ class _Series:
     @classmethod
     def over(cls, eta: Floats, accuracy: float) -> "_Series":
         centre, half = (eta.max() + eta.min()) / 2, max(np.ptp(eta) / 2, 1e-6)
-        # The logistic function has poles at ±iπ, which set the rate of convergence.
-        size = int(np.clip(np.ceil(-np.log(accuracy) / np.arcsinh(np.pi / half)), 2, MAX_TERMS))
-        angles = np.pi * (np.arange(size) + 0.5) / size
-        transform = np.cos(np.outer(np.arange(size), angles)) * 2 / size
-        transform[0] /= 2
-        return cls((eta - centre) / half, centre + half * np.cos(angles), transform)
+        nodes, transform = chebyshev_nodes(min(nodes_needed(half, accuracy), MAX_TERMS))
+        return cls((eta - centre) / half, centre + half * nodes, transform)
 
     def terms(self, log_risk: Floats, at_once: int) -> Iterator[tuple[Floats, Floats]]:
         """Columns whose products sum to π: one factor for each set and one for each row."""

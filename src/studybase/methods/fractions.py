@@ -7,7 +7,7 @@ import polars as pl
 
 from studybase.arrays import Bools, Floats
 from studybase.errors import FitError
-from studybase.estimate.attributable import log_unattributed
+from studybase.estimate.attributable import log_unattributed, unattributed_slope
 from studybase.formula.matrix import Model
 from studybase.harmonize.records import WEIGHT
 from studybase.methods.assumptions import COMMON_OUTCOME
@@ -67,6 +67,14 @@ class Fractions:
                 excess, beta, influence, self.cases, weight, each.removed, each.among
             )
         return logs, columns
+
+    def slopes(self, beta: Floats) -> Floats:
+        """The derivatives of each log(1 - fraction), as (fractions, terms)."""
+        found = [
+            unattributed_slope(excess, beta, self.weight, each.removed, each.among)
+            for each, excess in self._wanted
+        ]
+        return np.reshape(found, (-1, len(beta)))
 
     def _add(self, variable: str, rows: pl.DataFrame, cases: pl.DataFrame, model: Model) -> None:
         factor = model.factors.get(variable)

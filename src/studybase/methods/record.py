@@ -34,6 +34,7 @@ class Method:
     is_timed: bool = False  # whether the cases' times enter the fit
     is_of_cohort: bool = False  # whether those who are not cases may be all of a cohort's
     draws_controls: bool = False
+    is_pairwise: bool = False  # whether it sets each case against each of its controls in turn
     ignores_weights: bool = False  # and so is known to be biased
     has_textbook_variance: bool = True  # that is right for unweighted, independent people
     conditions_on_strata: bool = True  # whether its ratios compare people within a stratum

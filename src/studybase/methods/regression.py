@@ -14,6 +14,7 @@ from studybase.methods.findings import HypothesisTest
 from studybase.methods.fitted import Fitted, Label, Values
 from studybase.methods.fractions import Fractions, fraction_notes
 from studybase.selection.sample import Sample
+from studybase.survey.counted_twice import counted_once, sampled_shares
 from studybase.survey.design import linearized
 from studybase.survey.small_sample import raised_to_deletion
 from studybase.survey.variance import Variance
@@ -31,6 +32,8 @@ class Regression:
     population: Solver | None = None  # the population-weighted fit, to stand beside a rescaled one
     alone: Callable[[str], Solver] | None = None  # for a variable's crude ratio, if not `solver`
     leverage: Callable[[Floats, Fit], Floats] | None = None  # for the small-sample correction
+    # What both members of a pair add to the covariance, given each row's `sampled_shares`.
+    counted_twice: Callable[[Fit, Floats], Floats] | None = None
     is_likelihood: bool = True  # whether likelihood-ratio and score tests hold without weights
 
 
@@ -119,6 +122,10 @@ def _jointly(
     counted = np.zeros(len(values), dtype=bool)
     counted[size : len(fit.coefficients)] = regression.counts_cases
     variance = sample.design_variance(values, influence, refit, counted)
+    if regression.counted_twice:
+        twice = regression.counted_twice(fit, sampled_shares(sample.designs, len(x)))
+        slopes = np.vstack([np.eye(size), fractions.slopes(start)])
+        variance = counted_once(variance, sample.designs, sample.is_case, slopes @ twice @ slopes.T)
     return Values(labels, values, variance), influence
 
 
@@ -149,7 +156,7 @@ def _crude(
     """Each variable's own terms, fitted without the other variables."""
     by_model = sample.variance == "model"
     kept: list[int] = []
-    logs, variances = [], []
+    logs, variances, doubled = [], [], []
     # Side by side, so that replicate weights are read once for all the fits.
     influence = np.empty((0 if by_model else len(x), x.shape[1]), order="F")
     for name in model.variables:
@@ -163,7 +170,11 @@ def _crude(
         except FitError:
             continue
         if not by_model:
-            influence[:, len(kept) : len(kept) + len(columns)] = fit.influence[:, own]
+            place = slice(len(kept), len(kept) + len(columns))
+            influence[:, place] = fit.influence[:, own]
+            if regression.counted_twice:
+                sampled = sampled_shares(sample.designs, len(x))
+                doubled.append((regression.counted_twice(fit, sampled), place))
         kept += columns
         logs += list(fit.coefficients[own])
         variances += list(np.diag(fit.model_covariance)[own])
@@ -174,4 +185,6 @@ def _crude(
         if by_model
         else linearized(sample.designs, np.ascontiguousarray(influence[:, : len(kept)]))
     )
+    for twice, place in doubled:
+        variance = counted_once(variance, sample.designs, sample.is_case, twice, place)
     return Values([terms.labels[column] for column in kept], np.array(logs), variance)

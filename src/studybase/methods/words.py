@@ -7,6 +7,11 @@ from studybase.notes import listed
 from studybase.study.analysis import Analysis
 from studybase.study.model import Study
 
+PAIR_WEIGHTS = (
+    "Each pair was weighted by the product of its members' weights, divided by the total weight of "
+    "the other controls in its cell plus three times the mean weight."
+)
+
 
 @dataclass(frozen=True)
 class Subject:

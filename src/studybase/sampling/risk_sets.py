@@ -38,6 +38,7 @@ class Part:
     """One supply's share of the risk sets. Cases that see the same rows share a pool."""
 
     rows: slice  # the supply's rows, among all rows
+    serves: Bools  # (sets,): whether the supply is open to the case
     pool: Ints  # (sets,): the pool that each case draws on
     pools: int  # how many pools there are
     holds_case: Bools  # (sets,): whether the case's own row is in its pool
@@ -62,6 +63,7 @@ class RiskSets:
     cases: Ints  # (sets,): the row number of each set's case
     time: Floats  # (sets,): when the case occurred
     parts: list[Part]  # one for each Supply
+    group: Ints  # (rows,): the matching group
 
     @property
     def holds_case(self) -> Bools:
@@ -86,15 +88,16 @@ class RiskSets:
 def build_risk_sets(
     cases: Ints, time: Floats, supplies: Sequence[Supply], matching: Matching
 ) -> RiskSets:
-    return RiskSets(cases, time, [_part(cases, time, supply, matching) for supply in supplies])
+    parts = [_part(cases, time, supply, matching) for supply in supplies]
+    return RiskSets(cases, time, parts, matching.group)
 
 
 def _part(cases: Ints, time: Floats, supply: Supply, matching: Matching) -> Part:
     row_group, case_group = matching.group[supply.rows], matching.group[cases]
     if supply.members is not None:
         row_group = np.where(supply.members, row_group, -1)
-    if supply.serves is not None:
-        case_group = np.where(supply.serves, case_group, -1)
+    serves = np.ones(len(cases), dtype=bool) if supply.serves is None else supply.serves
+    case_group = np.where(serves, case_group, -1)
     windows = _windows(cases, time, supply, matching)
     for window in windows:
         case_group = np.where(window.low < window.high, case_group, -1)
@@ -112,7 +115,7 @@ def _part(cases: Ints, time: Floats, supply: Supply, matching: Matching) -> Part
     for window in windows:
         holds_case &= (window.low <= window.rank[own]) & (window.rank[own] < window.high)
     sums = PoolSums(ranges, len(row_group), len(first))
-    return Part(supply.rows, pool, len(first), holds_case, ranges, sums)
+    return Part(supply.rows, serves, pool, len(first), holds_case, ranges, sums)
 
 
 def _windows(cases: Ints, time: Floats, supply: Supply, matching: Matching) -> list[RankWindow]:

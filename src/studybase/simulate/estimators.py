@@ -8,11 +8,14 @@ import numpy as np
 from studybase.arrays import Bools, Floats, Ints
 from studybase.estimate.newton import Fit
 from studybase.methods.cumulative.fit import CaseControl, Logistic
+from studybase.methods.cumulative.pairs import strata_as_sets
 from studybase.methods.density.fit import AtRisk, RiskSetEstimator
+from studybase.methods.pairs import pairs_regression
 from studybase.methods.record import Method
-from studybase.methods.regression import Solver
+from studybase.methods.regression import Regression, Solver
 from studybase.sampling.risk_sets import RiskSets
 from studybase.sampling.uniform import Keys
+from studybase.survey.counted_twice import counted_once, sampled_shares
 from studybase.survey.design import Design, linearized
 from studybase.survey.small_sample import raised_to_deletion
 from studybase.survey.variance import Variance
@@ -62,10 +65,9 @@ def density_estimate(
     controls = estimator.controls(data, keys, controls_per_case)
     # The textbook variance needs no influence, which is most of the cost of a fit.
     regression = estimator.regression(data, controls, list(variances) != ["model"])
-    fit, leverage = _solved(records, regression.solver), None
-    if regression.leverage and "small-sample" in variances:
-        leverage = regression.leverage(records.x, fit)
-    return _estimate(records, fit, variances, leverage)
+    is_case = np.zeros(len(records.x), dtype=bool)
+    is_case[risk_sets.cases] = True
+    return _estimate(records, is_case, regression, variances)
 
 
 def cumulative_estimate(
@@ -76,15 +78,25 @@ def cumulative_estimate(
     ratio: float | None,
     variances: Sequence[str],
 ) -> RepeatEstimate:
-    return _estimate(records, cumulative_fit(records, is_case, cell, method, ratio), variances)
+    return _estimate(
+        records, is_case, _cumulative(records, is_case, cell, method, ratio), variances
+    )
 
 
 def cumulative_fit(
     records: Records, is_case: Bools, cell: Ints, method: Method, ratio: float | None
 ) -> Fit:
-    """`cell` is 0 throughout, except for the methods that rescale within strata."""
+    return _solved(records, _cumulative(records, is_case, cell, method, ratio).solver)
+
+
+def _cumulative(
+    records: Records, is_case: Bools, cell: Ints, method: Method, ratio: float | None
+) -> Regression:
+    """`cell` is 0 throughout, except for the methods that work within strata."""
+    if method.is_pairwise:
+        return pairs_regression(strata_as_sets(is_case, cell), records.weight, records.count)
     data = CaseControl(records.weight, records.count, is_case, cell, ratio)
-    return _solved(records, logistic_estimator(method).solver(data))
+    return Regression(logistic_estimator(method).solver(data))
 
 
 def _solved(records: Records, solver: Solver) -> Fit:
@@ -92,14 +104,20 @@ def _solved(records: Records, solver: Solver) -> Fit:
 
 
 def _estimate(
-    records: Records, fit: Fit, variances: Sequence[str], leverage: Floats | None = None
+    records: Records, is_case: Bools, regression: Regression, variances: Sequence[str]
 ) -> RepeatEstimate:
-    column = records.exposure
+    fit, column, designs = _solved(records, regression.solver), records.exposure, records.designs
     influence = fit.influence[:, [column]]
-    found = {"model": Variance.textbook(fit.model_covariance[column, column])}
+    found = {}
     if "linearized" in variances:
-        found["linearized"] = linearized(records.designs, influence)
-    if leverage is not None:
-        found["small-sample"] = linearized(records.designs, raised_to_deletion(influence, leverage))
+        found["linearized"] = linearized(designs, influence)
+    if regression.leverage and "small-sample" in variances:
+        raised = raised_to_deletion(influence, regression.leverage(records.x, fit))
+        found["small-sample"] = linearized(designs, raised)
+    if found and regression.counted_twice:
+        twice = regression.counted_twice(fit, sampled_shares(designs, len(is_case)))
+        twice = twice[np.ix_([column], [column])]
+        found = {name: counted_once(each, designs, is_case, twice) for name, each in found.items()}
+    found["model"] = Variance.textbook(fit.model_covariance[column, column])
     wanted = {name: found[name] for name in variances}
     return RepeatEstimate(float(fit.coefficients[column]), wanted, influence)

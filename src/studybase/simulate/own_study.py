@@ -16,6 +16,7 @@ from studybase.formula.matrix import Model, build_model
 from studybase.harmonize.records import CASE, COUNT, WEIGHT, Harmonized
 from studybase.methods import cumulative, density
 from studybase.methods.catalog import method_of
+from studybase.methods.pairs import pairs_regression
 from studybase.methods.record import Method
 from studybase.sampling.draw import Chances, draw_controls
 from studybase.sampling.risk_sets import Matching, RiskSets, Supply, build_risk_sets
@@ -63,12 +64,14 @@ class RealStudy:
 
     @cached_property
     def cell(self) -> Ints:
+        if self.method.is_pairwise:
+            return codes(self.rows, self.analysis.strata)
         estimator, variables = logistic_estimator(self.method), self.analysis.formula_variables
         return codes(self.rows, estimator.strata(self.study, self.analysis, self.rows, variables))
 
     @property
     def variances(self) -> list[str]:
-        return ["model", "linearized", *["small-sample"] * self.method.has_risk_sets]
+        return ["model", "linearized", *["small-sample"] * ("small_sample" in self.method.parts)]
 
     @cached_property
     def sources_of_cases(self) -> RiskSets:
@@ -90,6 +93,11 @@ class RealStudy:
     def coefficients(self) -> Floats:
         """Of the real data, by an unbiased method."""
         records = self.records
+        if self.method.has_risk_sets and self.method.is_pairwise:
+            pairs = pairs_regression(self._risk_sets, records.weight, records.count)
+            return pairs.solver(
+                records.x, records.names, np.ones(len(records.x)), None
+            ).coefficients
         if self.method.has_risk_sets:
             weight = records.weight * records.count
             return fit_cox(records.x, records.names, weight, self.sources_of_cases).coefficients
@@ -137,8 +145,9 @@ class RealStudy:
             resample, rows = survey.draw(rng), survey.design.analysed
             designs[id(survey.design)] = resample.design
             count[rows] *= resample.copies
-            # Draws need whole people; a cumulative fit should keep its number of controls.
-            (weight if self.method.has_risk_sets else count)[rows] *= resample.scale
+            # Draws and pairs need whole people; a logistic fit should keep its number of controls.
+            by_person = self.method.has_risk_sets or self.method.is_pairwise
+            (weight if by_person else count)[rows] *= resample.scale
         return replace(self.records, weight=weight, count=count, designs=list(designs.values()))
 
 

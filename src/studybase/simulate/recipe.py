@@ -153,7 +153,7 @@ DENSITY_METHODS = {method.name: method for method in density.METHODS if method.h
 CUMULATIVE_METHODS = {
     method.name: method
     for method in cumulative.METHODS
-    if not (method.is_table or method.ignores_weights)
+    if not (method.is_table or method.ignores_weights or method.is_pairwise)
 }
 
 

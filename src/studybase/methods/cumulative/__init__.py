@@ -45,8 +45,15 @@ def _logistic(name: str, described: Words, fitted_by: str, *needs: str) -> Metho
 SAMPLE_WEIGHTS = _logistic(
     "sample-weights", words.SAMPLE, "studybase.methods.cumulative.fit:SAMPLE"
 )
+PAIRS = replace(
+    _logistic("pairs", words.PAIRS, "studybase.methods.cumulative.pairs:PAIRS"),
+    parts=SAMPLE_WEIGHTS.parts | every(USES, "strata", "small_sample"),
+    is_pairwise=True,
+    has_textbook_variance=False,
+)
 METHODS = (
     SAMPLE_WEIGHTS,
+    PAIRS,
     _logistic(
         "population-weights", words.POPULATION, "studybase.methods.cumulative.fit:POPULATION"
     ),

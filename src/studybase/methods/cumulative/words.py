@@ -1,6 +1,6 @@
 """The cumulative design, in the words of a methods section."""
 
-from studybase.methods.words import Subject, Words
+from studybase.methods.words import PAIR_WEIGHTS, Subject, Words
 
 DESIGN = "cumulative design"
 _TO_NUMBERS = "rescaled to sum to the numbers of cases and of controls"
@@ -34,6 +34,16 @@ def _ratio(subject: Subject) -> str:
     )
 
 
+def _pairs(subject: Subject) -> str:
+    strata = subject.analysis.strata
+    within = f" in its stratum of {subject.labels(strata)}" if strata else ""
+    return (
+        f"We paired each case with every control{within}, and estimated {subject.measures} by "
+        f"conditional logistic regression on all the pairs. {PAIR_WEIGHTS}"
+    )
+
+
+PAIRS = Words(DESIGN, "all pairs", _pairs)
 SAMPLE = Words(DESIGN, "weights rescaled to the sample", lambda s: _if_weighted(s, _TO_NUMBERS))
 POPULATION = Words(
     DESIGN, "population weights", lambda s: _if_weighted(s, "as they stand for the population")

@@ -1,5 +1,7 @@
 """The density design: each case is compared with those at risk at its time."""
 
+from dataclasses import replace
+
 from studybase.methods.density import words
 from studybase.methods.parts import UNAFFECTED, USES, Stance, every
 from studybase.methods.record import Method
@@ -84,9 +86,16 @@ def _by_risk_sets(
 
 SAMPLE = _by_risk_sets("sample", words.SAMPLE, "studybase.methods.density.fit:SAMPLE")
 FULL = _by_risk_sets("full", words.FULL, "studybase.methods.density.fit:FULL", draws=False)
+PAIRS = replace(
+    _by_risk_sets("pairs", words.PAIRS, "studybase.methods.density.fit:PAIRS", draws=False),
+    parts=_WHOLE | {"ties": Stance("idle", "each pair is compared alone, so there are no ties")},
+    is_pairwise=True,
+    has_textbook_variance=False,
+)
 METHODS = (
     SAMPLE,
     FULL,
+    PAIRS,
     _by_risk_sets("replicate", words.REPLICATE, "studybase.methods.density.fit:REPLICATE"),
     _by_risk_sets(
         "unweighted", words.UNWEIGHTED, "studybase.methods.density.fit:UNWEIGHTED", biased=True

@@ -18,6 +18,7 @@ from studybase.methods.catalog import method_of
 from studybase.methods.density.sets import controls_in, reuse_of, sets_table
 from studybase.methods.estimator import Estimator, Sources
 from studybase.methods.fitted import Fitted
+from studybase.methods.pairs import pairs_regression
 from studybase.methods.regression import Regression, regress
 from studybase.notes import Note
 from studybase.sampling import draw
@@ -124,6 +125,13 @@ class WholeRiskSets(RiskSetEstimator):
         return Regression(solver, leverage=leverage)
 
 
+class AllPairs(RiskSetEstimator):
+    def regression(
+        self, data: AtRisk, controls: Ints | None, needs_influence: bool = True
+    ) -> Regression:
+        return pairs_regression(data.risk_sets, data.weight, data.count)
+
+
 class DrawnSets(RiskSetEstimator):
     def controls(self, data: AtRisk, keys: Keys, per_case: int) -> Ints:
         chance = self.chances(data.weight, data.count)
@@ -174,6 +182,7 @@ class RoundedSets(DrawnSets):
 
 SAMPLE = DrawnSets()
 FULL = WholeRiskSets()
+PAIRS = AllPairs()
 REPLICATE = RoundedSets(draw.by_rounded_weight)
 UNWEIGHTED = DrawnSets(
     draw.equally, "This method ignores the survey's weights and is known to be biased."

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from studybase.methods.words import Subject, Words
+from studybase.methods.words import PAIR_WEIGHTS, Subject, Words
 
 DESIGN = "density design"
 EQUALLY = "with equal probability"
@@ -27,6 +27,13 @@ def _whole(subject: Subject) -> str:
     )
 
 
+def _pairs(subject: Subject) -> str:
+    return (
+        f"{_risk_sets(subject)}. We paired each case with every member of its risk set, and "
+        f"estimated rate ratios by conditional logistic regression on all the pairs. {PAIR_WEIGHTS}"
+    )
+
+
 def _drawn(chance: str, in_the_model: str, subject: Subject) -> str:
     number, is_weighted = subject.analysis.controls_per_case, subject.study.is_weighted
     text = (
@@ -41,6 +48,7 @@ def _drawn(chance: str, in_the_model: str, subject: Subject) -> str:
 _BY_WEIGHT = "with probability proportional to weight"
 SAMPLE = Words(DESIGN, "controls drawn by weight", partial(_drawn, _BY_WEIGHT, ""))
 FULL = Words(DESIGN, "whole risk sets", _whole)
+PAIRS = Words(DESIGN, "all pairs", _pairs)
 REPLICATE = Words(
     DESIGN,
     "controls drawn by rounded weight",
