@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import lru_cache
 
 from studybase.errors import StudyError
 
@@ -9,7 +10,8 @@ MAX_TERMS = 500
 Term = tuple[str, ...]  # its factors: variables, or calls such as log(age)
 
 
-def parse_formula(formula: str) -> list[Term]:
+@lru_cache(maxsize=64)  # every subgroup asks, and parsing takes as long as a small fit
+def parse_formula(formula: str) -> tuple[Term, ...]:
     from formulaic import Formula, SimpleFormula
     from formulaic.errors import FormulaicError
 
@@ -29,7 +31,7 @@ def parse_formula(formula: str) -> list[Term]:
     terms.remove(("1",))
     if not terms:
         raise formula_error(formula, "It has no terms left.")
-    return terms
+    return tuple(terms)
 
 
 def formula_error(formula: str, advice: str) -> StudyError:

@@ -1,12 +1,9 @@
 """A formula for people who all have the same value of one of its variables."""
 
-from functools import lru_cache
-
 from studybase.formula.parse import parse_formula
 from studybase.study.analysis import variables_in
 
 
-@lru_cache(maxsize=64)  # each subgroup asks, and parsing is slow
 def without(formula: str, variable: str) -> str:
     """`smoking * sex + age` without `sex` is `smoking + age`. The exposure stays first."""
     exposure, *others = variables_in(formula)
