@@ -41,7 +41,7 @@ def _level(shown: Shown) -> str:
 
 def _test_text(whole: Shown) -> str:
     return "".join(
-        f" The p-value of the test that it is the same at every level is {p_text(test.p_value)}."
+        f" The p-value of the test of no difference between levels is {p_text(test.p_value)}."
         for test in whole.result.tests
         if test.quantity == "heterogeneity" and test.p_value is not None
     )
