@@ -62,6 +62,16 @@ def test_every_format_and_row_order_gives_the_same_records(tmp_path):
     assert all(first.equals(other) for other in others)
 
 
+def test_a_pattern_of_code_columns_takes_those_that_each_stacked_file_has(tmp_path):
+    written(tmp_path, "id,dx1\n1,X700\n2,I219\n", "a.csv")
+    written(tmp_path, "id,DX1,DX2\n3,I219,X700\n", "b.csv")
+    written(tmp_path, "id,cause\n4,X700\n", "c.csv")
+    columns = {"x": "HAS_CODE(\"dx*\", 'X70')"}
+    assert column(harmonized(tmp_path, file=["a.csv", "b.csv"], columns=columns), "x") == [1, 0, 1]
+    with pytest.raises(StudyError, match="c.csv: there is no column"):
+        harmonized(tmp_path, file=["a.csv", "c.csv"], columns=columns)
+
+
 def test_join_keeps_every_row_and_counts_the_unmatched(tmp_path):
     written(tmp_path, "id,unused\n3,a\n1,b\n2,c\n", "a.csv")
     written(tmp_path, "key,x\n001,10\n003,30\n004,40\n,50\n,60\n", "b.csv")

@@ -1,8 +1,11 @@
 """Read a table's files, whatever their formats."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import IO
+
+import polars as pl
 
 from studybase.errors import StudyError
 from studybase.ingest.combine import stack
@@ -11,8 +14,8 @@ from studybase.ingest.encoding import FALLBACK, marked_encoding
 from studybase.ingest.files import DAMAGED, unpacked
 from studybase.ingest.fixed_width import read_fixed_width
 from studybase.ingest.frames import read_parquet
-from studybase.ingest.table import Extract, Request
-from studybase.ingest.wanted import Wanted
+from studybase.ingest.table import Extract, RawColumn, Request
+from studybase.ingest.wanted import Wanted, name_key
 from studybase.study.source import DataFile
 
 MAX_LINE = 10_000_000  # characters
@@ -41,7 +44,26 @@ def read_files(settings: DataFile, folder: Path, wanted: Wanted) -> Extract:
     for key, formats in _KEYS.items():
         if getattr(settings, key) and kinds.isdisjoint(formats):
             raise StudyError(f"{settings.file[0]}: '{key}' is not for this format. Remove it.")
-    return stack(extracts)
+    return stack(_with_every_code_column(extracts, wanted))
+
+
+def _with_every_code_column(extracts: list[Extract], wanted: Wanted) -> list[Extract]:
+    """Registries add columns over the years, so "dx*" may find more in one file than another."""
+    named, filled = set(map(name_key, wanted.names)), []
+    optional = {
+        name_key(name): name
+        for extract in extracts
+        for name in extract.columns
+        if wanted.is_coded(name) and name_key(name) not in named
+    }
+    for extract in extracts:
+        held = set(map(name_key, extract.columns))
+        blank = RawColumn(pl.Series(dtype=pl.String).clear(extract.height))
+        # A file with none of the columns names them otherwise, which `stack` reports.
+        lacking = optional.keys() - held if held & optional.keys() else set()
+        blanks = {optional[key]: blank for key in sorted(lacking)}
+        filled.append(replace(extract, columns=extract.columns | blanks))
+    return filled
 
 
 def _read_file(path: Path, kind: str, request: Request, folder: Path) -> Extract:
