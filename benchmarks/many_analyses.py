@@ -21,7 +21,7 @@ CAP = 4 * 10**9  # bytes
 def main(analyses):
     with tempfile.TemporaryDirectory() as folder:
         project = Project(Path(folder)).write()
-        line = "  a{0}: {{design: density, formula: smokes, where: age > {1}}}\n"
+        line = "  a{0}: {{design: density, method: full, formula: smokes, where: age > {1}}}\n"
         more = "".join(line.format(n, 20 + n % 30) for n in range(analyses - 2))
         project.edit("analyses:\n", f"analyses:\n{more}")
         resource.setrlimit(resource.RLIMIT_AS, (CAP, CAP))

@@ -19,6 +19,7 @@ NAMES = {
     "logger": "snakemake.logging:logger",
     "run script": "snakemake.script:PythonScript.execute_script",
     "render report": "snakemake.report.html_reporter:Reporter.render",
+    "scheduler": "snakemake.scheduling.job_scheduler:JobScheduler.__init__",
     "job's retries": "snakemake.jobs:Job.restart_times",
     "group's retries": "snakemake.jobs:GroupJob.restart_times",
     "wait": "snakemake_interface_executor_plugins.executors.remote:RemoteExecutor.sleep",
@@ -28,6 +29,7 @@ NAMES = {
     "script's threads": "threads",
     "report's settings": "settings",
     "rate limit": "scheduling_settings.max_jobs_per_timespan",
+    "limit's size": "max_jobs timespan",
     "is main": "is_main_process",
     "start": "workdir_init",
     "directory": "overwrite_workdir",
@@ -104,11 +106,18 @@ def drop_rate_limit(workflow: Any) -> None:
 
     Every timer is a thread, so thousands of jobs would use up the memory. We never reach the limit.
     """
-    is_chosen = _was_given("--max-jobs-per-timespan")
-    limit = _find("rate limit", workflow, default=None)
-    if not is_chosen and (getattr(limit, "max_jobs", 0), getattr(limit, "timespan", 0)) == (100, 1):
-        owner, _, attribute = NAMES["rate limit"].rpartition(".")
-        setattr(attrgetter(owner)(workflow), attribute, None)
+
+    def wrapper(initialize: Any) -> Any:
+        def without_limit(*arguments: Any, **options: Any) -> None:
+            limit = _find("rate limit", workflow, default=None)
+            if _find("limit's size", limit) == (100, 1):  # any other is the user's choice
+                owner, _, attribute = NAMES["rate limit"].rpartition(".")
+                setattr(attrgetter(owner)(workflow), attribute, None)
+            initialize(*arguments, **options)
+
+        return without_limit
+
+    _wrap("scheduler", wrapper)  # the limit is set only after the Snakefile has been read
 
 
 def retry_unless(is_hopeless: Callable[[Iterable[str]], bool]) -> None:

@@ -6,6 +6,7 @@ import polars as pl
 import pyreadstat
 import pytest
 
+from studybase import internals
 from studybase.errors import StudyError
 from studybase.ingest import statistical
 from tests.ingest.reading import extract, read, written
@@ -131,3 +132,24 @@ def test_declared_code_page(tmp_path):
     path.write_bytes(path.read_bytes().replace(b"XXXX", "Тула".encode("cp1251")))
     assert read(path, encoding="cp1251") == {"town": ["Тула"]}
     assert extract(path).columns["town"].description.guessed_encoding
+
+
+def test_special_missing_values_are_found_in_every_column_and_chunk(tmp_path, monkeypatch):
+    monkeypatch.setattr(statistical, "CHUNK_CELLS", 4)
+    # 65.0 starts with the byte of a B, and is no missing value.
+    frame = pl.DataFrame({"S": list("ABCDE"), "X": [65.0, None, 1.0, None, None], "Y": None})
+    path = made(tmp_path, "xpt5", frame.cast({"Y": pl.Float64}))
+    content = path.read_bytes()
+    for letter in "A..B.Z_.":
+        content = content.replace(b"." + bytes(7), letter.replace(".", "?").encode() + bytes(7), 1)
+    path.write_bytes(content.replace(b"?" + bytes(7), b"." + bytes(7)))
+    columns = extract(path).columns
+    assert columns["X"].reasons.to_list() == [None, None, None, None, "._"]
+    assert columns["Y"].reasons.to_list() == [".A", None, ".B", ".Z", None]
+
+
+def test_a_portable_file_without_the_librarys_private_parser(tmp_path, monkeypatch):
+    monkeypatch.setitem(internals.NAMES, "parser", "pyreadstat.pyreadstat:moved")
+    assert read(made(tmp_path, "por", FRAME[3:])) == {k: v[3:] for k, v in EXPECTED.items()}
+    with pytest.raises(StudyError, match="hides its codes for missing values; save it as .sav"):
+        read(made(tmp_path, "por"))

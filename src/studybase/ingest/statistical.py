@@ -3,14 +3,13 @@
 import re
 import warnings
 from dataclasses import dataclass
+from itertools import accumulate
 from pathlib import Path
 from typing import IO, Any
 
 import polars as pl
-from pyreadstat import PyreadstatError, ReadstatError
-
-# pyreadstat.read_xport alone does not pass on `user_missing`, which keeps SAS's .A to .Z.
-from pyreadstat.pyreadstat import parser_entry_point, read_sas7bcat
+import pyreadstat
+from pyreadstat import PyreadstatError, ReadstatError, read_sas7bcat
 
 from studybase.errors import StudyError
 from studybase.ingest.codes import as_text, per_value, where
@@ -20,6 +19,7 @@ from studybase.ingest.files import DAMAGED, unpacked
 from studybase.ingest.table import Description, Extract, RawColumn, Request
 from studybase.ingest.tidy import tidy
 from studybase.ingest.transport import Transport
+from studybase.internals import readstat_parser
 
 CHUNK_CELLS = 8_000_000  # each is a Python object until its chunk is converted
 FORMATS = {
@@ -62,16 +62,15 @@ class _File:
     has_guessed: bool = False
 
     def parse(self, part: IO[bytes] | None = None, **options: Any) -> tuple[dict[str, Any], Any]:
+        source = part or str(self.path)
+        options |= {"disable_datetime_conversion": True, "output_format": "dict"}
+        encoding = _BYTES if self.as_bytes else None
         with warnings.catch_warnings(action="ignore"):
-            return parser_entry_point(
-                part or str(self.path),
-                "sav/zsav" if self.kind == "sav" else self.kind,
-                encoding=_BYTES if self.as_bytes else None,
-                user_missing=True,
-                disable_datetime_conversion=True,
-                output_format="dict",
-                **options,
-            )
+            if self.kind == "por":
+                return _parse_portable(source, encoding, options)
+            if self.kind != "xport":  # whose .A to .Z are found by Transport.tags
+                options["user_missing"] = True
+            return getattr(pyreadstat, f"read_{self.kind}")(source, encoding=encoding, **options)
 
     def text(self, text: str | None) -> str:
         if not self.as_bytes or not text:
@@ -87,6 +86,19 @@ class _File:
             return values
         accented = values.filter(values.str.contains("[^\0-\x7f]")).unique()
         return values.replace(accented, [self.text(each) for each in accented])
+
+
+def _parse_portable(source: Any, encoding: str | None, options: dict[str, Any]) -> Any:
+    if parser := readstat_parser():
+        return parser(source, "por", encoding=encoding, user_missing=True, **options)
+    cells, header = pyreadstat.read_por(source, **options)
+    # This reader blanks the codes that are declared missing, which a study may give a meaning.
+    if any(None in column or "" in column for column in cells.values()):
+        raise PyreadstatError(
+            "this version of pyreadstat hides its codes for missing values; "
+            "save it as .sav, or install pyreadstat 1.3.8"
+        )
+    return cells, header
 
 
 def _read(file: _File, request: Request, formats: dict[str, dict[str, str]]) -> Extract:
@@ -121,6 +133,8 @@ def _read_chunks(
         size, total = min(size, CHUNK_CELLS * 8 // transport.row_bytes + 1), transport.rows
     else:
         transport = None
+    widths = header.variable_storage_width
+    positions = dict(zip(widths, accumulate(widths.values(), initial=0), strict=False))
     while True:
         if transport and total:
             limit = min(size, total - height)
@@ -130,7 +144,11 @@ def _read_chunks(
         rows = len(cells[names[0]])
         for name in names:
             stored = header.readstat_variable_types[name]
-            chunks[name].append(_chunk(cells.pop(name), stored, name in found.missing_user_values))
+            chunk = _chunk(cells.pop(name), stored, name in found.missing_user_values)
+            if transport and stored != "string":
+                tags = transport.tags(height, positions[name], chunk.values.is_null())
+                chunk = RawColumn(chunk.values, tags)
+            chunks[name].append(chunk)
         height += rows
         if rows < size or height == total:
             return chunks, height

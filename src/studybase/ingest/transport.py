@@ -3,14 +3,19 @@
 import io
 import math
 import mmap
+import string
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
+
+import numpy as np
+import polars as pl
 
 from studybase.ingest.files import DAMAGED
 from studybase.ingest.table import Request
 
 _RECORD = 80  # bytes
+_TAGS = {ord(letter): f".{letter}" for letter in f"{string.ascii_uppercase}_"}
 
 
 @dataclass(frozen=True)
@@ -49,3 +54,16 @@ class Transport:
             file.seek(self.start + offset * self.row_bytes)
             content = file.read(rows * self.row_bytes)
         return io.BytesIO(b"".join([header, content, b" " * (-len(content) % _RECORD)]))
+
+    def tags(self, offset: int, position: int, is_missing: pl.Series) -> pl.Series | None:
+        """SAS's .A to .Z and ._, which the library drops, for a column's rows from `offset` on.
+
+        The letter is the first byte of the missing number, `position` bytes into its row.
+        """
+        rows = is_missing.arg_true().to_numpy().astype(np.int64)
+        places = self.start + (offset + rows) * self.row_bytes + position
+        letters = pl.Series(np.memmap(self.path, mode="r")[places])
+        tags = letters.replace_strict(_TAGS, default=None, return_dtype=pl.String)
+        if tags.null_count() == len(tags):
+            return None
+        return tags.clear(len(is_missing)).scatter(rows, tags)
