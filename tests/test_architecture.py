@@ -19,7 +19,7 @@ LAYERS = [
     {"survey", "sampling"},
     {"estimate"},
     {"formula", "selection"},
-    {"methods"},
+    {"methods", "impute"},
     {"load", "analysis"},
     {"disclosure"},
     {"report"},

@@ -49,6 +49,7 @@ rule fit_model:
         sources=outputs_of("harmonize_source"),
         prepared=outputs_of("rescale_weights"),
         drawn=outputs_of("sample_controls"),
+        filled=outputs_of("impute_source"),
     output:
         result="private/analyses/{analysis}/{key}/result.json",
     log:

@@ -43,3 +43,26 @@ rule harmonize_source:
         "harmonize {wildcards.source}"
     script:
         "../../scripts/harmonize_source.py"
+
+
+rule impute_source:
+    input:
+        source=outputs_of("harmonize_source"),
+    output:
+        filled="private/sources/{source}/{key}/imputed.parquet",
+    log:
+        "logs/impute_source/{source}.{key}.log",
+    group:
+        "source"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory,
+        runtime=runtime,
+    params:
+        study=study,
+        imputation=lambda wildcards: PLAN.step(wildcards.key).imputation,
+    message:
+        "impute {wildcards.source}"
+    script:
+        "../../scripts/impute_source.py"

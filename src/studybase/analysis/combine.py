@@ -1,5 +1,6 @@
 """All of an analysis's fits: the whole and, under `by`, each subgroup."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import polars as pl
@@ -38,10 +39,20 @@ class Combined:
 
 
 def fit_all(
-    study: Study, name: str, sources: Sources, rows: pl.DataFrame, drawn: pl.LazyFrame | None
+    study: Study,
+    name: str,
+    sources: Sources,
+    rows: pl.DataFrame,
+    drawn: pl.LazyFrame | None,
+    knots_from: Mapping[str, pl.DataFrame] | None = None,
 ) -> Combined:
-    """From an analysis's prepared rows and its draws."""
-    sample = sample_of(study, name, sources, rows)
+    """From an analysis's prepared rows and its draws.
+
+    Imputed copies take their splines' knots from the first copy's rows, `knots_from`, which are
+    given by subgroup, and under "" for the whole.
+    """
+    knots_from = knots_from or {}
+    sample = replace(sample_of(study, name, sources, rows), knots_from=knots_from.get("", rows))
     whole = _fit_one(sample, drawn)
     if not sample.analysis.by:
         return Combined(whole)
@@ -50,13 +61,15 @@ def fit_all(
     if not (held := [each.rows for each in subgroups if each.result.status == "ok"]):
         return Combined(whole, subgroups, notes=notes)
     shared = SharedDesigns.of(study, name, sources, held)
-    subgroups = [_fit_subgroup(each, sample, shared) for each in subgroups]
+    subgroups = [_fit_subgroup(each, sample, shared, knots_from) for each in subgroups]
     fits = [(each.result.subgroup, each.rows, each.fitted) for each in subgroups if each.fitted]
     stacked, left_out = stack(sample, shared, fits)
     return Combined(whole, subgroups, stacked, notes + left_out)
 
 
-def _fit_subgroup(subgroup: Subgroup, whole: Sample, shared: SharedDesigns) -> Subgroup:
+def _fit_subgroup(
+    subgroup: Subgroup, whole: Sample, shared: SharedDesigns, knots_from: Mapping[str, pl.DataFrame]
+) -> Subgroup:
     if subgroup.result.status == "failed":
         return subgroup
     method, rows = method_of(whole.analysis), subgroup.rows
@@ -65,7 +78,9 @@ def _fit_subgroup(subgroup: Subgroup, whole: Sample, shared: SharedDesigns) -> S
         drawn = None
         if method.draws_controls:
             drawn = method.estimator.draw(study, whole.name, rows).lazy()
-        return replace(subgroup, fitted=_fit_one(shared.sample(whole, study, rows), drawn))
+        placed = knots_from.get(subgroup.result.subgroup, rows)
+        sample = replace(shared.sample(whole, study, rows), knots_from=placed)
+        return replace(subgroup, fitted=_fit_one(sample, drawn))
     except Exception as error:
         return replace(subgroup, result=failed(subgroup.result, error))
 

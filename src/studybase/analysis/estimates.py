@@ -7,6 +7,7 @@ from studybase.analysis.result import Estimate
 from studybase.arrays import Floats
 from studybase.methods.findings import HypothesisTest
 from studybase.methods.fitted import Label, Values
+from studybase.survey.pooled import PooledVariance
 
 
 def estimate_rows(found: Values) -> list[Estimate]:
@@ -34,6 +35,8 @@ def estimate_rows(found: Values) -> list[Estimate]:
                     row.naive_std_error, row.naive_conf_low, row.naive_conf_high = naive[index]
                 if label.events is not None:
                     row.reliability = reliability(row, label.events)
+                if isinstance(variance, PooledVariance) and row.std_error:
+                    row.missing_information = float(variance.missing_information[index])
                 rows.append(row)
     return rows
 

@@ -27,6 +27,7 @@ class Estimate(Record):
     naive_std_error: float | None = None  # the textbook variance, which ignores the design
     naive_conf_low: float | None = None
     naive_conf_high: float | None = None
+    missing_information: float | None = None  # its fraction, where imputations are pooled
     # For `within` and a stratum's intercept: the smallest number of cases or of controls behind it.
     smallest_cell: int | None = None
     reliability: Reliability = ""  # of a rate, by NCHS's standard
@@ -76,6 +77,36 @@ class WeightSummary(Record):
     design_effect: float
 
 
+class ImputedLevel(Record):
+    """Analysed people at a level, in an average copy. A number has one, with no name."""
+
+    level: str
+    observed: int
+    imputed: int
+
+
+class ImputedVariable(Record):
+    """Among the cases or the controls of one source."""
+
+    variable: str
+    source: str
+    group: Literal["cases", "controls"]
+    levels: list[ImputedLevel]
+    observed_mean: float | None = None
+    observed_std_dev: float | None = None
+    imputed_mean: float | None = None
+    imputed_std_dev: float | None = None
+
+
+class Imputation(Record):
+    """What was imputed for an analysis, and what it finds without that."""
+
+    times: int
+    supplied: list[str]  # the variables that came imputed in a file
+    values: list[ImputedVariable]
+    complete: "AnalysisResult"  # of the people with no value missing; it may have failed
+
+
 class Findings(Record):
     """What a method found."""
 
@@ -105,6 +136,7 @@ class AnalysisResult(Findings):
     flow: dict[str, list[Step]] = {}  # by source, continuing the source's own flow
     counts: list[LevelCount] = []
     weights: list[WeightSummary] = []
+    imputation: Imputation | None = None
     subgroup: str = ""  # such as "sex=Female"; empty for the whole
     subgroups: list["AnalysisResult"] = []  # under `by`, one for each level
 

@@ -7,6 +7,7 @@ from typing import Self
 import polars as pl
 
 from studybase.analysis.combine import fit_all
+from studybase.analysis.imputed import Filled, fill, first_copy, is_imputed, pooled_result
 from studybase.analysis.prepare import blank_result, prepared_rows, sample_of
 from studybase.analysis.result import AnalysisResult, failed
 from studybase.analysis.summarize import summarize
@@ -60,6 +61,28 @@ def draw(study: Study, name: str, prepared: Stage) -> Stage:
 
 
 def fit(
+    study: Study,
+    name: str,
+    sources: Sources,
+    prepared: Stage,
+    drawn: Stage | None,
+    filled: Filled | None = None,
+) -> AnalysisResult:
+    """With imputations, the stages hold the complete cases, and each copy has stages of its own.
+
+    `filled` holds the sources' imputed values, if they have been drawn already.
+    """
+    complete = _fit_once(study, name, sources, prepared, drawn)
+    if not is_imputed(study, name, sources):
+        return complete
+    try:
+        filled = filled or fill(study, name, sources)
+        return pooled_result(study, sources, filled, complete)
+    except Exception as error:
+        return failed(prepared.result, error)
+
+
+def _fit_once(
     study: Study, name: str, sources: Sources, prepared: Stage, drawn: Stage | None
 ) -> AnalysisResult:
     result = (drawn or prepared).result
@@ -87,8 +110,11 @@ def problems(study: Study, sources: Sources) -> tuple[list[StudyError], list[Not
     for name, analysis in study.analyses.items():
         result = blank_result(study, name)
         try:
-            rows = prepared_rows(study, name, sources, result)
-            sample_of(study, name, sources, rows)
+            own = sources
+            if is_imputed(study, name, sources):
+                own, result.notes = first_copy(study, name, sources)
+            rows = prepared_rows(study, name, own, result)
+            sample_of(study, name, own, rows)
             if not method_of(analysis).is_table:
                 build_model(analysis.formula, rows).matrix(rows)
         except StudyError as error:

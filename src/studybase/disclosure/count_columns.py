@@ -112,7 +112,7 @@ def _column(sums: dict[Cell, Sums], guard: Guard) -> CountColumn:
         (cell.variable, cell.level): Share(
             guard.count(cell, each.people),
             weighted[cell],
-            _percent(weighted[cell], total),
+            percent_of(weighted[cell], total),
             each.mean,
             each.std_dev,
         )
@@ -121,7 +121,7 @@ def _column(sums: dict[Cell, Sums], guard: Guard) -> CountColumn:
     return CountColumn(shares, any(each.weight != each.people for each in sums.values()))
 
 
-def _percent(part: Count, total: Count) -> Count:
+def percent_of(part: Count, total: Count) -> Count:
     if part.value is None or not total.value:
         return HIDDEN
     percent = min(100 * part.value / total.value, 100)

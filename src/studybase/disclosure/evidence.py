@@ -6,6 +6,7 @@ from functools import cached_property
 
 from studybase.analysis.result import AnalysisResult, LevelCount
 from studybase.disclosure.guard import Guard
+from studybase.disclosure.imputed import imputed_are_open
 from studybase.disclosure.support import Support
 from studybase.disclosure.tally import GROUPS, Cell
 from studybase.study.analysis import variables_in
@@ -25,12 +26,14 @@ class Evidence:
 
     @cached_property
     def totals_are_open(self) -> bool:
-        return all(self.guard.is_open(cell, people) for cell, people in self._totals.items())
+        is_open = all(self.guard.is_open(cell, people) for cell, people in self._totals.items())
+        return is_open and imputed_are_open(self.guard, self.result, [], GROUPS)
 
     @cached_property
     def strata_are_open(self) -> bool:
         cells = [cell for cell in self.guard.people if cell[:2] == ("strata", self.result.key)]
-        return bool(cells) and not any(cell in self.guard.moves for cell in cells)
+        is_open = bool(cells) and not any(cell in self.guard.moves for cell in cells)
+        return is_open and not self.result.imputation  # no cell counts a stratum's imputed people
 
     def are_few(self, names: Sequence[str], levels: Levels = None) -> bool:
         """Whether an estimate for these variables would describe a small group."""
@@ -52,10 +55,11 @@ class Evidence:
         return not self.support or self.guard.is_small(self.support.fewest.get(frozenset(names), 0))
 
     def are_open(
-        self, names: Sequence[str], levels: Levels = None, groups: Iterable[str] = GROUPS
+        self, names: Sequence[str], levels: Levels = None, groups: Sequence[str] = GROUPS
     ) -> bool:
         rows = [row for name in names for row in self._rows(name, levels)]
-        return all(self._is_open(row, group) for group in groups for row in rows)
+        is_open = all(self._is_open(row, group) for group in groups for row in rows)
+        return is_open and imputed_are_open(self.guard, self.result, names, groups)
 
     def _is_open(self, row: LevelCount, group: str) -> bool:
         cell = Cell("table2", self.result.key, group, row.variable, row.level)
@@ -79,7 +83,9 @@ class Evidence:
     @cached_property
     def _counts(self) -> dict[str, dict[str, LevelCount]]:
         counts: dict[str, dict[str, LevelCount]] = {}
-        for row in self.result.counts:
+        # A pooled estimate rests on the people whose values were observed.
+        imputation = self.result.imputation
+        for row in (imputation.complete if imputation else self.result).counts:
             counts.setdefault(row.variable, {})[row.level] = row
         return counts
 

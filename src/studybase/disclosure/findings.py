@@ -8,6 +8,7 @@ from studybase.analysis.result import AnalysisResult, Curve, Estimate
 from studybase.disclosure.evidence import Evidence, Levels
 from studybase.disclosure.guard import significant
 from studybase.disclosure.hidden import HiddenEstimate, HiddenTest, key_of
+from studybase.disclosure.imputed import few_were_imputed
 from studybase.methods.catalog import method_of
 from studybase.methods.findings import HypothesisTest
 from studybase.study.analysis import Analysis, variables_in
@@ -34,7 +35,7 @@ def screened(
 
     update = {
         "estimates": estimates,
-        "crude": [screen.blunted(e) if allows_crude(e) else _hidden(e) for e in result.crude],
+        "crude": [screen.blunted(e) if allows_crude(e) else hidden(e) for e in result.crude],
         "comparisons": [
             each.model_copy(update={"population": screen.blunted(each.population)})
             for each in result.comparisons
@@ -62,11 +63,11 @@ class _Screen:
         for each, is_allowed in found:
             if _is_by_stratum(each) and each.variable in closed:
                 # A stratum's label may be one person's value.
-                kept.append(_hidden(each.model_copy(update={"level": ""})))
+                kept.append(hidden(each.model_copy(update={"level": ""})))
             elif is_allowed:
                 kept.append(self.blunted(each))
             elif not each.quantity.startswith("prevented"):  # its row says which side of 1
-                kept.append(_hidden(each))
+                kept.append(hidden(each))
         return list({key_of(each): each for each in kept}.values())
 
     def allows(self, estimate: Estimate, is_crude: bool) -> bool:
@@ -132,6 +133,9 @@ class _Screen:
             if update or (rule and rule.round_to):
                 update[df] = None
         update["smallest_cell"] = None
+        if isinstance(row, Estimate) and row.missing_information is not None:
+            is_few = few_were_imputed(self.evidence.guard, self.evidence.result)
+            update["missing_information"] = None if is_few else round(row.missing_information, 2)
         return row.model_copy(update={name: v for name, v in update.items() if hasattr(row, name)})
 
 
@@ -139,6 +143,6 @@ def _is_by_stratum(estimate: Estimate) -> bool:
     return estimate.kind == "within" or (estimate.kind == "other" and bool(estimate.level))
 
 
-def _hidden(estimate: Estimate) -> Estimate:
+def hidden(estimate: Estimate) -> Estimate:
     labels = estimate.model_dump(include={"quantity", "variable", "level", "kind"})
     return HiddenEstimate(**labels, estimate=None)

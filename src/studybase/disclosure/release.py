@@ -8,14 +8,21 @@ from studybase.analysis.result import AnalysisResult, WeightSummary
 from studybase.analysis.subgroups import analysis_of
 from studybase.disclosure.count_columns import CountColumn, describe_analysed, describe_eligible
 from studybase.disclosure.evidence import Evidence
-from studybase.disclosure.findings import screened
+from studybase.disclosure.findings import hidden, screened
 from studybase.disclosure.guard import HIDDEN, Count, Guard, significant
+from studybase.disclosure.imputed import (
+    ShownImputation,
+    few_were_imputed,
+    for_pooled_counts,
+    shown_values,
+)
 from studybase.disclosure.support import Support
-from studybase.disclosure.tally import Cell, eligible_people
+from studybase.disclosure.tally import GROUPS, Cell, eligible_people
 from studybase.harmonize.compare import compare_sources
 from studybase.harmonize.records import Harmonized, SourceSummary
 from studybase.methods.findings import Reuse
 from studybase.notes import Note
+from studybase.study.analysis import Analysis
 from studybase.study.model import Study
 
 
@@ -80,6 +87,7 @@ class Shown:
     times_drawn: dict[str, Count]
     remarks: list[Remark]
     subgroups: list["Shown"]  # each is protected as an analysis of its own
+    imputation: ShownImputation | None
 
 
 @dataclass(frozen=True)
@@ -155,6 +163,7 @@ def _shown(
     findings = {"estimates", "crude", "tests", "curves", "comparisons"}
     kept |= {"exposure", "subgroup", *(findings if result.status == "ok" else ())}
     safe = screened(analysis, evidence, [each.result for each in subgroups])
+    guard = for_pooled_counts(guard, result)
     return Shown(
         result=AnalysisResult(
             **{key: value for key, value in safe if key in kept},
@@ -176,6 +185,31 @@ def _shown(
         },
         remarks=_remarks(result.notes, guard),
         subgroups=subgroups,
+        imputation=_imputation(analysis, evidence),
+    )
+
+
+def _imputation(analysis: Analysis, evidence: Evidence) -> ShownImputation | None:
+    """The complete cases are screened as an analysis of their own would be."""
+    guard, found = evidence.guard, evidence.result.imputation
+    if not found or evidence.result.status == "failed":
+        return None
+    complete, is_withheld = found.complete, few_were_imputed(guard, evidence.result)
+    safe = screened(analysis, Evidence(guard, complete, evidence.support), [])
+    return ShownImputation(
+        times=found.times,
+        supplied=found.supplied,
+        values=[shown_values(guard, each) for each in found.values],
+        complete=[
+            hidden(each) if is_withheld else each for each in safe.estimates if each.kind == "term"
+        ],
+        message=complete.message,
+        sizes={
+            group: guard.count(Cell("table2", complete.key, group), people)
+            for group in GROUPS
+            if (people := getattr(complete, group)) is not None
+        },
+        is_withheld=is_withheld,
     )
 
 

@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from studybase.errors import StudyError
-from studybase.harmonize.one_group import variables_named
 from studybase.harmonize.records import CASE, COUNT, WEIGHT, Harmonized
+from studybase.ingest.wanted import variables_named
 from studybase.selection import rows as select
 from studybase.selection.columns import SOURCE
 from studybase.study.model import Study
@@ -21,7 +21,16 @@ EVERYONE: Entry = ("", "")
 
 
 TableName = Literal[
-    "read", "excluded", "remaining", "sources", "table1", "left_out", "kept", "table2", "strata"
+    "read",
+    "excluded",
+    "remaining",
+    "sources",
+    "table1",
+    "left_out",
+    "kept",
+    "table2",
+    "strata",
+    "imputed",
 ]
 COLUMNS: dict[TableName, pl.Expr] = {
     "table1": pl.when(CASE).then(pl.lit("cases")).otherwise(pl.lit("controls")),

@@ -51,8 +51,8 @@ class Factor:
     is_basis: bool = False
 
 
-def make_factor(text: str, rows: pl.DataFrame) -> Factor:
-    """Levels and knots are settled on `rows`, the analysed records."""
+def make_factor(text: str, rows: pl.DataFrame, knots_from: pl.DataFrame | None = None) -> Factor:
+    """Levels are settled on `rows`, the analysed records, and by default so are knots."""
     if text.startswith("C(") and isinstance(rows.schema.get(text[2:-1]), pl.Enum):
         text = text[2:-1]
     if isinstance(rows.schema.get(text), pl.Enum):
@@ -63,8 +63,8 @@ def make_factor(text: str, rows: pl.DataFrame) -> Factor:
     if not variables:
         raise formula_error(text, "A term needs one of the study's variables.")
     if isinstance(node, ast.Call) and getattr(node.func, "id", None) in BASES and node.args:
-        inner = node.args[0]
-        basis = _basis(text, node, _finite(text, inner, rows), floats(rows, COUNT))
+        inner, placed = node.args[0], rows if knots_from is None else knots_from
+        basis = _basis(text, node, _finite(text, inner, placed), floats(placed, COUNT))
         labels = [str(k + 1) for k in range(basis(np.zeros(1)).shape[1])]
         return Factor(
             text, variables, labels, lambda at: basis(_finite(text, inner, at)), is_basis=True

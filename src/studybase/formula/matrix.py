@@ -89,10 +89,15 @@ class Model:
         return x
 
 
-def build_model(formula: str, rows: pl.DataFrame, absorbed: Collection[str] = ()) -> Model:
+def build_model(
+    formula: str,
+    rows: pl.DataFrame,
+    absorbed: Collection[str] = (),
+    knots_from: pl.DataFrame | None = None,
+) -> Model:
     """Treatment coding, as in R. Matching or strata account for the `absorbed` variables."""
     parsed = parse_formula(formula)
-    made = {text: make_factor(text, rows) for term in parsed for text in term}
+    made = {text: make_factor(text, rows, knots_from) for term in parsed for text in term}
     listed = [tuple(made[text] for text in term) for term in parsed]
     present = [{factor.name for factor in term} for term in listed]
     # An absorbed variable's own effect cannot be estimated, but it can still modify another's.

@@ -53,7 +53,7 @@ def compare_sources(study: Study, sources: dict[str, Harmonized]) -> list[Note]:
             if study.source_has(source, name)
         ]
         present = [tally for tally in tallies if tally.total]
-        notes += _missingness(name, tallies)
+        notes += _missingness(name, tallies, _is_imputed(study, name, sources))
         if variable.categories:
             notes += _one_sided_levels(name, sources)
             notes += _levels_lacking_in_a_wave(study, name, present)
@@ -87,7 +87,16 @@ def _tally(source: str, name: str, found: Harmonized, group: str | None) -> _Tal
     return _Tally(source, known[name], known[COUNT], int(missing[COUNT].sum()))
 
 
-def _missingness(name: str, tallies: list[_Tally]) -> Iterator[Note]:
+def _is_imputed(study: Study, name: str, sources: dict[str, Harmonized]) -> bool:
+    """Whether nobody is left out for want of this variable."""
+    number = study.underlying(name)
+    users = [a for a in study.analyses.values() if number in map(study.underlying, a.variables)]
+    if any(number in found.summary.imputations for found in sources.values()):
+        return True
+    return all(each.impute for each in users or study.analyses.values()) and bool(study.analyses)
+
+
+def _missingness(name: str, tallies: list[_Tally], is_imputed: bool) -> Iterator[Note]:
     def share(tally: _Tally) -> float:
         return tally.missing / max(tally.missing + tally.total, 1)
 
@@ -95,10 +104,11 @@ def _missingness(name: str, tallies: list[_Tally]) -> Iterator[Note]:
         if not tally.total:
             yield _warning(f"'{name}' is missing for everyone in source '{tally.source}'.")
     present = sorted((tally for tally in tallies if tally.total), key=share)
-    if present and share(present[-1]) - share(present[0]) >= MISSING_GAP:
+    if present and not is_imputed and share(present[-1]) - share(present[0]) >= MISSING_GAP:
         yield _warning(
             f"'{name}' is missing much more often in source '{present[-1].source}' ({{}} people) "
-            f"than in '{present[0].source}'. Leaving these people out may bias the ratios.",
+            f"than in '{present[0].source}'. Leaving these people out may bias the ratios. "
+            "An analysis's 'impute' keeps them in.",
             present[-1].missing,
         )
 

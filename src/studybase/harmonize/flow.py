@@ -25,6 +25,8 @@ class Flow:
     errors: list[StudyError] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     warnings: list[Note] = field(default_factory=list)
+    # The eligible, and those left out only by rules that imputed values might settle otherwise.
+    candidates: pl.Series | None = None
     # The faults of each key's expression, held until it is known which rows they matter for.
     _faults: dict[str, list[Fault]] = field(default_factory=dict)
     _concerns: dict[str, list[Concern]] = field(default_factory=dict)
@@ -79,9 +81,20 @@ class Flow:
         rows = rows.fill_null(False)
         excluded = self.count(rows)
         self.eligible = self.eligible & ~rows
+        if self.candidates is not None:
+            self.candidates &= ~rows
         if excluded or always:
             remaining = self.count(self.eligible)
             self.steps.append(Step(reason=reason, excluded=excluded, remaining=remaining))
+
+    def keep(self, key: str, met: pl.Series, reasons: list[str]) -> None:
+        """`reasons` name the steps that exclude the false rows and then the unknown ones."""
+        self.settle(key)
+        before = self.eligible if self.candidates is None else self.candidates
+        self.exclude(reasons[0], ~met, always=True)
+        self.exclude(reasons[1], met.is_null())
+        if key == "include" and met.filter(before).has_nulls():
+            self.candidates = before
 
     def change(self, reason: str, rows: pl.Series, variable: str = "") -> None:
         self._changes.append((reason, variable, rows.fill_null(False)))

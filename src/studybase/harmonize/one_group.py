@@ -9,15 +9,8 @@ import polars as pl
 from studybase.expressions.evaluate import Scope
 from studybase.expressions.operand import Converter
 from studybase.expressions.syntax import Node, parse
-from studybase.ingest.wanted import Wanted, name_key
+from studybase.ingest.wanted import variables_named
 from studybase.study.model import Study
-from studybase.study.sql_tokens import coded_names, names_in
-
-
-def variables_named(study: Study, rule: str) -> list[str]:
-    words = set(map(name_key, names_in(rule)))
-    searched = Wanted(coded=tuple(coded_names(rule)))
-    return [name for name in study.variables if name_key(name) in words or searched.is_coded(name)]
 
 
 def groups_named(study: Study, rule: str) -> set[str]:

@@ -46,6 +46,7 @@ def same_rows(study: Study, one: Harmonized, other: Harmonized) -> bool:
     """Whether they agree, row by row, on the variables and on the design that both declare."""
     if _height(one) != _height(other):
         return False
+    one, other = one.before_imputing(), other.before_imputing()
     first, second = (study.sources[each.summary.name] for each in (one, other))
     names = [*study.variables, col.STRATUM, col.PSU]
     if first.count == second.count:
@@ -99,6 +100,7 @@ def alike(study: Study, one: Harmonized, other: Harmonized, left: Ints, right: I
     """Whether nearly all the matched records agree on the variables that both of them have."""
     if len(left) == 0:
         return False
+    one, other = one.before_imputing(), other.before_imputing()
     agree = np.ones(len(left), dtype=bool)
     for name in study.variables:
         same = values_at(one, name, left) == values_at(other, name, right)

@@ -7,7 +7,7 @@ are present only when the source has the key. On an ineligible row any of them b
 CASE, COUNT and WEIGHT may be null.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal, Self
 
@@ -35,6 +35,15 @@ SUBCOHORT, PROBAND = "_subcohort", "_proband"  # optional Boolean
 FILE_ROW = "_file_row"  # Int64: the position in the file; also present with `id`
 MEETS = "_meets_"  # starts the name of a Boolean for each condition that `where` joins with AND
 IN_YEARS = "_in_years"  # Boolean: meets those conditions that quote a year of `covers`
+# Optional Boolean, if an `include` rule is unknown for anyone: passed all steps but such rules.
+CANDIDATE = "_candidate"
+OBSERVED = "_observed_"  # in an imputed copy, starts the name of each variable as it was before
+DESIGN_COLUMNS = (STRATUM, PSU, FPC, SET, FAMILY, SUBCOHORT, PROBAND)
+
+
+def imputed_column(variable: str, copy: int) -> str:
+    """Of a variable that comes imputed. Its own column is null where these differ."""
+    return f"_imputed_{copy}_{variable}"
 
 
 def replicate_column(number: int) -> str:
@@ -76,6 +85,7 @@ class SourceSummary(BaseModel):
     time_kind: Literal["date", "number"] | None = None
     doubts: list[str] = []  # where an expression may not mean what its author thinks
     table: str = ""  # a digest that is the same for sources that read the same rows of one file
+    imputations: dict[str, int] = {}  # the variables that come imputed, and how many times
     warnings: list[Note] = []  # as `doubts`, with the people whom they concern
     codes: list[CodeCount] = []
 
@@ -85,6 +95,12 @@ class Harmonized:
     # Lazy, so that a step reads only its own columns of a national survey.
     records: pl.LazyFrame
     summary: SourceSummary
+
+    def before_imputing(self) -> Self:
+        """With the variables as they were observed, by which a person is known in two sources."""
+        kept = [name for name in self.records.collect_schema() if name.startswith(OBSERVED)]
+        observed = {name.removeprefix(OBSERVED): name for name in kept}
+        return replace(self, records=self.records.with_columns(**observed))
 
     def write(self, records: Path, summary: Path) -> None:
         self.records.sink_parquet(records, compression="lz4")

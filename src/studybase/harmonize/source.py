@@ -1,5 +1,6 @@
 """Harmonize one source."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -8,18 +9,20 @@ import polars as pl
 from studybase.errors import StudyError
 from studybase.expressions.evaluate import Scope
 from studybase.expressions.operand import Converter, Operand
-from studybase.harmonize import design, records
+from studybase.harmonize import design, imputed, records
 from studybase.harmonize.ages import check_ages
 from studybase.harmonize.flow import Flow
-from studybase.harmonize.one_group import could_meet, groups_named, members_of, variables_named
+from studybase.harmonize.one_group import groups_named, members_of
 from studybase.harmonize.people import table_digest
 from studybase.harmonize.records import Harmonized, SourceSummary
 from studybase.harmonize.replicates import read_replicates
+from studybase.harmonize.rules import meets
 from studybase.harmonize.times import follow_up, limit_events, read_times
 from studybase.harmonize.unknowns import check_search, check_status, keep_where_true
 from studybase.harmonize.variables import Recoded, cut, is_declared_too_late, recode
 from studybase.harmonize.where_parts import where_columns
 from studybase.ingest.table import Table
+from studybase.ingest.wanted import variables_named
 from studybase.study.model import Study
 from studybase.study.source import Column, Source
 from studybase.study.sql_tokens import names_in
@@ -34,8 +37,9 @@ def harmonize_source(study: Study, name: str, table: Table) -> Harmonized:
     had_event = _case_status(flow, source)
     times = read_times(flow, source, study.period)
     case = limit_events(flow, times, had_event, source, study.period)
-    variables = _variables(flow, study, source, members_of(case))
-    _include(flow, study, variables, case)
+    imputed.check_equal_numbers(name, source, table)
+    variables, copies = _variables(flow, study, source, table, members_of(case))
+    _include(flow, study, variables, copies, case)
     weights = flow.constant(1, pl.Float64)
     if source.survey and source.survey.weight:
         with flow.collecting():
@@ -46,6 +50,7 @@ def harmonize_source(study: Study, name: str, table: Table) -> Harmonized:
     columns |= follow_up(flow, times, had_event, case, period)
     columns |= design.design_columns(flow, source)
     columns |= where_columns(flow, source)
+    columns |= imputed.candidate_column(flow, columns) | imputed.copy_columns(copies)
     for file, unmatched in table.unmatched():
         flow.change(f"No matching row in {file}", unmatched)
     frame = _in_id_order(flow, source, table, columns | variables)
@@ -63,6 +68,7 @@ def harmonize_source(study: Study, name: str, table: Table) -> Harmonized:
         table=table_digest(source, table),
         warnings=flow.warnings,
         codes=flow.codes(),
+        imputations={variable: len(each) for variable, each in copies.items()},
     )
     return Harmonized(frame.lazy(), summary)
 
@@ -94,10 +100,11 @@ def _case_status(flow: Flow, source: Source) -> pl.Series:
 
 
 def _variables(
-    flow: Flow, study: Study, source: Source, members: dict[str, pl.Series]
-) -> dict[str, pl.Series]:
+    flow: Flow, study: Study, source: Source, table: Table, members: dict[str, pl.Series]
+) -> tuple[dict[str, pl.Series], imputed.Copies]:
     """In the study's order. One that cannot be made is left out, with its error noted."""
     made: dict[str, Recoded] = {}
+    copies: imputed.Copies = {}
     for name, variable in study.variables.items():
         if variable.from_:
             continue
@@ -106,18 +113,9 @@ def _variables(
             made[name] = Recoded(pl.Series(dtype=kind).clear(len(flow.eligible)))
         else:
             with flow.collecting():
-                convert = flow.converter(f"columns.{name}")
-                if variable.of:  # whatever the other group's rows hold there is not read
-                    convert = convert.within(members[variable.of])
-                raw = flow.scope.evaluate(source.expression(name), convert)
-                check_search(flow.scope, convert, source.expression(name), raw.values)
-                column = source.columns.get(name, Column())
-                made[name] = recode(convert, raw, column, variable)
-                if variable.of:
-                    made[name] = made[name].within(members[variable.of])
-                if (numbers := made[name].uncapped) is not None:
-                    check_ages(convert, name, source.expression(name), numbers)
-                _check_missing(flow, convert, source.expression(name), raw, column.missing)
+                read = list(_read(flow, study, table, name, members))
+                made[name] = imputed.as_observed(read)
+                copies |= {name: [each.values for each in read]} if len(read) > 1 else {}
     for name, variable in study.variables.items():
         if variable.from_ in made:
             made[name] = cut(made[variable.from_].values, variable)
@@ -126,7 +124,27 @@ def _variables(
     for name, recoded in made.items():
         for reason, rows in recoded.changes.items():
             flow.change(reason, rows, name)
-    return {name: made[name].values for name in study.variables if name in made}
+    return {name: made[name].values for name in study.variables if name in made}, copies
+
+
+def _read(
+    flow: Flow, study: Study, table: Table, name: str, members: dict[str, pl.Series]
+) -> Iterator[Recoded]:
+    """A variable's values: once, or once for each imputation that the files supply."""
+    source, variable = study.sources[flow.source], study.variables[name]
+    convert, column = flow.converter(f"columns.{name}"), source.columns.get(name, Column())
+    if variable.of:  # whatever the other group's rows hold there is not read
+        convert = convert.within(members[variable.of])
+    for scope, expression in imputed.readings(flow, source, table, name):
+        raw = scope.evaluate(expression, convert)
+        check_search(scope, convert, expression, raw.values)
+        recoded = recode(convert, raw, column, variable)
+        if variable.of:
+            recoded = recoded.within(members[variable.of])
+        if recoded.uncapped is not None:
+            check_ages(convert, name, expression, recoded.uncapped)
+        _check_missing(scope, convert, expression, raw, column.missing)
+        yield recoded
 
 
 def _key(study: Study, variable: str) -> str:
@@ -135,19 +153,25 @@ def _key(study: Study, variable: str) -> str:
 
 
 def _check_missing(
-    flow: Flow, convert: Converter, expression: str, result: Operand, codes: list[str]
+    scope: Scope, convert: Converter, expression: str, result: Operand, codes: list[str]
 ) -> None:
-    if not codes or flow.scope.find(expression, convert):
+    if not codes or scope.find(expression, convert):
         return
-    inputs = [found for word in names_in(expression) if (found := flow.scope.find(word, convert))]
+    inputs = [found for word in names_in(expression) if (found := scope.find(word, convert))]
     if is_declared_too_late(result, inputs, codes):
-        flow.doubts.append(
+        convert.doubts.append(
             f"{convert.place}: 'missing' applies to the expression's result, and one of its codes "
             "is only in the columns. Remove it there, as in NULLIF(months, 999) / 12."
         )
 
 
-def _include(flow: Flow, study: Study, variables: dict[str, pl.Series], case: pl.Series) -> None:
+def _include(
+    flow: Flow,
+    study: Study,
+    variables: dict[str, pl.Series],
+    copies: imputed.Copies,
+    case: pl.Series,
+) -> None:
     scope = Scope.of_variables(pl.DataFrame(variables))
     for reason, expression in study.include.items():
         used = variables_named(study, expression)
@@ -158,11 +182,13 @@ def _include(flow: Flow, study: Study, variables: dict[str, pl.Series], case: pl
         with flow.collecting():
             convert = replace(flow.converter("include"), place=f"include.{reason}")
             reasons = [f"Not meeting '{reason}'", f"Not known whether meeting '{reason}'"]
-            met = None
-            if groups := groups_named(study, expression):
-                met = could_meet(study, expression, scope, convert, members_of(case))
-            keep_where_true(flow, scope, convert, "include", expression, reasons, met)
-            source = study.sources[flow.source]
+            if frames := imputed.frames_by_copy(study, variables, copies, used):
+                met = [meets(study, frame, case, expression, convert) for frame in frames]
+                flow.keep("include", imputed.agreed(met), reasons)
+            else:
+                truth = meets(study, pl.DataFrame(variables), case, expression, convert)
+                keep_where_true(flow, scope, convert, "include", expression, reasons, truth)
+            source, groups = study.sources[flow.source], groups_named(study, expression)
             if "cases" in groups and source.role == "both" and (source.time or source.exit):
                 flow.doubts.append(
                     f"include.{reason} drops a cohort's cases by their outcome, and their time at "

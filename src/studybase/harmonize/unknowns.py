@@ -51,9 +51,7 @@ def keep_where_true(
         is_sparse = not flow.count(~met) or flow.count(unknown) > flow.count(~unknown)
         doubted = plain.is_null() if is_sparse else plain.ne_missing(True)
         convert.warn(f"the condition {_MISSING_ADVICE}", unknown & doubted, MANY)
-    flow.settle(key)
-    flow.exclude(reasons[0], ~met, always=True)
-    flow.exclude(reasons[1], unknown)
+    flow.keep(key, met, reasons)
 
 
 def check_status(scope: Scope, convert: Converter, expression: str, status: pl.Series) -> None:

@@ -1,7 +1,5 @@
 """Stack the files of a table, and join one table to another."""
 
-from dataclasses import replace
-
 import polars as pl
 
 from studybase.errors import StudyError, suggest
@@ -31,7 +29,7 @@ def stack(extracts: list[Extract]) -> Extract:
     names = {name_key(name): name for each in reversed(extracts) for name in each.columns}
     columns = {}
     for name in names.values():
-        parts = [_needed(each, name, "as the files stacked with it have") for each in extracts]
+        parts = [needed(each, name, "as the files stacked with it have") for each in extracts]
         columns[name] = _stacked(name, parts, [each.name for each in extracts])
     height = sum(each.height for each in extracts)
     return Extract(", ".join(e.name for e in extracts), height, columns, extracts[0].available)
@@ -41,7 +39,7 @@ def _find(extract: Extract, name: str) -> str | None:
     return next((each for each in extract.columns if name_key(each) == name_key(name)), None)
 
 
-def _needed(extract: Extract, name: str, why: str) -> RawColumn:
+def needed(extract: Extract, name: str, why: str) -> RawColumn:
     if (found := _find(extract, name)) is None:
         raise StudyError(
             f"{extract.name}: there is no column '{name}', {why}. If it has another name in "
@@ -97,35 +95,43 @@ def _merged(name: str, parts: list[RawColumn], files: list[str]) -> Description:
 
 def join(main: Extract, other: Extract, by: list[str]) -> tuple[Extract, pl.Series]:
     """A left join, and the rows that found no match."""
-    rows = _matching_rows(main, other, by)
+    rows = matching_rows(main, other, by)
+    return with_rows(main, other, by, rows), rows.is_null()
+
+
+def with_rows(main: Extract, other: Extract, by: list[str], rows: pl.Series) -> Extract:
+    """`main`, with the columns of `other` taken from the given row for each of its own."""
     columns = dict(main.columns)
     for name, column in other.columns.items():
         if name_key(name) in map(name_key, by):
             continue
-        values = column.values.gather(rows)
+        taken = column.gather(rows)
         if (twin := _find(main, name)) is None:
-            reasons = None if column.reasons is None else column.reasons.gather(rows)
-            columns[name] = replace(column, values=values, reasons=reasons)
+            columns[name] = taken
         elif (
-            match_key(values).ne_missing(match_key(columns[twin].values)).filter(rows >= 0)
+            match_key(taken.values).ne_missing(match_key(columns[twin].values)).filter(rows >= 0)
         ).any():
             raise StudyError(
                 f"{other.name}: column '{name}' is also in {main.name}, with other values. "
                 "Give one of them another name with 'rename'."
             )
     names = f"{main.name}, {other.name}"
-    return Extract(names, main.height, columns, main.available + other.available), rows.is_null()
+    return Extract(names, main.height, columns, main.available + other.available)
 
 
-def _matching_rows(main: Extract, other: Extract, by: list[str]) -> pl.Series:
+def matching_rows(
+    main: Extract, other: Extract, by: list[str], among: pl.Series | bool = True
+) -> pl.Series:
+    """For each row of `main`, its row in `other`, or in those of its rows that are marked."""
     pairs = {f"key{at}": _keys(main, other, name) for at, name in enumerate(by)}
     left, right = (pl.DataFrame({k: pair[side] for k, pair in pairs.items()}) for side in (0, 1))
-    right = right.with_row_index("row").drop_nulls()
+    right = right.with_row_index("row").filter(among).drop_nulls()
     if (repeated := right.drop("row").is_duplicated()).any():
         keys = right.filter(repeated).select(pl.concat_str(list(pairs), separator=" "))
         raise StudyError(
             f"{other.name}: the key {', '.join(by)} is repeated, so the join would count people "
-            "twice. Add columns to 'by', or keep one row for each key.",
+            "twice. Add columns to 'by', or keep one row for each key. If the rows are "
+            "imputations, name their column under 'imputation'.",
             f"Repeated: {examples(keys.to_series())}.",
         )
     rows = left.join(right, on=list(pairs), how="left", maintain_order="left")["row"]
@@ -138,7 +144,7 @@ def _matching_rows(main: Extract, other: Extract, by: list[str]) -> pl.Series:
 
 
 def _keys(main: Extract, other: Extract, name: str) -> list[pl.Series]:
-    sides = [_needed(each, name, "to join by").values for each in (main, other)]
+    sides = [needed(each, name, "to join by").values for each in (main, other)]
     for extract, values, theirs in zip((main, other), sides, sides[::-1], strict=True):
         is_rounded = seem_rounded(values).any() and not seem_rounded(theirs).any()
         # If they find every key of the other file, they were whole after all.

@@ -6,6 +6,7 @@ from typing import Any
 from studybase.errors import Problems, StudyError
 from studybase.ingest.combine import join
 from studybase.ingest.frames import read_frame
+from studybase.ingest.imputations import join_imputations
 from studybase.ingest.read import read_files
 from studybase.ingest.table import Extract, Request, Table
 from studybase.ingest.wanted import wanted_columns
@@ -42,6 +43,9 @@ def _ingest(study: Study, name: str, folder: Path, given: Extract | None) -> Tab
         raise Problems(errors)
     table, unmatched = extracts[0], []
     for other, settings in zip(extracts[1:], source.join, strict=True):
-        table, rows = join(table, other, settings.by)
+        if settings.imputation:
+            table, rows = join_imputations(table, other, settings.by, settings.imputation)
+        else:
+            table, rows = join(table, other, settings.by)
         unmatched.append((", ".join(Path(file).name for file in settings.file), rows))
     return Table.of(table, unmatched)

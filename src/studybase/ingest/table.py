@@ -1,7 +1,7 @@
 """A source's columns as read, before any is given a meaning."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self
 
@@ -36,6 +36,11 @@ class RawColumn:
     reasons: pl.Series | None = None
     description: Description = field(default_factory=Description)
     problem: StudyError | None = None  # an ambiguity, which blocks only a study that uses it
+    copies: Sequence["RawColumn"] = ()  # of a column that was imputed: one for each imputation
+
+    def gather(self, rows: pl.Series) -> "RawColumn":
+        reasons = None if self.reasons is None else self.reasons.gather(rows)
+        return replace(self, values=self.values.gather(rows), reasons=reasons)
 
 
 @dataclass(frozen=True)
@@ -54,21 +59,25 @@ class Metadata(BaseModel):
     columns: dict[str, Description]
     available: list[str]
     joined: list[str] = []
+    imputations: dict[str, int] = {}  # how many each imputed column has
 
 
 @dataclass(frozen=True)
 class Table:
     frame: pl.LazyFrame
     metadata: Metadata
+    copy: int | None = None  # the imputation that its imputed columns are read from
 
     @classmethod
     def of(cls, extract: Extract, unmatched: Sequence[tuple[str, pl.Series]] = ()) -> Self:
         """`unmatched` holds each joined file's name, and the rows that it has no match for."""
         stored = {_ROW: pl.int_range(extract.height, eager=True)}
         for name, column in extract.columns.items():
-            stored[name] = column.values
-            if column.reasons is not None:
-                stored[_REASON + name] = column.reasons
+            copies = {_COPY.format(at) + name: each for at, each in enumerate(column.copies)}
+            for key, each in (copies or {name: column}).items():
+                stored[key] = each.values
+                if each.reasons is not None:
+                    stored[_REASON + key] = each.reasons
         stored |= {f"{_UNMATCHED}{index}": rows for index, (_, rows) in enumerate(unmatched)}
         metadata = Metadata(
             files=extract.name,
@@ -76,6 +85,7 @@ class Table:
             columns={name: column.description for name, column in extract.columns.items()},
             available=extract.available,
             joined=[name for name, _ in unmatched],
+            imputations={name: len(c.copies) for name, c in extract.columns.items() if c.copies},
         )
         return cls(pl.DataFrame(stored).lazy(), metadata)
 
@@ -89,9 +99,18 @@ class Table:
         return cls(pl.scan_parquet(records, glob=False), described)
 
     def column(self, name: str) -> RawColumn:
-        has_reasons = _REASON + name in self.frame.collect_schema()
-        reasons = self._stored(_REASON + name) if has_reasons else None
-        return RawColumn(self._stored(name), reasons, self.metadata.columns[name])
+        key = name
+        if name in self.metadata.imputations:
+            if self.copy is None:
+                raise StudyError(
+                    f"{self.metadata.files}: column '{name}' differs between imputations, so it "
+                    "can only make a variable. To choose people by it, use that variable in "
+                    "'include' or in an analysis's 'where'."
+                )
+            key = _COPY.format(self.copy) + name
+        has_reasons = _REASON + key in self.frame.collect_schema()
+        reasons = self._stored(_REASON + key) if has_reasons else None
+        return RawColumn(self._stored(key), reasons, self.metadata.columns[name])
 
     def unmatched(self) -> Iterable[tuple[str, pl.Series]]:
         for index, name in enumerate(self.metadata.joined):
@@ -104,7 +123,7 @@ class Table:
 
 
 # Column names are trimmed as they are read, so none starts with a space.
-_ROW, _REASON, _UNMATCHED = " row", " reason ", " unmatched "
+_ROW, _REASON, _UNMATCHED, _COPY = " row", " reason ", " unmatched ", " copy {} "
 
 
 @dataclass(frozen=True)

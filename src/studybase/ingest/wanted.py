@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from studybase.study.model import Study
-from studybase.study.source import DataFile
+from studybase.study.source import Column, DataFile
 from studybase.study.sql_tokens import coded_names, names_in
 
 LABEL_SUFFIX = "_label"
@@ -56,12 +56,25 @@ def wanted_columns(study: Study, name: str) -> Wanted:
     source = study.sources[name]
     variables = [key for key, variable in study.variables.items() if not variable.from_]
     variables = [key for key in variables if study.source_has(name, key)]
-    expressions = [*source.expressions, *map(source.expression, variables)]
+    expressions = [*source.expressions]
+    for key in variables:
+        expressions += source.columns.get(key, Column()).imputed or [source.expression(key)]
+    keys = [key for join in source.join for key in (*join.by, join.imputation) if key]
+    wanted, replicates = wanted_by(expressions), source.survey and source.survey.replicates
+    names = tuple(sorted({*wanted.names, *keys}))
+    return Wanted(names, replicates.prefix if replicates else None, wanted.coded)
+
+
+def wanted_by(expressions: list[str]) -> Wanted:
     names = {word for text in expressions for word in (text, *names_in(text))}
-    names |= {key for join in source.join for key in join.by}
-    replicates = source.survey and source.survey.replicates
-    coded = tuple(sorted({word for text in expressions for word in coded_names(text)}))
-    return Wanted(tuple(sorted(names)), replicates.prefix if replicates else None, coded)
+    coded = {word for text in expressions for word in coded_names(text)}
+    return Wanted(tuple(sorted(names)), coded=tuple(sorted(coded)))
+
+
+def variables_named(study: Study, expression: str) -> list[str]:
+    """The study's variables that an expression on them uses."""
+    wanted = wanted_by([expression])
+    return [name for name in study.variables if name in wanted]
 
 
 def ingest_plan(study: Study, name: str) -> dict[str, Any]:

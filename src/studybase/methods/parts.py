@@ -24,7 +24,7 @@ READ_EARLIER: dict[type[Section], set[str]] = {
     },
     Variable: {"label", "of", "levels", "top_code", "from_", "cuts"},
     Source: {*DataFile.model_fields, "role", "join", "id", "where", "columns", "survey"},
-    Column: {"from_", "map", "missing"},
+    Column: {"from_", "map", "missing", "imputed"},
     Analysis: {"design", "method", "formula", "where"},
 }
 BY_VALUE = ("represents", "variance")  # each value of these keys is a part of its own

@@ -43,7 +43,9 @@ def regress(sample: Sample, regression: Regression) -> Fitted:
             f"'{min(fixed)}' is collinear with the matching or the strata, so it has no ratio of "
             "its own. Put the exposure first in the formula, and do not match on it."
         )
-    model = build_model(sample.analysis.formula, sample.rows, regression.absorbed)
+    model = build_model(
+        sample.analysis.formula, sample.rows, regression.absorbed, sample.knots_from
+    )
     x = model.matrix(sample.rows)
     fitted = _adjusted(sample, regression, model, x)
     if len(model.variables) > 1:

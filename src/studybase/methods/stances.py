@@ -1,6 +1,8 @@
 """Stances that several designs share."""
 
 from studybase.methods.parts import UNAFFECTED, USES, Stance, Stances, every
+from studybase.study.analysis import Analysis
+from studybase.study.model import Study
 
 WEIGHTS = ("survey.weight", "survey.total", "survey.trim", "survey.calibrate")
 CLUSTERS = (
@@ -16,10 +18,23 @@ WHOLE_COHORT = Stance("assumes", check="studybase.methods.assumptions:whole_coho
 NOT_MATCHED = Stance("assumes", check="studybase.methods.assumptions:not_matched")
 NOT_ASCERTAINED = Stance("assumes", check="studybase.methods.assumptions:not_ascertained")
 
+
+def _in_several_sources(study: Study, analysis: Analysis) -> bool:
+    return any(source.role != "both" for source in study.sources.values())
+
+
+# A set's or a family's other members predict each one's values, and sources are imputed apart.
+IMPUTED_TOGETHER = Stance(
+    "refuses",
+    "'impute' needs all the members of a set or family in one source, since they predict each "
+    "other's values. Put the cases and their controls in one source with role: both, or impute "
+    "them elsewhere and list the columns under 'imputed'.",
+    when=_in_several_sources,
+)
 SURVEY: Stances = every(USES, *WEIGHTS, *CLUSTERS)
 # A method that compares people one by one, with families as the clusters of its variance.
 UNMATCHED: Stances = {
-    **every(USES, "case", "count", "time", "covers", "family"),
+    **every(USES, "case", "count", "time", "covers", "family", "impute"),
     **every(NOT_ASCERTAINED, "proband", "totals"),
     "set": NOT_MATCHED,
 }

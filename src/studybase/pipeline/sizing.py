@@ -4,6 +4,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from studybase.pipeline.steps import SOURCE_RULES, RuleStep, WorkflowPlan
+from studybase.study.impute import DEFAULT_TIMES
 
 BASE_MB, BASE_MINUTES = 2_000, 10
 PACKED = (".gz", ".zip", ".bz2", ".xz", ".zsav", ".xlsx", ".parquet")
@@ -20,7 +21,17 @@ def memory_mb(plan: WorkflowPlan, step: RuleStep, attempt: int) -> int:
 def minutes(plan: WorkflowPlan, step: RuleStep, attempt: int) -> int:
     # A refit repeats the whole fit for each replicate.
     refits = step.rule == "fit_model" and step.study.analyses[step.name].variance == "refit"
-    return (BASE_MINUTES + 2 * _blocks(plan, step)) * (20 if refits else 1) * 2 ** (attempt - 1)
+    repeats = (20 if refits else 1) * _copies(plan, step)
+    return (BASE_MINUTES + 2 * _blocks(plan, step)) * repeats * 2 ** (attempt - 1)
+
+
+def _copies(plan: WorkflowPlan, step: RuleStep) -> int:
+    """How many times the step does its work. Files are taken to supply the default number."""
+    imputations = [each.imputation for each in (step, *step.needs) if each.imputation]
+    if imputations:
+        return imputations[0].times or DEFAULT_TIMES
+    is_supplied = any(source.comes_imputed for source in plan.study.sources.values())
+    return DEFAULT_TIMES if is_supplied and step.rule == "fit_model" else 1
 
 
 def _blocks(plan: WorkflowPlan, step: RuleStep) -> int:

@@ -5,12 +5,13 @@ the file times or Snakemake's records say, and nothing is overwritten until a ru
 """
 
 import platform
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 from studybase.errors import StudyError
+from studybase.impute.plan import ImputationPlan, plans
 from studybase.ingest.wanted import ingest_plan
 from studybase.load import load_study
 from studybase.methods.catalog import method_of
@@ -21,7 +22,7 @@ from studybase.pipeline.history import History, Run
 from studybase.study.model import Study
 
 CHECKSUMS = STATE / "checksums.json"
-SOURCE_RULES = ("ingest_source", "harmonize_source")
+SOURCE_RULES = ("ingest_source", "harmonize_source", "impute_source")
 ANALYSIS_RULES = ("rescale_weights", "sample_controls", "fit_model")
 REPORT_RULES = ("tabulate_results", "render_report")
 
@@ -33,6 +34,7 @@ class RuleStep:
     key: str
     needs: list["RuleStep"]
     study: Study  # only as much as the key covers
+    imputation: ImputationPlan | None = None
 
     @property
     def folder(self) -> Path:
@@ -133,7 +135,18 @@ def _add_analysis(plan: WorkflowPlan, name: str, sources: list[RuleStep]) -> Rul
     stages = [plan.add("rescale_weights", name, study, sources, _content(study), idle)]
     if method_of(analysis).draws(study):
         stages.append(plan.add("sample_controls", name, study, stages[:1]))
-    return plan.add("fit_model", name, study, [*sources, *stages])
+    filled = [_add_imputation(plan, each, sources) for each in plans(study, name).values()]
+    return plan.add("fit_model", name, study, [*sources, *stages, *filled])
+
+
+def _add_imputation(
+    plan: WorkflowPlan, imputation: ImputationPlan, sources: list[RuleStep]
+) -> RuleStep:
+    """It needs one source alone, so a new file of cases does not impute the survey again."""
+    [source] = (each for each in sources if each.name == imputation.source)
+    step = plan.add("impute_source", source.name, source.study, [source], imputation.model_dump())
+    plan.steps[step.key] = replace(step, imputation=imputation)
+    return plan.steps[step.key]
 
 
 def _parts(plan: WorkflowPlan) -> dict[str, str]:

@@ -9,6 +9,7 @@ from studybase.analysis.result import Estimate
 from studybase.disclosure.count_columns import CountColumn
 from studybase.disclosure.guard import Count
 from studybase.disclosure.hidden import HiddenEstimate
+from studybase.disclosure.imputed import ShownImputation
 from studybase.disclosure.release import Release, Shown
 from studybase.report.ratios import ratio_rows
 from studybase.report.result_frames import SUBGROUP, Schema, frame, numbers, result_frames, tagged
@@ -54,6 +55,18 @@ SCHEMAS = {
     "curves": _schema("analysis quantity variable")
     | numbers("reference", "value", *INTERVAL)
     | {"biased": pl.Boolean},
+    "imputed": _schema(
+        "analysis source group variable level",
+        "observed imputed",
+        "observed_mean observed_std_dev imputed_mean imputed_std_dev",
+        "suppressed",
+    ),
+    "complete_cases": _schema(
+        "analysis quantity variable level",
+        "cases controls",
+        "estimate std_error conf_low conf_high",
+        "suppressed",
+    ),
     "notes": _schema("analysis text", flags="warning"),
 }
 SCHEMAS |= {name: schema | SUBGROUP for name, schema in SCHEMAS.items() if "analysis" in schema}
@@ -152,3 +165,17 @@ def _analysis_rows(shown: Shown) -> Iterator[tuple[str, Row]]:
             yield "curves", dict(curve) | dict(zip(("value", *INTERVAL), point, strict=True))
     for remark in shown.remarks:
         yield "notes", remark._asdict()
+    if shown.imputation:
+        yield from _imputation_rows(shown.imputation)
+
+
+def _imputation_rows(found: ShownImputation) -> Iterator[tuple[str, Row]]:
+    for values in found.values:
+        place = {"source": values.source, "group": values.group, "variable": values.variable}
+        for level, observed, imputed in (values.total, *values.levels):
+            counts = _counts(observed=observed, imputed=imputed)
+            yield "imputed", place | {"level": level} | counts | values.moments
+    for each in found.complete:
+        counts = _counts(**found.sizes)
+        counts["suppressed"] |= isinstance(each, HiddenEstimate)
+        yield "complete_cases", dict(each) | counts

@@ -28,6 +28,7 @@ ESTIMATES: Schema = {
     "suppressed": pl.Boolean,
     **SUBGROUP,
     "reliability": pl.String,
+    **numbers("missing_information"),
 }
 TESTS: Schema = {
     **KEYS,

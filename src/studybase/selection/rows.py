@@ -61,7 +61,8 @@ def eligible(study: Study, sources: Mapping[str, Harmonized], is_census: bool = 
     frames = [
         sources[name]
         .records.select(
-            pl.selectors.by_name([*study.variables, *KEPT, col.ELIGIBLE], require_all=False)
+            pl.selectors.by_name([*study.variables, *KEPT, col.ELIGIBLE], require_all=False),
+            pl.selectors.starts_with(col.OBSERVED),
         )
         .with_row_index(ROW)
         .collect()

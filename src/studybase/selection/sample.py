@@ -22,6 +22,7 @@ class Sample:
     designs: list[Design]
     measure: Measure
     variance: VarianceKind
+    knots_from: pl.DataFrame | None = None  # the rows that place splines' knots, if not `rows`
 
     @property
     def analysis(self) -> Analysis:

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from studybase.study.base import Expression, OneOrMore, Positive, Section
+from studybase.study.impute import Impute
 from studybase.study.misclassified import Misclassified
 
 Measure = Literal["rate_ratio", "risk_ratio", "odds_ratio"]
@@ -35,6 +36,7 @@ class Analysis(Section):
     small_sample: bool = False
     attributable: OneOrMore[str] = []
     by: str | None = None
+    impute: Impute | None = None
     misclassified: dict[str, Misclassified] = Field({}, max_length=3)
     per: Positive = 100_000
     years: Positive | None = None

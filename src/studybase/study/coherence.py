@@ -125,6 +125,7 @@ def _analysis(study: Study, analysis: Analysis) -> Mistakes:
     yield from _known(study, ("strata",), analysis.strata)
     yield from _known(study, ("standardize",), analysis.standardize)
     yield from _known(study, ("by",), filter(None, [analysis.by]))
+    yield from _known(study, ("impute", "using"), analysis.impute.using if analysis.impute else [])
     yield from _numbers(study, ("calipers",), list(analysis.calipers))
     for name in analysis.attributable:
         if name not in in_formula:

@@ -82,6 +82,7 @@ class DataFile(Section):
 
 class Join(DataFile):
     by: OneOrMore[str]
+    imputation: str | None = None  # the column that numbers a person's imputations
 
 
 def _as_column(value: Any) -> Any:
@@ -92,6 +93,15 @@ class Column(Section):
     from_: Expression | None = Field(default=None, alias="from")
     map: dict[str, str | None] | None = None
     missing: OneOrMore[str] = []
+    imputed: list[Expression] = Field(default=[], max_length=500)
+
+    @model_validator(mode="after")
+    def _one_origin(self) -> Self:
+        if self.imputed and self.from_:
+            raise ValueError("'imputed' stands in place of 'from'; give only one of them")
+        if len(self.imputed) == 1 or len(set(self.imputed)) < len(self.imputed):
+            raise ValueError("'imputed' lists a different column for each imputation, 2 or more")
+        return self
 
 
 class TimeParts(Section):
@@ -177,6 +187,11 @@ class Source(DataFile):
     @property
     def all_paths(self) -> list[str]:
         return [path for table in (self, *self.join) for path in table.paths]
+
+    @property
+    def comes_imputed(self) -> bool:
+        listed = any(column.imputed for column in self.columns.values())
+        return listed or any(join.imputation for join in self.join)
 
     @property
     def is_weighted(self) -> bool:

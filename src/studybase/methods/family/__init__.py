@@ -7,6 +7,7 @@ from studybase.methods.parts import UNAFFECTED, USES, Stance, every
 from studybase.methods.record import Method
 from studybase.methods.stances import (
     CONTROLS,
+    IMPUTED_TOGETHER,
     NEEDS_WHOLE_COHORT,
     NOT_MATCHED,
     SURVEY,
@@ -39,6 +40,7 @@ _WEIGHTED = Method(
         **every(USES, "case", "count", "covers", "family", "proband", "totals"),
         **every(USES, *VARIANCES, "attributable", "by"),
         **every(UNAFFECTED, *CONTROLS, "time"),
+        "impute": IMPUTED_TOGETHER,
         "set": replace(NOT_MATCHED, when=_sets_are_not_families),
     },
     compares="families",

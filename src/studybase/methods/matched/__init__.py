@@ -5,7 +5,14 @@ from dataclasses import replace
 from studybase.methods.matched import words
 from studybase.methods.parts import UNAFFECTED, USES, Stance, every
 from studybase.methods.record import Method
-from studybase.methods.stances import ANY_CONTROLS, CONTROLS, FOLLOW_UP, SURVEY, VARIANCES
+from studybase.methods.stances import (
+    ANY_CONTROLS,
+    CONTROLS,
+    FOLLOW_UP,
+    IMPUTED_TOGETHER,
+    SURVEY,
+    VARIANCES,
+)
 
 _CONDITIONAL = Method(
     design="matched",
@@ -19,6 +26,7 @@ _CONDITIONAL = Method(
         **every(USES, "case", "count", "set", "covers", *VARIANCES, "attributable", "by"),
         # Whatever chose a set's members, the comparison is within the set.
         **every(UNAFFECTED, *CONTROLS, "time", *FOLLOW_UP, "origin", "proband", "totals"),
+        "impute": IMPUTED_TOGETHER,
         "family": Stance("assumes", check="studybase.methods.assumptions:families_are_sets"),
     },
     compares="matched sets",

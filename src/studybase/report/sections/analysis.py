@@ -34,6 +34,7 @@ from studybase.report.formatting import (
 from studybase.report.ratios import exposure_contrasts
 from studybase.report.sections import descriptions
 from studybase.report.sections.additive import joint_effects
+from studybase.report.sections.imputation import imputation
 from studybase.report.sections.subgroups import by_subgroup
 from studybase.report.sections.table2 import p_cell, table2
 from studybase.study.analysis import variables_in
@@ -57,6 +58,7 @@ def analyses(release: Release) -> Iterator[Block]:
                 yield Paragraph(text=remark.text, style="warning")
         yield table2(release, shown)
         yield from _variance_sentence(study, shown)
+        yield from imputation(study, shown)
         yield from _curves(study, shown)
         for make in (_within, _fractions, _weighting, _others, _tests):
             if (table := make(study, shown)).rows:

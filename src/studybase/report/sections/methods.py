@@ -11,6 +11,7 @@ from studybase.report.ratios import exposure_contrasts
 from studybase.report.sections import descriptions
 from studybase.report.sections.additive import additive_text
 from studybase.report.sections.estimators import estimator_text, fraction_text, variance_text
+from studybase.report.sections.imputation import imputation_text
 from studybase.report.sections.references import Citations
 from studybase.report.sections.subgroups import subgroups_text
 from studybase.study.model import Study
@@ -34,15 +35,19 @@ def methods(release: Release) -> Iterator[Block]:
     for shown in fitted:
         yield Paragraph(text=_analysis(study, shown, cite))
     closing = []
+    if not all(shown.imputation and not shown.imputation.supplied for shown in fitted):
+        unless = ", unless it was imputed" * any(shown.imputation for shown in fitted)
+        closing.append(
+            f"Each analysis left out people with a missing value in any of its variables{unless}."
+        )
     if fitted:
         closing.append(
-            "Each analysis left out people with a missing value in any of its variables. "
             "Confidence intervals are at 95%, and p-values are not adjusted for multiplicity."
         )
     if any(map(exposure_contrasts, fitted)):
         closing.append(f"E-values {cite('e-value')} gauge sensitivity to unmeasured confounding.")
     seed = f", with random seed {study.seed}" * any(
-        method_of(each).draws(study) for each in study.analyses.values()
+        each.impute or method_of(each).draws(study) for each in study.analyses.values()
     )
     yield Paragraph(text=" ".join([*closing, f"We used studybase {version('studybase')}{seed}."]))
     yield _strobe(release, fitted, cite)
@@ -145,6 +150,7 @@ def _analysis(study: Study, shown: Shown, cite: Citations) -> str:
     if any(test.quantity == "trend" for test in result.tests):
         sentences.append("The test for trend took the exposure's levels as equally spaced.")
     sentences += [*additive_text(shown, cite), *subgroups_text(study, shown)]
+    sentences += imputation_text(study, shown)
     return " ".join(sentences)
 
 

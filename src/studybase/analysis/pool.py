@@ -1,0 +1,186 @@
+"""One fit from the fits to every imputed copy, by Rubin's rules."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from studybase.analysis.averages import mean_notes, mean_result, mean_reuse
+from studybase.analysis.combine import Combined, Subgroup
+from studybase.analysis.result import failed
+from studybase.errors import FitError
+from studybase.methods.findings import HypothesisTest
+from studybase.methods.fitted import Fitted, Label, Values
+from studybase.notes import Note, listed
+from studybase.survey.pooled import PooledVariance, pooled_chi_square
+
+
+def pool(copies: Sequence[Combined]) -> Combined:
+    notes = mean_notes([copy.notes for copy in copies])
+    stacked = [copy.stacked for copy in copies if copy.stacked]
+    is_alike = len(stacked) == len(copies) and _same_labels(stacked)
+    if stacked and not is_alike:
+        text = "The subgroups are not compared, as some can be fitted in only some imputations."
+        notes.append(Note(text=text, warning=True))
+    return Combined(
+        pool_fits([copy.whole for copy in copies]),
+        [_pool_subgroup(each) for each in zip(*(copy.subgroups for copy in copies), strict=True)],
+        pool_values(stacked) if is_alike else None,
+        notes,
+    )
+
+
+def _pool_subgroup(copies: Sequence[Subgroup]) -> Subgroup:
+    result = mean_result([each.result for each in copies])
+    try:
+        if bad := next((each.result for each in copies if not each.fitted), None):
+            text = "In some imputations: " * any(each.fitted for each in copies) + bad.message
+            raise FitError(text, bad.private_message.removeprefix(bad.message).strip())
+        return Subgroup(result, copies[0].rows, pool_fits([c.fitted for c in copies if c.fitted]))
+    except FitError as error:
+        return Subgroup(failed(result, error), copies[0].rows, None)
+
+
+def pool_fits(fits: Sequence[Fitted]) -> Fitted:
+    first = fits[0]
+    if not _same_labels([fit.terms for fit in fits]):
+        raise FitError(
+            "A level is among the analysed people in some imputations and not in others, so their "
+            "ratios cannot be pooled. Merge the rare level with another."
+        )
+    crude = _pool_by_label([[fit.crude] if fit.crude else [] for fit in fits])
+    tests, dropped = _pool_tests([fit.tests for fit in fits])
+    pooled = replace(
+        first,
+        terms=pool_values([fit.terms for fit in fits]),
+        influence=None,
+        others=_pool_by_label([fit.others for fit in fits]),
+        crude=first.crude and (crude[0] if crude else first.crude.take(slice(0))),
+        weighting=first.weighting and pool_values([f.weighting for f in fits if f.weighting]),
+        tests=tests,
+        reuse=mean_reuse([fit.reuse for fit in fits if fit.reuse]),
+        unmatched_cases=round(np.mean([fit.unmatched_cases for fit in fits])),
+    )
+    pooled.notes = mean_notes([fit.notes for fit in fits]) + _losses(fits, pooled, dropped)
+    return pooled
+
+
+def pool_values(copies: Sequence[Values]) -> Values:
+    """Of copies with the same labels. A value that a zero cell spoils in some of them is NaN."""
+    first, values = copies[0], np.array([each.values for each in copies])
+    is_constant = (values == values[0]).all(axis=0)
+    with np.errstate(invalid="ignore"):
+        mean = np.where(np.isfinite(values).all(axis=0), values.mean(axis=0), np.nan)
+    naive = [each.naive for each in copies if each.naive]
+    # Exact limits hold for one data set, so they stay only where imputing changed nothing.
+    limits = {
+        label: exact
+        for label, exact in first.limits.items()
+        if all(each.limits.get(label) == exact for each in copies)
+    }
+    return replace(
+        first,
+        labels=[_pooled_label(each) for each in zip(*(c.labels for c in copies), strict=True)],
+        values=np.where(is_constant, values[0], mean),
+        variance=PooledVariance.over(values, [each.variance for each in copies]),
+        naive=PooledVariance.over(values, naive) if len(naive) == len(copies) else None,
+        limits=limits,
+    )
+
+
+def _pooled_label(copies: Sequence[Label]) -> Label:
+    """With the smallest cell of any copy, and the mean number of events."""
+    label = min(copies, key=lambda each: each.smallest_cell or 0)
+    events = [each.events for each in copies if each.events is not None]
+    return replace(label, events=float(np.mean(events))) if events else label
+
+
+def _same_labels(copies: Sequence[Values]) -> bool:
+    return all(each.labels == copies[0].labels for each in copies)
+
+
+def _pool_by_label(copies: Sequence[list[Values]]) -> list[Values]:
+    """The values that every copy has, in blocks that were estimated together in all of them."""
+    places = [
+        {
+            label: (block, at)
+            for block, each in enumerate(copy)
+            for at, label in enumerate(each.labels)
+        }
+        for copy in copies
+    ]
+    together = defaultdict(list)
+    for label in places[0]:
+        if all(label in each for each in places):
+            blocks, positions = zip(*(each[label] for each in places), strict=True)
+            together[blocks].append(positions)
+    return [
+        pool_values(
+            [
+                copy[block].take(chosen)
+                for copy, block, chosen in zip(copies, blocks, np.transpose(positions), strict=True)
+            ]
+        )
+        for blocks, positions in together.items()
+    ]
+
+
+def _pool_tests(copies: Sequence[list[HypothesisTest]]) -> tuple[list[HypothesisTest], list[str]]:
+    """Those that the values cannot give; and the names of any that cannot be pooled."""
+    alike = defaultdict(list)
+    for test in (test for copy in copies for test in copy):
+        alike[test.quantity, test.variable, test.level].append(test)
+    pooled, dropped = [], []
+    for first, *others in alike.values():
+        statistics = np.array([test.statistic for test in (first, *others)], dtype=float)
+        is_chi_square = np.isfinite(statistics).all() and all(
+            (test.df, test.denominator_df) == (first.df, None) for test in (first, *others)
+        )
+        if len(statistics) == len(copies) and first.df and is_chi_square:
+            found = pooled_chi_square(statistics, first.df)
+            left = None if np.isinf(found.denominator_df) else found.denominator_df
+            update = {"statistic": found.statistic, "p_value": found.p_value}
+            pooled.append(first.model_copy(update=update | {"denominator_df": left}))
+        else:
+            dropped.append(first.quantity)
+    return pooled, list(dict.fromkeys(dropped))
+
+
+def _losses(fits: Sequence[Fitted], pooled: Fitted, tests: list[str]) -> list[Note]:
+    """What a single data set would have given, and the pooled copies cannot."""
+    before = [each for fit in fits for each in (fit.terms, *fit.others)]
+    after = [pooled.terms, *pooled.others]
+    notes = []
+    if _exact(before) - _exact(after):
+        text = (
+            "An exact interval holds for one data set, so the pooled intervals are t intervals on "
+            "the logarithmic scale. They are approximate where counts are small."
+        )
+        notes.append(Note(text=text))
+    if _finite(before) - _finite(after):
+        text = (
+            "Some estimates are left out, as a cell is empty in some of the imputations. Merge "
+            "rare levels or strata."
+        )
+        notes.append(Note(text=text, warning=bool(np.isnan(pooled.terms.values).any())))
+    if tests:
+        text = (
+            f"Tests are left out that cannot be pooled ({listed(tests)}): only a chi-square "
+            "statistic that every imputation has can be."
+        )
+        notes.append(Note(text=text))
+    return notes
+
+
+def _exact(blocks: list[Values]) -> set[Label]:
+    return {label for each in blocks for label in each.labels if label in each.limits}
+
+
+def _finite(blocks: list[Values]) -> set[Label]:
+    return {
+        label
+        for each in blocks
+        for label, value in zip(each.labels, each.values, strict=True)
+        if np.isfinite(value)
+    }

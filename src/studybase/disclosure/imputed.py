@@ -1,0 +1,106 @@
+"""What may be shown of an analysis whose imputations were pooled.
+
+Its protected cells count the complete cases, as those of any other analysis do. The pooled counts
+overlap them and every other table, so each is rough unless it is a protected count already.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from studybase.analysis.result import AnalysisResult, Estimate, ImputedVariable
+from studybase.disclosure.guard import HIDDEN, Count, Guard, significant
+from studybase.disclosure.tally import GROUPS, Cell
+
+
+class LevelPeople(NamedTuple):
+    level: str  # empty for all of them, and for a number
+    observed: Count
+    imputed: Count
+
+
+@dataclass(frozen=True)
+class ShownValues:
+    """A variable's observed and imputed values, among the cases or the controls of one source."""
+
+    variable: str
+    source: str
+    group: str
+    total: LevelPeople
+    levels: list[LevelPeople]  # none for a number
+    moments: dict[str, float | None]  # a number's means and standard deviations, by column name
+
+
+@dataclass(frozen=True)
+class ShownImputation:
+    times: int
+    supplied: list[str]
+    values: list[ShownValues]
+    complete: list[Estimate]  # the terms, among the complete cases
+    message: str  # why those could not be fitted
+    sizes: dict[str, Count]  # of the complete cases and controls
+    is_withheld: bool  # whether so few were imputed that the difference they make is hidden
+
+
+def total_is_public(guard: Guard, result: AnalysisResult, group: str) -> bool:
+    """Whether the pooled analysis has all the group's eligible people, or imputed none of them."""
+    people = getattr(result, group) or 0
+    cells = (Cell("table1", "", group), Cell("table2", result.key, group))
+    return any(guard.is_open(cell, people) for cell in cells)
+
+
+def imputed_are_open(
+    guard: Guard, result: AnalysisResult, names: Sequence[str], groups: Sequence[str]
+) -> bool:
+    """Whether the numbers of people who lack these variables could be known without harm.
+
+    With the complete cases' counts, a crude pooled estimate could be solved for them.
+    """
+    if not result.imputation or not guard.threshold:
+        return True
+    return all(total_is_public(guard, result, group) for group in groups) and not any(
+        cell.table == "table1" and cell.column in groups and cell.variable in names
+        for cell in guard.moves
+    )
+
+
+def for_pooled_counts(guard: Guard, result: AnalysisResult) -> Guard:
+    """The guard for an analysis's own tables. An average over copies may move with any decoy."""
+    if not result.imputation or not guard.threshold:
+        return guard
+    public = {
+        Cell("table2", result.key, group): getattr(result, group)
+        for group in GROUPS
+        if total_is_public(guard, result, group)
+    }
+    moves = dict.fromkeys(guard.moves.keys() - public.keys(), guard.margin)
+    return replace(guard, people=guard.people | public, moves=moves)
+
+
+def few_were_imputed(guard: Guard, result: AnalysisResult) -> bool:
+    """If so, the difference that imputing makes would describe those few."""
+    if not result.imputation:
+        return False
+    complete = result.imputation.complete
+    added = sum(abs((getattr(result, g) or 0) - (getattr(complete, g) or 0)) for g in GROUPS)
+    return added < guard.threshold
+
+
+def shown_values(guard: Guard, values: ImputedVariable) -> ShownValues:
+    def people(level: str, observed: int, imputed: int) -> LevelPeople:
+        cell = Cell("imputed", "", values.source, values.variable, level or None)
+        return LevelPeople(level, guard.count(cell, observed), guard.count(cell, imputed))
+
+    moments = values.model_dump(exclude={"variable", "source", "group", "levels"})
+    if guard.rule:
+        # A mean and its count could give the number of people with a rare value.
+        moments = {
+            k: None if guard.threshold else v and significant(v, 3) for k, v in moments.items()
+        }
+    observed = sum(each.observed for each in values.levels)
+    imputed = sum(each.imputed for each in values.levels)
+    total = people("", observed, imputed)
+    levels = [people(e.level, e.observed, e.imputed) for e in values.levels if e.level]
+    if total.imputed.value is None:  # zeros would say which levels those few were given
+        levels = [each._replace(imputed=HIDDEN) for each in levels]
+    return ShownValues(values.variable, values.source, values.group, total, levels, moments)

@@ -1,0 +1,1 @@
+"""Multiple imputation: filling in a source's missing values, and its completed copies."""

@@ -1,0 +1,147 @@
+"""Chained equations: each incomplete variable in turn is drawn given all the others."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from studybase.arrays import Bools, Floats, Ints, count_groups, group_totals, quantiles
+from studybase.impute.models import Observed, Predictors, draw_levels, draw_numbers
+
+ROUNDS = 10
+MAX_PRODUCTS = 60  # columns for the interaction of two predictors; a larger one is left out
+
+
+@dataclass(frozen=True)
+class Link:
+    """A variable in the chain. One with no missing value only predicts the others."""
+
+    values: Floats  # NaN where missing; a level is its number
+    count: Floats  # the people in each row
+    has_levels: bool = False
+    cuts: Sequence[float] = ()  # of the bands that the analysis makes of a number
+    teaches: Bools | bool = True  # the rows that its model may be fitted to
+
+    @cached_property
+    def missing(self) -> Bools:
+        return np.isnan(self.values)
+
+    @cached_property
+    def distinct(self) -> Floats:
+        return np.unique(self.values[~self.missing])
+
+    @property
+    def is_discrete(self) -> bool:
+        return self.has_levels or len(self.distinct) <= 2
+
+    def main_columns(self, values: Floats) -> Floats:
+        """As a predictor: its levels, its bands, or else the number on about their scale."""
+        if self.is_discrete:
+            return (values[:, None] == self.distinct[1:]).astype(float)
+        if steps := [cut for cut in self.cuts if self.distinct[0] < cut <= self.distinct[-1]]:
+            return (values[:, None] >= steps).astype(float)
+        return self._line(values)[:, :1]
+
+    def further_columns(self, values: Floats) -> Floats:
+        """The rest of a number's line, which bends at its tertiles unless it has bands."""
+        if self.is_discrete:
+            return np.empty((len(values), 0))
+        has_bands = any(self.distinct[0] < cut <= self.distinct[-1] for cut in self.cuts)
+        return self._line(values)[:, :1] if has_bands else self._line(values)[:, 1:]
+
+    def _line(self, values: Floats) -> Floats:
+        mean, spread, bends = self._shape
+        columns = np.c_[values - mean, np.maximum(values[:, None] - bends, 0)]
+        return np.nan_to_num(columns / (2 * spread))
+
+    @cached_property
+    def _shape(self) -> tuple[float, float, Floats]:
+        values, count = self.values[~self.missing], self.count[~self.missing]
+        mean = np.average(values, weights=count)
+        spread = np.sqrt(np.average((values - mean) ** 2, weights=count))
+        return float(mean), float(spread), quantiles(values, count, np.array([1 / 3, 2 / 3]))
+
+
+@dataclass(frozen=True)
+class Chain:
+    """One source's rows. Each row with a missing value is one person."""
+
+    links: dict[str, Link]
+    count: Floats
+    is_case: Bools  # cases and non-cases have models of their own
+    crossed: Sequence[tuple[str, str]] = ()  # predictors whose interaction is a predictor too
+    areas: list[Ints] = field(default_factory=list)
+    relatives: Ints | None = None  # each row's matched set or family
+
+    def draw(self, rng: np.random.Generator) -> dict[str, Floats]:
+        """The incomplete variables in one completed copy."""
+        weight = rng.gamma(self.count) + 1e-12
+        values = {name: link.values.copy() for name, link in self.links.items()}
+        for name, known, wanted in self._models:
+            chances = weight[known] / weight[known].sum()
+            values[name][wanted] = rng.choice(values[name][known], len(wanted), p=chances)
+        incomplete = list(dict.fromkeys(name for name, _, _ in self._models))
+        slopes: dict[int, Floats] = {}
+        # A lone variable's predictors never change, so its first draw is already from the model.
+        for _ in range(ROUNDS if len(incomplete) > 1 or self.relatives is not None else 1):
+            for index, (name, known, wanted) in enumerate(self._models):
+                x, own = self._predictors(name, values), values[name]
+                areas = [area[known] for area in self.areas]
+                seen = Observed(x[known], areas, own[known], self.count[known], weight[known])
+                unseen = Predictors(x[wanted], [area[wanted] for area in self.areas])
+                if self.links[name].is_discrete:
+                    own[wanted], slopes[index] = draw_levels(seen, unseen, rng, slopes.get(index))
+                else:
+                    own[wanted] = draw_numbers(seen, unseen, rng)
+        return {name: values[name] for name in incomplete}
+
+    @cached_property
+    def _models(self) -> list[tuple[str, Ints, Ints]]:
+        """Each model's variable, and the rows that it is fitted to and that it fills in."""
+        found = []
+        for name, link in self.links.items():
+            for group in (self.is_case, ~self.is_case):
+                known = np.flatnonzero(group & ~link.missing & link.teaches)
+                wanted = np.flatnonzero(group & link.missing)
+                if len(known) and len(wanted):
+                    found.append((name, known, wanted))
+        return found
+
+    @cached_property
+    def _complete(self) -> dict[str, tuple[Floats, Floats]]:
+        return {
+            name: (link.main_columns(link.values), link.further_columns(link.values))
+            for name, link in self.links.items()
+            if not link.missing.any()
+        }
+
+    def _predictors(self, target: str, values: dict[str, Floats]) -> Floats:
+        main, blocks = {}, [np.empty((len(self.count), 0))]
+        for name, link in self.links.items():
+            main[name], further = self._complete.get(name) or (
+                link.main_columns(values[name]),
+                link.further_columns(values[name]),
+            )
+            blocks += [main[name], further] * (name != target)
+        for one, other in self.crossed:
+            if target not in (one, other) and main[one].shape[1] * main[other].shape[1] <= (
+                MAX_PRODUCTS
+            ):
+                blocks += [main[other] * column[:, None] for column in main[one].T]
+        if self.relatives is not None:
+            blocks.append(self._of_relatives(self.relatives, np.hstack(list(main.values()))))
+        return np.hstack(blocks)
+
+    def _of_relatives(self, group: Ints, x: Floats) -> Floats:
+        """How far the others in each row's set or family lie from average, and who they are.
+
+        Without this a set's members would be imputed as strangers, which pulls a ratio within
+        sets towards the crude one.
+        """
+        status = self.is_case.astype(np.int64)
+        people = group_totals(self.count, status, 2).clip(1)
+        x = x - (group_totals(x, status, 2, self.count) / people[:, None])[status]
+        x = np.c_[x, self.is_case, ~self.is_case]
+        totals = group_totals(x, group, count_groups(group), self.count)[group]
+        return (totals - x) / totals[:, -2:].sum(axis=1, keepdims=True)

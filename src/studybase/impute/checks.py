@@ -1,0 +1,116 @@
+"""Whether an analysis's missing values can be imputed, and in how many copies."""
+
+from collections.abc import Iterator, Mapping
+
+import polars as pl
+
+from studybase.errors import Problems, StudyError
+from studybase.harmonize.records import CASE, COUNT, ELIGIBLE, Harmonized
+from studybase.impute.copies import with_supplied
+from studybase.impute.plan import plans, variables_needed, variables_used
+from studybase.impute.source import MAX_COUNTED, MAX_LEVELS, imputable, is_too_many
+from studybase.notes import Note
+from studybase.selection.waves import overlap
+from studybase.study.impute import DEFAULT_TIMES
+from studybase.study.model import Study
+
+Sources = Mapping[str, Harmonized]
+
+
+def supplied_by(study: Study, name: str, sources: Sources) -> dict[str, dict[str, int]]:
+    """By source, the analysis's variables that come imputed, and how many times."""
+    used = set(map(study.underlying, variables_used(study, study.analyses[name])))
+    found = {
+        key: {variable: n for variable, n in each.summary.imputations.items() if variable in used}
+        for key, each in sources.items()
+    }
+    return {key: variables for key, variables in found.items() if variables}
+
+
+def number_of_copies(study: Study, name: str, sources: Sources) -> int:
+    """Copy k of one source goes with copy k of another, so all must have as many."""
+    supplied, impute = supplied_by(study, name, sources), study.analyses[name].impute
+    places = {n: f"source '{key}' has {n}" for key, own in supplied.items() for n in own.values()}
+    advice = "Give each source the same number, leaving out the extra ones."
+    if impute and (impute.times or not places or max(places) > DEFAULT_TIMES):
+        if len(places) == 1:
+            advice = f"Under 'impute', write times: {min(places)}."
+        places.setdefault(times := impute.times or DEFAULT_TIMES, f"'impute' makes {times}")
+    if len(places) > 1:
+        found = "; ".join(places.values())
+        raise StudyError(f"The numbers of imputations are unequal: {found}. {advice}")
+    return min(places)
+
+
+def check_imputable(study: Study, name: str, sources: Sources) -> list[Note]:
+    """Raises if `impute` cannot be done, and warns of what it leaves undone."""
+    analysis = study.analyses[name]
+    if not analysis.impute:
+        return []
+    needed = list(dict.fromkeys(map(study.underlying, variables_needed(study, analysis))))
+    helpers = [each for each in map(study.underlying, analysis.impute.using) if each not in needed]
+    shares = {
+        key: _shares_known(with_supplied(study, sources[key], 0), [*needed, *helpers])
+        for key, source in study.sources.items()
+        if not source.covers or overlap(source.covers, study.period)
+    }
+    errors = [*_lacking(study, needed, shares), *_counted(study, name, sources)]
+    errors += [
+        f"'{each}' is missing for everyone, so it cannot help to impute. Take it out of 'using'."
+        for each in helpers
+        if not any(group[each] for groups in shares.values() for group in groups)
+    ]
+    if errors:
+        raise Problems([StudyError(text) for text in errors])
+    return [
+        Note(
+            text=f"'{each}' has more than {MAX_LEVELS} levels, too many to impute, so people who "
+            "lack it are left out. Merge its levels if they are many people.",
+            warning=True,
+        )
+        for each in needed
+        if not imputable(study, [each])
+        and any(0 < group[each] < 1 for groups in shares.values() for group in groups)
+    ]
+
+
+def _shares_known(records: pl.LazyFrame, names: list[str]) -> list[dict[str, float]]:
+    """Of the eligible cases' rows and of the others', the share that has each variable."""
+    known = pl.col(list(dict.fromkeys(names))).is_not_null()
+    records = records.filter(pl.col(ELIGIBLE) & (pl.col(COUNT) > 0))
+    return records.group_by(CASE).agg(known.mean()).sort(CASE).collect().to_dicts()
+
+
+def _lacking(
+    study: Study, needed: list[str], shares: dict[str, list[dict[str, float]]]
+) -> Iterator[str]:
+    for source, groups in shares.items():
+        for group in groups:
+            who = "cases" if group[CASE] else "controls"
+            for name in needed:
+                if not group[name] and study.group_with(name) in (None, who):
+                    yield (
+                        f"'{name}' is missing for all the {who} of source '{source}', and a "
+                        "variable that a source lacks altogether is never imputed: other people's "
+                        "values would stand in for theirs. Check its column, or take the variable "
+                        "or the source out."
+                    )
+
+
+def _counted(study: Study, name: str, sources: Sources) -> Iterator[str]:
+    for key, plan in plans(study, name).items():
+        source, table = study.sources[key], sources[key].summary.table
+        if not source.count:
+            continue
+        if is_too_many(study, plan, sources[key]):
+            yield (
+                f"Over {MAX_COUNTED:,} of the people that source '{key}' counts have a missing "
+                "value, and each is imputed singly. Share such rows out among the levels in the "
+                "file, or leave them out with the source's 'where'."
+            )
+        # Splitting counted rows would lose track of who is in both sources.
+        if source.survey and sum(each.summary.table == table for each in sources.values()) > 1:
+            yield (
+                f"Source '{key}' has 'count' and 'survey', and shares its file with another, so "
+                "its people cannot be imputed singly. Make the two one source, with role: both."
+            )

@@ -1,0 +1,161 @@
+"""`impute`, from a study's records to its pooled estimates."""
+
+import numpy as np
+import polars as pl
+import pytest
+from scipy.special import expit
+
+from tests.impute.registry_with_gaps import STUDY, blanked, whole, with_gaps, with_source
+from tests.support import failure, find, fitted
+
+FULL = {"design": "density", "method": "full", "match": "sex", "formula": "poor + band"}
+IMPUTE = {"times": 5, "using": "clue"}
+
+
+def log_ratio(rows, variable="poor", level="Yes"):
+    return np.log(find(rows, variable, level).estimate)
+
+
+def test_it_removes_the_bias_of_complete_cases_and_shows_them_beside_it():
+    sizes = {"cases": 6000, "controls": 1000}
+    truth = fitted(STUDY, whole(**sizes), **FULL)
+    complete = fitted(STUDY, data := with_gaps(**sizes), **FULL)
+    pooled = fitted(STUDY, data, **FULL, impute=IMPUTE)
+    assert log_ratio(complete.estimates) < log_ratio(truth.estimates) - 0.5
+    assert log_ratio(pooled.estimates) == pytest.approx(log_ratio(truth.estimates), abs=0.08)
+    assert pooled.imputation.complete == complete
+    assert pooled.cases == 6000
+    deaths, survey = pooled.imputation.values
+    known = dict(data["deaths"]["poor"].value_counts().iter_rows())
+    assert {each.level: each.observed for each in deaths.levels} | {None: known[None]} == known
+    assert sum(each.imputed for each in deaths.levels) == known[None]
+    assert not any(each.imputed for each in survey.levels)
+    assert 0 < find(pooled.estimates, "poor", "Yes").missing_information < 0.5
+
+
+def test_an_unknown_outcome_is_imputed_among_the_cases_alone():
+    data = whole()
+    kinds = pl.when(pl.col("clue") > 1).then(pl.lit("A")).otherwise(pl.lit("B"))
+    data["deaths"] = blanked(data["deaths"].with_columns(kind=kinds), "kind", 0.3)
+    study = STUDY | {
+        "variables": STUDY["variables"] | {"kind": {"of": "cases", "levels": ["A", "B"]}}
+    }
+    pooled = fitted(study, data, **FULL, by="kind", impute=IMPUTE)
+    first, second = pooled.subgroups
+    assert first.cases == pytest.approx((data["deaths"]["clue"] > 1).sum(), abs=10)
+    assert first.cases + second.cases == pytest.approx(600, abs=1)
+    assert first.controls == second.controls == 500
+    assert first.imputation.complete.cases < 0.8 * first.cases
+
+
+def test_the_seed_alone_decides_the_imputations():
+    first, again, other = (
+        fitted(STUDY | {"seed": seed}, with_gaps(), **FULL, impute=IMPUTE) for seed in (1, 1, 2)
+    )
+    assert first == again
+    assert first.estimates != other.estimates
+
+
+def test_with_nothing_missing_the_result_is_the_plain_one():
+    pooled = fitted(STUDY, whole(), **FULL, impute=IMPUTE)
+    assert pooled.estimates == fitted(STUDY, whole(), **FULL).estimates
+    assert "nothing to fill in" in pooled.notes[-1].text
+
+
+def test_a_variable_that_a_source_lacks_is_never_imputed():
+    data = with_gaps()
+    lacking = data | {"survey": blanked(data["survey"], "poor", 1)}
+    assert "all the controls of source 'survey'" in failure(STUDY, lacking, **FULL, impute=IMPUTE)
+    unhelped = data | {"survey": blanked(data["survey"], "clue", 1)}
+    assert fitted(STUDY, unhelped, **FULL, impute=IMPUTE).controls == 500
+    nowhere = {name: blanked(frame, "clue", 1) for name, frame in data.items()}
+    assert "cannot help to impute" in failure(STUDY, nowhere, **FULL, impute=IMPUTE)
+
+
+def test_people_of_unknown_age_are_eligible_as_often_as_others():
+    data, study = whole(cases=3000), STUDY | {"include": {"Old": "age >= 60"}}
+    analysis = FULL | {"formula": "poor"}
+    truth = fitted(study, data, **analysis)
+    data["deaths"] = blanked(blanked(data["deaths"], "age", 0.4), "poor", 0.2)
+    unasked = fitted(study, data, **analysis, impute=IMPUTE)
+    assert unasked.cases == (data["deaths"]["age"] >= 60).sum()
+    pooled = fitted(study, data, **analysis, impute=IMPUTE | {"using": ["clue", "age"]})
+    assert pooled.cases == pytest.approx(truth.cases, rel=0.06)
+    assert log_ratio(pooled.estimates) == pytest.approx(log_ratio(truth.estimates), abs=0.12)
+
+
+def test_the_people_of_a_counted_row_are_imputed_one_by_one():
+    data = whole(cases=4000)
+    deaths = blanked(data["deaths"], "poor", 0.3).with_columns(age=30.0, clue=0.0)
+    counted = deaths.group_by("poor", "sex", "age", "clue", maintain_order=True).len("n")
+    analysis = {"design": "cumulative", "formula": "poor + sex", "impute": {"times": 10}}
+    singly = fitted(STUDY, data | {"deaths": deaths}, **analysis)
+    together = fitted(with_source("deaths", count="n"), data | {"deaths": counted}, **analysis)
+    assert together.cases == 4000
+    one, other = (find(each.estimates, "poor", "Yes") for each in (singly, together))
+    assert other.estimate == pytest.approx(one.estimate, rel=0.04)
+    assert other.std_error == pytest.approx(one.std_error, rel=0.05)
+
+
+def test_a_cases_wave_predicts_its_value():
+    rng, late = np.random.default_rng(2), np.arange(4000) % 2 == 1
+    exposed = rng.random(4000) < np.where(late, 0.8, 0.2)
+    cases = pl.DataFrame({"x": exposed * 1.0, "year": 2000 + late})
+    sources, data = {"deaths": {"role": "cases", "time": "year"}}, {}
+    for year, share in ((2000, 0.1), (2001, 0.65)):
+        covers = {"start": year, "end": year}
+        sources[f"y{year}"] = {"role": "controls", "represents": "population", "covers": covers}
+        data[f"y{year}"] = pl.DataFrame({"x": (rng.random(1000) < share) * 1.0})
+    study = {"variables": {"x": {}}, "sources": sources}
+    analysis = {"design": "density", "method": "full", "formula": "x"}
+    truth = fitted(study, data | {"deaths": cases}, **analysis)
+    gaps = data | {"deaths": blanked(cases, "x", np.where(late, 0.7, 0.0))}
+    pooled = fitted(study, gaps, **analysis, impute={"times": 5})
+    assert log_ratio(pooled.estimates, "x", "") == pytest.approx(
+        log_ratio(truth.estimates, "x", ""), abs=0.12
+    )
+
+
+def cohort(rng, size):
+    x = (rng.random(size) < 0.4) * 1.0
+    event, end = rng.exponential(np.exp(-x)), rng.uniform(1, 4, size)
+    columns = {"x": x, "t": np.minimum(event, end), "y": event < end}
+    return pl.DataFrame(columns | {"sub": rng.random(size) < 0.5}), {"exit": "t"}
+
+
+def sets(rng, size):
+    """Pairs who share a strong tendency to be exposed."""
+    y, shared = np.arange(size) % 2 == 0, rng.normal(0, 2, size // 2).repeat(2)
+    x = (rng.random(size) < expit(shared + y - 0.5)) * 1.0
+    return pl.DataFrame({"x": x, "y": y, "pair": np.arange(size) // 2}), {"set": "pair"}
+
+
+@pytest.mark.parametrize(
+    ("make", "keys", "analysis"),
+    [
+        (cohort, {}, {"design": "density", "method": "full"}),
+        (cohort, {"subcohort": "sub"}, {"design": "case-cohort", "method": "lin-ying"}),
+        (sets, {}, {"design": "matched"}),
+    ],
+)
+def test_follow_up_and_a_sets_other_members_predict_a_value(make, keys, analysis):
+    # Imputing without them would lose about a third of the log ratio of 1.
+    frame, own = make(np.random.default_rng(3), 8000)
+    study = {"variables": {"x": {}}, "sources": {"all": {"role": "both", "case": "y"} | own | keys}}
+    truth = fitted(study, {"all": frame}, **analysis, formula="x")
+    gaps = {"all": blanked(frame, "x", 0.45)}
+    pooled = fitted(study, gaps, **analysis, formula="x", impute={"times": 4})
+    assert log_ratio(pooled.estimates, "x", "") == pytest.approx(
+        log_ratio(truth.estimates, "x", ""), abs=0.1
+    )
+
+
+def test_sets_that_lie_in_two_sources_are_refused():
+    frame, _ = sets(np.random.default_rng(3), 200)
+    sources = {
+        "cases": {"role": "cases", "set": "pair"},
+        "controls": {"role": "controls", "represents": "noncases", "set": "pair"},
+    }
+    data = {"cases": frame.filter("y"), "controls": blanked(frame.filter(~pl.col("y")), "x", 0.2)}
+    study = {"variables": {"x": {}}, "sources": sources}
+    assert "in one source" in failure(study, data, design="matched", formula="x", impute={})
