@@ -130,8 +130,6 @@ def test_fixed_width_mistakes(tmp_path):
         read(written(tmp_path, "00177\n00266\n0035"), layout=layout)
     with pytest.raises(StudyError, match="past the end"):
         read(written(tmp_path, "001\n002\n"), layout=layout)
-    with pytest.raises(StudyError, match="count bytes"):
-        read(written(tmp_path, "é177\n00266\n"), layout=layout)
 
 
 def test_zip_members(tmp_path):

@@ -54,10 +54,10 @@ _DATA_SUFFIXES = (*_BINARY_SUFFIXES, ".csv", ".tsv", ".xls", ".dat", ".asc", ".g
 _ARCHIVE_ERRORS = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
-def detect_format(path: Path, name: str) -> str:
+def read_start(path: Path, name: str, size: int) -> bytes:
     try:
         with path.open("rb") as file:
-            head = file.read(4096)
+            head = file.read(size)
     except FileNotFoundError:
         beside = (each.name for each in path.parent.glob("*"))
         advice = suggest(path.name, beside) or " A study's paths are relative to the study file."
@@ -67,6 +67,11 @@ def detect_format(path: Path, name: str) -> str:
         raise StudyError(f"{name}: cannot be read ({reason}). Check the path.") from None
     if not head:
         raise StudyError(f"{name}: the file is empty. Download or export it again.")
+    return head
+
+
+def detect_format(path: Path, name: str) -> str:
+    head = read_start(path, name, 4096)
     for signature, kind in _SIGNATURES:
         if head.startswith(signature):
             return "excel" if kind == "zip" and _is_workbook(path, name) else kind
@@ -83,6 +88,8 @@ def _check_text(head: bytes, name: str) -> None:
         if head.startswith(signature):
             raise StudyError(f"{name}: this is {what}.")
     text = head.decode(marked_encoding(head) or "utf-8", "replace").lstrip().lower()
+    if text.startswith("<") and "<codebook" in text:
+        raise StudyError(f"{name}: this is a codebook. Give it as 'setup', beside the data file.")
     if text.startswith(("<!doctype", "<html", "<?xml", "<head", "<body", "<!--", "<table")):
         raise StudyError(
             f"{name}: this is a web page (HTML or XML), not data. A failed download often saves "

@@ -1,63 +1,140 @@
 """Text whose fields stand at fixed positions."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 
 import polars as pl
 
+from studybase.ingest.codes import as_text, per_value, where
+from studybase.ingest.display_formats import as_displayed
 from studybase.ingest.files import DAMAGED
+from studybase.ingest.numbers import parse_numbers
+from studybase.ingest.positions import FILLER, as_bytes, misfits
+from studybase.ingest.setup.fields import FixedField, Setup
 from studybase.ingest.table import Description, Extract, RawColumn, Request
-from studybase.ingest.tidy import tidy
+from studybase.ingest.tidy import narrowed, tidy
+from studybase.study.source import DateKind
 
 BATCH_LINES = 20_000
+SAMPLE_LINES = 1_000  # of each kind, with accents and without
+_LENGTH, _ENDED = " length", " ended"
+_DIGITS: dict[str, DateKind] = {"dmy": "ddmmyyyy", "mdy": "mmddyyyy", "ymd": "yyyymmdd"}
 
 
-def read_fixed_width(lines: Iterator[str], request: Request, guessed: bool) -> Extract:
+def read_fixed_width(
+    lines: Iterator[str], request: Request, guessed: bool, encoding: str, setup: Setup | None
+) -> Extract:
     settings = request.settings
-    layout = settings.layout or {}
-    spans = list(layout.values())
-    chosen = {name: spans[at] for at, name in request.choose(list(layout)).items()}
-    frame = _cut(islice(lines, (settings.header_row or 0) + settings.skip_rows, None), chosen)
+    fields = [FixedField(name, *span) for name, span in (settings.layout or {}).items()]
+    fields = list(setup.fields.values()) if setup else fields
+    names = [field.name for field in fields]
+    chosen = {name: fields[at] for at, name in request.choose(names).items()}
+    skipped = (settings.header_row or 0) + settings.skip_rows or (setup.skip_lines if setup else 0)
+    is_wide = not guessed and not encoding.lower().startswith(("utf-16", "utf-32"))
+    frame = _cut(islice(lines, skipped, None), chosen, request, encoding if is_wide else "ascii")
     frame = frame.head(max(frame.height - settings.skip_footer, 0))
     if frame.height:
         _check_shape(frame, chosen, request)
-    description = Description(guessed_encoding=guessed)
     columns = {
-        name: tidy(name, RawColumn(frame[name], None, description), request) for name in chosen
+        name: _column(name, frame[name], field, request, guessed) for name, field in chosen.items()
     }
-    return Extract(request.name, frame.height, columns, request.renamed(list(layout)))
+    return Extract(request.name, frame.height, columns, request.renamed(names))
 
 
-_LENGTH, _BYTES, _ENDED = " length", " bytes", " ended"
+def _cut(
+    lines: Iterator[str], fields: dict[str, FixedField], request: Request, encoding: str
+) -> pl.DataFrame:
+    by_character, by_byte = [], []
+    plain: list[str] = []
+    accented: list[str] = []
+    encoding = encoding.removesuffix("-sig")
+    while batch := list(islice(lines, BATCH_LINES)):
+        text = pl.Series("line", batch)
+        text = text.filter(text.str.contains(r"[^\s\x1a]"))
+        wide = as_bytes(text, encoding)
+        differs = wide != text
+        by_character.append(_fields(text, fields))
+        by_byte.append(_fields(wide, fields) if differs.any() else by_character[-1])
+        for sample, rows in ((plain, ~differs), (accented, differs)):
+            sample += text.filter(rows).head(SAMPLE_LINES - len(sample)).str.strip_chars_end("\n")
+    frame = pl.concat(by_character or [_fields(pl.Series("line", [], pl.String), fields)])
+    if accented:
+        other = pl.concat(by_byte).with_columns(pl.col(pl.String).str.replace_all(FILLER, ""))
+        trimmed = pl.col(pl.String).str.strip_chars()
+        if not frame.select(trimmed).equals(other.select(trimmed)):
+            frame = other if _counts_bytes(plain, accented, request, encoding) else frame
+    return frame.rechunk()
 
 
-def _cut(lines: Iterator[str], spans: dict[str, tuple[int, int]]) -> pl.DataFrame:
+def _fields(lines: pl.Series, fields: dict[str, FixedField]) -> pl.DataFrame:
     whole = pl.col("line")
     line = whole.str.strip_chars_end("\r\n")
-    fields = {name: line.str.slice(a - 1, b - a + 1) for name, (a, b) in spans.items()}
-    fields |= {_LENGTH: line.str.len_chars(), _BYTES: line.str.len_bytes(), _ENDED: line != whole}
-    batches = []
-    while True:
-        batch = pl.DataFrame({"line": list(islice(lines, BATCH_LINES))}, {"line": pl.String})
-        batches.append(batch.filter(whole.str.contains(r"[^\s\x1a]")).select(**fields))
-        if batch.height < BATCH_LINES:
-            return pl.concat(batches, rechunk=True)
+    cuts = {name: line.str.slice(f.first - 1, f.last - f.first + 1) for name, f in fields.items()}
+    return lines.to_frame().select(**cuts, **{_LENGTH: line.str.len_chars(), _ENDED: line != whole})
 
 
-def _check_shape(frame: pl.DataFrame, spans: dict[str, tuple[int, int]], request: Request) -> None:
+def _counts_bytes(plain: list[str], accented: list[str], request: Request, encoding: str) -> bool:
+    wide = as_bytes(pl.Series(accented), encoding).to_list()
+    as_characters, in_bytes = misfits(plain, accented), misfits(plain, wide)
+    if as_characters != in_bytes:
+        return in_bytes < as_characters
+    if request.settings.setup or request.settings.encoding:
+        return bool(request.settings.setup)
+    raise request.error(
+        "accented letters take several bytes, and the lines do not show whether positions count "
+        "bytes or characters. Beside 'file', add 'encoding: latin-1' for bytes, or "
+        "'encoding: utf-8' for characters."
+    )
+
+
+def _check_shape(frame: pl.DataFrame, fields: dict[str, FixedField], request: Request) -> None:
     lengths = frame[_LENGTH]
     longest = lengths.sort()[-1]
-    for name, (first, _) in spans.items():
-        if first > longest:
-            raise request.error(
-                f"'layout' starts '{name}' at {first}, past the end of every line ({longest}). "
-                "Check the layout against the file's documentation."
-            )
+    key = "setup" if request.settings.setup else "layout"
+    beyond = [name for name, field in fields.items() if field.first > longest]
+    # A setup file lists every field, and the last may be blank for everyone in an extract.
+    if beyond and (key == "layout" or request.wanted.names or 2 * len(beyond) > len(fields)):
+        raise request.error(
+            f"'{key}' starts '{beyond[0]}' at {fields[beyond[0]].first}, past the end of every "
+            f"line ({longest}). Check the {key} against the file's documentation."
+        )
     # Lines may lose their trailing blanks, so only an unfinished last line shows a cut.
     if not frame[_ENDED][-1] and frame.height > 1 and (lengths[:-1] > lengths[-1]).all():
         raise request.error(f"the last line is shorter than the others. {DAMAGED}")
-    if lengths.n_unique() > 1 and frame[_BYTES].n_unique() == 1:
-        raise request.error(
-            "its positions count bytes, and accented letters take several. Add "
-            "'encoding: latin-1' beside 'file', so that each byte is one position."
-        )
+
+
+def _column(
+    name: str, text: pl.Series, field: FixedField, request: Request, guessed: bool
+) -> RawColumn:
+    settings = request.settings
+    keys: dict[str, object] = {
+        "decimal": settings.decimal or field.decimal,
+        "date_order": field.date_order or settings.date_order,
+    }
+    if field.date_order and text.str.contains("^[0-9 ]{7}[0-9]$").any():
+        keys["dates"] = {name: _DIGITS[field.date_order]} | settings.dates
+    if field.is_number and name not in settings.text and not request.wanted.is_coded(name):
+        text = per_value(text, lambda values: _as_numbers(values, field))
+    description = Description(title=field.title, labels=field.labels, guessed_encoding=guessed)
+    request = replace(request, settings=settings.model_copy(update=keys))
+    column = tidy(name, RawColumn(text, None, description), request)
+    values = column.values
+    if field.divisor != 1:
+        numbers = parse_numbers(as_text(values)) / field.divisor
+        values = narrowed(as_text(numbers).fill_null(as_text(values)))
+    if field.display and values.dtype.is_numeric():
+        values = as_displayed(values, field.display, "dta" if "%" in field.display else "sas7bdat")
+    return replace(column, values=values, problem=field.problem or column.problem)
+
+
+def _as_numbers(text: pl.Series, field: FixedField) -> pl.Series:
+    """Without the zeros that pad them, and with their implied decimals."""
+    text = text.str.strip_chars().str.replace(r"^(?:\+|(-)) *0*([0-9])|^0+([0-9])", "${1}${2}${3}")
+    if not field.decimals:
+        return text
+    mark = "," if field.decimal == "comma" else "."
+    digits = text.str.replace_all("[.]" if mark == "," else ",", "")
+    scaled = (digits + f"e-{field.decimals}").cast(pl.Float64, strict=False)
+    spelled = as_text(scaled).str.replace(".", mark, literal=True)
+    return where(digits.str.contains("^-?[0-9]+$"), spelled, text)

@@ -14,6 +14,7 @@ from studybase.ingest.encoding import FALLBACK, marked_encoding
 from studybase.ingest.files import DAMAGED, unpacked
 from studybase.ingest.fixed_width import read_fixed_width
 from studybase.ingest.frames import read_parquet
+from studybase.ingest.setup.read import read_setup
 from studybase.ingest.table import Extract, RawColumn, Request
 from studybase.ingest.wanted import Wanted, name_key
 from studybase.study.source import DataFile
@@ -22,6 +23,7 @@ MAX_LINE = 10_000_000  # characters
 # A key that a format would ignore is a misunderstanding.
 _KEYS = {
     "layout": ("text",),
+    "setup": ("text",),
     "delimiter": ("text",),
     "header_row": ("text", "excel"),
     "skip_rows": ("text", "excel"),
@@ -68,7 +70,7 @@ def _with_every_code_column(extracts: list[Extract], wanted: Wanted) -> list[Ext
 
 def _read_file(path: Path, kind: str, request: Request, folder: Path) -> Extract:
     if kind == "text":
-        return _read_text(path, request)
+        return _read_text(path, request, folder)
     if kind == "parquet":
         return read_parquet(path, request)
     if kind == "excel":
@@ -83,14 +85,20 @@ def _read_file(path: Path, kind: str, request: Request, folder: Path) -> Extract
     return read_statistical(path, kind, request, folder / catalog if catalog else None)
 
 
-def _read_text(path: Path, request: Request) -> Extract:
+def _read_text(path: Path, request: Request, folder: Path) -> Extract:
+    settings, setup = request.settings, None
+    if settings.setup:
+        setup = read_setup(folder / settings.setup, settings.setup, settings.encoding)
     with path.open("rb") as file:
-        known = marked_encoding(file.read(4096)) or request.settings.encoding
-    reader = read_fixed_width if request.settings.layout else read_delimited
+        known = marked_encoding(file.read(4096)) or settings.encoding
+    known = known or (setup.encoding if setup else None)
     for errors in ("strict", FALLBACK) if known in (None, "utf-8-sig") else ("strict",):
         try:
             with path.open(encoding=known or "utf-8", errors=errors) as text:
-                return reader(_lines(text, request), request, errors == FALLBACK)
+                lines, guessed = _lines(text, request), errors == FALLBACK
+                if setup or settings.layout:
+                    return read_fixed_width(lines, request, guessed, text.encoding, setup)
+                return read_delimited(lines, request, guessed)
         except UnicodeError:
             continue
     raise request.error(f"is not valid {known} text. Correct 'encoding'. {DAMAGED}")

@@ -19,7 +19,7 @@ ENCODING_ADVICE = (
 )
 ONE_COLUMN_ADVICE = (
     "The file was read as one column; if it has more, give its 'delimiter' or, for fixed-width "
-    "text, its 'layout'."
+    "text, its 'setup' or 'layout'."
 )
 
 

@@ -33,6 +33,7 @@ class DataFile(Section):
     file: OneOrMore[str] = []
     member: OneOrMore[str] = []
     layout: dict[str, tuple[int, int]] | None = None
+    setup: str | None = None
     catalog: str | None = None
     sheet: str | None = None
     encoding: str | None = None
@@ -74,10 +75,16 @@ class DataFile(Section):
                 raise ValueError(f"'{name}' must be [first, last] positions, counted from 1")
         return layout
 
+    @model_validator(mode="after")
+    def _one_description(self) -> Self:
+        if self.setup and (self.layout or self.delimiter):
+            raise ValueError("'setup' gives the fields, so remove 'layout' and 'delimiter'")
+        return self
+
     @property
     def paths(self) -> list[str]:
         """Every file that reading this table opens, relative to the study file."""
-        return [*self.file, *filter(None, [self.catalog])]
+        return [*self.file, *filter(None, [self.catalog, self.setup])]
 
 
 class Join(DataFile):
