@@ -57,7 +57,9 @@ def _cut(
         by_character.append(_fields(text, fields))
         by_byte.append(_fields(wide, fields) if differs.any() else by_character[-1])
         for sample, rows in ((plain, ~differs), (accented, differs)):
-            sample += text.filter(rows).head(SAMPLE_LINES - len(sample)).str.strip_chars_end("\n")
+            sample.extend(
+                text.filter(rows).head(SAMPLE_LINES - len(sample)).str.strip_chars_end("\n")
+            )
     frame = pl.concat(by_character or [_fields(pl.Series("line", [], pl.String), fields)])
     if accented:
         other = pl.concat(by_byte).with_columns(pl.col(pl.String).str.replace_all(FILLER, ""))

@@ -17,7 +17,7 @@ def as_bytes(lines: pl.Series, encoding: str) -> pl.Series:
     """The lines with fillers after each character, so that it is as long as its bytes."""
     letters = lines.str.extract_all(r"[^\x00-\x7f]").explode().drop_nulls().unique().to_list()
     padded = [each.ljust(len(each.encode(encoding, "replace")), FILLER) for each in letters]
-    return lines.str.replace_many(letters, padded)
+    return lines.str.replace_many(letters, padded) if letters else lines
 
 
 def misfits(plain: list[str], accented: list[str]) -> int:
