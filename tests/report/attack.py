@@ -86,6 +86,63 @@ def flow_groups(source, analysis, step):
     return own & (passed == position), own & (passed > position)
 
 
+def own_and_reference(attack, row):
+    levels = attack.levels(row)
+    attack.give_cells(row, row["variable"], [levels[0], row["level"]] if row["level"] else levels)
+
+
+def every_level(attack, row):
+    for name in row["variable"].split(":") if row["variable"] else formula_of(row):
+        attack.give_cells(row, name, LEVELS[name])
+
+
+def formula_of(row):
+    return re.findall(r"\w+", ANALYSES[row["analysis"]]["formula"])
+
+
+def ratio(attack, row):
+    """Taken for a crude ratio, does it put each of its counts less than the threshold out?"""
+    analysed, name = ANALYSED[row["analysis"]] * attack.people, row["variable"]
+    levels = [attack.levels(row)[0], row["level"]]
+    cells = np.array([[analysed @ (group & at(name, k)) for k in levels] for group in GROUPS])
+    if cells.all() and row["estimate"]:
+        error = float(row["estimate"]) * cells[0, 0] * cells[1, 1] / (cells[0, 1] * cells[1, 0])
+        for (group, level), people in zip(
+            itertools.product(GROUPS, levels), cells.flat, strict=True
+        ):
+            if people * (max(error, 1 / error) - 1) < attack.threshold:
+                attack.give_cells(row, name, [level], [group])
+
+
+def stratum(attack, row):
+    level, sex = row["level"].split("|")
+    attack.give_cells(row, "x", ["A", level], [group & having(sex=sex) for group in GROUPS])
+
+
+def strata(attack, row):
+    for sex in LEVELS["sex"]:
+        stratum(attack, row | {"level": f"{row['level'] or 'B'}|{sex}"})
+
+
+# What the attacker gets from each quantity, by kind. One that is shown and not listed is an error.
+SOLVED_FOR = {
+    ("term", "odds_ratio"): ratio,
+    ("within", "odds_ratio"): stratum,
+    ("other", "intercept"): every_level,
+    ("fraction", "attributable_fraction"): every_level,
+    ("fraction", "prevented_fraction"): every_level,
+    ("fraction", "attributable_fraction_exposed"): own_and_reference,
+    ("fraction", "prevented_fraction_exposed"): own_and_reference,
+    ("test", "fisher"): own_and_reference,
+    ("test", "mantel_haenszel"): own_and_reference,
+    ("test", "breslow_day"): strata,
+}
+SOLVED_FOR |= {
+    ("test", name): every_level
+    for name in ("chi_square", "trend", "wald", "score", "likelihood_ratio", "weighting_difference")
+}
+
+
 class Attack:
     def __init__(self, published, people, rule, shows_zero):
         self.people, self.shows_zero = people, shows_zero
@@ -114,8 +171,9 @@ class Attack:
             step = next(s for s in STEPS_OF_ROUNDING if reach - s / 2 <= gap < s / 2 - reach)
             self.facts.append((group, value - step / 2, value + step / 2 - 1))
         else:
-            half = self.round_to // 2
-            self.facts.append((group, int(value) - half, int(value) + half))
+            # Rounding is no protection. A total may be the sum of five rounded counts.
+            assert abs(int(value) - group @ self.people) <= 5 * (self.round_to // 2)
+            self.give(group)
 
     def read_csv_counts(self, published):
         for table, key in (("table1", "group"), ("sources", "source")):
@@ -167,24 +225,18 @@ class Attack:
 
     def read_estimates(self, published):
         for row in published.csv("table2"):
-            is_table = row["analysis"] == "table" and row["adjusted_estimate"]
-            if row["crude_estimate"] or is_table:
-                reference = published.csv(
-                    "table2", analysis=row["analysis"], variable=row["variable"]
-                )
-                self.give_cells(row, row["variable"], [reference[0]["level"], row["level"]])
-        for row in published.csv("estimates", suppressed="false"):
-            if row["kind"] == "fraction":
-                groups = GROUPS if row["analysis"] == "table" else GROUPS[:1]
-                self.give_cells(row, "x", LEVELS["x"], groups)
-            elif row["kind"] == "within":
-                level, sex = row["level"].split("|")
-                self.give_cells(row, "x", ["A", level], [g & having(sex=sex) for g in GROUPS])
-            if row["df"] not in ("", "inf"):
-                self.give(*(ANALYSED[row["analysis"]] & group for group in GROUPS))
-        for row in published.csv("tests", suppressed="false"):
-            if row["analysis"] in ("table", "pooled"):
-                self.give_cells(row, "x", LEVELS["x"])
+            if row["crude_estimate"]:
+                own_and_reference(self, row)
+        for table in ("estimates", "tests"):
+            for row in published.csv(table, suppressed="false"):
+                SOLVED_FOR[row.get("kind", "test"), row["quantity"]](self, row)
+                if row.get("denominator_df", row["df"]) not in ("", "inf"):
+                    self.give(*(ANALYSED[row["analysis"]] & group for group in GROUPS))
+
+    def levels(self, row):
+        """Those of the row's variable that are in its analysis, the reference first."""
+        analysed = ANALYSED[row["analysis"]] * self.people
+        return [each for each in LEVELS[row["variable"]] if analysed @ at(row["variable"], each)]
 
     def give_cells(self, row, variable, levels, groups=GROUPS):
         analysed = ANALYSED[row["analysis"]]

@@ -65,7 +65,7 @@ def test_a_rare_level_takes_the_total_with_it_and_spares_the_main_ratio(tmp_path
     rare, main = (published.one("estimates", level=level) for level in ("Rare", "Yes"))
     assert (rare["estimate"], rare["std_error"], rare["suppressed"]) == ("", "", "true")
     assert float(main["estimate"]) == pytest.approx(287 * 633 / (412 * 191))
-    assert {row["p_value"] for row in published.csv("tests")} == {""}
+    assert [row["level"] for row in published.csv("tests") if row["p_value"]] == ["Yes"]
 
 
 def test_nothing_changes_where_nothing_is_small(tmp_path):

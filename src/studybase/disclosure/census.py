@@ -6,8 +6,8 @@ family of related variables splits each block into groups, and a source's exclus
 
 import itertools
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,13 @@ import polars as pl
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from studybase.disclosure.implied import ImpliedTable, Margin
 from studybase.disclosure.tally import Cell, Eligible
 from studybase.harmonize.records import CASE, COUNT, SourceSummary
 from studybase.selection.columns import SOURCE, codes
+from studybase.study.model import Study
+
+BLOCK = "_block"
 
 
 @dataclass
@@ -27,6 +31,7 @@ class Census:
     blocks: list[int] = field(default_factory=list)
     # Sums that a reader knows to be zero, as a factor on each group.
     identities: list[dict[int, int]] = field(default_factory=list)
+    ties: list[dict[int, int]] = field(default_factory=list)  # the same, as far as matching held
 
     def add(self, people: int, cells: list[Cell]) -> int:
         for cell in cells:
@@ -34,56 +39,64 @@ class Census:
         self.people.append(people)
         return len(self.people) - 1
 
-    def fix_sets(self, analysis: str, cases: int, controls: int) -> None:
-        """With sets of one shape, the number of cases gives that of controls."""
-        self.identities.append(
-            dict.fromkeys(self.cells[Cell("table2", analysis, "cases")], controls)
-            | dict.fromkeys(self.cells[Cell("table2", analysis, "controls")], -cases)
-        )
+    def count(self, cell: Cell) -> int:
+        return sum(self.people[group] for group in self.cells[cell])
 
 
 def take_census(
+    study: Study,
     people: Eligible,
     summaries: Mapping[str, SourceSummary],
     members: Mapping[str, pl.Series],
     tabulated: Mapping[str, list[str]],
-    crossed: Mapping[str, list[str]],
+    implied: Mapping[str, list[ImpliedTable]],
 ) -> Census:
-    """By analysis: who is in it, the variables of its Table 2, and those of its strata's table."""
-    by_value = {name for names in crossed.values() for name in names}
-    profiles = _profiles(people, members, by_value)
-    census, keys = Census(), [SOURCE, CASE, *people.outcomes, *map(_flag, members)]
+    """By analysis: who is in it, the variables of its Table 2, and the tables that it implies."""
+    tables = [table for own in implied.values() for table in own]
+    margins = _merged(margin for table in tables for margin in table.margins)
+    profiles = _profiles(people, members, margins)
+    census = Census()
     for name, summary in summaries.items():
         for position, step in enumerate(summary.steps):
             if step.excluded:
                 excluded = Cell("excluded", "", name, level=str(position))
                 census.add(step.excluded, [excluded, *_flow_cells(name, position)])
-    blocks = {}
-    for row in _sums(profiles, keys):
-        cells = [*_flow_cells(row[SOURCE], len(summaries[row[SOURCE]].steps))]
-        cells += _columns(row, people, list(members), len(summaries) > 1)
+    keys = [SOURCE, CASE, *people.outcomes, *map(_flag, members)]
+    profiles = profiles.with_columns(
+        pl.Series(BLOCK, codes(profiles.select(keys).cast(pl.String), keys))
+    )
+    sizes = dict(profiles.group_by(BLOCK).agg(pl.col(COUNT).sum()).iter_rows())
+    columns, blocks = {}, {}
+    for row in profiles.unique(BLOCK).sort(BLOCK).iter_rows(named=True):
+        block = row[BLOCK]
+        columns[block] = _columns(row, people, list(members), len(summaries) > 1)
+        cells = [*_flow_cells(row[SOURCE], len(summaries[row[SOURCE]].steps)), *columns[block]]
         cells += [
             Cell("left_out" if row[_flag(name)] is None else "kept", name, row[SOURCE])
             for name in members
         ]
-        blocks[tuple(row[key] for key in keys)] = census.add(row[COUNT], cells)
+        blocks[block] = census.add(sizes[block], cells)
     census.blocks = list(blocks.values())
-    for family in _families(profiles, list(people.levels), crossed):
-        parts = defaultdict(list)
-        for row in _sums(profiles, list(dict.fromkeys([*keys, *family]))):
-            columns = _columns(row, people, list(members), len(summaries) > 1)
-            cells = [
-                column._replace(variable=name, level=_level(people, name, row[name]))
-                for column, name in itertools.product(columns, family)
-                if not column.analysis or name in tabulated[column.analysis]
-            ]
-            cells += [
-                column._replace(table="strata", level=repr([row[name] for name in names]))
-                for column in columns
-                if (names := crossed.get(column.analysis)) and names[0] in family
-            ]
-            parts[blocks[tuple(row[key] for key in keys)]].append(census.add(row[COUNT], cells))
-        census.identities += [{block: -1} | dict.fromkeys(own, 1) for block, own in parts.items()]
+    sides = {t.name: [margin.name for margin in t.margins] for t in tables}
+    for family in _families(study, profiles, list(people.levels), margins, list(sides.values())):
+        variables, parts = [name for name in family if name in people.levels], defaultdict(list)
+        own = {
+            key: [t.name for t in implied[key] if t.margins[0].name in family] for key in implied
+        }
+        for row in _sums(profiles, [BLOCK, *family]):
+            cells = []
+            for table, analysis, column, *_ in columns[row[BLOCK]]:
+                cells += [
+                    Cell(table, analysis, column, name, row[name])
+                    for name in variables
+                    if not analysis or name in tabulated[analysis]
+                ]
+                cells += [
+                    Cell("implied", analysis, column, name, repr([row[k] for k in sides[name]]))
+                    for name in own.get(analysis, ())
+                ]
+            parts[blocks[row[BLOCK]]].append(census.add(row[COUNT], cells))
+        census.identities += [{block: -1} | dict.fromkeys(each, 1) for block, each in parts.items()]
     return census
 
 
@@ -91,23 +104,30 @@ def _flag(analysis: str) -> str:
     return f"_in_{analysis}"
 
 
+def _merged(margins: Iterable[Margin]) -> list[Margin]:
+    """One of each name, with the values of all the analyses that have it."""
+    alike = defaultdict(list)
+    for margin in margins:
+        alike[margin.name].append(margin)
+    return [
+        replace(own[0], values=pl.concat(each.values for each in own).unique(own[0].variables))
+        for own in alike.values()
+    ]
+
+
 def _profiles(
-    people: Eligible, members: Mapping[str, pl.Series], by_value: set[str]
+    people: Eligible, members: Mapping[str, pl.Series], margins: list[Margin]
 ) -> pl.DataFrame:
-    values = [pl.col(name) if name in by_value else people.level(name) for name in people.levels]
+    sides = [each.added_to(people.rows.select(each.variables))[each.name] for each in margins]
     flags = [flags.alias(_flag(name)) for name, flags in members.items()]
-    rows = people.rows.select(SOURCE, CASE, COUNT, *values, *flags)
+    rows = people.rows.select(
+        SOURCE, CASE, COUNT, *map(people.level, people.levels), *sides, *flags
+    )
     return rows.group_by(pl.exclude(COUNT)).agg(pl.col(COUNT).sum())
 
 
 def _sums(profiles: pl.DataFrame, keys: list[str]) -> Iterator[dict[str, Any]]:
     return profiles.group_by(keys).agg(pl.col(COUNT).sum()).sort(keys).iter_rows(named=True)
-
-
-def _level(people: Eligible, variable: str, value: str | float | None) -> str | None:
-    if not isinstance(value, float):
-        return value
-    return "" if people.levels[variable] == [""] else f"{value:.15g}"
 
 
 def _flow_cells(source: str, steps_passed: int) -> Iterator[Cell]:
@@ -131,19 +151,27 @@ def _columns(
 
 
 def _families(
-    profiles: pl.DataFrame, variables: list[str], crossed: Mapping[str, list[str]]
+    study: Study,
+    profiles: pl.DataFrame,
+    variables: list[str],
+    margins: list[Margin],
+    crossed: list[list[str]],
 ) -> list[list[str]]:
-    """Variables are related if some of one's levels hold the same people as some of another's."""
-    as_text = profiles.select(variables).cast(pl.String)
-    coded = [codes(as_text, [name]) for name in variables]
-    related = np.zeros((len(variables), len(variables)), dtype=bool)
+    """Variables are related if they are made from one, or share a table, or recode each other."""
+    names = [*variables, *(margin.name for margin in margins)]
+    related = np.zeros((len(names), len(names)), dtype=bool)
+    as_text = profiles.select(names).cast(pl.String)
+    coded = [codes(as_text, [name]) for name in names]
     for (one, first), (other, second) in itertools.combinations(enumerate(coded), 2):
+        # They do if some of one's levels hold the same people as some of the other's.
         size = first.max() + second.max() + 2
         pairs = sparse.coo_array(
             (np.ones(len(first)), (first, first.max() + 1 + second)), (size, size)
         )
         related[one, other] = connected_components(pairs, directed=False)[0] > 1
-    for names in crossed.values():
-        related[variables.index(names[0]), [variables.index(name) for name in names]] = True
+    links = [*crossed, *([margin.name, *margin.variables] for margin in margins)]
+    links += ([name, each.from_] for name, each in study.variables.items() if each.from_ in names)
+    for linked in links:
+        related[names.index(linked[0]), [names.index(name) for name in linked]] = True
     count, family = connected_components(related, directed=False)
-    return [[variables[index] for index in np.flatnonzero(family == k)] for k in range(count)]
+    return [[names[index] for index in np.flatnonzero(family == k)] for k in range(count)]

@@ -1,12 +1,13 @@
 """Columns of counts and percentages, as they may be shown."""
 
 from dataclasses import dataclass, replace
+from itertools import groupby
 from typing import NamedTuple
 
 import polars as pl
 
 from studybase.analysis.result import AnalysisResult
-from studybase.disclosure.guard import HIDDEN, SCORE_VALUES, Count, Guard, significant
+from studybase.disclosure.guard import FEW_VALUES, HIDDEN, Count, Guard, rough_percent, significant
 from studybase.disclosure.tally import COLUMNS, EVERYONE, GROUPS, Cell, Eligible, Entry, Sums, tally
 from studybase.harmonize.records import CASE, COUNT
 from studybase.selection.columns import SOURCE
@@ -105,27 +106,48 @@ def describe_analysed(result: AnalysisResult, guard: Guard) -> dict[str, CountCo
 
 
 def _column(sums: dict[Cell, Sums], guard: Guard) -> CountColumn:
-    """Percentages come from the counts as shown, so that they can give nothing more away."""
+    """The first cell is the column's total."""
+    people = {cell: guard.count(cell, each.people) for cell, each in sums.items()}
     weighted = {cell: guard.weighted(cell, each.people, each.weight) for cell, each in sums.items()}
-    total = next(iter(weighted.values()))
+    total, *parts = sums
+    by_variable = [list(own) for _, own in groupby(parts, lambda cell: cell.variable)]
+    wholes = dict.fromkeys(sums, weighted[total])
+    if guard.sums_rounded and (by_level := [own for own in by_variable if own[0].level]):
+        # Each variable's percentages are of its own sum. The column's total is the first one's.
+        for own in by_level:
+            wholes |= dict.fromkeys(own, _added(own, weighted, sums) or weighted[total])
+        for counts in (people, weighted):
+            if counts[total].firm is not None:
+                is_plain = counts is people or sums[total].weight == sums[total].people
+                rough = guard.aside(sums[total].people) if is_plain else HIDDEN
+                counts[total] = _added(by_level[0], counts, sums) or rough
+        wholes[total] = weighted[total]
+
+    def percent(cell: Cell) -> Count:
+        part, whole = weighted[cell], wholes[cell]
+        if part.value is None or whole.value == 0:
+            return HIDDEN
+        if part.firm is not None and whole.firm:
+            return Count(min(100 * part.firm / whole.firm, 100))
+        if cell == total:
+            return Count(100, rough=True)
+        return rough_percent(
+            *((sums[c].weight, guard.weighted_margin(c, *sums[c][:2])) for c in (cell, total))
+        )
+
     shares = {
         (cell.variable, cell.level): Share(
-            guard.count(cell, each.people),
-            weighted[cell],
-            percent_of(weighted[cell], total),
-            each.mean,
-            each.std_dev,
+            people[cell], weighted[cell], percent(cell), each.mean, each.std_dev
         )
         for cell, each in sums.items()
     }
     return CountColumn(shares, any(each.weight != each.people for each in sums.values()))
 
 
-def percent_of(part: Count, total: Count) -> Count:
-    if part.value is None or not total.value:
-        return HIDDEN
-    percent = min(100 * part.value / total.value, 100)
-    return Count(round(percent), rough=True) if part.rough or total.rough else Count(percent)
+def _added(cells: list[Cell], shown: dict[Cell, Count], sums: dict[Cell, Sums]) -> Count | None:
+    """The sum of the cells as they are shown, if all that hold anyone are."""
+    values = [shown[cell].firm for cell in cells if sums[cell].people]
+    return None if None in values else Count(sum(filter(None, values)))
 
 
 def _with_safe_means(people: Eligible, sums: dict[Cell, Sums], guard: Guard) -> dict[Cell, Sums]:
@@ -149,5 +171,5 @@ def _has_safe_mean(counts: pl.Series, guard: Guard, column_is_blurred: bool) -> 
     people = counts.to_numpy()
     if guard.is_small(people.sum()) or guard.is_small(people.sum() - people.max()):
         return False
-    is_score = 1 < len(people) <= SCORE_VALUES
+    is_score = 1 < len(people) <= FEW_VALUES
     return not (is_score and (column_is_blurred or guard.is_small(people.min())))

@@ -42,7 +42,7 @@ def _matrix(rows: Sequence[Mapping[int, int]], groups: int) -> sparse.csr_array:
 
 
 class _Search:
-    """The unknowns are the people added to and taken from each group, and then each cell."""
+    """The unknowns are the people added to and taken from each group, then each cell and tie."""
 
     def __init__(
         self, census: Census, cells: Sequence[Sequence[int]], costs: Floats, threshold: int
@@ -54,11 +54,18 @@ class _Search:
         self.costs = np.where(self.values < threshold, 0, costs)
         self.moves = np.zeros(len(cells), dtype=np.int64)
         self.highest, self.lowest = self.people.copy(), self.values.copy()
-        known = _matrix(census.identities, groups)
-        own = sparse.eye_array(len(cells))
+        known, ties = _matrix(census.identities, groups), _matrix(census.ties, groups)
+        own, slack = sparse.eye_array(len(cells)), sparse.eye_array(len(census.ties))
         balance = sparse.block_array(
-            [[known, -known, None, None], [self.sums, -self.sums, -own, own]], format="csc"
+            [
+                [known, -known, None, None, None, None],
+                [self.sums, -self.sums, -own, own, None, None],
+                [ties, -ties, None, None, -slack, slack],
+            ],
+            format="csc",
         )
+        # A decoy breaks a tie only where the sets that there are leave it no choice.
+        self.breaking = np.full(2 * len(census.ties), 10 * costs.sum())
         self.balance = LinearConstraint(balance, 0, 0)
 
     def raise_small_groups(self) -> None:
@@ -94,7 +101,11 @@ class _Search:
         most = np.stack([endless[0], self.people]), np.stack([endless[1], self.values - 1])
         most[0][for_groups[::-1] > 0] = most[1][for_cells[::-1] > 0] = 0
         cost = np.append(np.zeros(for_groups.size), [self.costs, self.costs]) + FRICTION
-        found = self._solve(cost, np.append(for_groups, for_cells), np.append(*most))
+        found = self._solve(
+            np.append(cost, self.breaking),
+            np.concatenate([for_groups.ravel(), for_cells.ravel(), 0 * self.breaking]),
+            np.concatenate([most[0].ravel(), most[1].ravel(), np.inf * self.breaking]),
+        )
         if found is None:
             return False
         added, taken = found[: for_groups.size].round().astype(np.int64).reshape(2, -1)

@@ -2,11 +2,12 @@
 
 from studybase.analysis.result import AnalysisResult, Estimate
 from studybase.disclosure.changes import SourceChange
+from studybase.disclosure.evidence import Evidence
+from studybase.disclosure.findings import basis_of, verdict
 from studybase.disclosure.guard import Count, Guard
-from studybase.disclosure.release import Shown
+from studybase.disclosure.hidden import key_of
 from studybase.disclosure.tally import GROUPS
-from studybase.methods.catalog import method_of
-from studybase.study.analysis import Analysis, variables_in
+from studybase.study.analysis import variables_in
 
 
 def changed_counts(change: SourceChange, guard: Guard) -> list[Count]:
@@ -20,30 +21,38 @@ def changed_counts(change: SourceChange, guard: Guard) -> list[Count]:
     return [guard.rounded(people) for people in counts]
 
 
-def may_show_earlier(
-    analysis: Analysis, before: AnalysisResult, old: Estimate, now: Shown, guard: Guard
-) -> bool:
-    """The earlier records are gone, so only their counts can vouch for an earlier estimate."""
-    terms = (variables_in(each.variable) for each in before.estimates if each.kind == "term")
-    names = variables_in(old.variable)
-    if any(len(term) > 1 and set(term) & set(names) for term in terms):
+def may_show_earlier(now: Evidence, before: AnalysisResult, old: Estimate) -> bool:
+    """The earlier records are gone, so only the counts that were printed can vouch for it."""
+    present = next((each for each in now.result.estimates if key_of(each) == key_of(old)), None)
+    if not present or not now.support or verdict(now, present) == "hidden":
         return False
-    own = [each for each in before.counts if each.variable in names]
-    if any(guard.is_small(getattr(each, group)) for each in own for group in GROUPS):
-        return False
-    adjusted = {each.variable for each in before.counts}.union(analysis.match, analysis.strata)
-    if len(adjusted) > 1 and len(analysis.variables) > 1 and old.kind == "term":
+    if old.estimate == present.estimate:
         return True
-    # A crude ratio or a fraction, then and now, would give the change in each count.
-    present = {
-        (cell.column, cell.variable, cell.level): people
-        for cell, people in guard.people.items()
-        if cell[:2] == ("table2", now.result.key)
-    }
-    return not method_of(analysis).in_matched_sets and not any(
-        guard.is_small(
-            abs(getattr(each, group) - present.get((group, each.variable, each.level), 0))
-        )
-        for each in own
+    names = variables_in(old.variable)
+    has_unprinted = any(name in each.variables for each in now.support.terms for name in names)
+    has_unprinted |= any(name in names for name, _ in now.support.finer)
+    if has_unprinted or _model(before) != _model(now.result):
+        return False
+    basis = basis_of(now, present)
+    if not basis or any(each.margin for each in basis.counts):
+        return False
+    then, counts = _counts(before, names), _counts(now.result, names)
+    changes = (abs(then.get(key, 0) - counts.get(key, 0)) for key in then | counts)
+    return not any(map(now.guard.is_small, [*then.values(), *changes]))
+
+
+def _model(result: AnalysisResult) -> tuple[str, str, set[str]]:
+    return result.design, result.method, {e.variable for e in result.estimates if e.kind == "term"}
+
+
+def _counts(result: AnalysisResult, names: list[str]) -> dict[tuple[str, ...], int]:
+    """Of these variables' levels, and of those left out, whom the eligible total would give."""
+    found: dict[tuple[str, ...], int] = {
+        (group, row.variable, row.level): getattr(row, group)
+        for row in result.counts
         for group in GROUPS
-    )
+        if row.variable in names
+    }
+    return found | {
+        (source,): sum(s.excluded for s in steps) for source, steps in result.flow.items()
+    }

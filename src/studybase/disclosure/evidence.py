@@ -1,84 +1,125 @@
-"""The counts behind an analysis's estimates: whether they are few, and whether they are open."""
+"""The counts of one analysis, gathered in the ways that its quantities are built from them."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 from studybase.analysis.result import AnalysisResult, LevelCount
 from studybase.disclosure.guard import Guard
+from studybase.disclosure.implied import ImpliedTable
 from studybase.disclosure.imputed import imputed_are_open
 from studybase.disclosure.support import Support
 from studybase.disclosure.tally import GROUPS, Cell
-from studybase.study.analysis import variables_in
+from studybase.study.analysis import Analysis
 
-Levels = Sequence[str] | None  # those besides the reference; None for all of them
+SEARCHABLE_PATTERNS = 24  # with no more, every possible cross-table could be tried on a computer
+
+
+class Backing(NamedTuple):
+    """A count behind a number."""
+
+    people: int
+    margin: int = 0  # how far a reader must be left in doubt of it; 0 if it is open
+    cell: Cell | None = None  # where Table 2 prints it
 
 
 @dataclass(frozen=True)
 class Evidence:
     guard: Guard
+    analysis: Analysis
     result: AnalysisResult
-    support: Support | None
+    support: Support | None  # None if the analysis's people could not be found again
+    subgroups: Sequence["Evidence"] = ()
 
-    @property
-    def is_crude(self) -> bool:
-        return not self.support or self.support.is_crude
+    def of_levels(self, names: Iterable[str], levels: Sequence[str] | None = None) -> list[Backing]:
+        """The cases and controls at these levels, or at all, and in the tables that terms imply."""
+        if not self.support:
+            return [Backing(1)]
+        found = [Backing(each.people) for each in self.totals]
+        for name in names:
+            rows = self.rows(name, levels)
+            chosen = {"", *(row.level for row in rows)}
+            found += (self._printed(row, group) for row in rows if row.level for group in GROUPS)
+            found += (self.of_table(each) for each in self.support.terms if name in each.variables)
+            found += (Backing(self.support.finer.get((name, level), 0)) for level in chosen)
+        return found
+
+    def of_table(self, table: ImpliedTable) -> Backing:
+        is_open = (self.result.key, table.name) in self.guard.open_tables
+        is_open &= imputed_are_open(self.guard, self.result, list(table.variables), GROUPS)
+        return Backing(table.fewest, 0 if is_open else self.guard.margin)
 
     @cached_property
-    def totals_are_open(self) -> bool:
-        is_open = all(self.guard.is_open(cell, people) for cell, people in self._totals.items())
-        return is_open and imputed_are_open(self.guard, self.result, [], GROUPS)
+    def of_model(self) -> list[Backing]:
+        """Every count of every variable in the formula."""
+        return self.of_levels(self.analysis.formula_variables) + self.totals
 
     @cached_property
-    def strata_are_open(self) -> bool:
-        cells = [cell for cell in self.guard.people if cell[:2] == ("strata", self.result.key)]
-        is_open = bool(cells) and not any(cell in self.guard.moves for cell in cells)
-        return is_open and not self.result.imputation  # no cell counts a stratum's imputed people
+    def of_strata(self) -> list[Backing]:
+        return [self.of_table(self.support.strata)] if self.support and self.support.strata else []
 
-    def are_few(self, names: Sequence[str], levels: Levels = None) -> bool:
-        """Whether an estimate for these variables would describe a small group."""
-        support, is_small = self.support, self.guard.is_small
-        if not support or any(map(is_small, [*self._totals.values(), support.fewest_unseen])):
-            return True
-        if support.is_crude and support.strata and not self.strata_are_open:
-            return True
-        # In an interaction, a variable's own ratio is the one at the other's reference level.
-        if any(self.cross_few(term) for term in self._interactions if term & set(names)):
-            return True
-        return any(
-            is_small(row.cases) or is_small(row.controls) if row.level else self.cross_few([name])
-            for name in names
-            for row in self._rows(name, levels)
-        )
+    @cached_property
+    def adjusted_for(self) -> list[Backing]:
+        """The further counts that an adjusted estimate's last digits could be searched for."""
+        support = self.support
+        if not support or support.is_crude or support.patterns > SEARCHABLE_PATTERNS:
+            return []
+        return [*self.of_model, *self.of_strata, Backing(support.whole.fewest)]
 
-    def cross_few(self, names: Iterable[str]) -> bool:
-        return not self.support or self.guard.is_small(self.support.fewest.get(frozenset(names), 0))
+    @cached_property
+    def by_weight(self) -> list[Backing]:
+        """The counts at each weight, where the weights take few values and those are not open."""
+        totals = (each for each in self.totals if each.cell in self.guard.heaviest)
+        return [each._replace(margin=self.guard.margin) for each in totals]
 
-    def are_open(
-        self, names: Sequence[str], levels: Levels = None, groups: Sequence[str] = GROUPS
-    ) -> bool:
-        rows = [row for name in names for row in self._rows(name, levels)]
-        is_open = all(self._is_open(row, group) for group in groups for row in rows)
-        return is_open and imputed_are_open(self.guard, self.result, names, groups)
-
-    def _is_open(self, row: LevelCount, group: str) -> bool:
-        cell = Cell("table2", self.result.key, group, row.variable, row.level)
-        if row.level:
-            return self.guard.is_open(cell, getattr(row, group))
-        if self.support and row.variable in self.support.scores:
-            # Its slope is an equation in the counts of any variable that the score recodes.
-            is_rare = self.guard.is_small(self.support.scores[row.variable])
-            return not is_rare and not any(
-                c.column == group and c.variable for c in self.guard.moves
+    @cached_property
+    def totals(self) -> list[Backing]:
+        rows = self.rows(self.result.exposure)
+        return [
+            self._backing(
+                Cell("table2", self.result.key, group), sum(getattr(row, group) for row in rows)
             )
-        # A number may have just two values, each with a cell.
-        return not any(moved[:4] == cell[:4] for moved in self.guard.moves)
+            for group in GROUPS
+        ]
 
-    def _rows(self, variable: str, levels: Levels) -> list[LevelCount]:
+    def rows(self, variable: str, levels: Sequence[str] | None = None) -> list[LevelCount]:
+        """All of the variable's if it lacks one of `levels`, as a 0/1 number's slope has none."""
         rows = self._counts.get(variable, {})
-        if levels is None or not rows.keys() >= set(levels):  # a 0/1 number's slope has no level
+        if levels is None or not rows.keys() >= set(levels):
             return list(rows.values())
-        return [*list(rows.values())[:1], *(rows[level] for level in levels)]
+        return [rows[level] for level in levels]
+
+    def reference(self, variable: str) -> str:
+        return next(iter(self._counts.get(variable, {})), "")
+
+    def plain_ratios(self, variable: str, level: str) -> list[float]:
+        """The cross-products of Table 2's counts, as they stand and weighted."""
+        wanted = {(variable, self.reference(variable)), (variable, level or "1")}
+        rows = [row for row in self.result.counts if (row.variable, row.level) in wanted]
+        if len(rows) != 2:
+            return []
+        cells = [
+            (row.cases, row.controls, row.weighted_cases, row.weighted_controls) for row in rows
+        ]
+        if min(map(min, cells)) <= 0:
+            return [math.nan]
+        cases, controls, *weighted = (own / base for base, own in zip(*cells, strict=True))
+        return [cases / controls, weighted[0] / weighted[1]]
+
+    def _printed(self, row: LevelCount, group: str) -> Backing:
+        cell = Cell("table2", self.result.key, group, row.variable, row.level)
+        people = getattr(row, group)
+        if not people and self.guard.hides_zero and getattr(self.result, group):
+            return Backing(0, self.guard.margin, cell)
+        return self._backing(cell, people)
+
+    def _backing(self, cell: Cell, people: int) -> Backing:
+        names = [cell.variable] if cell.variable else []
+        if not imputed_are_open(self.guard, self.result, names, [cell.column]):
+            return Backing(people, self.guard.margin, cell)
+        return Backing(people, self.guard.margin_of(cell, people), cell)
 
     @cached_property
     def _counts(self) -> dict[str, dict[str, LevelCount]]:
@@ -88,16 +129,3 @@ class Evidence:
         for row in (imputation.complete if imputation else self.result).counts:
             counts.setdefault(row.variable, {})[row.level] = row
         return counts
-
-    @cached_property
-    def _totals(self) -> dict[Cell, int]:
-        rows = self._rows(self.result.exposure, None)
-        return {
-            Cell("table2", self.result.key, group): sum(getattr(row, group) for row in rows)
-            for group in GROUPS
-        }
-
-    @cached_property
-    def _interactions(self) -> set[frozenset[str]]:
-        terms = {each.variable for each in self.result.estimates if each.kind in ("term", "basis")}
-        return {frozenset(names) for names in map(variables_in, terms) if len(names) > 1}

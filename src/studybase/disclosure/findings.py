@@ -1,142 +1,160 @@
-"""Withhold the estimates and tests that rest on few people, or that would give a count away."""
+"""The one rule for estimates, tests and curves: each is shown only if its counts are open."""
 
 import math
-from dataclasses import dataclass
-from typing import TypeVar
+from collections.abc import Sequence
+from typing import Literal, TypeVar
 
 from studybase.analysis.result import AnalysisResult, Curve, Estimate
-from studybase.disclosure.evidence import Evidence, Levels
+from studybase.disclosure.evidence import Backing, Evidence
 from studybase.disclosure.guard import significant
 from studybase.disclosure.hidden import HiddenEstimate, HiddenTest, key_of
 from studybase.disclosure.imputed import few_were_imputed
-from studybase.methods.catalog import method_of
+from studybase.disclosure.quantities import BUILT_FROM, Basis
 from studybase.methods.findings import HypothesisTest
-from studybase.study.analysis import Analysis, variables_in
 
 Row = TypeVar("Row", Estimate, HypothesisTest)
+Verdict = Literal["hidden", "rounded", "shown"]
+ROUNDED_DIGITS = 3
 # With the standard error, these give the degrees of freedom, and so the number of people.
 FROM_DF = ("conf_low", "conf_high", "p_value", "survey_share")
-BLUNT_DIGITS = 4
+FROM_DF_DIGITS = 4
 
 
-def screened(
-    analysis: Analysis, evidence: Evidence, subgroups: list[AnalysisResult]
-) -> AnalysisResult:
-    """`subgroups` have been screened already."""
-    result, screen = evidence.result, _Screen(analysis, evidence, subgroups)
+def basis_of(evidence: Evidence, row: Estimate | HypothesisTest) -> Basis | None:
+    kind = row.kind if isinstance(row, Estimate) else "test"
+    declaration = BUILT_FROM.get((kind, row.quantity))
+    return declaration(evidence, row) if declaration else None
+
+
+def verdict(evidence: Evidence, row: Estimate | HypothesisTest, is_crude: bool = False) -> Verdict:
+    """`is_crude` for a variable's ratio when it is alone in the model."""
+    guard = evidence.guard
+    if not guard.threshold:
+        return "shown"
+    basis = basis_of(evidence, row)
+    if not basis or any(guard.is_small(each.people) for each in basis.counts):
+        return "hidden"
+    withheld = [each for each in basis.counts if each.margin]
+    if withheld and (is_crude or not _is_adjusted_away(evidence, row, withheld)):
+        return "hidden"
+    further = basis.further + evidence.by_weight + ([] if is_crude else evidence.adjusted_for)
+    return "rounded" if any(e.margin or guard.is_small(e.people) for e in further) else "shown"
+
+
+def _is_adjusted_away(
+    evidence: Evidence, row: Estimate | HypothesisTest, withheld: list[Backing]
+) -> bool:
+    """Whether a ratio is so far from the crude one that solving it would miss the counts."""
+    result, support = evidence.result, evidence.support
+    if not isinstance(row, Estimate) or (row.kind, row.quantity) != ("term", result.measure):
+        return False
+    if not support or support.is_crude or not all(each.cell and each.people for each in withheld):
+        return False
+    plain = evidence.plain_ratios(row.variable, row.level)
+    if not plain or not row.estimate:
+        return False
+    crude = (each.estimate for each in result.crude if key_of(each) == key_of(row))
+    plain += [each for each in crude if each and each != row.estimate]
+    reach = sum(math.log1p(each.margin / each.people) for each in withheld)
+    return all(abs(math.log(row.estimate / each)) > reach for each in plain)
+
+
+def screened(evidence: Evidence) -> AnalysisResult:
+    result = evidence.result
     if not evidence.guard.rule:
         return result
-    estimates = screen.estimates()
-    shown = {key_of(e): e.estimate for e in estimates if not isinstance(e, HiddenEstimate)}
-
-    def allows_crude(crude: Estimate) -> bool:
-        key = key_of(crude)
-        return key in shown and (crude.estimate == shown[key] or screen.allows(crude, True))
-
-    update = {
+    estimates = screened_estimates(evidence, result.estimates)
+    shown = {key_of(e): e for e in estimates if not isinstance(e, HiddenEstimate)}
+    exact = {key_of(e): e for e in result.estimates}
+    crude = [
+        shown.get(key, hidden(each))
+        if each == exact.get(key := key_of(each))  # the model has no other variable
+        else _released(evidence, each, is_crude=True)
+        for each in result.crude
+    ]
+    comparisons = []
+    for each in result.comparisons:
+        beside = _released(evidence, each.population)
+        if key_of(beside) in shown and not isinstance(beside, HiddenEstimate):
+            gain = each.relative_efficiency
+            if beside.estimate != each.population.estimate:
+                gain = significant(gain, ROUNDED_DIGITS)
+            update = {"population": beside, "relative_efficiency": gain}
+            comparisons.append(each.model_copy(update=update))
+    findings = {
         "estimates": estimates,
-        "crude": [screen.blunted(e) if allows_crude(e) else hidden(e) for e in result.crude],
-        "comparisons": [
-            each.model_copy(update={"population": screen.blunted(each.population)})
-            for each in result.comparisons
-            if key_of(each.population) in shown
-        ],
-        "curves": list(filter(None, map(screen.curve, result.curves))),
-        "tests": list(map(screen.test, result.tests)),
+        "crude": crude,
+        "comparisons": comparisons,
+        "curves": [curve for each in result.curves if (curve := _curve(evidence, each))],
+        "tests": [_test(evidence, each) for each in result.tests],
     }
-    return result.model_copy(update=update)
+    return result.model_copy(update=findings)
 
 
-@dataclass(frozen=True)
-class _Screen:
-    analysis: Analysis
-    evidence: Evidence
-    subgroups: list[AnalysisResult]
+def screened_estimates(evidence: Evidence, estimates: Sequence[Estimate]) -> list[Estimate]:
+    released = [_released(evidence, each) for each in estimates]
+    closed = {e.variable for e in released if _is_by_stratum(e) and isinstance(e, HiddenEstimate)}
+    kept = {}
+    for each in released:
+        if _is_by_stratum(each) and each.variable in closed:
+            # A stratum's label may be one person's value.
+            each = hidden(each.model_copy(update={"level": ""}))
+        # A prevented fraction's row says which side of 1 the ratio is.
+        if not (isinstance(each, HiddenEstimate) and each.quantity.startswith("prevented")):
+            kept[key_of(each), each.kind] = each
+    return list(kept.values())
 
-    def estimates(self) -> list[Estimate]:
-        """Strata go together, since the others and the totals would give a hidden one."""
-        found = [
-            (e, self.allows(e, self.evidence.is_crude)) for e in self.evidence.result.estimates
-        ]
-        closed = {e.variable for e, is_allowed in found if _is_by_stratum(e) and not is_allowed}
-        kept = []
-        for each, is_allowed in found:
-            if _is_by_stratum(each) and each.variable in closed:
-                # A stratum's label may be one person's value.
-                kept.append(hidden(each.model_copy(update={"level": ""})))
-            elif is_allowed:
-                kept.append(self.blunted(each))
-            elif not each.quantity.startswith("prevented"):  # its row says which side of 1
-                kept.append(hidden(each))
-        return list({key_of(each): each for each in kept}.values())
 
-    def allows(self, estimate: Estimate, is_crude: bool) -> bool:
-        evidence, names = self.evidence, variables_in(estimate.variable)
-        if not evidence.guard.threshold:
-            return True
-        if _is_by_stratum(estimate):
-            if evidence.cross_few(names) or evidence.guard.is_small(estimate.smallest_cell or 0):
-                return False
-            if method_of(self.analysis).is_table and not evidence.strata_are_open:
-                return False
-        levels: Levels = [estimate.level] if estimate.kind == "term" and len(names) == 1 else None
-        if estimate.kind == "other":  # an intercept is the odds at every reference level
-            names, levels = self.analysis.formula_variables, []
-        if evidence.are_few(names, levels):
-            return False
-        if estimate.kind == "fraction":  # the cases' exposed share, times a function of the ratio
-            return evidence.are_open(names, groups=["cases", "controls"] if is_crude else ["cases"])
-        return not is_crude or evidence.are_open(names, levels)
+def _released(evidence: Evidence, estimate: Estimate, is_crude: bool = False) -> Estimate:
+    found = verdict(evidence, estimate, is_crude)
+    return hidden(estimate) if found == "hidden" else _blunted(evidence, estimate, found)
 
-    def test(self, test: HypothesisTest) -> HypothesisTest:
-        evidence = self.evidence
-        names = variables_in(test.variable) or self.analysis.formula_variables
-        is_of_counts = evidence.is_crude or method_of(self.analysis).is_table
-        if test.quantity == "heterogeneity":  # a formula in the subgroups' ratios and variances
-            is_hidden = any(
-                isinstance(each, HiddenEstimate)
-                for subgroup in self.subgroups
-                for each in subgroup.estimates
-                if each.kind == "term" and test.variable in variables_in(each.variable)
-            )
-        else:
-            is_hidden = bool(evidence.guard.threshold) and (
-                evidence.are_few(names) or (is_of_counts and not evidence.are_open(names))
-            )
-        if is_hidden:
-            labels = test.model_dump(include={"quantity", "variable", "level"})
-            return HiddenTest(**labels, statistic=None, df=None, p_value=None)
-        return self.blunted(test)
 
-    def curve(self, curve: Curve) -> Curve | None:
-        """Without its ends, where they rest on a few people."""
-        evidence = self.evidence
-        if not evidence.guard.threshold:
-            return curve
-        if not evidence.support or evidence.are_few([curve.variable]):
-            return None
-        low, high = evidence.support.inner_ranges[curve.variable]
-        kept = [index for index, x in enumerate(curve.x) if low <= x <= high]
-        if len(kept) < 2:
-            return None
-        inner, lines = slice(kept[0], kept[-1] + 1), ("x", "estimate", "conf_low", "conf_high")
-        return curve.model_copy(update={name: getattr(curve, name)[inner] for name in lines})
+def _test(evidence: Evidence, test: HypothesisTest) -> HypothesisTest:
+    if (found := verdict(evidence, test)) != "hidden":
+        return _blunted(evidence, test, found)
+    labels = test.model_dump(include={"quantity", "variable", "level"})
+    return HiddenTest(**labels, statistic=None, df=None, p_value=None)
 
-    def blunted(self, row: Row) -> Row:
-        """Degrees of freedom count people, so they go unless the totals are shown exactly."""
-        rule, df = self.evidence.guard.rule, "df" if isinstance(row, Estimate) else "denominator_df"
-        update: dict[str, float | None] = {}
-        if getattr(row, df) not in (None, math.inf):
-            if not self.evidence.totals_are_open:
-                values = {name: getattr(row, name, None) for name in FROM_DF}
-                update = {name: v and significant(v, BLUNT_DIGITS) for name, v in values.items()}
-            if update or (rule and rule.round_to):
-                update[df] = None
-        update["smallest_cell"] = None
-        if isinstance(row, Estimate) and row.missing_information is not None:
-            is_few = few_were_imputed(self.evidence.guard, self.evidence.result)
-            update["missing_information"] = None if is_few else round(row.missing_information, 2)
-        return row.model_copy(update={name: v for name, v in update.items() if hasattr(row, name)})
+
+def _curve(evidence: Evidence, curve: Curve) -> Curve | None:
+    """Without its ends, where they rest on a few people."""
+    if not evidence.guard.threshold:
+        return curve
+    slope = Estimate(
+        quantity=evidence.result.measure, variable=curve.variable, kind="basis", estimate=None
+    )
+    if not evidence.support or (found := verdict(evidence, slope)) == "hidden":
+        return None
+    low, high = evidence.support.inner_ranges[curve.variable]
+    kept = [index for index, x in enumerate(curve.x) if low <= x <= high]
+    if len(kept) < 2:
+        return None
+    inner = slice(kept[0], kept[-1] + 1)
+    lines = {name: getattr(curve, name)[inner] for name in ("estimate", "conf_low", "conf_high")}
+    if found == "rounded":
+        lines = {k: [significant(y, ROUNDED_DIGITS) for y in line] for k, line in lines.items()}
+    return curve.model_copy(update=lines | {"x": curve.x[inner]})
+
+
+def _blunted(evidence: Evidence, row: Row, found: Verdict) -> Row:
+    """Degrees of freedom count people, so they go unless the totals are shown exactly."""
+    rule, df = evidence.guard.rule, "df" if isinstance(row, Estimate) else "denominator_df"
+    update: dict[str, float | None] = {"smallest_cell": None}
+    if found == "rounded":
+        figures = ((name, value) for name, value in row if isinstance(value, float))
+        update |= {name: significant(value, ROUNDED_DIGITS) for name, value in figures}
+    if getattr(row, df) not in (None, math.inf):
+        is_withheld = any(each.margin for each in evidence.totals)
+        if is_withheld and found != "rounded":
+            values = {name: getattr(row, name, None) for name in FROM_DF}
+            update |= {name: v and significant(v, FROM_DF_DIGITS) for name, v in values.items()}
+        if is_withheld or (rule and rule.round_to):
+            update[df] = None
+    if isinstance(row, Estimate) and row.missing_information is not None:
+        is_few = few_were_imputed(evidence.guard, evidence.result)
+        update["missing_information"] = None if is_few else round(row.missing_information, 2)
+    return row.model_copy(update={name: v for name, v in update.items() if hasattr(row, name)})
 
 
 def _is_by_stratum(estimate: Estimate) -> bool:

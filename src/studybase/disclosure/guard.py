@@ -27,7 +27,7 @@ class Count(NamedTuple):
 
 
 HIDDEN = Count(None)
-SCORE_VALUES = 12  # a number with no more values than this is a table in disguise
+FEW_VALUES = 12  # a number or a weight with no more values than this is a table in disguise
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,9 @@ class Guard:
     people: dict[Cell, int] = field(default_factory=dict)
     moves: dict[Cell, int] = field(default_factory=dict)
     margin: int = 0  # the largest move, and at least the threshold
+    open_tables: set[tuple[str, str]] = field(default_factory=set)  # implied: analysis and name
+    # The greatest weight in each column whose weighted totals would give counts that are not open.
+    heaviest: dict[Cell, float] = field(default_factory=dict)
 
     @property
     def threshold(self) -> int:
@@ -51,26 +54,44 @@ class Guard:
             return True
         return self.people.get(cell) == people and cell not in self.moves
 
+    def margin_of(self, cell: Cell, people: int) -> int:
+        """How far a reader must be left in doubt of the count; 0 if it is open."""
+        if self.is_open(cell, people):
+            return 0
+        return max(self.moves.get(cell, self.margin), self.threshold)
+
+    def weighted_margin(self, cell: Cell, people: int, total: float) -> float:
+        """The same for the sum of the people's weights."""
+        margin = self.margin_of(cell, people)
+        if not people:
+            return 0
+        if heaviest := self.heaviest.get(Cell(*cell[:3])):
+            return max(margin, self.threshold) * max(heaviest, total / people)
+        return margin * total / people
+
     def count(self, cell: Cell, people: int) -> Count:
         if not people and cell.level is not None and cell.variable and self.hides_zero:
             return HIDDEN
-        if self.is_open(cell, people):
-            return self.rounded(people)
-        return self._rough(people, max(self.moves.get(cell, self.margin), self.threshold))
+        margin = self.margin_of(cell, people)
+        return self._rough(people, margin) if margin else self.rounded(people)
 
     @property
     def hides_zero(self) -> bool:
         return bool(self.rule and self.rule.hides_zero)
 
+    @property
+    def sums_rounded(self) -> bool:
+        return bool(self.rule and self.rule.sums_rounded)
+
     def weighted(self, cell: Cell, people: int, total: float) -> Count:
         """A sum of the people's weights, which says as much as their count if the weights are 1."""
         count = self.count(cell, people)
-        if total == people or count.value is None:
+        if count.value is None or (total == people and Cell(*cell[:3]) not in self.heaviest):
             return count
         if not total or not people:
             return Count(0)
-        if count.rough:
-            return roughly(total, total / people * self.margin)
+        if margin := self.weighted_margin(cell, people, total):
+            return roughly(total, margin)
         if self.rule and self.rule.round_to:
             step = self.rule.round_to * 10.0 ** round(math.log10(total / people))
             return Count(significant(round(total / step) * step, 15))
@@ -100,6 +121,20 @@ def roughly(value: float, margin: float, multiple: int = 1) -> Count:
         is_round = multiple == 1 or step % multiple == 0
         if low == high > 0 and is_round and abs(low * step - value) <= value / 3:
             return Count(significant(low * step, 15), rough=True)
+    return HIDDEN
+
+
+def rough_percent(part: tuple[float, float], whole: tuple[float, float]) -> Count:
+    """From two true values, each with its margin: a percentage that all within those round to.
+
+    It is never more than one point from the truth.
+    """
+    if whole[0] > whole[1]:
+        ends = [100 * (part[0] + s * part[1]) / (whole[0] - s * whole[1]) for s in (-1, 1)]
+        for step in (1, 2):
+            low, high = (math.floor(each / step + 0.5) for each in ends)
+            if low == high:
+                return Count(low * step, rough=True)
     return HIDDEN
 
 

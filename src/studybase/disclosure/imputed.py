@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from studybase.analysis.result import AnalysisResult, Estimate, ImputedVariable
-from studybase.disclosure.guard import HIDDEN, Count, Guard, significant
+from studybase.disclosure.guard import HIDDEN, Count, Guard, rough_percent, significant
 from studybase.disclosure.tally import GROUPS, Cell
 
 
@@ -17,6 +17,7 @@ class LevelPeople(NamedTuple):
     level: str  # empty for all of them, and for a number
     observed: Count
     imputed: Count
+    percents: tuple[Count, Count]  # of all the observed and all the imputed; or else of everyone
 
 
 @dataclass(frozen=True)
@@ -87,9 +88,20 @@ def few_were_imputed(guard: Guard, result: AnalysisResult) -> bool:
 
 
 def shown_values(guard: Guard, values: ImputedVariable) -> ShownValues:
-    def people(level: str, observed: int, imputed: int) -> LevelPeople:
+    totals = [sum(getattr(e, kind) for e in values.levels) for kind in ("observed", "imputed")]
+
+    def percent(part: int, whole: int, shown: Count) -> Count:
+        if shown.value is None or not (total := guard.rounded(whole).value):
+            return HIDDEN
+        if guard.threshold:
+            return rough_percent((part, guard.margin), (whole, guard.margin))
+        return Count(min(100 * shown.value / total, 100))
+
+    def people(level: str, counts: list[int], wholes: list[int]) -> LevelPeople:
         cell = Cell("imputed", "", values.source, values.variable, level or None)
-        return LevelPeople(level, guard.count(cell, observed), guard.count(cell, imputed))
+        observed, imputed = shown = [guard.count(cell, each) for each in counts]
+        first, second = map(percent, counts, wholes, shown)
+        return LevelPeople(level, observed, imputed, (first, second))
 
     moments = values.model_dump(exclude={"variable", "source", "group", "levels"})
     if guard.rule:
@@ -97,10 +109,10 @@ def shown_values(guard: Guard, values: ImputedVariable) -> ShownValues:
         moments = {
             k: None if guard.threshold else v and significant(v, 3) for k, v in moments.items()
         }
-    observed = sum(each.observed for each in values.levels)
-    imputed = sum(each.imputed for each in values.levels)
-    total = people("", observed, imputed)
-    levels = [people(e.level, e.observed, e.imputed) for e in values.levels if e.level]
+    total = people("", totals, [sum(totals)] * 2)
+    levels = [people(e.level, [e.observed, e.imputed], totals) for e in values.levels if e.level]
     if total.imputed.value is None:  # zeros would say which levels those few were given
-        levels = [each._replace(imputed=HIDDEN) for each in levels]
+        levels = [
+            each._replace(imputed=HIDDEN, percents=(each.percents[0], HIDDEN)) for each in levels
+        ]
     return ShownValues(values.variable, values.source, values.group, total, levels, moments)

@@ -12,13 +12,16 @@ from studybase.disclosure.decoys import decoy_moves
 from studybase.disclosure.guard import Guard
 from studybase.disclosure.support import Support, support_of
 from studybase.disclosure.tally import Cell, Eligible
+from studybase.disclosure.ties import tie_matched_counts
+from studybase.disclosure.weights import eligible_weights
 from studybase.harmonize.records import CASE, COUNT, ID, Harmonized
 from studybase.selection.columns import ROW, SOURCE
 from studybase.study.model import Study
 
 # What a reader loses when a count is hidden. Only the order of sizes matters.
-WORTH = {"remaining": 0.5, "sources": 1, "strata": 1, "left_out": 2, "kept": 2, "table1": 3}
-WORTH |= {"excluded": 4, "read": 8, "table2": 8}
+WORTH = {"remaining": 0.5, "sources": 1, "left_out": 2, "kept": 2, "table1": 3, "excluded": 4}
+WORTH |= {"read": 8, "table2": 8, "implied": 8}
+TABULATED = ("sources", "table1", "table2", "implied")  # the tables that are weighted
 
 
 def protect(
@@ -39,25 +42,59 @@ def protect(
         supports[name] = support_of(analyses[name], results[name], rows, threshold)
         if (flags := _members(study, people, rows)) is not None:
             members[name] = flags
-    crossed = {
-        name: names
+    # A table with a small cell has its estimates hidden, so nothing else need be hidden for it.
+    implied = {
+        name: list({t.name: t for t in supports[name].tables if t.fewest >= threshold}.values())
         for name in members
-        if (names := supports[name].strata) and supports[name].fewest[frozenset(names)] >= threshold
     }
     census = take_census(
+        study,
         people,
         {name: sources[name].summary for name in study.sources},
         members,
         {name: analyses[name].formula_variables for name in members},
-        crossed,
+        implied,
     )
-    for name in members:
-        if shape := supports[name].set_shape:
-            census.fix_sets(name, *shape)
-    moves = decoy_moves(census, threshold, _worth(results, supports))
+    tie_matched_counts(study, people, census)
+    moves = decoy_moves(census, threshold, _worth(study, results, supports))
     moves = dict.fromkeys(_telling_cells(study, census, moves, threshold), threshold) | moves
-    counts = {cell: sum(census.people[g] for g in groups) for cell, groups in census.cells.items()}
-    return Guard(study.disclosure, counts, moves, max([threshold, *moves.values()])), supports
+    open_tables = {(name, table.name) for name, own in implied.items() for table in own}
+    guard = Guard(
+        study.disclosure,
+        people={cell: census.count(cell) for cell in census.cells},
+        moves=moves,
+        margin=max([threshold, *moves.values()]),
+        open_tables=open_tables - {(c.analysis, c.variable) for c in moves if c.table == "implied"},
+        heaviest=_heaviest(study, people, supports, moves, threshold),
+    )
+    return guard, supports
+
+
+def _heaviest(
+    study: Study,
+    people: Eligible,
+    supports: Mapping[str, Support],
+    moves: Mapping[Cell, int],
+    threshold: int,
+) -> dict[Cell, float]:
+    """Of the columns whose few weights could give a small count, or one that is withheld."""
+    roles = {name: source.role for name, source in study.sources.items()}
+    roles |= {
+        f"{name}={level}": "both" for name in people.outcomes for level in people.levels[name]
+    }
+    withheld = {roles.get(c.column, c.column) for c in moves if c.table in TABULATED}
+    found = {
+        Cell("table2", name, group): few
+        for name, support in supports.items()
+        for group, few in support.weights.items()
+    }
+    return {
+        column: few.heaviest
+        for column, few in (found | eligible_weights(people)).items()
+        if few.fewest < threshold
+        or withheld & {roles.get(column.column, column.column), "both"}
+        or (withheld and roles.get(column.column) == "both")
+    }
 
 
 def _analysed_rows(
@@ -77,7 +114,12 @@ def _telling_cells(
     few = {block for block in census.blocks if census.people[block] < threshold}
     columns = {cell for cell in moves if not cell.variable and few.intersection(census.cells[cell])}
     tabulated = {name for each in study.analyses.values() for name in each.formula_variables}
-    return [c for c in census.cells if c.variable in tabulated and Cell(*c[:3]) in columns]
+    return [
+        cell
+        for cell in census.cells
+        if (cell.variable in tabulated and Cell(*cell[:3]) in columns)
+        or (cell.table == "implied" and Cell("table2", *cell[1:3]) in columns)
+    ]
 
 
 def _members(study: Study, people: Eligible, rows: pl.DataFrame) -> pl.Series | None:
@@ -95,24 +137,33 @@ def _members(study: Study, people: Eligible, rows: pl.DataFrame) -> pl.Series | 
 
 
 def _worth(
-    results: Mapping[str, AnalysisResult], supports: Mapping[str, Support]
+    study: Study, results: Mapping[str, AnalysisResult], supports: Mapping[str, Support]
 ) -> Callable[[Cell], float]:
+    """Estimates go with their counts, so the main analysis's exposure is worth most."""
     references = {
         (name, row.variable): row.level
         for name, result in results.items()
         for row in reversed(result.counts)
     }
+    of_exposure = {(name, result.exposure) for name, result in results.items()}
+    of_exposure |= {
+        (name, table.name)
+        for name, support in supports.items()
+        for table in support.terms
+        if results[name].exposure in table.variables
+    }
+    strata = {(name, each.strata.name) for name, each in supports.items() if each.strata}
+    fitted = [name for name in study.analyses if name in results and results[name].status == "ok"]
+    main = min(fitted, key=lambda name: results[name].biased, default="")
 
     def worth(cell: Cell) -> float:
-        value = float(WORTH[cell.table])
+        value, key = float(WORTH[cell.table]), (cell.analysis, cell.variable)
         if cell.table in ("table1", "table2") and not cell.variable:
             return 4 * value
-        if cell.table != "table2":
-            return value
-        if supports[cell.analysis].is_crude:  # the main estimate would go with it
-            value *= 100
-        elif cell.variable == results[cell.analysis].exposure:
-            value *= 2
-        return 3 * value if references.get((cell.analysis, cell.variable)) == cell.level else value
+        if key in of_exposure:
+            value *= 100 * len(supports) if cell.analysis == main else 25
+        elif key in strata:
+            return 1
+        return 3 * value if references.get(key) == cell.level and cell.analysis else value
 
     return worth

@@ -1,12 +1,14 @@
 """Everything that may be shown. The tables and the document are made from this alone."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
-from studybase.analysis.result import AnalysisResult, WeightSummary
+from studybase.analysis.result import AnalysisResult, Estimate, WeightSummary
 from studybase.analysis.subgroups import analysis_of
 from studybase.disclosure.count_columns import CountColumn, describe_analysed, describe_eligible
+from studybase.disclosure.earlier_run import may_show_earlier
 from studybase.disclosure.evidence import Evidence
 from studybase.disclosure.findings import hidden, screened
 from studybase.disclosure.guard import HIDDEN, Count, Guard, significant
@@ -17,12 +19,11 @@ from studybase.disclosure.imputed import (
     shown_values,
 )
 from studybase.disclosure.support import Support
-from studybase.disclosure.tally import GROUPS, Cell, eligible_people
+from studybase.disclosure.tally import EVERYONE, GROUPS, Cell, eligible_people
 from studybase.harmonize.compare import compare_sources
 from studybase.harmonize.records import Harmonized, SourceSummary
 from studybase.methods.findings import Reuse
 from studybase.notes import Note
-from studybase.study.analysis import Analysis
 from studybase.study.model import Study
 
 
@@ -88,6 +89,7 @@ class Shown:
     remarks: list[Remark]
     subgroups: list["Shown"]  # each is protected as an analysis of its own
     imputation: ShownImputation | None
+    may_show_earlier: Callable[[AnalysisResult, Estimate], bool]  # the last run and its estimate
 
 
 @dataclass(frozen=True)
@@ -111,7 +113,7 @@ def release_of(
         guard, supports = protect(study, sources, results, people)
     table1, by_source = describe_eligible(study, people, guard)
     analyses = {
-        name: _shown(study, results[name], guard, supports)
+        name: _shown(study, _evidence(study, results[name], guard, supports))
         for name in study.analyses
         if name in results
     }
@@ -152,31 +154,38 @@ def _remarks(notes: list[Note], guard: Guard) -> list[Remark]:
     return list(dict.fromkeys(remarks))
 
 
-def _shown(
+def _evidence(
     study: Study, result: AnalysisResult, guard: Guard, supports: Mapping[str, Support]
-) -> Shown:
-    evidence = Evidence(guard, result, supports.get(result.key))
-    subgroups = [_shown(study, each, guard, supports) for each in result.subgroups]
-    analysis = analysis_of(study, result)
+) -> Evidence:
+    subgroups = [_evidence(study, each, guard, supports) for each in result.subgroups]
+    return Evidence(guard, analysis_of(study, result), result, supports.get(result.key), subgroups)
+
+
+def _shown(study: Study, evidence: Evidence) -> Shown:
+    result, guard, analysis = evidence.result, evidence.guard, evidence.analysis
+    subgroups = [_shown(study, each) for each in evidence.subgroups]
+    guard = for_pooled_counts(guard, result)
+    columns = describe_analysed(result, guard)
     sizes = {"cases": result.cases, "controls": result.controls}
     kept = {"name", "design", "method", "status", "message", "measure", "variance", "biased"}
     findings = {"estimates", "crude", "tests", "curves", "comparisons"}
     kept |= {"exposure", "subgroup", *(findings if result.status == "ok" else ())}
-    safe = screened(analysis, evidence, [each.result for each in subgroups])
-    guard = for_pooled_counts(guard, result)
+    safe = screened(evidence)
     return Shown(
         result=AnalysisResult(
             **{key: value for key, value in safe if key in kept},
             subgroups=[each.result for each in subgroups],
         ),
         sizes={
-            group: guard.count(Cell("table2", result.key, group), people)
+            group: columns[group].shares[EVERYONE].people
+            if columns and guard.sums_rounded
+            else guard.count(Cell("table2", result.key, group), people)
             for group, people in sizes.items()
             if people is not None
         },
         unmatched=guard.aside(result.unmatched_cases),
         flow=_analysis_flow(study, result, guard),
-        columns=describe_analysed(result, guard),
+        columns=columns,
         weights=[_weights(result.key, each, guard) for each in result.weights],
         reuse=_reuse(result.reuse, analysis.controls_per_case, guard),
         times_drawn={
@@ -185,17 +194,18 @@ def _shown(
         },
         remarks=_remarks(result.notes, guard),
         subgroups=subgroups,
-        imputation=_imputation(analysis, evidence),
+        may_show_earlier=partial(may_show_earlier, evidence),
+        imputation=_imputation(evidence),
     )
 
 
-def _imputation(analysis: Analysis, evidence: Evidence) -> ShownImputation | None:
+def _imputation(evidence: Evidence) -> ShownImputation | None:
     """The complete cases are screened as an analysis of their own would be."""
     guard, found = evidence.guard, evidence.result.imputation
     if not found or evidence.result.status == "failed":
         return None
     complete, is_withheld = found.complete, few_were_imputed(guard, evidence.result)
-    safe = screened(analysis, Evidence(guard, complete, evidence.support), [])
+    safe = screened(replace(evidence, result=complete, subgroups=[]))
     return ShownImputation(
         times=found.times,
         supplied=found.supplied,
@@ -252,7 +262,10 @@ def _weights(analysis: str, summary: WeightSummary, guard: Guard) -> Weights:
             summary.group, summary.stage, people, total, *spread, size, summary.design_effect
         )
     # Each of the three is one person's weight.
-    effect = None if people.value is None else significant(summary.design_effect, 3)
+    is_withheld = people.value is None or cell in guard.heaviest
+    effect = None if is_withheld else significant(summary.design_effect, 3)
+    if cell in guard.heaviest:  # the effective size is a second equation in the counts by weight
+        size = HIDDEN
     return Weights(summary.group, summary.stage, people, total, None, None, None, size, effect)
 
 

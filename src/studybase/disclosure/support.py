@@ -1,111 +1,122 @@
-"""How few people stand behind an analysis's estimates."""
+"""What an analysis's records say of the counts behind its estimates, beyond Table 2."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import polars as pl
 
 from studybase.analysis.result import AnalysisResult
-from studybase.disclosure.guard import SCORE_VALUES
-from studybase.formula.factors import make_factor
-from studybase.formula.parse import parse_formula
-from studybase.harmonize.records import CASE, COUNT, SUBCOHORT
+from studybase.disclosure.implied import (
+    ImpliedTable,
+    fewest_off_the_flat,
+    table_of,
+    tables_of_terms,
+)
+from studybase.disclosure.tally import GROUPS, Entry
+from studybase.disclosure.weights import SOLVABLE_WEIGHTS, FewWeights, few_weights
+from studybase.harmonize.records import CASE, COUNT, SUBCOHORT, WEIGHT
 from studybase.methods.catalog import method_of
 from studybase.selection.units import UNIT
-from studybase.study.analysis import Analysis, variables_in
+from studybase.study.analysis import Analysis
 
 
 @dataclass(frozen=True)
 class Support:
-    fewest: dict[frozenset[str], int]  # cases or controls in a cross-table's least occupied cell
-    scores: dict[str, int]  # the same for each number with a few values, by value
-    fewest_unseen: int  # in a table that a crude ratio rests on but no report shows; 0 if none
-    # Whether the estimates are formulas in the cells of one table, which could be solved for them.
-    is_crude: bool
-    strata: list[str]  # the variables of a cross-table whose own ratios are reported
+    terms: list[ImpliedTable]  # of the formula's bands, scores and interactions
+    strata: ImpliedTable | None  # whose cells have estimates of their own, or are pooled
+    whole: ImpliedTable  # of all the analysis's variables
+    patterns: int  # the combinations of those variables that occur
+    is_crude: bool  # whether the estimates are formulas in the cells of one table
+    # By variable and level, the least of some finer counts that a ratio can be solved for. The
+    # level is "" if they bear on all of the variable's estimates.
+    finer: dict[Entry, int]
+    weights: dict[str, FewWeights]  # of the cases or the controls, if they take few values
     inner_ranges: dict[str, tuple[float, float]]  # with enough people at or beyond each end
-    set_shape: tuple[int, int] | None  # the cases and controls in a set, if all sets are alike
+
+    @property
+    def tables(self) -> list[ImpliedTable]:
+        return [*self.terms, *filter(None, [self.strata])]
 
 
 def support_of(
     analysis: Analysis, result: AnalysisResult, rows: pl.DataFrame, threshold: int
 ) -> Support:
-    method = method_of(analysis)
-    distinct = {name: rows[name].n_unique() for name in analysis.variables}
-    varying = [name for name, count in distinct.items() if count > 1]
-    discrete = {
-        name
-        for name, count in distinct.items()
-        if name in analysis.strata or not rows.schema[name].is_float() or count <= 2
-    }
-    crossed = {frozenset(variables_in(term)) for term in {e.variable for e in result.estimates}}
-    crossed |= {frozenset([name]) for name in distinct} | {frozenset(varying)}
+    method, is_fitted = method_of(analysis), result.status == "ok"
+    varying = [name for name in analysis.variables if rows[name].n_unique() > 1]
+    whole, patterns = table_of(rows, varying), rows.select(varying or CASE).n_unique()
     slopes = sum(e.kind == "term" and e.quantity == result.measure for e in result.estimates)
     is_saturated = (
         not method.is_table
-        and set(varying) <= discrete & set(analysis.formula_variables)
-        and slopes + 1 >= rows.select(varying or CASE).n_unique()
+        and set(varying) <= set(analysis.formula_variables)
+        and slopes + 1 >= patterns
     )
-    is_crude, is_matched = len(varying) <= 1 or is_saturated, method.in_matched_sets
-    is_one_table = is_crude and analysis.exposure in discrete
-    fewest = {names: _fewest(rows, sorted(names & discrete)) for names in crossed}
-    for names, people in _indicators(analysis, rows) if result.status == "ok" else ():
-        fewest[names] = min(people, fewest.get(names, people))
+    terms = tables_of_terms(analysis, rows) if is_fitted else []
+    if is_saturated and len(varying) > 1 and not any(t.variables >= {*varying} for t in terms):
+        terms.append(whole)
+    if method.is_table and rows.schema[analysis.exposure].is_float():
+        terms = [table_of(rows, [analysis.exposure])]
+    strata = None
+    if method.is_table and len(varying) > 1:
+        strata = whole
+    elif any(each.kind == "other" and each.level for each in result.estimates):
+        strata = table_of(rows, analysis.strata)
+    by_group = zip(GROUPS, (rows.filter(CASE), rows.filter(~pl.col(CASE))), strict=True)
+    weights = {group: few for group, own in by_group if (few := few_weights(own, varying))}
+    finer: dict[Entry, int] = {}
+    for entry, people in _finer_counts(analysis, rows, weights) if is_fitted else ():
+        finer[entry] = min(people, finer.get(entry, people))
     return Support(
-        fewest=fewest,
-        scores={
-            name: _fewest(rows, [name])
-            for name, count in distinct.items()
-            if rows.schema[name].is_float() and 2 < count <= SCORE_VALUES
-        },
-        fewest_unseen=_fewest_unseen(analysis, rows) if is_one_table else 0,
-        is_crude=is_crude,
-        strata=varying if len(varying) > 1 and (is_saturated or method.is_table) else [],
+        terms=terms,
+        strata=strata,
+        whole=whole,
+        patterns=patterns,
+        is_crude=len(varying) <= 1 or is_saturated,
+        finer=finer,
+        weights=weights,
         inner_ranges={c.variable: _inner_range(rows, c.variable, threshold) for c in result.curves},
-        set_shape=_set_shape(rows) if is_matched else None,
     )
 
 
-def _fewest(rows: pl.DataFrame, names: Sequence[str]) -> int:
-    return int(rows.group_by(CASE, *names).agg(pl.col(COUNT).sum())[COUNT].to_numpy().min())
-
-
-def _indicators(analysis: Analysis, rows: pl.DataFrame) -> Iterator[tuple[frozenset[str], int]]:
-    """A term such as I(age > 90) makes a table of its own."""
-    for text in {text for term in parse_formula(analysis.formula) for text in term}:
-        if text in rows.columns:
-            continue
-        factor = make_factor(text, rows)
-        if not factor.is_basis and not factor.is_categorical:
-            values = pl.Series("_value", factor.columns(rows)[:, 0])
-            if values.n_unique() <= 2:
-                yield frozenset(factor.variables), _fewest(rows.with_columns(values), ["_value"])
-
-
-def _fewest_unseen(analysis: Analysis, rows: pl.DataFrame) -> int:
+def _finer_counts(
+    analysis: Analysis, rows: pl.DataFrame, weights: dict[str, FewWeights]
+) -> Iterator[tuple[Entry, int]]:
     method = method_of(analysis)
-    if method.has_subcohort and method.is_table:
-        return _fewest(rows, [analysis.exposure, SUBCOHORT])
-    return _fewest_sets(rows, analysis.exposure) if method.in_matched_sets else 0
+    yield from (((name, ""), people) for name, people in fewest_off_the_flat(analysis, rows))
+    for name in analysis.formula_variables:
+        is_number = rows.schema[name].is_float()
+        if is_number and rows[name].n_unique() > 2:
+            continue
+        found = []
+        if method.in_matched_sets:
+            found.append(_kinds_of_set(rows, name, method.is_table))
+        if method.has_subcohort and method.is_table:
+            found.append(rows.group_by(name, CASE, SUBCOHORT).agg(pl.col(COUNT).sum()))
+        for group, few in weights.items():
+            if few.values <= SOLVABLE_WEIGHTS and not method.ignores_weights:
+                own = rows.filter(pl.col(CASE) == (group == "cases"))
+                found.append(own.group_by(name, WEIGHT).agg(pl.col(COUNT).sum()))
+        for counts in found:
+            for level, people in counts.select(name, COUNT).iter_rows():
+                yield (name, "" if is_number else level), people
 
 
-def _fewest_sets(rows: pl.DataFrame, exposure: str) -> int:
-    """For pairs, the ratio and its standard error give the counts of each kind of pair."""
-    level = pl.col(exposure).to_physical()
-    kinds = rows.group_by(UNIT).agg(
-        case=level.filter(CASE).max(),
-        control=level.filter(~pl.col(CASE)).max(),
-        all_alike=level.n_unique() == 1,
-    )
-    is_pairs = rows.height == 2 * kinds.height
-    sets = kinds.group_by("case", "control" if is_pairs else "all_alike").len()
-    return int(sets["len"].to_numpy().min())
+def _kinds_of_set(rows: pl.DataFrame, name: str, is_table: bool) -> pl.DataFrame:
+    """By level: the sets in which a case has it and a control does not, and the reverse.
 
-
-def _set_shape(rows: pl.DataFrame) -> tuple[int, int] | None:
-    sets = rows.group_by(UNIT).agg(cases=pl.col(CASE).sum(), controls=(~pl.col(CASE)).sum())
-    (cases, controls), *others = sets.select("cases", "controls").unique().rows()
-    return None if others else (cases, controls)
+    Sets whose members are all alike add nothing to a ratio. Only among pairs with two levels can
+    they be worked out, as the rest of Table 2's counts.
+    """
+    cases, controls = (rows.filter(side).select(UNIT, name) for side in (CASE, ~pl.col(CASE)))
+    both = cases.unique().join(controls.unique().rename({name: "_control"}), UNIT)
+    is_alike = pl.col(name) == pl.col("_control")
+    kinds = []
+    for own, other in ((name, "_control"), ("_control", name)):
+        # A table sets each level against the reference alone.
+        is_compared = (pl.col(other) == rows[name].sort()[0]) if is_table else pl.lit(True)
+        kinds.append(both.filter(~is_alike, is_compared).select(UNIT, pl.col(own).alias(name)))
+    if cases.height == controls.height and rows[name].n_unique() == 2:
+        kinds.append(both.filter(is_alike).select(UNIT, name))
+    return pl.concat(each.unique().group_by(name).len(COUNT) for each in kinds)
 
 
 def _inner_range(rows: pl.DataFrame, name: str, threshold: int) -> tuple[float, float]:

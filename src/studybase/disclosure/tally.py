@@ -29,7 +29,7 @@ TableName = Literal[
     "left_out",
     "kept",
     "table2",
-    "strata",
+    "implied",
     "imputed",
 ]
 COLUMNS: dict[TableName, pl.Expr] = {

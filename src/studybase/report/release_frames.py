@@ -172,7 +172,7 @@ def _analysis_rows(shown: Shown) -> Iterator[tuple[str, Row]]:
 def _imputation_rows(found: ShownImputation) -> Iterator[tuple[str, Row]]:
     for values in found.values:
         place = {"source": values.source, "group": values.group, "variable": values.variable}
-        for level, observed, imputed in (values.total, *values.levels):
+        for level, observed, imputed, _ in (values.total, *values.levels):
             counts = _counts(observed=observed, imputed=imputed)
             yield "imputed", place | {"level": level} | counts | values.moments
     for each in found.complete:

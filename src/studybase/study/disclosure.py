@@ -12,13 +12,14 @@ class Preset(NamedTuple):
     suppress_below: int
     round_to: int | None
     hides_zero: bool
+    sums_rounded: bool = False  # whether a total is the sum of its rounded parts
 
 
 PRESETS = {
     "cdc-wonder": Preset("CDC WONDER", 10, None, True),
     "cms": Preset("CMS", 11, None, False),
     "us-cancer-statistics": Preset("US Cancer Statistics", 16, None, True),
-    "opensafely": Preset("OpenSAFELY", 8, 5, True),
+    "opensafely": Preset("OpenSAFELY", 8, 5, True, sums_rounded=True),
 }
 
 
@@ -57,6 +58,10 @@ class Disclosure(Section):
     @property
     def hides_zero(self) -> bool:
         return bool(self.preset and PRESETS[self.preset].hides_zero)
+
+    @property
+    def sums_rounded(self) -> bool:
+        return bool(self.preset and PRESETS[self.preset].sums_rounded)
 
     def rounded(self, people: int) -> int:
         step = self.round_to or 1

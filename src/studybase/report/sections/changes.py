@@ -3,11 +3,10 @@
 from collections.abc import Iterator
 
 from studybase.analysis.result import AnalysisResult, Estimate
-from studybase.analysis.subgroups import analysis_of
 from studybase.disclosure.changes import Changes
-from studybase.disclosure.earlier_run import changed_counts, may_show_earlier
+from studybase.disclosure.earlier_run import changed_counts
 from studybase.disclosure.guard import Guard
-from studybase.disclosure.hidden import HiddenEstimate, key_of
+from studybase.disclosure.hidden import key_of
 from studybase.disclosure.release import Release, Shown
 from studybase.notes import listed
 from studybase.report.document import (
@@ -103,9 +102,8 @@ def _estimate_rows(
     for each in (e for e in result.estimates if _is_followed(result, e)):
         old = earlier.get(key_of(each))
         was = estimate_text(old) if old else absent
-        if before and old and guard.threshold:
-            is_safe = may_show_earlier(analysis_of(study, result), before, old, shown, guard)
-            was = was if is_safe and not isinstance(each, HiddenEstimate) else HIDDEN_TEXT
+        if before and old and guard.threshold and not shown.may_show_earlier(before, old):
+            was = HIDDEN_TEXT
         if before and old and before.biased and not result.biased and was != HIDDEN_TEXT:
             was += " (biased)"
         label = ": ".join(filter(None, [term_text(study, each.variable), each.level]))

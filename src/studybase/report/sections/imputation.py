@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from itertools import groupby
 
-from studybase.disclosure.count_columns import percent_of
-from studybase.disclosure.guard import Count
 from studybase.disclosure.hidden import HiddenEstimate, key_of
 from studybase.disclosure.imputed import LevelPeople, ShownImputation, ShownValues
 from studybase.disclosure.release import Shown
@@ -78,14 +76,8 @@ def _values(study: Study, shown: Shown, found: ShownImputation) -> TableBlock:
 
 
 def _value_rows(values: ShownValues) -> Iterator[Row]:
-    total = values.total
-    known = None not in (total.observed.value, total.imputed.value)
-    everyone = Count(
-        (total.observed.value or 0) + (total.imputed.value or 0) if known else None,
-        total.observed.rough or total.imputed.rough,
-    )
-    yield _people_row("People", total, everyone, everyone)
-    yield from (_people_row(e.level, e, total.observed, total.imputed) for e in values.levels)
+    yield _people_row("People", values.total)
+    yield from (_people_row(each.level, each) for each in values.levels)
     if values.moments["imputed_mean"] is not None:
         mean_and_sd = (
             "{} ({})".format(
@@ -96,10 +88,9 @@ def _value_rows(values: ShownValues) -> Iterator[Row]:
         yield level_row("Mean (SD)", *mean_and_sd)
 
 
-def _people_row(label: str, people: LevelPeople, *totals: Count) -> Row:
+def _people_row(label: str, people: LevelPeople) -> Row:
     cells = []
-    for count, total in zip((people.observed, people.imputed), totals, strict=True):
-        percent = percent_of(count, total)
+    for count, percent in zip((people.observed, people.imputed), people.percents, strict=True):
         cells.append(
             count_text(count)
             + ("" if percent.value is None or not count.value else f" ({percent_text(percent)})")

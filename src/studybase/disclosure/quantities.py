@@ -1,0 +1,88 @@
+"""The counts that each quantity is built from. A quantity that is not listed here is hidden.
+
+A new quantity needs a line in `BUILT_FROM`, and one in `SOLVED_FOR` in tests/report/attack.py.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+from studybase.disclosure.evidence import Backing, Evidence
+from studybase.study.analysis import variables_in
+
+
+class Labelled(Protocol):
+    @property
+    def variable(self) -> str: ...
+
+    @property
+    def level(self) -> str: ...
+
+
+class Basis(NamedTuple):
+    counts: list[Backing]  # the quantity could be solved for these
+    further: list[Backing] = []  # only its last digits could give these
+
+
+Declaration = Callable[[Evidence, Labelled], Basis]
+
+
+def level_and_reference(evidence: Evidence, row: Labelled) -> Basis:
+    """A test of a whole variable has no level, and a slope or an interaction none of its own."""
+    names = variables_in(row.variable)
+    if len(names) != 1 or not row.level:
+        return all_levels(evidence, row)
+    return Basis(evidence.of_levels(names, [evidence.reference(names[0]), row.level]))
+
+
+def all_levels(evidence: Evidence, row: Labelled) -> Basis:
+    """Of the variables that it names, or of the whole model if it names none."""
+    names = [name for name in variables_in(row.variable) if name in evidence.analysis.variables]
+    return Basis(evidence.of_levels(names) if names else evidence.of_model)
+
+
+def by_stratum(evidence: Evidence, row: Labelled) -> Basis:
+    """Strata go together, since the others and the totals would give a hidden one."""
+    smallest = Backing(getattr(row, "smallest_cell", None) or 0)
+    return Basis([*all_levels(evidence, row).counts, *evidence.of_strata, smallest])
+
+
+def intercept(evidence: Evidence, row: Labelled) -> Basis:
+    return Basis(evidence.of_model + (by_stratum(evidence, row).counts if row.level else []))
+
+
+def totals(evidence: Evidence, row: Labelled) -> Basis:
+    return Basis(evidence.of_levels([]), evidence.totals)
+
+
+def subgroups_levels(evidence: Evidence, row: Labelled) -> Basis:
+    fitted = (each for each in evidence.subgroups if each.result.status == "ok")
+    return Basis([count for each in fitted for count in all_levels(each, row).counts])
+
+
+def _each(
+    declaration: Declaration, kind: str, *quantities: str
+) -> dict[tuple[str, str], Declaration]:
+    return {(kind, quantity): declaration for quantity in quantities}
+
+
+RATIOS = ("odds_ratio", "risk_ratio", "rate_ratio")
+# By kind and quantity. The kind is an estimate's, or else "test". A curve goes as its "basis".
+BUILT_FROM: dict[tuple[str, str], Declaration] = {
+    **_each(level_and_reference, "term", *RATIOS, "risk_difference"),
+    **_each(all_levels, "basis", *RATIOS),
+    **_each(by_stratum, "within", *RATIOS),
+    **_each(all_levels, "joint", *(f"joint_{name}" for name in RATIOS), "reri"),
+    **_each(all_levels, "fraction", "attributable_fraction", "prevented_fraction"),
+    **_each(
+        level_and_reference,
+        "fraction",
+        *("attributable_fraction_exposed", "prevented_fraction_exposed"),
+    ),
+    **_each(intercept, "other", "intercept"),
+    **_each(totals, "other", "sigma"),
+    **_each(level_and_reference, "test", "fisher", "mantel_haenszel"),
+    **_each(by_stratum, "test", "breslow_day"),
+    **_each(all_levels, "test", "chi_square", "trend", "wald", "score", "likelihood_ratio"),
+    **_each(all_levels, "test", "weighting_difference"),
+    **_each(subgroups_levels, "test", "heterogeneity"),
+}
