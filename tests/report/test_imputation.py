@@ -49,7 +49,8 @@ def test_the_difference_that_a_few_people_make_is_hidden(tmp_path):
     assert published.one("imputed", source="deaths", level="")["imputed"] == ""
     assert published.one("complete_cases", level="Yes")["estimate"] == ""
     pooled = published.one("estimates", level="Yes")
-    assert pooled["estimate"] and pooled["missing_information"] == pooled["df"] == ""
+    # With Table 1's observed counts, it would give the number imputed at each level.
+    assert pooled["estimate"] == pooled["missing_information"] == pooled["df"] == ""
 
 
 class WithoutAverages(Published):

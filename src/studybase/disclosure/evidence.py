@@ -14,7 +14,7 @@ from studybase.disclosure.support import Support
 from studybase.disclosure.tally import GROUPS, Cell
 from studybase.study.analysis import Analysis
 
-SEARCHABLE_PATTERNS = 24  # with no more, every possible cross-table could be tried on a computer
+SEARCHABLE_PATTERNS = 12  # with no more, every possible cross-table could be tried on a computer
 
 
 class Backing(NamedTuple):
