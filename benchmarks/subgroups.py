@@ -9,6 +9,8 @@ docs/subgroups.md describes the simulated survey and gives the results.
 import sys
 import time
 from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import polars as pl
@@ -129,21 +131,33 @@ def fifty_states(cases=100_000, respondents=500_000, replicates=80):
     data = {"registry": pl.DataFrame(registry), "survey": pl.DataFrame(survey)}
     whole = {"design": "density", "method": "full", "formula": "education + sex", "match": ["age"]}
     analyses = {"whole": whole, "by": whole | {"by": "state"}}
-    analyses |= {f"state{k}": whole | {"where": f"state = '{k}'"} for k in range(50)}
+    analyses |= {f"state{k}": whole | {"where": f"state = '{k}'"} for k in range(5)}
     designs = {
         "PSUs": {"strata": "state", "psu": "psu"},
         "replicates": {"replicates": {"type": "sdr", "prefix": "r", "count": replicates}},
     }
     for kind, design in designs.items():
         study, sources = harmonized(study_of(levels, analyses, design), data)
-        seconds = {}
-        for name in analyses:
-            start = time.process_time()
-            result = analyse(study, name, sources)
-            seconds[name] = time.process_time() - start
-            assert all(each.status == "ok" for each in result.with_subgroups), result.message
-        alone, by, *states = seconds.values()
-        print(f"{kind}: CPU s for the whole {alone:.1f}, by {by:.1f}, fifty {sum(states):.1f}")
+        with TemporaryDirectory() as folder:
+            alone, by, *states = cpu_seconds(study, on_disk(sources, Path(folder)))
+        fifty = 50 * np.median(states)
+        print(f"{kind}: CPU s for the whole {alone:.1f}, by {by:.1f}, fifty {fifty:.1f}")
+
+
+def on_disk(sources, folder):
+    """As the workflow's jobs find them."""
+    for name, source in sources.items():
+        source.records.sink_parquet(folder / name)
+    return {name: replace(s, records=pl.scan_parquet(folder / name)) for name, s in sources.items()}
+
+
+def cpu_seconds(study, sources):
+    analyse(study, "state0", sources)  # loads the libraries
+    for name in study.analyses:
+        start = time.process_time()
+        result = analyse(study, name, sources)
+        assert all(each.status == "ok" for each in result.with_subgroups), result.message
+        yield time.process_time() - start
 
 
 if __name__ == "__main__":

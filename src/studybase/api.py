@@ -11,6 +11,7 @@ import polars as pl
 from threadpoolctl import threadpool_limits
 
 from studybase.analysis.run import analyse
+from studybase.analysis.subgroups import NOBODY
 from studybase.errors import StudyError, suggest
 from studybase.harmonize.compare import compare_sources
 from studybase.harmonize.records import Harmonized
@@ -70,8 +71,10 @@ def fit(study: FilePath | Mapping[str, Any], data: Mapping[str, Any] | None = No
     with threadpool_limits(1, user_api="blas"):
         results = {name: analyse(checked, name, sources) for name in checked.analyses}
     texts = _warnings(compare_sources(checked, sources))
-    for name, result in results.items():
-        failure = [f"not fitted. {result.private_message}"] if result.status == "failed" else []
+    for result in (each for whole in results.values() for each in whole.with_subgroups):
+        name = ", ".join(filter(None, [result.name, result.subgroup]))
+        is_fault = result.status == "failed" and result.message != NOBODY
+        failure = [f"not fitted. {result.private_message}"] if is_fault else []
         texts += [f"{name}: {text}" for text in failure + _warnings(result.notes)]
     for text in texts:
         warnings.warn(text, stacklevel=2)

@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
+import studybase
 from studybase.api import harmonized
 from studybase.errors import StudyError
 from studybase.formula.reduce import without
@@ -230,6 +231,20 @@ def test_only_ratios_against_one_reference_are_compared(level, df, is_left_out):
     assert across(result).df == df
     assert any("leaves out 'area=S'" in note.text for note in result.notes) == is_left_out
     assert any("reference here" in n.text for n in result.subgroups[1].notes) == is_left_out
+
+
+def test_a_ratio_of_zero_is_not_left_out_of_the_test_in_silence():
+    table = {"design": "density", "method": "table", "formula": "dose", "by": "area"}
+    result = fitted(study(), lacking("S", "high", "registry"), **table)
+    assert across(result).df == 3
+    assert any(note.warning and "infinity in 'area=S'" in note.text for note in result.notes)
+
+
+def test_python_warns_of_a_subgroups_own_trouble():
+    keys = study(analyses={"main": FULL | {"formula": "dose", "by": "area"}})
+    with pytest.warns(UserWarning) as caught:
+        studybase.fit(keys, lacking("S", "none", *DATA))
+    assert any(str(each.message).startswith("main, area=S: Nobody") for each in caught)
 
 
 def test_people_in_no_subgroup_are_counted():

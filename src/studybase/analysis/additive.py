@@ -98,7 +98,7 @@ def _mover(signed: Floats, covariance: Floats, df: float) -> Limits:
 
     def limit(t: float) -> float:
         moves = signed * np.expm1(np.minimum(SIGNS * t * error, 300))
-        return estimate + np.sign(t) * np.sqrt(max(moves @ correlation @ moves, 0))
+        return float(estimate + np.sign(t) * np.sqrt(max(moves @ correlation @ moves, 0)))
 
     steps = -np.sign(estimate) * np.arange(0, FURTHEST, 0.5)
     crossed = next((k for k, t in enumerate(steps) if limit(t) * estimate < 0), None)

@@ -28,7 +28,7 @@ def stack(
     """The exposure's log ratios in each fitted subgroup, given by its name, rows and fit."""
     exposure = whole.analysis.exposure
     labels: list[Label] = []
-    values, blocks, unlike = [], [], []
+    values, blocks, unlike, partial = [], [], [], []
     for subgroup, rows, fitted in fits:
         terms = fitted.terms
         own = np.array([exposure in variables_in(label.variable) for label in terms.labels])
@@ -40,9 +40,13 @@ def stack(
             return None, [Note(text=text)]
         chosen = np.flatnonzero(own & np.isfinite(terms.values) & (terms.variance.std_error > 0))
         ratios = terms.take(chosen)
+        if not own.any():  # the exposure has one level here, which gives a rate and no ratio
+            continue
         if not len(chosen) or fitted.influence is None or _has_other_reference(whole, rows, ratios):
             unlike.append(f"'{subgroup}'")
             continue
+        if len(chosen) < own.sum():
+            partial.append(f"'{subgroup}'")
         labels += [
             SubgroupLabel(each.quantity, each.variable, each.level, subgroup=subgroup)
             for each in ratios.labels
@@ -50,11 +54,15 @@ def stack(
         values.append(ratios.values)
         influence = fitted.influence[:, chosen]
         blocks.append(Block(shared.positions(rows), influence, ratios.variance.covariance))
-    text = (
-        f"The test across subgroups leaves out {listed(unlike)}, for want of a finite ratio "
-        "against the same reference level as the others'. Merge levels to take them in."
-    )
-    notes = [Note(text=text, warning=True)] if unlike else []
+    left_out = {
+        f"{listed(unlike)}, for want of a finite ratio against the others' reference": unlike,
+        f"the ratios of zero or infinity in {listed(partial)}": partial,
+    }
+    notes = [
+        Note(text=f"The test across subgroups leaves out {what}. Merge levels.", warning=True)
+        for what, names in left_out.items()
+        if names
+    ]
     if not blocks:
         return None, notes
     variance = joint_variance(shared.designs, len(shared.keys), blocks, whole.variance == "model")

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
+from studybase.analysis.subgroups import NOBODY
 from studybase.disclosure.release import Shown
 from studybase.methods.catalog import method_of
 from studybase.notes import listed
@@ -91,7 +92,9 @@ def _remarks(label: str, subgroups: list[Shown]) -> Iterator[Paragraph]:
     """Each is said once, with the levels that it concerns."""
     levels = defaultdict(list)
     for shown in subgroups:
-        if shown.result.status == "failed":
+        if shown.result.message == NOBODY:
+            levels[NOBODY, False].append(_level(shown))
+        elif shown.result.status == "failed":
             levels[f"Not fitted. {shown.result.message}", True].append(_level(shown))
         for remark in shown.remarks:
             levels[remark.text, remark.warning].append(_level(shown))

@@ -140,6 +140,8 @@ def _warnings(release: Release) -> list[str]:
         for remark in shown.remarks:
             if remark.warning:
                 about[remark.text].append(name)
+        if any(remark.warning for each in shown.subgroups for remark in each.remarks):
+            about["Some subgroups have warnings of their own, under Results."].append(name)
     return [
         *(
             f"{'Analysis' if len(names) == 1 else 'Analyses'} {listed(map(repr, names))}: {text}"
