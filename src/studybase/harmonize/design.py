@@ -15,15 +15,24 @@ from studybase.ingest.codes import (
 )
 from studybase.ingest.combine import LOST_DIGITS
 from studybase.ingest.numbers import parse_numbers
+from studybase.ingest.wanted import keys_in
+from studybase.ingest.wonder import SUPPRESSION_BIAS
 from studybase.study.source import Source
 
 LEAVE_OUT = "Correct the file, or leave such rows out with 'where'."
 MAX_COUNT = 1e12
 
 
-def read_counts(flow: Flow, expression: str) -> pl.Series:
+def read_counts(flow: Flow, expression: str, condition: str | None) -> pl.Series:
+    """`condition` is the source's `where`."""
     convert, found = flow.evaluate("count", expression)
-    counts = convert.numbers(found)
+    suppressed = _suppressed(flow, found)
+    convert.fault(f"some counts are suppressed. {SUPPRESSION_BIAS}", suppressed)
+    columns = [flow.scope.find(key, convert) for key in keys_in(expression)]
+    is_dropped = not suppressed.any() or set(keys_in(condition)) & set(keys_in(expression))
+    if is_dropped and any(_suppressed(flow, each).any() for each in columns if each):
+        flow.doubts.append(f"{convert.place}: some counts are suppressed. {SUPPRESSION_BIAS}")
+    counts = convert.within(~suppressed).numbers(found)
     valid = (counts.is_between(0, MAX_COUNT) & (counts == counts.floor())).fill_null(False)
     convert.fault(
         "a count must be a whole number of people, 0 or more. For a sampling weight, use "
@@ -32,6 +41,12 @@ def read_counts(flow: Flow, expression: str) -> pl.Series:
         found.values,
     )
     return where(valid, counts, None).fill_null(1).cast(pl.Int64)
+
+
+def _suppressed(flow: Flow, counts: Operand) -> pl.Series:
+    if counts.values.dtype != pl.String:
+        return flow.constant(False, pl.Boolean)
+    return counts.values.str.contains(r"(?i)^(suppressed|\*+|<=? ?[0-9]+)$").fill_null(False)
 
 
 def read_weights(flow: Flow, expression: str) -> pl.Series:

@@ -12,6 +12,7 @@ from studybase.expressions.operand import Converter, Operand
 from studybase.harmonize import design, imputed, records
 from studybase.harmonize.ages import check_ages
 from studybase.harmonize.flow import Flow
+from studybase.harmonize.layout_doubts import doubt_scale, doubt_totals
 from studybase.harmonize.one_group import groups_named, members_of
 from studybase.harmonize.people import table_digest
 from studybase.harmonize.records import Harmonized, SourceSummary
@@ -33,6 +34,7 @@ def harmonize_source(study: Study, name: str, table: Table) -> Harmonized:
     source, height = study.sources[name], table.metadata.height
     everyone = pl.repeat(True, height, eager=True)
     flow = Flow(name, Scope.of_table(table), everyone, everyone.cast(pl.Int64))
+    flow.warnings += table.metadata.notes
     _select_rows(flow, source)
     had_event = _case_status(flow, source)
     times = read_times(flow, source, study.period)
@@ -44,6 +46,8 @@ def harmonize_source(study: Study, name: str, table: Table) -> Harmonized:
     if source.survey and source.survey.weight:
         with flow.collecting():
             weights = design.read_weights(flow, source.survey.weight)
+            doubt_scale(flow, table.metadata, weights, case)
+    doubt_totals(flow, table.metadata)
     period = study.period if source.role == "both" else None
     columns = {records.CASE: case, records.COUNT: flow.people, records.WEIGHT: weights}
     columns |= {records.EVENT: had_event} if source.case else {}
@@ -76,7 +80,7 @@ def harmonize_source(study: Study, name: str, table: Table) -> Harmonized:
 def _select_rows(flow: Flow, source: Source) -> None:
     if source.count:
         with flow.collecting():
-            flow.people = design.read_counts(flow, source.count)
+            flow.people = design.read_counts(flow, source.count, source.where)
             flow.eligible = flow.people > 0
     if source.where:
         with flow.collecting():

@@ -49,6 +49,7 @@ def codebook(extract: Extract) -> Iterator[str]:
         yield ONE_COLUMN_ADVICE
     if any(column.description.guessed_encoding for column in extract.columns.values()):
         yield ENCODING_ADVICE
+    yield from (note.filled() for note in extract.notes)
     for name, column in extract.columns.items():
         title = column.description.title
         yield f"\n{name}" + (f": {title}" if title else "")

@@ -1,5 +1,8 @@
 """Stack the files of a table, and join one table to another."""
 
+from dataclasses import replace
+from itertools import accumulate
+
 import polars as pl
 
 from studybase.errors import StudyError, suggest
@@ -31,8 +34,16 @@ def stack(extracts: list[Extract]) -> Extract:
     for name in names.values():
         parts = [needed(each, name, "as the files stacked with it have") for each in extracts]
         columns[name] = _stacked(name, parts, [each.name for each in extracts])
-    height = sum(each.height for each in extracts)
-    return Extract(", ".join(e.name for e in extracts), height, columns, extracts[0].available)
+    starts = list(accumulate((each.height for each in extracts), initial=0))
+    return Extract(
+        ", ".join(each.name for each in extracts),
+        starts[-1],
+        columns,
+        extracts[0].available,
+        notes=[note for each in extracts for note in each.notes],
+        totals=[starts[at] + row for at, each in enumerate(extracts) for row in each.totals],
+        parts={each.name: each.height for each in extracts},
+    )
 
 
 def _find(extract: Extract, name: str) -> str | None:
@@ -115,8 +126,13 @@ def with_rows(main: Extract, other: Extract, by: list[str], rows: pl.Series) -> 
                 f"{other.name}: column '{name}' is also in {main.name}, with other values. "
                 "Give one of them another name with 'rename'."
             )
-    names = f"{main.name}, {other.name}"
-    return Extract(names, main.height, columns, main.available + other.available)
+    return replace(
+        main,
+        name=f"{main.name}, {other.name}",
+        columns=columns,
+        available=main.available + other.available,
+        notes=main.notes + other.notes,
+    )
 
 
 def matching_rows(

@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 from itertools import chain, islice
 from operator import itemgetter
 
@@ -13,14 +14,18 @@ from studybase.ingest.files import DAMAGED
 from studybase.ingest.grid import (
     SAMPLE_ROWS,
     Row,
-    check_first_row,
     check_last_row,
     filled,
     find_header,
+    header_notes,
     named_columns,
+    names_total,
+    repeats_header,
+    rows_to_skip,
 )
 from studybase.ingest.table import Description, Extract, RawColumn, Request
 from studybase.ingest.tidy import tidy
+from studybase.ingest.wonder import WonderExport
 
 BATCH_CELLS = 500_000
 MAX_FIELD = 10_000_000  # characters
@@ -37,12 +42,20 @@ def read_delimited(lines: Iterator[str], request: Request, guessed: bool) -> Ext
     sample = _sample(head, delimiter)
     position = find_header([row for _, row in sample], request)
     above, header = sample[position]
-    chosen = request.choose(header)
+    body: Iterable[str] = chain(head[above:], lines)
+    if wonder := WonderExport.of(header, request):
+        body = list(wonder.above_notes(body))
+        request = request.with_keys(skip_footer=wonder.footer())
     first_rows = [row for _, row in sample[position + 1 :] if filled(row)]
-    check_first_row(first_rows, request)
+    if _has_row_names(header, first_rows, head[sample[position - 1][0] if position else 0 :]):
+        header = ["", *header]
+    chosen = request.choose(header)
+    skipped = rows_to_skip(first_rows, request)
     widths = _widths(header, first_rows)
-    records = _records(chain(head[above:], lines), delimiter, widths, above, request)
-    cells, height = _gather(_without_footer(records, request), list(chosen), len(header))
+    sieve = _Sieve(header, wonder, bool(request.wanted.counts))
+    records = _records(body, delimiter, widths, above, request.with_keys(skip_rows=skipped))
+    kept = sieve.records(_without_footer(records, request, wonder))
+    cells, height = _gather(kept, list(chosen), len(header))
     continental = delimiter == ";" or (
         delimiter != "," and any(_COMMA_DECIMAL.fullmatch(c) for _, row in sample for c in row)
     )
@@ -51,7 +64,40 @@ def read_delimited(lines: Iterator[str], request: Request, guessed: bool) -> Ext
         name: tidy(name, RawColumn(_joined(cells.pop(at)), None, description), request, continental)
         for at, name in chosen.items()
     }
-    return Extract(request.name, height, columns, request.renamed(header))
+    notes = header_notes(skipped, sieve.headers, request) + (wonder.remarks() if wonder else [])
+    return Extract(request.name, height, columns, request.renamed(header), notes, sieve.totals)
+
+
+@dataclass
+class _Sieve:
+    """Leaves out repeated headers and WONDER's totals, and marks other rows that may be totals."""
+
+    header: Row
+    wonder: WonderExport | None
+    marks_totals: bool
+    headers: int = 0
+    totals: list[int] = field(default_factory=list)
+
+    def records(self, rows: Iterator[Row]) -> Iterator[Row]:
+        height, last_name = 0, self.header[-1]
+        for row in rows:
+            if row[-1] == last_name and repeats_header(row, self.header):
+                self.headers += 1
+            elif not (self.wonder and self.wonder.is_left_out(row[0])):
+                if self.marks_totals and names_total(row):
+                    self.totals.append(height)
+                height += 1
+                yield row
+
+
+def _has_row_names(header: Row, rows: list[Row], lines: list[str]) -> bool:
+    """R's write.table starts each row with a quoted name of its own, for which it has no column."""
+    return (
+        all(len(row) == len(header) + 1 for row in rows)
+        and any(row[-1].strip() for row in rows)
+        and len({row[0] for row in rows}) == len(rows)
+        and all(line.startswith('"') for line in lines[:2])
+    )
 
 
 def _sample(head: list[str], delimiter: str) -> list[tuple[int, Row]]:
@@ -120,8 +166,8 @@ def _records(
 def _holds_rows(row: Row, delimiter: str) -> bool:
     """Whether a quoted field's lines have just the delimiters of whole rows."""
     return any(
-        "\n" in field and field.count(delimiter) == (len(row) - 1) * field.count("\n") > 0
-        for field in row
+        "\n" in cell and cell.count(delimiter) == (len(row) - 1) * cell.count("\n") > 0
+        for cell in row
     )
 
 
@@ -129,20 +175,24 @@ def _ragged(line: int, found: int, expected: int, is_last: bool) -> str:
     start = f"line {line} has {found} field{'s' * (found != 1)}, and the header has {expected}."
     if is_last and found < expected:
         return f"{start} {DAMAGED} If the line is a footnote, add 'skip_footer: 1' beside 'file'."
+    if found == expected + 1 and line == 2:
+        start += " If each line starts with R's row names, write it with row.names = FALSE."
     return (
         f"{start} Put quotes round text that holds the delimiter; or set 'delimiter', "
-        "'header_row' or 'skip_footer'; or for fixed-width text, give 'layout'."
+        "'header_row' or 'skip_footer'; or for fixed-width text, give 'setup' or 'layout'."
     )
 
 
-def _without_footer(records: Iterator[Row], request: Request) -> Iterator[Row]:
+def _without_footer(
+    records: Iterator[Row], request: Request, wonder: WonderExport | None
+) -> Iterator[Row]:
     footer = request.settings.skip_footer
     held = list(islice(records, footer + 2))
     for row in records:
         held.append(row)
         yield held.pop(0)
     del held[max(len(held) - footer, 0) :]
-    if len(held) == 2:
+    if len(held) == 2 and not (wonder and held[1][0] == "Total"):
         check_last_row(held[1], held[0], request)
     yield from held
 

@@ -79,7 +79,7 @@ def _fields(lines: pl.Series, fields: dict[str, FixedField]) -> pl.DataFrame:
 def _counts_bytes(plain: list[str], accented: list[str], request: Request, encoding: str) -> bool:
     wide = as_bytes(pl.Series(accented), encoding).to_list()
     as_characters, in_bytes = misfits(plain, accented), misfits(plain, wide)
-    if as_characters != in_bytes:
+    if max(as_characters, in_bytes) > 2 * min(as_characters, in_bytes):
         return in_bytes < as_characters
     if request.settings.setup or request.settings.encoding:
         return bool(request.settings.setup)
@@ -119,8 +119,7 @@ def _column(
     if field.is_number and name not in settings.text and not request.wanted.is_coded(name):
         text = per_value(text, lambda values: _as_numbers(values, field))
     description = Description(title=field.title, labels=field.labels, guessed_encoding=guessed)
-    request = replace(request, settings=settings.model_copy(update=keys))
-    column = tidy(name, RawColumn(text, None, description), request)
+    column = tidy(name, RawColumn(text, None, description), request.with_keys(**keys))
     values = column.values
     if field.divisor != 1:
         numbers = parse_numbers(as_text(values)) / field.divisor

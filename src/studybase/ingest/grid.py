@@ -5,11 +5,14 @@ from collections.abc import Sequence
 
 from studybase.ingest.table import Request
 from studybase.ingest.tidy import MISSING_WORDS
+from studybase.notes import Note
 
 SAMPLE_ROWS = 60
+MAX_EXTRA_HEADERS = 5
 Row = Sequence[str]
 _DATA = re.compile(r"[-+]?[0-9][-+0-9.,:/ eET]*")
 _TOTAL = re.compile(r"(grand |sub-?)?(totals?|sum|summe|gesamt|totaal|totale|合计|合計|итого):?")
+_TOTAL_CELL = re.compile(rf"(?i)\b(?:{_TOTAL.pattern}|all|overall|both sexes)(?!\w)")
 
 
 def filled(row: Row) -> int:
@@ -46,21 +49,48 @@ def _names(row: Row) -> int:
     return len({cell.strip() for cell in row if cell.strip() and not _DATA.fullmatch(cell.strip())})
 
 
-def check_first_row(rows: Sequence[Row], request: Request) -> None:
+def rows_to_skip(rows: Sequence[Row], request: Request) -> int:
+    """Of those below the header: `skip_rows`, or the rows that Qualtrics is known to add."""
+    rows, skipped = [row for row in rows if filled(row)], request.settings.skip_rows
+    for at, row in enumerate(rows[:2]):
+        if row[0].startswith('{"ImportId"'):
+            skipped = max(skipped, at + 1)
+    for extra in range(skipped + 1, skipped + MAX_EXTRA_HEADERS + 1):
+        _refuse_descriptions(rows[skipped:extra], rows[extra:], request)
+    return skipped
+
+
+def _refuse_descriptions(top: Sequence[Row], later: Sequence[Row], request: Request) -> None:
     """A row of units or descriptions has words where every later row has numbers."""
-    first, *later = [row for row in rows if filled(row)][request.settings.skip_rows :] or [[]]
+    # Someone's unknown age and weight would stand beside an id or a date.
+    if not top or any(_DATA.fullmatch(cell.strip()) for row in top for cell in row):
+        return
     words = [
         cell.strip()
-        for at, cell in enumerate(first)
+        for at, cell in enumerate(top[0])
         if _is_word(cell) and _holds_numbers([row[at] for row in later if at < len(row)])
     ]
-    # Someone's unknown age and weight would stand beside an id or a date.
-    if len(words) > 1 and not any(_DATA.fullmatch(cell.strip()) for cell in first):
+    if len(words) > 1:
         raise request.error(
             "the row below the header looks like units or descriptions, not a record. Remove "
             "it, or give the number of such rows as 'skip_rows' beside 'file'.",
             f"It has {words[0][:60]!r} above numbers.",
         )
+
+
+def repeats_header(row: Row, header: Row) -> bool:
+    """As when files are pasted together. The first name may carry a byte-order mark."""
+    return len(row) > 1 and row[1:] == header[1:] and header[0].strip() in row[0]
+
+
+def names_total(row: Row) -> bool:
+    return bool(_TOTAL_CELL.search("\n".join(row)))
+
+
+def header_notes(skipped: int, repeats: int, request: Request) -> list[Note]:
+    """Of the rows that were left out although no key asked for that."""
+    count = skipped - request.settings.skip_rows + repeats
+    return [request.note(f"Extra header rows left out: {count:,}.")] if count else []
 
 
 def _is_word(cell: str) -> bool:

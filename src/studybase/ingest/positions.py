@@ -6,7 +6,6 @@ those lines look like the others.
 """
 
 import re
-from collections import defaultdict
 
 import polars as pl
 
@@ -21,22 +20,13 @@ def as_bytes(lines: pl.Series, encoding: str) -> pl.Series:
 
 
 def misfits(plain: list[str], accented: list[str]) -> int:
-    """How often the accented lines have a length, or a kind of character, that no plain one has."""
-    if not plain:
-        # With nothing to compare them with, the right count is the one that lines them up.
-        return len(set(map(len, accented))) + len(
-            {re.sub("[^0]", " ", _shape(a)).rstrip() for a in accented}
-        )
-    seen = defaultdict(set)
-    for shape in set(map(_shape, plain)):
-        for at, kind in enumerate(shape):
-            seen[at].add(kind)
-    # Names vary in length, so a letter is out of place only where there are just digits or signs.
-    for kinds in seen.values():
-        kinds |= {"a", " "} if "a" in kinds else set()
-    shapes = map(_shape, accented)
-    return sum(any(kind not in seen[at] for at, kind in enumerate(shape)) for shape in shapes)
+    """How many accented lines end, or have or lack a digit, where no plain line does."""
+    shapes = list(map(_shape, accented))
+    if not plain:  # the right count is then the one that lines them up with each other
+        return len(set(shapes)) + len(set(map(len, shapes))) - 2
+    seen = {mark for shape in set(map(_shape, plain)) for mark in enumerate(shape)}
+    return sum(not seen.issuperset(enumerate(shape)) for shape in shapes)
 
 
 def _shape(line: str) -> str:
-    return re.sub("[^0 ]", "a", re.sub("[0-9]", "0", line)) + "$"
+    return re.sub("[1-9]", "0", re.sub("[^0-9]", " ", line)) + "$"

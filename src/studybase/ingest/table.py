@@ -10,6 +10,7 @@ from pydantic import BaseModel
 
 from studybase.errors import StudyError, suggest
 from studybase.ingest.wanted import Wanted, name_key
+from studybase.notes import Note, braceless
 from studybase.study.source import DataFile
 
 MAX_COLUMNS = 40_000
@@ -51,6 +52,9 @@ class Extract:
     height: int
     columns: dict[str, RawColumn]
     available: list[str]  # every column's name, wanted or not
+    notes: list[Note] = field(default_factory=list)  # of what was left out or filled in
+    totals: list[int] = field(default_factory=list)  # rows with a word such as Total
+    parts: dict[str, int] = field(default_factory=dict)  # the height of each stacked file
 
 
 class Metadata(BaseModel):
@@ -59,6 +63,9 @@ class Metadata(BaseModel):
     columns: dict[str, Description]
     available: list[str]
     joined: list[str] = []
+    notes: list[Note] = []
+    totals: list[int] = []
+    parts: dict[str, int] = {}
     imputations: dict[str, int] = {}  # how many each imputed column has
 
 
@@ -84,6 +91,9 @@ class Table:
             height=extract.height,
             columns={name: column.description for name, column in extract.columns.items()},
             available=extract.available,
+            notes=extract.notes,
+            totals=extract.totals,
+            parts=extract.parts,
             joined=[name for name, _ in unmatched],
             imputations={name: len(c.copies) for name, c in extract.columns.items() if c.copies},
         )
@@ -136,6 +146,12 @@ class Request:
 
     def error(self, text: str, private: str = "") -> StudyError:
         return StudyError(f"{self.name}: {text}", private)
+
+    def with_keys(self, **keys: object) -> "Request":
+        return replace(self, settings=self.settings.model_copy(update=keys))
+
+    def note(self, text: str, *counts: int, warning: bool = False) -> Note:
+        return Note(text=f"{braceless(self.name)}: {text}", counts=list(counts), warning=warning)
 
     def renamed(self, header: Sequence[str]) -> list[str]:
         if len(header) > MAX_COLUMNS:

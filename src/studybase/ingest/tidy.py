@@ -11,6 +11,7 @@ from studybase.ingest.date_text import iso_dates, looks_like_dates
 from studybase.ingest.numbers import parse_numbers, plain_numbers
 from studybase.ingest.swapped import refuse_half_swapped
 from studybase.ingest.table import RawColumn, Request
+from studybase.ingest.thousands import seem_grouped
 from studybase.ingest.wanted import name_key
 from studybase.study.source import DataFile, DateKind
 
@@ -81,7 +82,7 @@ def _respelled(text: pl.Series, settings: DataFile, commas_likely: bool) -> pl.S
         values = values.str.normalize("NFC")
         if looks_like_dates(values, settings.earliest_year is not None):
             return iso_dates(values, settings.date_order, settings.earliest_year)
-        return plain_numbers(values, settings.decimal, commas_likely)
+        return plain_numbers(values, settings.decimal, commas_likely or seem_grouped(values))
 
     # Always by distinct value, so that what a column is taken for never depends on its length.
     distinct = text.drop_nulls().unique(maintain_order=True)

@@ -37,6 +37,8 @@ class Wanted:
     names: tuple[str, ...] = ()
     replicate_prefix: str | None = None
     coded: tuple[str, ...] = ()  # the names or patterns of columns that HAS_CODE searches
+    counts: tuple[str, ...] = ()  # the keys of the columns behind `count`
+    ids: tuple[str, ...] = ()  # and of those behind `id`
 
     def is_coded(self, name: str) -> bool:
         return any(fits(name, pattern) for pattern in self.coded)
@@ -62,7 +64,13 @@ def wanted_columns(study: Study, name: str) -> Wanted:
     keys = [key for join in source.join for key in (*join.by, join.imputation) if key]
     wanted, replicates = wanted_by(expressions), source.survey and source.survey.replicates
     names = tuple(sorted({*wanted.names, *keys}))
-    return Wanted(names, replicates.prefix if replicates else None, wanted.coded)
+    prefix = replicates.prefix if replicates else None
+    return Wanted(names, prefix, wanted.coded, keys_in(source.count), keys_in(source.id))
+
+
+def keys_in(expression: str | None) -> tuple[str, ...]:
+    """The keys of the columns that an expression may name."""
+    return tuple(map(name_key, wanted_by([expression]).names)) if expression else ()
 
 
 def wanted_by(expressions: list[str]) -> Wanted:
@@ -85,4 +93,6 @@ def ingest_plan(study: Study, name: str) -> dict[str, Any]:
         "columns": list(wanted.names),
         "replicate_prefix": wanted.replicate_prefix,
         "coded": list(wanted.coded),
+        "counts": list(wanted.counts),
+        "ids": list(wanted.ids),
     }

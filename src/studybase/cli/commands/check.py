@@ -18,10 +18,10 @@ def command(study: Annotated[Path, typer.Argument(help="The study file.")]) -> N
     for source in checked.sources:
         show(_flow(source))
     for note in checked.warnings:
-        show(f"Warning: {note.filled()}")
+        show(f"{'Warning' if note.warning else 'Note'}: {note.filled()}")
     for error in checked.errors:
         show(f"Error: {error}")
-    errors, warnings = len(checked.errors), len(checked.warnings)
+    errors, warnings = len(checked.errors), sum(note.warning for note in checked.warnings)
     total = f"{errors} error{'s' * (errors != 1)}, {warnings} warning{'s' * (warnings != 1)}."
     show(total if checked.is_complete else f"{total} The remaining checks need these put right.")
     if errors:

@@ -1,0 +1,63 @@
+"""Signs that a file's rows or weights are not what they seem: totals, suppression, scale."""
+
+import numpy as np
+import polars as pl
+
+from studybase.harmonize.flow import Flow
+from studybase.ingest.table import Metadata
+from studybase.notes import Note, braceless
+
+# Two implied decimals make 100. The weights of the largest and smallest US states differ by less.
+FILE_SCALE = 50
+WEIGHT_GAP = 100  # between one weight and the next in size
+LEAST_SHARE = 0.05  # of the rows, below such a gap: a few tiny weights do no harm
+
+
+def doubt_totals(flow: Flow, metadata: Metadata) -> None:
+    """Rows that are named as totals, add up the rows beside them, and are still eligible."""
+    if not metadata.totals:
+        return
+    marked = np.zeros(metadata.height, dtype=bool)
+    marked[metadata.totals] = True
+    people, eligible = flow.people.to_numpy(), flow.eligible.to_numpy()
+    # The sums of the runs of ordinary rows: those at n and n + 1 lie above and below total n.
+    runs = np.bincount(np.cumsum(marked), people * ~marked)
+    totals, everyone = people[marked], runs.sum()
+    adds_up = (totals == runs[:-1]) | (totals == runs[1:]) | (totals == everyone)
+    adds_up |= everyone > 0 and totals.sum() % everyone == 0
+    if (twice := totals[adds_up & eligible[marked]].sum()) and (eligible & ~marked).any():
+        text = (
+            f"{braceless(metadata.files)} has rows of totals among its records, so {{}} people may "
+            "be counted twice. Remove those rows, or leave them out with 'where'."
+        )
+        flow.warnings.append(Note(text=text, counts=[int(twice)], warning=True))
+
+
+def doubt_scale(flow: Flow, metadata: Metadata, weights: pl.Series, case: pl.Series) -> None:
+    """Cases are left aside, since a design may sample them at any rate."""
+    used = (flow.eligible & ~case & (weights > 0)).to_numpy()
+    if not used.any():
+        return
+    values, place = weights.to_numpy()[used], f"sources.{flow.source}.survey.weight"
+    advice = "Look for implied decimals, a lost decimal mark or a code for missing"
+    part = np.repeat(np.arange(len(metadata.parts)), list(metadata.parts.values()))
+    files = {
+        name: (np.median(own), own.sum())
+        for at, name in enumerate(metadata.parts)
+        if len(own := values[part[used] == at])
+    }
+    if files:
+        low, high = (pick(files, key=files.__getitem__) for pick in (min, max))
+        if min(np.divide(files[high], files[low])) > FILE_SCALE:
+            flow.doubts.append(
+                f"{place}: the weights in {high} are over {FILE_SCALE} times those in {low}, which "
+                f"then counts for almost nothing. {advice}, or make each file a source of its own."
+            )
+            return
+    ordered = np.sort(values)
+    below = np.flatnonzero(ordered[1:] > WEIGHT_GAP * ordered[:-1]).max(initial=-1) + 1
+    if below >= LEAST_SHARE * len(ordered) and ordered[below:].sum() > ordered[:below].sum():
+        flow.doubts.append(
+            f"{place}: some weights are over {WEIGHT_GAP} times all the others, and outweigh "
+            f"them. {advice}, unless the sample was drawn that way."
+        )
