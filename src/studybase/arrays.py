@@ -30,11 +30,18 @@ def stacked(scale: Floats, group: Ints, first: Ints, size: int) -> sparse.csc_ar
     return sparse.csc_array((scale.ravel(), group, first), shape=(size * width, len(first) - 1))
 
 
-def subtract_scaled(target: Floats, scale: Floats, x: Floats) -> None:
-    """Take scale times x from each row of `target`, with no temporary of their size."""
-    for start in range(0, len(x), BLOCK_ROWS):
+def scaled_columns(matrix: sparse.csc_array, scale: Floats) -> sparse.csc_array:
+    """Scale each column. With k columns of `scale`, each row becomes k consecutive rows."""
+    data = np.repeat(scale, np.diff(matrix.indptr), axis=0)
+    data *= matrix.data if scale.ndim == 1 else matrix.data[:, None]
+    return stacked(data, matrix.indices, matrix.indptr, matrix.shape[0])
+
+
+def subtract_scaled(target: Floats, scale: Floats, x: Floats, index: Ints | None = None) -> None:
+    """Take scale times x, or x[index], from the rows of `target`, with no temporary so large."""
+    for start in range(0, len(target), BLOCK_ROWS):
         rows = slice(start, start + BLOCK_ROWS)
-        target[rows] -= scale[rows, None] * x[rows]
+        target[rows] -= scale[rows, None] * (x[rows] if index is None else x.take(index[rows], 0))
 
 
 def group_totals(values: Floats, group: Ints, size: int, scale: Floats | None = None) -> Floats:

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebvander
 
 from studybase.arrays import Floats, Ints
 
@@ -30,40 +31,44 @@ def nodes_needed(half_range: float, accuracy: float) -> int:
 
 
 @dataclass(frozen=True)
-class PairSeries:
-    """Chebyshev polynomials in each row's linear predictor, which every function shares."""
+class Products:
+    """A function as the sum over k of (the case's factor k) * (the control's factor k)."""
 
-    polynomials: Floats  # (nodes, distinct values)
-    value: Ints  # (rows,): each row's column of `polynomials`
+    polynomials: Floats  # (patterns, nodes)
+    case_coefficients: Floats  # (nodes, products)
+    control_coefficients: Floats  # (nodes, products)
+    sizes: Floats  # (products,): falling from 1
+
+    def needed(self, accuracy: float) -> int:
+        return max(1, np.count_nonzero(self.sizes > accuracy))
+
+    def of_cases(self, patterns: Ints, some: slice) -> Floats:
+        return (self.polynomials @ self.case_coefficients[:, some]).take(patterns, axis=0)
+
+    def of_controls(self, patterns: Ints, some: slice) -> Floats:
+        return (self.polynomials @ self.control_coefficients[:, some]).take(patterns, axis=0)
+
+
+@dataclass(frozen=True)
+class PairSeries:
+    """Chebyshev polynomials in each pattern's linear predictor, which every function shares."""
+
+    polynomials: Floats  # (patterns, nodes)
     gaps: Floats  # (nodes, nodes): the control's node less the case's
     transform: Floats
 
     @classmethod
-    def over(cls, eta: Floats, value: Ints) -> "PairSeries | None":
-        """Row i's linear predictor is eta[value[i]]. None if they lie too far apart."""
+    def over(cls, eta: Floats) -> "PairSeries | None":
+        """None if the linear predictors lie too far apart."""
         centre, half = (eta.max() + eta.min()) / 2, max(np.ptp(eta) / 2, 1e-6)
         if not np.isfinite(half) or (size := nodes_needed(half, ACCURACY)) > MAX_NODES:
             return None
         nodes, transform = chebyshev_nodes(size)
-        polynomials = np.empty((size, len(eta)))
-        polynomials[0], polynomials[1] = 1, (eta - centre) / half
-        doubled = 2 * polynomials[1]
-        for k in range(2, size):
-            np.multiply(doubled, polynomials[k - 1], out=polynomials[k])
-            polynomials[k] -= polynomials[k - 2]
-        return cls(polynomials, value, half * (nodes - nodes[:, None]), transform)
+        polynomials = chebvander((eta - centre) / half, size - 1)
+        return cls(polynomials, half * (nodes - nodes[:, None]), transform)
 
-    def products(self, function: OfGap, accuracy: float) -> tuple[Floats, Floats]:
-        """The coefficients of the case's factors and of the control's, each (nodes, products).
-
-        A singular value decomposition finds the fewest products that reach the `accuracy`.
-        """
-        of_case, sizes, of_control = np.linalg.svd(
-            self.transform @ function(self.gaps) @ self.transform.T
-        )
-        kept = sizes > accuracy * sizes[0]
-        return of_case[:, kept] * sizes[kept], of_control[kept].T
-
-    def factors(self, coefficients: Floats, rows: Ints | slice) -> Floats:
-        """(rows, products)"""
-        return (self.polynomials.T @ coefficients).take(self.value[rows], axis=0)
+    def products(self, function: OfGap) -> Products:
+        """A singular value decomposition puts them in order of size, so the first few suffice."""
+        coefficients = self.transform @ function(self.gaps) @ self.transform.T
+        of_case, sizes, of_control = np.linalg.svd(coefficients)
+        return Products(self.polynomials, of_case * sizes, of_control.T, sizes / sizes[0])

@@ -70,7 +70,7 @@ class Pairing:
         people = weight * self.count
         in_total = people * self.is_respondent
         own = weight * self.is_respondent  # one person's, however many the row counts
-        whole = self.in_cell(in_total) + self.steadying
+        whole = self.cell_totals(in_total)[self.cell] + self.steadying
         if (whole <= np.maximum(own, 0)).any():
             raise FitError(
                 "The controls of a matching cell or stratum have a negative total weight. Match "
@@ -80,10 +80,11 @@ class Pairing:
             people[cases] / whole[cases], people * whole / (whole - own), in_total, own, whole
         )
 
-    def in_cell(self, values: Floats, scale: Floats | None = None) -> Floats:
-        """For each row, its cell's total of `values` times `scale`."""
-        totals = group_totals(values, self.cell, count_groups(self.cell), scale)
-        return totals.take(self.cell, axis=0)
+    def cell_totals(
+        self, values: Floats, scale: Floats | None = None, rows: Ints | slice = slice(None)
+    ) -> Floats:
+        """Of `values` times `scale`, which are given for these `rows`."""
+        return group_totals(values, self.cell[rows], count_groups(self.cell), scale)
 
 
 def _waves(risk_sets: RiskSets, is_respondent: Bools) -> Ints:

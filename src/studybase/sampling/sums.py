@@ -1,11 +1,12 @@
 """Sums over pools of rows, in time that grows with rows plus pools and not their product."""
 
 from collections.abc import Callable
+from copy import copy
 
 import numpy as np
 from scipy import sparse
 
-from studybase.arrays import Floats, stacked
+from studybase.arrays import Floats, Ints, grouping, scaled_columns, stacked
 from studybase.sampling.ranges import Ranges
 
 MAX_VALUES = 30_000_000  # in one running total; wider input goes a few columns at a time
@@ -32,11 +33,18 @@ class PoolSums:
         self._block_sizes = np.diff(self._resets, append=self.slots)
         ones = np.ones(len(slot))
         self._fill = sparse.csc_array((ones, (slot, ranges.entries)), shape=(self.slots, rows))
-        self._entries_of_row = np.diff(self._fill.indptr)
+        self._lists_once = bool((np.diff(self._fill.indptr) == 1).all())  # and unweighted
         ends = np.column_stack([slot[ranges.stop - 1], slot[ranges.start] - 1]).ravel()
         first = 2 * np.searchsorted(ranges.pool, np.arange(pools + 1))
         signs = np.tile([1.0, -1.0], len(ranges.pool))
         self._differences = sparse.csr_array((signs, ends, first), shape=(pools, self.slots))
+
+    def merged(self, group: Ints, size: int, weight: Floats) -> "PoolSums":
+        """The same sums, weighted, for values that are given once for each group of rows."""
+        merged = copy(self)
+        merged._fill = sparse.csc_array(self._fill @ grouping(group, size, weight).T)
+        merged._lists_once = False
+        return merged
 
     def total(self, values: Floats, scale: Floats | None = None) -> Floats:
         """For each pool, the sum over its rows of `values` times `scale`.
@@ -71,9 +79,9 @@ class PoolSums:
         fill = self._fill
         if scale is None:
             return fill, 1
-        once = fill.nnz == len(scale) and self._entries_of_row.all()
-        data = scale if once else np.repeat(scale, self._entries_of_row, axis=0)
-        return stacked(data, fill.indices, fill.indptr, self.slots), _columns(scale)
+        if self._lists_once:
+            return stacked(scale, fill.indices, fill.indptr, self.slots), _columns(scale)
+        return scaled_columns(fill, scale), _columns(scale)
 
     def _by_columns(self, apply: Callable[[Floats], Floats], values: Floats) -> Floats:
         width = max(1, MAX_VALUES // max(self.slots, 1))

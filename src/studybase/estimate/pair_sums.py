@@ -1,0 +1,168 @@
+"""Weighted sums of a smooth function over all the pairs, in time that grows with the rows alone.
+
+`PairSeries` splits the function into products of a factor for the case and one for the control.
+Each product's sum over a part of the risk sets is then a sum over its pools.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from studybase.arrays import (
+    Floats,
+    Ints,
+    grouping,
+    representatives,
+    safe_ratio,
+    scaled_columns,
+    subtract_scaled,
+    weighted_gram,
+)
+from studybase.estimate.pair_series import Products
+from studybase.sampling.risk_sets import Part, RiskSets
+from studybase.sampling.sums import PoolSums
+
+IN_CACHE, IN_MEMORY = 250_000, 4_000_000  # values in an array of pools' sums, and of rows' factors
+
+
+@dataclass(frozen=True)
+class Patterns:
+    """The distinct rows of a model matrix, after a first column of ones.
+
+    With that column, one pass sums both a function and its product with the terms.
+    """
+
+    x: Floats  # (patterns, 1 + terms)
+    of_row: Ints  # (rows,)
+
+    @classmethod
+    def of(cls, x: Floats, spread: Floats) -> "Patterns":
+        # Only equal rows agree on a projection whose coefficients have no whole-number relation.
+        direction = np.sqrt(np.arange(len(spread)) + np.pi) / np.where(spread > 0, spread, 1)
+        of_row = np.unique(x @ direction, return_inverse=True)[1]
+        rows = representatives(of_row)
+        distinct = np.ones((len(rows), len(spread) + 1))
+        distinct[:, 1:] = x.take(rows, axis=0)
+        return cls(distinct, of_row)
+
+    def among(self, rows: Ints | slice) -> tuple[Ints, Ints]:
+        """The patterns that these rows have, and each row's place among them."""
+        is_held = np.zeros(len(self.x), dtype=bool)
+        is_held[self.of_row[rows]] = True
+        return np.flatnonzero(is_held), (np.cumsum(is_held) - 1)[self.of_row[rows]]
+
+
+@dataclass(frozen=True)
+class _Block:
+    """One part's pairs, with the rows of each pattern merged."""
+
+    part: Part
+    share: float  # of all the pairs' weight; a small share needs fewer products
+    cases: Ints  # patterns
+    by_pool: sparse.csc_array  # (pools, cases' patterns): their weights
+    controls: Ints  # patterns
+    sums: PoolSums  # of the controls' patterns, weighted
+
+    def chunks(self, products: Products, accuracy: float, width: int) -> Iterator[slice]:
+        """The products that this block needs, a few at a time."""
+        part, needed = self.part, products.needed(accuracy / self.share)
+        longest = max(len(part.ranges.entries), len(part.pool))
+        widest = max(part.sums.slots, part.pools) * width
+        step = max(1, min(IN_CACHE // widest, IN_MEMORY // longest))
+        return (slice(first, min(first + step, needed)) for first in range(0, needed, step))
+
+
+class PairSums:
+    """The pair of set s and row j weighs of_case[s] * of_control[j]. Below, d is x[s] - x[j]."""
+
+    def __init__(
+        self, patterns: Patterns, risk_sets: RiskSets, of_case: Floats, of_control: Floats
+    ) -> None:
+        self.patterns, self.cases = patterns, risk_sets.cases
+        self.of_case, self.of_control = of_case, of_control
+        held = np.array([abs(of_case) @ part.totals(abs(of_control)) for part in risk_sets.parts])
+        self.blocks = [
+            self._block(part, share)
+            for part, share in zip(risk_sets.parts, safe_ratio(held, held.sum()), strict=True)
+            if share > 0
+        ]
+
+    def _block(self, part: Part, share: float) -> _Block:
+        cases, place = self.patterns.among(self.cases[part.serves])
+        entries = self.of_case[part.serves], (part.pool[part.serves], place)
+        by_pool = sparse.csc_array(entries, shape=(part.pools, len(cases)))
+        controls, place = self.patterns.among(part.rows)
+        sums = part.sums.merged(place, len(controls), self.of_control[part.rows])
+        return _Block(part, share, cases, by_pool, controls, sums)
+
+    def total(self, products: Products, accuracy: float) -> float:
+        """The sum of weight * function."""
+        return sum(
+            float(np.vdot(block.by_pool @ of_case, block.sums.total(of_control)))
+            for block, of_case, of_control in self._factors(products, accuracy, 1)
+        )
+
+    def difference(self, products: Products, accuracy: float) -> Floats:
+        """The sum of weight * function * d."""
+        net = np.zeros(len(self.patterns.x))
+        for block, of_case, of_control in self._factors(products, accuracy, 1):
+            net[block.cases] += _dots(of_case, block.by_pool.T @ block.sums.total(of_control))
+            net[block.controls] -= _dots(of_control, block.sums.spread(block.by_pool @ of_case))
+        return (net @ self.patterns.x)[1:]
+
+    def gram(self, products: Products, accuracy: float) -> Floats:
+        """The sum of weight * function * outer(d, d)."""
+        x = self.patterns.x
+        margins, crossed = np.zeros(len(x)), np.zeros((x.shape[1], x.shape[1]))
+        for block, of_case, of_control in self._factors(products, accuracy, x.shape[1]):
+            cases = scaled_columns(block.by_pool, of_case) @ x.take(block.cases, axis=0)
+            controls = block.sums.total(x.take(block.controls, axis=0), of_control)
+            crossed += cases.T @ controls
+            of_cases, of_controls = (
+                s[:, 0].reshape(block.part.pools, -1) for s in (cases, controls)
+            )
+            margins[block.cases] += _dots(of_case, block.by_pool.T @ of_controls)
+            margins[block.controls] += _dots(of_control, block.sums.spread(of_cases))
+        return (weighted_gram(x, margins) - crossed - crossed.T)[1:, 1:]
+
+    def by_case(self, products: Products, accuracy: float) -> Floats:
+        """Each set's sum of weight * function * d, as (sets, terms)."""
+        x, pattern = self.patterns.x, self.patterns.of_row[self.cases]
+        sums = np.zeros((len(pattern), x.shape[1]))
+        for block in self.blocks:
+            for some in block.chunks(products, accuracy, x.shape[1]):
+                of_control = products.of_controls(block.controls, some)
+                pooled = block.sums.total(x.take(block.controls, axis=0), of_control)
+                of_case = products.of_cases(pattern, some) * -self.of_case[:, None]
+                sums += grouping(block.part.pool, block.part.pools, of_case).T @ pooled
+        subtract_scaled(sums, sums[:, 0].copy(), x, pattern)
+        return sums[:, 1:]
+
+    def by_control(self, products: Products, accuracy: float) -> tuple[Floats, Floats]:
+        """Each row's sums, as a control, of weight * function and of that times d."""
+        x, pattern = self.patterns.x, self.patterns.of_row
+        sums = np.zeros((len(pattern), x.shape[1]))
+        for block in self.blocks:
+            rows = block.part.rows
+            for some in block.chunks(products, accuracy, x.shape[1]):
+                of_case = products.of_cases(block.cases, some)
+                pooled = scaled_columns(block.by_pool, of_case) @ x.take(block.cases, axis=0)
+                of_control = products.of_controls(pattern[rows], some) * self.of_control[rows, None]
+                sums[rows] += block.part.sums.spread(pooled, of_control)
+        total = sums[:, 0].copy()
+        subtract_scaled(sums, total, x, pattern)
+        return total, sums[:, 1:]
+
+    def _factors(
+        self, products: Products, accuracy: float, width: int
+    ) -> Iterator[tuple[_Block, Floats, Floats]]:
+        for block in self.blocks:
+            for some in block.chunks(products, accuracy, width):
+                of_case = products.of_cases(block.cases, some)
+                yield block, of_case, products.of_controls(block.controls, some)
+
+
+def _dots(first: Floats, second: Floats) -> Floats:
+    return np.einsum("ik,ik->i", first, second)
