@@ -82,14 +82,14 @@ include:
   Aged 20 or over: age >= 20
 
 analyses:
+  pairs:
+    design: density
+    method: pairs
+    match: [sex, age_group]
+    formula: smoking + education + race
   sample:
     design: density
     method: sample
     controls_per_case: 4
-    match: [sex, age_group]
-    formula: smoking + education + race
-  full:
-    design: density
-    method: full
     match: [sex, age_group]
     formula: smoking + education + race

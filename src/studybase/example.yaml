@@ -1,8 +1,8 @@
 # Night work and injury: a synthetic study, and a model to copy. No person in it is real.
 #
 # The data were made with a true rate ratio of 2 for night work. The survey samples night workers
-# at 2.5 times the rate of others, in clusters. The analyses `sample` and `full` use its weights
-# and find the ratio. `unweighted` ignores them and misses it.
+# at 2.5 times the rate of others, in clusters. The analyses `pairs`, `sample` and `full` use
+# its weights and find the ratio. `unweighted` ignores them and misses it.
 format: 1
 title: Night work and injury (synthetic data)
 seed: 1  # the same seed draws the same controls
@@ -58,6 +58,11 @@ include:
 
 # A formula's first variable is the exposure.
 analyses:
+  pairs:  # pairs each case with everyone in its risk set; right however fine the matching is
+    design: density
+    method: pairs
+    match: [sex, age_group]
+    formula: night_work + education
   sample:  # draws controls from each case's risk set, in proportion to their weights
     design: density
     method: sample

@@ -37,7 +37,7 @@ def test_the_example_finds_its_ratio_only_with_the_weights(example):
     with pytest.warns(UserWarning, match="unweighted"):
         estimates = studybase.fit(example).estimates.filter(variable="night_work")
     limits = {name: rest for name, *rest in estimates["analysis", "conf_low", "conf_high"].rows()}
-    for name in ("sample", "full"):
+    for name in ("pairs", "sample", "full"):
         assert 1.5 < limits[name][0] < TRUE_RATIO < limits[name][1] < 2.5
     assert limits["unweighted"][1] < TRUE_RATIO / 2
 
@@ -76,7 +76,7 @@ def test_check_lists_the_problems_of_every_source(example, tmp_path):
 def test_check_looks_at_the_analyses_too(example, tmp_path):
     path = edited(example, tmp_path, ("{start: 2021-01-01", "{start: 2021-07-01"))
     [error] = check_study(path).errors
-    assert error.message.startswith("analyses.sample, full, unweighted: ")
+    assert error.message.startswith("analyses.pairs, sample, full, unweighted: ")
     assert "cover" in error.message
 
 

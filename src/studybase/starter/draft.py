@@ -204,7 +204,7 @@ def _analyses(variables: list[Proposed]) -> Lines:
     yield ""
     yield "# A formula's first variable is the exposure; add covariates with +."
     yield "analyses:"
-    for method in (density.SAMPLE, density.FULL):
+    for method in (density.PAIRS, density.SAMPLE):
         yield f"  {method.name}:  # {method.words.title}"
         yield f"    design: {method.design}"
         yield f"    method: {method.name}"
