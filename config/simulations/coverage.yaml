@@ -20,3 +20,5 @@ analyses:
     match: [age, sex]
     sizes: [1000]
     variance: *all
+  pairs:
+    variance: [linearized, small-sample, as-advised]

@@ -20,7 +20,13 @@ def write(folder, lines):
 
 @pytest.mark.parametrize(
     ("name", "fits"),
-    [("quick", 400), ("li2022", 64_000), ("coverage", 80_000), ("scott2006", 48_000)],
+    [
+        ("quick", 400),
+        ("li2022", 64_000),
+        ("coverage", 110_000),
+        ("matching", 84_000),
+        ("scott2006", 48_000),
+    ],
 )
 def test_ready_specs_hold_their_grids(name, fits, tmp_path):
     shards = make_plan(READY / f"{name}.yaml", tmp_path).shards
@@ -47,7 +53,7 @@ def test_the_printed_tables_are_complete_but_for_three_cells():
         ({"analyses": "{sample: {match: agee}}"}, "line 3, .*Did you mean 'age'"),
         ({"analyses": "{sample: {sizes: 600}}"}, "'600' is not one of: 500"),
         ({"analyses": "{full: {controls_per_case: 4}}"}, "draws no controls"),
-        ({"analyses": "{sample: {variance: refit}}"}, "expected 'model', 'linearized' or"),
+        ({"analyses": "{sample: {variance: refit}}"}, "expected 'model', 'linearized', "),
         (
             {"population": f"{{covariates: {{a: {{shares: [.5, .4], {RATIOS}}}}}}}"},
             "the shares sum to 0.9",

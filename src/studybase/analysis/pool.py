@@ -58,6 +58,7 @@ def pool_fits(fits: Sequence[Fitted]) -> Fitted:
         others=_pool_by_label([fit.others for fit in fits]),
         crude=first.crude and (crude[0] if crude else first.crude.take(slice(0))),
         weighting=first.weighting and pool_values([f.weighting for f in fits if f.weighting]),
+        beside=next(iter(_pool_by_label([[f.beside] if f.beside else [] for f in fits])), None),
         tests=tests,
         reuse=mean_reuse([fit.reuse for fit in fits if fit.reuse]),
         unmatched_cases=round(np.mean([fit.unmatched_cases for fit in fits])),

@@ -13,6 +13,7 @@ from studybase.harmonize.records import CASE, COUNT
 from studybase.methods.catalog import method_of
 from studybase.methods.estimator import Sources
 from studybase.methods.levels import check_levels
+from studybase.methods.matching_bias import matching_warnings
 from studybase.methods.validate import idle_keys, stances_on
 from studybase.methods.variance import variance_notes, variance_of
 from studybase.selection import rows as select
@@ -97,6 +98,7 @@ def analysed_rows(
     selection = estimator.prepare(study, analysis, sources, replace(selection, rows=rows, notes=[]))
     result.notes += selection.notes
     result.flow, rows = selection.flow, selection.rows
+    result.notes += matching_warnings(study, analysis, rows)
     pooled = select.for_tables(study, rows) if method.times_waves else rows
     result.counts = level_counts(study, analysis.formula_variables, pooled)
     result.weights = weight_summaries(rows)

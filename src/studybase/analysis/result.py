@@ -116,6 +116,8 @@ class Findings(Record):
     notes: list[Note] = []
     curves: list[Curve] = []
     comparisons: list[Comparison] = []
+    beside: list[Estimate] = []  # the terms from all pairs, where the matching biases the method
+    set_sizes: list[int] = []  # a case's respondents: the 10th, 50th and 90th percentiles
     reuse: Reuse | None = None
     unmatched_cases: int = 0  # analysed cases left out of the fit for want of a control
 

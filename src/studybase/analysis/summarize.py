@@ -71,6 +71,8 @@ def _findings(study: Study, fitted: Fitted, exposure: str, rows: pl.DataFrame) -
         tests=joint + fitted.tests + ordered,
         notes=fitted.notes + notes + unable + how,
         curves=curves(rows, model, fitted.terms) if model else [],
+        beside=estimate_rows(fitted.beside) if fitted.beside else [],
+        set_sizes=fitted.set_sizes,
         reuse=fitted.reuse,
         unmatched_cases=fitted.unmatched_cases,
     )

@@ -74,5 +74,7 @@ class Fitted:
     joint_tests: dict[str, Ints] = field(default_factory=dict)  # terms to test together, by name
     tests: list[HypothesisTest] = field(default_factory=list)  # that the values cannot give
     notes: list[Note] = field(default_factory=list)
+    beside: Values | None = None  # the terms from all pairs, where the matching biases its own
+    set_sizes: list[int] = field(default_factory=list)  # percentiles of a case's respondents
     reuse: Reuse | None = None
     unmatched_cases: int = 0  # analysed cases left out of the fit for want of a control

@@ -2,12 +2,22 @@
 
 from collections.abc import Sequence
 
-from studybase.arrays import Floats, safe_ratio
+import numpy as np
+
+from studybase.arrays import Bools, Floats, Ints, safe_ratio
 from studybase.estimate.newton import Fit
 from studybase.estimate.pair_weights import Pairing
 from studybase.estimate.pairs import PairsFit, counted_twice, fit_pairs, pairs_leverage
 from studybase.methods.regression import Regression
-from studybase.sampling.risk_sets import RiskSets
+from studybase.sampling.risk_sets import Matching, RiskSets, Supply, build_risk_sets
+
+
+def strata_as_sets(is_case: Bools, stratum: Ints) -> RiskSets:
+    """Each case's set is its stratum's controls."""
+    cases, controls = np.flatnonzero(is_case), np.flatnonzero(~is_case)
+    rows = slice(controls[0], controls[-1] + 1)
+    supply = Supply(rows, members=~is_case[rows])
+    return build_risk_sets(cases, np.zeros(len(cases)), [supply], Matching(stratum))
 
 
 def pairs_regression(risk_sets: RiskSets, weight: Floats, count: Floats) -> Regression:

@@ -15,6 +15,9 @@ from studybase.study.source import SubcohortDraw
 if TYPE_CHECKING:
     from studybase.methods.estimator import Estimator
 
+# When thin risk sets or strata bias a method. A census or a whole cohort is no sample.
+ThinBias = Literal["with unequal weights", "in a sample", "always"]
+
 
 @dataclass(frozen=True, kw_only=True)
 class Method:
@@ -36,6 +39,7 @@ class Method:
     draws_controls: bool = False
     is_pairwise: bool = False  # whether it sets each case against each of its controls in turn
     ignores_weights: bool = False  # and so is known to be biased
+    thin_bias: ThinBias | None = None
     has_textbook_variance: bool = True  # that is right for unweighted, independent people
     conditions_on_strata: bool = True  # whether its ratios compare people within a stratum
 
@@ -89,6 +93,15 @@ class Method:
 
     def is_biased(self, study: Study) -> bool:
         return self.ignores_weights and (self.has_risk_sets or study.is_weighted)
+
+    def thin_bias_of(self, controls_per_case: int) -> ThinBias | None:
+        """A respondent who is drawn twice into one set acts as in a whole risk set."""
+        repeats = self.thin_bias and self.draws_controls and controls_per_case > 1
+        return "in a sample" if repeats else self.thin_bias
+
+    def biased_by_calipers(self, calipers: dict[str, float], modelled: list[str]) -> list[str]:
+        """Those of the `modelled` variables whose terms a window centred on the case biases."""
+        return [name for name in modelled if calipers.get(name) and self.thin_bias]
 
     def has_later_cases(self, represents: str | None) -> bool:
         """Whether its risk sets hold the later cases beside a survey's non-cases.

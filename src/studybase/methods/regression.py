@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -13,6 +14,7 @@ from studybase.formula.matrix import Model, build_model
 from studybase.methods.findings import HypothesisTest
 from studybase.methods.fitted import Fitted, Label, Values
 from studybase.methods.fractions import Fractions, fraction_notes
+from studybase.methods.heavy_weights import small_sample_advice
 from studybase.selection.sample import Sample
 from studybase.survey.counted_twice import counted_once, sampled_shares
 from studybase.survey.design import linearized
@@ -32,6 +34,7 @@ class Regression:
     population: Solver | None = None  # the population-weighted fit, to stand beside a rescaled one
     alone: Callable[[str], Solver] | None = None  # for a variable's crude ratio, if not `solver`
     leverage: Callable[[Floats, Fit], Floats] | None = None  # for the small-sample correction
+    advises: bool = True  # whether to say so when that correction is needed
     # What both members of a pair add to the covariance, given each row's `sampled_shares`.
     counted_twice: Callable[[Fit, Floats], Floats] | None = None
     is_likelihood: bool = True  # whether likelihood-ratio and score tests hold without weights
@@ -51,6 +54,19 @@ def regress(sample: Sample, regression: Regression) -> Fitted:
     if len(model.variables) > 1:
         fitted.crude = _crude(sample, regression, model, x, fitted.terms)
     return fitted
+
+
+def slopes_alone(
+    sample: Sample, regression: Regression, model: Model, x: Floats, columns: Ints
+) -> Values:
+    """Some of the model's columns, fitted without the rest, with their linearized variance."""
+    names, labels = model.names, _term_labels(sample, model)
+    fit = regression.solver(x[:, columns], [names[k] for k in columns], np.ones(len(x)), None)
+    variance = linearized(sample.designs, fit.influence)
+    if regression.counted_twice:
+        twice = regression.counted_twice(fit, sampled_shares(sample.designs, len(x)))
+        variance = counted_once(variance, sample.designs, sample.is_case, twice)
+    return Values([labels[k] for k in columns], fit.coefficients, variance)
 
 
 def _adjusted(sample: Sample, regression: Regression, model: Model, x: Floats) -> Fitted:
@@ -73,6 +89,9 @@ def _adjusted(sample: Sample, regression: Regression, model: Model, x: Floats) -
     )
     if by_model and regression.is_likelihood and (sample.weight == sample.count).all():
         fitted.tests = _likelihood_tests(fit.maximum)
+    if regression.leverage and regression.advises:
+        leverage = partial(regression.leverage, x, fit)
+        fitted.notes += small_sample_advice(sample, model, fit.influence, leverage)
     if regression.population:
         fitted.weighting = joint.take(np.r_[:size, of_fractions.stop : len(labels)])
     return fitted

@@ -1,7 +1,7 @@
 """Repeats of the density simulation: a population, a survey of it, and each analysis."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -9,6 +9,7 @@ import polars as pl
 
 from studybase.arrays import Floats, Ints, combine_codes
 from studybase.errors import FitError, StudyError
+from studybase.methods.thin_sets import is_biased_by_thin_sets
 from studybase.sampling.risk_sets import Matching, RiskSets, Supply, build_risk_sets
 from studybase.sampling.uniform import Keys, record_keys
 from studybase.simulate.estimators import Records, RepeatEstimate, density_estimate
@@ -44,38 +45,46 @@ class DensityData:
             raise FitError("The population has fewer than two cases.")
         method, controls = analysis.record, analysis.controls_per_case
         with_later = method.has_later_cases(self.represents)
-        key = (with_later, *analysis.match)
+        key = (with_later, *analysis.match, *analysis.calipers.items())
         if key not in self._risk_sets:
-            self._risk_sets[key] = self._build(analysis.match, with_later)
-        records = self._records(analysis)
-        return density_estimate(
-            records, self._risk_sets[key], method, controls, keys, analysis.variance
-        )
+            self._risk_sets[key] = self._build(analysis, with_later)
+        records, sets = self._records(analysis), self._risk_sets[key]
+        found = density_estimate(records, sets, method, controls, keys, analysis.variance)
+        when = method.thin_bias_of(controls) if analysis.match or analysis.calipers else None
+        warned = {
+            "thin": when and is_biased_by_thin_sets(when, sets, records.weight, records.count),
+            "caliper": method.biased_by_calipers(analysis.calipers, records.names),
+        }
+        return replace(found, warned=found.warned | {k: bool(v) for k, v in warned.items()})
 
     def _by_row(self, of_cells: Floats | Ints) -> np.ndarray:
         return of_cells.take(np.concatenate([self.population.case_cell, self.survey.cell]), axis=0)
 
-    def _build(self, match: list[str], with_later: bool) -> RiskSets:
+    def _build(self, analysis: DensityMethod, with_later: bool) -> RiskSets:
         cells, cases, day = self.cells, len(self.cases), self.population.case_day
-        matched = (cells.levels[:, cells.variables.index(name)] for name in match)
+        levels = dict(zip(cells.variables, cells.levels.T, strict=True))
+        matched = (levels[name] for name in analysis.match)
         group = self._by_row(combine_codes(np.zeros(len(cells.levels)), *matched))
+        calipers = [(self._by_row(levels[k] * 1.0), w) for k, w in analysis.calipers.items()]
         supplies = [Supply(slice(cases, len(group)))]
         supplies += [Supply(slice(0, cases), exit=day)] * with_later
-        return build_risk_sets(self.cases, day, supplies, Matching(group))
+        return build_risk_sets(self.cases, day, supplies, Matching(group, calipers))
 
     def _records(self, analysis: DensityMethod) -> Records:
         cells, cases, size = self.cells, len(self.cases), len(self.survey.cell)
         kept = [column for column, term in enumerate(cells.terms) if term not in analysis.match]
+        names = [cells.terms[column] for column in kept]
         designs = [
             Design("cases", Clusters.of_people(np.ones(cases)), slice(cases), self.cases),
             Design("survey", self.survey.units, slice(cases, None), np.arange(size), None, True),
         ]
         return Records(
             self._by_row(np.ascontiguousarray(cells.x[:, kept])),
-            [cells.terms[column] for column in kept],
+            names,
             np.concatenate([np.ones(cases), self.survey.weight]),
             np.ones(cases + size),
             designs,
+            names.index(analysis.term),
             start=None if analysis.record.ignores_weights else cells.coefficients[kept],
         )
 
@@ -100,11 +109,12 @@ def _population(
     return draw_population(scenario.population, cells, stream(scenario.seed, "population", repeat))
 
 
-def _truth(scenario: DensityScenario, cells: PopulationCells) -> float:
-    if scenario.population.new_each_repeat:
-        return scenario.population.ratio
+def _truth(scenario: DensityScenario, cells: PopulationCells, term: str) -> float:
+    cohort = scenario.population
+    if cohort.new_each_repeat:
+        return cohort.numbers[term].rate_ratio if term in cohort.numbers else cohort.ratio
     try:
-        return poisson_ratio(scenario.population, cells, _population(scenario, cells, None))
+        return poisson_ratio(cohort, cells, _population(scenario, cells, None), term)
     except FitError as error:
         raise StudyError(
             "population: its Poisson fit is the truth, but has no estimate. Raise 'size' or "
@@ -114,7 +124,8 @@ def _truth(scenario: DensityScenario, cells: PopulationCells) -> float:
 
 def _rows(scenario: DensityScenario, repeats: range) -> Iterator[Row]:
     cells = PopulationCells.of(scenario.population)
-    truth = _truth(scenario, cells)
+    terms = {analysis.term for analysis in scenario.analyses.values()}
+    truth = {term: _truth(scenario, cells, term) for term in terms}
     for repeat in repeats:
         data = data_set(scenario, cells, repeat)
         for name, analysis in scenario.analyses.items():
@@ -122,4 +133,4 @@ def _rows(scenario: DensityScenario, repeats: range) -> Iterator[Row]:
             fit = partial(
                 data.estimate, analysis, record_keys(data.cases, *identity, analysis.method)
             )
-            yield from attempt(repeat, name, analysis.variance, truth, fit)
+            yield from attempt(repeat, name, analysis.variance, truth[analysis.term], fit)

@@ -7,13 +7,20 @@ from studybase.simulate.recipe import CaseControlSurvey, CohortSurvey
 from studybase.simulate.shards import SimulationPlan
 from studybase.simulate.spec import CumulativeSpec, DensityAnalysis, DensitySpec
 
-VARIANCES = {"model": "Model (naive)", "linearized": "Linearized", "small-sample": "Small-sample"}
+VARIANCES = {
+    "model": "Model (naive)",
+    "linearized": "Linearized",
+    "small-sample": "Small-sample",
+    "as-advised": "As-advised",
+}
 _MEASURES = (
     "Relative bias is the mean estimated ratio over the truth, less 1. Coverage is the share of "
     "95% intervals that hold the truth, and power the share that exclude 1. The model variance is "
     "the textbook one, which treats the controls as a fresh simple random sample. The linearized "
     "variance allows for the survey's design and the reuse of its respondents, and the "
-    "small-sample variance also for each respondent's leverage. tables/simulation.csv has every "
+    "small-sample variance also for each respondent's leverage. The as-advised variance is the "
+    "small-sample one in the repeats whose report would advise it, and otherwise the linearized. A "
+    "warning's column gives the share of fits that raised it. tables/simulation.csv has every "
     "measure at full precision, and manifest.json every setting."
 )
 _STUDY = (
@@ -52,7 +59,7 @@ def _density(spec: DensitySpec) -> Iterator[str]:
         if cohort.new_each_repeat
         else "One population serves every repeat, and the truth is its adjusted Poisson fit."
     )
-    adjusted = f" Every fit allows for {listed(cohort.covariates)}." if cohort.covariates else ""
+    adjusted = f" Every fit allows for {listed(cohort.levels)}." if cohort.levels else ""
     yield (
         f"A population of {cohort.size:,} people is followed for {cohort.days:,} days, with a "
         f"baseline rate of {cohort.rate:g} a day and a rate ratio of {cohort.ratio:g} for the "
@@ -67,7 +74,7 @@ def _density(spec: DensitySpec) -> Iterator[str]:
 
 
 def _cohort_survey(survey: CohortSurvey) -> str:
-    strata = survey.stratum_count
+    strata, times = survey.stratum_count, survey.oversampling
     return {
         "simple-random": "equal probabilities",
         "random-probability": "probability proportional to a uniform number p, and weight 1/p",
@@ -76,7 +83,9 @@ def _cohort_survey(survey: CohortSurvey) -> str:
         f"{survey.size_ratio:g} times as large as the last, and each {survey.exposure_step:g} "
         "times as exposed as the one before",
         "clustered": f"{strata} strata of {survey.psus} clusters, whose exposed shares have a beta "
-        f"distribution with a + b = {survey.concentration:g}",
+        f"distribution with a + b = {survey.concentration:g}"
+        + f", and the exposed sampled at {times:g} times the rate of others"
+        * (times != 1),
     }[survey.design]
 
 
@@ -84,7 +93,9 @@ def _analysis(analysis: DensityAnalysis) -> str:
     text, number = analysis.record.words.title, analysis.controls_per_case
     if analysis.record.draws_controls:
         text += f", {number} control{'s' * (number > 1)} a case"
-    return text + (f", matched on {listed(analysis.match)}" if analysis.match else "")
+    matched = [*analysis.match, *(f"{k} within {w:g}" for k, w in analysis.calipers.items())]
+    text += f", matched on {listed(matched)}" if matched else ""
+    return text + (f"; the ratio is for {analysis.term}" if analysis.term != "exposure" else "")
 
 
 def _cumulative(spec: CumulativeSpec) -> Iterator[str]:

@@ -1,23 +1,22 @@
 """A study's own estimators, called on arrays and reduced to the exposure's coefficient."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from studybase.arrays import Bools, Floats, Ints
 from studybase.estimate.newton import Fit
 from studybase.methods.cumulative.fit import CaseControl, Logistic
-from studybase.methods.cumulative.pairs import strata_as_sets
 from studybase.methods.density.fit import AtRisk, RiskSetEstimator
-from studybase.methods.pairs import pairs_regression
+from studybase.methods.pairs import pairs_regression, strata_as_sets
 from studybase.methods.record import Method
 from studybase.methods.regression import Regression, Solver
 from studybase.sampling.risk_sets import RiskSets
 from studybase.sampling.uniform import Keys
 from studybase.survey.counted_twice import counted_once, sampled_shares
 from studybase.survey.design import Design, linearized
-from studybase.survey.small_sample import raised_to_deletion
+from studybase.survey.small_sample import is_too_narrow, raised_to_deletion, rests_on_few
 from studybase.survey.variance import Variance
 
 
@@ -39,6 +38,7 @@ class RepeatEstimate:
     log_ratio: float
     variances: dict[str, Variance]
     influence: Floats  # one column
+    warned: dict[str, bool] = field(default_factory=dict)  # by each warning that was looked for
 
 
 def risk_set_estimator(method: Method) -> RiskSetEstimator:
@@ -109,15 +109,22 @@ def _estimate(
     fit, column, designs = _solved(records, regression.solver), records.exposure, records.designs
     influence = fit.influence[:, [column]]
     found = {}
-    if "linearized" in variances:
+    if list(variances) != ["model"]:
         found["linearized"] = linearized(designs, influence)
-    if regression.leverage and "small-sample" in variances:
+    if regression.leverage and {"small-sample", "as-advised"} & {*variances}:
         raised = raised_to_deletion(influence, regression.leverage(records.x, fit))
         found["small-sample"] = linearized(designs, raised)
     if found and regression.counted_twice:
         twice = regression.counted_twice(fit, sampled_shares(designs, len(is_case)))
         twice = twice[np.ix_([column], [column])]
         found = {name: counted_once(each, designs, is_case, twice) for name, each in found.items()}
+    warned = {}
+    if "small-sample" in found:
+        advised = rests_on_few(influence) and is_too_narrow(
+            found["linearized"], found["small-sample"]
+        )
+        warned["small_sample"] = advised
+        found["as-advised"] = found["small-sample" if advised else "linearized"]
     found["model"] = Variance.textbook(fit.model_covariance[column, column])
     wanted = {name: found[name] for name in variances}
-    return RepeatEstimate(float(fit.coefficients[column]), wanted, influence)
+    return RepeatEstimate(float(fit.coefficients[column]), wanted, influence, warned)

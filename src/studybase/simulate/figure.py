@@ -15,6 +15,7 @@ MARKS = {
     "model": ("o", "white"),
     "linearized": ("s", INK),
     "small-sample": ("^", GREY),
+    "as-advised": ("D", "white"),
     "published": ("x", INK),
     "estimate": ("s", INK),
 }

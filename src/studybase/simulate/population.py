@@ -17,7 +17,7 @@ class PopulationCells:
 
     variables: list[str]  # "exposure", then the covariates
     levels: Ints  # cells by variables
-    x: Floats  # treatment coding
+    x: Floats  # treatment coding, and then the numbers
     terms: list[str]  # each column's variable
     coefficients: Floats
     share: Floats
@@ -26,22 +26,27 @@ class PopulationCells:
     @classmethod
     def of(cls, cohort: Cohort) -> "PopulationCells":
         covariates = list(cohort.covariates.values())
-        sizes = [2, *(len(each.shares) for each in covariates)]
+        sizes, categorical = [2, *cohort.levels.values()], 1 + len(covariates)
         levels = np.array(list(itertools.product(*map(range, sizes))))
         share, odds = np.ones(len(levels)), np.full(len(levels), cohort.exposure_odds)
         rate = cohort.rate * cohort.ratio ** levels[:, 0]
-        for level, covariate in zip(levels.T[1:], covariates, strict=True):
+        for level, covariate in zip(levels.T[1:categorical], covariates, strict=True):
             share *= np.take(covariate.shares, level)
             odds *= np.take(covariate.exposure_ratios, level)
             rate *= np.take(covariate.rate_ratios, level)
+        for value, number in zip(levels.T[categorical:], cohort.numbers.values(), strict=True):
+            odds *= number.exposure_ratio**value
+            rate *= number.rate_ratio**value
         share *= special.expit(np.log(odds) * (2 * levels[:, 0] - 1))
-        variables = ["exposure", *cohort.covariates]
+        variables = ["exposure", *cohort.levels]
         ratios = [[1, cohort.ratio], *(each.rate_ratios for each in covariates)]
+        ratios += [[1, each.rate_ratio] for each in cohort.numbers.values()]
+        indicators = [np.eye(sizes[k])[levels[:, k], 1:] for k in range(categorical)]
         return cls(
             variables,
             levels,
-            np.hstack([np.eye(n)[level, 1:] for n, level in zip(sizes, levels.T, strict=True)]),
-            [name for name, size in zip(variables, sizes, strict=True) for _ in range(size - 1)],
+            np.hstack([*indicators, levels[:, categorical:]]),
+            [name for name, each in zip(variables, ratios, strict=True) for _ in each[1:]],
             np.concatenate([np.log(each[1:]) - np.log(each[0]) for each in ratios]),
             share / share.sum(),
             rate,
@@ -70,8 +75,10 @@ def draw_population(cohort: Cohort, cells: PopulationCells, rng: np.random.Gener
     return Population(people - cases, cell[order], np.ceil(time[order]).clip(1, cohort.days))
 
 
-def poisson_ratio(cohort: Cohort, cells: PopulationCells, population: Population) -> float:
-    """The exposure's rate ratio in an adjusted Poisson fit to the whole population."""
+def poisson_ratio(
+    cohort: Cohort, cells: PopulationCells, population: Population, term: str = "exposure"
+) -> float:
+    """A term's rate ratio in an adjusted Poisson fit to the whole population."""
     events = population.cases
     days = population.noncases * float(cohort.days)
     days += np.bincount(population.case_cell, population.case_day - 0.5, len(days))
@@ -84,4 +91,5 @@ def poisson_ratio(cohort: Cohort, cells: PopulationCells, population: Population
         return Likelihood(value, (events - expected) @ x, weighted_gram(x, expected))
 
     names = [*cells.terms, "intercept"]
-    return float(np.exp(maximize(likelihood, names, np.ones(len(names))).coefficients[0]))
+    beta = maximize(likelihood, names, np.ones(len(names))).coefficients
+    return float(np.exp(beta[names.index(term)]))

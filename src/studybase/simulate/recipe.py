@@ -17,7 +17,7 @@ DESIGN_KEYS = {
     "random-probability": (),
     "biased-probability": ("exposed_share",),
     "biased-stratified": ("strata", "size_ratio", "exposure_step"),
-    "clustered": ("strata", "psus", "concentration"),
+    "clustered": ("strata", "psus", "concentration", "oversampling"),
 }
 
 
@@ -37,6 +37,14 @@ class Covariate(Section):
         if not math.isclose(sum(self.shares), 1, abs_tol=1e-6):
             raise ValueError(f"the shares sum to {sum(self.shares):g}; make them sum to 1")
         return self
+
+
+class Number(Section):
+    """A covariate with equally common values 0, 1, 2 and so on. Its ratios are for each step."""
+
+    values: int = Field(ge=2, le=200)
+    exposure_ratio: Positive = 1.0
+    rate_ratio: Positive = 1.0
 
 
 # The effects are those of Li and others (2022); the shares approximate California's adults in 2010.
@@ -69,12 +77,21 @@ class Cohort(Section):
     rate: Positive = 1.2e-6
     days: int = Field(default=3652, ge=1, le=100_000)
     covariates: dict[str, Covariate] = CALIFORNIA
+    numbers: dict[str, Number] = {}
 
     @model_validator(mode="after")
     def _few_cells(self) -> Self:
-        if math.prod(len(each.shares) for each in self.covariates.values()) > MAX_CELLS:
+        if math.prod(self.levels.values()) > MAX_CELLS:
             raise ValueError(f"the covariates have more than {MAX_CELLS:,} combinations of levels")
+        if shared := self.covariates.keys() & self.numbers.keys():
+            raise ValueError(f"'{min(shared)}' is in both 'covariates' and 'numbers'; rename one")
         return self
+
+    @property
+    def levels(self) -> dict[str, int]:
+        """How many each covariate has."""
+        categorical = {name: len(each.shares) for name, each in self.covariates.items()}
+        return categorical | {name: each.values for name, each in self.numbers.items()}
 
 
 class CohortSurvey(Section):
@@ -91,6 +108,7 @@ class CohortSurvey(Section):
     exposure_step: Positive = 1.055
     psus: int = Field(2, ge=2, le=1_000)
     concentration: Positive = 30.0
+    oversampling: Positive = 1.0
 
     @model_validator(mode="after")
     def _own_keys(self) -> Self:
@@ -146,7 +164,7 @@ class CaseControlSurvey(Section):
         return 2 * strata * (self.cluster_size if self.clusters == "within-strata" else 1)
 
 
-VarianceName = Literal["model", "linearized", "small-sample"]
+VarianceName = Literal["model", "linearized", "small-sample", "as-advised"]
 
 
 DENSITY_METHODS = {method.name: method for method in density.METHODS if method.has_risk_sets}
@@ -169,12 +187,16 @@ class DensityMethod(Section):
     method: str = density.METHODS[0].name
     controls_per_case: int = Field(1, ge=1, le=20)
     match: OneOrMore[str] = []
+    calipers: dict[str, Annotated[float, Field(ge=0)]] = Field({}, max_length=3)
+    term: str = "exposure"
     variance: OneOrMore[VarianceName] = Field(["model", "linearized"], min_length=1)
 
     @model_validator(mode="after")
     def _own_keys(self) -> Self:
         if not self.record.draws_controls and self.controls_per_case != 1:
             raise ValueError(f"method: {self.method} draws no controls; remove 'controls_per_case'")
+        if self.term in self.match:
+            raise ValueError(f"'{self.term}' is matched on, so it has no ratio; change 'term'")
         return self
 
     @property

@@ -11,6 +11,7 @@ import polars as pl
 from studybase.errors import FitError
 from studybase.simulate.estimators import RepeatEstimate
 
+WARNINGS = {"thin": "Thin sets", "caliper": "Caliper", "small_sample": "Heavy weights"}
 # The estimate, its standard error and its limits are on the log scale, and null if the fit failed.
 SCHEMA = {
     "repeat": pl.Int64,
@@ -18,6 +19,7 @@ SCHEMA = {
     "variance": pl.String,
     "truth": pl.Float64,
     **dict.fromkeys(("estimate", "std_error", "low", "high"), pl.Float64),
+    **dict.fromkeys((f"warned_{name}" for name in WARNINGS), pl.Boolean),
 }
 Row = tuple[Any, ...]
 
@@ -39,12 +41,13 @@ def attempt(
     try:
         found = fit()
     except FitError:
-        return [(repeat, name, variance, truth, None, None, None, None) for variance in variances]
-    rows = []
+        nothing = [None] * (len(SCHEMA) - 4)
+        return [(repeat, name, variance, truth, *nothing) for variance in variances]
+    rows, warned = [], [found.warned.get(each) for each in WARNINGS]
     for variance, of in found.variances.items():
         low, high = of.interval(np.array([found.log_ratio]))
         values = (found.log_ratio, of.std_error[0], low[0], high[0])
-        rows.append((repeat, name, variance, truth, *map(float, values)))
+        rows.append((repeat, name, variance, truth, *map(float, values), *warned))
     return rows
 
 

@@ -17,6 +17,7 @@ from studybase.report.document import (
 from studybase.report.formatting import HIDDEN_TEXT, NOTHING, number_text
 from studybase.simulate.description import VARIANCES, methods
 from studybase.simulate.figure import Panel, PanelFigure, Point
+from studybase.simulate.repeats import WARNINGS
 from studybase.simulate.shards import SimulationPlan
 from studybase.simulate.spec import CumulativeSpec, StudySpec
 
@@ -162,10 +163,19 @@ def _tables(results: list[Result], extra: list[str]) -> Iterator[TableBlock]:
         header = ["", "Truth", "Failed", "Relative bias, %", "Variance", "MSE", "Coverage, %"]
         header += [f"{measure.capitalize()}, %" for measure in extra]
         header += ["Published bias, %", "Published variance", "Published coverage, %"] * printed
+        warnings = [name for name in WARNINGS if any(each[f"warned_{name}"] for each in own)]
+        header += [f"{WARNINGS[name]} warning, %" for name in warnings]
         rows: list[Row] = []
         for variance, part in _grouped(own, lambda each: each["variance"]).items():
             rows.append(group_row(f"{VARIANCES[variance]} variance"))
-            rows += [row(each["line"], *_numbers(each, extra, printed)) for each in part]
+            rows += [
+                row(
+                    each["line"],
+                    *_numbers(each, extra, printed),
+                    *(_percent(each[f"warned_{name}"]) for name in warnings),
+                )
+                for each in part
+            ]
         yield TableBlock(
             caption=title,
             header=header,

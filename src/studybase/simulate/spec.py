@@ -126,13 +126,18 @@ class DensitySpec(GridSpec[CohortSurvey, DensityAnalysis]):
 
     def problems(self) -> Iterator[Problem]:
         yield from super().problems()
-        covariates = list(self.population.covariates)
+        covariates, numbers = list(self.population.levels), list(self.population.numbers)
         if "exposure" in covariates:
-            yield ("population", "covariates", "exposure"), "this name is taken. Choose another."
+            key = "numbers" if "exposure" in numbers else "covariates"
+            yield ("population", key, "exposure"), "this name is taken. Choose another."
         if 4 * max(self.sizes) > self.population.size:
             yield ("sizes",), "a survey may hold at most a quarter of 'population.size'."
         for name, analysis in self.analyses.items():
             yield from _unknown(("analyses", name, "match"), analysis.match, covariates)
+            yield from _unknown(("analyses", name, "term"), [analysis.term], ["exposure", *numbers])
+            for other in analysis.calipers.keys() - {*numbers}:
+                text = f"'{other}' is not in 'population.numbers', and a caliper needs a number."
+                yield ("analyses", name, "calipers"), text
         for name, surveys in self.published.values.items() if self.published else ():
             at = ("published", "values", name)
             yield from _unknown(at, [name], list(self.analyses))

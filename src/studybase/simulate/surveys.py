@@ -85,9 +85,12 @@ def _clustered(survey: CohortSurvey, frame: Ints, size: int, rng: Generator) -> 
     _require(1, _by_exposure(frame).min(keepdims=True))
     unexposed, exposed = survey.concentration * _by_exposure(frame) / frame.sum()
     share = rng.beta(exposed, unexposed, len(sampled))
-    psu, is_exposed = _members(sampled, rng.binomial(sampled, share))
+    mean_chance = 1 + share * (survey.oversampling - 1)  # with 1 for the unexposed
+    among_sampled = np.minimum(share * survey.oversampling / mean_chance, 1)
+    psu, is_exposed = _members(sampled, rng.binomial(sampled, among_sampled))
+    weight = mean_chance[psu] / np.where(is_exposed, survey.oversampling, 1)
     units = Clusters.nested(psu // survey.psus, psu)
-    return Respondents(_given_exposure(frame, is_exposed, rng), np.ones(size), units)
+    return Respondents(_given_exposure(frame, is_exposed, rng), weight, units)
 
 
 _DESIGNS: dict[str, Callable[[CohortSurvey, Ints, int, Generator], Respondents]] = {

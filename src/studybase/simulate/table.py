@@ -8,6 +8,7 @@ import polars as pl
 
 from studybase.simulate.performance import MEASURES, performance
 from studybase.simulate.recipe import StudyScenario
+from studybase.simulate.repeats import WARNINGS
 from studybase.simulate.shards import Shard, SimulationPlan
 from studybase.simulate.spec import DensitySpec, Printed
 from studybase.study.model import Study
@@ -26,6 +27,7 @@ SCHEMA: dict[str, Any] = {
     **dict.fromkeys(MEASURES[4:], pl.Float64),
     **dict.fromkeys((f"{name}_mcse" for name in ("failed", *MEASURES)), pl.Float64),
     **dict.fromkeys((f"published_{name}" for name in Printed.model_fields), pl.Float64),
+    **dict.fromkeys((f"warned_{name}" for name in WARNINGS), pl.Float64),
 }
 
 
@@ -44,13 +46,14 @@ def _rows(plan: SimulationPlan, shard: Shard, repeats: pl.DataFrame) -> Iterator
     for part in parts:
         first, scenario = part.row(0, named=True), shard.scenario
         row = {name: first.get(name) for name in ("analysis", "variance", "term", "truth")}
+        warned = {f"warned_{name}": part[f"warned_{name}"].mean() for name in WARNINGS}
         if isinstance(scenario, StudyScenario):
             assert plan.study
-            yield row | _of_study(plan.study.study, first, performance(part, None))
+            yield row | _of_study(plan.study.study, first, performance(part, None) | warned)
             continue
         row |= {"survey": shard.survey, "size": scenario.size}
         row["method"] = scenario.analyses[first["analysis"]].method
-        yield row | performance(part, parts[0]) | _published(plan, row)
+        yield row | performance(part, parts[0]) | warned | _published(plan, row)
 
 
 def _of_study(study: Study, first: dict[str, Any], measures: dict[str, Any]) -> dict[str, Any]:

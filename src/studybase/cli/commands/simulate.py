@@ -7,7 +7,7 @@ import typer
 
 from studybase.cli.options import Cores, DryRun, Results, Slurm, SnakemakeArguments, show
 
-SPEC_HELP = "A simulation spec, or a ready one: quick, coverage, li2022 or scott2006."
+SPEC_HELP = "A simulation spec, or a ready one: quick, coverage, matching, li2022 or scott2006."
 
 
 def command(

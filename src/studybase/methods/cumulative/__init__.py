@@ -62,15 +62,19 @@ METHODS = (
         _logistic("ratio-weights", words.RATIO, "studybase.methods.cumulative.fit:RATIO", "ratio"),
         has_textbook_variance=False,
     ),
-    _logistic(
-        "stratified-weights",
-        words.STRATIFIED,
-        "studybase.methods.cumulative.fit:STRATIFIED",
-        "strata",
+    replace(
+        _logistic(
+            "stratified-weights",
+            words.STRATIFIED,
+            "studybase.methods.cumulative.fit:STRATIFIED",
+            "strata",
+        ),
+        thin_bias="always",  # as it has an intercept for each stratum
     ),
     replace(
         _logistic("offset", words.OFFSET, "studybase.methods.cumulative.fit:SAMPLE", "strata"),
         conditions_on_strata=False,
+        thin_bias="with unequal weights",
     ),
     replace(
         _logistic("unweighted", words.UNWEIGHTED, "studybase.methods.cumulative.fit:UNWEIGHTED"),

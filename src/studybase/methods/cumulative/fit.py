@@ -18,6 +18,7 @@ from studybase.methods.cumulative.strata import (
 )
 from studybase.methods.estimator import Estimator, Sources
 from studybase.methods.fitted import Fitted, Label
+from studybase.methods.matching_bias import pairs_beside
 from studybase.methods.regression import Regression, Solver, regress
 from studybase.notes import Note
 from studybase.selection.columns import SCALE, SOURCE, cell_labels, codes, floats
@@ -134,6 +135,7 @@ class Logistic(Estimator):
         )
         fitted = regress(sample, regression)
         fitted.notes[:0] = self._notes(study, bool(intercepts))
+        fitted.beside = pairs_beside(sample)
         return fitted
 
     def _population(self, data: CaseControl) -> Solver | None:

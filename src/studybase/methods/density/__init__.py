@@ -81,6 +81,7 @@ def _by_risk_sets(
         is_of_cohort=True,
         draws_controls=draws,
         ignores_weights=biased,
+        thin_bias=None if biased else "with unequal weights" if draws else "in a sample",
     )
 
 
@@ -90,6 +91,7 @@ PAIRS = replace(
     _by_risk_sets("pairs", words.PAIRS, "studybase.methods.density.fit:PAIRS", draws=False),
     parts=_WHOLE | {"ties": Stance("idle", "each pair is compared alone, so there are no ties")},
     is_pairwise=True,
+    thin_bias=None,
     has_textbook_variance=False,
 )
 METHODS = (

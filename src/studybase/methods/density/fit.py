@@ -18,6 +18,7 @@ from studybase.methods.catalog import method_of
 from studybase.methods.density.sets import controls_in, reuse_of, sets_table
 from studybase.methods.estimator import Estimator, Sources
 from studybase.methods.fitted import Fitted
+from studybase.methods.matching_bias import pairs_beside, set_sizes
 from studybase.methods.pairs import pairs_regression
 from studybase.methods.regression import Regression, regress
 from studybase.notes import Note
@@ -77,7 +78,13 @@ class RiskSetEstimator(Estimator):
                 "No case has a control in its risk set. Check 'match', 'calipers' and the times."
             )
         controls = None if drawn is None else controls_in(drawn, len(data.risk_sets.cases))
-        fitted = regress(sample, replace(self.regression(data, controls), absorbed=analysis.match))
+        beside = pairs_beside(sample, data.risk_sets)
+        regression = self.regression(data, controls)
+        # Thin sets give every respondent leverage, and there the cure is all pairs.
+        advises = not (beside or self.bias)
+        fitted = regress(sample, replace(regression, absorbed=analysis.match, advises=advises))
+        fitted.beside = beside
+        fitted.set_sizes = set_sizes(data.risk_sets, sample.is_case, data.count)
         fitted.notes[:0] = self._notes(sample, data.risk_sets, usable, unmatched)
         fitted.unmatched_cases = int(unmatched.sum())
         if controls is not None:

@@ -14,6 +14,7 @@ from studybase.estimate.table_fractions import log_unattributed
 from studybase.methods.estimator import Estimator
 from studybase.methods.fitted import Fitted, Label, Limits, Values
 from studybase.methods.fractions import Fraction, fractions_of
+from studybase.methods.matching_bias import pairs_beside
 from studybase.methods.tables.measures import (
     MEASURES,
     crude_ratios,
@@ -47,7 +48,7 @@ class Tables(Estimator):
             others=[joint.take(slice(size, size * len(measures)))],
         )
         if table.is_pooled:
-            fitted.crude = crude_ratios(table, name)
+            fitted.crude, fitted.beside = crude_ratios(table, name), pairs_beside(sample)
             fitted.others += stratum_ratios(table, name)
         fitted.others.append(joint.take(slice(size * len(measures), None)))
         if table.by_model:

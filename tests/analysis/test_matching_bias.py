@@ -1,0 +1,149 @@
+"""A method warns where the matching biases it, and nowhere else."""
+
+from math import log
+
+import numpy as np
+import polars as pl
+import pytest
+
+from studybase.analysis.run import problems
+from studybase.api import harmonized
+from tests.analysis.registry import DESIGN, RATIO, VARIABLES, make_data, make_study
+from tests.support import find, fitted
+
+DATA = make_data(1, cases=3000, respondents=1200)
+FINE, COARSE = ["sex", "age"], ["sex"]
+KEYS = {
+    "sample": ("density", "match", "exposed"),
+    "full": ("density", "match", "exposed"),
+    "mantel-haenszel": ("cumulative", "strata", "exposed"),
+    "stratified-weights": ("cumulative", "strata", "exposed"),
+    "offset": ("cumulative", "strata", "exposed + sex + age"),
+}
+
+
+def analysis(method, cells):
+    design, key, formula = KEYS[method]
+    return {"design": design, "method": method, key: cells, "formula": formula}
+
+
+def warned(result, word):
+    return any(note.warning and word in note.text for note in result.notes)
+
+
+@pytest.mark.parametrize("method", KEYS)
+def test_thin_sets_get_a_warning_and_the_estimate_from_pairs(method):
+    keys = analysis(method, FINE)
+    result = fitted(make_study(), DATA, **keys)
+    assert warned(result, "method: pairs")
+    pairs = fitted(make_study(), DATA, **keys | {"method": "pairs", "formula": "exposed"})
+    assert not warned(pairs, "method: pairs") and not pairs.beside
+    [beside], own = result.beside, pairs.estimates[0]
+    assert (beside.estimate, beside.std_error) == pytest.approx((own.estimate, own.std_error))
+
+    coarse = fitted(make_study(), DATA, **analysis(method, COARSE))
+    assert not warned(coarse, "pairs") and not coarse.beside
+
+
+def test_a_check_warns_without_fitting():
+    analyses = {method: analysis(method, FINE) for method in ("sample", "full")}
+    _, warnings = problems(*harmonized(make_study(analyses=analyses), DATA))
+    assert sum("method: pairs" in note.text for note in warnings) == 2
+
+
+def test_equal_weights_bias_only_the_methods_that_use_a_respondent_twice():
+    data = DATA | {"survey": DATA["survey"].with_columns(w=100.0)}
+    for method, controls, is_biased in (
+        ("sample", {}, False),
+        ("mantel-haenszel", {}, False),
+        ("sample", {"controls_per_case": 4}, True),
+        ("full", {}, True),
+    ):
+        result = fitted(make_study(), data, **analysis(method, FINE), **controls)
+        assert warned(result, "method: pairs") == is_biased
+
+
+@pytest.mark.parametrize("method", ["sample", "full", "mantel-haenszel"])
+def test_a_cohort_or_a_census_is_never_too_thin(method):
+    people = DATA["survey"].with_columns(ill=pl.col("id") % 7 == 0, t=pl.col("id") % 9 + 1)
+    cohort = {"all": {"role": "both", "id": "id", "case": "ill", "exit": "t"}}
+    census = {
+        "cases": {"role": "cases", "id": "id"},
+        "all": {"role": "controls", "represents": "population", "id": "id"},
+    }
+    data = {"all": people, "cases": people.filter("ill")}
+    for sources in (cohort, census):
+        study = {"variables": VARIABLES, "sources": sources}
+        result = fitted(study, {name: data[name] for name in sources}, **analysis(method, FINE))
+        assert not warned(result, "pairs")
+
+
+def test_an_unweighted_sample_is_not_taken_for_a_census():
+    result = fitted(make_study(survey={"survey": None}), DATA, **analysis("full", FINE))
+    assert warned(result, "method: pairs")
+
+
+@pytest.mark.parametrize(
+    ("formula", "is_biased"),
+    [("exposed", False), ("exposed + age", True), ("exposed + band", True)],
+)
+def test_a_caliper_warns_only_if_its_variable_is_in_the_model(formula, is_biased):
+    study = make_study() | {"variables": VARIABLES | {"band": {"from": "age", "cuts": [20, 45]}}}
+    keys = {"design": "density", "calipers": {"age": 8}, "formula": formula}
+    result = fitted(study, DATA, method="full", **keys)
+    assert warned(result, "caliper") == bool(result.beside) == is_biased
+    assert not warned(fitted(study, DATA, method="pairs", **keys), "caliper")
+
+
+def test_the_sizes_of_the_sets_are_those_of_the_cases_cells():
+    sizes = DATA["registry"].join(DATA["survey"].group_by(FINE).len(), on=FINE)["len"]
+    result = fitted(make_study(), DATA, **analysis("full", FINE))
+    assert result.set_sizes == np.quantile(sizes, [0.1, 0.5, 0.9]).round().tolist()
+
+
+@pytest.mark.parametrize(
+    "keys", [{"method": "full"}, {"method": "pairs"}, {"design": "cumulative", "method": "pairs"}]
+)
+def test_small_sample_is_advised_only_for_heavy_weights(keys):
+    study = make_study(survey={"survey": {"weight": "w"}})
+    keys = {"design": "density", "formula": "exposed + age"} | keys
+    assert not warned(fitted(study, DATA, **keys), "small_sample")
+    heavy = DATA["survey"].with_columns(
+        pl.col("w") * pl.when(pl.col("id") < 3).then(150).otherwise(1)
+    )
+    data = DATA | {"survey": heavy}
+    plain, wider = (fitted(study, data, **keys, small_sample=each) for each in (False, True))
+    assert warned(plain, "small_sample") and not warned(wider, "small_sample")
+    assert wider.estimates[0].std_error > 1.05 * plain.estimates[0].std_error
+
+
+def test_pairs_find_the_ratio_where_drawn_controls_miss_it():
+    """About two respondents a cell, with the exposed at half the weight of the others."""
+    rng = np.random.default_rng(3)
+    data = {
+        name: rows.with_columns(age=rng.integers(0, 1500, rows.height))
+        for name, rows in make_data(4, cases=8000, respondents=6000, strata=100).items()
+    }
+    result = fitted(make_study(), data, **analysis("sample", FINE))
+    own, [pairs] = result.estimates[0], result.beside
+    assert own.conf_high < 0.85 * RATIO
+    assert abs(log(pairs.estimate / RATIO)) < 2.5 * pairs.std_error
+
+
+def test_pairs_serve_a_whole_analysis_under_each_variance():
+    keys = {"design": "density", "method": "pairs", "match": "sex", "attributable": "exposed"}
+    keys["formula"] = "exposed * sex + bs(age, df=4)"
+    study, data = make_study("noncases", survey={"survey": DESIGN}), make_data(5, 400, 600)
+    linear, refit = (fitted(study, data, **keys, variance=v) for v in ("linearized", "refit"))
+    assert linear.curves and find(linear.tests, "bs(age, df=4)", quantity="wald")
+    for quantity in ("rate_ratio", "attributable_fraction"):
+        first, second = (find(each.estimates, "exposed", "", quantity) for each in (linear, refit))
+        assert first.estimate == second.estimate
+        assert first.std_error == pytest.approx(second.std_error, rel=0.04)
+
+
+def test_a_crude_ratio_from_pairs_is_that_of_its_variable_alone():
+    keys = {"design": "density", "method": "pairs", "match": "age"}
+    crude = fitted(make_study(), DATA, **keys, formula="exposed + sex").crude[0]
+    alone = fitted(make_study(), DATA, **keys, formula="exposed").estimates[0]
+    assert (crude.estimate, crude.std_error) == pytest.approx((alone.estimate, alone.std_error))
