@@ -40,7 +40,7 @@ class Products:
     sizes: Floats  # (products,): falling from 1
 
     def needed(self, accuracy: float) -> int:
-        return max(1, np.count_nonzero(self.sizes > accuracy))
+        return max(1, int((self.sizes > accuracy).sum()))
 
     def of_cases(self, patterns: Ints, some: slice) -> Floats:
         return (self.polynomials @ self.case_coefficients[:, some]).take(patterns, axis=0)

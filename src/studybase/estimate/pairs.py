@@ -52,7 +52,7 @@ def fit_pairs(
     sums = PairSums(patterns, pairing.risk_sets, weights.of_case, weights.of_control)
     model = _PairsLikelihood(sums)
     maximum = maximize(model, names, spread, start, VANISHED)
-    inverse = np.linalg.inv(model.information(OF_VARIANCE))
+    inverse = np.asarray(np.linalg.inv(model.information(OF_VARIANCE)), dtype=float)
     influence = _scores(model, pairing, weights) @ inverse
     mean_weight = (pairing.weight * pairing.count)[cases].sum() / pairing.count[cases].sum()
     maximum = replace(maximum, inverse_information=inverse)
