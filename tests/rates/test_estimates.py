@@ -101,11 +101,12 @@ def test_a_calibrated_total_has_no_sampling_error():
 )
 def test_a_jackknife_agrees_with_linearization(keys):
     plain, again = (
-        fitted(make_study(), SURVEYED, **ON_SURVEY | keys, variance=variance).estimates
+        [e.std_error for e in result.estimates if e.quantity != "person_years"]
         for variance in ("linearized", "refit")
+        for result in [fitted(make_study(), SURVEYED, **ON_SURVEY | keys, variance=variance)]
     )
-    assert [e.std_error for e in again] == approx([e.std_error for e in plain], rel=0.03)
-    assert [e.std_error for e in again] != approx([e.std_error for e in plain], rel=1e-6)
+    assert again == approx(plain, rel=0.03)
+    assert again != approx(plain, rel=1e-6)
 
 
 def test_weighted_cases_are_a_weighted_poisson_count():
@@ -140,7 +141,12 @@ def test_a_saturated_regression_gives_the_direct_rates(arguments):
     direct = fitted(*arguments, **keys, formula=exposure)
     modelled = fitted(*arguments, **keys, formula=f"{exposure} * {band}", method="poisson")
     one, other = (
-        [v for e in each.estimates if e.kind == "rate" for v in (e.estimate, e.std_error)]
+        [
+            v
+            for e in each.estimates
+            if e.kind == "rate" and e.std_error
+            for v in (e.estimate, e.std_error)
+        ]
         for each in (direct, modelled)
     )
     assert len(one) == 10 and other == approx(one)

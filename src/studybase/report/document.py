@@ -80,7 +80,22 @@ class CurveFigure(Figure):
     y_label: str
 
 
-AnyFigure = FlowFigure | ForestFigure | CurveFigure
+class RatePoint(Record):
+    series: str  # empty if there is only one
+    place: str
+    interval: tuple[float, float | None, float | None]
+    is_unreliable: bool
+
+
+class RateFigure(Figure):
+    kind: Literal["rates"] = "rates"
+    points: list[RatePoint]
+    places: list[str]  # in order
+    is_by_year: bool  # whether each place starts with a year
+    axis: str
+
+
+AnyFigure = FlowFigure | ForestFigure | CurveFigure | RateFigure
 Block = Heading | Paragraph | TableBlock | AnyFigure
 
 

@@ -44,7 +44,7 @@ class Direct(RateEstimator):
         return Fitted(
             ratios[-1],
             influence[:, own] @ _ratio_slopes(joint[own]).T,
-            others=[*others, data.differences(others[-1], variance.take(own))],
+            others=[*others, data.differences(others[-1], variance.take(own)), data.person_years],
             crude=ratios[0] if analysis.standardize else None,
             joint_tests={analysis.exposure: np.arange(size - 1)} if size > 1 else {},
             notes=_notes(data, joint[own]),

@@ -78,6 +78,14 @@ class Exposed:
             for name, cases in zip(self.names, self.cases, strict=True)
         ]
 
+    @property
+    def person_years(self) -> Values:
+        """For the table of rates. They only describe the levels, so they get no interval."""
+        exposure, years = self.sample.analysis.exposure, self.time * self.sample.analysis.per
+        labels = [Label("person_years", exposure, name, "plain", "rate") for name in self.names]
+        none = Variance.textbook(np.zeros((len(labels), len(labels))))
+        return Values(labels, self.crude.totals(years)[:, 0], none)
+
     def variance(
         self, rates: Floats, influence: Floats, again: Callable[[Floats], Floats]
     ) -> Variance:

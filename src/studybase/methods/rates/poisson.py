@@ -101,6 +101,7 @@ def _rates(data: Exposed, model: Model, solve: Solver, start: Floats) -> list[Va
         data.rate_values("crude_rate", rates[:size], variance.take(slice(size)), crude),
         by_level,
         data.differences(by_level, of_model),
+        data.person_years,
     ]
 
 

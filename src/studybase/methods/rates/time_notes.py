@@ -34,7 +34,7 @@ def time_notes(clock: Clock, rows: pl.DataFrame) -> Iterator[Note]:
     yield from _unit_notes(clock, rows, len(fixed) < len(held))
     yield from _years_key_notes(clock, fixed)
     for name in fixed if not clock.years and clock.is_calendar else ():
-        yield from _stacked_years(clock, name, rows.filter(pl.col(SOURCE) == name))
+        yield from _single_years(clock, name, rows)
     spans = {window for source in held.values() if (window := clock.window(source))}
     if len(fixed) == len(held) and any(_has_gap(clock, span, rows) for span in spans):
         text = (
@@ -80,27 +80,38 @@ def _years_key_notes(clock: Clock, fixed: dict[str, float]) -> Iterator[Note]:
     yield Note(text=text, warning=True)
 
 
-def _stacked_years(clock: Clock, name: str, rows: pl.DataFrame) -> Iterator[Note]:
-    """Rows for each of several years, when each is taken to stand for them all."""
-    window = clock.window(clock.study.sources[name])
+def _single_years(clock: Clock, name: str, rows: pl.DataFrame) -> Iterator[Note]:
+    """Rows for single years, where a source stands for several."""
+    study, window = clock.study, clock.window(clock.study.sources[name])
     if not window or clock.years_in(window) < 1.5 or not (ends := calendar_years(window)):
         return
-    for variable in clock.study.variables:
-        years = rows[variable].unique().cast(pl.String).cast(pl.Float64, strict=False).drop_nulls()
-        inside = years.is_between(*ends)
-        if (
-            len(years)
-            and inside.all()
-            and not (len(years) == 1 and clock.study.sources[name].survey)
-        ):
+    own, length = rows.filter(pl.col(SOURCE) == name), f"{clock.years_in(window):.4g}"
+    for variable in study.variables:
+        years = _years_held(own[variable], ends)
+        # A survey's wave may be labelled with one of its years.
+        if years > (1 if study.sources[name].survey else 0):
             text = (
                 f"The rows of '{name}' are for single years of '{variable}', but each is taken to "
-                f"stand for {clock.years_in(window):.4g}. If each year's rows add up to the "
-                "population, every rate is too low: use covers: {year: COLUMN}. If all the years "
-                "together add up to it once, say so by giving that length as 'years'."
+                f"stand for {length}. If each year's rows add up to the population, every rate is "
+                "too low: use covers: {year: COLUMN}. If all the years together add up to it once, "
+                "say so by giving that length as 'years'."
             )
             yield Note(text=text, warning=True)
-            return
+        elif (
+            not own[variable].count() and _years_held(rows[variable].filter(rows[CASE]), ends) == 1
+        ):
+            text = (
+                f"The cases are of a single year of '{variable}', but the person-time is of "
+                f"{length}, so every rate is too low. Give the controls that variable too, with a "
+                "wave for each year; or use years: 1."
+            )
+            yield Note(text=text, warning=True)
+
+
+def _years_held(column: pl.Series, ends: tuple[float, float]) -> int:
+    """How many values it has, if all are calendar years between the `ends`."""
+    years = column.unique().cast(pl.String).cast(pl.Float64, strict=False).drop_nulls()
+    return len(years) if years.is_between(*ends).all() else 0
 
 
 def _has_gap(clock: Clock, span: Span, rows: pl.DataFrame) -> bool:

@@ -29,7 +29,7 @@ def _person_time(subject: Subject) -> str:
     )
 
 
-def standards(subject: Subject) -> str:
+def _standards(subject: Subject) -> str:
     return listed(
         f"{subject.study.label(name)} to "
         + (STANDARD_TITLES[standard] if isinstance(standard, str) else "a standard that we gave")
@@ -37,25 +37,47 @@ def standards(subject: Subject) -> str:
     )
 
 
+def _intervals(subject: Subject, rates: str) -> str:
+    """`rates` are those that have gamma limits."""
+    gamma = f"gamma limits {subject.cite('fay-feuer')}"
+    sources = subject.study.sources.values()
+    is_sampled = any(
+        source.family or (source.survey and source.role != "cases") for source in sources
+    )
+    if is_sampled and not subject.by_model:
+        text = (
+            f"Intervals for rates were on the log scale; under 20 cases, those for {rates} were "
+            f"widened to the {gamma}."
+        )
+    else:
+        text = f"We gave {rates} {gamma}, which are exact for a plain count."
+    return (
+        f"We took the number of cases for a Poisson count. {text} Under 20 cases, the limits of a "
+        "difference were combined from those of the two rates. We flagged the rates that NCHS's "
+        f"standard calls unreliable {subject.cite('parker')}."
+    )
+
+
 def _direct(subject: Subject) -> str:
     text = _person_time(subject)
     if subject.analysis.standardize:
         text += (
-            f" We standardized directly, by {standards(subject)}. Ratios and differences compare "
+            f" We standardized directly, by {_standards(subject)}. Ratios and differences compare "
             "the standardized rates."
         )
-    return text
+    return f"{text} {_intervals(subject, 'all rates')}"
 
 
 def _poisson(subject: Subject) -> str:
     over = "the analysed person-time"
     if subject.analysis.standardize:
-        over += f", reweighted by {standards(subject)}"
+        over += f", reweighted by {_standards(subject)}"
     return (
         f"{_person_time(subject)} We estimated rate ratios by Poisson regression. A level's "
-        f"standardized rate is the mean fitted rate with everyone set to that level, over {over}."
+        f"standardized rate is the mean fitted rate with everyone set to that level, over {over}. "
+        f"{_intervals(subject, 'crude rates')}"
     )
 
 
-DIRECT = Words(DESIGN, "direct", _direct)
+DIRECT = Words(DESIGN, "direct method", _direct)
 POISSON = Words(DESIGN, "Poisson regression", _poisson)

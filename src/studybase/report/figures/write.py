@@ -8,12 +8,20 @@ from typing import Any
 
 import matplotlib.figure
 
-from studybase.report.document import AnyFigure, Figure, FlowFigure, ForestFigure, Publication
+from studybase.report.document import (
+    AnyFigure,
+    Figure,
+    FlowFigure,
+    ForestFigure,
+    Publication,
+    RateFigure,
+)
 from studybase.report.figures.canvas import SIZE, Canvas
 from studybase.report.figures.curve import draw_curve
 from studybase.report.figures.flow import draw_flow
 from studybase.report.figures.fonts import font_families
 from studybase.report.figures.forest import draw_forest
+from studybase.report.figures.rates import draw_rates
 
 DPI = 300
 
@@ -23,6 +31,8 @@ def _draw(block: AnyFigure, canvas: Canvas) -> matplotlib.figure.Figure:
         return draw_flow(block, canvas)
     if isinstance(block, ForestFigure):
         return draw_forest(block, canvas)
+    if isinstance(block, RateFigure):
+        return draw_rates(block, canvas)
     return draw_curve(block, canvas)
 
 

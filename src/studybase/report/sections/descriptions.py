@@ -30,6 +30,8 @@ def conditions(study: Study, analysis: Analysis, adjusted: str = "") -> str:
         f"matched on {listed(matched)}" if matched else "",
         "within matched sets" if method.in_matched_sets else "",
         f"stratified by {labels(study, strata)}" if strata else "",
+        f"standardized by {labels(study, list(analysis.standardize))}"
+        * (method.is_table and bool(analysis.standardize)),
         (adjusted or f"adjusted for {labels(study, others)}") if others else "",
         f"where {one_line(analysis.where)}" if analysis.where else "",
     ]

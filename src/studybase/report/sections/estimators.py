@@ -29,6 +29,10 @@ def variance_text(study: Study, analysis: Analysis, result: AnalysisResult) -> s
         ignored = ", ignoring the weights and the survey design" * study.is_weighted
         return f"Variances were model-based{ignored}."
     surveys = [source.survey for source in study.sources.values() if source.survey]
+    if method_of(analysis).has_rates and not (
+        surveys or any(s.family for s in study.sources.values())
+    ):
+        return "Variances were estimated by linearization, and other intervals were normal."
     how = "by linearization"
     if result.variance == "refit":
         how = "by refitting to each set of replicate weights"

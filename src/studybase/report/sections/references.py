@@ -30,6 +30,10 @@ REFERENCES = {
     "Biometrika. 2002;89:23–37.",
     "mover": "Zou GY. On the estimation of additive interaction by use of the four-by-two table "
     "and beyond. Am J Epidemiol. 2008;168:212–224.",
+    "fay-feuer": "Fay MP, Feuer EJ. Confidence intervals for directly standardized rates: a method "
+    "based on the gamma distribution. Stat Med. 1997;16:791–801.",
+    "parker": "Parker JD, Talih M, Irimata KE, et al. National Center for Health Statistics data "
+    "presentation standards for rates and counts. Vital Health Stat 2. 2023;(200).",
     "e-value": "VanderWeele TJ, Ding P. Sensitivity analysis in observational research: "
     "introducing the E-value. Ann Intern Med. 2017;167:268–274.",
     "strobe": "von Elm E, Altman DG, Egger M, Pocock SJ, Gøtzsche PC, Vandenbroucke JP. The "

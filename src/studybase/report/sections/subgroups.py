@@ -36,7 +36,7 @@ def by_subgroup(study: Study, whole: Shown) -> Iterator[Block]:
     yield from _remarks(study.label(by), whole.subgroups)
 
 
-def _level(shown: Shown) -> str:
+def subgroup_level(shown: Shown) -> str:
     return shown.result.subgroup.partition("=")[2]
 
 
@@ -55,7 +55,9 @@ def _forest_rows(study: Study, parts: list[Shown]) -> list[ForestRow]:
         for contrast in exposure_contrasts(shown):
             heading = descriptions.contrast_text(study, contrast)
             points[heading + descriptions.at_reference(study, shown)].append(
-                forest_point(_level(shown) or "Overall", contrast.estimate, shown.result.biased)
+                forest_point(
+                    subgroup_level(shown) or "Overall", contrast.estimate, shown.result.biased
+                )
             )
     return [
         each
@@ -67,7 +69,7 @@ def _forest_rows(study: Study, parts: list[Shown]) -> list[ForestRow]:
 def _table(study: Study, title: str, whole: Shown, fitted: list[Shown]) -> TableBlock:
     rows = []
     for shown in fitted:
-        rows.append(group_row(_level(shown) + descriptions.at_reference(study, shown)))
+        rows.append(group_row(subgroup_level(shown) + descriptions.at_reference(study, shown)))
         ratios = [contrast.estimate for contrast in exposure_contrasts(shown)]
         for each in ratio_rows(shown):
             is_reference = each.is_reference and each.variable == shown.result.exposure
@@ -93,11 +95,11 @@ def _remarks(label: str, subgroups: list[Shown]) -> Iterator[Paragraph]:
     levels = defaultdict(list)
     for shown in subgroups:
         if shown.result.message == NOBODY:
-            levels[NOBODY, False].append(_level(shown))
+            levels[NOBODY, False].append(subgroup_level(shown))
         elif shown.result.status == "failed":
-            levels[f"Not fitted. {shown.result.message}", True].append(_level(shown))
+            levels[f"Not fitted. {shown.result.message}", True].append(subgroup_level(shown))
         for remark in shown.remarks:
-            levels[remark.text, remark.warning].append(_level(shown))
+            levels[remark.text, remark.warning].append(subgroup_level(shown))
     for (text, is_warning), own in levels.items():
         style = "warning" if is_warning else "note"
         yield Paragraph.model_validate({"text": f"{label} {listed(own)}: {text}", "style": style})

@@ -33,7 +33,9 @@ def table2(release: Release, shown: Shown) -> TableBlock:
     study, result = release.study, shown.result
     analysis, found = study.analyses[result.name], ratio_rows(shown)
     method = method_of(analysis)
-    is_pooled = method.is_table and (bool(analysis.strata) or method.in_matched_sets)
+    is_pooled = method.is_table and (
+        bool(analysis.strata or analysis.standardize) or method.in_matched_sets
+    )
     has_crude = any(each.crude for each in found) and (
         len(analysis.formula_variables) > 1 or is_pooled
     )
@@ -92,7 +94,8 @@ def _footnote(study: Study, shown: Shown, has_crude: bool) -> str:
     if conditions:
         parts.append(f"{capital(conditions.removeprefix(', '))}.")
     if has_crude and method.is_table:
-        parts.append(f"Crude ratios ignore the {'strata' if analysis.strata else 'matching'}.")
+        ignored = "standard" if analysis.standardize else "matching"
+        parts.append(f"Crude ratios ignore the {'strata' if analysis.strata else ignored}.")
     elif has_crude:
         has_strata = analysis.strata and method.conditions_on_strata
         kept = "strata" if has_strata else "matching"

@@ -1,0 +1,35 @@
+"""Rates under the keys that wrap any fit."""
+
+from pytest import approx
+
+from tests.rates.studies import RATES, STANDARD, THREE_YEARS, census, rate, warnings
+from tests.support import find, fitted
+
+YEAR = RATES | {"years": 1}
+
+
+def test_each_cause_has_all_the_person_time():
+    study, data = census()
+    study["variables"] = study["variables"] | {"cause": {"levels": ["p", "q"], "of": "cases"}}
+    data["cases"]["cause"] = ["p", "q", "q", "p"]
+    result = fitted(study, data, **YEAR, by="cause")
+    assert [rate(each).estimate for each in result.subgroups] == approx([37.5, 62.5])
+    # A census adds no variance, so the test is that of the cases' own table.
+    test = find(result.tests, "x", quantity="heterogeneity")
+    assert test.statistic == approx(1.6094379**2 / (1 / 30 + 1 / 50 + 1 / 40 + 1 / 120))
+
+
+def test_by_the_standards_own_bands_gives_their_rates():
+    result = fitted(*census(), **YEAR, standardize=STANDARD, by="band")
+    found = [rate(each, "a", "standardized_rate").estimate for each in result.subgroups]
+    assert found == approx([50, 250])
+    assert [warnings(each) for each in result.subgroups] == ["", ""]
+
+
+def test_one_years_cases_are_not_set_against_three_years_in_silence():
+    study, data = census(period=THREE_YEARS)
+    study["variables"] = study["variables"] | {"year": {"levels": [2012, 2014], "of": "cases"}}
+    data["cases"]["year"] = [2012, 2014] * 2
+    result = fitted(study, data, **RATES, by="year")
+    assert warnings(result) == ""
+    assert all("cases are of a single year" in warnings(each) for each in result.subgroups)
