@@ -26,6 +26,13 @@ ANALYSES = {
     },
     "adjusted": {"design": "cumulative", "formula": "x + area", "attributable": ["x"]},
     "women": {"design": "cumulative", "formula": "x + area", "where": "sex = 'F'"},
+    "rates": {
+        "design": "rates",
+        "formula": "x",
+        "years": 1,
+        "standardize": {"sex": {"F": 1, "M": 2}},
+    },
+    "poisson": {"design": "rates", "method": "poisson", "formula": "x + area", "years": 1},
 }
 PROFILES = pl.DataFrame(
     [
@@ -70,6 +77,7 @@ COLUMNS |= {"cases": COLUMNS["registry"], "controls": ~COLUMNS["registry"]}
 ANALYSED = {"table": ELIGIBLE & ~having(x=None)}
 ANALYSED |= {"pooled": ANALYSED["table"], "adjusted": ANALYSED["table"] & ~having(area=None)}
 ANALYSED |= {"women": ANALYSED["adjusted"] & having(sex="F")}
+ANALYSED |= {"rates": ANALYSED["table"], "poisson": ANALYSED["adjusted"]}
 GROUPS = [COLUMNS["cases"], COLUMNS["controls"]]
 
 
@@ -124,9 +132,25 @@ def strata(attack, row):
         stratum(attack, row | {"level": f"{row['level'] or 'B'}|{sex}"})
 
 
+def own_level(attack, row):
+    attack.give_cells(row, "x", [row["level"]])
+
+
+def standardized(attack, row):
+    """With two bands, a direct rate and its variance can be solved for their counts."""
+    levels = [row["level"], *attack.levels(row)[:1] * (row["quantity"] == "rate_difference")]
+    bands = [having(sex=sex) for sex in LEVELS["sex"]] if row["analysis"] == "rates" else [ELIGIBLE]
+    attack.give_cells(row, "x", levels, [group & band for group in GROUPS for band in bands])
+
+
 # What the attacker gets from each quantity, by kind. One that is shown and not listed is an error.
 SOLVED_FOR = {
     ("term", "odds_ratio"): ratio,
+    ("term", "rate_ratio"): ratio,
+    ("rate", "crude_rate"): own_level,
+    ("rate", "person_years"): own_level,
+    ("rate", "standardized_rate"): standardized,
+    ("rate", "rate_difference"): standardized,
     ("within", "odds_ratio"): stratum,
     ("other", "intercept"): every_level,
     ("fraction", "attributable_fraction"): every_level,

@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from studybase.disclosure import findings, protect
+from studybase.disclosure import findings, protect, quantities
 from studybase.study.disclosure import Disclosure
 from tests.report.attack import ANALYSES, ELIGIBLE, LEVELS, SOURCES, Attack, having, study_of
 from tests.report.studies import publish
@@ -65,3 +65,12 @@ def test_the_attack_succeeds_if_only_small_cells_are_hidden(tmp_path, monkeypatc
 def test_the_attack_succeeds_if_ratios_of_hidden_cells_are_shown(tmp_path, monkeypatch):
     monkeypatch.setattr(findings, "verdict", lambda *arguments: "shown")
     assert any(breaches(tmp_path, seed, ["adjusted"], "cms") for seed in range(12))
+
+
+def test_the_attack_succeeds_if_rates_over_two_bands_are_only_rounded(tmp_path, monkeypatch):
+    def is_breached():
+        return any(breaches(tmp_path, seed, ["rates"], "cms") for seed in range(4))
+
+    assert not is_breached()
+    monkeypatch.setattr(quantities, "SOLVABLE_BANDS", 0)
+    assert is_breached()

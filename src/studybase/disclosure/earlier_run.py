@@ -36,6 +36,9 @@ def may_show_earlier(now: Evidence, before: AnalysisResult, old: Estimate) -> bo
     basis = basis_of(now, present)
     if not basis or any(each.margin for each in basis.counts):
         return False
+    is_zero = old.kind == "rate" and not old.estimate and now.guard.hides_zero
+    if is_zero or (old.kind == "rate" and any(each in basis.counts for each in now.of_strata)):
+        return False
     then, counts = _counts(before, names), _counts(now.result, names)
     changes = (abs(then.get(key, 0) - counts.get(key, 0)) for key in then | counts)
     return not any(map(now.guard.is_small, [*then.values(), *changes]))

@@ -10,6 +10,7 @@ from studybase.disclosure.guard import significant
 from studybase.disclosure.hidden import HiddenEstimate, HiddenTest, key_of
 from studybase.disclosure.imputed import few_were_imputed
 from studybase.disclosure.quantities import BUILT_FROM, Basis
+from studybase.methods.catalog import method_of
 from studybase.methods.findings import HypothesisTest
 
 Row = TypeVar("Row", Estimate, HypothesisTest)
@@ -29,11 +30,14 @@ def basis_of(evidence: Evidence, row: Estimate | HypothesisTest) -> Basis | None
 def verdict(evidence: Evidence, row: Estimate | HypothesisTest, is_crude: bool = False) -> Verdict:
     """`is_crude` for a variable's ratio when it is alone in the model."""
     guard = evidence.guard
+    if row.quantity == "person_years" and guard.rule and guard.rule.round_to:
+        return "hidden"  # they would be a census's count, not rounded
     if not guard.threshold:
         return "shown"
     basis = basis_of(evidence, row)
     if not basis or any(guard.is_small(each.people) for each in basis.counts):
         return "hidden"
+    is_crude |= basis.is_crude
     withheld = [each for each in basis.counts if each.margin]
     if withheld and (is_crude or not _is_adjusted_away(evidence, row, withheld)):
         return "hidden"
@@ -93,10 +97,15 @@ def screened(evidence: Evidence) -> AnalysisResult:
 
 def screened_estimates(evidence: Evidence, estimates: Sequence[Estimate]) -> list[Estimate]:
     released = [_released(evidence, each) for each in estimates]
-    closed = {e.variable for e in released if _is_by_stratum(e) and isinstance(e, HiddenEstimate)}
+    labelled = [e for e in released if _is_by_stratum(e) or _is_rate_by_value(evidence, e)]
+    closed = {
+        e.variable
+        for e in labelled
+        if isinstance(e, HiddenEstimate) and e.quantity != "person_years"
+    }
     kept = {}
     for each in released:
-        if _is_by_stratum(each) and each.variable in closed:
+        if each.variable in closed and each in labelled:
             # A stratum's label may be one person's value.
             each = hidden(each.model_copy(update={"level": ""}))
         # A prevented fraction's row says which side of 1 the ratio is.
@@ -159,6 +168,12 @@ def _blunted(evidence: Evidence, row: Row, found: Verdict) -> Row:
 
 def _is_by_stratum(estimate: Estimate) -> bool:
     return estimate.kind == "within" or (estimate.kind == "other" and bool(estimate.level))
+
+
+def _is_rate_by_value(evidence: Evidence, estimate: Estimate) -> bool:
+    """Whether its level is a value of a number, such as a year, which Table 2 does not list."""
+    listed = [row.level for row in evidence.rows(estimate.variable)]
+    return method_of(evidence.analysis).has_rates and listed == [""] and bool(estimate.level)
 
 
 def hidden(estimate: Estimate) -> Estimate:

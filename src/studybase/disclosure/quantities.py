@@ -7,7 +7,10 @@ from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 from studybase.disclosure.evidence import Backing, Evidence
+from studybase.methods.catalog import method_of
 from studybase.study.analysis import variables_in
+
+SOLVABLE_BANDS = 3
 
 
 class Labelled(Protocol):
@@ -21,6 +24,7 @@ class Labelled(Protocol):
 class Basis(NamedTuple):
     counts: list[Backing]  # the quantity could be solved for these
     further: list[Backing] = []  # only its last digits could give these
+    is_crude: bool = False  # whether it ignores the model's other variables
 
 
 Declaration = Callable[[Evidence, Labelled], Basis]
@@ -54,6 +58,29 @@ def totals(evidence: Evidence, row: Labelled) -> Basis:
     return Basis(evidence.of_levels([]), evidence.totals)
 
 
+def own_level(evidence: Evidence, row: Labelled) -> Basis:
+    """A rate and its standard error give its count of cases."""
+    counts = evidence.of_levels([row.variable], [row.level])
+    if not method_of(evidence.analysis).is_table:
+        counts += evidence.of_strata  # the table of a number's values
+    if evidence.guard.hides_zero and getattr(row, "estimate", None) == 0:
+        counts.append(Backing(0, evidence.guard.threshold))
+    return Basis(counts, is_crude=True)
+
+
+def standardized(evidence: Evidence, row: Labelled) -> Basis:
+    """A direct rate, its variance and its upper limit are three equations in its bands' counts."""
+    own = own_level(evidence, row).counts
+    if evidence.support and evidence.support.bands <= SOLVABLE_BANDS:
+        return Basis(own + evidence.of_strata)
+    return Basis(own, evidence.of_strata)
+
+
+def rate_and_reference(evidence: Evidence, row: Labelled) -> Basis:
+    own = standardized(evidence, row)
+    return Basis(own.counts + level_and_reference(evidence, row).counts, own.further)
+
+
 def subgroups_levels(evidence: Evidence, row: Labelled) -> Basis:
     fitted = (each for each in evidence.subgroups if each.result.status == "ok")
     return Basis([count for each in fitted for count in all_levels(each, row).counts])
@@ -78,6 +105,10 @@ BUILT_FROM: dict[tuple[str, str], Declaration] = {
         "fraction",
         *("attributable_fraction_exposed", "prevented_fraction_exposed"),
     ),
+    **_each(own_level, "rate", "crude_rate", "person_years"),
+    **_each(standardized, "rate", "standardized_rate"),
+    **_each(rate_and_reference, "rate", "rate_difference"),
+    **_each(all_levels, "rate", "annual_percent_change"),
     **_each(intercept, "other", "intercept"),
     **_each(totals, "other", "sigma"),
     **_each(level_and_reference, "test", "fisher", "mantel_haenszel"),

@@ -26,6 +26,7 @@ class Support:
     strata: ImpliedTable | None  # whose cells have estimates of their own, or are pooled
     whole: ImpliedTable  # of all the analysis's variables
     patterns: int  # the combinations of those variables that occur
+    bands: int  # of a standard population; 1 without one
     is_crude: bool  # whether the estimates are formulas in the cells of one table
     # By variable and level, the least of some finer counts that a ratio can be solved for. The
     # level is "" if they bear on all of the variable's estimates.
@@ -60,6 +61,11 @@ def support_of(
         strata = whole
     elif any(each.kind == "other" and each.level for each in result.estimates):
         strata = table_of(rows, analysis.strata)
+    elif not method.is_table and any(each.quantity == "crude_rate" for each in result.estimates):
+        is_number = rows.schema[
+            analysis.exposure
+        ].is_float()  # such as a year, with a rate for each
+        strata = table_of(rows, [analysis.exposure]) if is_number else None
     by_group = zip(GROUPS, (rows.filter(CASE), rows.filter(~pl.col(CASE))), strict=True)
     weights = {group: few for group, own in by_group if (few := few_weights(own, varying))}
     finer: dict[Entry, int] = {}
@@ -70,6 +76,7 @@ def support_of(
         strata=strata,
         whole=whole,
         patterns=patterns,
+        bands=rows.select(list(analysis.standardize)).n_unique() if analysis.standardize else 1,
         is_crude=len(varying) <= 1 or is_saturated,
         finer=finer,
         weights=weights,

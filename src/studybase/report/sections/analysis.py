@@ -35,6 +35,7 @@ from studybase.report.ratios import exposure_contrasts
 from studybase.report.sections import descriptions
 from studybase.report.sections.additive import joint_effects
 from studybase.report.sections.imputation import imputation
+from studybase.report.sections.rates import rates
 from studybase.report.sections.subgroups import by_subgroup
 from studybase.report.sections.table2 import p_cell, table2
 from studybase.study.analysis import variables_in
@@ -56,6 +57,7 @@ def analyses(release: Release) -> Iterator[Block]:
         for remark in shown.remarks:
             if remark.warning:
                 yield Paragraph(text=remark.text, style="warning")
+        yield from rates(study, shown)
         yield table2(release, shown)
         yield from _variance_sentence(study, shown)
         yield from imputation(study, shown)

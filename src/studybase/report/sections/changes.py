@@ -84,7 +84,8 @@ def _is_followed(result: AnalysisResult, estimate: Estimate) -> bool:
     """Of a subgroup, only what concerns the exposure, or fifty states would fill the report."""
     if result.subgroup and result.exposure not in variables_in(estimate.variable):
         return False
-    return estimate.kind in ("term", "fraction") or estimate.quantity == "reri"
+    is_rate = estimate.kind == "rate" and estimate.quantity != "person_years"
+    return is_rate or estimate.kind in ("term", "fraction") or estimate.quantity == "reri"
 
 
 def _estimate_rows(

@@ -18,6 +18,7 @@ from studybase.report.document import (
 )
 from studybase.report.formatting import (
     HIDDEN_TEXT,
+    NOTHING,
     analysis_text,
     capital,
     count_text,
@@ -101,6 +102,8 @@ def _sizes(study: Study, part: Shown, own: dict[str, Estimate]) -> tuple[str, st
     cases, years = HIDDEN_TEXT, number_text(time) if time else HIDDEN_TEXT
     if crude.level and (share := part.columns["cases"].shares.get((crude.variable, crude.level))):
         cases = count_text(share.weighted)
+    elif study.disclosure and study.is_weighted:
+        cases = NOTHING  # the rate may have been rounded
     elif time and crude.estimate is not None:
         cases = f"{crude.estimate * time / study.analyses[part.result.name].per:,.0f}"
     return cases, years
