@@ -16,11 +16,12 @@ from studybase.errors import StudyError, suggest
 from studybase.harmonize.compare import compare_sources
 from studybase.harmonize.records import Harmonized
 from studybase.harmonize.source import harmonize_source
-from studybase.ingest.source import ingest_frame, ingest_source
+from studybase.ingest.source import ingest_either
 from studybase.load import load_study, parse_study
 from studybase.notes import Note
 from studybase.report.result_frames import ANALYSES, ESTIMATES, TESTS, result_frames
 from studybase.study.model import Study
+from studybase.study.year_columns import written_name
 
 FilePath = str | os.PathLike[str]
 
@@ -86,22 +87,17 @@ def harmonized(
     study: FilePath | Mapping[str, Any], data: Mapping[str, Any]
 ) -> tuple[Study, dict[str, Harmonized]]:
     if isinstance(study, Mapping):
-        checked, folder = parse_study(study), Path()
+        checked, folder = parse_study(study, data), Path()
     else:
-        checked, folder = load_study(Path(study)), Path(study).parent
+        checked, folder = load_study(Path(study), data), Path(study).parent
+    written = {written_name(checked, name) for name in checked.sources}
     for name in data:
-        if name not in checked.sources:
+        if name not in {*checked.sources, *written}:
             advice = suggest(name, checked.sources) or f" It has: {', '.join(checked.sources)}."
             raise StudyError(f"data: the study has no source '{name}'.{advice}")
     sources = {}
     for name in checked.sources:
-        given = name in data
-        table = (
-            ingest_frame(checked, name, data[name], folder)
-            if given
-            else ingest_source(checked, name, folder)
-        )
-        sources[name] = harmonize_source(checked, name, table)
+        sources[name] = harmonize_source(checked, name, ingest_either(checked, name, data, folder))
     return checked, sources
 
 

@@ -1,6 +1,7 @@
 """Load a study from its file, or from the same keys in Python."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,29 +12,53 @@ from studybase.study.coherence import incoherences
 from studybase.study.model import Study
 from studybase.study.validate import validate
 from studybase.study.yaml import Document, read_yaml
+from studybase.study.year_columns import without_year_columns, written_name
 
 FORMAT = 1
 
 
-def load_study(path: Path) -> Study:
-    """Data paths stay as written: they are relative to `path`'s folder."""
-    return _checked(read_yaml(path))
+def load_study(path: Path, frames: Mapping[str, Any] | None = None) -> Study:
+    """Data paths stay as written: they are relative to `path`'s folder.
+
+    `frames` stand in for sources' files, which are read only to find the years that they cover.
+    """
+    return _checked(read_yaml(path), path.parent, frames or {})
 
 
-def parse_study(content: Mapping[str, Any]) -> Study:
-    return _checked(Document("study", dict(content)))
+def parse_study(content: Mapping[str, Any], frames: Mapping[str, Any] | None = None) -> Study:
+    return _checked(Document("study", dict(content)), Path(), frames or {})
 
 
-def _checked(document: Document) -> Study:
+def _checked(document: Document, folder: Path, frames: Mapping[str, Any]) -> Study:
     written = str(document.content.get("format", FORMAT))
     if written.isdigit() and int(written) > FORMAT:
         raise StudyError(
             f"{document.place(('format',))}: format {written} needs a newer studybase; "
             f"this one reads format {FORMAT}."
         )
-    study = validate(Study, document)
+    content, year_columns = without_year_columns(document.content)
+    study = validate(Study, replace(document, content=content))
+    if year_columns:
+        study = _with_a_wave_a_year(study, year_columns, folder, frames)
     analyses = {name: with_default_method(each) for name, each in study.analyses.items()}
     study = study.model_copy(update={"analyses": analyses})
     if found := list(incoherences(study, mistakes)):
-        raise Problems([StudyError(f"{document.place(at)}: {text}") for at, text in found])
+        names = {name: written_name(study, name) for name in study.sources if year_columns}
+        places = (tuple(names.get(str(key), key) for key in at) for at, _ in found)
+        texts = (
+            f"{document.place(at)}: {text}" for at, (_, text) in zip(places, found, strict=True)
+        )
+        raise Problems([StudyError(text) for text in dict.fromkeys(texts)])
     return study
+
+
+def _with_a_wave_a_year(
+    study: Study, columns: dict[str, str], folder: Path, frames: Mapping[str, Any]
+) -> Study:
+    # Imported here, since the Snakefile loads a study and should load no table library.
+    from studybase.harmonize.years import split_by_year
+    from studybase.ingest.source import ingest_either
+
+    return split_by_year(
+        study, columns, lambda part, name: ingest_either(part, name, frames, folder)
+    )

@@ -213,7 +213,27 @@ def in_one_file(telling):
     return telling.retold("in one file", sources=telling.sources | sources)
 
 
+def by_year(weighted):
+    """A source a year, and then one source for them all. Exposure jumps after the first year."""
+    plain = in_waves(f"{'un' * (not weighted)}weighted years", 365, weighted=weighted)
+    (keys, first), (_, later) = plain.sources["wave0"], plain.sources["wave1"]
+    years = range(EVE.year + 1, plain.period["end"].year + 1)
+    parts = zip(years, [first, *[later] * (len(years) - 1)], strict=True)
+    rows = pl.concat(
+        part.with_columns(pl.col("id") + f"-{year}", pl.col("stratum") + year * 100, year=year)
+        for year, part in parts
+    )
+    cases = {"cases": plain.sources["cases"]}
+    spans = {year: {"start": date(year, 1, 1), "end": date(year, 12, 31)} for year in years}
+    files = {f"s_{y}": (keys | {"covers": spans[y]}, rows.filter(year=y)) for y in years}
+    plain = replace(plain, sources=cases | files)
+    together = {"s": (keys | {"covers": {"year": "year"}}, rows)}
+    return plain, plain.retold("by a column", sources=cases | together)
+
+
 def waves():
+    yield from by_year(weighted=True)
+    yield from by_year(weighted=False)
     yield in_waves("equal waves", 730, weighted=True)
     yield in_waves("equal unweighted waves", 730, weighted=False)
     yield in_waves("unequal waves of non-cases", 365, weighted=True, represents="noncases")

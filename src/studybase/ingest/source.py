@@ -1,5 +1,6 @@
 """A source's table: its files read, stacked and joined."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from studybase.ingest.read import read_files
 from studybase.ingest.table import Extract, Request, Table
 from studybase.ingest.wanted import wanted_columns
 from studybase.study.model import Study
+from studybase.study.year_columns import written_name
 
 
 def ingest_source(study: Study, name: str, folder: Path) -> Table:
@@ -22,6 +24,14 @@ def ingest_frame(study: Study, name: str, frame: Any, folder: Path = Path()) -> 
     """A pandas or polars frame in place of the source's `file`; joins still read their files."""
     request = Request(f"the frame for '{name}'", study.sources[name], wanted_columns(study, name))
     return _ingest(study, name, folder, read_frame(frame, request))
+
+
+def ingest_either(study: Study, name: str, frames: Mapping[str, Any], folder: Path) -> Table:
+    """The source's frame if it has one, and otherwise its files."""
+    for key in (name, written_name(study, name)):
+        if key in frames:
+            return ingest_frame(study, name, frames[key], folder)
+    return ingest_source(study, name, folder)
 
 
 def _ingest(study: Study, name: str, folder: Path, given: Extract | None) -> Table:

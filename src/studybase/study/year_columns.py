@@ -1,0 +1,37 @@
+"""The form `covers: {year: COLUMN}`, which stands for a source a year."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from studybase.errors import StudyError
+from studybase.study.model import Study
+
+
+def without_year_columns(content: dict[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
+    """A study's keys without each `covers: {year: COLUMN}`, and those columns by source."""
+    if not isinstance(content.get("sources"), Mapping):
+        return content, {}
+    sources, columns = dict(content["sources"]), {}
+    for name, keys in content["sources"].items():
+        covers = keys.get("covers") if isinstance(keys, Mapping) else None
+        if isinstance(covers, Mapping) and list(covers) == ["year"]:
+            column = str(covers["year"] or "").strip()
+            if (
+                keys.get("role") == "cases"
+                or not isinstance(covers["year"], str)
+                or column.isdigit()
+            ):
+                raise StudyError(
+                    f"sources.{name}.covers: 'year' names the column that holds each row's year in "
+                    "a survey. For one year, give 'start' and 'end'; for cases, give 'time'."
+                )
+            sources[name], columns[str(name)] = {**keys, "covers": None}, column
+    return content | {"sources": sources}, columns
+
+
+def written_name(study: Study, name: str) -> str:
+    """The source in the study file: `survey` for its wave `survey_2012`."""
+    source, found = study.sources[name], re.fullmatch(r"(.+)_([0-9]{4})", name)
+    is_year = found and source.covers and (source.where or "").endswith(f" = {found[2]}")
+    return found[1] if found and is_year and found[1] not in study.sources else name
