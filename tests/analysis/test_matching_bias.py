@@ -147,3 +147,14 @@ def test_a_crude_ratio_from_pairs_is_that_of_its_variable_alone():
     crude = fitted(make_study(), DATA, **keys, formula="exposed + sex").crude[0]
     alone = fitted(make_study(), DATA, **keys, formula="exposed").estimates[0]
     assert (crude.estimate, crude.std_error) == pytest.approx((alone.estimate, alone.std_error))
+
+
+@pytest.mark.parametrize("method", ["pairs", "full"])
+def test_matching_on_the_psu_gets_a_warning(method):
+    data = {name: rows.with_columns(age=pl.col("id") % 24) for name, rows in DATA.items()}
+    keys = {"design": "density", "method": method, "match": "age", "formula": "exposed"}
+    clustered = fitted(make_study(), data, **keys)
+    by_person = fitted(make_study(survey={"survey": {"weight": "w"}}), data, **keys)
+    assert warned(clustered, "within one PSU") and not warned(by_person, "PSU")
+    assert clustered.estimates[0].std_error < 0.7 * by_person.estimates[0].std_error
+    assert not warned(fitted(make_study(), DATA, **keys), "PSU")

@@ -15,6 +15,7 @@ from studybase.methods.findings import HypothesisTest
 from studybase.methods.fitted import Fitted, Label, Values
 from studybase.methods.fractions import Fractions, fraction_notes
 from studybase.methods.heavy_weights import small_sample_advice
+from studybase.methods.nested_cells import cells_within_psus
 from studybase.selection.sample import Sample
 from studybase.survey.counted_twice import counted_once, sampled_shares
 from studybase.survey.design import linearized
@@ -51,6 +52,7 @@ def regress(sample: Sample, regression: Regression) -> Fitted:
     )
     x = model.matrix(sample.rows)
     fitted = _adjusted(sample, regression, model, x)
+    fitted.notes += cells_within_psus(sample, regression.absorbed)
     if len(model.variables) > 1:
         fitted.crude = _crude(sample, regression, model, x, fitted.terms)
     return fitted

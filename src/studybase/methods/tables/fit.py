@@ -15,6 +15,7 @@ from studybase.methods.estimator import Estimator
 from studybase.methods.fitted import Fitted, Label, Limits, Values
 from studybase.methods.fractions import Fraction, fractions_of
 from studybase.methods.matching_bias import pairs_beside
+from studybase.methods.nested_cells import cells_within_psus
 from studybase.methods.tables.measures import (
     MEASURES,
     crude_ratios,
@@ -57,6 +58,7 @@ class Tables(Estimator):
             fitted.joint_tests = {sample.analysis.exposure: np.arange(size)}
         fitted.notes = [Note(text=self.assumption)] if self.assumption else []
         fitted.notes += table_notes(table, fitted.terms.values)
+        fitted.notes += cells_within_psus(sample, sample.analysis.strata)
         return fitted
 
     def _measures(self, sample: Sample) -> dict[str, str]:
