@@ -1,8 +1,13 @@
 import polars as pl
 
 from studybase.harmonize.records import COUNT, ID
+from studybase.pipeline.digests import digest
+from studybase.pipeline.folder import MANIFEST, STATE, write_json
 from studybase.pipeline.history import History
+from studybase.pipeline.sections import sections
 from studybase.pipeline.snapshot import compare
+from studybase.pipeline.steps import make_plan
+from tests.workflow.project import Project
 
 
 def counts(before, after):
@@ -36,3 +41,25 @@ def test_only_a_difference_makes_a_new_run_and_going_back_is_one():
         history = history.ending_with(parts)
     assert [run.changed for run in history.runs] == [[], ["b"], ["order of the study file"], ["b"]]
     assert len({run.key for run in history.runs}) == 4
+
+
+def test_keys_that_an_upgrade_adds_are_not_listed_as_the_users_edits(tmp_path):
+    project = Project(tmp_path).write()
+    manifest = make_plan(project.study, project.results).manifest()
+    # As written by a version that knew neither of these.
+    del manifest["study"]["period"]
+    for analysis in manifest["study"]["analyses"].values():
+        del analysis["where"]
+    parts = {name: digest(content) for name, content in sections(manifest["study"]).items()}
+    (project.results / STATE).mkdir(parents=True)
+    write_json(project.results / MANIFEST, manifest)
+    History().ending_with(parts).write(project.results)
+
+    project.edit("method: full", "method: full, where: age > 30")
+    project.edit("[F, M]", "[M, F]")
+    changed = make_plan(project.study, project.results).run.changed
+    assert [name for name in changed if not name.startswith("file ")] == [
+        "variables.sex",
+        "analyses.whole",
+        "software",
+    ]

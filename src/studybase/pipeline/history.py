@@ -2,6 +2,7 @@
 
 import datetime as dt
 import shutil
+from collections.abc import Collection
 from pathlib import Path
 
 from pydantic import BaseModel, ValidationError
@@ -48,12 +49,16 @@ class History(BaseModel):
         seal(results / HISTORY_COPY)
         write_json(results / HISTORY, self.model_dump())
 
-    def ending_with(self, parts: dict[str, str]) -> "History":
-        """With a run of these parts as the last. To repeat the last run is not a new one."""
+    def ending_with(self, parts: dict[str, str], unedited: Collection[str] = ()) -> "History":
+        """With a run of these parts as the last. To repeat the last run is not a new one.
+
+        Parts that are `unedited` are not listed as changed, even if their digests differ.
+        """
         before = self.runs[-1].parts if self.runs else {}
         if list(before.items()) == list(parts.items()):
             return self
         changed = [name for name in parts | before if before.get(name) != parts.get(name)]
+        changed = [name for name in changed if name not in unedited]
         run = Run(
             number=len(self.runs) + 1,
             date=dt.date.today().isoformat(),

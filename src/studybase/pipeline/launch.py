@@ -125,7 +125,7 @@ def launch(
         for line in engine.stdout or ():
             options.progress(line.rstrip("\n"))
     for name in sorted(_copies(results) - copies):
-        options.progress(f"A file that studybase did not write is kept as {REPLACED / name}")
+        options.progress(f"A file that this run replaced is kept as {REPLACED / name}")
     if engine.returncode:
         raise StudyError(job_errors(results) or _unexplained(results, log))
 

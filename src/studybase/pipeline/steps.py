@@ -19,6 +19,7 @@ from studybase.methods.validate import idle_keys
 from studybase.pipeline.digests import FileChecksums, code_digest, digest, versions
 from studybase.pipeline.folder import FORMAT, PRIVATE, STATE, read_json, write_json
 from studybase.pipeline.history import History, Run
+from studybase.pipeline.sections import sections, unedited
 from studybase.study.model import Study
 
 CHECKSUMS = STATE / "checksums.json"
@@ -102,7 +103,8 @@ def make_plan(study_file: Path, results: Path) -> WorkflowPlan:
     checksums = _saved_checksums(results)
     inputs = {path: checksums.of(folder / path) for path in dict.fromkeys(paths)}
     plan = WorkflowPlan(study, folder, inputs, checksums)
-    plan.history = History.read(results).ending_with(_parts(plan))
+    history = History.read(results)
+    plan.history = history.ending_with(_parts(plan), unedited(study, history, results))
     sources = [_add_source(plan, name) for name in study.sources]
     fits = [_add_analysis(plan, name, sources) for name in study.analyses]
     runs = [run.key for run in plan.history.runs]
@@ -156,11 +158,7 @@ def _parts(plan: WorkflowPlan) -> dict[str, str]:
     for path, value in plan.inputs.items():
         files.setdefault(f"file {Path(path).name}", []).append(value)
     parts = {name: digest(values) for name, values in files.items()}
-    for section, content in _content(plan.study).items():
-        if section in ("variables", "sources", "analyses"):
-            parts |= {f"{section}.{name}": digest(each) for name, each in content.items()}
-        else:
-            parts[section] = digest(content)
+    parts |= {name: digest(content) for name, content in sections(_content(plan.study)).items()}
     rules = (*SOURCE_RULES, *ANALYSIS_RULES, *REPORT_RULES)
     return parts | {"software": digest([code_digest(rule) for rule in rules])}
 
