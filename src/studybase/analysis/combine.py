@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import polars as pl
 
 from studybase.analysis.heterogeneity import stack
+from studybase.analysis.misclassified import corrected_fit
 from studybase.analysis.prepare import sample_of
 from studybase.analysis.result import AnalysisResult, failed
 from studybase.analysis.subgroups import (
@@ -87,4 +89,5 @@ def _fit_subgroup(
 
 def _fit_one(sample: Sample, drawn: pl.LazyFrame | None) -> Fitted:
     """The whole or one subgroup. Its influence has a row for each of `sample.rows`."""
-    return method_of(sample.analysis).estimator.fit(sample, drawn)
+    fit = partial(method_of(sample.analysis).estimator.fit, drawn=drawn)
+    return corrected_fit(sample, fit) if sample.analysis.misclassified else fit(sample)

@@ -15,6 +15,7 @@ from studybase.notes import Note, listed
 from studybase.selection.sample import Sample
 from studybase.study.analysis import variables_in
 from studybase.survey.subgroups import Block, joint_variance
+from studybase.survey.variance import Component, Variance
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ def stack(
     """The exposure's log ratios in each fitted subgroup, given by its name, rows and fit."""
     exposure = whole.analysis.exposure
     labels: list[Label] = []
-    values, blocks, unlike, partial = [], [], [], []
+    values, blocks, unlike, partial, of_validation = [], [], [], [], []
     for subgroup, rows, fitted in fits:
         terms = fitted.terms
         own = np.array([exposure in variables_in(label.variable) for label in terms.labels])
@@ -53,7 +54,11 @@ def stack(
         ]
         values.append(ratios.values)
         influence = fitted.influence[:, chosen]
-        blocks.append(Block(shared.positions(rows), influence, ratios.variance.covariance))
+        covariance = ratios.variance.covariance
+        if fitted.correction:
+            of_validation.append(deviations := fitted.correction.of_validation[:, chosen])
+            covariance = covariance - deviations.T @ deviations
+        blocks.append(Block(shared.positions(rows), influence, covariance))
     left_out = {
         f"{listed(unlike)}, for want of a finite ratio against the others' reference": unlike,
         f"the ratios of zero or infinity in {listed(partial)}": partial,
@@ -66,6 +71,9 @@ def stack(
     if not blocks:
         return None, notes
     variance = joint_variance(shared.designs, len(shared.keys), blocks, whole.variance == "model")
+    if of_validation:  # one validation study corrects every subgroup
+        deviations = np.hstack(of_validation)
+        variance = Variance([*variance.components, Component(deviations.T @ deviations, np.inf)])
     return Values(labels, np.concatenate(values), variance), notes
 
 

@@ -59,6 +59,11 @@ def pool_fits(fits: Sequence[Fitted]) -> Fitted:
         crude=first.crude and (crude[0] if crude else first.crude.take(slice(0))),
         weighting=first.weighting and pool_values([f.weighting for f in fits if f.weighting]),
         beside=next(iter(_pool_by_label([[f.beside] if f.beside else [] for f in fits])), None),
+        correction=first.correction
+        and replace(
+            first.correction,
+            uncorrected=pool_values([f.correction.uncorrected for f in fits if f.correction]),
+        ),
         tests=tests,
         reuse=mean_reuse([fit.reuse for fit in fits if fit.reuse]),
         unmatched_cases=round(np.mean([fit.unmatched_cases for fit in fits])),

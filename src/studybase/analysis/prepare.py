@@ -24,6 +24,7 @@ from studybase.selection.noncase_weights import noncase_weight_notes
 from studybase.selection.risk_sets import until_midnight
 from studybase.selection.rows import Selection
 from studybase.selection.sample import Sample
+from studybase.selection.true_levels import refuse_contradictions
 from studybase.selection.waves import check_waves
 from studybase.study.model import Study
 
@@ -102,6 +103,7 @@ def analysed_rows(
     pooled = select.for_tables(study, rows) if method.times_waves else rows
     result.counts = level_counts(study, analysis.formula_variables, pooled)
     result.weights = weight_summaries(rows)
+    refuse_contradictions(study, analysis.misclassified, pooled)
     if not method.is_table:
         result.notes += check_levels(study, analysis, rows, cases_are_controls)
     return rows

@@ -44,6 +44,16 @@ class Curve(Record):
     conf_high: list[float]
 
 
+class BiasCurve(Record):
+    """The exposure's corrected ratio as one assumption about the cases' records varies."""
+
+    varied: Literal["sensitivity", "specificity"]
+    assumed: float
+    x: list[float]
+    estimate: list[float]
+    reaches_one: float | None  # the value at which the ratio is 1, if there is one in range
+
+
 class Comparison(Record):
     """A term of a rescaled fit, as the population-weighted fit gives it."""
 
@@ -116,6 +126,8 @@ class Findings(Record):
     notes: list[Note] = []
     curves: list[Curve] = []
     comparisons: list[Comparison] = []
+    uncorrected: list[Estimate] = []  # the terms without the correction for misclassification
+    bias_curves: list[BiasCurve] = []
     beside: list[Estimate] = []  # the terms from all pairs, where the matching biases the method
     set_sizes: list[int] = []  # a case's respondents: the 10th, 50th and 90th percentiles
     reuse: Reuse | None = None

@@ -6,6 +6,7 @@ from typing import Self
 
 import polars as pl
 
+from studybase.analysis.bias_curves import bias_curves
 from studybase.analysis.combine import fit_all
 from studybase.analysis.imputed import Filled, fill, first_copy, is_imputed, pooled_result
 from studybase.analysis.prepare import blank_result, prepared_rows, sample_of
@@ -73,9 +74,9 @@ def fit(
     `filled` holds the sources' imputed values, if they have been drawn already.
     """
     complete = _fit_once(study, name, sources, prepared, drawn)
-    if not is_imputed(study, name, sources):
-        return complete
     try:
+        if not is_imputed(study, name, sources):
+            return _with_bias_curves(study, name, sources, prepared, complete)
         filled = filled or fill(study, name, sources)
         return pooled_result(study, sources, filled, complete)
     except Exception as error:
@@ -94,6 +95,15 @@ def _fit_once(
         return summarize(study, result, combined, rows)
     except Exception as error:
         return failed(result, error)
+
+
+def _with_bias_curves(
+    study: Study, name: str, sources: Sources, prepared: Stage, result: AnalysisResult
+) -> AnalysisResult:
+    if not result.uncorrected:
+        return result
+    curves = bias_curves(sample_of(study, name, sources, prepared.table))
+    return result.model_copy(update={"bias_curves": curves})
 
 
 def analyse(study: Study, name: str, sources: Sources) -> AnalysisResult:

@@ -73,6 +73,7 @@ def _findings(study: Study, fitted: Fitted, exposure: str, rows: pl.DataFrame) -
         curves=curves(rows, model, fitted.terms) if model else [],
         beside=estimate_rows(fitted.beside) if fitted.beside else [],
         set_sizes=fitted.set_sizes,
+        uncorrected=estimate_rows(fitted.correction.uncorrected) if fitted.correction else [],
         reuse=fitted.reuse,
         unmatched_cases=fitted.unmatched_cases,
     )

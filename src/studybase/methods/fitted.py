@@ -63,6 +63,16 @@ class Values:
         return Values(list(labels), contrasts @ self.values, self.variance.of(contrasts))
 
 
+@dataclass(frozen=True)
+class Correction:
+    """What a fit that is corrected for misclassification has besides."""
+
+    uncorrected: Values  # the terms, from the levels as they were recorded
+    # (replicates, terms). Its sum of squares is the validation studies' part of the terms'
+    # covariance, which all subgroups share.
+    of_validation: Floats
+
+
 @dataclass
 class Fitted:
     terms: Values  # the log ratios: one for each column of `model`, or each exposed level
@@ -76,5 +86,6 @@ class Fitted:
     notes: list[Note] = field(default_factory=list)
     beside: Values | None = None  # the terms from all pairs, where the matching biases its own
     set_sizes: list[int] = field(default_factory=list)  # percentiles of a case's respondents
+    correction: Correction | None = None
     reuse: Reuse | None = None
     unmatched_cases: int = 0  # analysed cases left out of the fit for want of a control

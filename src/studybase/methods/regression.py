@@ -51,9 +51,11 @@ def regress(sample: Sample, regression: Regression) -> Fitted:
         sample.analysis.formula, sample.rows, regression.absorbed, sample.knots_from
     )
     x = model.matrix(sample.rows)
+    if sample.terms_only:
+        regression = replace(regression, population=None)
     fitted = _adjusted(sample, regression, model, x)
     fitted.notes += cells_within_psus(sample, regression.absorbed)
-    if len(model.variables) > 1:
+    if len(model.variables) > 1 and not sample.terms_only:
         fitted.crude = _crude(sample, regression, model, x, fitted.terms)
     return fitted
 

@@ -23,6 +23,7 @@ class Sample:
     measure: Measure
     variance: VarianceKind
     knots_from: pl.DataFrame | None = None  # the rows that place splines' knots, if not `rows`
+    terms_only: bool = False  # whether a fit may leave out all else, such as crude ratios
 
     @property
     def analysis(self) -> Analysis:

@@ -23,12 +23,14 @@ from studybase.survey.design import Design
 from studybase.survey.validation import validation_design
 
 GROUPS: tuple[Group, ...] = ("controls", "cases")  # in the order of a row's case status
+RECORD = "_record"  # the position of the record that a row comes from
 ILL_CONDITIONED = 1_000
 MAX_ROWS = 50_000_000
 
 
 def with_true_levels(sample: Sample, misclassified: Mapping[str, Misclassified]) -> Sample:
     """Errors in different variables are taken to be independent."""
+    sample = replace(sample, rows=sample.rows.with_row_index(RECORD))
     for name, recorded in misclassified.items():
         sample = _corrected(sample, name, recorded)
     return sample

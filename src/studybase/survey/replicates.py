@@ -33,8 +33,13 @@ class ReplicateWeights:
             deviations[r] = (replicate r's weights / weight - 1) @ influence
             covariance = multiplier * deviations.T @ deviations
         """
-        deviations = np.vstack([changes.T @ influence for changes in self._changes(rows)])
-        return self.multiplier * deviations.T @ deviations
+        deviations = self.deviations(influence, rows)
+        return deviations.T @ deviations
+
+    def deviations(self, influence: Floats, rows: Ints) -> Floats:
+        """As (replicates, values), scaled so that their sum of squares is the covariance."""
+        blocks = [changes.T @ influence for changes in self._changes(rows)]
+        return np.sqrt(self.multiplier) * np.vstack(blocks)
 
     def degrees_of_freedom(self, rows: Ints) -> float:
         return self.df

@@ -36,7 +36,7 @@ def _logistic(name: str, described: Words, fitted_by: str, *needs: str) -> Metho
         parts=UNMATCHED
         | SURVEY
         | _CONTROLS
-        | every(USES, *VARIANCES, "attributable", "by", *needs),
+        | every(USES, *VARIANCES, "attributable", "by", "misclassified", *needs),
         compares="totals",
         needs=needs,
     )

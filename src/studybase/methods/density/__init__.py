@@ -36,6 +36,11 @@ _RISK_SETS = {
     **every(USES, "match", "calipers", "small_sample", "attributable", "by"),
 }
 _DRAWN = _RISK_SETS | {
+    "misclassified": Stance(
+        "forbids",
+        "the correction gives some people a negative weight, and controls cannot be drawn with "
+        "negative chances. Use method: pairs or full.",
+    ),
     "controls_per_case": USES,
     "ties": Stance("idle", "each case has a set of its own, so there are no ties"),
     "variance: refit": Stance(
@@ -46,6 +51,7 @@ _DRAWN = _RISK_SETS | {
     ),
 }
 _WHOLE = _RISK_SETS | {
+    "misclassified": USES,
     "controls_per_case": Stance("idle", "it uses everyone in the risk set"),
     "ties": Stance("idle", "no risk set holds a case", when=_sets_hold_no_case),
 }

@@ -21,7 +21,8 @@ def table_methods(
     has_risks: bool = False,
 ) -> tuple[Method, ...]:
     """`has_risks` is for a design that counts the non-cases too."""
-    shared = UNMATCHED | SURVEY | every(USES, *VARIANCES, "attributable", "by") | parts
+    keys = every(USES, *VARIANCES, "attributable", "by", "misclassified")
+    shared = UNMATCHED | SURVEY | keys | parts
     return tuple(
         Method(
             design=design,

@@ -1,0 +1,205 @@
+"""The correction for misclassification, against algebra, a jackknife and a known truth."""
+
+import itertools
+
+import numpy as np
+import polars as pl
+import pytest
+
+from studybase.errors import StudyError
+from studybase.load import parse_study
+from studybase.methods.catalog import METHODS
+from tests.analysis.registry import make_data, make_study
+from tests.support import failure, find, fitted
+
+ONE_SOURCE = {
+    "variables": {"x": {"levels": ["No", "Yes"]}},
+    "sources": {"all": {"role": "both", "case": "y = 1", "count": "n"}},
+}
+TABLE = {"design": "cumulative", "method": "table", "formula": "x"}
+COUNTS = {"all": {"x": ["No", "Yes"] * 2, "y": [1, 1, 0, 0], "n": [600, 400, 1500, 500]}}
+IN_CASES, IN_CONTROLS = (0.8, 0.95), (0.9, 0.9)
+
+
+def shares(sensitivity, specificity):
+    return {"sensitivity": sensitivity, "specificity": specificity}
+
+
+def validated(sensitivity, specificity, size, levels=("No", "Yes")):
+    no, yes = levels
+    return {
+        no: {no: round(size * specificity), yes: round(size * (1 - specificity))},
+        yes: {no: round(size * (1 - sensitivity)), yes: round(size * sensitivity)},
+    }
+
+
+def logit_of_true_share(recorded, sensitivity, specificity):
+    """Its value, and its slopes in the three arguments."""
+    above, below = recorded - (1 - specificity), sensitivity - recorded
+    return np.log(above / below), np.array([1 / above + 1 / below, -1 / below, 1 / above])
+
+
+def test_a_table_has_greenlands_ratio_and_variance():
+    (cases, by_cases), (controls, by_controls) = (
+        logit_of_true_share(0.4, *IN_CASES),
+        logit_of_true_share(0.25, *IN_CONTROLS),
+    )
+    known = by_cases[0] ** 2 * 0.4 * 0.6 / 1000 + by_controls[0] ** 2 * 0.25 * 0.75 / 2000
+    known *= 3000 / 2999
+    of_validation = by_cases[1:] ** 2 @ [0.8 * 0.2 / 200, 0.95 * 0.05 / 200]
+    for in_cases, variance in (
+        (shares(*IN_CASES), known),
+        (validated(*IN_CASES, 200), known + of_validation),
+    ):
+        recorded = {"x": {"cases": in_cases, "controls": shares(*IN_CONTROLS)}}
+        result = fitted(ONE_SOURCE, COUNTS, **TABLE, misclassified=recorded)
+        ratio = find(result.estimates, "x", "Yes")
+        assert ratio.estimate == pytest.approx(np.exp(cases - controls))
+        assert ratio.std_error == pytest.approx(np.sqrt(variance))
+        assert find(result.uncorrected, "x", "Yes").estimate == pytest.approx(2)
+
+
+def test_the_same_counts_for_both_groups_are_one_validation_study():
+    slopes = logit_of_true_share(0.4, 0.8, 0.9)[1] - logit_of_true_share(0.25, 0.8, 0.9)[1]
+    variances = [
+        find(fitted(ONE_SOURCE, COUNTS, **TABLE, misclassified=m).estimates, "x", "Yes").std_error
+        ** 2
+        for each in (shares(0.8, 0.9), validated(0.8, 0.9, 100))
+        for m in [{"x": {"cases": each, "controls": each}}]
+    ]
+    assert variances[1] - variances[0] == pytest.approx(slopes[1:] ** 2 @ [0.0016, 0.0009])
+
+
+def expected_records(errors):
+    """A population's cases and people, recorded with exactly the expected errors."""
+    rows = {"cases": [], "controls": []}
+    for true, old, area, x in itertools.product([0, 1], repeat=4):
+        people = 1e6 * [[0.7, 0.3], [0.5, 0.5]][old][true]
+        sizes = {"cases": people * 0.002 * 2**true * 3**old, "controls": people / 100}
+        for group, size in sizes.items():
+            chance = [1 - errors[group][1], errors[group][0]][true]
+            rows[group].append((x, old, area, round(size * (chance if x else 1 - chance))))
+    names = ["x", "old", "area", "n"]
+    return {group: pl.DataFrame(each, names, orient="row") for group, each in rows.items()}
+
+
+REGISTRY = {
+    "variables": {"x": {}, "old": {}, "area": {"levels": [0, 1]}},
+    "sources": {
+        "cases": {"role": "cases", "count": "n"},
+        "controls": {
+            "role": "controls",
+            "represents": "population",
+            "count": "n",
+            "survey": {"weight": "100"},
+        },
+    },
+}
+ERRORS = {"cases": IN_CASES, "controls": IN_CONTROLS}
+KNOWN = {"x": {group: shares(*each) for group, each in ERRORS.items()}}
+CORRECTING = [
+    method
+    for method in METHODS
+    if (stance := method.parts.get("misclassified"))
+    and stance.serves
+    and getattr(method.parts.get("represents: population"), "serves", False)
+]
+
+
+@pytest.mark.parametrize("method", CORRECTING, ids=str)
+def test_every_method_that_corrects_gives_what_the_true_levels_would(method):
+    keys = {"design": method.design, "method": method.name}
+    keys["formula"] = "x" if method.is_table else "x + old"
+    keys |= {key: {"strata": ["old"], "ratio": 3}[key] for key in method.needs}
+    keys |= {"years": 1} if method.has_rates else {}
+    if "strata" in keys and method.conditions_on_strata:
+        keys["formula"] = "x"
+    truth = fitted(REGISTRY, expected_records(dict.fromkeys(ERRORS, (1, 1))), **keys)
+    result = fitted(REGISTRY, expected_records(ERRORS), **keys, misclassified=KNOWN)
+    assert [each.estimate for each in result.estimates] == pytest.approx(
+        [each.estimate for each in truth.estimates], rel=1e-6
+    )
+    assert result.uncorrected[0].estimate < 0.8 * truth.estimates[0].estimate
+
+
+@pytest.mark.parametrize("method", ["full", "pairs"])
+def test_the_variance_is_that_of_a_jackknife_of_a_calibrated_survey(method):
+    data, study = make_data(3, cases=600, respondents=960, strata=24), make_study()
+    study["sources"]["survey"]["survey"] = study["sources"]["survey"]["survey"] | {
+        "calibrate": {"totals": {"sex": {"F": 5e4, "M": 5e4}}}
+    }
+    recorded = {"cases": validated(0.85, 0.95, 100, "01"), "controls": shares(0.9, 0.95)}
+    keys = {"design": "density", "method": method, "formula": "exposed + sex"}
+    keys["misclassified"] = {"exposed": recorded}
+    linearized, refitted = (
+        [each.std_error for each in fitted(study, data, **keys, variance=variance).estimates]
+        for variance in ("linearized", "refit")
+    )
+    assert linearized == pytest.approx(refitted, rel=0.02)
+
+
+def test_subgroups_share_their_validation_study():
+    # The two areas are alike but for a few cases, so an error in the table moves both together.
+    data = expected_records(ERRORS)
+    data["cases"] = data["cases"].with_columns(pl.col("n") + 30 * pl.col("area") * pl.col("x"))
+    keys = {"design": "density", "method": "full", "formula": "x + old", "by": "area"}
+    counted = {"x": KNOWN["x"] | {"cases": validated(*IN_CASES, 100, "01")}}
+    known, uncertain = (fitted(REGISTRY, data, **keys, misclassified=m) for m in (KNOWN, counted))
+    tests = [find(each.tests, "x", quantity="heterogeneity") for each in (known, uncertain)]
+    assert tests[1].statistic == pytest.approx(tests[0].statistic, rel=0.05)
+    errors = [find(each.subgroups[0].estimates, "x").std_error for each in (known, uncertain)]
+    assert errors[1] > 2 * errors[0]
+
+
+def test_imputed_copies_are_each_corrected():
+    data = make_data(4, cases=800, respondents=480)
+    keys = {"design": "density", "method": "full", "formula": "exposed + sex"}
+    keys["misclassified"] = {"exposed": {"cases": shares(0.8, 0.95)}}
+    whole = fitted(make_study(), data, **keys)
+    gaps = data["registry"].with_columns(sex=pl.when(pl.col("id") % 10 > 0).then("sex"))
+    pooled = fitted(make_study(), data | {"registry": gaps}, **keys, impute={"times": 3})
+    for part in ("estimates", "uncorrected"):
+        found, wanted = (find(getattr(each, part), "exposed") for each in (pooled, whole))
+        assert found.estimate == pytest.approx(wanted.estimate, rel=0.01)
+    assert find(pooled.uncorrected, "exposed").missing_information is not None
+
+
+def test_the_curves_reach_one_where_the_cases_are_exposed_as_the_controls_are():
+    result = fitted(ONE_SOURCE, COUNTS, **TABLE, misclassified={"x": {"cases": shares(0.8, 0.95)}})
+    by_sensitivity, by_specificity = result.bias_curves
+    assert by_sensitivity.reaches_one is None
+    assert by_specificity.reaches_one == pytest.approx(1 - (0.4 - 0.25 * 0.8) / 0.75, abs=1e-4)
+    odds = [np.exp(logit_of_true_share(0.4, each, 0.95)[0]) for each in by_sensitivity.x]
+    assert by_sensitivity.estimate == pytest.approx(3 * np.array(odds))
+
+
+@pytest.mark.parametrize(
+    ("recording", "cause"),
+    [
+        (shares(0.9, 0.55), "contradict misclassified.x.cases"),
+        ({"No": {"No": 50, "Yes": 50}, "Yes": {"No": 0.5, "Yes": 0.5}}, "cannot be inverted"),
+        ({"No": {"No": 5, "Yes": 95}, "Yes": {"No": 80, "Yes": 20}}, "swapped"),
+    ],
+)
+def test_a_table_that_does_not_fit_gives_no_estimate(recording, cause):
+    assert cause in failure(ONE_SOURCE, COUNTS, **TABLE, misclassified={"x": {"cases": recording}})
+
+
+@pytest.mark.parametrize(
+    ("keys", "recording", "cause"),
+    [
+        ({"design": "density", "method": "sample"}, shares(0.9, 0.9), "pairs or full"),
+        ({"design": "matched", "method": "conditional"}, shares(0.9, 0.9), "does not use this key"),
+        ({"interval": "exact"}, shares(0.9, 0.9), "whole people"),
+        ({"where": "x = 'No'"}, shares(0.9, 0.9), "as it was recorded"),
+        ({}, shares(0.5, 0.5), "cannot be inverted"),
+        ({}, {"sensitivity": 0.9}, "give both"),
+        ({}, {"No": {"No": 0.9, "Yes": 0.2}, "Yes": {"Yes": 1}}, "add up to 1"),
+        ({}, {"No": {"No": 1}}, "add a row for the true level 'Yes'"),
+        ({}, {"No": {"No": 1}, "Yes": {"yes": 1}}, "Did you mean 'Yes'"),
+    ],
+)
+def test_a_mistake_in_the_study_file_is_named(keys, recording, cause):
+    analysis = TABLE | keys | {"misclassified": {"x": {"cases": recording}}}
+    with pytest.raises(StudyError, match=cause):
+        parse_study(ONE_SOURCE | {"analyses": {"main": analysis}})
