@@ -10,6 +10,7 @@ from studybase.errors import StudyError
 from studybase.expressions.evaluate import Scope
 from studybase.expressions.operand import Converter, Operand
 from studybase.harmonize import design, imputed, records
+from studybase.harmonize.age_bands import with_band_map
 from studybase.harmonize.ages import check_ages
 from studybase.harmonize.flow import Flow
 from studybase.harmonize.layout_doubts import doubt_scale, doubt_totals
@@ -142,7 +143,7 @@ def _read(
     for scope, expression in imputed.readings(flow, source, table, name):
         raw = scope.evaluate(expression, convert)
         check_search(scope, convert, expression, raw.values)
-        recoded = recode(convert, raw, column, variable)
+        recoded = recode(convert, raw, with_band_map(raw, column, variable.categories), variable)
         if variable.of:
             recoded = recoded.within(members[variable.of])
         if recoded.uncapped is not None:

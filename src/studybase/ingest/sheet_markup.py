@@ -19,6 +19,7 @@ _UNSAVED = re.compile(
     rf'{_CELL}(?:(?![^>]*t="str")[^>]*(?<!/)>\s*{_FORMULA}{_TAG}v\s*(?:/>|></[\w:]+>)'
     rf"|[^>]*(?<!/)>\s*{_FORMULA})\s*</(?:\w+:)?c>"
 )
+_SAVED = re.compile(rf"{_CELL}[^>]*(?<!/)>\s*{_FORMULA}{_TAG}v>([^<]+)")
 _MERGED = re.compile(r'mergeCell\s+ref="([A-Z]{1,3})([0-9]{1,7}):[A-Z]{1,3}([0-9]{1,7})"')
 _PADDED = re.compile(r"0(?:[- ]?0)+(?:\.0+)?")
 
@@ -38,7 +39,7 @@ def column_number(letters: str) -> int:
 
 def read_markup(path: Path, sheet: str, cells: pl.DataFrame) -> SheetMarkup:
     markup = SheetMarkup()
-    xml, styles = _parts(path, sheet)
+    xml, styles, book = _parts(path, sheet)
     if not (first := _VALUED.search(xml)):
         return markup
     # The cells that were read start at the first column in use, which need not be A.
@@ -48,7 +49,12 @@ def read_markup(path: Path, sheet: str, cells: pl.DataFrame) -> SheetMarkup:
         if int(top) < int(bottom):
             markup.merged[column_number(letters) - left].append(range(int(top) - 1, int(bottom)))
     if re.search(r"[<:]f[ >]", xml):
-        for letters, number in _UNSAVED.findall(xml):
+        unsaved = _UNSAVED.findall(xml)
+        # Some programs save 0 for every formula, and ask Excel to work them out on opening.
+        saved = _SAVED.findall(xml) if re.search('fullCalcOnLoad="(1|true)"', book) else []
+        if all(value == "0" for *_, value in saved):
+            unsaved += [(letters, number) for letters, number, _ in saved]
+        for letters, number in unsaved:
             markup.unsaved[column_number(letters) - left].append(int(number) - 1)
     if shapes := _padding_styles(styles):
         for letters, number, style in re.findall(rf'{_CELL}[^>]*?\bs="({"|".join(shapes)})"', xml):
@@ -56,20 +62,25 @@ def read_markup(path: Path, sheet: str, cells: pl.DataFrame) -> SheetMarkup:
     return markup
 
 
-def _parts(path: Path, sheet: str) -> tuple[str, str]:
-    """The XML of the sheet and of the styles; empty for a workbook of another kind."""
+def _parts(path: Path, sheet: str) -> tuple[str, str, str]:
+    """The XML of the sheet, the styles and the workbook; empty for a workbook of another kind."""
     if not zipfile.is_zipfile(path):
-        return "", ""
+        return "", "", ""
     with zipfile.ZipFile(path) as archive:
 
         def part(name: str) -> str:
             return archive.read(name).decode("utf-8", "replace") if name in names else ""
 
         names = set(archive.namelist())
-        sheets = {e.get("name"): e.get("id") for e in _elements(part("xl/workbook.xml"), "sheet")}
+        book = part("xl/workbook.xml")
+        sheets = {e.get("name"): e.get("id") for e in _elements(book, "sheet")}
         links = _elements(part("xl/_rels/workbook.xml.rels"), "Relationship")
         target = next((e.get("Target", "") for e in links if e.get("Id") == sheets.get(sheet)), "")
-        return part(target[1:] if target[:1] == "/" else f"xl/{target}"), part("xl/styles.xml")
+        return (
+            part(target[1:] if target[:1] == "/" else f"xl/{target}"),
+            part("xl/styles.xml"),
+            book,
+        )
 
 
 def _elements(xml: str, tag: str) -> list[dict[str, str]]:

@@ -4,21 +4,28 @@ import json
 import os
 import re
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from studybase.ingest.codebook import kind_of
-from studybase.ingest.dates import OPEN_ENDED, as_days
-from studybase.ingest.read import read_files
 from studybase.ingest.table import Extract
-from studybase.ingest.wanted import Wanted, name_key, replicate_number
+from studybase.ingest.wanted import replicate_number
 from studybase.methods import density
-from studybase.starter.surveys import Recognised, Years, first, recognise, replicate_prefix
+from studybase.selection.waves import overlap
+from studybase.starter.ages import in_sql, with_other_age
+from studybase.starter.files import read_whole, setups_for
+from studybase.starter.periods import span_of, whole_years, years_in
+from studybase.starter.registry import Registry, event_years, id_column, recognise_registry
+from studybase.starter.surveys import (
+    Recognised,
+    first,
+    recognise,
+    replicate_prefix,
+    with_four_year_weights,
+)
 from studybase.starter.variables import Proposed, propose
-from studybase.study.source import DataFile
+from studybase.study.base import Span, as_number
 
 Lines = Iterator[str]
-_ID = re.compile(r"(\w*[_ ])?id|id[_ ]\w*|(case|person|record|patient)(id|[_ ]?(no|number))?|seqn")
 _OPENING = """\
 # A starter study. Read it through, replace any TODO, and run `studybase check` on it.
 # `studybase inspect FILE` lists a file's columns and codes.
@@ -27,20 +34,32 @@ title: Untitled study
 seed: 1  # the same seed draws the same controls"""
 
 
-def draft_study(cases: Path, controls: list[Path], folder: Path) -> str:
+def draft_study(
+    cases: Path, controls: list[Path], folder: Path, setups: Sequence[Path] = ()
+) -> str:
     """`folder` is where the study file will be, since its paths are relative to that."""
-    paths = [cases, *controls]
-    extracts = [read_files(DataFile(file=[str(path)]), Path(), Wanted()) for path in paths]
-    surveys = [recognise(extract) for extract in extracts[1:]]
-    case_id, times = _id_column(extracts[0]), _time_columns(extracts[0])
-    taken = {case_id or "", *times, first(extracts[0], "year") or ""}
-    taken |= {first(extracts[0], str(c)) or "" for s in surveys for c in s.design.values()}
+    files = list(zip([cases, *controls], setups_for([cases, *controls], list(setups)), strict=True))
+    read = [read_whole(*file) for file in files]
+    waves = [(at, survey) for at in range(1, len(files)) for survey in recognise(read[at])]
+    files, extracts = (
+        [files[0], *(files[at] for at, _ in waves)],
+        [read[0], *(read[at] for at, _ in waves)],
+    )
+    surveys = with_four_year_weights(extracts[1:], [survey for _, survey in waves])
+    registry = recognise_registry(extracts[0])
+    others = ["year", "year code", *(s.count or "" for s in surveys)]
+    others += [str(column) for survey in surveys for column in survey.design.values()]
+    taken = registry.used | {first(extracts[0], name) or "" for name in others}
     variables = list(propose(extracts, surveys, taken))
-    names = _source_names(paths)
-    lines = [_OPENING, *_period(extracts[0], times, surveys), *_variables(variables), "sources:"]
-    for at, (name, path, extract) in enumerate(zip(names, paths, extracts, strict=True)):
-        keys = _controls(extract, surveys[at - 1], len(surveys)) if at else _cases(extract, times)
-        body = [*_file(path, folder, extract), *keys, *_columns(extract, variables, at)]
+    if all(variable.name != "age" for variable in variables):
+        variables = with_other_age(variables, extracts, surveys, registry)
+    names = _source_names([path for path, _ in files])
+    lines = [_OPENING, *_period(extracts[0], registry, surveys), *_variables(variables), "sources:"]
+    for at, (name, file, extract) in enumerate(zip(names, files, extracts, strict=True)):
+        keys = (
+            _controls(extract, surveys[at - 1], len(surveys)) if at else _cases(extract, registry)
+        )
+        body = [*_file(*file, folder, extract), *keys, *_columns(extract, variables, at)]
         lines += [f"  {name}:", *(f"    {line}" for line in body), ""]
     return "\n".join([*lines, *_analyses(variables), ""])
 
@@ -70,39 +89,19 @@ def _source_names(paths: list[Path]) -> list[str]:
     ]
 
 
-def _id_column(extract: Extract) -> str | None:
-    for name, column in extract.columns.items():
-        is_unique = column.values.drop_nulls().n_unique() == extract.height
-        if is_unique and _ID.fullmatch(name_key(name)):
-            return name
-    return None
+def _span(span: Span) -> str:
+    return f"{{start: {span.start}, end: {span.end}}}"
 
 
-def _time_columns(extract: Extract) -> list[str]:
-    """The dates that could be the event's."""
-    return [
-        name
-        for name, column in extract.columns.items()
-        if kind_of(column.values).startswith("date")
-        or (column.problem and "dates" in column.problem.message)
-        if not re.search("birth|born|dob", f"{name} {column.description.title}".lower())
-    ]
-
-
-def _span(years: Years) -> str:
-    return f"{{start: {years[0]}-01-01, end: {years[1]}-12-31}}"
-
-
-def _period(cases: Extract, times: list[str], surveys: list[Recognised]) -> Lines:
-    covered = [year for survey in surveys for year in survey.years or ()]
-    values = cases.columns[times[0]].values if len(times) == 1 else None
-    if values is not None and values.dtype.is_temporal():
-        years = values.filter(as_days(values) < OPEN_ENDED).dt.year().sort()
-        if len(years) and len(surveys) > 1 and len(covered) == 2 * len(surveys):
-            start, end = max(years[0], min(covered)), min(years[-1], max(covered))
-            if start <= end:
-                yield f"period: {_span((start, end))}  # the years of both the cases and the waves"
-                return
+def _period(cases: Extract, registry: Registry, surveys: list[Recognised]) -> Lines:
+    covered = [survey.covers for survey in surveys if survey.covers]
+    years = event_years(cases, registry) or years_in(cases, first(cases, "year"))
+    if len(covered) == len(surveys) and (len(surveys) > 1 or surveys[0].year):
+        start = min((span.start for span in covered), key=as_number)
+        end = max((span.end for span in covered), key=as_number)
+        if years and (both := overlap(span_of(years), Span(start=start, end=end))):
+            yield f"period: {_span(both)}  # the time of both the cases and the waves"
+            return
     yield "# period: {start: 2012-01-01, end: 2014-12-31}  # cases outside it are excluded"
 
 
@@ -133,10 +132,12 @@ def _exposure(variables: list[Proposed]) -> str | None:
     return next((v.name for v in variables if v.name not in ("age", "sex", "age_group")), None)
 
 
-def _file(path: Path, folder: Path, extract: Extract) -> Lines:
-    is_near = not path.is_absolute() or path.resolve().is_relative_to(folder.resolve())
-    written = Path(os.path.relpath(path.resolve(), folder.resolve())) if is_near else path
-    yield f"file: {_yaml(written.as_posix())}" + "  # relative to this file" * is_near
+def _file(path: Path, setup: Path | None, folder: Path, extract: Extract) -> Lines:
+    for key, each in (("file", path), ("setup", setup)):
+        if each:
+            is_near = not each.is_absolute() or each.resolve().is_relative_to(folder.resolve())
+            written = Path(os.path.relpath(each.resolve(), folder.resolve())) if is_near else each
+            yield f"{key}: {_yaml(written.as_posix())}" + "  # relative to this file" * is_near
     if path.suffix.lower() == ".sas7bdat":
         yield "# catalog: formats.sas7bcat  # for its value labels"
     for column in extract.columns.values():
@@ -144,13 +145,19 @@ def _file(path: Path, folder: Path, extract: Extract) -> Lines:
             yield from _comment(column.problem.message)
 
 
-def _cases(extract: Extract, times: list[str]) -> Lines:
+def _cases(extract: Extract, registry: Registry) -> Lines:
     yield "role: cases"
-    if name := _id_column(extract):
-        yield f"id: {_yaml(name)}"
-    else:
+    if registry.count:
+        yield f"count: {_yaml(registry.count)}  # the cases that each row stands for"
+    if registry.id:
+        yield f"id: {_yaml(registry.id)}"
+    elif not registry.count:
         yield "# id: COLUMN  # with an id, cases keep their controls when the file is updated"
-    yield "# where: cause = 'X'  # if only some rows are cases"
+    cause = in_sql(registry.cause or "cause")
+    yield f"# where: HAS_CODE({cause}, 'X60-X84, Y87.0')  # if only some rows are cases"
+    if registry.dates:
+        yield f"dates: {_yaml(registry.dates)}  # yyyymmdd, ddmmyyyy or mmddyyyy"
+    times = registry.times
     parts = {part: name for part in ("year", "month", "day") if (name := first(extract, part))}
     if len(times) == 1:
         yield f"time: {_yaml(times[0])}  # the date of the event"
@@ -165,14 +172,20 @@ def _controls(extract: Extract, survey: Recognised, waves: int) -> Lines:
     yield "role: controls"
     yield "# population: a cross-section of everyone at risk. noncases: the cases are left out."
     yield "represents: population"
-    if name := survey.id or _id_column(extract):
+    if name := survey.id or id_column(extract):
         yield f"id: {_yaml(name)}"
+    for key, value in (("where", survey.where), ("count", survey.count)):
+        yield from [f"{key}: {_yaml(value)}"] * bool(value)
     yield "# The calendar time whose cases take their controls from this wave."
-    if waves > 1:
-        yield "covers: " + (_span(survey.years) if survey.years else "{start: TODO, end: TODO}")
+    if survey.year:
+        yield f"covers: {_yaml({'year': survey.year})}  # each year in the file is a wave"
+    elif waves > 1:
+        yield "covers: " + (_span(survey.covers) if survey.covers else "{start: TODO, end: TODO}")
     else:
-        yield f"# covers: {_span(survey.years or (2012, 2014))}  # one wave needs none"
+        yield f"# covers: {_span(survey.covers or whole_years(2012, 2014))}  # one wave needs none"
     yield from _comment(f"{survey.name}. {survey.advice}" if survey.name else survey.advice)
+    if survey.count:
+        return
     # Sources of one name share their strata and PSUs, which is right for waves of one survey.
     shared = {"name": survey.name.lower() or "survey"} if waves > 1 else {}
     if shared:
@@ -197,7 +210,8 @@ def _columns(extract: Extract, variables: list[Proposed], source: int) -> Lines:
 
 
 def _analyses(variables: list[Proposed]) -> Lines:
-    match = [v.name for v in variables if v.name == "sex"] + ["age_group"] * _has_age(variables)
+    match = [v.name for v in variables if v.name in ("sex", "age_group")]
+    match += ["age_group"] * _has_age(variables)
     yield "# Rules for every source, so that cases and controls come from one population."
     yield "# include:"
     yield "#   Aged 20 or over: age >= 20"

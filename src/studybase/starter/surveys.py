@@ -1,14 +1,13 @@
 """Recognise a survey's design from its column names."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from studybase.ingest.codebook import kind_of
-from studybase.ingest.codes import as_text
 from studybase.ingest.table import Extract
 from studybase.ingest.wanted import name_key, replicate_number
-
-Years = tuple[int, int]
+from studybase.starter.periods import nhanes_cycle, span_of, whole_numbers, years_in
+from studybase.study.base import Span
 
 
 @dataclass(frozen=True)
@@ -17,7 +16,10 @@ class Recognised:
     advice: str
     design: dict[str, object]
     id: str | None = None
-    years: Years | None = None
+    covers: Span | None = None
+    year: str | None = None  # each row's, in a file that holds a wave a year
+    where: str | None = None  # the wave's rows, in a file that holds other waves
+    count: str | None = None  # for a table of the population, which has no design
     age: str | None = None
     sex: str | None = None  # every one of these surveys codes 1 for male and 2 for female
     top_age: int | None = None
@@ -30,45 +32,62 @@ def first(extract: Extract, *names: str) -> str | None:
     return next((by_key[key] for key in map(name_key, names) if key in by_key), None)
 
 
-def recognise(extract: Extract) -> Recognised:
-    found = (survey(extract) for survey in (_nhanes, _nhis, _brfss, _acs))
-    return next(filter(None, found), None) or _guessed(extract)
+def recognise(extract: Extract) -> list[Recognised]:
+    """One for each source that the file makes: several only if it holds several NHANES cycles."""
+    found = (survey(extract) for survey in (_nhis, _brfss, _acs))
+    return _nhanes(extract) or [next(filter(None, found), None) or _guessed(extract)]
 
 
-def _only_number(extract: Extract, *names: str) -> int | None:
-    """The value of a column that is the same for everyone."""
+def _dated(survey: Recognised, extract: Extract, *names: str) -> Recognised:
+    """With the years in the first of these columns, each of which is a wave."""
     name = first(extract, *names)
-    if name is None:
-        return None
-    values = as_text(extract.columns[name].values.drop_nulls().unique())
-    return int(values[0]) if len(values) == 1 and values[0].isdecimal() else None
+    years = years_in(extract, name)
+    return replace(survey, covers=span_of(years), year=name if len(years) > 1 else None)
 
 
-def _year(extract: Extract, *names: str) -> Years | None:
-    year = _only_number(extract, *names) or 0
-    return (year, year) if 1900 < year < 2200 else None
-
-
-def _nhanes(extract: Extract) -> Recognised | None:
+def _nhanes(extract: Extract) -> list[Recognised]:
     design: dict[str, object] = {
         "weight": first(extract, "WTINT2YR", "WTINTPRP", "WTMEC2YR", "WTMECPRP"),
         "strata": first(extract, "SDMVSTRA"),
         "psu": first(extract, "SDMVPSU"),
     }
     if not all(design.values()):
-        return None
-    cycle = _only_number(extract, "SDDSRVYR") or 0
-    irregular = {12: (2021, 2023), 66: (2017, 2020)}
-    return Recognised(
-        "NHANES",
-        "WTINT is for interview variables; use WTMEC if any comes from the examination.",
-        design,
-        id=first(extract, "SEQN"),
-        years=(1997 + 2 * cycle, 1998 + 2 * cycle) if 1 <= cycle <= 10 else irregular.get(cycle),
-        age=first(extract, "RIDAGEYR"),
-        sex=first(extract, "RIAGENDR"),
-        top_age=85 if 1 <= cycle <= 4 else 80,
-    )
+        return []
+    column, prepandemic = first(extract, "SDDSRVYR"), first(extract, "WTINTPRP", "WTMECPRP")
+    cycles = whole_numbers(extract, column) or [66 if prepandemic else 0]
+    return [
+        Recognised(
+            "NHANES",
+            "WTINT is for interview variables; use WTMEC if any comes from the examination.",
+            design | ({"weight": prepandemic} if cycle == 66 and prepandemic else {}),
+            id=first(extract, "SEQN"),
+            covers=nhanes_cycle(cycle),
+            where=f"{column} = {cycle}" if len(cycles) > 1 else None,
+            age=first(extract, "RIDAGEYR"),
+            sex=first(extract, "RIAGENDR"),
+            top_age=85 if 1 <= cycle <= 4 else 80,
+        )
+        for cycle in cycles
+    ]
+
+
+def with_four_year_weights(extracts: list[Extract], surveys: list[Recognised]) -> list[Recognised]:
+    """NHANES 1999-2000 and 2001-2002 rest on different censuses, so together they need these."""
+    early = [nhanes_cycle(1), nhanes_cycle(2)]
+    found = [at for at, s in enumerate(surveys) if s.name == "NHANES" and s.covers in early]
+    if len({surveys[at].covers for at in found}) < 2:
+        return surveys
+    surveys = list(surveys)
+    for at in found:
+        survey = surveys[at]
+        weight = first(extracts[at], str(survey.design["weight"]).upper().replace("2YR", "4YR"))
+        advice = (
+            f"{survey.advice} 1999-2002 takes the four-year weights, doubled because they add up "
+            "to the population over both cycles."
+        )
+        design = survey.design | {"weight": f"2 * {weight or 'TODO'}"}
+        surveys[at] = replace(survey, design=design, advice=advice)
+    return surveys
 
 
 def _nhis(extract: Extract) -> Recognised | None:
@@ -81,17 +100,17 @@ def _nhis(extract: Extract) -> Recognised | None:
     is_named = str(design["weight"]).upper().startswith("WTFA") or first(extract, "NHISPID")
     if not all(design.values()) or not is_named:
         return None
-    return Recognised(
+    survey = Recognised(
         "NHIS",
         "Use the weight of the file that your variables come from: sample adult, child or person.",
         design,
         id=first(extract, "NHISPID") or _combined_id(extract, "HHX", "FMX", "FPX"),
-        years=_year(extract, "SRVY_YR", "YEAR"),
         age=first(extract, "AGEP_A", "AGEP_C", "AGE_P", "AGE"),
         sex=first(extract, "SEX_A", "SEX_C", "SEX"),
         top_age=85,
         missing={"age": [97, 98, 99, 997, 998, 999], "sex": [7, 8, 9]},
     )
+    return _dated(survey, extract, "SRVY_YR", "YEAR")
 
 
 def _brfss(extract: Extract) -> Recognised | None:
@@ -103,16 +122,23 @@ def _brfss(extract: Extract) -> Recognised | None:
     }
     if not all(design.values()):
         return None
-    return Recognised(
+    is_capped = bool(first(extract, "_AGE80"))
+    # IYEAR will not do, as some of a year's interviews take place early in the next.
+    number = first(extract, "SEQNO")
+    years = years_in(extract, number, "[0-9]{6}")
+    survey = Recognised(
         "BRFSS",
         "Some strata hold one respondent, hence lonely_psu. A module may have its own weight.",
         design,
         id=_combined_id(extract, "_STATE", "SEQNO") if first(extract, "_STATE") else None,
-        age=first(extract, "_AGE80"),
+        covers=span_of(years),
+        year=f"{number} // 1000000" if len(years) > 1 else None,
+        age=first(extract, "_AGE80", "AGE"),
         sex=first(extract, "_SEX", "SEXVAR", "SEX1", "SEX"),
-        top_age=80,
-        missing={"sex": [7, 9]},
+        top_age=80 if is_capped else 99,
+        missing={"sex": [7, 9], "age": [] if is_capped else [7, 9]},
     )
+    return survey if years else _dated(survey, extract, "YEAR")
 
 
 def _acs(extract: Extract) -> Recognised | None:
@@ -131,15 +157,20 @@ def _acs(extract: Extract) -> Recognised | None:
         design["psu"] = first(extract, "SERIALNO", "SERIAL") or "TODO"
         advice = "The 80 replicate weights are absent; get them, or variances are only rough."
     person = ("SERIALNO", "SPORDER") if is_census else ("SAMPLE", "SERIAL", "PERNUM")
-    return Recognised(
+    survey = Recognised(
         "ACS",
         advice,
         design,
         id=_combined_id(extract, *person) if first(extract, person[-1]) else None,
-        years=_year(extract, "YEAR"),
         age=first(extract, "AGEP", "AGE"),
         sex=first(extract, "SEX"),
     )
+    # A five-year file's weights add up to the population once, so its years are one wave.
+    pooled = years_in(extract, first(extract, "MULTYEAR"))
+    survey = _dated(survey, extract, "YEAR")
+    if not pooled and not survey.year:
+        pooled = years_in(extract, first(extract, "SERIALNO"), "(?:HU|GQ|[0-9]{2})[0-9]{7}")
+    return replace(survey, covers=span_of(pooled), year=None) if pooled else survey
 
 
 def _combined_id(extract: Extract, *names: str) -> str | None:
@@ -158,7 +189,9 @@ def _guessed(extract: Extract) -> Recognised:
 
     weights = [
         name
-        for name in named(r"(\w*_|p|s|svy|samp|sample|final)?(weight|wt|wgt)", r"sampl\w* weight")
+        for name in named(
+            r"(\w*_|p|s|svy|samp|sample|final)?(weight|wt|wgt)|asecwt|wtfinl", r"sampl\w* weight"
+        )
         if kind_of(extract.columns[name].values) == "number"
         and not re.search(r"body|birth|\bkg\b|pounds", extract.columns[name].description.title)
     ]
@@ -180,7 +213,11 @@ def _guessed(extract: Extract) -> Recognised:
         "Guessed from the columns' names: check each against the survey's documentation, "
         "and remove any that it lacks."
     )
-    return Recognised("", advice, design, years=_year(extract, "year", "survey_year"))
+    if not weights and (people := first(extract, "population", "pop")):
+        survey = Recognised("", "Each row counts people, so there is no survey.", {}, count=people)
+    else:
+        survey = Recognised("", advice, design)
+    return _dated(survey, extract, "year", "survey_year", "ano")
 
 
 def replicate_prefix(extract: Extract) -> str | None:

@@ -15,7 +15,7 @@ from studybase.starter.surveys import Recognised, first
 
 MAX_LEVELS = 20
 MAX_VARIABLES = 30
-_AGE = ("age", "ageyrs", "age_years", "age_yrs")
+AGE = ("age", "ageyrs", "age_years", "age_yrs")
 _SEX = ("sex", "gender")
 _SEXES = {"m": "Male", "male": "Male", "f": "Female", "female": "Female"}
 _UNKNOWN = re.compile(NO_ANSWER)
@@ -37,6 +37,8 @@ def propose(
     for column in extracts[0].columns:
         name, found = _counterparts(column, extracts, surveys)
         kinds = {kind_of(e.columns[c].values) for e, c in zip(extracts, found, strict=False)}
+        if name == "age" and len(kinds) > 1:  # bands in one file, and exact ages in another
+            continue
         if len(found) < len(extracts) or column in taken or name in names:
             continue
         if kinds <= {"number", "text", "true or false"} and len(names) < MAX_VARIABLES:
@@ -51,10 +53,10 @@ def _counterparts(
 ) -> tuple[str, list[str]]:
     key = name_key(column)
     name = re.sub(r"\W+", "_", key).strip("_")[:60]
-    name = "age" if key in _AGE else "sex" if key in _SEX else name
+    name = "age" if key in AGE else "sex" if key in _SEX else name
     found = [column]
     for extract, survey in zip(extracts[1:], surveys, strict=True):
-        known = {"age": (survey.age, *_AGE), "sex": (survey.sex, *_SEX)}.get(name, ())
+        known = {"age": (survey.age, *AGE), "sex": (survey.sex, *_SEX)}.get(name, ())
         found += filter(None, [first(extract, *filter(None, known), column)])
     return name if name[:1].isalpha() else f"v_{name}", found
 
@@ -67,7 +69,7 @@ def _variable(
     if _is_number(columns):
         if name == "age" and (tops := [s.top_age for s in surveys if s and s.top_age]):
             definition["top_code"] = min(tops)
-        entries = [_number_entry(*each) for each in zip(found, columns, missing, strict=True)]
+        entries = [number_entry(*each) for each in zip(found, columns, missing, strict=True)]
         return Proposed(name, definition, entries, found)
     if any(column.values.drop_nulls().n_unique() > MAX_LEVELS for column in columns):
         return None
@@ -99,7 +101,7 @@ def _is_number(columns: list[RawColumn]) -> bool:
     return codes <= {"0", "1"} or len(codes) > 10 or not all(map(_is_code, codes))
 
 
-def _number_entry(source: str, column: RawColumn, missing: list[int]) -> str | dict[str, object]:
+def number_entry(source: str, column: RawColumn, missing: list[int]) -> str | dict[str, object]:
     labelled = [code for code, text in column.description.labels.items() if _UNKNOWN.search(text)]
     present = set(as_text(column.values.drop_nulls().unique()))
     codes = [code for code in (*map(str, missing), *labelled) if code in present]

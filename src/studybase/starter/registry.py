@@ -1,0 +1,118 @@
+"""Recognise a registry's id, dates, counts and causes from its columns."""
+
+import re
+from dataclasses import dataclass
+
+import polars as pl
+
+from studybase.ingest.codebook import kind_of
+from studybase.ingest.codes import as_text
+from studybase.ingest.dates import OPEN_ENDED, as_days, from_numbers
+from studybase.ingest.table import Extract
+from studybase.ingest.wanted import name_key
+from studybase.starter.surveys import first
+from studybase.study.source import DateKind
+
+MOSTLY = 0.9  # of a column's distinct values, since a few may be placeholders or slips
+_ID = re.compile(r"(\w*[_ ])?id|id[_ ]\w*|(case|person|record|patient)(id|[_ ]?(no|number))?|seqn")
+_BIRTH = re.compile("birth|born|dob|nasc|naci|naiss")
+_DATED = re.compile("date|data|fecha|^dt|dt$|_dt|died|death|diag|^do[bd]")
+_COUNTS = ("deaths", "cases", "count", "events", "freq", "frequency", "n")
+_DIGITS: tuple[DateKind, ...] = ("yyyymmdd", "ddmmyyyy", "mmddyyyy")
+
+
+@dataclass(frozen=True)
+class Registry:
+    id: str | None
+    count: str | None
+    cause: str | None
+    born: str | None
+    times: list[str]  # the dates that could be the event's
+    dates: dict[str, str]  # the kind of each date that is written as bare digits
+
+    @property
+    def used(self) -> set[str]:
+        return set(filter(None, [self.id, self.count, self.born, *self.times]))
+
+
+def recognise_registry(extract: Extract) -> Registry:
+    dates = {name: kind for name in extract.columns if (kind := _digit_dates(extract, name))}
+    dated = [
+        name
+        for name, column in extract.columns.items()
+        if name in dates
+        or kind_of(column.values).startswith("date")
+        or (column.problem and "dates" in column.problem.message)
+    ]
+    births = [name for name in dated if _BIRTH.search(_words(extract, name))]
+    causes = [name for name, column in extract.columns.items() if _holds_icd_10(column.values)]
+    underlying = [name for name in causes if re.search("bas|under|ucod", _words(extract, name))]
+    return Registry(
+        id=id_column(extract),
+        count=count_column(extract, *_COUNTS),
+        cause=next(iter(underlying or causes), None),
+        born=births[0] if len(births) == 1 else None,
+        times=[name for name in dated if name not in births],
+        dates=dates,
+    )
+
+
+def _words(extract: Extract, name: str) -> str:
+    return f"{name} {extract.columns[name].description.title}".lower().strip()
+
+
+def id_column(extract: Extract) -> str | None:
+    for name, column in extract.columns.items():
+        is_unique = column.values.drop_nulls().n_unique() == extract.height
+        if is_unique and _ID.fullmatch(name_key(name)):
+            return name
+    return None
+
+
+def count_column(extract: Extract, *names: str) -> str | None:
+    """One of these names, if it holds counts. A column that numbers the rows does not."""
+    for name in filter(None, (first(extract, each) for each in names)):
+        text = as_text(extract.columns[name].values.drop_nulls())
+        counts = text.cast(pl.Int64, strict=False).drop_nulls()
+        is_count = text.str.contains("^([0-9]+|Suppressed|Not Applicable|Missing)$").all()
+        if is_count and (counts > 1).any() and not (counts.diff().drop_nulls() == 1).all():
+            return name
+    return None
+
+
+def _digit_dates(extract: Extract, name: str) -> str | None:
+    """TODO if the digits can be read in several orders."""
+    text = as_text(
+        extract.columns[name].values.drop_nulls().unique(maintain_order=True).head(5_000)
+    )
+    if text.is_empty() or text.str.contains("^[0-9]{7,8}$").sum() < MOSTLY * len(text):
+        return None
+    # A few ids can pass for dates by chance, so a short column needs a date's name too.
+    if _ID.fullmatch(name_key(name)) or (
+        len(text) < 50 and not _DATED.search(_words(extract, name))
+    ):
+        return None
+    numbers = text.cast(pl.Float64, strict=False)
+    fits = {k: from_numbers(numbers, k).dt.year().is_between(1880, 2100).sum() for k in _DIGITS}
+    best = [kind for kind in _DIGITS if fits[kind] == max(fits.values()) >= MOSTLY * len(text)]
+    return None if not best else best[0] if len(best) == 1 else "TODO"
+
+
+def _holds_icd_10(values: pl.Series) -> bool:
+    if values.dtype != pl.String or not values.count():
+        return False
+    codes = values.drop_nulls().unique()
+    return codes.str.contains(r"^[A-Z][0-9]{2}\.?[0-9X]{0,2}$").sum() >= MOSTLY * len(codes)
+
+
+def event_years(extract: Extract, registry: Registry) -> list[int]:
+    """In order; empty if the event's date is not known."""
+    if len(registry.times) != 1:
+        return []
+    values = extract.columns[registry.times[0]].values
+    for kind in _DIGITS:
+        if registry.dates.get(registry.times[0]) == kind:
+            values = from_numbers(values.cast(pl.Float64, strict=False), kind)
+    if not values.dtype.is_temporal():
+        return []
+    return values.filter(as_days(values) < OPEN_ENDED).dt.year().unique().sort().to_list()

@@ -1,0 +1,125 @@
+"""What `init` drafts from the agencies' files and from registries."""
+
+import numpy as np
+import polars as pl
+import pytest
+import yaml
+
+import studybase
+from studybase.check import check_study
+from studybase.errors import StudyError
+from studybase.starter.draft import draft_study
+from tests.ingest.reading import written
+
+ROW = np.arange(240)
+PEOPLE = {"age": 20 + ROW % 59, "smokes": ROW % 7 % 2}
+CASES = PEOPLE | {"died": [f"{1999 + row % 25}-09-04" for row in ROW]}
+DESIGN = {"wt": 100.0 + ROW, "stratum": ROW % 5, "psu": ROW // 5 % 2}
+
+
+def drafted(folder, cases, *surveys, setups=()):
+    paths = [folder / f"f{at}.csv" for at in range(len(surveys) + 1)]
+    for path, columns in zip(paths, (cases, *surveys), strict=True):
+        written(
+            folder,
+            columns if isinstance(columns, str) else pl.DataFrame(columns).write_csv(),
+            path.name,
+        )
+    text = draft_study(paths[0], paths[1:], folder, setups)
+    written(folder, text, "study.yaml")
+    study = yaml.load(text, yaml.BaseLoader)
+    return study, *study["sources"].values()
+
+
+def nhanes(cycle, *weights):
+    design = {"SDMVSTRA": ROW % 5, "SDMVPSU": ROW // 5 % 2, "SDDSRVYR": cycle}
+    return PEOPLE | design | dict.fromkeys(weights, 100.0 + ROW)
+
+
+def test_the_cycles_that_the_pandemic_moved(tmp_path):
+    study, _, before, after = drafted(
+        tmp_path, CASES, nhanes(66, "WTINTPRP"), nhanes(12, "WTINT2YR")
+    )
+    assert before["covers"] == {"start": "2017-01-01", "end": "2020-03-31"}
+    assert after["covers"] == {"start": "2021-08-01", "end": "2023-08-31"}
+    assert study["period"] == {"start": "2017-01-01", "end": "2023-08-31"}
+
+
+def test_four_year_weights_are_for_both_early_cycles(tmp_path):
+    _, _, *waves = drafted(tmp_path, CASES, nhanes(1 + ROW // 80, "WTINT2YR", "WTINT4YR"))
+    assert [wave["survey"]["weight"] for wave in waves] == [*["2 * WTINT4YR"] * 2, "WTINT2YR"]
+    assert check_study(tmp_path / "study.yaml").errors == []
+    _, _, alone = drafted(tmp_path, CASES, nhanes(2, "WTINT2YR", "WTINT4YR"))
+    assert alone["survey"]["weight"] == "WTINT2YR"
+
+
+def test_brfss_has_codes_among_its_ages_and_the_year_in_its_ids(tmp_path):
+    design = {"_FINALWT": 100.0 + ROW, "_STSTR": ROW % 5, "_PSU": ROW}
+    ages = {"age": np.where(ROW < 2, 7 + 2 * ROW, PEOPLE["age"])}
+    ids = {"SEQNO": (2005 + ROW // 120) * 10**6 + ROW}
+    study, _, survey = drafted(tmp_path, CASES, PEOPLE | design | ages | ids)
+    assert survey["columns"]["age"]["missing"] == ["7", "9"]
+    assert study["period"] == {"start": "2005-01-01", "end": "2006-12-31"}
+    assert check_study(tmp_path / "study.yaml").errors == []
+
+
+@pytest.mark.parametrize(
+    "years",
+    [
+        {"PWGTP": 9, "SERIALNO": [f"{2015 + row % 5}HU{row:07}" for row in ROW]},
+        {"PERWT": 9, "PERNUM": 1, "YEAR": 2019, "MULTYEAR": 2015 + ROW % 5},
+    ],
+)
+def test_a_five_year_acs_file_is_one_wave(tmp_path, years):
+    drafted(tmp_path, CASES, PEOPLE | years)
+    assert "covers: {start: 2015-01-01, end: 2019-12-31}" in (tmp_path / "study.yaml").read_text()
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_years_in_one_file_do_not_confound(tmp_path):
+    """Exposure and incidence both rise, and the ratio is 1 in each year."""
+    cells = {"year": [2011, 2011, 2012, 2012], "smokes": [0, 1, 0, 1]}
+    cases, people = {"Deaths": [90, 10, 200, 200]}, {"Population": [9000, 1000, 5000, 5000]}
+    study, registry, _ = drafted(tmp_path, cells | cases, cells | people)
+    assert registry["count"] == "Deaths"
+    study["analyses"].pop("sample")
+    for period in (study["period"], None):
+        written(tmp_path, yaml.dump(study | {"period": period}), "study.yaml")
+        ratios = studybase.fit(tmp_path / "study.yaml").estimates.filter(quantity="rate_ratio")
+        assert ratios["estimate"].to_list() == pytest.approx([1])
+
+
+def test_digits_as_dates_and_age_from_birth(tmp_path):
+    days = {"DTOBITO": [f"{1 + row % 28:02}032017" for row in ROW], "DTNASC": "25011950"}
+    cases = days | {"CAUSABAS": "X700", "smokes": PEOPLE["smokes"]}
+    _, registry, _ = drafted(
+        tmp_path, cases | {"DTNASC": [f"2501{1940 + r % 60}" for r in ROW]}, PEOPLE | DESIGN
+    )
+    assert registry["dates"] == {"DTOBITO": "ddmmyyyy", "DTNASC": "ddmmyyyy"}
+    assert registry["columns"]["age"] == "YEARS_BETWEEN(DTNASC, DTOBITO)"
+    assert "HAS_CODE(CAUSABAS, " in (tmp_path / "study.yaml").read_text()
+    assert check_study(tmp_path / "study.yaml").errors == []
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_bands_meet_exact_ages(tmp_path):
+    levels = ["25-44 years", "45 to 64", "65+"]
+    cases = {"age": np.take(levels, ROW % 3), "smokes": ROW % 5 % 2}
+    study, _, survey = drafted(tmp_path, cases, PEOPLE | DESIGN)
+    assert study["variables"]["age_group"]["levels"] == levels
+    found = studybase.fit(tmp_path / "study.yaml").estimates
+    by_hand = "CASE WHEN age >= 65 THEN '65+' WHEN age >= 45 THEN '45 to 64' "
+    by_hand += "WHEN age >= 25 THEN '25-44 years' END"
+    survey["columns"]["age_group"] = by_hand
+    assert studybase.fit(written(tmp_path, yaml.dump(study), "b.yaml")).estimates.equals(found)
+    survey["columns"]["age_group"] = "25 + age % 3"  # codes, which must not pass for ages
+    with pytest.raises(StudyError, match="not one of the variable's levels"):
+        studybase.fit(written(tmp_path, yaml.dump(study), "b.yaml"))
+
+
+def test_a_setup_goes_to_the_fixed_width_file(tmp_path):
+    setup = written(tmp_path, "input age 2. smokes 1. wt 4.1 stratum 1. psu 1.;", "read.sas")
+    lines = "".join(f"{20 + r % 59}{r % 7 % 2}{1000 + r}{r % 5}{r // 5 % 2}\n" for r in ROW)
+    _, registry, survey = drafted(tmp_path, CASES, lines, setups=[setup])
+    assert (registry.get("setup"), survey["setup"]) == (None, "read.sas")
+    assert check_study(tmp_path / "study.yaml").errors == []
