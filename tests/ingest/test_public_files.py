@@ -15,6 +15,7 @@ from studybase.harmonize.source import harmonize_source
 from studybase.ingest.source import ingest_source
 from studybase.load import load_study, parse_study
 from tests.harmonize.sources import column
+from tests.ingest.reading import extract
 
 ROOT = Path(__file__).parents[2]
 DATA = ROOT.parent / "shared" / "data"
@@ -103,3 +104,14 @@ def test_the_nhanes_starter(tmp_path):
     checked = check_study(tmp_path / "study.yaml")
     assert (checked.errors, checked.warnings) == ([], [])
     assert [source.read for source in checked.sources] == [600, 9_756, 10_175]
+
+
+def test_an_ipums_extract_adds_up_to_its_states():
+    columns = extract(DATA / "ipums" / "cps_00160.dat.gz", setup="cps_00160.xml").columns
+    state = columns["STATEFIP"]
+    people = pl.DataFrame({"state": state.values, "weight": columns["ASECWT"].values})
+    totals = people.group_by("state").agg(pl.sum("weight") / 1e6).rows()
+    # Millions of residents in 2016, by the Census Bureau. The survey leaves out institutions.
+    residents = {"Iowa": 3.13, "Minnesota": 5.52, "North Dakota": 0.76, "South Dakota": 0.87}
+    found = {state.description.labels[str(code)]: total for code, total in totals}
+    assert found == pytest.approx(residents | {"Wisconsin": 5.78}, rel=0.04)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 
+import numpy as np
 import polars as pl
 
 from studybase.ingest.codes import as_text, per_value, where
@@ -122,7 +123,9 @@ def _column(
     column = tidy(name, RawColumn(text, None, description), request.with_keys(**keys))
     values = column.values
     if field.divisor != 1:
-        numbers = parse_numbers(as_text(values)) / field.divisor
+        # As a series, since polars multiplies by a lone number's inverse, which is less exact.
+        divisor = pl.Series(np.full(len(values), field.divisor))
+        numbers = parse_numbers(as_text(values)) / divisor
         values = narrowed(as_text(numbers).fill_null(as_text(values)))
     if field.display and values.dtype.is_numeric():
         values = as_displayed(values, field.display, "dta" if "%" in field.display else "sas7bdat")

@@ -20,13 +20,18 @@ def as_bytes(lines: pl.Series, encoding: str) -> pl.Series:
 
 
 def misfits(plain: list[str], accented: list[str]) -> int:
-    """How many accented lines end, or have or lack a digit, where no plain line does."""
+    """How often accented lines end, or have or lack a digit, where no plain line does."""
     shapes = list(map(_shape, accented))
     if not plain:  # the right count is then the one that lines them up with each other
         return len(set(shapes)) + len(set(map(len, shapes))) - 2
-    seen = {mark for shape in set(map(_shape, plain)) for mark in enumerate(shape)}
-    return sum(not seen.issuperset(enumerate(shape)) for shape in shapes)
+    usual = set(map(_shape, plain))
+    seen, lengths = {mark for shape in usual for mark in enumerate(shape)}, set(map(len, usual))
+    return sum(
+        (len(lengths) == 1 and len(shape) not in lengths)  # lengths tell only if they are fixed
+        + (not seen.issuperset(enumerate(shape[: min(lengths)])))
+        for shape in shapes
+    )
 
 
 def _shape(line: str) -> str:
-    return re.sub("[1-9]", "0", re.sub("[^0-9]", " ", line)) + "$"
+    return re.sub("[1-9]", "0", re.sub("[^0-9]", " ", line))

@@ -1,0 +1,120 @@
+"""Files whose layout could be misread without a word."""
+
+import pytest
+import xlsxwriter
+
+from studybase.api import harmonized
+from studybase.errors import StudyError
+from tests.ingest.reading import extract, read, written
+
+WONDER = '"Notes"\t"Sex"\tDeaths\n\t"F"\t12\n\t"M"\t{}\n"Total"\t\t42\n"---"\n"Dataset: x"\n'
+
+
+def summary(*paths, **keys):
+    source = {"role": "cases", "file": list(map(str, paths)), "columns": {"x": "1"}} | keys
+    return harmonized({"variables": {"x": {}}, "sources": {"s": source}}, {})[1]["s"].summary
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "shift-jis"])
+@pytest.mark.parametrize("in_bytes", [True, False])
+def test_positions_in_bytes_or_characters(tmp_path, encoding, in_bytes):
+    towns = ["Lund", "東京", "Kiel", "津"]
+    pads = [8 - len(town.encode(encoding) if in_bytes else town) for town in towns]
+    text = "".join(f"{t}{' ' * pads[n]}{n}77{'C' * n}\n" for n, t in enumerate(towns))
+    path = written(tmp_path, text.encode(encoding))
+    found = read(path, layout={"town": [1, 8], "x": [9, 9]}, encoding=encoding)
+    assert found == {"town": towns, "x": list("0123")}
+
+
+@pytest.mark.parametrize("delimiter", ["\t", ","])
+@pytest.mark.parametrize("footer", [0, 2, 3])
+def test_wonder_as_downloaded(tmp_path, delimiter, footer):
+    path = written(tmp_path, WONDER.format(30).replace("\t", delimiter))
+    found = summary(path, count="Deaths", skip_footer=footer)
+    assert found.cases == 42
+    assert ["totals left out: 1" in n.text for n in found.warnings] == [True] * (footer < 3)
+
+
+def test_suppressed_counts(tmp_path):
+    path = written(tmp_path, WONDER.format("Suppressed"))
+    with pytest.raises(StudyError, match="biases"):
+        summary(path, count="Deaths")
+    assert "biases" in summary(path, count="Deaths", where="Deaths <> 'Suppressed'").doubts[0]
+    assert not summary(path, count="Deaths", where="Sex = 'F'").doubts
+    path = written(tmp_path, WONDER.format(30) + '"1. Rows with suppressed Deaths are hidden."\n')
+    assert "biases" in summary(path, count="Deaths").warnings[-1].text
+
+
+def test_subtotals_in_other_tables(tmp_path):
+    text = "kind,n\na,3\nb,4\nTotal,{}\nc,1\nd,5\n"
+    assert summary(written(tmp_path, text.format(7)), count="n").warnings[0].counts == [7]
+    assert not summary(tmp_path / "data.csv", count="n", where="kind <> 'Total'").warnings
+    assert not summary(written(tmp_path, text.format(2)), count="n").warnings
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,age\n1,40\n\ufeffid,age\n2,50\n",
+        'id,age\nWho,Age?\n"{""ImportId"":""a""}","{""ImportId"":""b""}"\n1,40\n2,50\n',
+        '"id","age"\n"7",1,40\n"9",2,50\n',
+    ],
+)
+def test_extra_headers_and_row_names(tmp_path, text):
+    assert read(written(tmp_path, text), ["id", "age"]) == {"id": ["1", "2"], "age": ["40", "50"]}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("id,age\nWho,How old\nnumber,years\n1,40\n2,50\n", "skip_rows"),
+        ("id,age\n1,1,40\n2,2,50\n", "row names"),
+        ("id,age\n1,6.870\n2,512\n", "thousands"),
+    ],
+)
+def test_layouts_that_need_saying(tmp_path, text, message):
+    with pytest.raises(StudyError, match=message):
+        read(written(tmp_path, text), ["id", "age"])
+
+
+@pytest.mark.parametrize("other", ["999", "0", "6.87", "7.120"])
+def test_three_decimals_are_not_thousands(tmp_path, other):
+    assert read(written(tmp_path, f"id,w\n1,6.870\n2,{other}\n"))["w"] == ["6.870", other]
+
+
+def test_merged_cells_and_padding_zeros(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "a.xlsx") as book:
+        sheet, padded = book.add_worksheet("a & b"), book.add_format({"num_format": "00000"})
+        sheet.write_row("C3", ["county", "smokes", "n"])
+        sheet.write_column("C4", [1001, 36001, 2, 3], padded)
+        sheet.merge_range("D4:D5", "Ever")
+        sheet.write("D7", "Never")
+        sheet.merge_range("E4:E7", 5)
+    assert read(tmp_path / "a.xlsx", ["county", "smokes"]) == {
+        "county": ["01001", "36001", "00002", "00003"],
+        "smokes": ["Ever", "Ever", None, "Never"],
+    }
+    with pytest.raises(StudyError, match="counts in merged cells"):
+        summary(tmp_path / "a.xlsx", count="n")
+
+
+@pytest.mark.parametrize("saved", ["", 0, 50])
+def test_an_unsaved_formula_blocks_its_own_column(tmp_path, saved):
+    with xlsxwriter.Workbook(tmp_path / "a.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_column("A1", ["id", 1, 2])
+        sheet.write_column("B1", ["age", 40])
+        sheet.write_formula("B3", "=20+30", value=saved)
+    columns = extract(tmp_path / "a.xlsx").columns
+    assert columns["id"].problem is None
+    assert ("no saved value" in str(columns["age"].problem)) == (not saved)
+
+
+@pytest.mark.parametrize(("factor", "is_doubted"), [(20, False), (100, True)])
+def test_weights_out_of_scale(tmp_path, factor, is_doubted):
+    keys = {"role": "controls", "represents": "population", "survey": {"weight": "w"}}
+    first, second = ("".join(f"{n},{n * k}\n" for n in range(10, 40)) for k in (1, factor))
+    paths = [written(tmp_path, f"id,w\n{rows}", f"{len(rows)}.csv") for rows in (first, second)]
+    assert bool(summary(*paths, **keys).doubts) == is_doubted
+    path = written(tmp_path, f"id,w\n{first}99,{factor * 50}\n")
+    assert bool(summary(path, **keys).doubts) == is_doubted
