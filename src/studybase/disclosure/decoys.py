@@ -18,6 +18,8 @@ from studybase.disclosure.census import Census
 from studybase.disclosure.tally import Cell
 
 MAX_DECOYS = 150  # with more small groups than this, each decoy serves several
+# The decoys times the size of the problem. Without this limit, both would grow with the analyses.
+EFFORT = 2_000_000
 FRICTION = 1e-3  # the cost of changing what is not shown, which keeps a decoy near the data
 
 
@@ -54,23 +56,14 @@ class _Search:
         self.costs = np.where(self.values < threshold, 0, costs)
         self.moves = np.zeros(len(cells), dtype=np.int64)
         self.highest, self.lowest = self.people.copy(), self.values.copy()
-        known, ties = _matrix(census.identities, groups), _matrix(census.ties, groups)
-        own, slack = sparse.eye_array(len(cells)), sparse.eye_array(len(census.ties))
-        balance = sparse.block_array(
-            [
-                [known, -known, None, None, None, None],
-                [self.sums, -self.sums, -own, own, None, None],
-                [ties, -ties, None, None, -slack, slack],
-            ],
-            format="csc",
-        )
+        self.known, self.ties = _matrix(census.identities, groups), _matrix(census.ties, groups)
         # A decoy breaks a tie only where the sets that there are leave it no choice.
         self.breaking = np.full(2 * len(census.ties), 10 * costs.sum())
-        self.balance = LinearConstraint(balance, 0, 0)
+        self.decoys = int(np.clip(EFFORT // max(self.sums.nnz, 1), 1, MAX_DECOYS))
 
     def raise_small_groups(self) -> None:
         small = np.flatnonzero(self.people < self.threshold)
-        for batch in _batches(small[np.argsort(self.people[small], kind="stable")]):
+        for batch in self._batches(small[np.argsort(self.people[small], kind="stable")]):
             if (wanted := batch[self.highest[batch] < self.threshold]).size:
                 least = np.zeros((2, len(self.people)))
                 least[0, wanted] = self.threshold - self.people[wanted]
@@ -79,7 +72,9 @@ class _Search:
 
     def lower_small_cells(self) -> None:
         """Whoever guesses that a hidden count is small must still be left with a choice."""
-        for batch in _batches(np.flatnonzero((self.values > 1) & (self.values < self.threshold))):
+        for batch in self._batches(
+            np.flatnonzero((self.values > 1) & (self.values < self.threshold))
+        ):
             self._lower(batch)
 
     def _lower(self, cells: Ints) -> None:
@@ -96,15 +91,19 @@ class _Search:
 
     def _find(self, for_groups: Floats, for_cells: Floats) -> bool:
         """Adopt the cheapest decoy that adds and takes at least these numbers of people."""
-        endless = np.full(len(self.people), np.inf), np.full(len(self.values), np.inf)
+        # A large cell that has moved already costs nothing more, so the search can leave it out.
+        watched = np.flatnonzero((self.costs > 0) | (self.values < 3 * self.threshold))
+        values, costs, for_cells = self.values[watched], self.costs[watched], for_cells[:, watched]
+        endless = np.full(len(self.people), np.inf), np.full(len(values), np.inf)
         # A hidden cell is known to hold somebody, where zeros are shown.
-        most = np.stack([endless[0], self.people]), np.stack([endless[1], self.values - 1])
+        most = np.stack([endless[0], self.people]), np.stack([endless[1], values - 1])
         most[0][for_groups[::-1] > 0] = most[1][for_cells[::-1] > 0] = 0
-        cost = np.append(np.zeros(for_groups.size), [self.costs, self.costs]) + FRICTION
+        cost = np.append(np.zeros(for_groups.size), [costs, costs]) + FRICTION
         found = self._solve(
+            self._balance(watched),
             np.append(cost, self.breaking),
-            np.concatenate([for_groups.ravel(), for_cells.ravel(), 0 * self.breaking]),
-            np.concatenate([most[0].ravel(), most[1].ravel(), np.inf * self.breaking]),
+            np.concatenate([for_groups.ravel(), for_cells.ravel(), np.zeros_like(self.breaking)]),
+            np.concatenate([most[0].ravel(), most[1].ravel(), np.full_like(self.breaking, np.inf)]),
         )
         if found is None:
             return False
@@ -116,9 +115,21 @@ class _Search:
         self.costs[change != 0] = 0
         return True
 
-    def _solve(self, cost: Floats, least: Floats, most: Floats) -> Floats | None:
+    def _balance(self, cells: Ints) -> LinearConstraint:
+        known, sums, ties = self.known, self.sums[cells], self.ties
+        own, slack = sparse.eye_array(len(cells)), sparse.eye_array(ties.shape[0])
+        rows = [
+            [known, -known, None, None, None, None],
+            [sums, -sums, -own, own, None, None],
+            [ties, -ties, None, None, -slack, slack],
+        ]
+        return LinearConstraint(sparse.block_array(rows, format="csc"), 0, 0)
+
+    def _solve(
+        self, balance: LinearConstraint, cost: Floats, least: Floats, most: Floats
+    ) -> Floats | None:
         """In whole people. Rounding the fractional solution is far quicker than a free search."""
-        found = milp(cost, constraints=self.balance, bounds=Bounds(least, most)).x
+        found = milp(cost, constraints=balance, bounds=Bounds(least, most)).x
         if found is None or np.abs(found - found.round()).max() < 1e-6:
             return found
         groups, low, high = slice(2 * len(self.people)), least.copy(), most.copy()
@@ -126,14 +137,13 @@ class _Search:
         whole, options = np.ones(len(cost)), {"mip_rel_gap": 0.5}
         for bounds in (Bounds(low, high), Bounds(least, most)):
             found = milp(
-                cost, constraints=self.balance, bounds=bounds, integrality=whole, options=options
+                cost, constraints=balance, bounds=bounds, integrality=whole, options=options
             ).x
             if found is not None:
                 break
         return found
 
-
-def _batches(items: Ints) -> list[Ints]:
-    """Neighbours go to different batches, since one can often give people to the other."""
-    count = math.ceil(len(items) / math.ceil(len(items) / MAX_DECOYS)) if len(items) else 0
-    return [items[start::count] for start in range(count)]
+    def _batches(self, items: Ints) -> list[Ints]:
+        """Neighbours go to different batches, since one can often give people to the other."""
+        count = math.ceil(len(items) / math.ceil(len(items) / self.decoys)) if len(items) else 0
+        return [items[start::count] for start in range(count)]

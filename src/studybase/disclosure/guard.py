@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 from studybase.disclosure.tally import Cell
@@ -44,6 +45,11 @@ class Guard:
     @property
     def threshold(self) -> int:
         return self.rule.threshold if self.rule else 0
+
+    @cached_property
+    def moved_variables(self) -> set[Cell]:
+        """Each variable, within a column, that has a count that is not open."""
+        return {cell._replace(level="") for cell in self.moves}
 
     def is_small(self, people: int) -> bool:
         return 0 < people < self.threshold

@@ -60,8 +60,9 @@ def imputed_are_open(
     if not result.imputation or not guard.threshold:
         return True
     return all(total_is_public(guard, result, group) for group in groups) and not any(
-        cell.table == "table1" and cell.column in groups and cell.variable in names
-        for cell in guard.moves
+        Cell("table1", "", group, name) in guard.moved_variables
+        for group in groups
+        for name in names
     )
 
 
