@@ -21,7 +21,10 @@ STUDIES = {
     "density": (TIMED, {"design": "density", "method": "full", "formula": "x + area"}),
     "cohort": ({}, {"design": "cohort", "method": "table", "formula": "x"}),
     "survey": ({}, {"design": "cross-sectional", "method": "table", "formula": "x"}),
-    "subcohort": (TIMED | {"subcohort": "drawn"}, {"design": "case-cohort", "formula": "x + sex"}),
+    "subcohort": (
+        TIMED | {"subcohort": "drawn", "cohort_size": 20_000},
+        {"design": "case-cohort", "formula": "x + sex"},
+    ),
     "matched": ({"set": "set"}, {"design": "matched", "formula": "x"}),
     "family": ({"family": "set", "proband": "first"}, {"design": "family", "formula": "x"}),
     "bands": ({}, {"design": "cumulative", "formula": "I(dose >= 2)"}),
@@ -92,8 +95,9 @@ class AttackOnOneFile(attack.Attack):
                 self.know(group * WEIGHTS, *[float(row["weighted_total"])] * 2)
 
     def read_page(self, published):
-        super().read_page(published)
         [table] = published.tables("Table 1")
+        table.rows = [row for row in table.rows if row.cells[0] != "Weighted total"]  # no count
+        super().read_page(published)
         for row in table.rows:
             if row.style == "group":
                 variable = row.cells[0]
@@ -130,9 +134,13 @@ def breaches(folder, monkeypatch, name, seed, rule="cms"):
         ("term", "risk_difference"): attack.own_and_reference,
         ("term", "rate_ratio"): attack.ratio,
         ("other", "sigma"): lambda found, row: None,
+        ("test", "likelihood_ratio"): lambda found, row: (
+            row["variable"] == "sigma" or attack.every_level(found, row)
+        ),
     }
     if name == "bands":
         solvers = dict.fromkeys(attack.SOLVED_FOR, two_bands)
+        monkeypatch.setattr(attack, "own_and_reference", two_bands)
     if name == "weighted":
         solvers["term", "odds_ratio"] = weighted_ratio
     monkeypatch.setattr(attack, "SOLVED_FOR", attack.SOLVED_FOR | solvers)

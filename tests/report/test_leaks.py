@@ -38,7 +38,10 @@ def test_a_ratio_hidden_in_one_analysis_is_not_shown_in_another(tmp_path, confou
     """Three cases lack `sex`, so the two analyses' counts differ by three."""
     women = [(300, 900), (150, 200)] if confounded else [(200, 500), (300, 400)]
     cells = {("A", "F"): women[0], ("B", "F"): women[1], ("B", None): (3, 0)}
-    cells |= {("A", "M"): (200, 100) if confounded else women[0], ("B", "M"): (900, 200) if confounded else women[1]}
+    cells |= {
+        ("A", "M"): (200, 100) if confounded else women[0],
+        ("B", "M"): (900, 200) if confounded else women[1],
+    }
     analyses = TABLE | {"adjusted": logistic("x + sex")}
     published = publish(*counted(cells, analyses, X_AND_SEX, disclosure="cms"), tmp_path)
     assert published.one("estimates", analysis="main")["estimate"]
@@ -81,7 +84,10 @@ def test_two_cuts_close_together_do_not_give_the_few_between(tmp_path):
 def test_a_slope_that_only_a_few_people_have_is_hidden(tmp_path):
     cells = {age: (0 if age > 84 else 1 if age > 80 else 30, 40) for age in range(60, 99)}
     analyses = {"main": logistic("I((age - 80) * (age > 80))")}
-    assert publish(*by_age(cells, analyses), tmp_path).one("estimates", kind="term")["suppressed"] == "true"
+    assert (
+        publish(*by_age(cells, analyses), tmp_path).one("estimates", kind="term")["suppressed"]
+        == "true"
+    )
 
 
 def matched(sets):
@@ -168,7 +174,7 @@ def test_opensafelys_flow_adds_up(tmp_path):
 @pytest.mark.parametrize("formula", ["I(age >= 85)", "band"])
 def test_the_last_runs_estimate_is_hidden_if_it_rested_on_a_few(tmp_path, formula):
     def run(oldest, changes=None):
-        cells = {age: (20, 30) for age in range(60, 85)} | {90: (oldest, 60)}
+        cells = dict.fromkeys(range(60, 85), (20, 30)) | {90: (oldest, 60)}
         band = {"from": "age", "cuts": [60, 85]}
         study = by_age(cells, {"main": logistic(formula)}, band=band)
         return publish(*study, tmp_path / str(oldest), changes)
@@ -176,7 +182,7 @@ def test_the_last_runs_estimate_is_hidden_if_it_rested_on_a_few(tmp_path, formul
     published = run(53, Changes(sources=[], before=run(3).results, history=[]))
     [table] = published.tables("Estimates before")
     before, now = table.rows[-1].cells[1:]
-    assert before == "hidden" and now.startswith("1.32")
+    assert before == "hidden" and now.startswith("1.33")
 
 
 def test_a_quantity_that_declares_no_counts_is_hidden(tmp_path, monkeypatch):

@@ -4,7 +4,6 @@ A block is the people of one source, case status and outcome who enter the same 
 family of related variables splits each block into groups, and a source's exclusions are groups too.
 """
 
-import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -162,8 +161,9 @@ def _families(
     related = np.zeros((len(names), len(names)), dtype=bool)
     as_text = profiles.select(names).cast(pl.String)
     coded = [codes(as_text, [name]) for name in names]
-    for (one, first), (other, second) in itertools.combinations(enumerate(coded), 2):
-        # They do if some of one's levels hold the same people as some of the other's.
+    for one, other in ((i, j) for i in range(len(variables)) for j in range(i + 1, len(names))):
+        # One recodes the other if some of its levels hold the same people as some of the other's.
+        first, second = coded[one], coded[other]
         size = first.max() + second.max() + 2
         pairs = sparse.coo_array(
             (np.ones(len(first)), (first, first.max() + 1 + second)), (size, size)

@@ -19,7 +19,7 @@ from studybase.disclosure.tally import Cell
 
 MAX_DECOYS = 150  # with more small groups than this, each decoy serves several
 # The decoys times the size of the problem. Without this limit, both would grow with the analyses.
-EFFORT = 2_000_000
+EFFORT = 10_000_000
 FRICTION = 1e-3  # the cost of changing what is not shown, which keeps a decoy near the data
 
 

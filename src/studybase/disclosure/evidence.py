@@ -32,6 +32,7 @@ class Evidence:
     result: AnalysisResult
     support: Support | None  # None if the analysis's people could not be found again
     subgroups: Sequence["Evidence"] = ()
+    same_model: Sequence[AnalysisResult] = ()  # the study's analyses with this method and formula
 
     def of_levels(self, names: Iterable[str], levels: Sequence[str] | None = None) -> list[Backing]:
         """The cases and controls at these levels, or at all, and in the tables that terms imply."""
@@ -107,6 +108,17 @@ class Evidence:
             return [math.nan]
         cases, controls, *weighted = (own / base for base, own in zip(*cells, strict=True))
         return [cases / controls, weighted[0] / weighted[1]]
+
+    def has_near_twin(self, variable: str, level: str) -> bool:
+        """Whether the same model was fitted with a few more or fewer people at these levels."""
+        own = {row.level: row for row in self.rows(variable, [self.reference(variable), level])}
+        return any(
+            self.guard.is_small(abs(getattr(row, group) - getattr(own[row.level], group)))
+            for other in self.same_model
+            for row in other.counts
+            if row.variable == variable and row.level in own
+            for group in GROUPS
+        )
 
     def _printed(self, row: LevelCount, group: str) -> Backing:
         cell = Cell("table2", self.result.key, group, row.variable, row.level)

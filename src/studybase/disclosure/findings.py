@@ -60,7 +60,8 @@ def _is_adjusted_away(
     crude = (each.estimate for each in result.crude if key_of(each) == key_of(row))
     plain += [each for each in crude if each and each != row.estimate]
     reach = sum(math.log1p(each.margin / each.people) for each in withheld)
-    return all(abs(math.log(row.estimate / each)) > reach for each in plain)
+    is_far = all(abs(math.log(row.estimate / each)) > reach for each in plain)
+    return is_far and not evidence.has_near_twin(row.variable, row.level)
 
 
 def screened(evidence: Evidence) -> AnalysisResult:

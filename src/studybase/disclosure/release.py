@@ -1,5 +1,6 @@
 """Everything that may be shown. The tables and the document are made from this alone."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -112,11 +113,8 @@ def release_of(
 
         guard, supports = protect(study, sources, results, people)
     table1, by_source = describe_eligible(study, people, guard)
-    analyses = {
-        name: _shown(study, _evidence(study, results[name], guard, supports))
-        for name in study.analyses
-        if name in results
-    }
+    evidence = _evidence(study, results, guard, supports)
+    analyses = {name: _shown(study, each) for name, each in evidence.items()}
     flows = {name: _source_flow(name, sources[name].summary, guard) for name in study.sources}
     remarks = _remarks(compare_sources(study, dict(sources)), guard)
     return Release(study, flows, table1, by_source, remarks, analyses), guard
@@ -131,6 +129,9 @@ def _source_flow(name: str, summary: SourceSummary, guard: Guard) -> SourceFlow:
         )
         for position, step in enumerate(summary.steps)
     ]
+    read = guard.count(Cell("read", "", name), summary.read)
+    if guard.sums_rounded:
+        read, steps = _added_up(read, steps)
     recoded = [RecodedCount(c.variable, c.reason, guard.aside(c.people)) for c in summary.changes]
     codes = [
         FoundCount(
@@ -138,7 +139,18 @@ def _source_flow(name: str, summary: SourceSummary, guard: Guard) -> SourceFlow:
         )
         for c in summary.codes
     ]
-    return SourceFlow(guard.count(Cell("read", "", name), summary.read), steps, recoded, codes)
+    return SourceFlow(read, steps, recoded, codes)
+
+
+def _added_up(read: Count, steps: list[Exclusion]) -> tuple[Count, list[Exclusion]]:
+    """Those who reach each step, as the sum of the rounded counts that leave it."""
+    if not steps:
+        return read, steps
+    remaining, later = _added_up(steps[0].remaining, steps[1:])
+    excluded = steps[0].excluded.firm
+    if read.firm is not None and excluded is not None and remaining.firm is not None:
+        read = Count(excluded + remaining.firm)
+    return read, [steps[0]._replace(remaining=remaining), *later]
 
 
 def _remarks(notes: list[Note], guard: Guard) -> list[Remark]:
@@ -155,10 +167,19 @@ def _remarks(notes: list[Note], guard: Guard) -> list[Remark]:
 
 
 def _evidence(
-    study: Study, result: AnalysisResult, guard: Guard, supports: Mapping[str, Support]
-) -> Evidence:
-    subgroups = [_evidence(study, each, guard, supports) for each in result.subgroups]
-    return Evidence(guard, analysis_of(study, result), result, supports.get(result.key), subgroups)
+    study: Study,
+    results: Mapping[str, AnalysisResult],
+    guard: Guard,
+    supports: Mapping[str, Support],
+) -> dict[str, Evidence]:
+    models: dict[tuple[str, str, str], list[AnalysisResult]] = defaultdict(list)
+
+    def of(result: AnalysisResult) -> Evidence:
+        analysis, subgroups = analysis_of(study, result), list(map(of, result.subgroups))
+        (alike := models[analysis.design, analysis.method, analysis.formula]).append(result)
+        return Evidence(guard, analysis, result, supports.get(result.key), subgroups, alike)
+
+    return {name: of(results[name]) for name in study.analyses if name in results}
 
 
 def _shown(study: Study, evidence: Evidence) -> Shown:
