@@ -27,6 +27,7 @@ STUDIES = {
     ),
     "matched": ({"set": "set"}, {"design": "matched", "formula": "x"}),
     "family": ({"family": "set", "proband": "first"}, {"design": "family", "formula": "x"}),
+    "person_time": (TIMED, {"design": "rates", "formula": "x"}),
     "bands": ({}, {"design": "cumulative", "formula": "I(dose >= 2)"}),
     "weighted": (
         {"survey": {"weight": "weight"}},
