@@ -159,3 +159,15 @@ def test_yearly_counts_are_not_each_taken_for_the_whole_period_in_silence():
 
 def test_a_sample_drawn_on_the_outcome_gives_no_rate():
     assert "sampled on their outcomes" in failure(*cohort(set="born", count=None), **RATES)
+
+
+@pytest.mark.parametrize("period", [THREE_YEARS, {"start": 2012, "end": 2014}, None])
+def test_with_a_column_of_years_each_row_stands_for_its_own(period):
+    study, data = census(period=period)
+    study["variables"] = study["variables"] | {"year": {}}
+    years = pl.DataFrame({"year": [2012, 2013, 2014]})
+    data = {name: pl.DataFrame(rows).join(years, how="cross") for name, rows in data.items()}
+    study = with_source(study, "people", covers={"year": "year"})
+    result = fitted(study, data, **RATES)
+    assert rate(result).estimate == approx(100) and warnings(result) == ""
+    assert rate(fitted(study, data, **RATES | {"formula": "year"}), "2013").estimate == approx(160)

@@ -5,13 +5,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from studybase.report.document import RateFigure, RatePoint
-from studybase.report.figures.canvas import INK, LINE, WIDTH, Canvas
+from studybase.report.figures.canvas import GREY, INK, LINE, WIDTH, Canvas
 
 MARGIN, YEARS_LEFT, YEARS_HEIGHT, WIDEST_LABEL = 8.0, 62.0, 210.0, 175.0
-# Marks differ in shape as well as colour, so that they can be told apart in grey.
-STYLES = list(
-    zip("os^Dvp", (INK, "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00"), strict=True)
-)
+STYLES = list(zip("os^Dvp", [INK, GREY] * 3, strict=True))  # each series' mark and shade
 
 
 def draw_rates(rates: RateFigure, canvas: Canvas) -> Figure:
@@ -21,15 +18,15 @@ def draw_rates(rates: RateFigure, canvas: Canvas) -> Figure:
     aside = {name: (k - (len(series) - 1) / 2) / len(series) for k, name in enumerate(series)}
     draw = _along_years if rates.is_by_year else _in_rows
     axes, position = draw(rates, canvas, top, len(series))
-    for name, (marker, colour) in zip(series, STYLES, strict=False):
+    for name, (marker, shade) in zip(series, STYLES, strict=False):
         points = sorted(
             (p for p in rates.points if p.series == name), key=lambda p: position[p.place]
         )
         at = [position[p.place] + aside[name] * (0.3 if rates.is_by_year else 0.7) for p in points]
         if rates.is_by_year:
-            axes.plot(at, [point.interval[0] for point in points], color=colour, linewidth=0.8)
+            axes.plot(at, [point.interval[0] for point in points], color=shade, linewidth=0.8)
         for place, point in zip(at, points, strict=True):
-            _point(axes, point, place, rates.is_by_year, marker, colour)
+            _point(axes, point, place, rates.is_by_year, marker, shade)
     (axes.set_ylim if rates.is_by_year else axes.set_xlim)(0, None)
     (axes.yaxis if rates.is_by_year else axes.xaxis).set_major_formatter("{x:,.10g}")
     axes.spines[["top", "right"]].set_visible(False)
@@ -41,12 +38,12 @@ def _legend(series: list[str], canvas: Canvas) -> float:
     x, top = YEARS_LEFT, MARGIN
     if series == [""]:
         return top
-    for name, (marker, colour) in zip(series, STYLES, strict=False):
+    for name, (marker, shade) in zip(series, STYLES, strict=False):
         lines = canvas.wrap(name, WIDTH - YEARS_LEFT - 30)
         width = max(map(canvas.width, lines))
         if x > YEARS_LEFT and x + width + 10 > WIDTH - MARGIN:
             x, top = YEARS_LEFT, top + LINE
-        canvas.line([x + 3], [top + LINE / 2], marker=marker, markersize=4.5, color=colour)
+        canvas.line([x + 3], [top + LINE / 2], marker=marker, markersize=4.5, color=shade)
         canvas.text(x + 10, top, lines)
         x, top = x + width + 26, top + (len(lines) - 1) * LINE
     return top + LINE + 6
@@ -88,15 +85,15 @@ def _in_rows(
 
 
 def _point(
-    axes: Axes, point: RatePoint, place: float, is_upright: bool, marker: str, colour: str
+    axes: Axes, point: RatePoint, place: float, is_upright: bool, marker: str, shade: str
 ) -> None:
     def plot(values: list[float], **style: object) -> None:
         across = [place] * len(values)
         x, y = (across, values) if is_upright else (values, across)
-        axes.plot(x, y, color=colour, clip_on=False, **style)  # type: ignore[arg-type]
+        axes.plot(x, y, color=shade, clip_on=False, **style)  # type: ignore[arg-type]
 
     estimate, low, high = point.interval
     if low is not None and high is not None:
         plot([low, high], linewidth=1.0)
-    fill = "white" if point.is_unreliable else colour
+    fill = "white" if point.is_unreliable else shade
     plot([estimate], marker=marker, markersize=4.5, markerfacecolor=fill, markeredgewidth=0.8)
