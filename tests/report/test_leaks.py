@@ -191,3 +191,13 @@ def test_a_quantity_that_declares_no_counts_is_hidden(tmp_path, monkeypatch):
     published = publish(*counted(cells, TABLE, disclosure="cms"), tmp_path)
     assert published.one("tests", quantity="chi_square")["suppressed"] == "true"
     assert published.one("tests", quantity="fisher")["suppressed"] == "false"
+
+
+@pytest.mark.parametrize(("rare", "is_shown"), [(9, False), (90, True)])
+def test_a_corrected_ratio_rests_on_every_recorded_level(tmp_path, rare, is_shown):
+    errors = {"A": {"A": 1.0}, "B": {"A": 0.2, "B": 0.8}, "C": {"B": 0.3, "C": 0.7}}
+    analyses = {"main": TABLE["main"] | {"misclassified": {"x": {"cases": errors}}}}
+    cells = {"A": (400, 500), "B": (300, 200), "C": (rare, 100)}
+    published = publish(*counted(cells, analyses, disclosure="cms"), tmp_path)
+    assert published.one("table2", level="B")["cases"] == "300"
+    assert bool(published.one("estimates", level="B")["estimate"]) == is_shown

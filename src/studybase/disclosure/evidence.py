@@ -40,7 +40,8 @@ class Evidence:
             return [Backing(1)]
         found = [Backing(each.people) for each in self.totals]
         for name in names:
-            rows = self.rows(name, levels)
+            # A correction moves people between all the levels.
+            rows = self.rows(name, None if name in self.analysis.misclassified else levels)
             chosen = {"", *(row.level for row in rows)}
             found += (self._printed(row, group) for row in rows if row.level for group in GROUPS)
             found += (self.of_table(each) for each in self.support.terms if name in each.variables)

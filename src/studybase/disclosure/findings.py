@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Literal, TypeVar
 
-from studybase.analysis.result import AnalysisResult, Curve, Estimate
+from studybase.analysis.result import AnalysisResult, BiasCurve, Curve, Estimate
 from studybase.disclosure.evidence import Backing, Evidence
 from studybase.disclosure.guard import significant
 from studybase.disclosure.hidden import HiddenEstimate, HiddenTest, key_of
@@ -54,6 +54,10 @@ def _is_adjusted_away(
         return False
     if not support or support.is_crude or not all(each.cell and each.people for each in withheld):
         return False
+    if (
+        row.variable in evidence.analysis.misclassified
+    ):  # the correction is known, and can be undone
+        return False
     plain = evidence.plain_ratios(row.variable, row.level)
     if not plain or not row.estimate:
         return False
@@ -89,6 +93,9 @@ def screened(evidence: Evidence) -> AnalysisResult:
     findings = {
         "estimates": estimates,
         "crude": crude,
+        "uncorrected": screened_estimates(evidence, result.uncorrected),
+        "beside": screened_estimates(evidence, result.beside),
+        "bias_curves": _bias_curves(evidence),
         "comparisons": comparisons,
         "curves": [curve for each in result.curves if (curve := _curve(evidence, each))],
         "tests": [_test(evidence, each) for each in result.tests],
@@ -127,14 +134,34 @@ def _test(evidence: Evidence, test: HypothesisTest) -> HypothesisTest:
     return HiddenTest(**labels, statistic=None, df=None, p_value=None)
 
 
+def _of_curve(evidence: Evidence, variable: str) -> Verdict:
+    measure = evidence.result.measure
+    return verdict(
+        evidence, Estimate(quantity=measure, variable=variable, kind="basis", estimate=None)
+    )
+
+
+def _bias_curves(evidence: Evidence) -> list[BiasCurve]:
+    curves = evidence.result.bias_curves
+    if not curves or (found := _of_curve(evidence, evidence.result.exposure)) == "shown":
+        return curves
+    return [
+        each.model_copy(
+            update={
+                "estimate": [significant(y, ROUNDED_DIGITS) for y in each.estimate],
+                "reaches_one": each.reaches_one and significant(each.reaches_one, ROUNDED_DIGITS),
+            }
+        )
+        for each in curves
+        if found == "rounded"
+    ]
+
+
 def _curve(evidence: Evidence, curve: Curve) -> Curve | None:
     """Without its ends, where they rest on a few people."""
     if not evidence.guard.threshold:
         return curve
-    slope = Estimate(
-        quantity=evidence.result.measure, variable=curve.variable, kind="basis", estimate=None
-    )
-    if not evidence.support or (found := verdict(evidence, slope)) == "hidden":
+    if not evidence.support or (found := _of_curve(evidence, curve.variable)) == "hidden":
         return None
     low, high = evidence.support.inner_ranges[curve.variable]
     kept = [index for index, x in enumerate(curve.x) if low <= x <= high]
