@@ -5,7 +5,7 @@ from pathlib import Path
 
 from studybase.analysis.run import problems
 from studybase.errors import StudyError, flatten
-from studybase.harmonize.compare import compare_sources
+from studybase.harmonize.compare import compare_sources, missing_values
 from studybase.harmonize.records import Harmonized, SourceSummary
 from studybase.harmonize.source import harmonize_source
 from studybase.ingest.source import ingest_source
@@ -19,6 +19,7 @@ class Checked:
     warnings: list[Note] = field(default_factory=list)
     sources: list[SourceSummary] = field(default_factory=list)  # those without errors
     is_complete: bool = False  # whether the errors left every check possible
+    missing: dict[str, dict[str, int]] = field(default_factory=dict)  # people, by source, variable
 
 
 def check_study(path: Path | str) -> Checked:
@@ -40,4 +41,5 @@ def check_study(path: Path | str) -> Checked:
         warnings += of_analyses
     distinct = list({str(error): error for error in errors}.values())
     summaries = [source.summary for source in sources.values()]
-    return Checked(distinct, warnings, summaries, is_complete)
+    missing = {name: missing_values(study, name, source) for name, source in sources.items()}
+    return Checked(distinct, warnings, summaries, is_complete, missing)

@@ -5,6 +5,7 @@
 # its weights and find the ratio. `unweighted` ignores them and misses it.
 format: 1
 title: Night work and injury (synthetic data)
+outcome: injury  # what a case is, in words for the report
 seed: 1  # the same seed draws the same controls
 period: {start: 2019-01-01, end: 2022-12-31}  # cases outside it are excluded and counted
 
@@ -59,22 +60,26 @@ include:
 # A formula's first variable is the exposure.
 analyses:
   pairs:  # pairs each case with everyone in its risk set; right however fine the matching is
+    label: All pairs
     design: density
     method: pairs
     match: [sex, age_group]
     formula: night_work + education
   sample:  # draws controls from each case's risk set, in proportion to their weights
+    label: Drawn controls
     design: density
     method: sample
     match: [sex, age_group]
     controls_per_case: 4
     formula: night_work + education
   full:  # draws nobody: each case is compared with its whole weighted risk set
+    label: Whole risk sets
     design: density
     method: full
     match: [sex, age_group]
     formula: night_work + education
   unweighted:  # biased, and here only to show by how much
+    label: Weights ignored
     design: density
     method: unweighted
     match: [sex, age_group]

@@ -65,11 +65,11 @@ def test_a_failure_is_explained_without_private_values(published):
 def test_each_analysis_has_its_survey_share_and_naive_interval(published):
     for name in ("unweighted", "sample", "full", "rescaled"):
         each = published.results[name].estimates[0]
-        pattern = (
-            f"{each.survey_share:.0%} of the variance is due to the survey; the naive .*"
-            f"{each.naive_conf_low:.2f} to {each.naive_conf_high:.2f}"
+        _, naive, share, *_ = published.cells(
+            "The uncertainty", name + " (biased)" * (name == "unweighted")
         )
-        assert any(re.search(pattern, text) for text in published.paragraphs())
+        assert naive == f"{each.naive_conf_low:.2f} to {each.naive_conf_high:.2f}"
+        assert share == f"{each.survey_share:.0%}"
 
 
 def test_sample_and_full_come_with_their_caveat(published):
@@ -81,7 +81,7 @@ def test_a_rescaled_fit_has_the_population_fit_beside_it(published):
         published.results["rescaled"].comparisons,
         "Risk ratios with rescaled",
     )
-    assert published.cells(caption, "Yes")[1:] == [
+    assert published.cells(caption, "Yes")[1:3] == [
         estimate_text(comparison.population),
         f"{comparison.relative_efficiency:.2f}",
     ]
@@ -107,12 +107,6 @@ def test_every_method_has_words_of_its_own(design):
         result = AnalysisResult(**labels, status="ok", measure="odds_ratio", variance="model")
         texts |= {method_text(analysis), estimator_text(study, analysis, result, Citations())}
     assert len(texts) == 2 * len(DESIGNS[design])
-
-
-def test_an_interacting_exposure_says_where_its_ratio_holds(tmp_path):
-    analyses = {"main": {"design": "cumulative", "formula": "x * sex + x * age"}}
-    published = publish(*registry_and_survey(analyses), tmp_path)
-    assert "(Yes against No) at sex = F and age = 0 was" in published.publication.headlines[0]
 
 
 def test_a_study_with_no_fitted_analysis_still_has_a_report(tmp_path):

@@ -80,6 +80,7 @@ class Shown:
     """An analysis. Its `result` holds estimates, tests and curves, and no count of people."""
 
     result: AnalysisResult
+    label: str
     sizes: dict[str, Count]  # of cases and controls; empty if it failed before they were counted
     unmatched: Count
     flow: dict[str, list[Exclusion]]
@@ -204,6 +205,7 @@ def _shown(study: Study, evidence: Evidence) -> Shown:
             for group, people in sizes.items()
             if people is not None
         },
+        label=study.analysis_label(result.name),
         unmatched=guard.aside(result.unmatched_cases),
         flow=_analysis_flow(study, result, guard),
         columns=columns,

@@ -70,6 +70,12 @@ def compare_sources(study: Study, sources: dict[str, Harmonized]) -> list[Note]:
     ]
 
 
+def missing_values(study: Study, source: str, found: Harmonized) -> dict[str, int]:
+    """The eligible people who lack each variable, of those who should have it."""
+    names = (name for name in study.variables if study.source_has(source, name))
+    return {name: _tally(source, name, found, study.group_with(name)).missing for name in names}
+
+
 def _warning(text: str, *counts: int) -> Note:
     return Note(text=text, counts=list(counts), warning=True)
 

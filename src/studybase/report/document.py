@@ -1,15 +1,17 @@
 """The report as blocks of plain text and coordinates, which the page and the Word file share."""
 
 import itertools
+import math
 import re
 from collections.abc import Iterable, Sequence
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import Field
 
 from studybase.analysis.result import Curve
 from studybase.methods.findings import Record
 
+T = TypeVar("T")
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ufffe\uffff]")
 
 
@@ -28,7 +30,8 @@ class Paragraph(Record):
 class Row(Record):
     cells: list[str]
     # group: a heading across the table.  level: indented under one.  number: in a group's place.
-    style: Literal["plain", "group", "level", "number"] = "plain"
+    # described: its first cell is a name, with more about it on a second line.
+    style: Literal["plain", "group", "level", "number", "described"] = "plain"
 
 
 class TableBlock(Record):
@@ -146,3 +149,9 @@ def grouped(rows: Iterable[Sequence[str]]) -> list[Row]:
         else:
             found += [group_row(heading), *(level_row(*cells) for cells in levels)]
     return found
+
+
+def even_parts(items: Sequence[T], most: int) -> list[Sequence[T]]:
+    """As few parts as hold `most` each, for a table or figure too wide for the page."""
+    size = math.ceil(len(items) / math.ceil(len(items) / most)) if items else 1
+    return [items[start : start + size] for start in range(0, len(items), size)]

@@ -7,11 +7,13 @@ from xml.sax.saxutils import escape
 import docx
 from docx.document import Document
 from docx.enum.style import WD_STYLE_TYPE
+from docx.enum.text import WD_ALIGN_PARAGRAPH
 from docx.oxml import parse_xml
 from docx.oxml.ns import nsdecls
 from docx.shared import Mm, Pt, RGBColor
 
 from studybase.report.document import Figure, Heading, Paragraph, Publication, Row, TableBlock
+from studybase.report.docx_columns import CELL_MARGIN, INDENT, TABLE_SIZE, Columns, column_layout
 
 PAGE, MARGIN = (210, 297), 20  # mm
 TEXT_WIDTH = Mm(PAGE[0] - 2 * MARGIN)
@@ -66,12 +68,16 @@ def _blank(title: str) -> Document:
         ("Caption", 10, 8, 3),
         ("Lead", 12, 6, 9),
         ("Note", 8.5, 3, 7),
-        ("Table Text", 8.5, 1.5, 1.5),
+        ("Table Text", TABLE_SIZE, 1, 1),
     ):
         style, spacing = styles[name], styles[name].paragraph_format
         style.font.size, style.font.color.rgb = Pt(size), RGBColor(0, 0, 0)
         spacing.space_before, spacing.space_after, spacing.line_spacing = Pt(before), Pt(after), 1
     styles["Caption"].paragraph_format.keep_with_next = True
+    footer = section.footer.paragraphs[0]
+    footer.alignment = WD_ALIGN_PARAGRAPH.CENTER
+    number = f'<w:fldSimple {nsdecls("w")} w:instr="PAGE"><w:r><w:t>1</w:t></w:r></w:fldSimple>'
+    footer._p.append(parse_xml(number))
     return document
 
 
@@ -87,13 +93,14 @@ def _add_figure(document: Document, figure: Figure, picture: Path) -> None:
 
 def _table(table: TableBlock) -> str:
     """As XML, since python-docx takes time quadratic in a table's size."""
-    widths, is_short = _widths(table), len(table.rows) <= SHORT_TABLE
+    layout, is_short = column_layout(table, TEXT_WIDTH.twips), len(table.rows) <= SHORT_TABLE
+    widths = layout.widths
     rules = "".join(f'<w:{side} w:val="single" w:sz="8"/>' for side in ("top", "bottom"))
-    margins = "".join(f'<w:{side} w:w="60" w:type="dxa"/>' for side in ("left", "right"))
+    margins = "".join(f'<w:{side} w:w="{CELL_MARGIN}" w:type="dxa"/>' for side in ("left", "right"))
     grid = "".join(f'<w:gridCol w:w="{width}"/>' for width in widths)
-    rows = [_row(table, Row(cells=table.header), widths, is_header=True, stays=True)]
+    rows = [_row(table, Row(cells=table.header), layout, is_header=True, stays=True)]
     rows += [
-        _row(table, row, widths, False, is_short or row.style == "group") for row in table.rows
+        _row(table, row, layout, False, is_short or row.style == "group") for row in table.rows
     ]
     return (
         f'<w:tbl {nsdecls("w")}><w:tblPr><w:tblW w:w="{sum(widths)}" w:type="dxa"/>'
@@ -103,18 +110,9 @@ def _table(table: TableBlock) -> str:
     )
 
 
-def _widths(table: TableBlock) -> list[int]:
-    """In proportion to each column's longest line. Words may wrap, so theirs count for less."""
-    columns = zip(table.header, *(r.cells for r in table.rows if r.style != "group"), strict=True)
-    needs = []
-    for index, (header, *cells) in enumerate(columns):
-        longest = max([*map(len, cells), *(min(len(line), 14) for line in header.split("\n"))])
-        needs.append(3 + (min(longest + 3, 36) if index < table.text_columns else min(longest, 30)))
-    return [TEXT_WIDTH.twips * need // sum(needs) for need in needs]
-
-
-def _row(table: TableBlock, row: Row, widths: list[int], is_header: bool, stays: bool) -> str:
-    is_group, cells = row.style == "group", []
+def _row(table: TableBlock, row: Row, columns: Columns, is_header: bool, stays: bool) -> str:
+    is_group, widths, cells = row.style == "group", columns.widths, []
+    size = f'<w:sz w:val="{int(2 * columns.size)}"/>' * (columns.size < TABLE_SIZE)
     for index, text in enumerate(row.cells):
         cell = f'<w:tcW w:w="{sum(widths) if is_group else widths[index]}" w:type="dxa"/>'
         cell += f'<w:gridSpan w:val="{len(widths)}"/>' * is_group
@@ -122,12 +120,16 @@ def _row(table: TableBlock, row: Row, widths: list[int], is_header: bool, stays:
             cell += '<w:tcBorders><w:bottom w:val="single" w:sz="4"/></w:tcBorders>'
             cell += '<w:vAlign w:val="bottom"/>'
         layout = '<w:pStyle w:val="TableText"/>' + "<w:keepNext/>" * stays
-        layout += '<w:ind w:left="170"/>' * (row.style == "level" and index == 0)
+        layout += f'<w:ind w:left="{INDENT}"/>' * (row.style == "level" and index == 0)
         layout += '<w:jc w:val="right"/>' * (index >= table.text_columns)
         is_bold = is_header or is_group or (row.style == "number" and index == 0)
-        lines = (f'<w:t xml:space="preserve">{escape(line)}</w:t>' for line in text.split("\n"))
-        run = "<w:rPr><w:b/></w:rPr>" * is_bold + "<w:br/>".join(lines)
-        paragraph = f"<w:p><w:pPr>{layout}</w:pPr><w:r>{run}</w:r></w:p>"
+        is_name = row.style == "described" and index == 0
+        runs = [
+            f"<w:r><w:rPr>{'<w:b/>' * (is_bold or (is_name and not number))}{size}</w:rPr>"
+            f'{"<w:br/>" * bool(number)}<w:t xml:space="preserve">{escape(line)}</w:t></w:r>'
+            for number, line in enumerate(text.split("\n"))
+        ]
+        paragraph = f"<w:p><w:pPr>{layout}</w:pPr>{''.join(runs)}</w:p>"
         cells.append(f"<w:tc><w:tcPr>{cell}</w:tcPr>{paragraph}</w:tc>")
     properties = "<w:cantSplit/>" + "<w:tblHeader/>" * is_header
     return f"<w:tr><w:trPr>{properties}</w:trPr>{''.join(cells)}</w:tr>"

@@ -2,9 +2,10 @@
 
 import math
 
-from studybase.analysis.result import AnalysisResult, Estimate
+from studybase.analysis.result import Estimate
 from studybase.disclosure.guard import Count
 from studybase.disclosure.hidden import HiddenEstimate
+from studybase.disclosure.release import Shown
 from studybase.study.model import Study
 
 HIDDEN_TEXT = "hidden"
@@ -32,20 +33,14 @@ def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def term_text(study: Study, term: str) -> str:
-    """A variable's label; for an interaction, its parts' labels."""
-    parts = (study.label(part) if part in study.variables else part for part in term.split(":"))
-    return " × ".join(parts)
-
-
 def subgroup_text(study: Study, subgroup: str) -> str:
     """From `sex=Female`."""
     variable, _, level = subgroup.partition("=")
     return f"{study.label(variable)}: {level}"
 
 
-def analysis_text(result: AnalysisResult) -> str:
-    return f"{result.name} ({BIASED})" if result.biased else result.name
+def analysis_text(shown: Shown) -> str:
+    return f"{shown.label} ({BIASED})" if shown.result.biased else shown.label
 
 
 def count_text(count: Count) -> str:
@@ -71,7 +66,7 @@ def number_text(value: float | None, decimals: int | None = None) -> str:
         if decimals is not None:  # but never so few that the value reads as zero
             places = max(decimals, places - 2) if value else 0
         text = f"{value:,.{max(places, 0)}f}"
-    return f"−{text[1:]}" if text.startswith("-") else text
+    return text.replace("-", "−")  # a line may break at a hyphen
 
 
 def p_text(p_value: float | None) -> str:

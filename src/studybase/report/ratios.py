@@ -53,6 +53,7 @@ class Contrast(NamedTuple):
     level: str
     reference: str  # empty for a slope
     estimate: Estimate
+    place: str = ""  # under an interaction, whom it is for, such as " where Sex was Male"
 
 
 def exposure_contrasts(shown: Shown) -> list[Contrast]:

@@ -21,6 +21,7 @@ def variables_in(formula: str) -> list[str]:
 
 
 class Analysis(Section):
+    label: str | None = None
     design: str
     method: str = ""  # loading fills in the design's default
     formula: Expression

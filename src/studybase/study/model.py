@@ -16,6 +16,7 @@ DEFAULT_SEED = 1
 class Study(Section):
     format: Annotated[int, Field(ge=1)] = 1
     title: str = "Untitled study"
+    outcome: str | None = None
     seed: int = DEFAULT_SEED
     period: Span | None = None
     variables: dict[str, Variable] = Field(min_length=1, max_length=1_000)
@@ -26,6 +27,12 @@ class Study(Section):
 
     def label(self, variable: str) -> str:
         return self.variables[variable].label or variable
+
+    def analysis_label(self, name: str) -> str:
+        """With its name too, if another analysis would go by the same words."""
+        labels = [each.label or key for key, each in self.analyses.items()]
+        label = self.analyses[name].label or name
+        return label if labels.count(label) == 1 else f"{label} ({name})"
 
     def underlying(self, name: str) -> str:
         """The number that a variable is cut from, or else the variable itself."""
@@ -51,13 +58,13 @@ class Study(Section):
             key: source.model_copy(update={"file": [], "join": [], "columns": {}})
             for key, source in self.sources.items()
         }
-        return self._narrowed(sources=sources, analyses={name: self.analyses[name]})
+        unlabelled = self.analyses[name].model_copy(update={"label": None})
+        return self._narrowed(sources=sources, analyses={name: unlabelled})
 
     def _narrowed(self, **kept: object) -> "Study":
         variables = {k: v.model_copy(update={"label": None}) for k, v in self.variables.items()}
-        return self.model_copy(
-            update={"title": "", "disclosure": None, "variables": variables, **kept}
-        )
+        of_the_report = {"title": "", "outcome": None, "disclosure": None}
+        return self.model_copy(update={**of_the_report, "variables": variables, **kept})
 
     @property
     def is_weighted(self) -> bool:

@@ -16,7 +16,7 @@ def command(study: Annotated[Path, typer.Argument(help="The study file.")]) -> N
 
     checked = check_study(study)
     for source in checked.sources:
-        show(_flow(source))
+        show(_flow(source, checked.missing[source.name]))
     for note in checked.warnings:
         show(f"{'Warning' if note.warning else 'Note'}: {note.filled()}")
     for error in checked.errors:
@@ -28,7 +28,7 @@ def command(study: Annotated[Path, typer.Argument(help="The study file.")]) -> N
         raise typer.Exit(1)
 
 
-def _flow(source: "SourceSummary") -> str:
+def _flow(source: "SourceSummary", missing: dict[str, int]) -> str:
     lines = [f"{source.name}: {source.read:,} read"]
     lines += [f"  {step.excluded:>10,} excluded: {step.reason}" for step in source.steps]
     for people, kind in ((source.cases, "cases"), (source.noncases, "controls")):
@@ -36,5 +36,7 @@ def _flow(source: "SourceSummary") -> str:
     for change in source.changes:
         variable = f"{change.variable}: " if change.variable else ""
         lines.append(f"  {change.people:>10,} of them: {variable}{change.reason}")
+    lacking = [f"  {n:>10,} of them have no value of {name}" for name, n in missing.items() if n]
+    lines += lacking or [f"  {0:>10} of them have a missing value"]
     lines += [f"  {c.people:>10,} of all read have {c.code} ({c.key})" for c in source.codes]
     return "\n".join(lines)

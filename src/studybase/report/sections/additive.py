@@ -9,11 +9,11 @@ from studybase.report.formatting import (
     capital,
     estimate_text,
     quantity_text,
-    term_text,
 )
 from studybase.report.sections import descriptions
 from studybase.report.sections.references import Citations
 from studybase.report.sections.table2 import p_cell
+from studybase.report.terms import term_text
 from studybase.study.model import Study
 
 
@@ -40,8 +40,7 @@ def joint_effects(study: Study, shown: Shown) -> Iterator[TableBlock]:
                 if (each.quantity, each.variable) == (quantity, term)
             ]
         yield TableBlock(
-            caption=f"The joint effects of {term_text(study, term)}, from "
-            f"'{analysis_text(shown.result)}'",
+            caption=f"The joint effects of {term_text(study, term)}, from '{analysis_text(shown)}'",
             header=["", "Estimate (95% CI)", "p"],
             rows=rows,
             footnote=footnote,

@@ -1,11 +1,12 @@
 """Each analysis: its part of Table 2, and whatever else it estimated."""
 
-import math
 from collections.abc import Iterator
+from itertools import groupby
 
 from studybase.analysis.result import Estimate
 from studybase.disclosure.hidden import HiddenTest
 from studybase.disclosure.release import Release, Shown
+from studybase.methods.catalog import method_of
 from studybase.methods.findings import HypothesisTest
 from studybase.report.document import (
     Block,
@@ -17,6 +18,7 @@ from studybase.report.document import (
     group_row,
     grouped,
     level_row,
+    number_row,
     row,
 )
 from studybase.report.formatting import (
@@ -25,19 +27,18 @@ from studybase.report.formatting import (
     analysis_text,
     capital,
     estimate_text,
-    interval_texts,
     number_text,
     p_text,
     quantity_text,
-    term_text,
 )
-from studybase.report.ratios import exposure_contrasts
+from studybase.report.interactions import partners, split_within
 from studybase.report.sections import descriptions
 from studybase.report.sections.additive import joint_effects
 from studybase.report.sections.imputation import imputation
 from studybase.report.sections.rates import rates
 from studybase.report.sections.subgroups import by_subgroup
-from studybase.report.sections.table2 import p_cell, table2
+from studybase.report.sections.table2 import joint_p, p_cell, table2
+from studybase.report.terms import term_text
 from studybase.study.analysis import variables_in
 from studybase.study.model import Study
 
@@ -45,21 +46,16 @@ from studybase.study.model import Study
 def analyses(release: Release) -> Iterator[Block]:
     if release.analyses:
         yield Heading(text="Results")
+    explained: set[str] = set()
     for name, shown in release.analyses.items():
         study, analysis = release.study, release.study.analyses[name]
-        yield Heading(
-            text=f"{analysis_text(shown.result)}: {descriptions.method_text(analysis)}", level=3
-        )
+        yield Heading(text=f"{analysis_text(shown)}: {descriptions.method_text(analysis)}", level=3)
         if shown.result.status == "failed":
             text = f"Not fitted, so there is no estimate. {shown.result.message}"
             yield Paragraph(text=text, style="warning")
             continue
-        for remark in shown.remarks:
-            if remark.warning:
-                yield Paragraph(text=remark.text, style="warning")
         yield from rates(study, shown)
-        yield table2(release, shown)
-        yield from _variance_sentence(study, shown)
+        yield table2(release, shown, explained)
         yield from imputation(study, shown)
         yield from _curves(study, shown)
         for make in (_within, _fractions, _weighting, _others, _tests):
@@ -67,35 +63,17 @@ def analyses(release: Release) -> Iterator[Block]:
                 yield table
         yield from joint_effects(study, shown)
         yield from by_subgroup(study, shown)
-        yield from (Paragraph(text=r.text, style="note") for r in shown.remarks if not r.warning)
+    yield from _notes(release)
 
 
-def _variance_sentence(study: Study, shown: Shown) -> Iterator[Paragraph]:
-    """For the exposure's first ratio; Diagnostics has the others."""
-    about = [(descriptions.contrast_text(study, c), c.estimate) for c in exposure_contrasts(shown)]
-    about += [
-        (f"the coefficient {_term_and_level(study, each)}", each)
-        for each in shown.result.estimates
-        if each.kind == "basis" and shown.result.exposure in variables_in(each.variable)
-    ]
-    for subject, each in about:
-        parts = []
-        if each.survey_share is not None and not math.isnan(each.survey_share):
-            parts.append(f"{each.survey_share:.0%} of the variance is due to the survey")
-        if each.naive_conf_low is not None:
-            naive, valid = (
-                " to ".join(interval_texts(each, *limits))
-                for limits in (
-                    (each.naive_conf_low, each.naive_conf_high),
-                    (each.conf_low, each.conf_high),
-                )
-            )
-            parts.append(
-                f"the naive interval, which ignores the design, would be {naive} instead of {valid}"
-            )
-        if parts:
-            yield Paragraph(text=f"For {subject}, {'; '.join(parts)}.")
-            return
+def _notes(release: Release) -> Iterator[Paragraph]:
+    """Each is said once, with the analyses that it concerns."""
+    about: dict[str, list[str]] = {}
+    for shown in descriptions.fitted(release):
+        for remark in (each for each in shown.remarks if not each.warning):
+            about.setdefault(remark.text, []).append(shown.result.name)
+    for text, names in about.items():
+        yield Paragraph(text=descriptions.about(release.study, names, text), style="note")
 
 
 def _curves(study: Study, shown: Shown) -> Iterator[Block]:
@@ -104,8 +82,10 @@ def _curves(study: Study, shown: Shown) -> Iterator[Block]:
         label = study.label(curve.variable)
         yield CurveFigure(
             name=f"curve-{result.name}-{number}",
-            caption=f"The {measure} along {label}, against its value at {curve.reference:g}, with "
-            f"a pointwise 95% confidence band, from '{analysis_text(result)}'.",
+            caption=f"The {measure}{descriptions.of_outcome(study)} along {label}"
+            f"{_curve_place(study, shown, curve.variable)}, against its value at "
+            f"{curve.reference:g}, with a pointwise 95% confidence band, from "
+            f"'{analysis_text(shown)}'.",
             curve=curve,
             x_label=label,
             y_label=capital(measure) + " (biased method)" * result.biased,
@@ -117,24 +97,30 @@ def _curves(study: Study, shown: Shown) -> Iterator[Block]:
         yield Paragraph(text=text, style="note")
 
 
+def _curve_place(study: Study, shown: Shown, variable: str) -> str:
+    others = dict.fromkeys(n for each in partners(shown, variable) for n in variables_in(each))
+    place = f", with {descriptions.labels(study, list(others))} at the reference level or median"
+    return place if others else ""
+
+
 def _table(
     shown: Shown, caption: str, header: list[str], rows: list[Row], **more: object
 ) -> TableBlock:
-    caption = f"{caption}, from '{analysis_text(shown.result)}'"
+    caption = f"{caption}, from '{analysis_text(shown)}'"
     return TableBlock.model_validate({"caption": caption, "header": header, "rows": rows, **more})
 
 
 def _within(study: Study, shown: Shown) -> TableBlock:
+    """Ratios in strata. Those at a modifier's levels are in Table 2."""
     rows, previous = [], ""
-    levels = study.variables[shown.result.exposure].categories
+    crossed = {n for each in partners(shown, shown.result.exposure) for n in variables_in(each)}
     for each in (each for each in shown.result.estimates if each.kind == "within"):
         modifier = each.variable.partition("|")[2]
-        # A level's own name may hold the separator.
-        own = max(
-            (name for name in levels if each.level.startswith(f"{name}|")), key=len, default=""
-        )
+        if modifier in crossed:
+            continue
         rows += [group_row(term_text(study, modifier))] * (modifier != previous)
-        place, previous = each.level[len(own) + 1 :] or "Every level", modifier
+        own, place = split_within(study, each)
+        place, previous = place or "Every level", modifier
         rows.append(
             level_row(
                 place, own or "per unit" * bool(each.level), estimate_text(each), p_cell(each)
@@ -176,17 +162,20 @@ def _fractions(study: Study, shown: Shown) -> TableBlock:
 
 def _weighting(study: Study, shown: Shown) -> TableBlock:
     own = {(e.variable, e.level): e for e in shown.result.estimates if e.kind == "term"}
-    rows = grouped(
-        (
-            term_text(study, each.population.variable),
-            each.population.level,
-            estimate_text(own[each.population.variable, each.population.level]),
-            estimate_text(each.population),
-            number_text(each.relative_efficiency, 2),
-        )
-        for each in shown.result.comparisons
-        if each.population.kind == "term"
-    )
+    rows = []
+    compared = (each for each in shown.result.comparisons if each.population.kind == "term")
+    for term, of_term in groupby(compared, key=lambda each: each.population.variable):
+        label, p_value = term_text(study, term), joint_p(shown, "weighting_difference", term)
+        cells = {
+            each.population.level: [
+                estimate_text(own[term, each.population.level]),
+                estimate_text(each.population),
+                number_text(each.relative_efficiency, 2),
+            ]
+            for each in of_term
+        }
+        rows.append(number_row(label, *cells.pop("", [""] * 3), p_value))
+        rows += [level_row(level, *each, "") for level, each in cells.items()]
     footnote = (
         "Relative efficiency is the variance with population weights over that with rescaled "
         "weights: above 1, rescaling gained precision."
@@ -206,6 +195,7 @@ def _weighting(study: Study, shown: Shown) -> TableBlock:
         "Rescaled weights\n(95% CI)",
         "Population weights\n(95% CI)",
         "Relative\nefficiency",
+        "p for the\ndifference",
     ]
     caption = f"{capital(descriptions.measure_text(shown))}s with rescaled and population weights"
     return _table(shown, caption, header, rows, footnote=footnote)
@@ -233,6 +223,11 @@ def _statistic_cell(test: HypothesisTest) -> str:
 
 
 def _tests(study: Study, shown: Shown) -> TableBlock:
+    """Those that no other table or footnote gives. tests.csv has them all."""
+    elsewhere = ("wald", "weighting_difference") * (
+        not method_of(study.analyses[shown.result.name]).is_table
+    )
+    tests = [each for each in shown.result.tests if each.quantity not in elsewhere]
     rows = [
         row(
             capital(quantity_text(each.quantity)),
@@ -241,9 +236,9 @@ def _tests(study: Study, shown: Shown) -> TableBlock:
             NOTHING if each.df is None else f"{each.df:g}",
             p_cell(each),
         )
-        for each in shown.result.tests
+        for each in tests
     ]
-    is_f = any(each.denominator_df for each in shown.result.tests)
+    is_f = any(each.denominator_df for each in tests)
     return _table(
         shown,
         "Tests",

@@ -27,8 +27,8 @@ from studybase.report.formatting import (
     estimate_text,
     quantity_text,
     subgroup_text,
-    term_text,
 )
+from studybase.report.terms import term_text
 from studybase.study.analysis import variables_in
 
 RUNS_LISTED = 12
@@ -93,7 +93,7 @@ def _estimate_rows(
 ) -> list[Row]:
     result, study = shown.result, release.study
     place = f", {subgroup_text(study, result.subgroup)}" if result.subgroup else ""
-    heading, new = group_row(analysis_text(result) + place), "subgroup" if place else "analysis"
+    heading, new = group_row(analysis_text(shown) + place), "subgroup" if place else "analysis"
     absent = f"new {new}" if not before else "not fitted" if before.status != "ok" else NOTHING
     if result.status != "ok":
         was = "fitted" if before and before.status == "ok" else absent

@@ -1,11 +1,17 @@
 """Phrases that describe an analysis."""
 
+from collections.abc import Callable, Sequence
+
 from studybase.disclosure.release import Release, Shown
 from studybase.methods.catalog import method_of
 from studybase.notes import listed
-from studybase.report.formatting import quantity_text, term_text
+from studybase.report.analysed import in_fit
+from studybase.report.conditions import condition_text
+from studybase.report.formatting import HIDDEN_TEXT, quantity_text
+from studybase.report.interactions import model_terms
 from studybase.report.ratios import Contrast
-from studybase.study.analysis import Analysis, variables_in
+from studybase.report.terms import term_text
+from studybase.study.analysis import Analysis
 from studybase.study.model import Study
 
 
@@ -18,8 +24,46 @@ def labels(study: Study, names: list[str]) -> str:
     return listed(map(study.label, names))
 
 
+def fitted(release: Release) -> list[Shown]:
+    return [shown for shown in release.analyses.values() if shown.result.status == "ok"]
+
+
+def of_outcome(study: Study) -> str:
+    return f" of {study.outcome.rstrip('.')}" if study.outcome else ""
+
+
+def which(study: Study, names: Sequence[str]) -> str:
+    """Some analyses, by their labels or by those of the others, whichever is shorter."""
+    others = [name for name in study.analyses if name not in names]
+    if len(names) > 1 and not others:
+        return "both analyses" if len(names) == 2 else "every analysis"
+    is_most = len(names) > len(others) + 2
+    quoted = listed(f"'{study.analysis_label(name)}'" for name in (others if is_most else names))
+    return f"every analysis but {quoted}" if is_most else quoted
+
+
+def about(study: Study, names: Sequence[str], text: str) -> str:
+    """A remark, with the analyses that it concerns."""
+    return f"In {which(study, names)}: {text}"
+
+
+def namer(study: Study) -> Callable[[str], str]:
+    """From a variable as a rule spells it to its label."""
+    by_key = {name.casefold(): name for name in study.variables}
+
+    def label(name: str) -> str:
+        known = name if name in study.variables else by_key.get(name.casefold())
+        return study.label(known) if known else name
+
+    return label
+
+
 def conditions(study: Study, analysis: Analysis, adjusted: str = "") -> str:
     """What the exposure's ratio allows for, as a clause with a leading comma; or nothing."""
+    return "".join(f", {part}" for part in condition_parts(study, analysis, adjusted))
+
+
+def condition_parts(study: Study, analysis: Analysis, adjusted: str = "") -> list[str]:
     matched = [study.label(name) for name in analysis.match] + [
         f"{study.label(name)} (within {width:g})" for name, width in analysis.calipers.items()
     ]
@@ -33,31 +77,24 @@ def conditions(study: Study, analysis: Analysis, adjusted: str = "") -> str:
         f"standardized by {labels(study, list(analysis.standardize))}"
         * (method.is_table and bool(analysis.standardize)),
         (adjusted or f"adjusted for {labels(study, others)}") if others else "",
-        f"where {one_line(analysis.where)}" if analysis.where else "",
     ]
-    return "".join(f", {part}" for part in parts if part)
+    if analysis.where:
+        parts.append(f"limited to people for whom {condition_text(analysis.where, namer(study))}")
+    return list(filter(None, parts))
 
 
-def one_line(expression: str) -> str:
-    return " ".join(expression.split())
+def forms(study: Study, shown: Shown) -> list[str]:
+    """The model's terms that are more than a variable as it stands."""
+    terms = [term for term in model_terms(shown) if term not in study.variables]
+    named = ("the interaction " * (":" in term) + term_text(study, term) for term in terms)
+    return [f"fitted with {listed(named)}"] if terms else []
 
 
-def modifiers(shown: Shown) -> list[str]:
-    """The variables that the exposure interacts with."""
-    exposure = shown.result.exposure
-    terms = (variables_in(e.variable) for e in shown.result.estimates if e.kind == "term")
-    names = (name for term in terms if exposure in term for name in term if name != exposure)
-    return list(dict.fromkeys(names))
-
-
-def at_reference(study: Study, shown: Shown) -> str:
-    """Where an interacting exposure's own ratio holds, with a leading space; or nothing."""
-    firsts = dict(reversed(shown.columns["cases"].shares)) if shown.columns else {}
-    places = [
-        f"{study.label(name)} = {firsts[name] if study.variables[name].categories else 0}"
-        for name in modifiers(shown)
-    ]
-    return f" at {listed(places)}" if places else ""
+def sizes_text(study: Study, shown: Shown) -> str:
+    words = {"cases": "cases", "controls": controls_word(study, study.analyses[shown.result.name])}
+    words["controls"] = "drawn controls" if shown.reuse else words["controls"]
+    counts = in_fit(study, shown).items()
+    return listed(f"{n} {words[group]}" for group, n in counts if n not in ("0", HIDDEN_TEXT))
 
 
 def comparison_text(contrast: Contrast) -> str:
@@ -85,8 +122,8 @@ def controls_word(study: Study, analysis: Analysis | None = None) -> str:
 
 def table2_name(release: Release, name: str) -> str:
     """Each fitted analysis has a part of Table 2."""
-    fitted = [key for key, each in release.analyses.items() if each.result.status == "ok"]
-    position = fitted.index(name)
-    if len(fitted) > 26:
+    names = [each.result.name for each in fitted(release)]
+    position = names.index(name)
+    if len(names) > 26:
         return f"Table 2.{position + 1}"
-    return "Table 2" + (chr(ord("a") + position) if len(fitted) > 1 else "")
+    return "Table 2" + (chr(ord("a") + position) if len(names) > 1 else "")

@@ -1,11 +1,11 @@
 """What a reviewer would ask to see."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 from studybase.analysis.result import Estimate
 from studybase.disclosure.hidden import HiddenEstimate
-from studybase.disclosure.release import Release, Shown, Weights
+from studybase.disclosure.release import Release, Weights
 from studybase.methods.catalog import method_of
 from studybase.report.document import (
     Block,
@@ -14,7 +14,6 @@ from studybase.report.document import (
     Row,
     TableBlock,
     group_row,
-    grouped,
     level_row,
     row,
 )
@@ -26,90 +25,96 @@ from studybase.report.formatting import (
     estimate_text,
     interval_texts,
     number_text,
-    term_text,
 )
-from studybase.report.ratios import exposure_contrasts
+from studybase.report.interactions import placed_contrasts
 from studybase.report.result_frames import e_values
 from studybase.report.sections import descriptions
 from studybase.report.sections.codes import codes_table
-from studybase.report.sections.records import flow_table, side_by_side
+from studybase.report.sections.definitions import rules_table
+from studybase.report.sections.flow import flow_tables
+from studybase.report.sections.records import by_source
+
+NAIVE, SHARE, E_VALUE = "Naive 95% CI", "Survey's\nshare", "E-value\n(of the limit)"
+UNCERTAINTY = {
+    NAIVE: "The naive interval treats every record, and every draw of a control, as an independent "
+    "person. It is not valid.",
+    SHARE: "The survey's share is of the variance of the log ratio, and includes any cases whom a "
+    "survey sampled; the rest is the cases'.",
+    "df": "",
+    E_VALUE: "An unmeasured confounder would need a risk ratio as large as the E-value, with both "
+    "exposure and outcome, to explain away the ratio (or its limit nearer to 1). Odds and rate "
+    "ratios are taken as risk ratios, which overstates it if the outcome is common.",
+}
+STAGES = {
+    "published": "Published weights are as read, so their total counts the population once for "
+    "each wave. ",
+    "adjusted": "Adjusted ones are after any trimming, calibration, scaling to a total and sharing "
+    "of the period between waves. ",
+    "rescaled": "Rescaled ones are those of the fit. ",
+}
 
 
 def diagnostics(release: Release) -> Iterator[Block]:
     yield Heading(text="Diagnostics")
-    for make in (_variance, _e_values, _weights, _risk_sets, _times_drawn, codes_table):
+    for make in (_uncertainty, _weights, _risk_sets, _times_drawn, codes_table):
         if (table := make(release)).rows:
             yield table
-    yield from side_by_side(release)
+    yield from by_source(release)
     yield from (Paragraph(text=r.text, style="note") for r in release.remarks if not r.warning)
-    yield flow_table(release)
+    yield from flow_tables(release)
+    if (table := rules_table(release.study)).rows:
+        yield table
 
 
-def _by_contrast(release: Release, cells: Callable[[Estimate], list[str] | None]) -> list[Row]:
+def _uncertainty(release: Release) -> TableBlock:
     study = release.study
-    return grouped(
-        (
-            f"{analysis_text(shown.result)}: {term_text(study, each.term)}"
-            + descriptions.at_reference(study, shown),
-            descriptions.comparison_text(each),
-            estimate_text(each.estimate),
-            *more,
-        )
+    found = [
+        (shown, each, _uncertainty_cells(each.estimate))
         for shown in release.analyses.values()
-        for each in exposure_contrasts(shown)
-        if not isinstance(each.estimate, HiddenEstimate) and (more := cells(each.estimate))
-    )
-
-
-def _variance(release: Release) -> TableBlock:
-    def cells(each: Estimate) -> list[str] | None:
-        share = math.nan if each.survey_share is None else each.survey_share
-        if math.isnan(share) and each.naive_conf_low is None:
-            return None
-        naive = " to ".join(interval_texts(each, each.naive_conf_low, each.naive_conf_high))
-        return [
-            NOTHING if each.naive_conf_low is None else naive,
-            *(NOTHING if math.isnan(share) else f"{part:.0%}" for part in (share, 1 - share)),
-            number_text(each.df and round(each.df, 1), 0),
-        ]
-
+        for each in placed_contrasts(study, shown)
+        if not isinstance(each.estimate, HiddenEstimate)
+    ]
+    columns = [name for name in UNCERTAINTY if any(name in cells for *_, cells in found)]
+    # The rows go under each comparison, in the order in which those first appear.
+    by_contrast: dict[str, list[Row]] = {}
+    for shown, each, cells in found if columns else ():
+        heading = descriptions.contrast_text(study, each)
+        by_contrast.setdefault(heading, [group_row(heading)]).append(
+            level_row(
+                analysis_text(shown) + "," * bool(each.place) + each.place,
+                estimate_text(each.estimate),
+                *(cells.get(name, NOTHING) for name in columns),
+            )
+        )
     return TableBlock(
-        caption="Where the uncertainty comes from",
-        header=["", "Ratio (95% CI)", "Naive 95% CI", "Survey's\nshare", "Cases'\nshare", "df"],
-        rows=_by_contrast(release, cells),
-        footnote="The shares are of the variance of the log ratio; cases who were sampled by a "
-        "survey count towards the survey. The naive interval treats every record, and every draw "
-        "of a control, as an independent person. It is not valid.",
+        caption="The uncertainty of the exposure's ratios",
+        header=["", "Ratio (95% CI)", *columns],
+        rows=[each for rows in by_contrast.values() for each in rows],
+        footnote=" ".join(filter(None, map(UNCERTAINTY.get, columns))),
     )
 
 
-def _e_values(release: Release) -> TableBlock:
-    def cells(each: Estimate) -> list[str] | None:
-        values = e_values(each)
-        return [number_text(value, 2) for value in values] if any(values) else None
-
-    return TableBlock(
-        caption="E-values for the exposure",
-        header=["", "Ratio (95% CI)", "E-value", "For the limit\nnearer to 1"],
-        rows=_by_contrast(release, cells),
-        footnote="An unmeasured confounder would need a risk ratio at least this large, with both "
-        "exposure and outcome, to explain the ratio away. Odds and rate ratios are taken as risk "
-        "ratios, which overstates the E-value if the outcome is common.",
-    )
-
-
-def _fitted(release: Release) -> list[Shown]:
-    return [shown for shown in release.analyses.values() if shown.result.status == "ok"]
+def _uncertainty_cells(each: Estimate) -> dict[str, str]:
+    cells = {}
+    if each.naive_conf_low is not None:
+        cells[NAIVE] = " to ".join(interval_texts(each, each.naive_conf_low, each.naive_conf_high))
+    if each.survey_share is not None and not math.isnan(each.survey_share):
+        cells[SHARE] = f"{each.survey_share:.0%}"
+    if each.df and math.isfinite(each.df):
+        cells["df"] = number_text(round(each.df, 1), 0)
+    if any(values := e_values(each)):
+        cells[E_VALUE] = "{} ({})".format(*(number_text(value, 2) for value in values))
+    return cells
 
 
 def _weights(release: Release) -> TableBlock:
     alike: dict[tuple[Weights, ...], list[str]] = {}
-    for shown in _fitted(release):
+    for shown in descriptions.fitted(release):
         if shown.weights:
-            alike.setdefault(tuple(shown.weights), []).append(analysis_text(shown.result))
+            alike.setdefault(tuple(shown.weights), []).append(shown.result.name)
     has_range, rows = not release.study.disclosure, []
     for summaries, names in alike.items():
-        rows.append(group_row("; ".join(names)))
+        rows.append(group_row(f"In {descriptions.which(release.study, names)}"))
         rows += [
             level_row(
                 f"{capital(each.group)}, {each.stage}",
@@ -119,32 +124,37 @@ def _weights(release: Release) -> TableBlock:
                 number_text(each.design_effect, 2),
             )
             for before, each in zip((None, *summaries), summaries, strict=False)
-            if not before or before._replace(stage=each.stage) != each
+            if (not before or before._replace(stage=each.stage) != each) and not _are_all_one(each)
         ]
     spread = ["Least", "Median", "Greatest"] * has_range
+    stages = {each.stage for summaries in alike for each in summaries}
     return TableBlock(
         caption="The weights",
         header=["", "Total", *spread, "Effective\nsize", "Design\neffect"],
         rows=rows,
-        footnote="Published weights are as read, so their total counts the population once for "
-        "each wave. Adjusted ones are after any trimming, calibration, scaling to a total and "
-        "sharing of the period between waves. Rescaled ones are those of the fit. The effective "
-        "size and design effect are Kish's, from the weights alone.",
+        footnote="".join(text for stage, text in STAGES.items() if stage in stages)
+        + "The effective size and design effect are Kish's, from the weights alone.",
     )
+
+
+def _are_all_one(weights: Weights) -> bool:
+    """A registry's cases have no weights to describe."""
+    return weights.minimum == weights.maximum == 1
 
 
 def _risk_sets(release: Release) -> TableBlock:
     columns = {"sets": "Sets", "short_sets": "Short\nsets", "draws": "Controls\ndrawn"}
     columns["distinct_controls"] = "Distinct\npeople drawn"
-    keys = list(columns) * any(shown.reuse for shown in _fitted(release))
+    keys = list(columns) * any(shown.reuse for shown in descriptions.fitted(release))
     rows = [
         row(
-            analysis_text(shown.result),
+            analysis_text(shown),
             count_text(shown.unmatched),
             *(count_text(shown.reuse[key]) if shown.reuse else NOTHING for key in keys),
         )
-        for shown in _fitted(release)
+        for shown in descriptions.fitted(release)
         if method_of(release.study.analyses[shown.result.name]).has_risk_sets
+        and (shown.reuse or shown.unmatched.value != 0)
     ]
     return TableBlock(
         caption="Risk sets",
@@ -156,12 +166,12 @@ def _risk_sets(release: Release) -> TableBlock:
 
 
 def _times_drawn(release: Release) -> TableBlock:
-    drawing = [shown for shown in _fitted(release) if shown.times_drawn]
+    drawing = [shown for shown in descriptions.fitted(release) if shown.times_drawn]
     return TableBlock(
         caption="People by how many times they were drawn as a control",
         header=["Analysis", *(drawing[0].times_drawn if drawing else [])],
         rows=[
-            row(analysis_text(shown.result), *map(count_text, shown.times_drawn.values()))
+            row(analysis_text(shown), *map(count_text, shown.times_drawn.values()))
             for shown in drawing
         ],
     )

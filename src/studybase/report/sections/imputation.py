@@ -25,9 +25,9 @@ from studybase.report.formatting import (
     estimate_text,
     number_text,
     percent_text,
-    term_text,
 )
 from studybase.report.sections import descriptions
+from studybase.report.terms import term_text
 from studybase.study.model import Study
 
 
@@ -68,7 +68,7 @@ def _values(study: Study, shown: Shown, found: ShownImputation) -> TableBlock:
             "a value counts as observed where all its imputations agree."
         )
     return TableBlock(
-        caption=f"Observed and imputed values, from '{analysis_text(shown.result)}'",
+        caption=f"Observed and imputed values, from '{analysis_text(shown)}'",
         header=["", "Observed\nn (%)", "Missing, and imputed\nn (%)"],
         rows=rows,
         footnote=footnote,
@@ -124,7 +124,7 @@ def _beside_complete_cases(study: Study, shown: Shown, found: ShownImputation) -
     )
     return TableBlock(
         caption=f"{capital(descriptions.measure_text(shown))}s with and without imputation, from "
-        f"'{analysis_text(result)}'",
+        f"'{analysis_text(shown)}'",
         header=["", "Pooled\n(95% CI)", "Complete cases\n(95% CI)", "Missing\ninformation"],
         rows=rows,
         footnote=f"{footnote} The fraction of missing information is the share of the variance "

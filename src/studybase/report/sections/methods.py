@@ -1,18 +1,21 @@
-"""A methods section written from what ran, and the STROBE items that the report answers."""
+"""A methods section written from what ran."""
 
+import re
 from collections.abc import Iterator
 from importlib.metadata import version
 
 from studybase.disclosure.release import Release, Shown
 from studybase.methods.catalog import method_of
 from studybase.notes import listed
-from studybase.report.document import Block, Heading, Paragraph, TableBlock, row
-from studybase.report.ratios import exposure_contrasts
+from studybase.report.document import Block, Heading, Paragraph
+from studybase.report.interactions import placed_contrasts
 from studybase.report.sections import descriptions
 from studybase.report.sections.additive import additive_text
+from studybase.report.sections.definitions import case_definition, eligibility
 from studybase.report.sections.estimators import estimator_text, fraction_text, variance_text
 from studybase.report.sections.imputation import imputation_text
 from studybase.report.sections.references import Citations
+from studybase.report.sections.strobe import strobe
 from studybase.report.sections.subgroups import subgroups_text
 from studybase.study.model import Study
 from studybase.study.source import Source, SubcohortDraw
@@ -25,15 +28,22 @@ REPLICATES = {
     "bootstrap": "bootstrap",
     "sdr": "successive difference",
 }
+# Not at every full stop, since a label may hold one.
+_SENTENCE_START = re.compile(r"(?<=\.) (?=We |As a )")
 
 
 def methods(release: Release) -> Iterator[Block]:
-    study, cite = release.study, Citations()
+    study, cite, fitted = release.study, Citations(), descriptions.fitted(release)
+    sources = [case_definition(study), *eligibility(study), *_designs(study), *_variables(study)]
+    paragraphs = [" ".join(sources), *_analyses(study, fitted, cite), _closing(study, fitted, cite)]
     yield Heading(text="Methods")
-    yield Paragraph(text=" ".join([*_sources(study), *_variables(study)]))
-    fitted = [shown for shown in release.analyses.values() if shown.result.status == "ok"]
-    for shown in fitted:
-        yield Paragraph(text=_analysis(study, shown, cite))
+    yield from (Paragraph(text=cite.numbered(text)) for text in paragraphs)
+    yield strobe(release, cite.numbered(cite("strobe")))
+    yield Heading(text="References", level=3)
+    yield from (Paragraph(text=text, style="reference") for text in cite.listed())
+
+
+def _closing(study: Study, fitted: list[Shown], cite: Citations) -> str:
     closing = []
     if not all(shown.imputation and not shown.imputation.supplied for shown in fitted):
         unless = ", unless it was imputed" * any(shown.imputation for shown in fitted)
@@ -44,36 +54,15 @@ def methods(release: Release) -> Iterator[Block]:
         closing.append(
             "Confidence intervals are at 95%, and p-values are not adjusted for multiplicity."
         )
-    if any(map(exposure_contrasts, fitted)):
+    if any(placed_contrasts(study, shown) for shown in fitted):
         closing.append(f"E-values {cite('e-value')} gauge sensitivity to unmeasured confounding.")
     seed = f", with random seed {study.seed}" * any(
         each.impute or method_of(each).draws(study) for each in study.analyses.values()
     )
-    yield Paragraph(text=" ".join([*closing, f"We used studybase {version('studybase')}{seed}."]))
-    yield _strobe(release, fitted, cite)
-    yield Heading(text="References", level=3)
-    yield from (Paragraph(text=text, style="reference") for text in cite.listed())
+    return " ".join([*closing, f"We used studybase {version('studybase')}{seed}."])
 
 
-def _sources(study: Study) -> Iterator[str]:
-    def named(role: str) -> str:
-        return listed(
-            f"'{name}'" + (f" ({source.covers})" if source.covers else "")
-            for name, source in study.sources.items()
-            if source.role == role
-        )
-
-    if both := named("both"):
-        yield f"Cases and {descriptions.controls_word(study)} came from {both}."
-    if cases := named("cases"):
-        yield f"Cases came from {cases}."
-    if controls := named("controls"):
-        stood = "everyone at risk" if study.represents == "population" else "the non-cases"
-        yield f"Controls came from {controls}, and stood for {stood}."
-    if study.period:
-        yield f"The study period was {study.period}."
-    if study.include:
-        yield f"The criteria for inclusion were: {'; '.join(study.include)}."
+def _designs(study: Study) -> Iterator[str]:
     alike: dict[str, list[str]] = {}
     for name, source in study.sources.items():
         for text in _design(study, source):
@@ -125,20 +114,40 @@ def _variables(study: Study) -> Iterator[str]:
             yield f"We made {label} by cutting {study.label(variable.from_)} at {cuts}."
 
 
-def _analysis(study: Study, shown: Shown, cite: Citations) -> str:
+def _analyses(study: Study, fitted: list[Shown], cite: Citations) -> Iterator[str]:
+    """Each sentence stands once: first what the analyses share, and then how each differs."""
+    users: dict[str, list[str]] = {}
+    for shown in fitted:
+        for sentence in dict.fromkeys(_sentences(study, shown, cite)):
+            users.setdefault(sentence, []).append(shown.result.name)
+    shared: dict[tuple[str, ...], list[str]] = {}
+    for sentence, names in users.items():
+        shared.setdefault(tuple(names), []).append(sentence)
+    for group, sentences in sorted(shared.items(), key=lambda pair: -len(pair[0])):
+        if len(group) > 1:
+            first, *rest = sentences
+            opening = f"In {descriptions.which(study, group)}, {first[0].lower()}{first[1:]}"
+            yield " ".join([opening, *rest])
+    for shown in fitted:
+        name = shown.result.name
+        parts = descriptions.condition_parts(study, study.analyses[name])
+        parts += descriptions.forms(study, shown)
+        model = f"The analysis '{shown.label}' was {'; '.join(parts) or 'unadjusted'}."
+        yield " ".join([model, *shared.get((name,), [])])
+
+
+def _sentences(study: Study, shown: Shown, cite: Citations) -> list[str]:
     result = shown.result
     analysis = study.analyses[result.name]
     words = method_of(analysis).words
+    measure = descriptions.measure_text(shown) + descriptions.of_outcome(study)
     sentences = [
-        f"The analysis '{result.name}' ({words.design}) gives the "
-        f"{descriptions.measure_text(shown)} for {study.label(analysis.exposure)}"
-        f"{descriptions.conditions(study, analysis)}.",
+        f"We used the {words.design} to estimate the {measure} for "
+        f"{study.label(analysis.exposure)}.",
         estimator_text(study, analysis, result, cite),
     ]
-    if any(mark in analysis.formula for mark in "*:(/^"):
-        sentences.append(f"The model's terms were {descriptions.one_line(analysis.formula)}.")
     if result.biased:
-        sentences.append("This method is known to be biased, and is given for comparison only.")
+        sentences.append("The method is known to be biased, and is given for comparison only.")
     if result.comparisons:
         sentences.append(
             "As a check on the model, we tested the difference from a population-weighted fit."
@@ -151,44 +160,4 @@ def _analysis(study: Study, shown: Shown, cite: Citations) -> str:
         sentences.append("The test for trend took the exposure's levels as equally spaced.")
     sentences += [*additive_text(shown, cite), *subgroups_text(study, shown)]
     sentences += imputation_text(study, shown)
-    return " ".join(sentences)
-
-
-def _strobe(release: Release, fitted: list[Shown], cite: Citations) -> TableBlock:
-    study = release.study
-    analyses = [study.analyses[shown.result.name] for shown in fitted]
-    has_criteria = any(a.match or a.calipers for a in analyses)
-    is_matched = has_criteria or any(method_of(a).in_matched_sets for a in analyses)
-    has_subgroups = any(a.where or a.by for a in analyses) or any(
-        map(descriptions.modifiers, fitted)
-    )
-    has_cuts = any(variable.cuts for variable in study.variables.values())
-    items = [
-        ("4", "Study design", "Methods", fitted),
-        ("5", "Dates of the study", "Methods", study.period),
-        ("6a", "Eligibility, and sources of cases and controls", "Methods; Records", True),
-        ("6b", "Matching criteria and controls per case", "Methods", has_criteria),
-        ("7", "Exposures, confounders and modifiers", "Methods; Table 1", fitted),
-        ("8", "Comparability of the sources", "Diagnostics", release.by_source),
-        ("11", "Handling of quantitative variables", "Methods", has_cuts),
-        ("12a", "Statistical methods and control of confounding", "Methods", fitted),
-        ("12b", "Subgroups and interactions", "Methods", has_subgroups),
-        ("12c", "Missing data", "Methods; Records", fitted),
-        ("12d", "How matching was addressed", "Methods", is_matched),
-        ("12e", "Sensitivity analyses", "Diagnostics (E-values)", fitted),
-        ("13", "Numbers at each stage, reasons and a flow diagram", "Records", True),
-        ("14", "Characteristics of participants, and missing values", "Table 1", True),
-        ("15", "Numbers in each category of exposure", "Table 2", fitted),
-        ("16a", "Unadjusted and adjusted estimates, with precision", "Table 2", fitted),
-        ("16b", "Boundaries of categories", "Methods; Table 1", has_cuts),
-        ("17", "Other analyses", "Results", len(fitted) > 1 or has_subgroups),
-    ]
-    return TableBlock(
-        caption=f"Items of the STROBE checklist for case-control studies {cite('strobe')} that "
-        "this report answers",
-        header=["Item", "Topic", "Where"],
-        rows=[row(*cells) for *cells, applies in items if applies],
-        text_columns=3,
-        footnote="The rest is for the authors, among it the rationale, the setting, how outcome "
-        "and exposure were measured, sources of bias, study size, discussion and funding.",
-    )
+    return [each for text in sentences for each in _SENTENCE_START.split(text)]

@@ -49,7 +49,7 @@ def rates(study: Study, shown: Shown) -> Iterator[Block]:
         yield from _figure(study, shown, parts, unit)
     if changes := [each for part in (shown, *shown.subgroups) for each in _changes(study, part)]:
         yield TableBlock(
-            caption=f"The annual percent change in the rate, from '{analysis_text(shown.result)}'",
+            caption=f"The annual percent change in the rate, from '{analysis_text(shown)}'",
             header=["", "Percent a year (95% CI)"],
             rows=changes,
         )
@@ -85,7 +85,7 @@ def _table(study: Study, shown: Shown, parts: list[Shown], unit: str) -> TableBl
     cases = "Weighted cases" if shown.columns["cases"].is_weighted else "Cases"
     header = [f"{capital(quantity_text(name))}\n(95% CI)" for name in columns]
     return TableBlock(
-        caption=f"Rates {unit}, from '{analysis_text(shown.result)}'",
+        caption=f"Rates {unit}, from '{analysis_text(shown)}'",
         header=[study.label(shown.result.exposure), cases, "Person-years", *header],
         rows=rows,
         footnote=" ".join(notes),
@@ -151,7 +151,7 @@ def _figure(study: Study, shown: Shown, parts: list[Shown], unit: str) -> Iterat
     order = study.variables[along].ordered_levels
     caption = (
         f"{capital(quantity_text(quantity))}s by {study.label(along)}, with 95% confidence "
-        f"intervals, from '{analysis_text(shown.result)}'."
+        f"intervals, from '{analysis_text(shown)}'."
     )
     yield RateFigure(
         name=f"rates-{shown.result.name}",

@@ -1,5 +1,7 @@
 """The sources that the methods cite, numbered as they are first used."""
 
+import re
+
 REFERENCES = {
     "li": "Li CX, Matthay EC, Rowe C, Bradshaw PT, Ahern J. Conducting density-sampled "
     "case-control studies using survey data with complex sampling designs: a simulation study. "
@@ -47,7 +49,15 @@ class Citations:
         self.numbers: dict[str, int] = {}
 
     def __call__(self, key: str) -> str:
-        return f"[{self.numbers.setdefault(key, len(self.numbers) + 1)}]"
+        """A mark for `numbered`, since the sentences are put in order after they are written."""
+        return f"[\0{key}]"
+
+    def numbered(self, text: str) -> str:
+        for key in re.findall(r"\[\x00([\w-]+)\]", text):
+            if key in REFERENCES:
+                number = self.numbers.setdefault(key, len(self.numbers) + 1)
+                text = text.replace(self(key), f"[{number}]")
+        return text
 
     def listed(self) -> list[str]:
         return [f"{number}. {REFERENCES[key]}" for key, number in self.numbers.items()]

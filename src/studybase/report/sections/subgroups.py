@@ -9,6 +9,7 @@ from studybase.methods.catalog import method_of
 from studybase.notes import listed
 from studybase.report.document import Block, ForestRow, Paragraph, TableBlock, group_row, level_row
 from studybase.report.formatting import analysis_text, capital, count_text, estimate_text, p_text
+from studybase.report.interactions import at_reference
 from studybase.report.ratios import exposure_contrasts, ratio_rows
 from studybase.report.sections import descriptions
 from studybase.report.sections.forests import forest_parts, forest_point
@@ -23,7 +24,7 @@ def by_subgroup(study: Study, whole: Shown) -> Iterator[Block]:
     measure = descriptions.measure_text(whole)
     title = (
         f"The {measure} for {study.label(whole.result.exposure)} by {study.label(by)}, from "
-        f"'{analysis_text(whole.result)}'"
+        f"'{analysis_text(whole)}'"
     )
     if any(map(exposure_contrasts, fitted)):
         yield from forest_parts(
@@ -54,7 +55,7 @@ def _forest_rows(study: Study, parts: list[Shown]) -> list[ForestRow]:
     for shown in parts:
         for contrast in exposure_contrasts(shown):
             heading = descriptions.contrast_text(study, contrast)
-            points[heading + descriptions.at_reference(study, shown)].append(
+            points[heading + at_reference(study, shown)].append(
                 forest_point(
                     subgroup_level(shown) or "Overall", contrast.estimate, shown.result.biased
                 )
@@ -69,7 +70,7 @@ def _forest_rows(study: Study, parts: list[Shown]) -> list[ForestRow]:
 def _table(study: Study, title: str, whole: Shown, fitted: list[Shown]) -> TableBlock:
     rows = []
     for shown in fitted:
-        rows.append(group_row(subgroup_level(shown) + descriptions.at_reference(study, shown)))
+        rows.append(group_row(subgroup_level(shown) + at_reference(study, shown)))
         ratios = [contrast.estimate for contrast in exposure_contrasts(shown)]
         for each in ratio_rows(shown):
             is_reference = each.is_reference and each.variable == shown.result.exposure

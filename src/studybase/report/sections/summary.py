@@ -5,14 +5,17 @@ from collections.abc import Iterator
 
 from studybase.disclosure.hidden import HiddenEstimate
 from studybase.disclosure.release import Release, Shown
-from studybase.disclosure.tally import EVERYONE
 from studybase.methods.catalog import method_of
 from studybase.notes import listed
 from studybase.report.document import Block, ForestFigure, ForestRow, Heading, Paragraph
-from studybase.report.formatting import analysis_text, capital, count_text, estimate_text, term_text
+from studybase.report.formatting import analysis_text, capital, estimate_text
+from studybase.report.interactions import placed_contrasts
 from studybase.report.ratios import Contrast, exposure_contrasts
 from studybase.report.sections import descriptions
+from studybase.report.sections.definitions import case_definition
 from studybase.report.sections.forests import forest_parts, forest_point
+from studybase.report.sections.overview import overview
+from studybase.report.terms import term_text
 from studybase.study.disclosure import PRESETS, Disclosure
 
 IN_A_SENTENCE = 4  # levels; the rest are left to Table 2
@@ -37,7 +40,7 @@ def headlines(release: Release) -> list[str]:
     main = main_analysis(release)
     ordered = sorted(release.analyses.values(), key=lambda shown: shown is not main)
     lines = [
-        f"{analysis_text(shown.result)}: {_finding(release, shown)}"
+        f"{analysis_text(shown)}: {_finding(release, shown)}"
         for shown in ordered
         if shown.result.status == "ok"
     ]
@@ -63,10 +66,12 @@ def disclosure_text(rule: Disclosure | None) -> str:
 
 def summary(release: Release) -> Iterator[Block]:
     yield Paragraph(text=_opening(release), style="lead")
+    yield Paragraph(text=case_definition(release.study))
     yield from (Paragraph(text=text, style="warning") for text in _warnings(release))
-    if figures := list(_forests(release)):
+    blocks: list[Block] = [*overview(release), *_forests(release)]
+    if blocks:
         yield Heading(text="Main estimates")
-        yield from figures
+        yield from blocks
     methods = [
         method_of(release.study.analyses[name])
         for name, shown in release.analyses.items()
@@ -89,46 +94,40 @@ def _opening(release: Release) -> str:
         return "No analysis could be fitted, so there is no estimate."
     analysis = release.study.analyses[main.result.name]
     conditions = "" if _is_blank(main) else descriptions.conditions(release.study, analysis)
-    others = descriptions.controls_word(release.study, analysis)
-    sizes = [
-        f"{count_text(column.shares[EVERYONE].people)} {word}"
-        for column, word in zip(
-            main.columns.values(),
-            ("cases", "possible controls" if method_of(analysis).draws_controls else others),
-            strict=False,
-        )
-        if column.shares[EVERYONE].people.value
-    ]
+    sizes = descriptions.sizes_text(release.study, main)
     return (
         f"{BIAS_WARNING + ' ' if main.result.biased else ''}"
         f"{capital(_finding(release, main))}{conditions}. This is from the analysis "
-        f"'{main.result.name}'{', of ' + listed(sizes) if sizes else ''}."
+        f"'{main.label}'{', of ' + sizes if sizes else ''}."
     )
 
 
 def _finding(release: Release, shown: Shown) -> str:
-    study, contrasts = release.study, exposure_contrasts(shown)
-    subject = f"the {descriptions.measure_text(shown)} for "
+    study, contrasts = release.study, placed_contrasts(release.study, shown)
+    measure = descriptions.measure_text(shown) + descriptions.of_outcome(study)
     exposure, table = shown.result.exposure, descriptions.table2_name(release, shown.result.name)
     terms = {each.term for each in contrasts}
-    if any(curve.variable == exposure for curve in shown.result.curves) and len(terms) != 1:
-        return f"{subject}{study.label(exposure)} varies with its value (see the curve)"
+    has_curve = any(curve.variable == exposure for curve in shown.result.curves)
+    if has_curve and len({each.term for each in exposure_contrasts(shown)}) != 1:
+        return f"the {measure} for {study.label(exposure)} varies with its value (see the curve)"
     if len(terms) != 1:
-        measure = descriptions.measure_text(shown)
         return f"no single {measure} sums up {study.label(exposure)}; see {table}"
-    subject += term_text(study, contrasts[0].term)
-    place = descriptions.at_reference(study, shown)
+    subject = f"the {measure} for {term_text(study, contrasts[0].term)}"
     known = [each for each in contrasts if not isinstance(each.estimate, HiddenEstimate)]
     if not known:
         return f"{subject} is hidden by disclosure control"
-    values = [estimate_text(each.estimate, "95% CI " * (each is known[0])) for each in known]
-    if len(contrasts) == 1:
-        return f"{subject} ({descriptions.comparison_text(known[0])}){place} was {values[0]}"
-    named = [f"{value} for {each.level}" for value, each in zip(values, known, strict=True)]
+    has_one_level = len({each.level for each in contrasts}) == 1
+    named = [
+        estimate_text(each.estimate, "95% CI " * (each is known[0]))
+        + f" for {each.level}" * (not has_one_level)
+        + each.place
+        for each in known
+    ]
     named = named if len(named) <= IN_A_SENTENCE else named[: IN_A_SENTENCE - 1]
-    rest = f" (other levels are in {table})" if len(named) < len(contrasts) else ""
+    rest = f" (the others are in {table})" if len(named) < len(contrasts) else ""
     against = f" (against {known[0].reference})" if known[0].reference else ""
-    return f"{subject}{against}{place} was {listed(named)}{rest}"
+    compared = f" ({descriptions.comparison_text(known[0])})" if has_one_level else against
+    return f"{subject}{compared} was {listed(named)}{rest}"
 
 
 def _warnings(release: Release) -> list[str]:
@@ -143,23 +142,23 @@ def _warnings(release: Release) -> list[str]:
         if any(remark.warning for each in shown.subgroups for remark in each.remarks):
             about["Some subgroups have warnings of their own, under Results."].append(name)
     return [
-        *(
-            f"{'Analysis' if len(names) == 1 else 'Analyses'} {listed(map(repr, names))}: {text}"
-            for text, names in about.items()
-        ),
+        *(descriptions.about(release.study, names, text) for text, names in about.items()),
         *(remark.text for remark in release.remarks if remark.warning),
     ]
 
 
 def _forests(release: Release) -> Iterator[ForestFigure]:
-    found = [(s, c) for s in release.analyses.values() for c in exposure_contrasts(s)]
+    study = release.study
+    found = [(s, c) for s in release.analyses.values() for c in placed_contrasts(study, s)]
     measures = list(dict.fromkeys(descriptions.measure_text(shown) for shown, _ in found))
     rows = _forest_rows(release, found, is_mixed=len(measures) > 1)
+    measure = measures[0] if len(measures) == 1 else "ratio"
     yield from forest_parts(
         rows,
         lambda number: "forest" if number == 1 else f"forest-{number}",
-        "The exposure's ratios with 95% confidence intervals, on a logarithmic scale.",
-        capital(measures[0]) if len(measures) == 1 else "Ratio",
+        f"{capital(measure)}s{descriptions.of_outcome(study)} with 95% confidence intervals, on a "
+        "logarithmic scale.",
+        capital(measure),
     )
 
 
@@ -171,10 +170,9 @@ def _forest_rows(
     by_level: dict[str, list[ForestRow]] = defaultdict(list)
     by_analysis: dict[str, list[ForestRow]] = defaultdict(list)
     for shown, contrast in found:
-        each, place = contrast.estimate, descriptions.at_reference(study, shown)
-        name = analysis_text(shown.result) + place
+        name = analysis_text(shown) + "," * bool(contrast.place) + contrast.place
         name += f", {descriptions.measure_text(shown)}" if is_mixed else ""
-        point = forest_point(name, each, shown.result.biased)
+        point = forest_point(name, contrast.estimate, shown.result.biased)
         by_level[descriptions.contrast_text(study, contrast)].append(point)
         against = f" (against {contrast.reference})" if contrast.reference else ""
         by_analysis[f"{name}: {term_text(study, contrast.term)}{against}"].append(

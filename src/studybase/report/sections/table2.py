@@ -1,12 +1,16 @@
 """An analysis's part of Table 2: counts, with crude and adjusted ratios."""
 
+from dataclasses import dataclass
+from itertools import groupby
+
 from studybase.analysis.result import Estimate
 from studybase.disclosure.hidden import HiddenEstimate, HiddenTest
 from studybase.disclosure.release import Release, Shown
-from studybase.disclosure.tally import EVERYONE
 from studybase.methods.catalog import method_of
 from studybase.methods.findings import HypothesisTest
+from studybase.report.analysed import available, in_fit
 from studybase.report.document import (
+    Row,
     TableBlock,
     group_row,
     level_row,
@@ -17,65 +21,152 @@ from studybase.report.formatting import (
     HIDDEN_TEXT,
     analysis_text,
     capital,
-    count_text,
     estimate_text,
     p_text,
-    term_text,
 )
-from studybase.report.ratios import RatioRow, ratio_rows
+from studybase.report.interactions import at_reference, model_terms, partners, placed_contrasts
+from studybase.report.ratios import Contrast, RatioRow, ratio_rows
 from studybase.report.sections import descriptions
 from studybase.report.sections.records import share_text
 from studybase.report.sections.summary import BIAS_WARNING
+from studybase.report.terms import term_text
+from studybase.study.analysis import variables_in
 from studybase.study.model import Study
 
+REFERENCE = "1 (reference)"
 
-def table2(release: Release, shown: Shown) -> TableBlock:
-    study, result = release.study, shown.result
-    analysis, found = study.analyses[result.name], ratio_rows(shown)
+
+def has_crude(study: Study, shown: Shown) -> bool:
+    """Whether there are crude ratios that differ from the analysis's own."""
+    analysis = study.analyses[shown.result.name]
     method = method_of(analysis)
     is_pooled = method.is_table and (
         bool(analysis.strata or analysis.standardize) or method.in_matched_sets
     )
-    has_crude = any(each.crude for each in found) and (
-        len(analysis.formula_variables) > 1 or is_pooled
-    )
+    is_adjusted = len(analysis.formula_variables) > 1 or is_pooled
+    return is_adjusted and any(each.crude for each in ratio_rows(shown))
+
+
+def table2(release: Release, shown: Shown, explained: set[str]) -> TableBlock:
+    """`explained` holds the general notes that an earlier part has given, and gains this one's."""
+    study, result = release.study, shown.result
+    analysis, with_crude = study.analyses[result.name], has_crude(study, shown)
     names = {"cases": "Cases", "controls": capital(descriptions.controls_word(study, analysis))}
     header = [
         f"{names[group]}\nn ({'weighted ' * column.is_weighted}%)"
         for group, column in shown.columns.items()
     ]
     measure = descriptions.measure_text(shown)
-    kinds = [f"Crude {measure}", f"Adjusted {measure}"] if has_crude else [capital(measure)]
-    header += [f"{kind}\n(95% CI)" for kind in kinds]
-    totals = [count_text(column.shares[EVERYONE].people) for column in shown.columns.values()]
-    rows, previous = [row("Analysed", *totals, *[""] * (len(kinds) + 1))], ""
-    for each in found:
-        shares = [share_text(share) if each.level else "" for share in each.shares.values()]
-        cells = [*(shares or [""] * len(totals)), *_ratio_cells(each, has_crude)]
-        label = term_text(study, each.variable)
-        if each.level:
-            rows += [group_row(label)] * (each.variable != previous) + [
-                level_row(each.level, *cells)
-            ]
-        elif each.ratio:
-            rows.append(number_row(f"{label}, per unit", *cells))
-        elif any(curve.variable == each.variable for curve in result.curves):
-            rows.append(number_row(label, *[""] * (len(cells) - 2), "see the curve", ""))
-        previous = each.variable
+    kinds = [f"Crude {measure}", f"Adjusted {measure}"] if with_crude else [capital(measure)]
+    header = ["", *header, *(f"{kind}\n(95% CI)" for kind in kinds), "p"]
+    totals = {"Available": available(shown), "Analysed": in_fit(study, shown)}
+    if totals["Available"] == totals["Analysed"]:
+        del totals["Available"]
+    rows = [row(title, *own.values(), *[""] * (len(kinds) + 1)) for title, own in totals.items()]
+    body = _Body(study, shown, with_crude)
+    for term, own in groupby(ratio_rows(shown), key=lambda each: each.variable):
+        rows += body.term_rows(term, list(own))
+    rows += body.curved_rows()
+    general = [text for text in _explanations(study, shown) if text not in explained]
+    explained.update(general)
     return TableBlock(
-        caption=f"{descriptions.table2_name(release, result.name)}. {capital(measure)}s from "
-        f"'{analysis_text(result)}'",
-        header=["", *header, "p"],
+        caption=f"{descriptions.table2_name(release, result.name)}. {capital(measure)}s"
+        f"{descriptions.of_outcome(study)}, from '{analysis_text(shown)}'",
+        header=header,
         rows=rows,
-        footnote=_footnote(study, shown, has_crude),
+        footnote=" ".join([*_particulars(study, shown), *general]),
     )
 
 
-def _ratio_cells(each: RatioRow, has_crude: bool) -> list[str]:
-    if each.is_reference:
-        return ["1 (reference)"] * (1 + has_crude) + [""]
-    ratios = [each.crude, each.ratio] if has_crude else [each.ratio]
-    return [*map(estimate_text, ratios), p_cell(each.ratio)]
+@dataclass(frozen=True)
+class _Body:
+    study: Study
+    shown: Shown
+    with_crude: bool
+
+    @property
+    def _splines(self) -> list[str]:
+        found = (each.variable for each in self.shown.result.estimates if each.kind == "basis")
+        return list(dict.fromkeys(found))
+
+    def term_rows(self, term: str, own: list[RatioRow]) -> list[Row]:
+        """A term that interacts has its counts, which are of everyone, apart from its ratios."""
+        study, shown = self.study, self.shown
+        label, names = term_text(study, term), variables_in(term)
+        place = at_reference(study, shown, names[0]) if ":" not in term else ""
+        if not place:
+            return self._block(label, own, self._joint_p(term))
+        rows = []
+        if any((each.level and each.shares) or each.crude for each in own):
+            rows += self._block(f"{label}, in everyone", own, with_ratios=False)
+        if names == [shown.result.exposure]:
+            contrasts = [each for each in placed_contrasts(study, shown) if each.term == term]
+            return rows + self._placed(label, contrasts)
+        if any(factor in self._splines for factor in partners(shown, names[0])):
+            return rows  # its own ratio holds where a spline is 0, which describes nobody
+        first = own[0].level if own[0].is_reference else ""
+        return rows + self._placed(
+            label, [Contrast(term, e.level, first, e.ratio, place) for e in own if e.ratio]
+        )
+
+    def _block(
+        self, label: str, own: list[RatioRow], of_all: str = "", with_ratios: bool = True
+    ) -> list[Row]:
+        rows = []
+        for each in own:
+            shares = [share_text(share) if each.level else "" for share in each.shares.values()]
+            crude, ratio, p_value = (
+                *map(estimate_text, (each.crude, each.ratio)),
+                p_cell(each.ratio),
+            )
+            if each.is_reference:
+                crude, ratio, p_value = REFERENCE, REFERENCE, ""
+            cells = [*(shares or [""] * len(self.shown.columns)), *[crude] * self.with_crude]
+            cells += [ratio, p_value] if with_ratios else ["", ""]
+            if each.level:
+                rows.append(level_row(each.level, *cells))
+            elif each.ratio:
+                rows.append(number_row(f"{label}, per unit", *cells))
+        if not own[0].level:
+            return rows
+        return [number_row(label, *self._only("", of_all)) if of_all else group_row(label), *rows]
+
+    def _placed(self, label: str, contrasts: list[Contrast]) -> list[Row]:
+        rows = []
+        for place, own in groupby(contrasts, key=lambda each: each.place):
+            rows.append(group_row(f"{label},{place}"))
+            rows += [
+                level_row(
+                    descriptions.comparison_text(each),
+                    *self._only(estimate_text(each.estimate), p_cell(each.estimate)),
+                )
+                for each in own
+            ]
+        return rows
+
+    def curved_rows(self) -> list[Row]:
+        """A spline has a test and a curve. Its coefficients mean nothing to a reader."""
+        study, result = self.study, self.shown.result
+        drawn, rows = {curve.variable for curve in result.curves}, []
+        for term in self._splines:
+            text = "see the curve" * (":" not in term and variables_in(term)[0] in drawn)
+            cells = self._only(text, self._joint_p(term, least_df=1))
+            rows.append(number_row(term_text(study, term), *cells))
+        in_terms = {each.variable for each in ratio_rows(self.shown) if each.ratio}
+        contrasts = [e for e in placed_contrasts(study, self.shown) if e.term not in in_terms]
+        return rows + self._placed(study.label(result.exposure), contrasts)
+
+    def _only(self, ratio: str, p_value: str) -> list[str]:
+        return [*[""] * (len(self.shown.columns) + self.with_crude), ratio, p_value]
+
+    def _joint_p(self, term: str, least_df: int = 2) -> str:
+        return joint_p(self.shown, "wald", term, least_df)
+
+
+def joint_p(shown: Shown, quantity: str, term: str, least_df: int = 1) -> str:
+    """The p-value of a test of all a term's ratios together; empty if there is none."""
+    tests = (e for e in shown.result.tests if (e.quantity, e.variable) == (quantity, term))
+    return next((p_cell(e) for e in tests if e.df is None or e.df >= least_df), "")
 
 
 def p_cell(found: Estimate | HypothesisTest | None) -> str:
@@ -84,19 +175,25 @@ def p_cell(found: Estimate | HypothesisTest | None) -> str:
     return p_text(found.p_value if found else None)
 
 
-def _footnote(study: Study, shown: Shown, has_crude: bool) -> str:
-    analysis = study.analyses[shown.result.name]
-    method = method_of(analysis)
+def _particulars(study: Study, shown: Shown) -> list[str]:
     conditions = descriptions.conditions(
-        study, analysis, adjusted="each variable adjusted for the others"
+        study, study.analyses[shown.result.name], adjusted="each variable adjusted for the others"
     )
     parts = [BIAS_WARNING] * shown.result.biased
     if conditions:
         parts.append(f"{capital(conditions.removeprefix(', '))}.")
-    if has_crude and method.is_table:
+    if not shown.result.biased and any(remark.warning for remark in shown.remarks):
+        parts.append("Read the warnings about this analysis at the top of the report.")
+    return parts
+
+
+def _explanations(study: Study, shown: Shown) -> list[str]:
+    analysis, with_crude = study.analyses[shown.result.name], has_crude(study, shown)
+    method, parts = method_of(analysis), []
+    if with_crude and method.is_table:
         ignored = "standard" if analysis.standardize else "matching"
         parts.append(f"Crude ratios ignore the {'strata' if analysis.strata else ignored}.")
-    elif has_crude:
+    elif with_crude:
         has_strata = analysis.strata and method.conditions_on_strata
         kept = "strata" if has_strata else "matching"
         is_kept = analysis.match or analysis.calipers or has_strata or method.in_matched_sets
@@ -106,8 +203,15 @@ def _footnote(study: Study, shown: Shown, has_crude: bool) -> str:
         )
     if method.has_subcohort:
         parts.append("The non-cases are those of the subcohort.")
-    if method.draws_controls:
-        parts.append("The counts are of everyone who could be drawn.")
-    if any(":" in each.variable for each in shown.result.estimates if each.kind == "term"):
+    if in_fit(study, shown) != available(shown):
+        parts.append(
+            "The counts by level are of everyone available. Only the cases with a control to "
+            f"compare{', and the controls who were drawn,' * bool(shown.reuse)} were analysed."
+        )
+    terms = model_terms(shown)
+    if any(joint_p(shown, "wald", term, least_df=2) for term in terms):
+        parts.append("The p-value beside a variable's name is of a Wald test of all its terms.")
+    crossed = [term.split(":") for term in terms if ":" in term]
+    if crossed and all({*each} <= {*terms, *analysis.match, *analysis.strata} for each in crossed):
         parts.append("An interaction's row is a ratio of ratios.")
-    return " ".join(parts)
+    return parts

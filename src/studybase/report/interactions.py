@@ -1,0 +1,72 @@
+"""Whom a ratio is for. A variable that interacts with another has no one ratio for everyone."""
+
+from studybase.analysis.result import Estimate
+from studybase.disclosure.release import Shown
+from studybase.notes import listed
+from studybase.report.ratios import Contrast, exposure_contrasts, ratio_rows
+from studybase.report.terms import term_text
+from studybase.study.analysis import variables_in
+from studybase.study.model import Study
+
+
+def model_terms(shown: Shown) -> list[str]:
+    found = (each for each in shown.result.estimates if each.kind in ("term", "basis"))
+    return list(dict.fromkeys(each.variable for each in found))
+
+
+def partners(shown: Shown, variable: str) -> list[str]:
+    """The factors, such as `sex` or `log(age)`, that a variable interacts with."""
+    terms = (term for term in model_terms(shown) if ":" in term and variable in variables_in(term))
+    factors = (factor for term in terms for factor in term.split(":"))
+    return list(dict.fromkeys(each for each in factors if variable not in variables_in(each)))
+
+
+def at_reference(study: Study, shown: Shown, variable: str | None = None) -> str:
+    """Where the own ratio of a variable, or else of the exposure, holds; with a leading space."""
+    firsts = dict(reversed(shown.columns["cases"].shares)) if shown.columns else {}
+    places = [
+        f"{term_text(study, factor)} was {firsts.get(factor) or 0}"
+        for factor in partners(shown, variable or shown.result.exposure)
+    ]
+    return f" where {listed(places)}" if places else ""
+
+
+def split_within(study: Study, estimate: Estimate) -> tuple[str, str]:
+    """The exposure's level and the modifier's, either of which may hold the separator."""
+    levels = study.variables[estimate.variable.partition("|")[0]].categories
+    fitting = (name for name in levels if estimate.level.startswith(f"{name}|"))
+    own = max(fitting, key=len, default=estimate.level.partition("|")[0])
+    return own, estimate.level[len(own) + 1 :]
+
+
+def placed_contrasts(study: Study, shown: Shown) -> list[Contrast]:
+    """The exposure's ratios: under an interaction, at each level of each modifier."""
+    exposure, own = shown.result.exposure, exposure_contrasts(shown)
+    modifiers = {name for each in partners(shown, exposure) for name in variables_in(each)}
+    within = [
+        (name, *split_within(study, each), each)
+        for each in shown.result.estimates
+        if (each.kind, each.quantity) == ("within", shown.result.measure)
+        and (name := each.variable.partition("|")[2]) in modifiers
+    ]
+    if not within:
+        return [each._replace(place=at_reference(study, shown)) for each in own]
+    levels: dict[str, dict[str, None]] = {}
+    for name, _, level, _ in within:
+        levels.setdefault(name, {})[level] = None
+    typical = {name: _typical(study, name, list(each)) for name, each in levels.items()}
+    first = next((each.level for each in ratio_rows(shown) if each.variable == exposure), "")
+    reference = first if study.variables[exposure].categories else ""
+    found: dict[tuple[str, str], Contrast] = {}
+    for name, step, level, estimate in within:
+        at = (f"{study.label(key)} was {value}" for key, value in (typical | {name: level}).items())
+        place, term = f" where {listed(at)}", own[0].term if own and not step else exposure
+        found.setdefault((step, place), Contrast(term, step, reference, estimate, place))
+    return list(found.values())
+
+
+def _typical(study: Study, name: str, levels: list[str]) -> str:
+    """Where one modifier is held while another varies."""
+    if study.variables[name].categories or levels == ["0", "1"]:
+        return levels[0]
+    return "at its median" + " (or the lower of two values)" * (len(levels) <= 2)

@@ -1,0 +1,69 @@
+"""Who counted as a case or a control, in words; and the rules as they were written."""
+
+from collections.abc import Iterator
+
+from studybase.notes import listed
+from studybase.report.conditions import column_text, condition_text
+from studybase.report.document import TableBlock, row
+from studybase.report.sections import descriptions
+from studybase.study.model import Study
+from studybase.study.source import Source
+
+
+def case_definition(study: Study) -> str:
+    sentences = [f"The outcome was {study.outcome.rstrip('.')}."] if study.outcome else []
+    if cases := _records(study, "cases"):
+        sentences.append(f"Cases were {cases}.")
+    alike: dict[str, list[str]] = {}
+    for name, source in study.sources.items():
+        if source.case:
+            alike.setdefault(condition_text(source.case, column_text), []).append(name)
+    if alike:
+        others = descriptions.controls_word(study)
+        sentences.append(f"Cases and {others} were {_records(study, 'both')}.")
+    for words, names in alike.items():
+        place = f" of {listed(map(repr, names))}" * (len(alike) > 1)
+        sentences.append(f"A record{place} was a case if {words}.")
+    return " ".join(sentences)
+
+
+def eligibility(study: Study) -> Iterator[str]:
+    if controls := _records(study, "controls"):
+        stood = "everyone at risk" if study.represents == "population" else "the non-cases"
+        yield f"Controls were {controls}. They stood for {stood}."
+    if study.period:
+        yield f"The study period was {study.period}."
+    if study.include:
+        yield f"The criteria for inclusion were: {'; '.join(study.include)}."
+
+
+def _records(study: Study, role: str) -> str:
+    alike: dict[str, list[str]] = {}
+    for name, source in study.sources.items():
+        if source.role == role:
+            alike.setdefault(_chosen(source), []).append(
+                f"'{name}'" + (f" ({source.covers})" if source.covers else "")
+            )
+    return "; and ".join(f"the records of {listed(names)}{how}" for how, names in alike.items())
+
+
+def _chosen(source: Source) -> str:
+    return f" in which {condition_text(source.where, column_text)}" if source.where else ""
+
+
+def rules_table(study: Study) -> TableBlock:
+    """Words may leave out the detail of a rule, and this never does."""
+    rules = []
+    for name, source in study.sources.items():
+        rules += [(f"Records of '{name}'", source.where), (f"Cases in '{name}'", source.case)]
+    rules += study.include.items()
+    for name, analysis in study.analyses.items():
+        label, has_call = study.analysis_label(name), "(" in analysis.formula
+        rules.append((f"People in '{label}'", analysis.where))
+        rules.append((f"Model of '{label}'", analysis.formula if has_call else None))
+    return TableBlock(
+        caption="The rules as they were written",
+        header=["For", "Rule"],
+        rows=[row(place, " ".join(rule.split())) for place, rule in rules if rule],
+        text_columns=2,
+    )

@@ -1,0 +1,128 @@
+"""The flow of records: a diagram up to the main analysis, and a table for them all."""
+
+from collections.abc import Iterator, Sequence
+
+from studybase.disclosure.guard import Count
+from studybase.disclosure.release import Exclusion, Release, Shown
+from studybase.report.analysed import available, in_fit
+from studybase.report.conditions import condition_text
+from studybase.report.document import (
+    FlowBox,
+    FlowFigure,
+    Row,
+    TableBlock,
+    even_parts,
+    group_row,
+    level_row,
+)
+from studybase.report.formatting import NOTHING, analysis_text, count_text
+from studybase.report.sections import descriptions
+from studybase.report.sections.summary import main_analysis
+from studybase.study.model import Study
+
+ROLES = {"cases": "cases", "controls": "controls", "both": "cases and others"}
+FIGURE_COLUMNS, FIGURE_PARTS, TABLE_COLUMNS = 3, 8, 5
+Steps = list[tuple[str, str]]  # each reason and count
+
+
+def flow_figures(release: Release) -> Iterator[FlowFigure]:
+    study, main = release.study, main_analysis(release)
+    main = main if main and main.result.status == "ok" else None
+    is_all_in_fit = not main or in_fit(study, main) == available(main)
+    parts = even_parts(list(release.flows), FIGURE_COLUMNS)
+    for number, names in enumerate(parts[:FIGURE_PARTS], 1):
+        caption = "People read and excluded, by source."
+        if main and not is_all_in_fit:
+            caption += f" Of those available, the fit used {descriptions.sizes_text(study, main)}."
+        if len(parts) > 1:
+            caption += f" Part {number} of {len(parts)}."
+        if len(release.analyses) > 1 or len(parts) > FIGURE_PARTS:
+            caption += " Diagnostics has the flow of every source and analysis."
+        last = "Analysed in" if is_all_in_fit else "Available to"
+        yield FlowFigure(
+            name="flow" if number == 1 else f"flow-{number}",
+            caption=caption,
+            sources=[_boxes(release, name, main, last) for name in names],
+        )
+
+
+def _boxes(release: Release, source: str, main: Shown | None, last: str) -> list[FlowBox]:
+    flow, role = release.flows[source], ROLES[release.study.sources[source].role]
+    boxes = [
+        FlowBox(title=f"{source} ({role})", count=f"Read: {count_text(flow.read)}"),
+        FlowBox(
+            exclusions=_source_steps(release, source),
+            title="Eligible",
+            count=count_text(flow.eligible),
+        ),
+    ]
+    if main:
+        steps = _analysis_steps(release.study, main, source)
+        title, left = f"{last} '{analysis_text(main)}'", _left(release, main, source)
+        boxes.append(FlowBox(exclusions=steps, title=title, count=count_text(left)))
+    return boxes
+
+
+def _left(release: Release, shown: Shown, source: str) -> Count:
+    steps = shown.flow.get(source)
+    return steps[-1].remaining if steps else release.flows[source].eligible
+
+
+def _reworded(steps: Sequence[Exclusion], written: str, words: str) -> Steps:
+    """flow.csv quotes a rule as it was written, and the report does not."""
+    return [(step.reason.replace(written, words), count_text(step.excluded)) for step in steps]
+
+
+def _source_steps(release: Release, name: str) -> Steps:
+    source = release.study.sources[name]
+    written = f"Not selected ({' '.join((source.where or '').split())})"
+    words = "Not meeting the case definition" if source.role == "cases" else "Not selected"
+    return _reworded(release.flows[name].steps, written, words)
+
+
+def _analysis_steps(study: Study, shown: Shown, source: str) -> Steps:
+    where = study.analyses[shown.result.name].where or ""
+    words = where and condition_text(where, descriptions.namer(study))
+    return _reworded(shown.flow.get(source, []), f"subgroup ({where})", f"subgroup where {words}")
+
+
+def flow_tables(release: Release) -> Iterator[TableBlock]:
+    study = release.study
+    for sources in even_parts(list(release.flows), TABLE_COLUMNS):
+        flows = [release.flows[name] for name in sources]
+        rows = [
+            Row(cells=["Read", *(count_text(each.read) for each in flows)], style="number"),
+            *_step_rows([_source_steps(release, name) for name in sources]),
+            Row(cells=["Eligible", *(count_text(each.eligible) for each in flows)], style="number"),
+        ]
+        alike: dict[str, tuple[list[Row], list[str]]] = {}
+        for name, shown in release.analyses.items():
+            if own := _step_rows([_analysis_steps(study, shown, each) for each in sources]):
+                left = (count_text(_left(release, shown, each)) for each in sources)
+                own.append(level_row("Remaining", *left))
+                alike.setdefault(repr(own), (own, []))[1].append(name)
+        for own, names in alike.values():
+            rows += [group_row(f"Then in {descriptions.which(study, names)}"), *own]
+        yield TableBlock(
+            caption="The flow of records, with the people excluded at each step",
+            header=["", *sources],
+            rows=rows,
+            footnote="Counts are of people, unweighted. Each is counted at the first step that "
+            "excludes them.",
+        )
+
+
+def _step_rows(by_source: list[Steps]) -> list[Row]:
+    """A row for each reason, in an order that keeps each source's own."""
+    rows: list[list[str]] = []
+    for column, steps in enumerate(by_source, 1):
+        at = 0
+        for reason, count in steps:
+            later = [cells[0] for cells in rows[at:]]
+            if reason in later:
+                at += later.index(reason)
+            else:
+                rows.insert(at, [reason, *[NOTHING] * len(by_source)])
+            rows[at][column] = count
+            at += 1
+    return [level_row(*cells) for cells in rows]

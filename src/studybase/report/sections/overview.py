@@ -1,0 +1,81 @@
+"""The analyses side by side: how each was done, its numbers, and the exposure's ratios."""
+
+from collections.abc import Iterator
+
+from studybase.disclosure.release import Release, Shown
+from studybase.methods.catalog import method_of
+from studybase.report.analysed import in_fit
+from studybase.report.document import Row, TableBlock, level_row
+from studybase.report.formatting import analysis_text, capital, estimate_text
+from studybase.report.interactions import placed_contrasts
+from studybase.report.ratios import Contrast
+from studybase.report.sections import descriptions
+from studybase.study.model import Study
+
+MOST_COLUMNS, MOST_ROWS = 3, 12  # of ratios, for one analysis
+
+
+def overview(release: Release) -> Iterator[TableBlock]:
+    study, fitted = release.study, descriptions.fitted(release)
+    if len(release.analyses) < 2 or not fitted:
+        return
+    contrasts = {each.result.name: placed_contrasts(study, each) for each in fitted}
+    names = (descriptions.contrast_text(study, c) for own in contrasts.values() for c in own)
+    columns = list(dict.fromkeys(names))
+    columns = columns if len(columns) <= MOST_COLUMNS else []
+    measures = list(dict.fromkeys(map(descriptions.measure_text, fitted)))
+    features = {each.result.name: _features(study, each, len(measures) > 1) for each in fitted}
+    shared = [f for f in features[fitted[0].result.name] if all(f in o for o in features.values())]
+    rows, blank = [], [""] * max(len(columns), 1)
+    for name, shown in release.analyses.items():
+        title = analysis_text(shown)
+        if name not in contrasts:
+            rows.append(Row(cells=[title, "", "", *blank[1:], "not fitted"], style="described"))
+            continue
+        own = capital("; ".join(each for each in features[name] if each not in shared))
+        lines = _ratio_lines(study, contrasts[name], columns)
+        if not 0 < len(lines) <= MOST_ROWS:
+            lines = {"": [*blank[1:], f"see {descriptions.table2_name(release, name)}"]}
+        counts = list(in_fit(study, shown).values()) or ["", ""]
+        cells = [f"{title}\n{own}".strip(), *counts, *lines.pop("", blank)]
+        rows.append(Row(cells=cells, style="described"))
+        rows += [level_row(label, "", "", *ratios) for label, ratios in lines.items()]
+    measure = capital(measures[0]) if len(measures) == 1 else "Ratio"
+    yield TableBlock(
+        caption=f"The analyses side by side: {measure.lower()}s{descriptions.of_outcome(study)} "
+        "(95% CI)",
+        header=[
+            *("Analysis", "Cases", capital(descriptions.controls_word(study))),
+            *(columns or [measure]),
+        ],
+        rows=rows,
+        footnote=f"In all: {'; '.join(shared)}. " * bool(shared)
+        + "Counts are of the people in each fit, unweighted.",
+    )
+
+
+def _features(study: Study, shown: Shown, with_measure: bool) -> list[str]:
+    analysis = study.analyses[shown.result.name]
+    words = method_of(analysis).words
+    return [
+        *[descriptions.measure_text(shown)] * with_measure,
+        words.design,
+        words.title,
+        *descriptions.condition_parts(study, analysis),
+        *descriptions.forms(study, shown),
+        *["missing values imputed"] * bool(shown.imputation),
+        *["corrected for misclassification"] * bool(analysis.misclassified),
+    ]
+
+
+def _ratio_lines(study: Study, own: list[Contrast], columns: list[str]) -> dict[str, list[str]]:
+    """By each line's label. With no `columns` to spread them over, each ratio takes a line."""
+    lines: dict[str, list[str]] = {}
+    for each in own:
+        name, text = descriptions.contrast_text(study, each), estimate_text(each.estimate)
+        if columns:
+            cells = lines.setdefault(capital(each.place.strip()), [""] * len(columns))
+            cells[columns.index(name)] = text
+        else:
+            lines[name + each.place] = [text]
+    return lines

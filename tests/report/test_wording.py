@@ -1,0 +1,112 @@
+"""The report as a reviewer reads it: names, whom each number is for, and nothing said twice."""
+
+import math
+
+import polars as pl
+import pytest
+
+from studybase.example import write_example
+from studybase.pipeline.steps import make_plan
+from studybase.report.document import ForestFigure
+from studybase.report.formatting import estimate_text
+from tests.report.studies import publish, registry_and_survey
+
+FULL = {"design": "density", "method": "full", "formula": "x"}
+WOMEN = "<b>Women</b> only"
+
+
+@pytest.fixture(scope="module")
+def published(tmp_path_factory):
+    analyses = {
+        "women": FULL | {"label": WOMEN, "where": "sex = 'F' AND age < 70"},
+        "crossed": FULL | {"formula": "x * sex"},
+        "spline": FULL | {"formula": "x + bs(age, df=4)"},
+        "drawn": FULL | {"method": "sample", "formula": "x + I(age / 10)"},
+    }
+    study, data = registry_and_survey(analyses, outcome="hip fracture")
+    study["variables"]["sex"]["label"] = "Sex"
+    study["sources"]["registry"]["where"] = "HAS_CODE(icd, 'S72.0-S72.2')"
+    data["registry"] = data["registry"].with_columns(icd=pl.Series(["S721", "S721", "S82"] * 200))
+    return publish(study, data, tmp_path_factory.mktemp("wording"))
+
+
+def test_the_outcome_and_a_label_name_things_but_not_the_rows_of_a_file(published):
+    lead, definition = published.paragraphs()[:2]
+    assert lead.startswith("The rate ratio of hip fracture for x")
+    assert f"the analysis '{WOMEN}'" in lead
+    assert definition.endswith("'registry' in which icd held a code in S72.0–S72.2.")
+    assert published.tables(f"Table 2a. Rate ratios of hip fracture, from '{WOMEN}'")
+    assert "'women'" not in published.publication.model_dump_json()
+    assert published.csv("estimates", analysis="women")
+
+
+def test_changing_the_outcome_or_a_label_remakes_only_the_report(tmp_path):
+    path = write_example(tmp_path)
+    before, text = make_plan(path, tmp_path / "results").steps, path.read_text()
+    for old in ("outcome: injury", "label: All pairs"):
+        path.write_text(text.replace(old, f"{old} again"))
+        after = make_plan(path, tmp_path / "results").steps
+        changed = [step.rule for key, step in after.items() if key not in before]
+        assert changed == ["tabulate_results", "render_report", "publish_results"]
+
+
+def test_only_the_table_of_rules_shows_an_expression(published):
+    (rules,) = published.tables("The rules as they were written")
+    others = "".join(b.model_dump_json() for b in published.publication.blocks if b is not rules)
+    for written in ("HAS_CODE", "age < 70", "bs(", "I(age"):
+        assert written in rules.model_dump_json()
+        assert written not in others
+    assert "age divided by 10, per unit" in others
+
+
+def test_under_an_interaction_each_sex_has_its_ratio_and_no_counts_of_both(published):
+    result = published.results["crossed"]
+    own, _, product = (each.estimate for each in result.estimates if each.kind == "term")
+    women, men = (each for each in result.estimates if each.kind == "within")
+    assert math.isclose(women.estimate, own) and math.isclose(men.estimate, own * product)
+    rows = [row.cells for row in published.tables("Table 2b")[0].rows]
+    forest = next(b for b in published.publication.blocks if isinstance(b, ForestFigure))
+    for sex, each in (("F", women), ("M", men)):
+        below = rows[rows.index([f"x, where Sex was {sex}"]) + 1]
+        assert below[:5] == ["Yes against No", "", "", "", estimate_text(each)]
+        point = next(r for r in forest.rows if r.label == f"crossed, where Sex was {sex}")
+        assert point.text == estimate_text(each)
+    assert rows[rows.index(["x, in everyone"]) + 2][4:] == ["", ""]
+
+
+def test_one_table_has_every_analysis(published):
+    (table,) = published.tables("The analyses side by side")
+    rows = {row.cells[0].split("\n")[0]: row.cells[1:] for row in table.rows}
+    for name, label in (("women", WOMEN), ("spline", "spline"), ("drawn", "drawn")):
+        assert rows[label][2] == estimate_text(published.results[name].estimates[0])
+    assert rows["drawn"][:2] == ["400", str(published.results["drawn"].reuse.distinct_controls)]
+
+
+def test_the_methods_say_once_what_analyses_share(published):
+    text = " ".join(published.paragraphs("body"))
+    assert text.count("Each case's risk set held") == text.count("Cox partial likelihood") == 1
+    assert f"In '{WOMEN}', 'crossed' and 'spline', we estimated rate ratios from the whole" in text
+
+
+@pytest.mark.parametrize(
+    ("lone", "disclosure", "analysed"),
+    [(3, None, "597"), (3, "cms", "up to 600"), (40, "cms", "≈560")],
+)
+def test_a_case_with_no_control_is_not_called_analysed(tmp_path, lone, disclosure, analysed):
+    study, data = registry_and_survey({"main": FULL | {"match": "area"}}, disclosure=disclosure)
+    study["variables"]["area"] = {"levels": ["a", "b"]}
+    data["registry"] = data["registry"].with_columns(
+        area=pl.Series(["b"] * lone + ["a"] * (600 - lone))
+    )
+    data["survey"] = data["survey"].with_columns(area=pl.lit("a"))
+    published = publish(study, data, tmp_path)
+    cases = published.cells("Table 2", "Analysed")[0]
+    assert cases == analysed
+    assert f"of {cases} cases" in published.paragraphs("lead")[0]
+
+
+def test_strobe_items_are_claimed_only_where_they_are_answered(published, tmp_path):
+    bare = publish(*registry_and_survey({"main": FULL}), tmp_path)
+    for item in ("7, outcome", "16a, unadjusted and adjusted", "12b, subgroups"):
+        assert item in published.tables("Items of the STROBE")[0].model_dump_json()
+        assert item not in bare.tables("Items of the STROBE")[0].model_dump_json()
