@@ -30,6 +30,15 @@ def test_the_chosen_ratio_is_recovered_with_honest_intervals(name):
     assert found["power"] == pytest.approx(by_formula, abs=0.12)
 
 
+@pytest.mark.parametrize(("design", "key"), [("density", "match"), ("cumulative", "strata")])
+def test_pairs_can_be_simulated_in_either_design(design, key):
+    analysis = {"design": design, "method": "pairs", key: ["sex", "age"], "formula": "dose"}
+    table = repeats("pairs", 30, ratio=2, analyses={"pairs": analysis})
+    found = performance(table.filter(variance="small-sample"), None)
+    assert found["failed"] == 0
+    assert abs(found["log_bias"]) < 3 * found["log_bias_mcse"] < 0.12
+
+
 def test_with_a_common_outcome_the_rate_ratio_is_recovered_and_not_the_odds_ratio():
     # A third of this population are cases, so the odds ratio is near 4.
     table = repeats("whole", 60, ratio=3, represents="noncases", mean_weight=1)
