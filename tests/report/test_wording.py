@@ -90,9 +90,10 @@ def test_the_methods_say_once_what_analyses_share(published):
 
 @pytest.mark.parametrize(
     ("lone", "disclosure", "analysed"),
-    [(3, None, "597"), (3, "cms", "up to 600"), (40, "cms", "≈560")],
+    [(3, None, "597"), (3, "cms", "up to 600"), (40, "cms", "≈550")],
 )
 def test_a_case_with_no_control_is_not_called_analysed(tmp_path, lone, disclosure, analysed):
+    # Under disclosure control, 3 unmatched cases are hidden and 40 are released as about 50.
     study, data = registry_and_survey({"main": FULL | {"match": "area"}}, disclosure=disclosure)
     study["variables"]["area"] = {"levels": ["a", "b"]}
     data["registry"] = data["registry"].with_columns(
