@@ -1,5 +1,6 @@
 """Rates under the keys that wrap any fit."""
 
+import pytest
 from pytest import approx
 
 from tests.rates.studies import RATES, STANDARD, THREE_YEARS, census, rate, warnings
@@ -33,3 +34,13 @@ def test_one_years_cases_are_not_set_against_three_years_in_silence():
     result = fitted(study, data, **RATES, by="year")
     assert warnings(result) == ""
     assert all("cases are of a single year" in warnings(each) for each in result.subgroups)
+
+
+@pytest.mark.parametrize("method", ["direct", "poisson"])
+def test_misclassified_cases_are_moved_to_their_true_level(method):
+    # Of the 160 recorded at b and the 80 at a, 40 at a truly belong at b.
+    recorded = {"x": {"cases": {"sensitivity": 0.8, "specificity": 1}}}
+    result = fitted(*census(), **YEAR, method=method, misclassified=recorded)
+    assert [rate(result, level).estimate for level in "ab"] == approx([40 / 0.8, 200 / 0.7])
+    assert rate(result).std_error == approx((80 + 160 / 4**2) ** 0.5 / 0.8)
+    assert rate(result, "b", "person_years").estimate == approx(70_000)
