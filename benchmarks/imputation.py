@@ -3,6 +3,7 @@
 python -m benchmarks.imputation DATA
 
 DATA holds the public files that imputation.yaml names: US firearm deaths, and two NHANES waves.
+R needs haven, mice, mitools, nnet and survey.
 """
 
 import resource
@@ -37,11 +38,11 @@ def timed(name: str, route: Route) -> tuple[Answer, float, float]:
 
 
 def main(data: Path) -> None:
+    (other, other_error), *theirs = timed("mice and survey", lambda: in_r(data))
     with tempfile.TemporaryDirectory() as folder:
         shutil.copy(HERE / "imputation.yaml", Path(folder, "study.yaml"))
         Path(folder, "data").symlink_to(data)
         (beta, std_error), *ours = timed("studybase", lambda: files_to_report(Path(folder)))
-    (other, other_error), *theirs = timed("mice and survey", lambda: in_r(data))
     if abs(beta - other) > 0.1 * other_error or abs(std_error / other_error - 1) > 0.02:
         raise SystemExit("The answers disagree by more than the imputations' own noise.")
     by_clock, by_processor = (slow / fast for fast, slow in zip(ours, theirs, strict=True))
