@@ -1,6 +1,7 @@
 """RERI's coverage, the size of the test across subgroups, and the cost of fifty states.
 
-    python benchmarks/subgroups.py reri|size [REPEATS]
+    python benchmarks/subgroups.py reri REPEATS
+    python benchmarks/subgroups.py size REPEATS [CASES]
     python benchmarks/subgroups.py states
 
 docs/subgroups.md describes the simulated survey and gives the results.
@@ -102,19 +103,18 @@ def reri_coverage(repeats):
         print(cases, len(limits), *shares.T.round(1), flush=True)
 
 
-def size_of_test(repeats):
+def size_of_test(repeats, cases=20_000):
     tested = {"sex": "cell", "kind": "cell", "region": "a"}
     table = {"design": "density", "method": "table"}
     analyses = {by: table | {"formula": formula, "by": by} for by, formula in tested.items()}
-    print("cases, by, studies with a test, % rejected at the 5% level")
-    for cases in (300, 20_000):
-        p_values = {by: [] for by in tested}
-        for study, sources in studies(cases, repeats, analyses):
-            for by, found in p_values.items():
-                tests = analyse(study, by, sources).tests
-                found += [test.p_value for test in tests if test.quantity == "heterogeneity"]
+    p_values = {by: [] for by in tested}
+    for study, sources in studies(cases, repeats, analyses):
         for by, found in p_values.items():
-            print(cases, by, len(found), f"{100 * np.mean(np.less(found, 0.05)):.1f}", flush=True)
+            tests = analyse(study, by, sources).tests
+            found += [test.p_value for test in tests if test.quantity == "heterogeneity"]
+    print("by, studies with a test, % rejected at the 5% level")
+    for by, found in p_values.items():
+        print(by, len(found), f"{100 * np.mean(np.less(found, 0.05)):.1f}")
 
 
 def fifty_states(cases=100_000, respondents=500_000, replicates=80):
@@ -166,4 +166,4 @@ if __name__ == "__main__":
             fifty_states()
         else:
             simulate = {"reri": reri_coverage, "size": size_of_test}[sys.argv[1]]
-            simulate(int(sys.argv[2]) if len(sys.argv) > 2 else 1_000)
+            simulate(*map(int, sys.argv[2:]))
