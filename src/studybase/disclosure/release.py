@@ -83,6 +83,7 @@ class Shown:
     label: str
     sizes: dict[str, Count]  # of cases and controls; empty if it failed before they were counted
     unmatched: Count
+    set_sizes: list[Count]
     flow: dict[str, list[Exclusion]]
     columns: dict[str, CountColumn]
     weights: list[Weights]
@@ -190,7 +191,7 @@ def _shown(study: Study, evidence: Evidence) -> Shown:
     columns = describe_analysed(result, guard)
     sizes = {"cases": result.cases, "controls": result.controls}
     kept = {"name", "design", "method", "status", "message", "measure", "variance", "biased"}
-    findings = {"estimates", "crude", "tests", "curves", "comparisons"}
+    findings = {"estimates", "crude", "tests", "curves", "comparisons", "beside"}
     kept |= {"exposure", "subgroup", *(findings if result.status == "ok" else ())}
     safe = screened(evidence)
     return Shown(
@@ -207,6 +208,7 @@ def _shown(study: Study, evidence: Evidence) -> Shown:
         },
         label=study.analysis_label(result.name),
         unmatched=guard.aside(result.unmatched_cases),
+        set_sizes=[guard.aside(people) for people in result.set_sizes],
         flow=_analysis_flow(study, result, guard),
         columns=columns,
         weights=[_weights(result.key, each, guard) for each in result.weights],

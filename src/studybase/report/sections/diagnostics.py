@@ -32,6 +32,7 @@ from studybase.report.sections import descriptions
 from studybase.report.sections.codes import codes_table
 from studybase.report.sections.definitions import rules_table
 from studybase.report.sections.flow import flow_tables
+from studybase.report.sections.matching import set_sizes_table
 from studybase.report.sections.records import by_source
 
 NAIVE, SHARE, E_VALUE = "Naive 95% CI", "Survey's\nshare", "E-value\n(of the limit)"
@@ -56,7 +57,7 @@ STAGES = {
 
 def diagnostics(release: Release) -> Iterator[Block]:
     yield Heading(text="Diagnostics")
-    for make in (_uncertainty, _weights, _risk_sets, _times_drawn, codes_table):
+    for make in (_uncertainty, _weights, _risk_sets, set_sizes_table, _times_drawn, codes_table):
         if (table := make(release)).rows:
             yield table
     yield from by_source(release)

@@ -14,6 +14,7 @@ from studybase.report.ratios import Contrast, exposure_contrasts
 from studybase.report.sections import descriptions
 from studybase.report.sections.definitions import case_definition
 from studybase.report.sections.forests import forest_parts, forest_point
+from studybase.report.sections.matching import beside_pairs
 from studybase.report.sections.overview import overview
 from studybase.report.terms import term_text
 from studybase.study.disclosure import PRESETS, Disclosure
@@ -68,6 +69,7 @@ def summary(release: Release) -> Iterator[Block]:
     yield Paragraph(text=_opening(release), style="lead")
     yield Paragraph(text=case_definition(release.study))
     yield from (Paragraph(text=text, style="warning") for text in _warnings(release))
+    yield from beside_pairs(release)
     blocks: list[Block] = [*overview(release), *_forests(release)]
     if blocks:
         yield Heading(text="Main estimates")
@@ -77,12 +79,12 @@ def summary(release: Release) -> Iterator[Block]:
         for name, shown in release.analyses.items()
         if shown.result.status == "ok" and not shown.result.biased
     ]
-    if len({method.draws_controls for method in methods if method.has_risk_sets}) > 1:
+    if len({each.draws_controls or each.is_pairwise for each in methods if each.has_risk_sets}) > 1:
         yield Paragraph(
-            text="Drawn controls (method 'sample') and whole risk sets (method 'full') estimate "
-            "the same ratio only if the model is right. Otherwise they average over people "
-            "differently, as sample and population weights do, so a clear gap between them points "
-            "to a missing term or interaction."
+            text="Drawn controls or all pairs (methods 'sample' and 'pairs') and whole risk sets "
+            "(method 'full') estimate the same ratio only if the model is right. Otherwise they "
+            "average over people differently, as sample and population weights do, so a clear gap "
+            "between them points to a missing term or interaction."
         )
 
 
