@@ -67,8 +67,8 @@ def test_under_an_interaction_each_sex_has_its_ratio_and_no_counts_of_both(publi
     rows = [row.cells for row in published.tables("Table 2b")[0].rows]
     forest = next(b for b in published.publication.blocks if isinstance(b, ForestFigure))
     for sex, each in (("F", women), ("M", men)):
-        below = rows[rows.index([f"x, where Sex was {sex}"]) + 1]
-        assert below[:5] == ["Yes against No", "", "", "", estimate_text(each)]
+        own_row = next(cells for cells in rows if cells[0] == f"Where Sex was {sex}")
+        assert own_row[1:5] == ["", "", "", estimate_text(each)]
         point = next(r for r in forest.rows if r.label == f"crossed, where Sex was {sex}")
         assert point.text == estimate_text(each)
     assert rows[rows.index(["x, in everyone"]) + 2][4:] == ["", ""]

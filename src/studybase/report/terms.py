@@ -36,6 +36,11 @@ def term_text(study: Study, term: str) -> str:
     return " × ".join(_factor_text(study, part) for part in term.split(":"))
 
 
+def level_text(term: str, level: str) -> str:
+    """An interaction's levels, unless one of them holds the colon that joins them."""
+    return level.replace(":", " × ") if level.count(":") == term.count(":") else level
+
+
 def _factor_text(study: Study, factor: str) -> str:
     if factor in study.variables:
         return study.label(factor)

@@ -6,7 +6,7 @@ from studybase.report.document import CurveFigure
 from studybase.report.figures.canvas import GREY, INK, LINE, WIDTH, Canvas
 from studybase.report.figures.scale import ratio_range, ratio_ticks, tick_text
 
-LEFT, TOP, PLOT_HEIGHT = 62.0, 8.0, 200.0
+LEFT, TOP, PLOT_HEIGHT = 62.0, 8.0, 150.0
 
 
 def draw_curve(drawn: CurveFigure, canvas: Canvas) -> Figure:

@@ -12,8 +12,8 @@ from studybase.report.formatting import (
 )
 from studybase.report.sections import descriptions
 from studybase.report.sections.references import Citations
-from studybase.report.sections.table2 import p_cell
-from studybase.report.terms import term_text
+from studybase.report.sections.significance import p_cell
+from studybase.report.terms import level_text, term_text
 from studybase.study.model import Study
 
 
@@ -35,7 +35,11 @@ def joint_effects(study: Study, shown: Shown) -> Iterator[TableBlock]:
         for quantity, heading in headings.items():
             rows.append(group_row(heading))
             rows += [
-                level_row(each.level or quantity_text(quantity), estimate_text(each), p_cell(each))
+                level_row(
+                    level_text(term, each.level) or quantity_text(quantity),
+                    estimate_text(each),
+                    p_cell(each),
+                )
                 for each in found
                 if (each.quantity, each.variable) == (quantity, term)
             ]

@@ -4,10 +4,7 @@ from collections.abc import Iterator
 from itertools import groupby
 
 from studybase.analysis.result import Estimate
-from studybase.disclosure.hidden import HiddenTest
 from studybase.disclosure.release import Release, Shown
-from studybase.methods.catalog import method_of
-from studybase.methods.findings import HypothesisTest
 from studybase.report.document import (
     Block,
     CurveFigure,
@@ -19,16 +16,12 @@ from studybase.report.document import (
     grouped,
     level_row,
     number_row,
-    row,
 )
 from studybase.report.formatting import (
-    HIDDEN_TEXT,
-    NOTHING,
     analysis_text,
     capital,
     estimate_text,
     number_text,
-    p_text,
     quantity_text,
 )
 from studybase.report.interactions import partners, split_within
@@ -36,8 +29,9 @@ from studybase.report.sections import descriptions
 from studybase.report.sections.additive import joint_effects
 from studybase.report.sections.imputation import imputation
 from studybase.report.sections.rates import rates
+from studybase.report.sections.significance import joint_p, p_cell, p_phrase
 from studybase.report.sections.subgroups import by_subgroup
-from studybase.report.sections.table2 import joint_p, p_cell, table2
+from studybase.report.sections.table2 import table2
 from studybase.report.terms import term_text
 from studybase.study.analysis import variables_in
 from studybase.study.model import Study
@@ -58,7 +52,7 @@ def analyses(release: Release) -> Iterator[Block]:
         yield table2(release, shown, explained)
         yield from imputation(study, shown)
         yield from _curves(study, shown)
-        for make in (_within, _fractions, _weighting, _others, _tests):
+        for make in (_within, _fractions, _weighting, _others):
             if (table := make(study, shown)).rows:
                 yield table
         yield from joint_effects(study, shown)
@@ -72,8 +66,12 @@ def _notes(release: Release) -> Iterator[Paragraph]:
     for shown in descriptions.fitted(release):
         for remark in (each for each in shown.remarks if not each.warning):
             about.setdefault(remark.text, []).append(shown.result.name)
+    alike: dict[tuple[str, ...], list[str]] = {}
     for text, names in about.items():
-        yield Paragraph(text=descriptions.about(release.study, names, text), style="note")
+        alike.setdefault(tuple(names), []).append(text)
+    for group, texts in alike.items():
+        text = descriptions.about(release.study, group, " ".join(texts))
+        yield Paragraph(text=text, style="note")
 
 
 def _curves(study: Study, shown: Shown) -> Iterator[Block]:
@@ -185,10 +183,8 @@ def _weighting(study: Study, shown: Shown) -> TableBlock:
             "weighting_difference",
             "",
         ) and test.p_value is not None:
-            p_value = p_text(test.p_value)
             footnote += (
-                f" The test of their difference, a check on the model, gives p "
-                f"{p_value.replace('<', '< ') if '<' in p_value else '= ' + p_value}."
+                f" The test of their difference, a check on the model, gives {p_phrase(test)}."
             )
     header = [
         "",
@@ -201,7 +197,7 @@ def _weighting(study: Study, shown: Shown) -> TableBlock:
     return _table(shown, caption, header, rows, footnote=footnote)
 
 
-def _term_and_level(study: Study, each: Estimate | HypothesisTest) -> str:
+def _term_and_level(study: Study, each: Estimate) -> str:
     return ": ".join(filter(None, [term_text(study, each.variable), each.level]))
 
 
@@ -214,37 +210,3 @@ def _others(study: Study, shown: Shown) -> TableBlock:
     has_intercept = any(each.quantity == "intercept" for each in shown.result.estimates)
     footnote = "An intercept is on the logarithmic scale." * has_intercept
     return _table(shown, "Other estimates", ["", "Estimate (95% CI)"], rows, footnote=footnote)
-
-
-def _statistic_cell(test: HypothesisTest) -> str:
-    if isinstance(test, HiddenTest):
-        return HIDDEN_TEXT
-    return NOTHING if test.statistic is None else f"{test.statistic:,.2f}"
-
-
-def _tests(study: Study, shown: Shown) -> TableBlock:
-    """Those that no other table or footnote gives. tests.csv has them all."""
-    elsewhere = ("wald", "weighting_difference") * (
-        not method_of(study.analyses[shown.result.name]).is_table
-    )
-    tests = [each for each in shown.result.tests if each.quantity not in elsewhere]
-    rows = [
-        row(
-            capital(quantity_text(each.quantity)),
-            _term_and_level(study, each) or "The whole model",
-            _statistic_cell(each),
-            NOTHING if each.df is None else f"{each.df:g}",
-            p_cell(each),
-        )
-        for each in tests
-    ]
-    is_f = any(each.denominator_df for each in tests)
-    return _table(
-        shown,
-        "Tests",
-        ["Test", "Of", "Statistic", "df", "p"],
-        rows,
-        text_columns=2,
-        footnote="The p-values allow for the design's degrees of freedom, by an F distribution."
-        * is_f,
-    )

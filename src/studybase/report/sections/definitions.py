@@ -17,7 +17,7 @@ def case_definition(study: Study) -> str:
     alike: dict[str, list[str]] = {}
     for name, source in study.sources.items():
         if source.case:
-            alike.setdefault(condition_text(source.case, column_text), []).append(name)
+            alike.setdefault(_status(source.case), []).append(name)
     if alike:
         others = descriptions.controls_word(study)
         sentences.append(f"Cases and {others} were {_records(study, 'both')}.")
@@ -30,7 +30,7 @@ def case_definition(study: Study) -> str:
 def eligibility(study: Study) -> Iterator[str]:
     if controls := _records(study, "controls"):
         stood = "everyone at risk" if study.represents == "population" else "the non-cases"
-        yield f"Controls were {controls}. They stood for {stood}."
+        yield f"The {descriptions.controls_word(study)} were {controls}. They stood for {stood}."
     if study.period:
         yield f"The study period was {study.period}."
     if study.include:
@@ -45,6 +45,13 @@ def _records(study: Study, role: str) -> str:
                 f"'{name}'" + (f" ({source.covers})" if source.covers else "")
             )
     return "; and ".join(f"the records of {listed(names)}{how}" for how, names in alike.items())
+
+
+def _status(rule: str) -> str:
+    is_column = rule.strip().isidentifier()
+    return (
+        f"its column '{rule.strip()}' said so" if is_column else condition_text(rule, column_text)
+    )
 
 
 def _chosen(source: Source) -> str:

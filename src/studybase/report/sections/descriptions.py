@@ -44,7 +44,7 @@ def which(study: Study, names: Sequence[str]) -> str:
 
 def about(study: Study, names: Sequence[str], text: str) -> str:
     """A remark, with the analyses that it concerns."""
-    return f"In {which(study, names)}: {text}"
+    return f"In {which(study, names)}: {text}" if len(study.analyses) > 1 else text
 
 
 def namer(study: Study) -> Callable[[str], str]:
@@ -117,6 +117,12 @@ def controls_word(study: Study, analysis: Analysis | None = None) -> str:
     """In a cohort, those who are not cases were not sampled as controls."""
     analyses = [analysis] if analysis else study.analyses.values()
     is_cohort = all(method_of(each).is_of_cohort for each in analyses)
+    if (
+        study.represents == "population"
+        and analyses
+        and all(method_of(a).has_rates for a in analyses)
+    ):
+        return "people at risk"
     return "non-cases" if is_cohort and not study.represents else "controls"
 
 

@@ -81,7 +81,7 @@ def _design(study: Study, source: Source) -> Iterator[str]:
     }
     features = [name for name, given in parts.items() if given]
     if replicates:
-        features.append(f"{replicates.count} {REPLICATES[replicates.type]} replicate weights")
+        features.append(f"{replicates.count} replicate weights ({REPLICATES[replicates.type]})")
     if features:
         lonely = f" (lone clusters: {survey.lonely_psu})" * (survey.lonely_psu != "fail")
         yield f"the survey design had {listed(features)}{lonely}"
@@ -128,12 +128,18 @@ def _analyses(study: Study, fitted: list[Shown], cite: Citations) -> Iterator[st
             first, *rest = sentences
             opening = f"In {descriptions.which(study, group)}, {first[0].lower()}{first[1:]}"
             yield " ".join([opening, *rest])
-    for shown in fitted:
-        name = shown.result.name
-        parts = descriptions.condition_parts(study, study.analyses[name])
-        parts += descriptions.forms(study, shown)
-        model = f"The analysis '{shown.label}' was {'; '.join(parts) or 'unadjusted'}."
-        yield " ".join([model, *shared.get((name,), [])])
+    models = [(_model(study, each), shared.get((each.result.name,), [])) for each in fitted]
+    if plain := [model for model, own in models if not own]:
+        yield " ".join(plain)
+    yield from (" ".join([model, *own]) for model, own in models if own)
+
+
+def _model(study: Study, shown: Shown) -> str:
+    analysis = study.analyses[shown.result.name]
+    parts = descriptions.condition_parts(study, analysis) + descriptions.forms(study, shown)
+    parts = [re.sub("^within", "done within", part) for part in parts]
+    *first, last = parts or ["unadjusted"]
+    return f"The analysis '{shown.label}' was {', '.join([*first, 'and ' * bool(first) + last])}."
 
 
 def _sentences(study: Study, shown: Shown, cite: Citations) -> list[str]:
@@ -142,8 +148,7 @@ def _sentences(study: Study, shown: Shown, cite: Citations) -> list[str]:
     words = method_of(analysis).words
     measure = descriptions.measure_text(shown) + descriptions.of_outcome(study)
     sentences = [
-        f"We used the {words.design} to estimate the {measure} for "
-        f"{study.label(analysis.exposure)}.",
+        f"The measure was the {measure} for {study.label(analysis.exposure)} ({words.design}).",
         estimator_text(study, analysis, result, cite),
     ]
     if result.biased:

@@ -10,6 +10,8 @@ from studybase.report.formatting import analysis_text, capital, estimate_text
 from studybase.report.interactions import placed_contrasts
 from studybase.report.ratios import Contrast
 from studybase.report.sections import descriptions
+from studybase.report.terms import term_text
+from studybase.study.analysis import Analysis
 from studybase.study.model import Study
 
 MOST_COLUMNS, MOST_ROWS = 3, 12  # of ratios, for one analysis
@@ -40,18 +42,27 @@ def overview(release: Release) -> Iterator[TableBlock]:
         cells = [f"{title}\n{own}".strip(), *counts, *lines.pop("", blank)]
         rows.append(Row(cells=cells, style="described"))
         rows += [level_row(label, "", "", *ratios) for label, ratios in lines.items()]
+    subject, headers = _headers(study, [c for own in contrasts.values() for c in own], columns)
     measure = capital(measures[0]) if len(measures) == 1 else "Ratio"
     yield TableBlock(
-        caption=f"The analyses side by side: {measure.lower()}s{descriptions.of_outcome(study)} "
-        "(95% CI)",
+        caption=f"The analyses side by side: {measure.lower()}s{descriptions.of_outcome(study)}"
+        f"{subject}, with 95% confidence intervals",
         header=[
             *("Analysis", "Cases", capital(descriptions.controls_word(study))),
-            *(columns or [measure]),
+            *(headers or [measure]),
         ],
         rows=rows,
         footnote=f"In all: {'; '.join(shared)}. " * bool(shared)
         + "Counts are of the people in each fit, unweighted.",
     )
+
+
+def _headers(study: Study, contrasts: list[Contrast], columns: list[str]) -> tuple[str, list[str]]:
+    """An exposure that all the columns share is named in the caption instead."""
+    if not columns or len({each.term for each in contrasts}) > 1:
+        return "", columns
+    compared = dict.fromkeys(map(descriptions.comparison_text, contrasts))
+    return f" for {term_text(study, contrasts[0].term)}", list(compared)
 
 
 def _features(study: Study, shown: Shown, with_measure: bool) -> list[str]:
@@ -62,10 +73,26 @@ def _features(study: Study, shown: Shown, with_measure: bool) -> list[str]:
         words.design,
         words.title,
         *descriptions.condition_parts(study, analysis),
+        *([f"also by {study.label(analysis.by)}"] if analysis.by else []),
         *descriptions.forms(study, shown),
+        *_options(analysis),
         *["missing values imputed"] * bool(shown.imputation),
         *["corrected for misclassification"] * bool(analysis.misclassified),
     ]
+
+
+def _options(analysis: Analysis) -> list[str]:
+    """Those that the study changes from their defaults, as a sensitivity analysis may."""
+    words = {
+        "controls_per_case": f"{analysis.controls_per_case} controls a case",
+        "ties": f"{analysis.ties.capitalize()}'s method for ties",
+        "ratio": f"controls weighing {analysis.ratio or 1:g} times the cases",
+        "interval": f"{analysis.interval} interval",
+        "variance": f"'{analysis.variance}' variance",
+        "small_sample": "small-sample correction",
+    }
+    changed = analysis.model_dump(exclude_defaults=True)
+    return [text for key, text in words.items() if key in changed]
 
 
 def _ratio_lines(study: Study, own: list[Contrast], columns: list[str]) -> dict[str, list[str]]:

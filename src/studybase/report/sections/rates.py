@@ -27,6 +27,7 @@ from studybase.report.formatting import (
     quantity_text,
     subgroup_text,
 )
+from studybase.report.sections.descriptions import of_outcome
 from studybase.report.sections.subgroups import subgroup_level
 from studybase.study.model import Study
 
@@ -85,7 +86,7 @@ def _table(study: Study, shown: Shown, parts: list[Shown], unit: str) -> TableBl
     cases = "Weighted cases" if shown.columns["cases"].is_weighted else "Cases"
     header = [f"{capital(quantity_text(name))}\n(95% CI)" for name in columns]
     return TableBlock(
-        caption=f"Rates {unit}, from '{analysis_text(shown)}'",
+        caption=f"Rates{of_outcome(study)} {unit}, from '{analysis_text(shown)}'",
         header=[study.label(shown.result.exposure), cases, "Person-years", *header],
         rows=rows,
         footnote=" ".join(notes),
@@ -150,8 +151,8 @@ def _figure(study: Study, shown: Shown, parts: list[Shown], unit: str) -> Iterat
     along = str(analysis.by) if is_across else exposure
     order = study.variables[along].ordered_levels
     caption = (
-        f"{capital(quantity_text(quantity))}s by {study.label(along)}, with 95% confidence "
-        f"intervals, from '{analysis_text(shown)}'."
+        f"{capital(quantity_text(quantity))}s{of_outcome(study)} by {study.label(along)}, with "
+        f"95% confidence intervals, from '{analysis_text(shown)}'."
     )
     yield RateFigure(
         name=f"rates-{shown.result.name}",

@@ -7,13 +7,23 @@ from studybase.analysis.subgroups import NOBODY
 from studybase.disclosure.release import Shown
 from studybase.methods.catalog import method_of
 from studybase.notes import listed
-from studybase.report.document import Block, ForestRow, Paragraph, TableBlock, group_row, level_row
+from studybase.report.analysed import available
+from studybase.report.document import (
+    Block,
+    ForestRow,
+    Paragraph,
+    Row,
+    TableBlock,
+    group_row,
+    level_row,
+)
 from studybase.report.formatting import analysis_text, capital, count_text, estimate_text, p_text
-from studybase.report.interactions import at_reference
+from studybase.report.interactions import partners, placed_contrasts
 from studybase.report.ratios import exposure_contrasts, ratio_rows
 from studybase.report.sections import descriptions
 from studybase.report.sections.forests import forest_parts, forest_point
-from studybase.report.sections.table2 import p_cell
+from studybase.report.sections.significance import p_cell
+from studybase.report.terms import term_text
 from studybase.study.model import Study
 
 
@@ -23,8 +33,8 @@ def by_subgroup(study: Study, whole: Shown) -> Iterator[Block]:
     fitted = [each for each in whole.subgroups if each.result.status == "ok"]
     measure = descriptions.measure_text(whole)
     title = (
-        f"The {measure} for {study.label(whole.result.exposure)} by {study.label(by)}, from "
-        f"'{analysis_text(whole)}'"
+        f"The {measure}{descriptions.of_outcome(study)} for {study.label(whole.result.exposure)} "
+        f"by {study.label(by)}, from '{analysis_text(whole)}'"
     )
     if any(map(exposure_contrasts, fitted)):
         yield from forest_parts(
@@ -53,9 +63,9 @@ def _forest_rows(study: Study, parts: list[Shown]) -> list[ForestRow]:
     """A subgroup with another reference level falls under a heading of its own."""
     points = defaultdict(list)
     for shown in parts:
-        for contrast in exposure_contrasts(shown):
+        for contrast in placed_contrasts(study, shown):
             heading = descriptions.contrast_text(study, contrast)
-            points[heading + at_reference(study, shown)].append(
+            points[heading + "," * bool(contrast.place) + contrast.place].append(
                 forest_point(
                     subgroup_level(shown) or "Overall", contrast.estimate, shown.result.biased
                 )
@@ -70,14 +80,17 @@ def _forest_rows(study: Study, parts: list[Shown]) -> list[ForestRow]:
 def _table(study: Study, title: str, whole: Shown, fitted: list[Shown]) -> TableBlock:
     rows = []
     for shown in fitted:
-        rows.append(group_row(subgroup_level(shown) + at_reference(study, shown)))
+        rows.append(group_row(subgroup_level(shown)))
+        if partners(shown, shown.result.exposure):
+            rows += _placed_rows(study, shown)
+            continue
         ratios = [contrast.estimate for contrast in exposure_contrasts(shown)]
         for each in ratio_rows(shown):
             is_reference = each.is_reference and each.variable == shown.result.exposure
             if is_reference or each.ratio in ratios:
                 people = [share.people for share in each.shares.values()] or shown.sizes.values()
                 ratio = "1 (reference)" if is_reference else estimate_text(each.ratio)
-                label = each.level or f"{each.variable}, per unit"
+                label = each.level or f"{term_text(study, each.variable)}, per unit"
                 p_value = "" if is_reference else p_cell(each.ratio)
                 rows.append(level_row(label, *map(count_text, people), ratio, p_value))
     controls = descriptions.controls_word(study, study.analyses[whole.result.name])
@@ -89,6 +102,14 @@ def _table(study: Study, title: str, whole: Shown, fitted: list[Shown]) -> Table
         footnote=f"Counts are of people, unweighted.{_test_text(whole)} The other estimates of "
         "each level are in estimates.csv.",
     )
+
+
+def _placed_rows(study: Study, shown: Shown) -> Iterator[Row]:
+    """Under an interaction the counts are of the whole subgroup, so they stand apart."""
+    yield level_row("Everyone", *available(shown).values(), "", "")
+    for each in placed_contrasts(study, shown):
+        label = f"{descriptions.comparison_text(each)},{each.place}"
+        yield level_row(label, "", "", estimate_text(each.estimate), p_cell(each.estimate))
 
 
 def _remarks(label: str, subgroups: list[Shown]) -> Iterator[Paragraph]:
@@ -120,6 +141,6 @@ def subgroups_text(study: Study, whole: Shown) -> Iterator[str]:
     yield f"We repeated the analysis at each level of {study.label(by)}{against}{drawn}."
     if any(test.quantity == "heterogeneity" for test in whole.result.tests):
         yield (
-            "A Wald test compared the exposure's log ratios across the levels. Its covariance "
-            "allowed for any people and sampling units that the levels share."
+            "A Wald test compared the exposure's log ratios across subgroups. Its covariance "
+            "allowed for any people and sampling units that they share."
         )

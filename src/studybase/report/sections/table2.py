@@ -3,33 +3,30 @@
 from dataclasses import dataclass
 from itertools import groupby
 
-from studybase.analysis.result import Estimate
-from studybase.disclosure.hidden import HiddenEstimate, HiddenTest
 from studybase.disclosure.release import Release, Shown
 from studybase.methods.catalog import method_of
-from studybase.methods.findings import HypothesisTest
 from studybase.report.analysed import available, in_fit
 from studybase.report.document import (
     Row,
     TableBlock,
     group_row,
+    grouped,
     level_row,
     number_row,
     row,
 )
 from studybase.report.formatting import (
-    HIDDEN_TEXT,
     analysis_text,
     capital,
     estimate_text,
-    p_text,
 )
 from studybase.report.interactions import at_reference, model_terms, partners, placed_contrasts
 from studybase.report.ratios import Contrast, RatioRow, ratio_rows
 from studybase.report.sections import descriptions
 from studybase.report.sections.records import share_text
+from studybase.report.sections.significance import joint_p, p_cell, tests_text
 from studybase.report.sections.summary import BIAS_WARNING
-from studybase.report.terms import term_text
+from studybase.report.terms import level_text, term_text
 from studybase.study.analysis import variables_in
 from studybase.study.model import Study
 
@@ -53,8 +50,8 @@ def table2(release: Release, shown: Shown, explained: set[str]) -> TableBlock:
     analysis, with_crude = study.analyses[result.name], has_crude(study, shown)
     names = {"cases": "Cases", "controls": capital(descriptions.controls_word(study, analysis))}
     header = [
-        f"{names[group]}\nn ({'weighted ' * column.is_weighted}%)"
-        for group, column in shown.columns.items()
+        f"{names[group]}\nn ({'weighted ' * _is_weighted(study, shown, group)}%)"
+        for group in shown.columns
     ]
     measure = descriptions.measure_text(shown)
     kinds = [f"Crude {measure}", f"Adjusted {measure}"] if with_crude else [capital(measure)]
@@ -74,8 +71,15 @@ def table2(release: Release, shown: Shown, explained: set[str]) -> TableBlock:
         f"{descriptions.of_outcome(study)}, from '{analysis_text(shown)}'",
         header=header,
         rows=rows,
-        footnote=" ".join([*_particulars(study, shown), *general]),
+        footnote=" ".join([*_particulars(study, shown), *tests_text(study, shown), *general]),
     )
+
+
+def _is_weighted(study: Study, shown: Shown, group: str) -> bool:
+    """An average over imputations is no whole number of people, which looks like a weight."""
+    sources = (each for each in study.sources.values() if each.role in (group, "both"))
+    has_weights = not shown.imputation or any(each.is_weighted for each in sources)
+    return shown.columns[group].is_weighted and has_weights
 
 
 @dataclass(frozen=True)
@@ -124,7 +128,7 @@ class _Body:
             cells = [*(shares or [""] * len(self.shown.columns)), *[crude] * self.with_crude]
             cells += [ratio, p_value] if with_ratios else ["", ""]
             if each.level:
-                rows.append(level_row(each.level, *cells))
+                rows.append(level_row(level_text(each.variable, each.level), *cells))
             elif each.ratio:
                 rows.append(number_row(f"{label}, per unit", *cells))
         if not own[0].level:
@@ -132,17 +136,15 @@ class _Body:
         return [number_row(label, *self._only("", of_all)) if of_all else group_row(label), *rows]
 
     def _placed(self, label: str, contrasts: list[Contrast]) -> list[Row]:
+        """Under each place, or under the comparison if there is only one."""
+        is_one = len({each.level for each in contrasts}) == 1
         rows = []
-        for place, own in groupby(contrasts, key=lambda each: each.place):
-            rows.append(group_row(f"{label},{place}"))
-            rows += [
-                level_row(
-                    descriptions.comparison_text(each),
-                    *self._only(estimate_text(each.estimate), p_cell(each.estimate)),
-                )
-                for each in own
-            ]
-        return rows
+        for each in contrasts:
+            compared, place = descriptions.comparison_text(each), each.place.strip()
+            heading, name = (compared, capital(place)) if is_one else (place, compared)
+            cells = self._only(estimate_text(each.estimate), p_cell(each.estimate))
+            rows.append((f"{label}, {heading}", name, *cells))
+        return grouped(rows)
 
     def curved_rows(self) -> list[Row]:
         """A spline has a test and a curve. Its coefficients mean nothing to a reader."""
@@ -163,18 +165,6 @@ class _Body:
         return joint_p(self.shown, "wald", term, least_df)
 
 
-def joint_p(shown: Shown, quantity: str, term: str, least_df: int = 1) -> str:
-    """The p-value of a test of all a term's ratios together; empty if there is none."""
-    tests = (e for e in shown.result.tests if (e.quantity, e.variable) == (quantity, term))
-    return next((p_cell(e) for e in tests if e.df is None or e.df >= least_df), "")
-
-
-def p_cell(found: Estimate | HypothesisTest | None) -> str:
-    if isinstance(found, HiddenEstimate | HiddenTest):
-        return HIDDEN_TEXT
-    return p_text(found.p_value if found else None)
-
-
 def _particulars(study: Study, shown: Shown) -> list[str]:
     conditions = descriptions.conditions(
         study, study.analyses[shown.result.name], adjusted="each variable adjusted for the others"
@@ -182,6 +172,8 @@ def _particulars(study: Study, shown: Shown) -> list[str]:
     parts = [BIAS_WARNING] * shown.result.biased
     if conditions:
         parts.append(f"{capital(conditions.removeprefix(', '))}.")
+    if method_of(study.analyses[shown.result.name]).has_subcohort:
+        parts.append("The non-cases are those of the subcohort.")
     if not shown.result.biased and any(remark.warning for remark in shown.remarks):
         parts.append("Read the warnings about this analysis at the top of the report.")
     return parts
@@ -201,16 +193,16 @@ def _explanations(study: Study, shown: Shown) -> list[str]:
             "Crude ratios are from the same method with one variable at a time"
             + (f", keeping the {kept}." if is_kept else ".")
         )
-    if method.has_subcohort:
-        parts.append("The non-cases are those of the subcohort.")
     if in_fit(study, shown) != available(shown):
         parts.append(
-            "The counts by level are of everyone available. Only the cases with a control to "
-            f"compare{', and the controls who were drawn,' * bool(shown.reuse)} were analysed."
+            "The counts by level are of everyone available. Those analysed were in a comparison: "
+            "cases with a control, and controls drawn or at risk for a case."
         )
     terms = model_terms(shown)
     if any(joint_p(shown, "wald", term, least_df=2) for term in terms):
         parts.append("The p-value beside a variable's name is of a Wald test of all its terms.")
+    if any(test.denominator_df for test in shown.result.tests):
+        parts.append("Tests allow for the design's degrees of freedom, by an F distribution.")
     crossed = [term.split(":") for term in terms if ":" in term]
     if crossed and all({*each} <= {*terms, *analysis.match, *analysis.strata} for each in crossed):
         parts.append("An interaction's row is a ratio of ratios.")

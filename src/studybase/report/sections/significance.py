@@ -1,0 +1,50 @@
+"""Tests and their p-values, for a table's cells and its footnote."""
+
+from collections.abc import Iterator
+
+from studybase.analysis.result import Estimate
+from studybase.disclosure.hidden import HiddenEstimate, HiddenTest
+from studybase.disclosure.release import Shown
+from studybase.methods.findings import HypothesisTest
+from studybase.report.formatting import HIDDEN_TEXT, p_text, quantity_text
+from studybase.report.terms import term_text
+from studybase.study.model import Study
+
+IN_CELLS = ("wald", "weighting_difference")
+
+
+def p_cell(found: Estimate | HypothesisTest | None) -> str:
+    if isinstance(found, HiddenEstimate | HiddenTest):
+        return HIDDEN_TEXT
+    return p_text(found.p_value if found else None)
+
+
+def p_phrase(test: HypothesisTest) -> str:
+    """With spaces at which no line breaks."""
+    text = p_text(test.p_value)
+    return "\u00a0".join(["p", "<" if text.startswith("<") else "=", text.removeprefix("<")])
+
+
+def joint_p(shown: Shown, quantity: str, term: str, least_df: int = 1) -> str:
+    """The p-value of a test of all a term's ratios together; empty if there is none."""
+    tests = (e for e in shown.result.tests if (e.quantity, e.variable) == (quantity, term))
+    return next((p_cell(e) for e in tests if e.df is None or e.df >= least_df), "")
+
+
+def tests_text(study: Study, shown: Shown) -> Iterator[str]:
+    """The tests that have no cell in a table, by what they test."""
+    by_subject: dict[str, list[str]] = {}
+    for test in (each for each in shown.result.tests if each.quantity not in IN_CELLS):
+        subject = ": ".join(filter(None, [term_text(study, test.variable), test.level]))
+        by_subject.setdefault(subject or "the whole model", []).append(_test_text(test))
+    for subject, tests in by_subject.items():
+        yield f"Test{'s' * (len(tests) > 1)} of {subject}: {'; '.join(tests)}."
+
+
+def _test_text(test: HypothesisTest) -> str:
+    name = quantity_text(test.quantity)
+    if isinstance(test, HiddenTest):
+        return f"{name}, {HIDDEN_TEXT}"
+    if test.statistic is None or test.df is None:
+        return f"{name}, {p_phrase(test)}"
+    return f"{name}, {p_phrase(test)} ({test.statistic:,.2f} on {test.df:g}\u00a0df)"
