@@ -80,7 +80,7 @@ def test_the_report_has_the_forest_plot_the_joint_effects_and_their_methods(publ
     south = published.one("estimates", analysis="areas", subgroup="area=S")
     assert rows[3].interval[0] == pytest.approx(float(south["estimate"]))
     (table,) = published.tables("The joint effects")
-    assert [row.cells[0] for row in table.rows[-2:]] == ["yes:S", "yes:W"]
+    assert [row.cells[0] for row in table.rows[-2:]] == ["yes × S", "yes × W"]
     methods = " ".join(published.paragraphs())
     assert "each level of Kind, setting each against the same controls" in methods
     assert "Zou GY" in methods

@@ -111,3 +111,23 @@ def test_strobe_items_are_claimed_only_where_they_are_answered(published, tmp_pa
     for item in ("7, outcome", "16a, unadjusted and adjusted", "12b, subgroups"):
         assert item in published.tables("Items of the STROBE")[0].model_dump_json()
         assert item not in bare.tables("Items of the STROBE")[0].model_dump_json()
+
+
+@pytest.mark.parametrize(
+    "analysis",
+    [
+        FULL | {"match": "sex"},
+        FULL | {"method": "pairs", "match": "sex"},
+        FULL | {"method": "pairs", "calipers": {"age": 1}},
+        {"design": "cumulative", "method": "pairs", "formula": "x", "strata": "sex"},
+    ],
+)
+def test_a_control_in_no_risk_set_is_not_called_analysed(tmp_path, analysis):
+    study, data = registry_and_survey({"main": analysis})
+    cases = data["registry"] = data["registry"].filter(pl.col("age") < 40, sex="F")
+    survey = data["survey"]
+    near = [(cases["age"] - age).abs().min() < 1.01 for age in survey["age"]]
+    used = sum(near) if "calipers" in analysis else (survey["sex"] == "F").sum()
+    published = publish(study, data, tmp_path)
+    assert published.cells("Table 2", "Analysed")[:2] == [str(len(cases)), str(used)]
+    assert published.cells("Table 2", "Available")[1] == "600"

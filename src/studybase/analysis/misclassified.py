@@ -40,6 +40,7 @@ def corrected_fit(sample: Sample, fit: Fitter) -> Fitted:
         notes=[note for note in recorded.notes if note.counts]
         + [note for note in fitted.notes if not note.counts],
         unmatched_cases=recorded.unmatched_cases,
+        unmatched_controls=recorded.unmatched_controls,
     )
 
 

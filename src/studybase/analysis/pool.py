@@ -67,6 +67,7 @@ def pool_fits(fits: Sequence[Fitted]) -> Fitted:
         tests=tests,
         reuse=mean_reuse([fit.reuse for fit in fits if fit.reuse]),
         unmatched_cases=round(np.mean([fit.unmatched_cases for fit in fits])),
+        unmatched_controls=round(np.mean([fit.unmatched_controls for fit in fits])),
     )
     pooled.notes = mean_notes([fit.notes for fit in fits]) + _losses(fits, pooled, dropped)
     return pooled

@@ -132,6 +132,7 @@ class Findings(Record):
     set_sizes: list[int] = []  # a case's respondents: the 10th, 50th and 90th percentiles
     reuse: Reuse | None = None
     unmatched_cases: int = 0  # analysed cases left out of the fit for want of a control
+    unmatched_controls: int = 0  # analysed controls who are in no case's risk set or stratum
 
 
 class AnalysisResult(Findings):

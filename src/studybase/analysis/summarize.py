@@ -76,6 +76,7 @@ def _findings(study: Study, fitted: Fitted, exposure: str, rows: pl.DataFrame) -
         uncorrected=estimate_rows(fitted.correction.uncorrected) if fitted.correction else [],
         reuse=fitted.reuse,
         unmatched_cases=fitted.unmatched_cases,
+        unmatched_controls=fitted.unmatched_controls,
     )
     findings.notes += reliability_notes(findings.estimates)
     if model and fitted.weighting:

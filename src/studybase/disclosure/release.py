@@ -83,6 +83,7 @@ class Shown:
     label: str
     sizes: dict[str, Count]  # of cases and controls; empty if it failed before they were counted
     unmatched: Count
+    unmatched_controls: Count
     set_sizes: list[Count]
     flow: dict[str, list[Exclusion]]
     columns: dict[str, CountColumn]
@@ -208,6 +209,7 @@ def _shown(study: Study, evidence: Evidence) -> Shown:
         },
         label=study.analysis_label(result.name),
         unmatched=guard.aside(result.unmatched_cases),
+        unmatched_controls=guard.aside(result.unmatched_controls),
         set_sizes=[guard.aside(people) for people in result.set_sizes],
         flow=_analysis_flow(study, result, guard),
         columns=columns,

@@ -89,3 +89,4 @@ class Fitted:
     correction: Correction | None = None
     reuse: Reuse | None = None
     unmatched_cases: int = 0  # analysed cases left out of the fit for want of a control
+    unmatched_controls: int = 0  # analysed controls who are in no case's risk set or stratum

@@ -14,15 +14,16 @@ def available(shown: Shown) -> dict[str, str]:
 def in_fit(study: Study, shown: Shown) -> dict[str, str]:
     """By group. It rests on released counts alone, so it tells nothing that they do not."""
     counts = available(shown)
-    if counts and shown.unmatched.value != 0:
-        counts["cases"] = _less(study, shown.columns["cases"].shares[EVERYONE].people, shown)
+    for group, left_out in (("cases", shown.unmatched), ("controls", shown.unmatched_controls)):
+        if counts and left_out.value != 0:
+            counts[group] = _less(study, shown.columns[group].shares[EVERYONE].people, left_out)
     if shown.reuse:
         counts["controls"] = count_text(shown.reuse["distinct_controls"])
     return counts
 
 
-def _less(study: Study, total: Count, shown: Shown) -> str:
-    left_out, rule = shown.unmatched, study.disclosure
+def _less(study: Study, total: Count, left_out: Count) -> str:
+    rule = study.disclosure
     if total.value is None:
         return HIDDEN_TEXT
     if left_out.value is None:

@@ -18,7 +18,7 @@ from studybase.report.docx_columns import CELL_MARGIN, INDENT, TABLE_SIZE, Colum
 PAGE, MARGIN = (210, 297), 20  # mm
 TEXT_WIDTH = Mm(PAGE[0] - 2 * MARGIN)
 TALLEST = Mm(225)
-SHORT_TABLE = 14  # rows that stay on one page
+SHORT_TABLE = 22  # rows that stay on one page
 STYLES = {
     "body": "Normal",
     "lead": "Lead",

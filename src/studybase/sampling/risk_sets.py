@@ -84,6 +84,13 @@ class RiskSets:
         """How many of the `counted` rows each set has besides its case."""
         return self.others(counted.astype(float)).sum(axis=0)
 
+    def in_any(self) -> Bools:
+        """Whether each row is in some case's risk set."""
+        found = np.zeros(len(self.group), dtype=bool)
+        for part in self.parts:
+            found[part.rows] |= part.sums.spread(np.ones(part.pools)) > 0.5
+        return found
+
 
 def build_risk_sets(
     cases: Ints, time: Floats, supplies: Sequence[Supply], matching: Matching

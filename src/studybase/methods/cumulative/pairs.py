@@ -26,6 +26,7 @@ class PairsInStrata(Estimator):
         regression = pairs_regression(sets, floats(sample.rows, WEIGHT), sample.count)
         fitted = regress(sample, replace(regression, absorbed=strata))
         fitted.unmatched_cases = round(sample.count[sets.cases] @ unmatched)
+        fitted.unmatched_controls = int(sample.count[~(sample.is_case | sets.in_any())].sum())
         fitted.set_sizes = set_sizes(sets, sample.is_case, sample.count)
         if fitted.unmatched_cases:
             text = "{} cases have no control in their stratum, and are left out of the fit."

@@ -87,6 +87,8 @@ class RiskSetEstimator(Estimator):
         fitted.set_sizes = set_sizes(data.risk_sets, sample.is_case, data.count)
         fitted.notes[:0] = self._notes(sample, data.risk_sets, usable, unmatched)
         fitted.unmatched_cases = int(unmatched.sum())
+        unused = ~(sample.is_case | data.risk_sets.in_any())
+        fitted.unmatched_controls = int(data.count[unused].sum())
         if controls is not None:
             fitted.reuse = reuse_of(controls, analysis.controls_per_case)
         return fitted

@@ -1,11 +1,13 @@
 """Who counted as a case or a control, in words; and the rules as they were written."""
 
+import datetime as dt
 from collections.abc import Iterator
 
 from studybase.notes import listed
 from studybase.report.conditions import column_text, condition_text
 from studybase.report.document import TableBlock, row
 from studybase.report.sections import descriptions
+from studybase.study.base import Span
 from studybase.study.model import Study
 from studybase.study.source import Source
 
@@ -32,7 +34,7 @@ def eligibility(study: Study) -> Iterator[str]:
         stood = "everyone at risk" if study.represents == "population" else "the non-cases"
         yield f"The {descriptions.controls_word(study)} were {controls}. They stood for {stood}."
     if study.period:
-        yield f"The study period was {study.period}."
+        yield f"The study period was {_span_text(study.period)}."
     if study.include:
         yield f"The criteria for inclusion were: {'; '.join(study.include)}."
 
@@ -42,9 +44,16 @@ def _records(study: Study, role: str) -> str:
     for name, source in study.sources.items():
         if source.role == role:
             alike.setdefault(_chosen(source), []).append(
-                f"'{name}'" + (f" ({source.covers})" if source.covers else "")
+                f"'{name}'" + (f" ({_span_text(source.covers)})" if source.covers else "")
             )
     return "; and ".join(f"the records of {listed(names)}{how}" for how, names in alike.items())
+
+
+def _span_text(span: Span) -> str:
+    """Dates in words, since a line may break at a hyphen."""
+    if isinstance(span.start, dt.date) and isinstance(span.end, dt.date):
+        return " to ".join(f"{day.day} {day:%B} {day.year}" for day in (span.start, span.end))
+    return str(span)
 
 
 def _status(rule: str) -> str:
