@@ -12,6 +12,7 @@ from studybase.disclosure.count_columns import CountColumn, describe_analysed, d
 from studybase.disclosure.earlier_run import may_show_earlier
 from studybase.disclosure.evidence import Evidence
 from studybase.disclosure.findings import hidden, screened
+from studybase.disclosure.flows import Exclusion, SourceFlow, analysis_flow, source_flow
 from studybase.disclosure.guard import HIDDEN, Count, Guard, significant
 from studybase.disclosure.imputed import (
     ShownImputation,
@@ -22,45 +23,15 @@ from studybase.disclosure.imputed import (
 from studybase.disclosure.support import Support
 from studybase.disclosure.tally import EVERYONE, GROUPS, Cell, eligible_people
 from studybase.harmonize.compare import compare_sources
-from studybase.harmonize.records import Harmonized, SourceSummary
+from studybase.harmonize.records import Harmonized
 from studybase.methods.findings import Reuse
 from studybase.notes import Note
 from studybase.study.model import Study
 
 
-class Exclusion(NamedTuple):
-    reason: str
-    excluded: Count
-    remaining: Count
-
-
 class Remark(NamedTuple):
     text: str
     warning: bool
-
-
-class RecodedCount(NamedTuple):
-    variable: str
-    reason: str
-    people: Count
-
-
-class FoundCount(NamedTuple):
-    key: str
-    code: str
-    people: Count
-
-
-@dataclass(frozen=True)
-class SourceFlow:
-    read: Count
-    steps: list[Exclusion]
-    recoded: list[RecodedCount]
-    codes: list[FoundCount]
-
-    @property
-    def eligible(self) -> Count:
-        return self.steps[-1].remaining if self.steps else self.read
 
 
 class Weights(NamedTuple):
@@ -118,42 +89,9 @@ def release_of(
     table1, by_source = describe_eligible(study, people, guard)
     evidence = _evidence(study, results, guard, supports)
     analyses = {name: _shown(study, each) for name, each in evidence.items()}
-    flows = {name: _source_flow(name, sources[name].summary, guard) for name in study.sources}
+    flows = {name: source_flow(name, sources[name].summary, guard) for name in study.sources}
     remarks = _remarks(compare_sources(study, dict(sources)), guard)
     return Release(study, flows, table1, by_source, remarks, analyses), guard
-
-
-def _source_flow(name: str, summary: SourceSummary, guard: Guard) -> SourceFlow:
-    steps = [
-        Exclusion(
-            step.reason,
-            guard.count(Cell("excluded", "", name, level=str(position)), step.excluded),
-            guard.count(Cell("remaining", "", name, level=str(position)), step.remaining),
-        )
-        for position, step in enumerate(summary.steps)
-    ]
-    read = guard.count(Cell("read", "", name), summary.read)
-    if guard.sums_rounded:
-        read, steps = _added_up(read, steps)
-    recoded = [RecodedCount(c.variable, c.reason, guard.aside(c.people)) for c in summary.changes]
-    codes = [
-        FoundCount(
-            c.key, c.code, guard.aside(c.people) if c.people or not guard.hides_zero else HIDDEN
-        )
-        for c in summary.codes
-    ]
-    return SourceFlow(read, steps, recoded, codes)
-
-
-def _added_up(read: Count, steps: list[Exclusion]) -> tuple[Count, list[Exclusion]]:
-    """Those who reach each step, as the sum of the rounded counts that leave it."""
-    if not steps:
-        return read, steps
-    remaining, later = _added_up(steps[0].remaining, steps[1:])
-    excluded = steps[0].excluded.firm
-    if read.firm is not None and excluded is not None and remaining.firm is not None:
-        read = Count(excluded + remaining.firm)
-    return read, [steps[0]._replace(remaining=remaining), *later]
 
 
 def _remarks(notes: list[Note], guard: Guard) -> list[Remark]:
@@ -211,7 +149,7 @@ def _shown(study: Study, evidence: Evidence) -> Shown:
         unmatched=guard.aside(result.unmatched_cases),
         unmatched_controls=guard.aside(result.unmatched_controls),
         set_sizes=[guard.aside(people) for people in result.set_sizes],
-        flow=_analysis_flow(study, result, guard),
+        flow=analysis_flow(study, result, guard),
         columns=columns,
         weights=[_weights(result.key, each, guard) for each in result.weights],
         reuse=_reuse(result.reuse, analysis.controls_per_case, guard),
@@ -248,32 +186,6 @@ def _imputation(evidence: Evidence) -> ShownImputation | None:
         },
         is_withheld=is_withheld,
     )
-
-
-def _analysis_flow(
-    study: Study, result: AnalysisResult, guard: Guard
-) -> dict[str, list[Exclusion]]:
-    """Under suppression a source's steps are merged, so that there are fewer small ones."""
-    flow, named = (
-        {},
-        {f"Missing {name}": f"Missing {study.label(name)}" for name in study.variables},
-    )
-    for source, steps in result.flow.items():
-        steps = [s.model_copy(update={"reason": named.get(s.reason, s.reason)}) for s in steps]
-        flow[source] = [
-            Exclusion(step.reason, guard.rounded(step.excluded), guard.rounded(step.remaining))
-            for step in steps
-        ]
-        if guard.threshold and steps:
-            excluded = sum(step.excluded for step in steps)
-            flow[source] = [
-                Exclusion(
-                    "; ".join(step.reason for step in steps),
-                    guard.count(Cell("left_out", result.key, source), excluded),
-                    guard.count(Cell("kept", result.key, source), steps[-1].remaining),
-                )
-            ]
-    return flow
 
 
 def _weights(analysis: str, summary: WeightSummary, guard: Guard) -> Weights:
