@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 
+from studybase.disclosure.flows import Exclusion
 from studybase.disclosure.guard import Count
-from studybase.disclosure.release import Exclusion, Release, Shown
+from studybase.disclosure.release import Release, Shown
 from studybase.report.analysed import available, in_fit
 from studybase.report.conditions import condition_text
 from studybase.report.document import (
