@@ -131,6 +131,7 @@ def _shown(study: Study, evidence: Evidence) -> Shown:
     sizes = {"cases": result.cases, "controls": result.controls}
     kept = {"name", "design", "method", "status", "message", "measure", "variance", "biased"}
     findings = {"estimates", "crude", "tests", "curves", "comparisons", "beside"}
+    findings |= {"uncorrected", "bias_curves"}
     kept |= {"exposure", "subgroup", *(findings if result.status == "ok" else ())}
     safe = screened(evidence)
     return Shown(

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import Field
 
-from studybase.analysis.result import Curve
+from studybase.analysis.result import BiasCurve, Curve
 from studybase.methods.findings import Record
 
 T = TypeVar("T")
@@ -98,7 +98,13 @@ class RateFigure(Figure):
     axis: str
 
 
-AnyFigure = FlowFigure | ForestFigure | CurveFigure | RateFigure
+class BiasFigure(Figure):
+    kind: Literal["bias"] = "bias"
+    curves: list[BiasCurve]
+    y_label: str
+
+
+AnyFigure = BiasFigure | FlowFigure | ForestFigure | CurveFigure | RateFigure
 Block = Heading | Paragraph | TableBlock | AnyFigure
 
 

@@ -67,6 +67,12 @@ SCHEMAS = {
         "estimate std_error conf_low conf_high",
         "suppressed",
     ),
+    "uncorrected": _schema(
+        "analysis quantity variable level",
+        "",
+        "estimate std_error conf_low conf_high",
+        "suppressed",
+    ),
     "notes": _schema("analysis text", flags="warning"),
 }
 SCHEMAS |= {name: schema | SUBGROUP for name, schema in SCHEMAS.items() if "analysis" in schema}
@@ -163,6 +169,8 @@ def _analysis_rows(shown: Shown) -> Iterator[tuple[str, Row]]:
     for curve in shown.result.curves:
         for point in zip(curve.x, curve.estimate, curve.conf_low, curve.conf_high, strict=True):
             yield "curves", dict(curve) | dict(zip(("value", *INTERVAL), point, strict=True))
+    for recorded in shown.result.uncorrected:
+        yield "uncorrected", dict(recorded) | {"suppressed": isinstance(recorded, HiddenEstimate)}
     for remark in shown.remarks:
         yield "notes", remark._asdict()
     if shown.imputation:

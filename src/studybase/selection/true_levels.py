@@ -88,7 +88,7 @@ def _validation_studies(recorded: Misclassified) -> list[tuple[Recording, list[G
     found = [
         (recording, [group])
         for group, recording in recorded.groups.items()
-        if not all(map(recording.is_known, recording.table))
+        if recording.is_validated
     ]
     return [(found[0][0], list(GROUPS))] if found and recorded.cases == recorded.controls else found
 

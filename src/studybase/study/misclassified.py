@@ -48,6 +48,10 @@ class Recording(Section):
         """Whether the row is shares, taken as known, and not a validation study's counts."""
         return not self.table or abs(sum(self.table[level].values()) - 1) <= ROUNDED
 
+    @property
+    def is_validated(self) -> bool:
+        return not all(map(self.is_known, self.table))
+
     def rows(self, levels: list[str]) -> list[list[float]]:
         """By true and then recorded level. Sensitivity and specificity are of the second level."""
         if self.sensitivity and self.specificity:

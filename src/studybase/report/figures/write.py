@@ -10,12 +10,14 @@ import matplotlib.figure
 
 from studybase.report.document import (
     AnyFigure,
+    BiasFigure,
     Figure,
     FlowFigure,
     ForestFigure,
     Publication,
     RateFigure,
 )
+from studybase.report.figures.bias import draw_bias
 from studybase.report.figures.canvas import SIZE, Canvas
 from studybase.report.figures.curve import draw_curve
 from studybase.report.figures.flow import draw_flow
@@ -31,6 +33,8 @@ def _draw(block: AnyFigure, canvas: Canvas) -> matplotlib.figure.Figure:
         return draw_flow(block, canvas)
     if isinstance(block, ForestFigure):
         return draw_forest(block, canvas)
+    if isinstance(block, BiasFigure):
+        return draw_bias(block, canvas)
     if isinstance(block, RateFigure):
         return draw_rates(block, canvas)
     return draw_curve(block, canvas)

@@ -28,6 +28,7 @@ from studybase.report.interactions import partners, split_within
 from studybase.report.sections import descriptions
 from studybase.report.sections.additive import joint_effects
 from studybase.report.sections.imputation import imputation
+from studybase.report.sections.misclassification import misclassification
 from studybase.report.sections.rates import rates
 from studybase.report.sections.significance import joint_p, p_cell, p_phrase
 from studybase.report.sections.subgroups import by_subgroup
@@ -50,6 +51,7 @@ def analyses(release: Release) -> Iterator[Block]:
             continue
         yield from rates(study, shown)
         yield table2(release, shown, explained)
+        yield from misclassification(study, shown)
         yield from imputation(study, shown)
         yield from _curves(study, shown)
         for make in (_within, _fractions, _weighting, _others):

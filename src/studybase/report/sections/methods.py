@@ -14,6 +14,7 @@ from studybase.report.sections.additive import additive_text
 from studybase.report.sections.definitions import case_definition, eligibility
 from studybase.report.sections.estimators import estimator_text, fraction_text, variance_text
 from studybase.report.sections.imputation import imputation_text
+from studybase.report.sections.misclassification import misclassification_text
 from studybase.report.sections.references import Citations
 from studybase.report.sections.strobe import strobe
 from studybase.report.sections.subgroups import subgroups_text
@@ -164,5 +165,5 @@ def _sentences(study: Study, shown: Shown, cite: Citations) -> list[str]:
     if any(test.quantity == "trend" for test in result.tests):
         sentences.append("The test for trend took the exposure's levels as equally spaced.")
     sentences += [*additive_text(shown, cite), *subgroups_text(study, shown)]
-    sentences += imputation_text(study, shown)
+    sentences += misclassification_text(study, analysis) + imputation_text(study, shown)
     return [each for text in sentences for each in _SENTENCE_START.split(text)]

@@ -1,0 +1,149 @@
+"""A correction for misclassification: its assumptions, and what difference it makes."""
+
+from collections.abc import Iterator
+
+from studybase.analysis.result import BiasCurve
+from studybase.disclosure.hidden import key_of
+from studybase.disclosure.release import Shown
+from studybase.notes import listed
+from studybase.report.document import (
+    BiasFigure,
+    Block,
+    Paragraph,
+    TableBlock,
+    group_row,
+    grouped,
+    level_row,
+)
+from studybase.report.formatting import analysis_text, capital, estimate_text
+from studybase.report.sections import descriptions
+from studybase.report.terms import term_text
+from studybase.study.analysis import Analysis
+from studybase.study.misclassified import Recording
+from studybase.study.model import Study
+
+
+def misclassification(study: Study, shown: Shown) -> Iterator[Block]:
+    analysis = study.analyses[shown.result.name]
+    if not analysis.misclassified:
+        return
+    yield Paragraph(
+        text=" ".join(
+            [
+                "The estimates are corrected for misclassification. Counts are as recorded.",
+                *_assumptions(study, analysis),
+                "The correction holds if errors depend only on a person's true level and on "
+                "whether they are a case. The data cannot show whether that is so.",
+            ]
+        )
+    )
+    yield from _tables_of_shares(study, analysis)
+    if (table := _beside_uncorrected(study, shown)).rows:
+        yield table
+    yield from _figure(study, shown, analysis)
+
+
+def misclassification_text(study: Study, analysis: Analysis) -> list[str]:
+    """For the methods section."""
+    if not analysis.misclassified:
+        return []
+    recordings = (r for each in analysis.misclassified.values() for r in each.groups.values())
+    validated = ", and the variance includes that of the validation counts, by the delta method"
+    return [
+        f"We corrected {descriptions.labels(study, list(analysis.misclassified))} for "
+        "misclassification by the matrix method, weighting each record at each possible true "
+        "level by the inverse of the table of recording errors"
+        f"{validated * any(each.is_validated for each in recordings)}."
+    ]
+
+
+def _assumptions(study: Study, analysis: Analysis) -> Iterator[str]:
+    for name, recorded in analysis.misclassified.items():
+        levels = study.variables[name].levels_or_binary
+        parts = [
+            f"in the {group} {_recording_text(recording, levels)}"
+            for group, recording in recorded.groups.items()
+        ]
+        if len(parts) == 1:
+            parts.append(f"in the {'controls' if recorded.cases else 'cases'} without error")
+        yield f"{capital(study.label(name))} is taken to be recorded {'; and '.join(parts)}."
+        if recorded.cases and recorded.cases == recorded.controls and recorded.cases.is_validated:
+            yield "The two groups' counts are the same, so they are taken to be one study."
+
+
+def _recording_text(recording: Recording, levels: list[str]) -> str:
+    if recording.is_validated:
+        return "as in a validation study, whose uncertainty is in the intervals"
+    if len(levels) > 2:
+        return "in the shares below, taken as known"
+    specificity, sensitivity = (row[k] / sum(row) for k, row in enumerate(recording.rows(levels)))
+    return (
+        f"with a sensitivity of {100 * sensitivity:.4g}% and a specificity of "
+        f"{100 * specificity:.4g}% for '{levels[1]}', taken as known"
+    )
+
+
+def _tables_of_shares(study: Study, analysis: Analysis) -> Iterator[TableBlock]:
+    """As percentages only: a validation study's counts may be small."""
+    for name, recorded in analysis.misclassified.items():
+        levels, rows = study.variables[name].levels_or_binary, []
+        for group, recording in recorded.groups.items():
+            if recording.is_validated or len(levels) > 2:
+                rows.append(group_row(capital(group)))
+                rows += [
+                    level_row(level, *(f"{each / sum(row):.0%}" for each in row))
+                    for level, row in zip(levels, recording.rows(levels), strict=True)
+                ]
+        if rows:
+            caption = f"How each true level of {study.label(name)} is taken to be recorded"
+            header = ["True level", *(f"Recorded as\n{level}" for level in levels)]
+            yield TableBlock(caption=caption, header=header, rows=rows)
+
+
+def _beside_uncorrected(study: Study, shown: Shown) -> TableBlock:
+    result = shown.result
+    recorded = {key_of(each): each for each in result.uncorrected}
+    rows = grouped(
+        (
+            term_text(study, each.variable),
+            each.level,
+            estimate_text(each),
+            estimate_text(recorded.get(key_of(each))),
+        )
+        for each in result.estimates
+        if each.kind == "term" and each.quantity == result.measure
+    )
+    return TableBlock(
+        caption=f"{capital(descriptions.measure_text(shown))}s with and without the correction, "
+        f"from '{analysis_text(shown)}'",
+        header=["", "Corrected\n(95% CI)", "As recorded\n(95% CI)"],
+        rows=rows,
+    )
+
+
+def _figure(study: Study, shown: Shown, analysis: Analysis) -> Iterator[Block]:
+    result, exposure = shown.result, analysis.exposure
+    measure = descriptions.measure_text(shown)
+    if curves := [curve for curve in result.bias_curves if len(curve.x) > 1]:
+        yield BiasFigure(
+            name=f"misclassification-{result.name}",
+            caption=f"The corrected {measure} for {study.label(exposure)} as its sensitivity or "
+            f"its specificity in the cases varies, from '{analysis_text(shown)}'. The filled "
+            f"point is what the analysis assumes. {_reaching_one(curves)}",
+            curves=curves,
+            y_label=capital(measure),
+        )
+    elif study.disclosure or shown.imputation:
+        why = (
+            "as the data are imputed" if shown.imputation else "as it would give hidden counts away"
+        )
+        text = f"The {measure} over a range of sensitivity and specificity is not drawn, {why}."
+        if exposure in analysis.misclassified and len(study.variables[exposure].categories) <= 2:
+            yield Paragraph(text=text, style="note")
+
+
+def _reaching_one(curves: list[BiasCurve]) -> str:
+    places = [f"a {c.varied} of {c.reaches_one:.1%}" for c in curves if c.reaches_one is not None]
+    if not places:
+        return "The ratio does not reach 1 within these ranges."
+    return f"The ratio would be 1 at {listed(places)}, marked by an open point."
