@@ -40,6 +40,9 @@ def assert_rubin(pooled, singles):
         own = [find(each.estimates, row.variable, row.level, row.quantity) for each in singles]
         values, errors = (np.array([getattr(e, k) for e in own]) for k in ("estimate", "std_error"))
         estimate, error = row.estimate, row.std_error
+        if row.quantity == "person_years":
+            assert (estimate, error) == (pytest.approx(values.mean()), None)
+            continue
         if row.quantity.startswith("attributable"):
             errors, error = errors / (1 - values), error / (1 - estimate)
             values, estimate = np.log1p(-values), np.log1p(-estimate)

@@ -24,8 +24,10 @@ class PooledVariance(Variance):
         copies = len(values)
         with np.errstate(invalid="ignore"):
             gaps = np.nan_to_num(values - values.mean(axis=0), posinf=0, neginf=0)
-        between = gaps.T @ gaps / (copies - 1) * (1 + 1 / copies)
-        return cls(_mean_components(variances), between, copies)
+        components = _mean_components(variances)
+        # A value that no copy gives a variance gets none: the part between copies is not all of it.
+        gaps *= Variance(components).std_error != 0
+        return cls(components, gaps.T @ gaps / (copies - 1) * (1 + 1 / copies), copies)
 
     @property
     def within(self) -> Variance:
