@@ -136,7 +136,7 @@ def test_the_word_file_has_every_table_and_figure(hostile):
     for table, written in zip(tables, document.tables, strict=True):
         found = [[cell.text for cell in row.cells] for row in written.rows]
         width = len(table.header)
-        wanted = [row.cells * (width if row.style == "group" else 1) for row in table.rows]
+        wanted = [row.cells * (width if row.spans else 1) for row in table.rows]
         assert found == [table.header, *wanted]
 
 

@@ -76,7 +76,7 @@ def test_under_an_interaction_each_sex_has_its_ratio_and_no_counts_of_both(publi
 
 def test_one_table_has_every_analysis(published):
     (table,) = published.tables("The analyses side by side")
-    rows = {row.cells[0].split("\n")[0]: row.cells[1:] for row in table.rows}
+    rows = {row.cells[0]: row.cells[1:] for row in table.rows}
     for name, label in (("women", WOMEN), ("spline", "spline"), ("drawn", "drawn")):
         assert rows[label][2] == estimate_text(published.results[name].estimates[0])
     assert rows["drawn"][:2] == ["400", str(published.results["drawn"].reuse.distinct_controls)]
@@ -131,3 +131,12 @@ def test_a_control_in_no_risk_set_is_not_called_analysed(tmp_path, analysis):
     published = publish(study, data, tmp_path)
     assert published.cells("Table 2", "Analysed")[:2] == [str(len(cases)), str(used)]
     assert published.cells("Table 2", "Available")[1] == "600"
+
+
+@pytest.mark.parametrize("formula", ["bs(age, df=4)", "age + I(age ^ 2)"])
+def test_a_curved_exposure_has_its_curve_and_no_coefficient_as_a_finding(tmp_path, formula):
+    published = publish(*registry_and_survey({"main": FULL | {"formula": formula}}), tmp_path)
+    assert "varies with its value (see the curve)" in published.paragraphs("lead")[0]
+    assert not any(isinstance(block, ForestFigure) for block in published.publication.blocks)
+    text = " ".join(published.paragraphs())
+    assert not any(estimate_text(each) in text for each in published.results["main"].estimates)

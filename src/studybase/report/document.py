@@ -30,8 +30,12 @@ class Paragraph(Record):
 class Row(Record):
     cells: list[str]
     # group: a heading across the table.  level: indented under one.  number: in a group's place.
-    # described: its first cell is a name, with more about it on a second line.
-    style: Literal["plain", "group", "level", "number", "described"] = "plain"
+    # remark: plain text across the table, about the row above.
+    style: Literal["plain", "group", "level", "number", "remark"] = "plain"
+
+    @property
+    def spans(self) -> bool:
+        return self.style in ("group", "remark")
 
 
 class TableBlock(Record):

@@ -20,7 +20,7 @@ def column_layout(table: TableBlock, room: int) -> Columns:
 
     What is left goes to keeping each cell on one line, for numbers before words.
     """
-    rows = (each.cells for each in table.rows if each.style != "group")
+    rows = (each.cells for each in table.rows if not each.spans)
     least, wanted = [], []
     for index, (header, *cells) in enumerate(zip(table.header, *rows, strict=True)):
         longest = LONGEST_WORD if index < table.text_columns else None

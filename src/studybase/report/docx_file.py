@@ -99,8 +99,10 @@ def _table(table: TableBlock) -> str:
     margins = "".join(f'<w:{side} w:w="{CELL_MARGIN}" w:type="dxa"/>' for side in ("left", "right"))
     grid = "".join(f'<w:gridCol w:w="{width}"/>' for width in widths)
     rows = [_row(table, Row(cells=table.header), layout, is_header=True, stays=True)]
+    # A heading stays with its rows, and the last row with the footnote.
     rows += [
-        _row(table, row, layout, False, is_short or row.style == "group") for row in table.rows
+        _row(table, row, layout, False, is_short or row.style == "group" or row is table.rows[-1])
+        for row in table.rows
     ]
     return (
         f'<w:tbl {nsdecls("w")}><w:tblPr><w:tblW w:w="{sum(widths)}" w:type="dxa"/>'
@@ -111,25 +113,21 @@ def _table(table: TableBlock) -> str:
 
 
 def _row(table: TableBlock, row: Row, columns: Columns, is_header: bool, stays: bool) -> str:
-    is_group, widths, cells = row.style == "group", columns.widths, []
+    widths, cells = columns.widths, []
     size = f'<w:sz w:val="{int(2 * columns.size)}"/>' * (columns.size < TABLE_SIZE)
     for index, text in enumerate(row.cells):
-        cell = f'<w:tcW w:w="{sum(widths) if is_group else widths[index]}" w:type="dxa"/>'
-        cell += f'<w:gridSpan w:val="{len(widths)}"/>' * is_group
+        cell = f'<w:tcW w:w="{sum(widths) if row.spans else widths[index]}" w:type="dxa"/>'
+        cell += f'<w:gridSpan w:val="{len(widths)}"/>' * row.spans
         if is_header:
             cell += '<w:tcBorders><w:bottom w:val="single" w:sz="4"/></w:tcBorders>'
             cell += '<w:vAlign w:val="bottom"/>'
         layout = '<w:pStyle w:val="TableText"/>' + "<w:keepNext/>" * stays
-        layout += f'<w:ind w:left="{INDENT}"/>' * (row.style == "level" and index == 0)
+        layout += f'<w:ind w:left="{INDENT}"/>' * (row.style in ("level", "remark") and index == 0)
         layout += '<w:jc w:val="right"/>' * (index >= table.text_columns)
-        is_bold = is_header or is_group or (row.style == "number" and index == 0)
-        is_name = row.style == "described" and index == 0
-        runs = [
-            f"<w:r><w:rPr>{'<w:b/>' * (is_bold or (is_name and not number))}{size}</w:rPr>"
-            f'{"<w:br/>" * bool(number)}<w:t xml:space="preserve">{escape(line)}</w:t></w:r>'
-            for number, line in enumerate(text.split("\n"))
-        ]
-        paragraph = f"<w:p><w:pPr>{layout}</w:pPr>{''.join(runs)}</w:p>"
+        is_bold = is_header or (row.style in ("group", "number") and index == 0)
+        lines = (f'<w:t xml:space="preserve">{escape(line)}</w:t>' for line in text.split("\n"))
+        run = f"<w:rPr>{'<w:b/>' * is_bold}{size}</w:rPr>" + "<w:br/>".join(lines)
+        paragraph = f"<w:p><w:pPr>{layout}</w:pPr><w:r>{run}</w:r></w:p>"
         cells.append(f"<w:tc><w:tcPr>{cell}</w:tcPr>{paragraph}</w:tc>")
     properties = "<w:cantSplit/>" + "<w:tblHeader/>" * is_header
     return f"<w:tr><w:trPr>{properties}</w:trPr>{''.join(cells)}</w:tr>"

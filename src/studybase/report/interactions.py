@@ -31,6 +31,13 @@ def at_reference(study: Study, shown: Shown, variable: str | None = None) -> str
     return f" where {listed(places)}" if places else ""
 
 
+def placed_term(study: Study, shown: Shown, term: str) -> str:
+    """A term, and where its own ratio holds if that is not everywhere."""
+    names = variables_in(term)
+    place = at_reference(study, shown, names[0]) if len(names) == 1 else ""
+    return term_text(study, term) + "," * bool(place) + place
+
+
 def split_within(study: Study, estimate: Estimate) -> tuple[str, str]:
     """The exposure's level and the modifier's, either of which may hold the separator."""
     levels = study.variables[estimate.variable.partition("|")[0]].categories
@@ -49,6 +56,9 @@ def placed_contrasts(study: Study, shown: Shown) -> list[Contrast]:
         if (each.kind, each.quantity) == ("within", shown.result.measure)
         and (name := each.variable.partition("|")[2]) in modifiers
     ]
+    is_curved = any(curve.variable == exposure for curve in shown.result.curves)
+    if not within and is_curved and len({each.term for each in own}) > 1:
+        return []  # a polynomial's coefficients are not ratios that hold for anyone
     if not within:
         return [each._replace(place=at_reference(study, shown)) for each in own]
     levels: dict[str, dict[str, None]] = {}
@@ -61,6 +71,8 @@ def placed_contrasts(study: Study, shown: Shown) -> list[Contrast]:
     for name, step, level, estimate in within:
         at = (f"{study.label(key)} was {value}" for key, value in (typical | {name: level}).items())
         place, term = f" where {listed(at)}", own[0].term if own and not step else exposure
+        if not level:  # disclosure control has withheld the values that it was worked out at
+            place, step = f" at each level of {study.label(name)}", step or "each value"
         found.setdefault((step, place), Contrast(term, step, reference, estimate, place))
     return list(found.values())
 

@@ -24,7 +24,7 @@ from studybase.report.formatting import (
     number_text,
     quantity_text,
 )
-from studybase.report.interactions import partners, split_within
+from studybase.report.interactions import partners, placed_term, split_within
 from studybase.report.sections import descriptions
 from studybase.report.sections.additive import joint_effects
 from studybase.report.sections.imputation import imputation
@@ -33,7 +33,7 @@ from studybase.report.sections.rates import rates
 from studybase.report.sections.significance import joint_p, p_cell, p_phrase
 from studybase.report.sections.subgroups import by_subgroup
 from studybase.report.sections.table2 import table2
-from studybase.report.terms import term_text
+from studybase.report.terms import level_text, term_text
 from studybase.study.analysis import variables_in
 from studybase.study.model import Study
 
@@ -120,7 +120,7 @@ def _within(study: Study, shown: Shown) -> TableBlock:
             continue
         rows += [group_row(term_text(study, modifier))] * (modifier != previous)
         own, place = split_within(study, each)
-        place, previous = place or "Every level", modifier
+        place, previous = level_text(modifier, place) or "Every level", modifier
         rows.append(
             level_row(
                 place, own or "per unit" * bool(each.level), estimate_text(each), p_cell(each)
@@ -165,7 +165,10 @@ def _weighting(study: Study, shown: Shown) -> TableBlock:
     rows = []
     compared = (each for each in shown.result.comparisons if each.population.kind == "term")
     for term, of_term in groupby(compared, key=lambda each: each.population.variable):
-        label, p_value = term_text(study, term), joint_p(shown, "weighting_difference", term)
+        p_value = joint_p(shown, "weighting_difference", term)
+        if shown.result.exposure not in variables_in(term):
+            rows += [number_row(term_text(study, term), "", "", "", p_value)] * bool(p_value)
+            continue
         cells = {
             each.population.level: [
                 estimate_text(own[term, each.population.level]),
@@ -174,11 +177,11 @@ def _weighting(study: Study, shown: Shown) -> TableBlock:
             ]
             for each in of_term
         }
-        rows.append(number_row(label, *cells.pop("", [""] * 3), p_value))
-        rows += [level_row(level, *each, "") for level, each in cells.items()]
+        rows.append(number_row(placed_term(study, shown, term), *cells.pop("", [""] * 3), p_value))
+        rows += [level_row(level_text(term, level), *each, "") for level, each in cells.items()]
     footnote = (
         "Relative efficiency is the variance with population weights over that with rescaled "
-        "weights: above 1, rescaling gained precision."
+        "weights: above 1, rescaling gained precision. weighting.csv has every term's ratios."
     )
     for test in shown.result.tests:
         if (test.quantity, test.variable) == (
@@ -207,8 +210,7 @@ def _others(study: Study, shown: Shown) -> TableBlock:
     rows = grouped(
         (capital(quantity_text(each.quantity)), _term_and_level(study, each), estimate_text(each))
         for each in shown.result.estimates
-        if each.kind == "other" or (each.kind == "term" and each.quantity != shown.result.measure)
+        if (each.kind == "other" and each.quantity != "intercept")
+        or (each.kind == "term" and each.quantity != shown.result.measure)
     )
-    has_intercept = any(each.quantity == "intercept" for each in shown.result.estimates)
-    footnote = "An intercept is on the logarithmic scale." * has_intercept
-    return _table(shown, "Other estimates", ["", "Estimate (95% CI)"], rows, footnote=footnote)
+    return _table(shown, "Other estimates", ["", "Estimate (95% CI)"], rows)

@@ -26,8 +26,8 @@ from studybase.report.formatting import (
     number_text,
     percent_text,
 )
+from studybase.report.interactions import placed_term
 from studybase.report.sections import descriptions
-from studybase.report.terms import term_text
 from studybase.study.model import Study
 
 
@@ -102,7 +102,7 @@ def _beside_complete_cases(study: Study, shown: Shown, found: ShownImputation) -
     result, complete = shown.result, {key_of(each): each for each in found.complete}
     rows = grouped(
         (
-            term_text(study, each.variable),
+            placed_term(study, shown, each.variable),
             each.level,
             estimate_text(each),
             estimate_text(complete.get(key_of(each))),

@@ -11,13 +11,13 @@ from studybase.report.formatting import (
     estimate_text,
     subgroup_text,
 )
-from studybase.report.terms import term_text
+from studybase.report.interactions import placed_term
 
 
 def beside_pairs(release: Release) -> Iterator[TableBlock]:
     rows = grouped(
         (
-            f"{_name(release, shown)}: {term_text(release.study, each.variable)}",
+            f"{_name(release, shown)}: {placed_term(release.study, shown, each.variable)}",
             each.level or "per unit",
             estimate_text(own),
             estimate_text(each),

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from studybase.disclosure.release import Release, Shown
 from studybase.methods.catalog import method_of
 from studybase.report.analysed import in_fit
-from studybase.report.document import Row, TableBlock, level_row
+from studybase.report.document import Row, TableBlock, level_row, number_row
 from studybase.report.formatting import analysis_text, capital, estimate_text
 from studybase.report.interactions import placed_contrasts
 from studybase.report.ratios import Contrast
@@ -32,15 +32,16 @@ def overview(release: Release) -> Iterator[TableBlock]:
     for name, shown in release.analyses.items():
         title = analysis_text(shown)
         if name not in contrasts:
-            rows.append(Row(cells=[title, "", "", *blank[1:], "not fitted"], style="described"))
+            rows.append(number_row(title, "", "", *blank[1:], "not fitted"))
             continue
         own = capital("; ".join(each for each in features[name] if each not in shared))
         lines = _ratio_lines(study, contrasts[name], columns)
         if not 0 < len(lines) <= MOST_ROWS:
             lines = {"": [*blank[1:], f"see {descriptions.table2_name(release, name)}"]}
         counts = list(in_fit(study, shown).values()) or ["", ""]
-        cells = [f"{title}\n{own}".strip(), *counts, *lines.pop("", blank)]
-        rows.append(Row(cells=cells, style="described"))
+        rows.append(number_row(title, *counts, *lines.pop("", blank)))
+        if own and own.casefold() != shown.label.casefold():
+            rows.append(Row(cells=[own], style="remark"))
         rows += [level_row(label, "", "", *ratios) for label, ratios in lines.items()]
     subject, headers = _headers(study, [c for own in contrasts.values() for c in own], columns)
     measure = capital(measures[0]) if len(measures) == 1 else "Ratio"
@@ -62,7 +63,9 @@ def _headers(study: Study, contrasts: list[Contrast], columns: list[str]) -> tup
     if not columns or len({each.term for each in contrasts}) > 1:
         return "", columns
     compared = dict.fromkeys(map(descriptions.comparison_text, contrasts))
-    return f" for {term_text(study, contrasts[0].term)}", list(compared)
+    return f" for {term_text(study, contrasts[0].term)}", [
+        text.replace(" against ", "\nagainst ") for text in compared
+    ]
 
 
 def _features(study: Study, shown: Shown, with_measure: bool) -> list[str]:
@@ -104,5 +107,5 @@ def _ratio_lines(study: Study, own: list[Contrast], columns: list[str]) -> dict[
             cells = lines.setdefault(capital(each.place.strip()), [""] * len(columns))
             cells[columns.index(name)] = text
         else:
-            lines[name + each.place] = [text]
+            lines[name + "," * bool(each.place) + each.place] = [text]
     return lines

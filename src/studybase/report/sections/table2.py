@@ -154,7 +154,7 @@ class _Body:
             text = "see the curve" * (":" not in term and variables_in(term)[0] in drawn)
             cells = self._only(text, self._joint_p(term, least_df=1))
             rows.append(number_row(term_text(study, term), *cells))
-        in_terms = {each.variable for each in ratio_rows(self.shown) if each.ratio}
+        in_terms = {each.variable for each in ratio_rows(self.shown)}
         contrasts = [e for e in placed_contrasts(study, self.shown) if e.term not in in_terms]
         return rows + self._placed(study.label(result.exposure), contrasts)
 
@@ -174,6 +174,9 @@ def _particulars(study: Study, shown: Shown) -> list[str]:
         parts.append(f"{capital(conditions.removeprefix(', '))}.")
     if method_of(study.analyses[shown.result.name]).has_subcohort:
         parts.append("The non-cases are those of the subcohort.")
+    intercepts = [each for each in shown.result.estimates if each.quantity == "intercept"]
+    if len(intercepts) == 1:
+        parts.append(f"Intercept, on the logarithmic scale: {estimate_text(intercepts[0])}.")
     if not shown.result.biased and any(remark.warning for remark in shown.remarks):
         parts.append("Read the warnings about this analysis at the top of the report.")
     return parts
