@@ -17,7 +17,7 @@ from studybase.report.docx_columns import CELL_MARGIN, INDENT, TABLE_SIZE, Colum
 
 PAGE, MARGIN = (210, 297), 20  # mm
 TEXT_WIDTH = Mm(PAGE[0] - 2 * MARGIN)
-TALLEST = Mm(225)
+WIDEST, TALLEST = Mm(150), Mm(225)  # of a figure
 SHORT_TABLE = 22  # rows that stay on one page
 STYLES = {
     "body": "Normal",
@@ -61,14 +61,14 @@ def _blank(title: str) -> Document:
         styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH).base_style = styles["Normal"]
     styles["Normal"].font.name = "Calibri"
     for name, size, before, after in (
-        ("Normal", 10.5, 0, 7),
+        ("Normal", 10, 0, 6),
         ("Title", 20, 0, 6),
-        ("Heading 1", 14, 18, 6),
-        ("Heading 2", 11.5, 14, 4),
-        ("Caption", 10, 8, 3),
+        ("Heading 1", 14, 14, 4),
+        ("Heading 2", 11.5, 10, 2),
+        ("Caption", 10, 4, 3),
         ("Lead", 12, 6, 9),
-        ("Note", 8.5, 3, 7),
-        ("Table Text", TABLE_SIZE, 1, 1),
+        ("Note", 8.5, 2, 5),
+        ("Table Text", TABLE_SIZE, 0.5, 0.5),
     ):
         style, spacing = styles[name], styles[name].paragraph_format
         style.font.size, style.font.color.rgb = Pt(size), RGBColor(0, 0, 0)
@@ -85,7 +85,7 @@ def _add_figure(document: Document, figure: Figure, picture: Path) -> None:
     width, height = struct.unpack(">II", picture.read_bytes()[16:24])
     paragraph = document.add_paragraph()
     paragraph.paragraph_format.keep_with_next = True
-    fitted = min(int(TEXT_WIDTH), TALLEST * width // height)
+    fitted = min(int(WIDEST), TALLEST * width // height)
     shape = paragraph.add_run().add_picture(str(picture), width=fitted)
     shape._inline.docPr.set("descr", figure.caption)
     document.add_paragraph(figure.caption, "Note")

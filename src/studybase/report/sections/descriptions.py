@@ -122,7 +122,7 @@ def controls_word(study: Study, analysis: Analysis | None = None) -> str:
         and analyses
         and all(method_of(a).has_rates for a in analyses)
     ):
-        return "people at risk"
+        return "respondents" if study.is_weighted else "people at risk"
     return "non-cases" if is_cohort and not study.represents else "controls"
 
 
