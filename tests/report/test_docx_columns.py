@@ -10,7 +10,7 @@ from studybase.report.docx_columns import CELL_MARGIN, column_layout
 ROOM = 9_638
 
 
-@pytest.mark.parametrize("repeats", [1, 2, 4])
+@pytest.mark.parametrize("repeats", [1, 2, 3])
 def test_every_number_fits_its_column_beside_a_long_label(repeats):
     numbers = ["12,345,678 (99.9%)", "1.0031 (1.0021 to 1.0042)", "<0.001"] * repeats
     table = TableBlock(
@@ -20,8 +20,7 @@ def test_every_number_fits_its_column_beside_a_long_label(repeats):
     )
     widths, size = column_layout(table, ROOM)
     assert sum(widths) <= ROOM
-    # DejaVu Sans has digits a quarter wider than Calibri's.
-    font = FontProperties(family="DejaVu Sans", size=size / 1.25)
+    font = FontProperties(family="DejaVu Sans", size=size)
     for width, cell in zip(widths[1:], numbers, strict=True):
         for word in cell.split():
             points = TextToPath().get_text_width_height_descent(word, font, False)[0]

@@ -140,3 +140,9 @@ def test_a_curved_exposure_has_its_curve_and_no_coefficient_as_a_finding(tmp_pat
     assert not any(isinstance(block, ForestFigure) for block in published.publication.blocks)
     text = " ".join(published.paragraphs())
     assert not any(estimate_text(each) in text for each in published.results["main"].estimates)
+
+
+def test_the_opening_says_that_its_ratio_is_corrected(tmp_path):
+    errors = {"x": {"cases": {"sensitivity": 0.9, "specificity": 0.95}}}
+    published = publish(*registry_and_survey({"main": FULL | {"misclassified": errors}}), tmp_path)
+    assert "corrected for misclassification. This is from" in published.paragraphs("lead")[0]

@@ -45,5 +45,6 @@ def column_layout(table: TableBlock, room: int) -> Columns:
 
 
 def _ems(text: str) -> float:
-    """Wider than Calibri, to allow for bold type and for the font that may stand in for it."""
-    return sum(0.32 if c in " .,()" else 0.6 if c < "\u2000" and c != "%" else 0.95 for c in text)
+    """As in DejaVu Sans, the widest font that commonly stands in for Calibri."""
+    narrow, wide = " .,()", "<%"
+    return sum(0.4 if c in narrow else 0.64 if c < "\u2000" and c not in wide else 1 for c in text)

@@ -90,6 +90,14 @@ def forms(study: Study, shown: Shown) -> list[str]:
     return [f"fitted with {listed(named)}"] if terms else []
 
 
+def corrections(study: Study, shown: Shown) -> list[str]:
+    return [
+        *["with missing values imputed"] * bool(shown.imputation),
+        *["corrected for misclassification"]
+        * bool(study.analyses[shown.result.name].misclassified),
+    ]
+
+
 def sizes_text(study: Study, shown: Shown) -> str:
     words = {"cases": "cases", "controls": controls_word(study, study.analyses[shown.result.name])}
     words["controls"] = "drawn controls" if shown.reuse else words["controls"]

@@ -16,8 +16,8 @@ from studybase.report.document import (
     level_row,
 )
 from studybase.report.formatting import analysis_text, capital, estimate_text
+from studybase.report.interactions import placed_term
 from studybase.report.sections import descriptions
-from studybase.report.terms import term_text
 from studybase.study.analysis import Analysis
 from studybase.study.misclassified import Recording
 from studybase.study.model import Study
@@ -105,7 +105,7 @@ def _beside_uncorrected(study: Study, shown: Shown) -> TableBlock:
     recorded = {key_of(each): each for each in result.uncorrected}
     rows = grouped(
         (
-            term_text(study, each.variable),
+            placed_term(study, shown, each.variable),
             each.level,
             estimate_text(each),
             estimate_text(recorded.get(key_of(each))),

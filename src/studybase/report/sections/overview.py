@@ -64,7 +64,7 @@ def _headers(study: Study, contrasts: list[Contrast], columns: list[str]) -> tup
         return "", columns
     compared = dict.fromkeys(map(descriptions.comparison_text, contrasts))
     return f" for {term_text(study, contrasts[0].term)}", [
-        text.replace(" against ", "\nagainst ") for text in compared
+        text.replace(" against ", "\nagainst ") if len(columns) > 1 else text for text in compared
     ]
 
 
@@ -79,8 +79,7 @@ def _features(study: Study, shown: Shown, with_measure: bool) -> list[str]:
         *([f"also by {study.label(analysis.by)}"] if analysis.by else []),
         *descriptions.forms(study, shown),
         *_options(analysis),
-        *["missing values imputed"] * bool(shown.imputation),
-        *["corrected for misclassification"] * bool(analysis.misclassified),
+        *descriptions.corrections(study, shown),
     ]
 
 

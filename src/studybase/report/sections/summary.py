@@ -96,6 +96,7 @@ def _opening(release: Release) -> str:
         return "No analysis could be fitted, so there is no estimate."
     analysis = release.study.analyses[main.result.name]
     conditions = "" if _is_blank(main) else descriptions.conditions(release.study, analysis)
+    conditions += "".join(f", {each}" for each in descriptions.corrections(release.study, main))
     sizes = descriptions.sizes_text(release.study, main)
     return (
         f"{BIAS_WARNING + ' ' if main.result.biased else ''}"

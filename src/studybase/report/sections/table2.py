@@ -169,6 +169,7 @@ def _particulars(study: Study, shown: Shown) -> list[str]:
     conditions = descriptions.conditions(
         study, study.analyses[shown.result.name], adjusted="each variable adjusted for the others"
     )
+    conditions += "".join(f", {each}" for each in descriptions.corrections(study, shown))
     parts = [BIAS_WARNING] * shown.result.biased
     if conditions:
         parts.append(f"{capital(conditions.removeprefix(', '))}.")
@@ -202,9 +203,11 @@ def _explanations(study: Study, shown: Shown) -> list[str]:
             "cases with a control, and controls drawn or at risk for a case."
         )
     terms = model_terms(shown)
-    if any(joint_p(shown, "wald", term, least_df=2) for term in terms):
+    has_joint = any(joint_p(shown, "wald", term, least_df=2) for term in terms)
+    if has_joint:
         parts.append("The p-value beside a variable's name is of a Wald test of all its terms.")
-    if any(test.denominator_df for test in shown.result.tests):
+    is_f = any(test.denominator_df for test in shown.result.tests)
+    if is_f and (has_joint or any(tests_text(study, shown))):
         parts.append("Tests allow for the design's degrees of freedom, by an F distribution.")
     crossed = [term.split(":") for term in terms if ":" in term]
     if crossed and all({*each} <= {*terms, *analysis.match, *analysis.strata} for each in crossed):
