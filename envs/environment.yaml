@@ -25,3 +25,5 @@ dependencies:
   - typer>=0.20
   - xlsxwriter>=3.2
   - snakemake-executor-plugin-slurm>=2.8
+  - pip:
+      - polars-readstat>=0.25,<0.26; platform_machine == 'x86_64' or sys_platform == 'darwin'

@@ -11,7 +11,7 @@ from studybase.methods.catalog import DESIGNS, METHODS
 
 # Lowest first. A package or module may import from its own layer and from those before it.
 LAYERS = [
-    {"errors", "internals", "arrays", "notes"},
+    {"errors", "internals", "arrays", "notes", "progress"},
     {"study", "example"},
     {"ingest"},
     {"expressions"},

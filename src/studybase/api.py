@@ -16,7 +16,7 @@ from studybase.errors import StudyError, suggest
 from studybase.harmonize.compare import compare_sources
 from studybase.harmonize.records import Harmonized
 from studybase.harmonize.source import harmonize_source
-from studybase.ingest.source import ingest_either
+from studybase.ingest.source import SourceTables
 from studybase.load import load_study, parse_study
 from studybase.notes import Note
 from studybase.report.result_frames import ANALYSES, ESTIMATES, TESTS, result_frames
@@ -95,9 +95,9 @@ def harmonized(
         if name not in {*checked.sources, *written}:
             advice = suggest(name, checked.sources) or f" It has: {', '.join(checked.sources)}."
             raise StudyError(f"data: the study has no source '{name}'.{advice}")
-    sources = {}
+    sources, tables = {}, SourceTables(checked, data, folder)
     for name in checked.sources:
-        sources[name] = harmonize_source(checked, name, ingest_either(checked, name, data, folder))
+        sources[name] = harmonize_source(checked, name, tables.of(name))
     return checked, sources
 
 

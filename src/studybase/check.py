@@ -8,9 +8,10 @@ from studybase.errors import StudyError, flatten
 from studybase.harmonize.compare import compare_sources, missing_values
 from studybase.harmonize.records import Harmonized, SourceSummary
 from studybase.harmonize.source import harmonize_source
-from studybase.ingest.source import ingest_source
+from studybase.ingest.source import SourceTables
 from studybase.load import load_study
 from studybase.notes import Note
+from studybase.progress import working
 
 
 @dataclass(frozen=True)
@@ -30,14 +31,18 @@ def check_study(path: Path | str) -> Checked:
         return Checked(flatten(error))
     errors: list[StudyError] = []
     sources: dict[str, Harmonized] = {}
+    tables = SourceTables(study, {}, path.parent)
     for name in study.sources:
         try:
-            sources[name] = harmonize_source(study, name, ingest_source(study, name, path.parent))
+            with working(f"harmonize {name}"):
+                sources[name] = harmonize_source(study, name, tables.of(name))
         except StudyError as error:
             errors += flatten(error)
-    is_complete, warnings = not errors, compare_sources(study, sources)
+    with working("compare the sources"):
+        is_complete, warnings = not errors, compare_sources(study, sources)
     if is_complete:
-        errors, of_analyses = problems(study, sources)
+        with working("check the analyses"):
+            errors, of_analyses = problems(study, sources)
         warnings += of_analyses
     distinct = list({str(error): error for error in errors}.values())
     summaries = [source.summary for source in sources.values()]

@@ -8,7 +8,7 @@ import pytest
 
 from studybase import internals
 from studybase.errors import StudyError
-from studybase.ingest import statistical
+from studybase.ingest import statistical_file
 from tests.ingest.reading import extract, read, written
 
 FRAME = pl.DataFrame({"N": [0.0, 1.5, None, 4.0, 5.0], "S": ["a", "", "bc", "d", "e"]})
@@ -36,7 +36,7 @@ def made(folder, kind, frame=FRAME):
 @pytest.mark.parametrize("kind", WRITERS)
 @pytest.mark.parametrize("cells", [2, 4, 1_000])
 def test_formats_are_told_by_content_and_read_in_chunks(tmp_path, monkeypatch, kind, cells):
-    monkeypatch.setattr(statistical, "CHUNK_CELLS", cells)
+    monkeypatch.setattr(statistical_file, "CHUNK_CELLS", cells)
     path = made(tmp_path, kind)
     assert read(path) == EXPECTED
     assert read(written(tmp_path, gzip.compress(path.read_bytes())), ["s"]) == {"S": EXPECTED["S"]}
@@ -135,7 +135,7 @@ def test_declared_code_page(tmp_path):
 
 
 def test_special_missing_values_are_found_in_every_column_and_chunk(tmp_path, monkeypatch):
-    monkeypatch.setattr(statistical, "CHUNK_CELLS", 4)
+    monkeypatch.setattr(statistical_file, "CHUNK_CELLS", 4)
     # 65.0 starts with the byte of a B, and is no missing value.
     frame = pl.DataFrame({"S": list("ABCDE"), "X": [65.0, None, 1.0, None, None], "Y": None})
     path = made(tmp_path, "xpt5", frame.cast({"Y": pl.Float64}))

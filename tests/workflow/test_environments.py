@@ -33,7 +33,7 @@ def pins(name):
 @pytest.mark.parametrize("name", DECLARED)
 def test_the_pins_are_what_is_declared_and_what_that_needs(name):
     pinned, needed = pins(name), set()
-    waiting = list(map(Requirement, DECLARED[name]))
+    waiting = [r for r in map(Requirement, DECLARED[name]) if not r.marker or r.marker.evaluate()]
     while waiting:
         requirement = waiting.pop()
         key = canonicalize_name(requirement.name)
@@ -54,6 +54,7 @@ def test_the_two_sets_of_pins_agree():
 
 def test_the_conda_environment_has_the_same_requirements():
     listed = YAML(typ="safe").load(CHECKOUT / "envs/environment.yaml")["dependencies"]
+    listed += listed.pop()["pip"]
     found = {(CONDA_NAMES.get(r.name, r.name), r.specifier) for r in map(Requirement, listed)}
     own = [f"python{PROJECT['requires-python']}", "pip", *PROJECT["dependencies"], *EXTRAS["slurm"]]
     assert found == {(each.name, each.specifier) for each in map(Requirement, own)}

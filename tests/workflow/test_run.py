@@ -34,7 +34,7 @@ def test_a_line_for_each_step_then_the_estimates_and_the_report(first_run):
     for ratio in table.filter(variable="smokes")["estimate"]:
         assert f"{ratio:.2f}" in estimates
     assert ending == f"Report: {project.results / 'report.html'}\n"
-    assert done.stderr == ""
+    assert all(line.startswith("Still working") for line in done.stderr.splitlines())
     assert "Finished jobid" in (project.results / "logs/snakemake.log").read_text()
 
 

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from studybase import progress
 from studybase.cli import commands
 from studybase.errors import StudyError
 
@@ -44,7 +45,8 @@ for _module in pkgutil.iter_modules(commands.__path__):
 
 def main() -> None:
     try:
-        app()
+        with progress.shown():
+            app()
     except StudyError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(1)

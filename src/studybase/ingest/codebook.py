@@ -7,10 +7,12 @@ from typing import IO
 
 import polars as pl
 
+from studybase import progress
 from studybase.ingest.codes import as_text, labels_of, per_value
 from studybase.ingest.dates import OPEN_ENDED, as_days
 from studybase.ingest.numbers import parse_numbers
 from studybase.ingest.table import ENCODING_ADVICE, ONE_COLUMN_ADVICE, Extract, RawColumn
+from studybase.ingest.threads import in_threads
 
 MAX_CODES = 30  # listed for a column
 _CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
@@ -50,63 +52,68 @@ def codebook(extract: Extract) -> Iterator[str]:
     if any(column.description.guessed_encoding for column in extract.columns.values()):
         yield ENCODING_ADVICE
     yield from (note.filled() for note in extract.notes)
-    for name, column in extract.columns.items():
-        title = column.description.title
-        yield f"\n{name}" + (f": {title}" if title else "")
-        yield from (f"  {line}".replace("\n", " ") for line in _describe(column))
+    with progress.working(f"describe {extract.name}"):
+        described = in_threads(lambda column: list(_describe(column)), extract.columns.values())
+        for at, (name, column) in enumerate(extract.columns.items()):
+            progress.reached(at / len(extract.columns))
+            title = column.description.title
+            yield f"\n{name}" + (f": {title}" if title else "")
+            yield from (f"  {line}".replace("\n", " ") for line in next(described))
 
 
 def _describe(column: RawColumn) -> Iterator[str]:
-    values, labels = column.values, column.description.labels
-    kind, distinct = kind_of(values), values.drop_nulls().n_unique()
-    facts = [kind, *_range(values, kind), f"{distinct:,} distinct"]
-    yield ", ".join([*facts, f"{values.null_count():,} missing"])
+    tally, labels = _tally(column.values), column.description.labels
+    kind, distinct = kind_of(tally["code"]), tally.height
+    facts = [kind, *_range(tally, kind), f"{distinct:,} distinct"]
+    yield ", ".join([*facts, f"{column.values.null_count():,} missing"])
     if column.problem:
         yield f"Not usable yet: {column.problem}"
     if labels and distinct > MAX_CODES:
-        yield from _counts(values.filter(labels_of(values, labels).is_not_null()), labels)
+        yield from _counts(tally.filter(labels_of(tally["code"], labels).is_not_null()), labels)
     elif distinct <= MAX_CODES and kind != "empty":
-        yield from _counts(values, labels)
+        yield from _counts(tally, labels)
     elif kind == "text":
-        yield from _text_counts(values)
+        yield from _text_counts(tally)
     if column.reasons is not None:
-        yield from (f"{line}  (missing)" for line in _counts(column.reasons, labels))
+        yield from (f"{line}  (missing)" for line in _counts(_tally(column.reasons), labels))
 
 
-def _range(values: pl.Series, kind: str) -> Iterator[str]:
+def _tally(values: pl.Series) -> pl.DataFrame:
+    """Each `code` in order, with its `count`. All else is worked out from these few rows."""
+    return values.drop_nulls().rename("code").value_counts().sort("code")
+
+
+def _range(tally: pl.DataFrame, kind: str) -> Iterator[str]:
+    codes = tally["code"]
     if kind in ("date", "date-time"):
-        if placeholders := (as_days(values) >= OPEN_ENDED).sum():
+        is_open = as_days(codes) >= OPEN_ENDED
+        if placeholders := tally["count"].filter(is_open).sum():
             yield f"{placeholders:,} open-ended"
-            values = values.filter(as_days(values) < OPEN_ENDED)
-    elif kind == "number" and values.dtype == pl.String:
-        values = parse_numbers(values)
-    if kind not in ("text", "true or false") and values.count():
-        low, high = as_text(values.drop_nulls().sort().gather([0, -1]))
+            codes = codes.filter(~is_open)
+    elif kind == "number" and codes.dtype == pl.String:
+        codes = parse_numbers(codes).sort()
+    if kind not in ("text", "true or false") and len(codes):
+        low, high = as_text(codes.gather([0, -1]))
         yield f"{low} to {high}"
 
 
-def _text_counts(values: pl.Series) -> Iterator[str]:
-    is_word = per_value(values, parse_numbers).is_null() & values.is_not_null()
-    if 2 * is_word.sum() < values.count():
+def _text_counts(tally: pl.DataFrame) -> Iterator[str]:
+    words = tally.filter(parse_numbers(tally["code"]).is_null())
+    if 2 * words["count"].sum() < tally["count"].sum():
         yield "Mostly numbers, apart from:"
-        values = values.filter(is_word)
+        tally = words
     else:
         yield "The commonest:"
-    yield from _counts(values, {}, 10, commonest=True)
+    yield from _counts(tally.sort("count", descending=True, maintain_order=True), {}, 10)
 
 
-def _counts(
-    values: pl.Series, labels: dict[str, str], limit: int = 300, commonest: bool = False
-) -> Iterator[str]:
-    counts = values.drop_nulls().rename("code").value_counts().sort("code")
-    if commonest:
-        counts = counts.sort("count", descending=True, maintain_order=True)
-    shown = counts.head(limit)
+def _counts(tally: pl.DataFrame, labels: dict[str, str], limit: int = 300) -> Iterator[str]:
+    shown = tally.head(limit)
     codes = as_text(shown["code"]).str.slice(0, 60)
     width = max(map(len, codes), default=0)
     for code, count, label in zip(
         codes, shown["count"], labels_of(shown["code"], labels), strict=True
     ):
         yield f"  {code:<{width}} {count:>10,}  {label or ''}".rstrip()
-    if counts.height > limit:
-        yield f"  and {counts.height - limit:,} more"
+    if tally.height > limit:
+        yield f"  and {tally.height - limit:,} more"

@@ -1,4 +1,4 @@
-"""Delimited text. Python's reader splits it, since polars pads a short row without a word."""
+"""Delimited text. Python's reader splits it, unless every line is plain enough for polars."""
 
 import csv
 import re
@@ -23,7 +23,9 @@ from studybase.ingest.grid import (
     repeats_header,
     rows_to_skip,
 )
+from studybase.ingest.quick_delimited import TextFile, compact, read_plain
 from studybase.ingest.table import Description, Extract, RawColumn, Request
+from studybase.ingest.threads import in_threads
 from studybase.ingest.tidy import tidy
 from studybase.ingest.wonder import WonderExport
 
@@ -33,7 +35,9 @@ _DELIMITERS = ",;\t|"
 _COMMA_DECIMAL = re.compile(r"-?[0-9.]+,([0-9]{1,2}|[0-9]{4,})")
 
 
-def read_delimited(lines: Iterator[str], request: Request, guessed: bool) -> Extract:
+def read_delimited(
+    lines: Iterator[str], request: Request, guessed: bool, file: TextFile
+) -> Extract:
     csv.field_size_limit(max(csv.field_size_limit(), MAX_FIELD))
     if request.settings.delimiter == " ":
         lines = (line.strip() + "\n" for line in lines)
@@ -53,17 +57,26 @@ def read_delimited(lines: Iterator[str], request: Request, guessed: bool) -> Ext
     skipped = rows_to_skip(first_rows, request)
     widths = _widths(header, first_rows)
     sieve = _Sieve(header, wonder, bool(request.wanted.counts))
-    records = _records(body, delimiter, widths, above, request.with_keys(skip_rows=skipped))
-    kept = sieve.records(_without_footer(records, request, wonder))
-    cells, height = _gather(kept, list(chosen), len(header))
+    is_bare = not (wonder or skipped or request.settings.skip_footer or sieve.marks_totals)
+    if is_bare and (plain := read_plain(file, above, header, delimiter, list(chosen))):
+        cells, height = plain.cells, plain.height
+        if height > 1:
+            before, last = (row for _, row in _sample(plain.last_lines, delimiter))
+            check_last_row(last, before, request)
+    else:
+        records = _records(body, delimiter, widths, above, request.with_keys(skip_rows=skipped))
+        kept = sieve.records(_without_footer(records, request, wonder))
+        cells, height = _gather(kept, list(chosen), len(header))
     continental = delimiter == ";" or (
         delimiter != "," and any(_COMMA_DECIMAL.fullmatch(c) for _, row in sample for c in row)
     )
     description = Description(guessed_encoding=guessed)
-    columns = {
-        name: tidy(name, RawColumn(_joined(cells.pop(at)), None, description), request, continental)
-        for at, name in chosen.items()
-    }
+
+    def column(at: int) -> RawColumn:
+        joined = RawColumn(_joined(cells.pop(at)), None, description)
+        return tidy(chosen[at], joined, request, continental)
+
+    columns = dict(zip(chosen.values(), in_threads(column, chosen), strict=True))
     notes = header_notes(skipped, sieve.headers, request) + (wonder.remarks() if wonder else [])
     return Extract(request.name, height, columns, request.renamed(header), notes, sieve.totals)
 
@@ -204,15 +217,12 @@ def _gather(
     height = 0
     while batch := list(islice(rows, BATCH_CELLS // width + 1)):
         height += len(batch)
-        for at in positions:
-            cells[at].append(_compact(pl.Series(list(map(itemgetter(at), batch)), dtype=pl.String)))
+        text = {str(at): list(map(itemgetter(at), batch)) for at in positions}
+        for at, column in zip(
+            positions, compact(pl.DataFrame(text, dict.fromkeys(text, pl.String))), strict=True
+        ):
+            cells[at].append(column)
     return cells, height
-
-
-def _compact(text: pl.Series) -> pl.Series:
-    """Whole numbers take a quarter of the memory of their text."""
-    numbers = text.cast(pl.Int32, strict=False)
-    return numbers if (numbers.cast(pl.String).fill_null("") == text).all() else text
 
 
 def _joined(batches: list[pl.Series]) -> pl.Series:

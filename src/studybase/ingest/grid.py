@@ -23,7 +23,8 @@ def named_columns(row: Row, request: Request) -> int:
     """How many of the study's columns this row would name, were it the header."""
     if not request.wanted.names:
         return 0
-    return len({name.casefold() for name in request.renamed(row) if name in request.wanted})
+    names = request.renamed(list(set(row)))
+    return len({name.casefold() for name in names if name in request.wanted})
 
 
 def find_header(rows: Sequence[Row], request: Request) -> int:

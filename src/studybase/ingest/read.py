@@ -1,12 +1,15 @@
 """Read a table's files, whatever their formats."""
 
+import os
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import IO
+from typing import TextIO
 
 import polars as pl
 
+from studybase import progress
 from studybase.errors import StudyError
 from studybase.ingest.combine import stack
 from studybase.ingest.delimited import read_delimited
@@ -14,6 +17,7 @@ from studybase.ingest.encoding import FALLBACK, marked_encoding
 from studybase.ingest.files import DAMAGED, unpacked
 from studybase.ingest.fixed_width import read_fixed_width
 from studybase.ingest.frames import read_parquet
+from studybase.ingest.quick_delimited import TextFile
 from studybase.ingest.setup.read import read_setup
 from studybase.ingest.table import Extract, RawColumn, Request
 from studybase.ingest.wanted import Wanted, name_key
@@ -40,9 +44,10 @@ def read_files(settings: DataFile, folder: Path, wanted: Wanted) -> Extract:
         raise StudyError(f"{', '.join(settings.file)}: a file is listed twice. Remove one.")
     extracts, kinds = [], set()
     for path, file in zip(paths, settings.file, strict=True):
-        for found, name, kind in unpacked(path, file, settings.member):
-            extracts.append(_read_file(found, kind, Request(name, settings, wanted), folder))
-            kinds.add(kind)
+        with progress.working(f"read {file}"):
+            for found, name, kind in unpacked(path, file, settings.member):
+                extracts.append(_read_file(found, kind, Request(name, settings, wanted), folder))
+                kinds.add(kind)
     for key, formats in _KEYS.items():
         if getattr(settings, key) and kinds.isdisjoint(formats):
             raise StudyError(f"{settings.file[0]}: '{key}' is not for this format. Remove it.")
@@ -98,14 +103,19 @@ def _read_text(path: Path, request: Request, folder: Path) -> Extract:
                 lines, guessed = _lines(text, request), errors == FALLBACK
                 if setup or settings.layout:
                     return read_fixed_width(lines, request, guessed, text.encoding, setup)
-                return read_delimited(lines, request, guessed)
+                return read_delimited(
+                    lines, request, guessed, TextFile(path, text.encoding, errors)
+                )
         except UnicodeError:
             continue
     raise request.error(f"is not valid {known} text. Correct 'encoding'. {DAMAGED}")
 
 
-def _lines(text: IO[str], request: Request) -> Iterator[str]:
-    while line := text.readline(MAX_LINE):
+def _lines(text: TextIO, request: Request) -> Iterator[str]:
+    size = os.fstat(text.fileno()).st_size
+    for number, line in enumerate(iter(partial(text.readline, MAX_LINE), ""), 1):
+        if number % 1_000 == 0:
+            progress.reached(text.buffer.tell() / size)
         if len(line) == MAX_LINE:
             raise request.error(f"has a line longer than the limit of {MAX_LINE:,} characters.")
         yield line

@@ -12,7 +12,7 @@ from studybase.ingest.read import read_files
 from studybase.ingest.table import Extract, Request, Table
 from studybase.ingest.wanted import wanted_columns
 from studybase.study.model import Study
-from studybase.study.year_columns import written_name
+from studybase.study.year_columns import first_year_of, written_name
 
 
 def ingest_source(study: Study, name: str, folder: Path) -> Table:
@@ -32,6 +32,23 @@ def ingest_either(study: Study, name: str, frames: Mapping[str, Any], folder: Pa
         if key in frames:
             return ingest_frame(study, name, frames[key], folder)
     return ingest_source(study, name, folder)
+
+
+class SourceTables:
+    """Reads each source in turn, and the years of one file only once."""
+
+    def __init__(self, study: Study, frames: Mapping[str, Any], folder: Path) -> None:
+        self._study, self._frames, self._folder = study, frames, folder
+        self._last: dict[str, Table] = {}
+
+    def of(self, name: str) -> Table:
+        first = first_year_of(self._study, name)
+        if name in self._frames or first in self._frames:  # a year with a frame of its own
+            first = name
+        if first not in self._last:
+            self._last.clear()  # before the next one needs the memory
+            self._last[first] = ingest_either(self._study, first, self._frames, self._folder)
+        return self._last[first]
 
 
 def _ingest(study: Study, name: str, folder: Path, given: Extract | None) -> Table:

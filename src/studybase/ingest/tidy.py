@@ -17,7 +17,7 @@ from studybase.study.source import DataFile, DateKind
 
 MISSING_WORDS = r"(?i)^(na|n/a|nan|null|<na>|#n/a|#(null|div/0|value|num|ref)!|#name\?)$"
 _MISSING_TAGS = r"^\.[A-Za-z_]$"
-_PADDING = r"^[\s\x00\x1a\u{feff}\u{200b}]+|[\s\x00\x1a\u{feff}\u{200b}]+$"
+_PAD = r"[\s\x00\x1a\u{feff}\u{200b}]"
 
 
 def tidy(
@@ -68,7 +68,9 @@ def _plain_type(values: pl.Series) -> pl.Series:
 
 
 def _without_missing(column: RawColumn) -> RawColumn:
-    text = per_value(column.values, lambda each: each.str.replace_all(_PADDING, ""))
+    text = column.values
+    if text.str.contains(f"^{_PAD}").any() or text.str.contains(f"{_PAD}$").any():
+        text = per_value(text, lambda each: each.str.replace_all(f"^{_PAD}+|{_PAD}+$", ""))
     text = where(text.is_in(["", "."]), None, text)
     named = text.str.contains(f"{MISSING_WORDS}|{_MISSING_TAGS}")
     if not named.any():
@@ -79,7 +81,8 @@ def _without_missing(column: RawColumn) -> RawColumn:
 
 def _respelled(text: pl.Series, settings: DataFile, commas_likely: bool) -> pl.Series:
     def respell(values: pl.Series) -> pl.Series:
-        values = values.str.normalize("NFC")
+        if (values.str.len_bytes() != values.str.len_chars()).any():
+            values = values.str.normalize("NFC")
         if looks_like_dates(values, settings.earliest_year is not None):
             return iso_dates(values, settings.date_order, settings.earliest_year)
         return plain_numbers(values, settings.decimal, commas_likely or seem_grouped(values))
@@ -99,6 +102,8 @@ def narrowed(text: pl.Series) -> pl.Series:
         lower = text.str.to_lowercase()
         return lower == "true" if lower.is_in(["true", "false"]).all() else text
     for kind in (pl.Int32, pl.Int64, pl.Float64):
+        if pl.Series([first]).cast(kind, strict=False).has_nulls():
+            continue  # which spares a pass over the column
         typed = text.cast(kind, strict=False)
         if typed.count() == text.count() and typed.is_finite().all():
             return typed if (as_text(typed) == text).all() else text

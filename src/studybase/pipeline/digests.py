@@ -18,7 +18,11 @@ LARGE_FILE = 32_000_000  # bytes
 _IMPORT = re.compile(r"^ *(?:import ([\w.]+)|from ([\w.]+) import (\([^)]*\)|.*))", re.MULTILINE)
 _ENTRY_POINT = re.compile(r'"(studybase[\w.]+):\w+"')  # as a method's record names its estimator
 _PROSE = "words.py"  # of the methods; only a script that reaches the report can show it
-_DISTRIBUTIONS = {"docx": "python-docx", "ruamel": "ruamel.yaml"}
+_DISTRIBUTIONS = {
+    "docx": "python-docx",
+    "polars_readstat": "polars-readstat",
+    "ruamel": "ruamel.yaml",
+}
 
 
 def digest(*parts: object) -> str:

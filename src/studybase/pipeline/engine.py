@@ -17,10 +17,12 @@ from studybase import internals
 from studybase.pipeline.workers import Workers
 
 GRACE = 10  # seconds for Snakemake to cancel cluster jobs
+# How the lines about a job begin. The launcher shows only the last kind.
+STARTED, FAILED, DONE = "Started: ", "Failed: ", "Done: "
 
 
 class Progress(logging.Filter):
-    """Prints a rule's `message` when its job is done, or in a dry run when it is due."""
+    """Prints a rule's `message` when its job starts and ends, or in a dry run when it is due."""
 
     def __init__(self, dry_run: bool) -> None:
         super().__init__()
@@ -33,8 +35,12 @@ class Progress(logging.Filter):
             self.messages[fields.get("jobid")] = fields["rule_msg"]
             if self.dry_run:
                 print(f"To do: {fields['rule_msg']}", flush=True)
+            else:
+                print(f"{STARTED}{fields['rule_msg']}", flush=True)
+        if fields.get("event") == "job_error" and fields.get("jobid") in self.messages:
+            print(f"{FAILED}{self.messages[fields['jobid']]}", flush=True)
         if fields.get("event") == "job_finished" and fields.get("job_id") in self.messages:
-            print(f"Done: {self.messages[fields['job_id']]}", flush=True)
+            print(f"{DONE}{self.messages[fields['job_id']]}", flush=True)
         if self.dry_run:  # when Snakemake would log to standard output
             print(record.getMessage(), file=sys.stderr)
         return not self.dry_run

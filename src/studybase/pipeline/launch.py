@@ -4,7 +4,7 @@ import os
 import signal
 import subprocess
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +13,7 @@ from typing import IO
 from studybase.errors import StudyError
 from studybase.load import load_study
 from studybase.pipeline.digests import ROOT, checksum
+from studybase.pipeline.engine import DONE, FAILED, STARTED
 from studybase.pipeline.folder import (
     DISK_FULL,
     LOGS,
@@ -32,6 +33,7 @@ from studybase.pipeline.publish import Ledger
 from studybase.pipeline.slurm import check_site
 from studybase.pipeline.snakefile import LAUNCHED, job_environment, job_errors, receipt
 from studybase.pipeline.steps import make_plan
+from studybase.progress import begin, end, heard, working
 
 PROFILES = ROOT / "workflow" / "profiles"
 STUDY_MODULES = (
@@ -85,7 +87,8 @@ def run_study(
     load_study(study)  # before a folder is made for it
     options = Options(cores, dry_run, slurm, snakemake, progress)
     with claim(results, "study", progress) as lock:
-        plan = make_plan(study, results)
+        with working("see what has changed"):
+            plan = make_plan(study, results)
         with writing_to(results):
             is_done = mend_study(plan, results, progress)
         if is_done and not snakemake:
@@ -122,12 +125,30 @@ def launch(
         write_json(results / STATE / "config.json", {**config, "results": str(results)})
     command, copies = [*command, *_arguments(options)], _copies(results)
     with _log_file(results, log) as file, _engine(command, results, lock, file) as engine:
-        for line in engine.stdout or ():
-            options.progress(line.rstrip("\n"))
+        _relay(engine.stdout or (), options.progress)
     for name in sorted(_copies(results) - copies):
         options.progress(f"A file that this run replaced is kept as {REPLACED / name}")
     if engine.returncode:
         raise StudyError(job_errors(results) or _unexplained(results, log))
+
+
+def _relay(lines: Iterable[str], show: Callable[[str], None]) -> None:
+    """Show the engine's lines, but keep the jobs in hand to be named only if they prove slow."""
+    jobs = set()
+    try:
+        for line in (each.rstrip("\n") for each in lines):
+            job = line.partition(": ")[2]
+            if line.startswith(STARTED):
+                jobs.add(job)
+                begin(job, job)
+            elif line.startswith((FAILED, DONE)):
+                end(job)
+            if not line.startswith((STARTED, FAILED)):
+                show(line)
+                heard()
+    finally:
+        for job in jobs:
+            end(job)
 
 
 def _copies(results: Path) -> set[str]:

@@ -21,6 +21,7 @@ from studybase.pipeline.folder import FORMAT, PRIVATE, STATE, read_json, write_j
 from studybase.pipeline.history import History, Run
 from studybase.pipeline.sections import sections, unedited
 from studybase.study.model import Study
+from studybase.study.year_columns import first_year_of
 
 CHECKSUMS = STATE / "checksums.json"
 SOURCE_RULES = ("ingest_source", "harmonize_source", "impute_source")
@@ -122,10 +123,12 @@ def _saved_checksums(results: Path) -> FileChecksums:
 
 
 def _add_source(plan: WorkflowPlan, name: str) -> RuleStep:
-    study = plan.study.for_source(name)
+    first = first_year_of(plan.study, name)  # the years of one file share a step that reads it
+    study = plan.study.for_source(first)
     table = plan.add(
-        "ingest_source", name, study, [], ingest_plan(study, name), plan.inputs_of(name)
+        "ingest_source", first, study, [], ingest_plan(study, first), plan.inputs_of(first)
     )
+    study = plan.study.for_source(name)
     return plan.add("harmonize_source", name, study, [table], _content(study))
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from studybase.errors import StudyError
 from studybase.study.model import Study
+from studybase.study.source import Source
 
 
 def without_year_columns(content: dict[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
@@ -35,3 +36,16 @@ def written_name(study: Study, name: str) -> str:
     source, found = study.sources[name], re.fullmatch(r"(.+)_([0-9]{4})", name)
     is_year = found and source.covers and (source.where or "").endswith(f" = {found[2]}")
     return found[1] if found and is_year and found[1] not in study.sources else name
+
+
+def first_year_of(study: Study, name: str) -> str:
+    """The first source that differs from this one only in its year, and so has the same table."""
+    if (written := written_name(study, name)) == name:
+        return name
+
+    def apart_from_year(each: str) -> Source:
+        where = str(study.sources[each].where).rpartition(" = ")[0]
+        return study.sources[each].model_copy(update={"where": where, "covers": None})
+
+    years = (each for each in study.sources if written_name(study, each) == written != each)
+    return next(each for each in years if apart_from_year(each) == apart_from_year(name))
