@@ -152,5 +152,5 @@ def test_fixed_width_fields_come_back(data, widths, trimmed):
     layout = {f"f{i}": (sum(widths[:i]) + 1, sum(widths[: i + 1])) for i in range(len(widths))}
     request = Request("f.dat", DataFile(layout=layout), Wanted())
     text = iter((line.rstrip() if trimmed else line) + "\n" for line in lines)
-    columns = read_fixed_width(text, request, False).columns.values()
+    columns = read_fixed_width(text, request, False, "utf-8", None).columns.values()
     assert list(zip(*(as_text(column.values) for column in columns), strict=True)) == rows
