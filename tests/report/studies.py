@@ -114,6 +114,8 @@ def awkward():
         title="<script>alert(1)</script> 職業 & $x^2$",
         include={LONG: "age >= 21", "=1+1 <b>": "age < 79"},
     )
+    study["outcome"] = "<img src=x> $y_1$ {0}"
+    study["analyses"]["spline"]["label"] = "</td><script>alert(2)</script> ../$z$"
     study["variables"]["x"]["label"] = f"<script> {LONG}"
     study["variables"]["age"]["label"] = f"年齢 $x^2$ {LONG}"
     return study, data
