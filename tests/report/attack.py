@@ -15,6 +15,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 LEVELS = {"x": ["A", "B", "C", "D"], "sex": ["F", "M"], "area": ["N", "S", "W"]}
 SOURCES = ["registry", "north", "south"]
 STEPS = ["Not selected", "Not meeting"]
+AS_IN_THE_CSV = {"Not meeting the case definition": "Not selected", "Eligible": "Not meeting"}
 STEPS_OF_ROUNDING = (20, 50, 100, 200, 500, 1_000, 2_000)
 ANALYSES = {
     "table": {"design": "cumulative", "method": "table", "formula": "x", "attributable": ["x"]},
@@ -220,32 +221,41 @@ class Attack:
                     self.give(group, everyone)
 
     def read_page(self, published):
+        (flow,) = published.tables("The flow of records")
+        self.read_flow(flow, list(published.results))
         for table in published.tables():
-            if table.caption == "The flow of records":
-                self.read_flow(table)
+            if table.caption.startswith("The analyses side by side"):
+                self.read_overview(table)
             elif table.caption.startswith(("Table", "The harmonized")):
                 analysis = re.findall(r"'(\w+)'", table.caption)
                 everyone, variable = ANALYSED[analysis[0]] if analysis else ELIGIBLE, ""
                 for row in table.rows:
-                    if row.style == "group":
+                    if row.style in ("group", "number"):
                         variable = row.cells[0]
-                    elif row.style != "number":
+                    else:
                         level = at(variable, row.cells[0].replace("Missing", ""))
                         for header, text in zip(table.header, row.cells, strict=True):
                             if (name := header.split("\n")[0].lower()) in COLUMNS:
                                 self.see(everyone & COLUMNS[name] & level, text)
 
-    def read_flow(self, table):
-        source, analyses = "", [""]
+    def read_overview(self, table):
         for row in table.rows:
+            if row.style == "number" and row.cells[1]:
+                for group, text in zip(GROUPS, row.cells[1:3], strict=True):
+                    self.see(ANALYSED[row.cells[0]] & group, text)
+
+    def read_flow(self, table, every):
+        analyses = [""]
+        for row in table.rows:
+            step, *texts = row.cells
             if row.style == "group":
-                source, analyses = row.cells[0].split(",")[0], re.findall(r"'(\w+)'", row.cells[0])
+                named, is_all = re.findall(r"'(\w+)'", step), " analys" in step
+                analyses = [name for name in every if (name in named) != is_all]
                 continue
-            for analysis in analyses or [""]:
-                groups = flow_groups(source, analysis, row.cells[0])
-                for group, text in zip(groups, row.cells[1:], strict=True):
-                    if text:
-                        self.see(group, text)
+            for source, text in zip(table.header[1:], texts, strict=True):
+                for analysis in analyses if text != "–" else ():
+                    groups = flow_groups(source, analysis, AS_IN_THE_CSV.get(step, step))
+                    self.see(groups[step in ("Read", "Eligible", "Remaining")], text)
 
     def read_estimates(self, published):
         for row in published.csv("table2"):
