@@ -58,11 +58,26 @@ def combine_codes(*columns: np.ndarray) -> Ints:
     for column in columns:
         if len(column) == 0 or (column == column[0]).all():
             continue
-        values, rank = np.unique(column, return_inverse=True)
-        if codes.any():
-            rank = np.unique(codes * len(values) + rank, return_inverse=True)[1]
-        codes = rank
+        values, rank = ranked(column)
+        codes = ranked(codes * len(values) + rank)[1] if codes.any() else rank
     return codes
+
+
+def ranked(column: np.ndarray) -> tuple[np.ndarray, Ints]:
+    """The distinct values in order, and each row's position among them.
+
+    Whole numbers in a narrow range, such as codes and ages, are counted instead of sorted.
+    """
+    if len(column) and column.dtype.kind in "biuf":
+        low, high = float(column.min()), float(column.max())
+        if -(2**52) < low <= high < min(low + 2 * len(column), 2**52):
+            whole = column.astype(np.int64, copy=False)
+            if column.dtype.kind != "f" or (whole == column).all():
+                shifted = whole - int(low) if low else whole
+                is_present = np.bincount(shifted) > 0
+                values = (np.flatnonzero(is_present) + int(low)).astype(column.dtype)
+                return values, (np.cumsum(is_present) - 1).take(shifted)
+    return np.unique(column, return_inverse=True)
 
 
 def count_groups(codes: Ints) -> int:

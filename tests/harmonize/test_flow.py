@@ -134,7 +134,8 @@ def test_replicate_weights():
         return {"weight": "w", "replicates": {"type": "brr", "prefix": "w", "count": count}}
 
     found = harmonize(data, id="id", where="id = 1", survey=survey(3))
-    assert [column(found, f"_replicate_{n}") for n in (1, 2, 3)] == [[2, -1], [3, 0.5], [4, 0]]
+    weights = found.replicates.select(found.summary.replicates).collect()
+    assert weights[column(found, "_replicate_row")].rows() == [(2, 3, 4), (-1, 0.5, 0)]
     for count, message in ((2, "has 3 such columns"), (4, "no 'w4'"), (3, "weight is missing")):
         with pytest.raises(StudyError, match=message):
             harmonize(data, survey=survey(count))

@@ -28,6 +28,7 @@ rule harmonize_source:
     output:
         records="private/sources/{source}/{key}/records.parquet",
         summary="private/sources/{source}/{key}/summary.json",
+        replicates="private/sources/{source}/{key}/replicates.parquet",
     log:
         "logs/harmonize_source/{source}.{key}.log",
     group:

@@ -32,7 +32,7 @@ class Stage:
         return self.stored.lazy().collect()
 
     def write(self, table: Path, result: Path) -> None:
-        self.table.write_parquet(table)
+        self.table.write_parquet(table, compression="lz4")
         result.write_text(self.result.model_dump_json(indent=1), encoding="utf-8")
 
     @classmethod

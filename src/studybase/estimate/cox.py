@@ -50,9 +50,10 @@ def fit_cox(
     maximum = maximize(model, names, spread_of(model.x)[1:], start)
     inverse = maximum.inverse_information
     as_case = model.case_scores() @ inverse
-    influence = model.risk_scores() @ inverse
+    scores, mean_weight = model.risk_scores(), risk_sets.mean_weight(model.case_weight)
+    del model  # its copy of x makes room for the influence
+    influence = scores @ inverse
     influence[risk_sets.cases] += as_case
-    mean_weight = model.case_weight.sum() / np.count_nonzero(model.case_weight)
     return CoxFit(maximum.coefficients, influence, inverse * mean_weight, maximum, as_case)
 
 

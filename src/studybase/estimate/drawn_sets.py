@@ -67,7 +67,7 @@ def fit_drawn(
     if needs_influence:
         scores = pool_scores(x, beta, risk_sets, controls, chance, case_weight)
         scores[cases] += fit.scores
-    mean_weight = case_weight.sum() / np.count_nonzero(case_weight)
+    mean_weight = risk_sets.mean_weight(case_weight)
     return Fit(beta, scores @ inverse, inverse * mean_weight, fit.maximum)
 
 

@@ -66,7 +66,7 @@ def pool_scores(
     # `mean` first gathers each set's weighted sums of π and π x. `mean_u` is made from it in place.
     scores, mean, own_share = np.zeros(x.shape), np.zeros(others.shape), np.zeros(len(cases))
     for part, part_weight in zip(risk_sets.parts, part_weights, strict=True):
-        held = (part_weight * per_weight).mean()
+        held = np.average(part_weight * per_weight, weights=risk_sets.copies)
         series = _Series.over(eta[part.rows], ACCURACY / max(held, ACCURACY))
         for of_set, of_row in series.terms(log_risk, _terms_at_once(part)):
             _add_own(own_share, part, cases, of_set, of_row)

@@ -7,7 +7,7 @@ are present only when the source has the key. On an ineligible row any of them b
 CASE, COUNT and WEIGHT may be null.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal, Self
 
@@ -37,6 +37,9 @@ MEETS = "_meets_"  # starts the name of a Boolean for each condition that `where
 IN_YEARS = "_in_years"  # Boolean: meets those conditions that quote a year of `covers`
 # Optional Boolean, if an `include` rule is unknown for anyone: passed all steps but such rules.
 CANDIDATE = "_candidate"
+# Optional, with replicate weights, which are too many to sort and so stay in the file's order.
+REPLICATE_ROW = "_replicate_row"  # UInt32: the record's position among them
+REPLICATE_FACTOR = "_replicate_factor"  # Float64: what `weight` multiplies them by, if not all 1
 OBSERVED = "_observed_"  # in an imputed copy, starts the name of each variable as it was before
 DESIGN_COLUMNS = (STRATUM, PSU, FPC, SET, FAMILY, SUBCOHORT, PROBAND)
 
@@ -44,11 +47,6 @@ DESIGN_COLUMNS = (STRATUM, PSU, FPC, SET, FAMILY, SUBCOHORT, PROBAND)
 def imputed_column(variable: str, copy: int) -> str:
     """Of a variable that comes imputed. Its own column is null where these differ."""
     return f"_imputed_{copy}_{variable}"
-
-
-def replicate_column(number: int) -> str:
-    """The optional column of replicate weight `number`, from 1; any numeric type, never null."""
-    return f"_replicate_{number}"
 
 
 class Step(BaseModel):
@@ -88,6 +86,7 @@ class SourceSummary(BaseModel):
     imputations: dict[str, int] = {}  # the variables that come imputed, and how many times
     warnings: list[Note] = []  # as `doubts`, with the people whom they concern
     codes: list[CodeCount] = []
+    replicates: list[str] = []  # the replicate weights' columns, in order
 
 
 @dataclass(frozen=True)
@@ -95,6 +94,8 @@ class Harmonized:
     # Lazy, so that a step reads only its own columns of a national survey.
     records: pl.LazyFrame
     summary: SourceSummary
+    # Holds the summary's `replicates`, of any numeric type and never null, and perhaps more.
+    replicates: pl.LazyFrame = field(default_factory=pl.LazyFrame)
 
     def before_imputing(self) -> Self:
         """With the variables as they were observed, by which a person is known in two sources."""
@@ -107,6 +108,7 @@ class Harmonized:
         summary.write_text(self.summary.model_dump_json(indent=1), encoding="utf-8")
 
     @classmethod
-    def read(cls, records: Path, summary: Path) -> Self:
+    def read(cls, records: Path, summary: Path, replicates: Path) -> Self:
         described = SourceSummary.model_validate_json(summary.read_bytes())
-        return cls(pl.scan_parquet(records, glob=False), described)
+        rows, weights = (pl.scan_parquet(each, glob=False) for each in (records, replicates))
+        return cls(rows, described, weights)

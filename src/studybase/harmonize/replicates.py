@@ -1,7 +1,7 @@
 """A survey's replicate weights, adjusted as its full-sample weight is."""
 
 import math
-from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
@@ -18,49 +18,51 @@ from studybase.ingest.table import Table
 from studybase.ingest.wanted import replicate_number
 from studybase.study.survey import Replicates
 
-REPLICATES_AT_ONCE = 8  # enough to share among cores, without holding all of them twice
 # How far the replicates' mean total may be from the weights', as a ratio either way.
 DOUBTFUL, WRONG = 1.05, 1.5
 
 
+@dataclass(frozen=True)
+class CheckedReplicates:
+    """A survey's replicate weights, in the file's order."""
+
+    names: list[str] = field(default_factory=list)
+    frame: pl.LazyFrame = field(default_factory=pl.LazyFrame)  # the table's own, if none changed
+    columns: dict[str, pl.Series] = field(default_factory=dict)  # what the records gain
+
+
 def read_replicates(
-    flow: Flow,
-    table: Table,
-    replicates: Replicates,
-    expression: str,
-    weights: pl.Series,
-    arranged: Callable[[dict[str, pl.Series]], pl.DataFrame],
-) -> list[pl.DataFrame]:
-    """`weights` come from `expression`. Columns are `arranged` a few at a time, to save memory."""
-    numbered = list(enumerate(_names(table, replicates, flow.source), 1))
-    parts, weight = [], weights.to_numpy()
-    mean, squares = np.zeros(len(weight)), np.zeros(len(weight))
-    for start in range(0, len(numbered), REPLICATES_AT_ONCE):
-        columns = {
-            records.replicate_column(number): _read(flow, table, name)
-            for number, name in numbered[start : start + REPLICATES_AT_ONCE]
-        }
-        for column in columns.values():
-            values = column.to_numpy().astype(float, copy=False)
-            mean += values
-            squares += values * values
-        parts.append(arranged(columns))
+    flow: Flow, table: Table, replicates: Replicates, expression: str, weights: pl.Series
+) -> CheckedReplicates:
+    """`weights` come from `expression`. One column is read at a time, to save memory."""
+    names, weight = _names(table, replicates, flow.source), weights.to_numpy()
+    mean, squares, weighted = np.zeros(len(weight)), np.zeros(len(weight)), (weight > 0) * 1.0
+    totals, mended = np.zeros(len(names)), {}
+    for number, name in enumerate(names):
+        column = raw = table.column(name).values
+        if not _is_usable(raw):
+            column = mended[name] = _mend(flow, raw, name)
+        values = column.to_numpy().astype(float, copy=False)
+        mean += values
+        squares += values * values
+        totals[number] = values @ weighted
+    frame = table.frame.with_columns(**mended).select(names) if mended else table.frame
+    columns = {records.REPLICATE_ROW: pl.int_range(len(weight), dtype=pl.UInt32, eager=True)}
     used = (weight > 0) & flow.eligible.to_numpy()
     if flow.errors or not used.any():
-        return parts
-    mean /= len(numbered)
+        return CheckedReplicates(names, frame, columns)
+    mean /= len(names)
     factor = adjustment(flow, expression, weight, mean, used)
-    rows = arranged({"factor": pl.Series(factor), "weighted": pl.Series(weight > 0)})
-    for index in range(len(parts) if (factor != 1).any() else 0):
-        parts[index] = parts[index].cast(pl.Float64) * rows["factor"]
-    kept = rows["weighted"].to_numpy()
-    totals = np.array([each.to_numpy().sum(where=kept, dtype=float) for p in parts for each in p])
-    variance = (squares / len(numbered) - mean**2) * factor**2
+    if (factor != 1).any():
+        columns[records.REPLICATE_FACTOR] = pl.Series(factor)
+        each = (frame.select(name).collect().to_series().to_numpy() for name in names)
+        totals = np.array([values @ (weighted * factor) for values in each])
+    variance = (squares / len(names) - mean**2) * factor**2
     offset = mean * factor - weight
     # By chance alone, the mean of R replicates strays from the weight by 1/R of their variance.
-    allowed = max(0.1, 8 / len(numbered)) * variance[used].sum() + 1e-6 * (weight[used] ** 2).sum()
+    allowed = max(0.1, 8 / len(names)) * variance[used].sum() + 1e-6 * (weight[used] ** 2).sum()
     _check_fit(flow, totals / weight.sum(), (offset[used] ** 2).sum() > allowed)
-    return parts
+    return CheckedReplicates(names, frame, columns)
 
 
 def _check_fit(flow: Flow, ratios: Floats, rows_stray: bool) -> None:
@@ -105,12 +107,14 @@ def _names(table: Table, replicates: Replicates, source: str) -> list[str]:
     )
 
 
-def _read(flow: Flow, table: Table, name: str) -> pl.Series:
-    """In the file's own numeric type, since 80 columns of a national survey fill memory."""
-    convert, raw = flow.converter("survey.replicates"), table.column(name).values
+def _is_usable(raw: pl.Series) -> bool:
+    return raw.dtype.is_numeric() and not raw.has_nulls() and raw.is_finite().all()
+
+
+def _mend(flow: Flow, raw: pl.Series, name: str) -> pl.Series:
+    """As numbers, with 0 for one that is unusable, which is an error on an eligible row."""
+    convert = flow.converter("survey.replicates")
     weights = raw if raw.dtype.is_numeric() else convert.numbers(Operand(raw, f"'{name}'"))
-    if not weights.has_nulls() and (weights.dtype.is_integer() or weights.is_finite().all()):
-        return weights
     usable = weights.is_finite().fill_null(False)
     convert.fault(
         f"a replicate weight is missing or infinite. {LEAVE_OUT}",

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 
 import polars as pl
 
@@ -17,7 +16,7 @@ from studybase.harmonize.layout_doubts import doubt_scale, doubt_totals
 from studybase.harmonize.one_group import groups_named, members_of
 from studybase.harmonize.people import table_digest
 from studybase.harmonize.records import Harmonized, SourceSummary
-from studybase.harmonize.replicates import read_replicates
+from studybase.harmonize.replicates import CheckedReplicates, read_replicates
 from studybase.harmonize.rules import meets
 from studybase.harmonize.times import follow_up, limit_events, read_times
 from studybase.harmonize.unknowns import check_search, check_status, keep_where_true
@@ -58,7 +57,10 @@ def harmonize_source(study: Study, name: str, table: Table) -> Harmonized:
     columns |= imputed.candidate_column(flow, columns) | imputed.copy_columns(copies)
     for file, unmatched in table.unmatched():
         flow.change(f"No matching row in {file}", unmatched)
-    frame = _in_id_order(flow, source, table, columns | variables)
+    ids, order = _ids(flow, source, height)
+    replicates = _replicates(flow, source, table, weights)
+    columns = {records.ID: ids, records.ELIGIBLE: flow.eligible} | columns | variables
+    frame = _in_order(columns | replicates.columns, order)
     flow.finish()
     _check_someone_remains(flow)
     summary = SourceSummary(
@@ -74,8 +76,9 @@ def harmonize_source(study: Study, name: str, table: Table) -> Harmonized:
         warnings=flow.warnings,
         codes=flow.codes(),
         imputations={variable: len(each) for variable, each in copies.items()},
+        replicates=replicates.names,
     )
-    return Harmonized(frame.lazy(), summary)
+    return Harmonized(frame.lazy(), summary, replicates.frame)
 
 
 def _select_rows(flow: Flow, source: Source) -> None:
@@ -201,32 +204,29 @@ def _include(
                 )
 
 
-def _in_id_order(
-    flow: Flow, source: Source, table: Table, columns: dict[str, pl.Series]
-) -> pl.DataFrame:
-    ids, order = design.row_numbers(table.metadata.height), None
+def _ids(flow: Flow, source: Source, height: int) -> tuple[pl.Series, pl.Series | None]:
+    """Each row's id and, if the source has its own, the rows in their order."""
     if source.id:
         with flow.collecting():
             ids = design.read_ids(flow, source.id)
-            order = design.id_order(ids)
+            return ids, design.id_order(ids)
+    return design.row_numbers(height), None
 
-    columns = {records.ID: ids, records.ELIGIBLE: flow.eligible, **columns}
-    parts = [_arranged(columns, order)]
+
+def _replicates(flow: Flow, source: Source, table: Table, weights: pl.Series) -> CheckedReplicates:
     if (survey := source.survey) and survey.replicates and survey.weight:
         with flow.collecting():
-            weights, arranged = columns[records.WEIGHT], partial(_arranged, order=order)
-            parts += read_replicates(
-                flow, table, survey.replicates, survey.weight, weights, arranged
-            )
-    if order is not None and records.FILE_ROW not in columns:
-        parts.append(order.cast(pl.Int64).to_frame(records.FILE_ROW))
-    return pl.DataFrame([column for part in parts for column in part])
+            return read_replicates(flow, table, survey.replicates, survey.weight, weights)
+    return CheckedReplicates()
 
 
-def _arranged(columns: dict[str, pl.Series], order: pl.Series | None) -> pl.DataFrame:
-    frame = pl.DataFrame(columns)
-    # Gathering across the chunks of a Parquet column is several times slower.
-    return frame if order is None or order.is_sorted() else frame.rechunk()[order]
+def _in_order(columns: dict[str, pl.Series], order: pl.Series | None) -> pl.DataFrame:
+    if order is None:
+        return pl.DataFrame(columns)
+    if not order.is_sorted():
+        # Gathering across the chunks of a Parquet column is several times slower.
+        columns = {name: column.rechunk().gather(order) for name, column in columns.items()}
+    return pl.DataFrame(columns | {records.FILE_ROW: order.cast(pl.Int64)})
 
 
 def _check_someone_remains(flow: Flow) -> None:

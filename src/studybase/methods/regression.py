@@ -183,7 +183,7 @@ def _crude(
     kept: list[int] = []
     logs, variances, doubled = [], [], []
     # Side by side, so that replicate weights are read once for all the fits.
-    influence = np.empty((0 if by_model else len(x), x.shape[1]), order="F")
+    influence = np.empty((0 if by_model else len(x), x.shape[1]))
     for name in model.variables:
         columns = [c for term in model.own_terms(name) if not term.is_basis for c in term.columns]
         if not columns:

@@ -27,7 +27,7 @@ def write_snapshot(
             cases = sources[name].records.filter(pl.col(ELIGIBLE) & pl.col(CASE))
             # A row's number says nothing of who it is in the next extract.
             cases = cases if source.id else cases.drop(ID)
-            cases.select(pl.exclude(r"^_replicate_\d+$")).sink_parquet(folder / f"{name}.parquet")
+            cases.select(pl.exclude("^_replicate_.*$")).sink_parquet(folder / f"{name}.parquet")
     for name, result in results.items():
         (folder / f"{name}.json").write_text(result.model_dump_json(), encoding="utf-8")
 

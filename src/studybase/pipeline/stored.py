@@ -1,18 +1,29 @@
-"""Read what earlier rules wrote, from a job's list of input paths."""
+"""What one rule hands to the next, by a job's paths."""
 
+import os
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import polars as pl
 
 from studybase.analysis.result import AnalysisResult
 from studybase.harmonize.records import Harmonized
+from studybase.ingest.table import Table
 
 
 def read_sources(paths: Sequence[str]) -> dict[str, Harmonized]:
-    """From each source's records and summary, in turn."""
-    pairs = zip(map(Path, paths[::2]), map(Path, paths[1::2]), strict=True)
-    return {source.summary.name: source for source in (Harmonized.read(*pair) for pair in pairs)}
+    """From each source's records, summary and replicate weights, in turn."""
+    found = (Harmonized.read(*map(Path, paths[at : at + 3])) for at in range(0, len(paths), 3))
+    return {source.summary.name: source for source in found}
+
+
+def write_replicates(source: Harmonized, path: Path, table: Table, table_path: Path) -> None:
+    """If the table holds them as they are needed, its file gains a second name and no copy."""
+    if source.replicates is table.frame:
+        with suppress(OSError):
+            return os.link(table_path, path)
+    return source.replicates.sink_parquet(path, compression="lz4")
 
 
 def read_filled(path: str) -> pl.DataFrame:

@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 
-from studybase.arrays import Bools, Floats, Ints, combine_codes, representatives
+from studybase.arrays import Bools, Floats, Ints, combine_codes, ranked, representatives
 from studybase.sampling.ranges import Ranges, RankWindow, find_ranges
 from studybase.sampling.sums import PoolSums
+
+SHORT = 256  # values that are quicker to search at once than after sorting what is sought
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,11 @@ class RiskSets:
     time: Floats  # (sets,): when the case occurred
     parts: list[Part]  # one for each Supply
     group: Ints  # (rows,): the matching group
+    copies: Ints  # (sets,): how many sets each stands for; 1 unless they were merged
+
+    def mean_weight(self, case_weight: Floats) -> float:
+        """Of the cases that have any."""
+        return float(case_weight.sum() / self.copies.sum(where=case_weight != 0))
 
     @property
     def holds_case(self) -> Bools:
@@ -96,7 +104,7 @@ def build_risk_sets(
     cases: Ints, time: Floats, supplies: Sequence[Supply], matching: Matching
 ) -> RiskSets:
     parts = [_part(cases, time, supply, matching) for supply in supplies]
-    return RiskSets(cases, time, parts, matching.group)
+    return RiskSets(cases, time, parts, matching.group, np.ones_like(cases))
 
 
 def _part(cases: Ints, time: Floats, supply: Supply, matching: Matching) -> Part:
@@ -140,15 +148,20 @@ def _windows(cases: Ints, time: Floats, supply: Supply, matching: Matching) -> l
 
 
 def _window(value: Floats, low: Floats | None, high: Floats) -> RankWindow:
-    distinct, rank = np.unique(value, return_inverse=True)
+    if len(value) and (value == value[0]).all():
+        distinct, rank = value[:1], np.zeros(len(value), dtype=np.int64)
+    else:
+        distinct, rank = ranked(value)
     above = _positions(distinct, high, "right")
     below = np.zeros_like(above) if low is None else _positions(distinct, low, "left")
     return RankWindow(rank, below, above, len(distinct))
 
 
-def _positions(ascending: Floats, values: Floats, side: str) -> Ints:
+def _positions(ascending: Floats, values: Floats, side: Literal["left", "right"]) -> Ints:
+    if len(ascending) < SHORT:
+        return np.searchsorted(ascending, values, side)
     # Looked up in order, because a search that jumps about a long array misses the cache.
     order = np.argsort(values)
     positions = np.empty(len(values), dtype=np.int64)
-    positions[order] = np.searchsorted(ascending, values[order], side)  # type: ignore[call-overload]
+    positions[order] = np.searchsorted(ascending, values[order], side)
     return positions

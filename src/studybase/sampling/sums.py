@@ -46,6 +46,21 @@ class PoolSums:
         merged._lists_once = False
         return merged
 
+    def slot_of_row(self) -> Ints | None:
+        """Rows with the same number are in the same pools. None if a row has several slots."""
+        listed = np.diff(self._fill.indptr)
+        if listed.max(initial=0) > 1:
+            return None
+        slots = np.full(len(listed), -1)
+        slots[listed == 1] = self._fill.indices
+        return slots
+
+    def of_rows(self, rows: Ints) -> "PoolSums":
+        """The same sums, over these rows alone."""
+        narrowed = copy(self)
+        narrowed._fill = self._fill[:, rows]
+        return narrowed
+
     def total(self, values: Floats, scale: Floats | None = None) -> Floats:
         """For each pool, the sum over its rows of `values` times `scale`.
 

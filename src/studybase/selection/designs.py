@@ -8,7 +8,7 @@ import polars as pl
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from studybase.arrays import Bools, Floats, Ints, representatives
+from studybase.arrays import Bools, Ints, representatives, safe_ratio
 from studybase.errors import StudyError
 from studybase.harmonize import records as col
 from studybase.harmonize.people import counted_once, person_numbers
@@ -107,6 +107,7 @@ def _survey(
     records = {name: found.records for name, found in sources.items()}
     first, survey = next((n, s) for n in records if (s := study.sources[n].survey))
     wanted = [col.WEIGHT, col.COUNT, col.STRATUM, col.PSU, col.FPC, col.SET, col.FAMILY]
+    wanted += [col.REPLICATE_ROW, col.REPLICATE_FACTOR]
     wanted += survey.calibrate.names if survey.calibrate else []
     frames = [
         frame.select(pl.selectors.by_name(wanted, require_all=False))
@@ -133,7 +134,7 @@ def _survey(
     first_row = np.searchsorted(_source_numbers(whole), _source_numbers(rows)[analysed])
     positions = (np.cumsum(placed) - 1)[first_row + rows[ROW].to_numpy()[analysed]]
     units = (
-        _replicates(list(records.values()), floats(whole, col.WEIGHT), survey.replicates)
+        _replicates(list(sources.values()), whole, survey.replicates)
         if survey.replicates
         else _clusters(first, whole.filter(placed), survey)
     )
@@ -149,15 +150,23 @@ def _source_numbers(rows: pl.DataFrame) -> Ints:
 
 
 def _replicates(
-    records: list[pl.LazyFrame], weight: Floats, replicates: Replicates
+    sources: list[Harmonized], whole: pl.DataFrame, replicates: Replicates
 ) -> ReplicateWeights:
-    def read(start: int, stop: int) -> Floats:
-        names = [col.replicate_column(number + 1) for number in range(start, stop)]
-        blocks = [frame.select(pl.col(names).cast(pl.Float64)) for frame in records]
-        return pl.concat(blocks).collect().to_numpy(order="fortran")
+    def read(start: int, stop: int) -> np.ndarray:
+        names = [each.summary.replicates[start:stop] for each in sources]
+        blocks = [
+            each.replicates.select(own).rename(dict(zip(own, names[0], strict=True)))
+            for each, own in zip(sources, names, strict=True)
+        ]
+        return pl.concat(blocks, how="vertical_relaxed").collect().to_numpy(order="fortran")
 
+    heights = [each.replicates.select(pl.len()).collect().item() for each in sources]
+    stored = whole[col.REPLICATE_ROW].to_numpy().astype(np.int64)
+    for each, start in zip(sources, np.cumsum([0, *heights]), strict=False):
+        stored[(whole[SOURCE] == each.summary.name).to_numpy()] += start
+    weight = safe_ratio(floats(whole, col.WEIGHT), floats(whole, col.REPLICATE_FACTOR, 1))
     df = replicates.df or replicates.count - 1
-    return ReplicateWeights(weight, read, replicates.count, replicates.multiplier, df)
+    return ReplicateWeights(weight, read, replicates.count, replicates.multiplier, df, stored)
 
 
 def _clusters(name: str, rows: pl.DataFrame, survey: Survey) -> Clusters:

@@ -15,6 +15,7 @@ from studybase.estimate.leverage import control_leverage
 from studybase.estimate.newton import Fit
 from studybase.harmonize.records import CASE, COUNT, WEIGHT
 from studybase.methods.catalog import method_of
+from studybase.methods.density.crude import MergingSolver
 from studybase.methods.density.sets import controls_in, reuse_of, sets_table
 from studybase.methods.estimator import Estimator, Sources
 from studybase.methods.fitted import Fitted
@@ -131,7 +132,8 @@ class WholeRiskSets(RiskSetEstimator):
         def leverage(x: Floats, fit: Fit) -> Floats:
             return safe_ratio(control_leverage(x, weight, data.risk_sets, fit), data.count)
 
-        return Regression(solver, leverage=leverage)
+        crude = MergingSolver(solver, weight, data.risk_sets, data.efron)
+        return Regression(solver, alone=lambda _: crude, leverage=leverage)
 
 
 class AllPairs(RiskSetEstimator):
@@ -168,7 +170,8 @@ class DrawnSets(RiskSetEstimator):
         def leverage(x: Floats, fit: Fit) -> Floats:
             return safe_ratio(control_leverage(x, weight, sets, fit, drawn), data.count)
 
-        return Regression(solver, leverage=leverage)
+        crude = MergingSolver(solver, weight, sets, drawn=drawn)
+        return Regression(solver, alone=lambda _: crude, leverage=leverage)
 
 
 class RoundedSets(DrawnSets):
