@@ -1,19 +1,24 @@
-"""Time and memory from Parquet to report, for a million cases and three million respondents.
+"""Whole runs beside the released commit: the example, and a study of national size.
 
-python -m benchmarks.national [--sizes 0.1 1] [--layouts matched caliper]
+python -m benchmarks.national [--size 1] [--layouts matched caliper]
 """
 
 import argparse
 import json
-import re
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
-from studybase.pipeline.launch import run_study
+from benchmarks.released import (
+    CHECKOUT,
+    Cost,
+    check_agreement,
+    studybase,
+    timed_run,
+    unpack_release,
+)
 
 CASES, RESPONDENTS, REPLICATES, STATES, TERMS = 1_000_000, 3_000_000, 80, 51, 15
 LAYOUTS = {
@@ -33,11 +38,14 @@ def people(rng: np.random.Generator, size: int, prevalence: float) -> dict[str, 
     } | {name: (rng.random(size) < prevalence).astype(np.int8) for name in NAMES}
 
 
+def registry(rng: np.random.Generator, size: int) -> pl.DataFrame:
+    return pl.DataFrame(people(rng, size, 0.35) | {"time": rng.uniform(0, 365, size)})
+
+
 def write_data(folder: Path, scale: float) -> None:
     rng = np.random.default_rng(1)
     cases, respondents = round(scale * CASES), round(scale * RESPONDENTS)
-    registry = people(rng, cases, 0.35) | {"time": rng.uniform(0, 365, cases)}
-    pl.DataFrame(registry).write_parquet(folder / "cases.parquet")
+    registry(rng, cases).write_parquet(folder / "cases.parquet")
     weight = rng.lognormal(4.3, 0.6, respondents).round() + 1
     replicates = {
         f"w{r + 1}": (weight * rng.choice([0.3, 1, 1, 1.7], respondents)).round()
@@ -68,38 +76,65 @@ def write_study(folder: Path, layout: str) -> Path:
     return folder / "study.yaml"
 
 
-def measure(folder: Path, layout: str) -> tuple[float, float]:
-    """Seconds on two cores, and the largest job's peak memory in GB."""
-    with tempfile.TemporaryDirectory(dir=folder) as results:
-        start = time.perf_counter()
-        outcome = run_study(write_study(folder, layout), Path(results), cores=2)
-        seconds = time.perf_counter() - start
-        estimates = pl.read_csv(Path(results, "tables", "estimates.csv"))
-        errors = (estimates["estimate"].log() - np.log(0.35 / 0.65 * 0.7 / 0.3)) / estimates[
-            "std_error"
-        ]
-        if outcome.failed or (errors.abs() > 5).any():
-            raise SystemExit(f"{layout}: the known ratio was not found. {outcome.failed}")
-        logs = "".join(log.read_text() for log in Path(results, "logs").rglob("*.log"))
-    megabytes = re.findall(r"at most ([\d,]+) MB", logs)
-    return seconds, max(int(each.replace(",", "")) for each in megabytes) / 1000
+def add_cases(folder: Path) -> None:
+    """One more for every hundred."""
+    cases = pl.read_parquet(folder / "cases.parquet", memory_map=False)
+    more = registry(np.random.default_rng(2), cases.height // 100)
+    more = more.with_columns(pl.col("id") + cases.height)
+    pl.concat([cases, more]).write_parquet(folder / "cases.parquet")
+
+
+def both(release: Path, study: Path, results: Path) -> tuple[Cost, Cost]:
+    old, new = results / "released", results / "ours"
+    costs = timed_run(release, study, old), timed_run(CHECKOUT, study, new)
+    check_agreement(old, new)
+    return costs
+
+
+def show(work: str, old: Cost, new: Cost, speedup: float, gigabytes: float = np.inf) -> None:
+    ratio = old.seconds / new.seconds
+    cells = [work, *(f"{each.seconds:.1f}" for each in (old, new)), f"{ratio:.2f}×"]
+    cells += [f"{old.cpu_seconds / new.cpu_seconds:.2f}×"]
+    cells += [f"{each.gigabytes:.1f}" for each in (old, new)]
+    cells += ["met" if ratio >= speedup and new.gigabytes <= gigabytes else "missed"]
+    print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def compare_example(release: Path, folder: Path) -> None:
+    """The release's own example, best of 3. Ours may take a quarter longer."""
+    studybase(release, "example", folder)
+    runs = [both(release, folder / "study.yaml", folder / f"run{k}") for k in range(3)]
+    old, new = (min(costs, key=lambda cost: cost.seconds) for costs in zip(*runs, strict=True))
+    show("The example", old, new, 1 / 1.25)
+
+
+def compare_national(release: Path, folder: Path, layout: str, scale: float) -> None:
+    write_data(folder, scale)
+    study = write_study(folder, layout)
+    show(layout.capitalize(), *both(release, study, folder), 2, 3)
+    estimates = pl.read_csv(folder / "ours" / "tables" / "estimates.csv")
+    gaps = estimates["estimate"].log() - np.log(0.35 / 0.65 * 0.7 / 0.3)
+    if (gaps.abs() > 5 * estimates["std_error"]).any():
+        raise SystemExit(f"{layout}: the known ratio was not found.")
+    add_cases(folder)
+    show("The same after 1% more cases", *both(release, study, folder), 2, 3)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sizes", type=float, nargs="+", default=[0.1, 1])
-    parser.add_argument("--layouts", choices=LAYOUTS, nargs="+", default=list(LAYOUTS))
+    parser.add_argument("--size", type=float, default=1, help="in millions of cases")
+    parser.add_argument("--layouts", choices=LAYOUTS, nargs="*", default=list(LAYOUTS))
     options = parser.parse_args()
-    print("| Risk sets | Cases | Seconds | Largest job, GB |\n| --- | --- | --- | --- |")
-    for scale in options.sizes:
-        with tempfile.TemporaryDirectory() as folder:
-            write_data(Path(folder), scale)
-            for layout in options.layouts:
-                seconds, memory = measure(Path(folder), layout)
-                print(
-                    f"| {layout} | {scale * CASES:,.0f} | {seconds:.0f} | {memory:.1f} |",
-                    flush=True,
-                )
+    print(
+        "| Work | Release, s | Ours, s | Faster by | In CPU time | Release, GB | Ours, GB ", end=""
+    )
+    print("| Target |\n" + "| --- " * 8 + "|")
+    with tempfile.TemporaryDirectory() as folder:
+        release = unpack_release(Path(folder))
+        compare_example(release, Path(folder, "example"))
+        for layout in options.layouts:
+            with tempfile.TemporaryDirectory() as data:
+                compare_national(release, Path(data), layout, options.size)
 
 
 if __name__ == "__main__":

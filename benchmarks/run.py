@@ -103,12 +103,12 @@ def show(
 def compare(work: Workload, folder: Path) -> None:
     print("| Work | Ours, s | Peer | Peer, s | Faster by | Target |\n" + "| --- " * 6 + "|")
     ours = best_of(20, lambda: work.draw_and_fit(later_cases=False))
-    show("Draw, fit and variance", ours, "R ccwc, clogit", in_r("draw", folder), 400, drawn=True)
+    show("Draw, fit and variance", ours, "R ccwc, clogit", in_r("draw", folder), 1000, drawn=True)
     ours, theirs = (
         best_of(20, lambda: work.draw_and_fit(later_cases=True)),
         in_r("draw_later", folder),
     )
-    show("The same, with later cases in the pool", ours, "R ccwc, clogit", theirs, 400, drawn=True)
+    show("The same, with later cases in the pool", ours, "R ccwc, clogit", theirs, 500, drawn=True)
     ours = best_of(20, work.conditional)
     show("Conditional logistic fit", ours, "R clogit", in_r("clogit", folder), 15)
     show("Conditional logistic fit", ours, "statsmodels", with_statsmodels(work), 1)
