@@ -8,6 +8,7 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 BLOCK_ROWS = 2048
+SPARSE_BLOCK_ROWS = 32_768
 
 
 def grouping(group: Ints, size: int, scale: Floats | None = None) -> sparse.csc_array:
@@ -106,6 +107,26 @@ def with_ones(x: Floats) -> Floats:
     augmented[:, 0] = 1
     np.subtract(x, np.ones(len(x)) @ x / len(x), out=augmented[:, 1:])
     return augmented
+
+
+def compacted_product(augmented: Floats, matrix: Floats) -> Floats:
+    """augmented[:, 1:] @ matrix, for a square matrix, written over `augmented` to save memory."""
+    size, width = len(augmented), len(matrix)
+    product = augmented.reshape(-1)[: size * width].reshape(size, width)
+    for start in range(0, size, BLOCK_ROWS):  # each block ends before the next one's input begins
+        rows = slice(start, start + BLOCK_ROWS)
+        product[rows] = augmented[rows, 1:] @ matrix
+    return product
+
+
+def add_product(target: Floats, matrix: sparse.csr_array, values: Floats) -> None:
+    """target += matrix @ values, with no temporary so large."""
+    if len(target) <= SPARSE_BLOCK_ROWS:
+        target += matrix @ values
+        return
+    for start in range(0, len(target), SPARSE_BLOCK_ROWS):
+        rows = slice(start, start + SPARSE_BLOCK_ROWS)
+        target[rows] += matrix[rows] @ values
 
 
 def quantiles(values: Floats, count: Floats, shares: Floats | float) -> Floats:

@@ -36,5 +36,6 @@ def test_series_agrees_with_the_definition(method, per_case, calipers, cases_at_
     controls = draw_controls(made.risk_sets, chance, record_keys(made.cases), per_case)
     beta = slope * np.array([1, -0.5])
     found = pool_scores(made.x, beta, made.risk_sets, controls, chance, made.weight[made.cases])
+    found = found[:, 1:]
     expected = by_definition(made, beta, controls, chance)
     np.testing.assert_allclose(found, expected, atol=1e-3 * np.abs(expected).max())

@@ -15,7 +15,7 @@ from studybase.survey.weights import effective_size
 
 def level_counts(study: Study, variables: list[str], rows: pl.DataFrame) -> list[LevelCount]:
     is_case, count, weight = rows[CASE].to_numpy(), floats(rows, COUNT), floats(rows, WEIGHT)
-    found = []
+    found, weight = [], weight * count
     for name in variables:
         levels = study.variables[name].categories
         level = rows[name].to_physical().to_numpy()
@@ -24,7 +24,7 @@ def level_counts(study: Study, variables: list[str], rows: pl.DataFrame) -> list
             levels, level = (["0", "1"], level) if is_binary else ([""], np.zeros(len(level)))
         cell = 2 * level.astype(np.int64) + is_case
         people = group_totals(count, cell, 2 * len(levels)).reshape(-1, 2)
-        weighted = group_totals(count, cell, 2 * len(levels), weight).reshape(-1, 2)
+        weighted = group_totals(weight, cell, 2 * len(levels)).reshape(-1, 2)
         found += [
             LevelCount(
                 variable=name,

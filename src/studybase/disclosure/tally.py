@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -61,6 +62,13 @@ class Eligible:
     levels: dict[str, list[str]]  # a number with two values has them as levels; others have [""]
     shares: dict[str, float]  # each source's factor on its weights, when waves are pooled
     outcomes: list[str]  # variables of one group, whose levels have columns of their own in Table 1
+
+    @cached_property
+    def arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each row's source and group as one number, its people, and their weight."""
+        rows, count = self.rows, self.rows[COUNT].to_numpy().astype(float)
+        block = 2 * rows[SOURCE].to_physical().to_numpy().astype(np.int64) + rows[CASE].to_numpy()
+        return block, count, rows[WEIGHT].to_numpy() * count
 
     def level(self, variable: str) -> pl.Expr:
         column, levels = pl.col(variable), self.levels[variable]
@@ -135,9 +143,8 @@ def _parts(people: Eligible, variable: str) -> tuple[pl.DataFrame, float]:
     if variable:
         level = rows.select(people.level(variable).to_physical().cast(pl.Int64)).to_series()
         code = level.fill_null(len(levels)).to_numpy()
-    block = 2 * rows[SOURCE].to_physical().to_numpy().astype(np.int64) + rows[CASE].to_numpy()
-    cell, count = block * (len(levels) + 1) + code, rows[COUNT].to_numpy()
-    weight = rows[WEIGHT].to_numpy() * count
+    block, count, weight = people.arrays
+    cell = block * (len(levels) + 1) + code
     # bincount adds in the rows' order, so the last digit does not depend on the number of threads.
     sums: dict[str, np.ndarray] = {"people": np.bincount(cell, count)}
     sums["weight"] = np.bincount(cell, weight)

@@ -8,10 +8,10 @@ import numpy as np
 from studybase.arrays import (
     Floats,
     combine_codes,
+    compacted_product,
     count_groups,
     group_totals,
     representatives,
-    subtract_scaled,
     weighted_gram,
     with_ones,
 )
@@ -50,10 +50,9 @@ def fit_cox(
     maximum = maximize(model, names, spread_of(model.x)[1:], start)
     inverse = maximum.inverse_information
     as_case = model.case_scores() @ inverse
-    scores, mean_weight = model.risk_scores(), risk_sets.mean_weight(model.case_weight)
-    del model  # its copy of x makes room for the influence
-    influence = scores @ inverse
+    influence = compacted_product(model.into_risk_scores(), inverse)
     influence[risk_sets.cases] += as_case
+    mean_weight = risk_sets.mean_weight(model.case_weight)
     return CoxFit(maximum.coefficients, influence, inverse * mean_weight, maximum, as_case)
 
 
@@ -108,7 +107,8 @@ class _PartialLikelihood:
         self.means = sums
         self.means /= total[:, None]
         self.hazard = self.term_weight / total
-        self.expected = self._expected(self.hazard)
+        self.expected = np.zeros(len(self.x))
+        self._add_expected(self.expected, self.hazard)
         information = -weighted_gram(self.means, self.term_weight)
         for rows in self.spans:
             information += weighted_gram(self.x[rows], self.expected[rows])
@@ -118,16 +118,14 @@ class _PartialLikelihood:
             information[1:, 1:],
         )
 
-    def _expected(self, per_term: Floats) -> Floats:
-        """Each row's risk times the sum of `per_term` over the terms whose denominator holds it."""
-        rows = np.zeros((len(self.x), *per_term.shape[1:]))
+    def _add_expected(self, rows: Floats, per_term: Floats) -> None:
+        """Add each row's risk times the sum of `per_term` over the denominators that hold it."""
         for part, pool in zip(self.parts, self.pools, strict=True):
             pooled = group_totals(per_term, pool, part.pools)
-            rows[part.rows] += part.sums.spread(pooled, self.risk[part.rows])
+            part.sums.spread_onto(rows[part.rows], pooled, self.risk[part.rows])
         if self.efron:
             absent = group_totals(per_term, self.term_tie, len(self.tie_size), self.left_out)
             rows[self.cases] -= (absent[self.tie].T * self.risk[self.cases]).T
-        return rows
 
     def case_scores(self) -> Floats:
         means = self.means
@@ -138,8 +136,8 @@ class _PartialLikelihood:
         scores *= self.case_weight[:, None]
         return scores[:, 1:]
 
-    def risk_scores(self) -> Floats:
-        scores = self._expected(self.hazard[:, None] * self.means)
-        for rows in self.spans:
-            subtract_scaled(scores[rows], self.expected[rows], self.x[rows])
-        return scores[:, 1:]
+    def into_risk_scores(self) -> Floats:
+        """They are written over `x`, to save memory, so this is the model's last use."""
+        self.x *= -self.expected[:, None]
+        self._add_expected(self.x, self.hazard[:, None] * self.means)
+        return self.x

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from studybase.arrays import Floats, Ints, weighted_gram
+from studybase.arrays import Floats, Ints, compacted_product, weighted_gram
 from studybase.estimate.newton import Fit, Likelihood, Maximum, maximize, spread_of
 from studybase.estimate.pool_scores import pool_scores
 from studybase.sampling.draw import Chances
@@ -63,12 +63,13 @@ def fit_drawn(
     case_weight = weight[cases] * (controls[0] >= 0)
     fit = fit_sets(x, names, cases, controls, case_weight, chance.offset, start)
     beta, inverse = fit.maximum.coefficients, fit.maximum.inverse_information
-    scores = x[:0]
+    influence = x[:0]
     if needs_influence:
         scores = pool_scores(x, beta, risk_sets, controls, chance, case_weight)
-        scores[cases] += fit.scores
+        scores[cases, 1:] += fit.scores
+        influence = compacted_product(scores, inverse)
     mean_weight = risk_sets.mean_weight(case_weight)
-    return Fit(beta, scores @ inverse, inverse * mean_weight, fit.maximum)
+    return Fit(beta, influence, inverse * mean_weight, fit.maximum)
 
 
 class _ConditionalLikelihood:

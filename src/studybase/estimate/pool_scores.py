@@ -14,6 +14,7 @@ import numpy as np
 from studybase.arrays import (
     Floats,
     Ints,
+    add_product,
     group_totals,
     grouping,
     safe_ratio,
@@ -36,7 +37,7 @@ def pool_scores(
     chance: Chances,
     case_weight: Floats,
 ) -> Floats:
-    """How each row's weight moves the expected score of the drawn sets, as (rows, terms).
+    """How each row's weight moves the expected score of the drawn sets, as (rows, 1 + terms).
 
     Controls are drawn in proportion to `chance.weight`. Raising row j's weight makes it likelier to
     be drawn, and the rest of its risk sets less likely. So its score is
@@ -53,7 +54,8 @@ def pool_scores(
     risk-weighted mean of x.
 
     `x` is (rows, terms), `controls` is (slots, sets) with -1 in an empty slot, and `case_weight` is
-    (sets,). Inside, x gains a first column of ones, so that one pass sums both π and π * x.
+    (sets,). Inside, x gains a first column of ones, so that one pass sums both π and π * x. That
+    column is left in the result, for `compacted_product`, and has no meaning there.
     """
     x, cases, weight = with_ones(x), risk_sets.cases, chance.weight
     as_case = x @ np.append(0, beta)
@@ -73,9 +75,9 @@ def pool_scores(
             of_row *= weight[part.rows, None]
             pooled = part.sums.total(x[part.rows], of_row)
             by_pool = grouping(part.pool, part.pools, of_set)
-            mean += by_pool.T @ pooled
+            add_product(mean, by_pool.T, pooled)
             by_pool.data *= reach.repeat(of_set.shape[1])
-            scores[part.rows] += part.sums.spread(by_pool @ others, of_row)
+            part.sums.spread_onto(scores[part.rows], by_pool @ others, of_row)
     # A case is never its own control, so its own row comes out of its set's sums.
     own_weight = weight[cases] * risk_sets.holds_case
     if own_weight.any():
@@ -85,12 +87,12 @@ def pool_scores(
         subtract_scaled(scores[rows], scores[rows, 0].copy(), x[rows])
     for part in risk_sets.parts:
         pooled = group_totals(mean, part.pool, part.pools, reach * per_weight)
-        scores[part.rows] += part.sums.spread(pooled, weight[part.rows])
+        part.sums.spread_onto(scores[part.rows], pooled, weight[part.rows])
     if own_weight.any():
         mean *= (own_weight * reach * per_weight)[:, None]
         subtract_scaled(mean, own_weight * reach * own_share, x.take(cases, axis=0) - others)
         scores[cases] -= mean
-    return scores[:, 1:]
+    return scores
 
 
 def _terms_at_once(part: Part) -> int:
@@ -111,7 +113,7 @@ def _other_members(
     total = risk.sum(axis=0)
     mean = np.zeros((len(cases), x.shape[1]))
     for rows, share in zip([cases, *np.maximum(kept, 0)], risk / total, strict=True):
-        mean += grouping(rows, len(x), share).T @ x
+        subtract_scaled(mean, -share, x, rows)
     return np.log(total) + top, mean
 
 

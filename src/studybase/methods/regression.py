@@ -53,10 +53,13 @@ def regress(sample: Sample, regression: Regression) -> Fitted:
     x = model.matrix(sample.rows)
     if sample.terms_only:
         regression = replace(regression, population=None)
+    has_crude = len(model.variables) > 1 and not sample.terms_only
+    # First, so that their influence and the adjusted fit's are never in memory together.
+    crude = _crude(sample, regression, model, x) if has_crude else None
     fitted = _adjusted(sample, regression, model, x)
     fitted.notes += cells_within_psus(sample, regression.absorbed)
-    if len(model.variables) > 1 and not sample.terms_only:
-        fitted.crude = _crude(sample, regression, model, x, fitted.terms)
+    if has_crude:
+        fitted.crude = crude or fitted.terms.take(slice(0))
     return fitted
 
 
@@ -175,9 +178,7 @@ def _likelihood_tests(maximum: Maximum) -> list[HypothesisTest]:
     ]
 
 
-def _crude(
-    sample: Sample, regression: Regression, model: Model, x: Floats, terms: Values
-) -> Values:
+def _crude(sample: Sample, regression: Regression, model: Model, x: Floats) -> Values | None:
     """Each variable's own terms, fitted without the other variables."""
     by_model = sample.variance == "model"
     kept: list[int] = []
@@ -204,7 +205,7 @@ def _crude(
         logs += list(fit.coefficients[own])
         variances += list(np.diag(fit.model_covariance)[own])
     if not kept:
-        return terms.take(slice(0))
+        return None
     variance = (
         Variance.textbook(np.diag(variances))
         if by_model
@@ -212,4 +213,5 @@ def _crude(
     )
     for twice, place in doubled:
         variance = counted_once(variance, sample.designs, sample.is_case, twice, place)
-    return Values([terms.labels[column] for column in kept], np.array(logs), variance)
+    labels = _term_labels(sample, model)
+    return Values([labels[column] for column in kept], np.array(logs), variance)

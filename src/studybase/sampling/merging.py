@@ -8,7 +8,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from studybase.arrays import Floats, Ints, combine_codes, count_groups, representatives, safe_ratio
+from studybase.arrays import (
+    Floats,
+    Ints,
+    combine_codes,
+    count_groups,
+    group_totals,
+    representatives,
+    safe_ratio,
+)
 from studybase.sampling.risk_sets import Part, RiskSets
 
 
@@ -22,7 +30,7 @@ class MergedRows:
     risk_sets: RiskSets  # whose rows are the cells
 
     def totals(self, weight: Floats) -> Floats:
-        return np.bincount(self.cell, weight)
+        return group_totals(weight, self.cell, len(self.rows))
 
     def shared_out(self, values: Floats, weight: Floats, totals: Floats) -> Floats:
         """Divide each cell's `values` among its rows, by a `weight` that has these `totals`."""

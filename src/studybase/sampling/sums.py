@@ -1,12 +1,11 @@
 """Sums over pools of rows, in time that grows with rows plus pools and not their product."""
 
-from collections.abc import Callable
 from copy import copy
 
 import numpy as np
 from scipy import sparse
 
-from studybase.arrays import Floats, Ints, grouping, scaled_columns, stacked
+from studybase.arrays import Floats, Ints, add_product, grouping, scaled_columns, stacked
 from studybase.sampling.ranges import Ranges
 
 MAX_VALUES = 30_000_000  # in one running total; wider input goes a few columns at a time
@@ -74,21 +73,27 @@ class PoolSums:
                 slots[self._resets[1:]] = -np.add.reduceat(slots, self._resets)[:-1]
             return (self._differences @ _accumulate(slots)).reshape(-1, *block.shape[1:])
 
-        return self._by_columns(columns, values)
+        blocks = [columns(values[each]) for each in self._column_blocks(values)]
+        return blocks[0] if len(blocks) == 1 else np.hstack(blocks)
 
     def spread(self, values: Floats, scale: Floats | None = None) -> Floats:
         """The transpose of `total`: each row's scaled sum over the pools that hold it."""
-        fill, width = self._scaled(scale)
+        rows = np.zeros((self._fill.shape[1], *values.shape[1:]))
+        self.spread_onto(rows, values, scale)
+        return rows
 
-        def columns(block: Floats) -> Floats:
+    def spread_onto(self, target: Floats, values: Floats, scale: Floats | None = None) -> None:
+        """Add `spread` to `target`."""
+        fill, width = self._scaled(scale)
+        for columns in self._column_blocks(values):
+            block = values[columns]
             slots = self._differences.T @ block.reshape(-1, width * _columns(block))
             _accumulate(slots[::-1])
             if len(self._resets) > 1:  # take off the rounding that later blocks left behind
                 left = np.repeat(slots[self._resets[1:]], self._block_sizes[:-1], axis=0)
                 slots[: self._resets[-1]] -= left
-            return fill.T @ slots.reshape(self.slots * width, *block.shape[1:])
-
-        return self._by_columns(columns, values)
+            slots = slots.reshape(self.slots * width, *block.shape[1:])
+            add_product(target[columns], fill.T, slots)
 
     def _scaled(self, scale: Floats | None) -> tuple[sparse.csc_array, int]:
         fill = self._fill
@@ -98,12 +103,11 @@ class PoolSums:
             return stacked(scale, fill.indices, fill.indptr, self.slots), _columns(scale)
         return scaled_columns(fill, scale), _columns(scale)
 
-    def _by_columns(self, apply: Callable[[Floats], Floats], values: Floats) -> Floats:
+    def _column_blocks(self, values: Floats) -> list[tuple[slice, ...]]:
         width = max(1, MAX_VALUES // max(self.slots, 1))
         if _columns(values) <= width:
-            return apply(values)
-        starts = range(0, values.shape[1], width)
-        return np.hstack([apply(values[:, start : start + width]) for start in starts])
+            return [(slice(None),)]
+        return [np.s_[:, start : start + width] for start in range(0, values.shape[1], width)]
 
 
 def _columns(values: Floats) -> int:
