@@ -24,6 +24,7 @@ benchmark: .venv/has-requirements-dev
 	$(BIN)/python -m compileall -q src
 	$(BIN)/python -m benchmarks.run
 	$(BIN)/python -m benchmarks.national
+	$(BIN)/python -m benchmarks.reading
 	$(BIN)/python -m benchmarks.pairs
 
 # After a change to the dependencies in pyproject.toml. Pins that still fit are kept.

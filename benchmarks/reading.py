@@ -7,8 +7,8 @@ Needs R with haven, which writes the files, and a git clone that holds the relea
 
 import argparse
 import io
-import math
 import os
+import resource
 import subprocess
 import sys
 import tarfile
@@ -19,6 +19,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import polars as pl
 from polars_readstat import scan_readstat
 
@@ -43,41 +44,37 @@ def by_peer(path: Path) -> pl.DataFrame:
     return scan_readstat(path, preserve_order=True).select(COLUMNS).collect()
 
 
-def inspect(path: Path, source: Path) -> str:
+def inspect(path: Path, source: Path) -> pl.Series:
     command = [sys.executable, "-c", "from studybase.cli import main; main()", "inspect", path]
     environment = os.environ | {"PYTHONPATH": str(source)}
-    return subprocess.run(command, env=environment, capture_output=True, check=True).stdout.decode()
+    done = subprocess.run(command, env=environment, capture_output=True, check=True, text=True)
+    return pl.Series(done.stdout.splitlines())
 
 
-def in_turns(repeats: int, *routes: Callable[[], Any]) -> tuple[list[float], list[Any]]:
-    """Each route's best time, and its answer. They take turns, so they meet the same conditions."""
-    seconds, answers = [math.inf] * len(routes), [None] * len(routes)
+def clocks() -> np.ndarray:
+    """Elapsed seconds, and CPU seconds of all threads and child processes."""
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    cpu = time.process_time() + children.ru_utime + children.ru_stime
+    return np.array([time.perf_counter(), cpu])
+
+
+def compare(
+    work: str, repeats: int, ours: Callable[[], Any], peer: Callable[[], Any], most: float
+) -> None:
+    """Print the best times. The two take turns, so that they meet the same conditions."""
+    best = np.full((2, 2), np.inf)
     for _ in range(repeats):
-        for at, route in enumerate(routes):
-            start = time.perf_counter()
-            answers[at] = route()
-            seconds[at] = min(seconds[at], time.perf_counter() - start)
-    return seconds, answers
-
-
-def row(path: Path, released: Path) -> str:
-    (ours, peer), (read, expected) = in_turns(10, partial(by_us, path), partial(by_peer, path))
-    if not read.equals(expected):
-        raise SystemExit(f"{path.name}: the peer reads other values")
-    routes = (partial(inspect, path, source) for source in (CHECKOUT / "src", released))
-    (now, then), codebooks = in_turns(2, *routes)
-    if codebooks[0] != codebooks[1]:
-        raise SystemExit(f"{path.name}: the release prints another codebook")
-    cells = [
-        FORMATS[path.suffix[1:]],
-        f"{ours:.2f}",
-        f"{peer:.2f}",
-        f"{ours / peer:.1f}×, {'met' if ours <= 2 * peer else 'missed'}",
-        f"{now:.1f}",
-        f"{then:.1f}",
-        f"{then / now:.1f}×, {'met' if then >= 5 * now else 'missed'}",
-    ]
-    return f"| {' | '.join(cells)} |"
+        answers = []
+        for at, route in enumerate((ours, peer)):
+            start = clocks()
+            answers.append(route())
+            best[at] = np.minimum(best[at], clocks() - start)
+        if not answers[0].equals(answers[1]):
+            raise SystemExit(f"{work}: the answers differ")
+    elapsed, cpu = best[0] / best[1]
+    verdict = f"{most}, {'met' if elapsed <= most else 'missed'}"
+    times = f"{best[0, 0]:.2f} | {best[1, 0]:.2f} | {elapsed:.2f} | {cpu:.2f}"
+    print(f"| {work} | {times} | {verdict} |", flush=True)
 
 
 def main() -> None:
@@ -91,12 +88,16 @@ def main() -> None:
         script = Path(__file__).with_name("wide_survey.R")
         subprocess.run(["Rscript", script, folder, str(rows)], check=True)
         print(
-            "| File | 12 columns, s | Peer, s | Ratio | `inspect`, s | Release, s | Faster by |\n"
-            + "| --- " * 7
+            "| Work | Ours, s | Peer, s | Ratio | Ratio of CPU time | Target |\n"
+            + "| --- " * 6
             + "|"
         )
-        for suffix in FORMATS:
-            print(row(Path(folder, f"survey.{suffix}"), Path(folder, "src")), flush=True)
+        paths = {name: Path(folder, f"survey.{suffix}") for suffix, name in FORMATS.items()}
+        for name, path in paths.items():
+            compare(f"12 columns, {name}", 10, partial(by_us, path), partial(by_peer, path), 2)
+        for name, path in paths.items():
+            now, then = (partial(inspect, path, top / "src") for top in (CHECKOUT, Path(folder)))
+            compare(f"`inspect`, {name}", 1, now, then, 0.2)
 
 
 if __name__ == "__main__":

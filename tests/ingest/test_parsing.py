@@ -150,7 +150,7 @@ def test_fixed_width_fields_come_back(data, widths, trimmed):
     lines = ["".join((v or "").rjust(w) for v, w in zip(row, widths, strict=True)) for row in rows]
     assume(all(line.isascii() or not trimmed for line in lines))
     layout = {f"f{i}": (sum(widths[:i]) + 1, sum(widths[: i + 1])) for i in range(len(widths))}
-    request = Request("f.dat", DataFile(layout=layout), Wanted())
+    request = Request("f.dat", DataFile(layout=layout, encoding="utf-8"), Wanted())
     text = iter((line.rstrip() if trimmed else line) + "\n" for line in lines)
     columns = read_fixed_width(text, request, False, "utf-8", None).columns.values()
     assert list(zip(*(as_text(column.values) for column in columns), strict=True)) == rows

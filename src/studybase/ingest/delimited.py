@@ -217,11 +217,8 @@ def _gather(
     height = 0
     while batch := list(islice(rows, BATCH_CELLS // width + 1)):
         height += len(batch)
-        text = {str(at): list(map(itemgetter(at), batch)) for at in positions}
-        for at, column in zip(
-            positions, compact(pl.DataFrame(text, dict.fromkeys(text, pl.String))), strict=True
-        ):
-            cells[at].append(column)
+        for at in positions:
+            cells[at].append(compact(pl.Series(list(map(itemgetter(at), batch)), dtype=pl.String)))
     return cells, height
 
 

@@ -16,7 +16,7 @@ _TOTAL_CELL = re.compile(rf"(?i)\b(?:{_TOTAL.pattern}|all|overall|both sexes)(?!
 
 
 def filled(row: Row) -> int:
-    return sum(bool(cell.strip()) for cell in row)
+    return sum(map(bool, map(str.strip, row)))
 
 
 def named_columns(row: Row, request: Request) -> int:

@@ -74,29 +74,28 @@ def read_plain(
     return PlainRecords(cells, sum(block.height for block in blocks), last_lines)
 
 
-def _pieces(stream: IO[bytes], size: int) -> Iterator[tuple[bytes, bytes, bool]]:
-    """A block, the rest of its last line, and whether the file ends there."""
-    while start := stream.read(BLOCK_BYTES):
-        yield start, stream.readline(_MAX_LINE), stream.tell() == size
-        progress.reached(stream.tell() / size)
+def _pieces(stream: IO[bytes], size: int) -> Iterator[range]:
+    """Blocks of whole lines. Each starts at the newline before its first."""
+    while (start := stream.tell()) < size:
+        progress.reached(start / size)
+        stream.seek(start + BLOCK_BYTES)
+        stream.readline(_MAX_LINE)
+        yield range(start - 1, min(stream.tell(), size))
 
 
-def compact(text: pl.DataFrame) -> list[pl.Series]:
-    """Each column as whole numbers if that loses no spelling: they take a quarter of the memory."""
-    if not text.width:
-        return []
-    numbers = text.cast(pl.Int32, strict=False)
-    lengths = text.select(pl.all().str.len_bytes())
-    columns = []
-    for cells, parsed, longest, characters in zip(
-        text, numbers, lengths.max().row(0), lengths.sum().row(0), strict=True
-    ):
-        if longest <= 1:
-            is_same = parsed.count() == characters
-        else:
-            is_same = (parsed.cast(pl.String).fill_null("") == cells).all()
-        columns.append((parsed if is_same else cells).alias(""))
-    return columns
+def compact(text: pl.Series) -> pl.Series:
+    """Whole numbers take a quarter of the memory of their text."""
+    numbers, filled = text.cast(pl.Int32, strict=False), (text != "").sum()
+    is_same = numbers.count() == filled and (numbers.cast(pl.String) == text).all()
+    return numbers if is_same else text
+
+
+def _as_python_reads(cells: pl.Series) -> pl.Series:
+    """Without the spaces after a delimiter."""
+    column = compact(cells.alias(""))
+    if column.dtype == pl.String and column.str.starts_with(" ").any():
+        return compact(column.str.strip_chars_start(" "))
+    return column
 
 
 @dataclass(frozen=True)
@@ -106,12 +105,15 @@ class _Splitter:
     delimiter: str
     positions: list[int]
 
-    def split(self, piece: tuple[bytes, bytes, bool]) -> _Lines | None:
-        start, rest, is_last = piece
+    def split(self, piece: range) -> _Lines | None:
+        with self.file.path.open("rb") as stream:
+            stream.seek(piece.start)
+            content = stream.read(len(piece))
+            if not stream.read(1):
+                content = content.rstrip(b"\r\n") + b"\n"
         # The empty first line keeps polars from taking a record for the mark of a zip file.
-        content = b"".join([b"\n", start, rest])
-        if is_last:
-            content = content.rstrip(b"\r\n") + b"\n"
+        if not content.startswith(b"\n"):
+            return None
         if not content.isascii():
             content = content.decode(self.file.encoding, self.file.errors).encode()
         ends = _record_ends(content, ord(self.delimiter), len(self.header))
@@ -132,10 +134,7 @@ class _Splitter:
         )
         if may_repeat_header or frame.height != len(ends) - 1:
             return None
-        columns = compact(frame.select(map(str, self.positions)))
-        for at, column in enumerate(columns):
-            if column.dtype == pl.String and column.str.starts_with(" ").any():
-                [columns[at]] = compact(column.str.strip_chars_start(" ").to_frame())
+        columns = [_as_python_reads(frame[str(at)]) for at in self.positions]
         last_lines = content[ends[-3:][0] + 1 : -1].decode().split("\n")
         return _Lines(columns, frame.height, last_lines)
 

@@ -92,7 +92,9 @@ def _column(
         labels=labels or formats.get(format_name(display), {}),
     )
     if values.dtype == pl.String:
-        return RawColumn(per_value(values, file.texts), reasons, description)
+        return RawColumn(
+            per_value(values, file.texts) if file.as_bytes else values, reasons, description
+        )
     return RawColumn(as_displayed(values, display, file.kind), reasons, description)
 
 

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from itertools import compress
 from pathlib import Path
 from typing import IO, Any
 
@@ -13,6 +14,7 @@ from studybase import progress
 from studybase.ingest.encoding import redecoded
 from studybase.ingest.quick_statistical import read_quickly, stored_type
 from studybase.ingest.table import RawColumn
+from studybase.ingest.threads import in_threads
 from studybase.ingest.transport import Transport
 from studybase.internals import readstat_parser
 
@@ -50,8 +52,6 @@ class StatisticalFile:
         return decoded.strip()
 
     def texts(self, values: pl.Series) -> pl.Series:
-        if not self.as_bytes:
-            return values
         accented = values.filter(values.str.contains("[^\0-\x7f]")).unique()
         return values.replace(accented, [self.text(each) for each in accented])
 
@@ -82,10 +82,12 @@ def stored_columns(
     if total and total > CHECKED_ROWS:
         first = _chunk(file, names, header, transport, 0, max(CHECKED_ROWS, 1))
         quick = read_quickly(file.path, file.kind, names, header, total)
-        for name, column in quick.items():
-            is_normal = not transport or transport.is_normal(name, column.values)
-            if is_normal and _starts_with(column, first[name]):
-                columns[name] = column
+
+        def is_trusted(name: str) -> bool:
+            is_normal = not transport or transport.is_normal(name, quick[name].values)
+            return is_normal and _starts_with(quick[name], first[name])
+
+        columns = dict(compress(quick.items(), list(in_threads(is_trusted, quick))))
     if others := [name for name in names if name not in columns]:
         slow = _read_chunks(file, others, header, transport)
         if columns and len(slow[others[0]].values) != total:
@@ -96,8 +98,9 @@ def stored_columns(
 
 def _starts_with(column: RawColumn, first: RawColumn) -> bool:
     rows = len(first.values)
-    return column.values.head(rows).equals(first.values) and _reasons(column, rows).equals(
-        _reasons(first, rows)
+    is_untagged = column.reasons is None and first.reasons is None
+    return column.values.head(rows).equals(first.values) and (
+        is_untagged or _reasons(column, rows).equals(_reasons(first, rows))
     )
 
 
