@@ -84,7 +84,10 @@ def _scan(
         if name in tagged:
             fields[f"tag {at}"] = column.struct[1].cast(_TAGS)
     scan = scan_readstat(path, pl.thread_pool_size(), preserve_order=True, informative_nulls=nulls)
-    frame = scan.select(**fields).collect(engine="streaming")
+    scan = scan.select(**fields)
+    if tagged:
+        scan = scan.map_batches(_copied, streamable=True)
+    frame = scan.collect(engine="streaming")
     if kind == "xport":
         frame = frame.head(rows)  # the rest is padding
     read = {}
@@ -93,6 +96,11 @@ def _scan(
         tags = tags.cast(pl.String) if tags is not None and tags.count() else None
         read[name] = frame[f"value {at}"], tags
     return read
+
+
+def _copied(batch: pl.DataFrame) -> pl.DataFrame:
+    """The library's numbers hold on to the text of their tags, which is twice their size."""
+    return batch.head(1).vstack(batch.slice(1)).rechunk()
 
 
 def _is_promising(name: str, found: pl.DataType, kind: str, header: Any) -> bool:
