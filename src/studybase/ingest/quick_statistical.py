@@ -9,10 +9,10 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from studybase.ingest.display_formats import as_displayed
+from studybase.ingest.stata_bytes import unusual_columns
 from studybase.ingest.table import RawColumn
 
 _SUFFIXES = {"xport": ".xpt", "sas7bdat": ".sas7bdat", "dta": ".dta"}
@@ -21,7 +21,6 @@ _TAGS = pl.Enum([f".{letter}" for letter in f"{string.ascii_letters}_"])
 _LIKE_ASCII = re.compile(r"(?i)|utf-8|(us-)?ascii|windows-125\d|iso-8859-\d+")
 _DAYS_TO_1970 = 3_653  # from 1960, where SAS and Stata start
 _LAST_DAY = 3_000_000  # beyond the year 9999
-_BLOCK_BYTES = 1 << 25
 
 
 def stored_type(stored: str) -> type[pl.DataType]:
@@ -70,12 +69,15 @@ def _scan(
     if list(types) != header.column_names:
         return {}
     names = [name for name in names if _is_promising(name, types[name], kind, header)]
-    if kind == "dta":
-        names = _without_doubtful_text(path, names, reader.metadata, header, rows)
-    if not names:
-        return {}
     # It drops a transport file's .A to .Z, which Transport.with_tags finds.
     tagged = [name for name in names if types[name] != pl.String and kind != "xport"]
+    if kind == "dta":
+        unusual = unusual_columns(path, names, reader.metadata)
+        tagged = [name for name in tagged if name in unusual]  # asking for tags takes time
+        # It cuts text at a byte that is not UTF-8, and reads some versions' strL as empty.
+        names = [name for name in names if name not in unusual or name in tagged]
+    if not names:
+        return {}
     nulls = {"columns": tagged, "mode": "struct", "use_value_labels": False} if tagged else None
     fields = {}
     for at, name in enumerate(names):
@@ -112,32 +114,6 @@ def _is_promising(name: str, found: pl.DataType, kind: str, header: Any) -> bool
     display = header.original_variable_types.get(name) or ""
     shown = as_displayed(pl.Series([-0.5, 0.5]), display, kind)
     return shown.dtype == pl.Date and (shown.to_physical() + _DAYS_TO_1970).to_list() == [-1, 0]
-
-
-def _without_doubtful_text(
-    path: Path, names: list[str], metadata: Any, header: Any, rows: int
-) -> list[str]:
-    """The library cuts Stata's text at a byte that is not UTF-8, and loses some long texts."""
-    kept, fields, width = dict.fromkeys(names), {}, 0
-    for variable in metadata["variables"]:
-        name, start = variable["name"], width
-        if variable["type"] == "StrL":
-            kept.pop(name, None)
-            width += 8
-        elif text := re.fullmatch(r"Str\((\d+)\)", variable["type"]):
-            width += int(text[1])
-            fields[name] = slice(start, width)
-        else:
-            width += header.variable_storage_width[name]
-    start = metadata["data_offset"] + len("<data>") * (metadata["version"] >= 117)
-    size = _BLOCK_BYTES // width + 1
-    for first in range(0, rows if kept.keys() & fields.keys() else 0, size):
-        shape = min(size, rows - first), width
-        block = np.memmap(path, np.uint8, "r", start + first * width, shape)
-        for name in kept.keys() & fields.keys():
-            if block[:, fields[name]].max() > 127:
-                del kept[name]
-    return list(kept)
 
 
 def _as_stored(values: pl.Series, stored: str, kind: str) -> pl.Series | None:
