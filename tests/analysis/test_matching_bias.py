@@ -95,6 +95,73 @@ def test_a_caliper_warns_only_if_its_variable_is_in_the_model(formula, is_biased
     assert not warned(fitted(study, DATA, method="pairs", **keys), "caliper")
 
 
+@pytest.mark.parametrize(
+    ("term", "is_biased"), [("decade", True), ("square", True), ("born", True), ("sex", False)]
+)
+def test_a_caliper_warns_of_a_files_own_columns_that_follow_from_it(term, is_biased):
+    age = pl.col("age")
+    columns = {"decade": age // 10, "square": (age - 45) ** 2, "born": pl.col("id") % 3 - age}
+    data = {name: rows.with_columns(**columns).sort("sex") for name, rows in DATA.items()}
+    variables = VARIABLES | {"decade": {"levels": [2, 3, 4, 5, 6]}, "square": {}, "born": {}}
+    keys = {"design": "density", "calipers": {"age": 8}, "formula": f"exposed + {term}"}
+    result = fitted(make_study() | {"variables": variables}, data, **keys)
+    assert warned(result, "caliper") == bool(result.beside) == is_biased
+
+
+@pytest.mark.parametrize(("stay", "is_thin"), [(0.05, True), (5, False)])
+def test_follow_up_alone_can_make_sets_thin(stay, is_thin):
+    start = pl.col("id") / 1200 * (10 + stay) - stay
+    data = DATA | {"survey": DATA["survey"].with_columns(start=start, end=start + stay)}
+    study = make_study(survey={"entry": "start", "exit": "end"})
+    result = fitted(study, data, design="density", formula="exposed")
+    assert warned(result, "method: pairs") == bool(result.beside) == is_thin
+
+
+@pytest.mark.parametrize(("method", "is_biased"), [("full", True), ("sample", False)])
+def test_small_waves_whose_weights_differ_only_between_them(method, is_biased):
+    study, data = make_study(), {"registry": DATA["registry"].with_columns(pl.col("t").floor())}
+    wave = study["sources"].pop("survey") | {"survey": {"weight": "w"}}
+    for year in range(10):
+        study["sources"][f"wave{year}"] = wave | {"covers": {"start": year, "end": year}}
+        data[f"wave{year}"] = DATA["survey"].slice(12 * year, 12).with_columns(w=100.0 + 50 * year)
+    result = fitted(study, data, design="density", method=method, formula="exposed")
+    assert warned(result, "method: pairs") == is_biased
+
+
+@pytest.mark.parametrize(("formula", "is_biased"), [("exposed + area", True), ("exposed", False)])
+def test_an_offset_is_judged_by_the_strata_that_its_formula_holds(formula, is_biased):
+    """With equal weights, only an intercept for each of many strata biases it."""
+    data = {
+        name: rows.head(240).with_columns(area=pl.col("id") % 40) for name, rows in DATA.items()
+    }
+    if is_biased:
+        data["survey"] = data["survey"].with_columns(w=100.0)
+    study = make_study() | {"variables": VARIABLES | {"area": {"levels": list(range(40))}}}
+    keys = {"design": "cumulative", "method": "offset", "strata": "area", "formula": formula}
+    result = fitted(study, data, **keys)
+    assert warned(result, "method: pairs") == bool(result.beside) == is_biased
+
+
+@pytest.mark.parametrize("by_outcome", [True, False])
+def test_thin_strata_bias_a_risk_ratio_only_if_sampling_bears_on_the_outcome(by_outcome):
+    rng, size = np.random.default_rng(6), 60_000
+    exposed = rng.random(size) < 0.4
+    ill = rng.random(size) < 0.15 * RATIO**exposed
+    chance = np.where(exposed & (ill | (not by_outcome)), 0.5, 0.1)
+    people = pl.DataFrame(
+        {"exposed": exposed * 1, "ill": ill, "w": 1 / chance, "age": np.arange(size) // 20}
+    ).filter(rng.random(size) < chance)
+    study = {
+        "variables": {"exposed": {}, "age": {}},
+        "sources": {"all": {"role": "both", "case": "ill", "survey": {"weight": "w"}}},
+    }
+    keys = {"design": "cohort", "method": "mantel-haenszel", "strata": "age", "formula": "exposed"}
+    result = fitted(study, {"all": people}, **keys)
+    ratio = result.estimates[0]
+    assert warned(result, "method: pairs") == by_outcome and not result.beside
+    assert (ratio.conf_low < RATIO < ratio.conf_high) != by_outcome
+
+
 def test_the_sizes_of_the_sets_are_those_of_the_cases_cells():
     sizes = DATA["registry"].join(DATA["survey"].group_by(FINE).len(), on=FINE)["len"]
     result = fitted(make_study(), DATA, **analysis("full", FINE))

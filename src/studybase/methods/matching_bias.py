@@ -8,11 +8,13 @@ from studybase.errors import FitError
 from studybase.formula.matrix import build_model
 from studybase.harmonize.records import CASE, COUNT, WEIGHT
 from studybase.methods import density
+from studybase.methods.caliper_terms import centred_by_calipers
 from studybase.methods.catalog import method_of
+from studybase.methods.cumulative.strata import held_by_model
 from studybase.methods.fitted import Values
 from studybase.methods.pairs import pairs_regression, strata_as_sets
 from studybase.methods.regression import slopes_alone
-from studybase.methods.thin_sets import is_biased_by_thin_sets
+from studybase.methods.thin_sets import is_biased_by_thin_sets, weights_foretell_cases
 from studybase.notes import Note, listed
 from studybase.sampling.risk_sets import RiskSets
 from studybase.selection.columns import codes, floats
@@ -29,25 +31,14 @@ def matching_warnings(
 ) -> list[Note]:
     """They need no fit. `sets` saves building the cases' sets again."""
     method = method_of(analysis)
-    when = method.thin_bias_of(analysis.controls_per_case)
-    if not when or not (analysis.match or analysis.calipers or analysis.strata):
-        return []
     texts = []
-    sets = sets or _sets_of(study, analysis, rows)
-    if is_biased_by_thin_sets(when, sets, floats(rows, WEIGHT), floats(rows, COUNT)):
-        name, cure = (
-            ("risk sets", "match more coarsely")
-            if method.has_risk_sets
-            else ("strata", "merge them")
-        )
-        pairs = "method: pairs"
-        if method.is_table and method.design == density.PAIRS.design:
-            pairs += " with these strata as its 'match'"
+    if _is_too_thin(study, analysis, rows, sets):
         texts.append(
-            f"The cases' {name} hold so few respondents that method '{method.name}' is biased, and "
-            f"its interval may miss the true ratio. Use {pairs}, which has no such bias, or {cure}."
+            f"The cases' {'risk sets' if method.has_risk_sets else 'strata'} hold so few "
+            f"respondents that method '{method.name}' is biased, and its interval may miss the "
+            f"true ratio. {_cure(analysis)}"
         )
-    if biased := method.biased_by_calipers(*_by_origin(study, analysis)):
+    if method.thin_bias and (biased := centred_by_calipers(study, analysis, rows)):
         texts.append(
             f"Each caliper's window is centred on its case, which biases the terms in "
             f"{listed(map(repr, biased))} under method '{method.name}', and any that are "
@@ -56,10 +47,60 @@ def matching_warnings(
     return [Note(text=text, warning=True) for text in texts]
 
 
+def _is_too_thin(
+    study: Study, analysis: Analysis, rows: pl.DataFrame, sets: RiskSets | None
+) -> bool:
+    method = method_of(analysis)
+    if not (when := method.thin_bias_of(analysis.controls_per_case)):
+        return False
+    strata = _strata(study, analysis, rows)
+    by_time = method.has_risk_sets and _is_parted_by_time(study)
+    if not (analysis.match or analysis.calipers or strata or by_time):
+        return False
+    weight, count = floats(rows, WEIGHT), floats(rows, COUNT)
+    if when == "with informative weights":
+        cell = codes(rows, [*strata, analysis.exposure])
+        if not weights_foretell_cases(weight, count, rows[CASE].to_numpy(), cell):
+            return False
+    # A formula that holds the one stratum's levels fits an intercept for each.
+    is_modelled = len(strata) == 1 and strata[0] in analysis.formula_variables
+    if is_modelled and study.variables[strata[0]].categories:
+        when = "always"
+    return is_biased_by_thin_sets(when, sets or _sets_of(study, analysis, rows), weight, count)
+
+
+def _is_parted_by_time(study: Study) -> bool:
+    """Whether waves or follow-up leave a case only some of a sample. A whole cohort is none."""
+    is_timed = any(
+        each.covers or each.entry or each.exit or each.origin or (each.time and each.role == "both")
+        for each in study.sources.values()
+    )
+    return is_timed and bool(study.represents or study.is_weighted)
+
+
+def _cure(analysis: Analysis) -> str:
+    method = method_of(analysis)
+    if _gives_risks(analysis):
+        return "Merge them, or use design: cumulative with method: pairs, for an odds ratio."
+    pairs = "method: pairs"
+    if method.is_table and method.design == density.PAIRS.design:
+        pairs += " with these strata as its 'match'"
+    coarser = ", or match more coarsely" if analysis.match or analysis.calipers else ""
+    return (
+        f"Use {pairs}, which has no such bias{', or merge them' if analysis.strata else coarser}."
+    )
+
+
+def _gives_risks(analysis: Analysis) -> bool:
+    """From a table of cases and non-cases, of which all pairs can give only the odds ratio."""
+    method = method_of(analysis)
+    return method.is_table and method.is_of_cohort
+
+
 def pairs_beside(sample: Sample, sets: RiskSets | None = None) -> Values | None:
     """The terms from all pairs, if the sample's own method has a warning and they can be fitted."""
     study, analysis, rows = sample.study, sample.analysis, sample.rows
-    if not matching_warnings(study, analysis, rows, sets):
+    if _gives_risks(analysis) or not matching_warnings(study, analysis, rows, sets):
         return None
     sets = sets or _sets_of(study, analysis, rows)
     try:
@@ -83,14 +124,14 @@ def _sets_of(study: Study, analysis: Analysis, rows: pl.DataFrame) -> RiskSets:
     method = method_of(analysis)
     if method.has_risk_sets:
         return risk_sets_of(study, analysis, rows, method.has_later_cases(study.represents))
-    return strata_as_sets(rows[CASE].to_numpy(), codes(rows, analysis.strata))
+    return strata_as_sets(rows[CASE].to_numpy(), codes(rows, _strata(study, analysis, rows)))
 
 
-def _by_origin(study: Study, analysis: Analysis) -> tuple[dict[str, float], list[str]]:
-    """The calipers, extended to the variables that are cut from theirs; and those modelled."""
-    origin = {name: study.variables[name].from_ for name in analysis.formula_variables}
-    derived = {name: analysis.calipers.get(of or "", 0.0) for name, of in origin.items()}
-    return derived | analysis.calipers, analysis.formula_variables
+def _strata(study: Study, analysis: Analysis, rows: pl.DataFrame) -> list[str]:
+    """Those that the method uses."""
+    if method_of(analysis).conditions_on_strata:
+        return analysis.strata
+    return held_by_model(study, rows, analysis.strata, analysis.formula_variables)
 
 
 def _varying(x: Floats, group: Ints) -> Ints:

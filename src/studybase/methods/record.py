@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from studybase.methods.estimator import Estimator
 
 # When thin risk sets or strata bias a method. A census or a whole cohort is no sample.
-ThinBias = Literal["with unequal weights", "in a sample", "always"]
+ThinBias = Literal["with informative weights", "with unequal weights", "in a sample", "always"]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,6 +7,7 @@ A method that divides by a set's own total weight has a bias that grows with the
 import numpy as np
 
 from studybase.arrays import Bools, Floats, Ints, count_groups, group_totals, safe_ratio
+from studybase.estimate.pair_weights import Pairing
 from studybase.methods.record import ThinBias
 from studybase.sampling.risk_sets import RiskSets
 
@@ -16,10 +17,11 @@ PER_STANDARD_ERROR = 2.5
 NEVER_THIN, ALWAYS_THIN = 0.025, 0.05
 UNEQUAL = 0.05  # the weights' coefficient of variation within cells
 BEYOND_CENSUS = 0.01  # the share of cases who outnumber their cell's controls
+BEYOND_CHANCE = 3  # standard errors
 
 
 def is_biased_by_thin_sets(when: ThinBias, sets: RiskSets, weight: Floats, count: Floats) -> bool:
-    """`weight` is that of one person in each row."""
+    """`weight` is that of one person in each row. The caller finds whether it is informative."""
     is_respondent = np.ones(len(weight), dtype=bool)
     is_respondent[sets.cases] = False
     if not is_respondent.any() or not _is_liable(when, sets, weight, count, is_respondent):
@@ -34,12 +36,28 @@ def is_biased_by_thin_sets(when: ThinBias, sets: RiskSets, weight: Floats, count
     return bool(thinness > np.clip(PER_STANDARD_ERROR * noise, NEVER_THIN, ALWAYS_THIN))
 
 
+def weights_foretell_cases(weight: Floats, count: Floats, is_case: Bools, cell: Ints) -> bool:
+    """Whether cases and non-cases of one cell weigh differently, by a permutation test's z."""
+    cells = count_groups(cell)
+    size = group_totals(count, cell, cells)
+    outcome, relative = (
+        values - safe_ratio(group_totals(values * count, cell, cells), size)[cell]
+        for values in (is_case.astype(float), np.log(weight, where=weight > 0, out=0.0 * weight))
+    )
+    squares = [group_totals(values**2 * count, cell, cells) for values in (outcome, relative)]
+    variance = safe_ratio(squares[0] * squares[1], (size - 1).clip(0)).sum()
+    difference = abs(count @ (outcome * relative))
+    is_material = difference > UNEQUAL * squares[0].sum()
+    return bool(is_material and difference > BEYOND_CHANCE * np.sqrt(variance))
+
+
 def _is_liable(
     when: ThinBias, sets: RiskSets, weight: Floats, count: Floats, is_respondent: Bools
 ) -> bool:
-    if when == "always":
+    if when in ("always", "with informative weights"):
         return True
-    if _are_unequal(weight[is_respondent], count[is_respondent], sets.group[is_respondent]):
+    cell = Pairing.of(sets, weight, count).cell  # no set mixes waves, so their weights may differ
+    if _are_unequal(weight[is_respondent], count[is_respondent], cell[is_respondent]):
         return True
     if when == "with unequal weights":
         return False

@@ -40,7 +40,7 @@ def refuse_strata_without_controls(strata: list[str], rows: pl.DataFrame) -> Non
         cells = cell_labels(lone, strata, codes(lone, strata))
         raise FitError(
             f"A stratum of {':'.join(strata)} has cases and no controls, so its weights cannot be "
-            "rescaled. Use coarser strata, or leave it out with 'where'.",
+            "rescaled. Use method: pairs or coarser strata, or leave it out with 'where'.",
             f"Strata with no controls: {', '.join(cells[:10])}.",
         )
 

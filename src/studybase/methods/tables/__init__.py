@@ -35,7 +35,7 @@ def table_methods(
             needs=needs,
             is_table=True,
             is_of_cohort=has_risks,
-            thin_bias=None if has_risks else "with unequal weights",
+            thin_bias="with informative weights" if has_risks else "with unequal weights",
         )
         for name, short, paragraph, key, needs in (
             ("table", words.SINGLE, words.single, "interval", ()),
