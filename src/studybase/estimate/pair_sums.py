@@ -13,6 +13,7 @@ from scipy import sparse
 from studybase.arrays import (
     Floats,
     Ints,
+    add_product,
     grouping,
     representatives,
     safe_ratio,
@@ -73,6 +74,15 @@ class _Block:
         step = max(1, min(IN_CACHE // widest, IN_MEMORY // longest))
         return (slice(first, min(first + step, needed)) for first in range(0, needed, step))
 
+    def pooled_cases(self, x: Floats, scale: Floats) -> Floats:
+        """Each pool's weighted sums of its cases' x, one for each column of `scale`."""
+        scaled = scaled_columns(self.by_pool, scale)
+        # An empty column for each other pattern saves copying the cases' rows out of x.
+        ends = np.zeros(len(x) + 1, dtype=scaled.indptr.dtype)
+        ends[self.cases + 1] = scaled.indptr[1:]
+        columns = scaled.data, scaled.indices, np.maximum.accumulate(ends)
+        return sparse.csc_array(columns, shape=(scaled.shape[0], len(x))) @ x
+
 
 class PairSums:
     """The pair of set s and row j weighs of_case[s] * of_control[j]. Below, d is x[s] - x[j]."""
@@ -117,7 +127,7 @@ class PairSums:
         x = self.patterns.x
         margins, crossed = np.zeros(len(x)), np.zeros((x.shape[1], x.shape[1]))
         for block, of_case, of_control in self._factors(products, accuracy, x.shape[1]):
-            cases = scaled_columns(block.by_pool, of_case) @ x.take(block.cases, axis=0)
+            cases = block.pooled_cases(x, of_case)
             controls = block.sums.total(x.take(block.controls, axis=0), of_control)
             crossed += cases.T @ controls
             of_cases, of_controls = (
@@ -128,7 +138,7 @@ class PairSums:
         return (weighted_gram(x, margins) - crossed - crossed.T)[1:, 1:]
 
     def by_case(self, products: Products, accuracy: float) -> Floats:
-        """Each set's sum of weight * function * d, as (sets, terms)."""
+        """Each set's sum of weight * function * d, as (sets, 1 + terms) with 0 first."""
         x, pattern = self.patterns.x, self.patterns.of_row[self.cases]
         sums = np.zeros((len(pattern), x.shape[1]))
         for block in self.blocks:
@@ -136,24 +146,24 @@ class PairSums:
                 of_control = products.of_controls(block.controls, some)
                 pooled = block.sums.total(x.take(block.controls, axis=0), of_control)
                 of_case = products.of_cases(pattern, some) * -self.of_case[:, None]
-                sums += grouping(block.part.pool, block.part.pools, of_case).T @ pooled
+                add_product(sums, grouping(block.part.pool, block.part.pools, of_case).T, pooled)
         subtract_scaled(sums, sums[:, 0].copy(), x, pattern)
-        return sums[:, 1:]
+        return sums
 
     def by_control(self, products: Products, accuracy: float) -> tuple[Floats, Floats]:
-        """Each row's sums, as a control, of weight * function and of that times d."""
+        """Each row's sums, as a control, of weight * function and, as `by_case`, of that * d."""
         x, pattern = self.patterns.x, self.patterns.of_row
         sums = np.zeros((len(pattern), x.shape[1]))
         for block in self.blocks:
             rows = block.part.rows
             for some in block.chunks(products, accuracy, x.shape[1]):
                 of_case = products.of_cases(block.cases, some)
-                pooled = scaled_columns(block.by_pool, of_case) @ x.take(block.cases, axis=0)
+                pooled = block.pooled_cases(x, of_case)
                 of_control = products.of_controls(pattern[rows], some) * self.of_control[rows, None]
-                sums[rows] += block.part.sums.spread(pooled, of_control)
+                block.part.sums.spread_onto(sums[rows], pooled, of_control)
         total = sums[:, 0].copy()
         subtract_scaled(sums, total, x, pattern)
-        return total, sums[:, 1:]
+        return total, sums
 
     def _factors(
         self, products: Products, accuracy: float, width: int

@@ -6,7 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from studybase.arrays import Floats, Ints, group_totals, safe_ratio, subtract_scaled
+from studybase.arrays import (
+    BLOCK_ROWS,
+    Floats,
+    Ints,
+    compacted_product,
+    group_totals,
+    safe_ratio,
+    subtract_scaled,
+)
 from studybase.estimate.newton import Fit, Likelihood, maximize, spread_of
 from studybase.estimate.pair_series import ACCURACY, PairSeries
 from studybase.estimate.pair_sums import PairSums, Patterns
@@ -53,7 +61,7 @@ def fit_pairs(
     model = _PairsLikelihood(sums)
     maximum = maximize(model, names, spread, start, VANISHED)
     inverse = np.asarray(np.linalg.inv(model.information(OF_VARIANCE)), dtype=float)
-    influence = _scores(model, pairing, weights) @ inverse
+    influence = compacted_product(_scores(model, pairing, weights), inverse)
     mean_weight = (pairing.weight * pairing.count)[cases].sum() / pairing.count[cases].sum()
     maximum = replace(maximum, inverse_information=inverse)
     return PairsFit(
@@ -82,7 +90,7 @@ def pairs_leverage(fit: PairsFit) -> Floats:
     the row's information is about outer(d, d) / e. So its hat value is d @ inverse @ d / e.
     """
     e, d = fit.sums.by_control(fit.series.products(_variance), STEERING)
-    distance = np.einsum("ij,ij->i", d @ fit.maximum.inverse_information, d)
+    distance = np.einsum("ij,ij->i", d[:, 1:] @ fit.maximum.inverse_information, d[:, 1:])
     return safe_ratio(distance, e) * fit.pairing.is_respondent
 
 
@@ -127,7 +135,7 @@ class _PairsLikelihood:
 
 
 def _scores(model: _PairsLikelihood, pairing: Pairing, weights: PairWeights) -> Floats:
-    """Each row's effect on the score, as (rows, terms).
+    """Each row's effect on the score, as (rows, 1 + terms) with 0 first.
 
     A respondent's weight is in every other divisor of its cell. That pull is its weight times the
     sum of s / divisor over the cell's pairs, less the pairs in which it is the control.
@@ -139,5 +147,7 @@ def _scores(model: _PairsLikelihood, pairing: Pairing, weights: PairWeights) -> 
     pull += pairing.cell_totals(scores, 1 / divisor - 1 / weights.whole)
     scores *= (1 + weights.own / divisor)[:, None]
     subtract_scaled(scores, weights.in_total, pull, pairing.cell)
-    scores[cases] += as_case
+    for start in range(0, len(cases), BLOCK_ROWS):  # all at once would copy the cases' rows
+        some = slice(start, start + BLOCK_ROWS)
+        scores[cases[some]] += as_case[some]
     return scores
