@@ -1,5 +1,7 @@
 """What may be shown of the run before this one, given that the two can be compared."""
 
+from collections.abc import Iterator, Mapping
+
 from studybase.analysis.result import AnalysisResult, Estimate
 from studybase.disclosure.changes import SourceChange
 from studybase.disclosure.evidence import Evidence
@@ -10,19 +12,29 @@ from studybase.disclosure.tally import GROUPS
 from studybase.study.analysis import variables_in
 
 
-def changed_counts(change: SourceChange, guard: Guard) -> list[Count]:
-    """Exact only if nothing in the study is hidden, and none of these is small."""
+def changed_counts(
+    change: SourceChange, earlier: Mapping[str, AnalysisResult], guard: Guard
+) -> list[Count]:
+    """Exact only if nothing in the study is or was small, and none of these is.
+
+    Unchanged estimates tell where the new cases went, so 53 now and 50 added would mean 3 then.
+    """
     counts = [change.cases_before, change.added, change.removed, change.cases_after, change.changed]
     kept = change.cases_before - change.removed
     related = [*counts, kept, kept - change.changed]
+    related += (people for each in earlier.values() for people in _counts(each).values())
     if guard.moves or any(map(guard.is_small, related)):
         # The others could bound a small one, so each is blurred by more than the threshold.
         return [guard.aside(people) for people in counts]
     return [guard.rounded(people) for people in counts]
 
 
-def may_show_earlier(now: Evidence, before: AnalysisResult, old: Estimate) -> bool:
-    """The earlier records are gone, so only the counts that were printed can vouch for it."""
+def may_show_earlier(now: Evidence, earlier: Mapping[str, AnalysisResult], old: Estimate) -> bool:
+    """The earlier records are gone, so only the counts that were printed can vouch for it.
+
+    `earlier` holds the last run's analyses and subgroups, by key.
+    """
+    before = earlier[now.result.key]
     present = next((each for each in now.result.estimates if key_of(each) == key_of(old)), None)
     if not present or not now.support or verdict(now, present) == "hidden":
         return False
@@ -39,22 +51,40 @@ def may_show_earlier(now: Evidence, before: AnalysisResult, old: Estimate) -> bo
     is_zero = old.kind == "rate" and not old.estimate and now.guard.hides_zero
     if is_zero or (old.kind == "rate" and any(each in basis.counts for each in now.of_strata)):
         return False
-    then, counts = _counts(before, names), _counts(now.result, names)
-    changes = (abs(then.get(key, 0) - counts.get(key, 0)) for key in then | counts)
-    return not any(map(now.guard.is_small, [*then.values(), *changes]))
+    return not any(map(now.guard.is_small, _related_counts(now, earlier, names)))
+
+
+def _related_counts(
+    now: Evidence, earlier: Mapping[str, AnalysisResult], names: list[str]
+) -> Iterator[int]:
+    """Those that an earlier estimate could help to find, in its own analysis or in another."""
+    then = {key: _counts(each, names) for key, each in earlier.items()}
+    name, own = now.result.name, then[now.result.key]
+    # The whole and the other subgroups would give any one subgroup's counts.
+    family = [each for each in now.same_model if each.name == name and each.key in then]
+    for each in family:
+        old, new = then[each.key], _counts(each, names)
+        yield from old.values()
+        yield from (abs(old.get(key, 0) - new.get(key, 0)) for key in old | new)
+    # Of two analyses that differed by a few people, the last report hid one's ratios.
+    for key, other in earlier.items():
+        if other.name != name and other.subgroup == now.result.subgroup:
+            yield from (abs(own[cell] - then[key][cell]) for cell in own.keys() & then[key].keys())
 
 
 def _model(result: AnalysisResult) -> tuple[str, str, set[str]]:
     return result.design, result.method, {e.variable for e in result.estimates if e.kind == "term"}
 
 
-def _counts(result: AnalysisResult, names: list[str]) -> dict[tuple[str, ...], int]:
-    """Of these variables' levels, and of those left out, whom the eligible total would give."""
+def _counts(result: AnalysisResult, names: list[str] | None = None) -> dict[tuple[str, ...], int]:
+    """Of these variables' levels, or all, and of those left out, whom the totals would give."""
+    # A pooled estimate rests on the people whose values were observed.
+    result = result.imputation.complete if result.imputation else result
     found: dict[tuple[str, ...], int] = {
         (group, row.variable, row.level): getattr(row, group)
         for row in result.counts
         for group in GROUPS
-        if row.variable in names
+        if names is None or row.variable in names
     }
     return found | {
         (source,): sum(s.excluded for s in steps) for source, steps in result.flow.items()

@@ -182,7 +182,9 @@ def _blunted(evidence: Evidence, row: Row, found: Verdict) -> Row:
         figures = ((name, value) for name, value in row if isinstance(value, float))
         update |= {name: significant(value, ROUNDED_DIGITS) for name, value in figures}
     if getattr(row, df) not in (None, math.inf):
-        is_withheld = any(each.margin for each in evidence.totals)
+        is_across = row.quantity == "heterogeneity"  # it counts the subgroups' people
+        counted = [evidence, *(evidence.subgroups if is_across else ())]
+        is_withheld = any(each.margin for part in counted for each in part.totals)
         if is_withheld and found != "rounded":
             values = {name: getattr(row, name, None) for name in FROM_DF}
             update |= {name: v and significant(v, FROM_DF_DIGITS) for name, v in values.items()}

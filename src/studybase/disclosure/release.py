@@ -64,7 +64,7 @@ class Shown:
     remarks: list[Remark]
     subgroups: list["Shown"]  # each is protected as an analysis of its own
     imputation: ShownImputation | None
-    may_show_earlier: Callable[[AnalysisResult, Estimate], bool]  # the last run and its estimate
+    may_show_earlier: Callable[[Mapping[str, AnalysisResult], Estimate], bool]
 
 
 @dataclass(frozen=True)

@@ -38,20 +38,21 @@ def since_last_run(release: Release, changes: Changes, guard: Guard) -> Iterator
     if len(changes.history) < 2 and not (changes.sources or changes.before):
         return
     yield Heading(text="Since the last run")
+    last_run = {e.key: e for whole in changes.before.values() for e in whole.with_subgroups}
     if changes.sources:
         yield TableBlock(
             caption="Eligible cases, compared by id",
             header=["Source", "Before", "Added", "Removed", "Now", "Changed"],
             rows=[
-                row(c.source, *map(count_text, changed_counts(c, guard))) for c in changes.sources
+                row(c.source, *map(count_text, changed_counts(c, last_run, guard)))
+                for c in changes.sources
             ],
         )
-    earlier = {each.key: each for whole in changes.before.values() for each in whole.with_subgroups}
     rows = [
         each
         for whole in release.analyses.values()
         for shown in (whole, *whole.subgroups)
-        for each in _estimate_rows(release, shown, earlier.get(shown.result.key), guard)
+        for each in _estimate_rows(release, shown, last_run, guard)
     ]
     if rows:
         yield TableBlock(
@@ -89,9 +90,10 @@ def _is_followed(result: AnalysisResult, estimate: Estimate) -> bool:
 
 
 def _estimate_rows(
-    release: Release, shown: Shown, before: AnalysisResult | None, guard: Guard
+    release: Release, shown: Shown, last_run: dict[str, AnalysisResult], guard: Guard
 ) -> list[Row]:
     result, study = shown.result, release.study
+    before = last_run.get(result.key)
     place = f", {subgroup_text(study, result.subgroup)}" if result.subgroup else ""
     heading, new = group_row(analysis_text(shown) + place), "subgroup" if place else "analysis"
     absent = f"new {new}" if not before else "not fitted" if before.status != "ok" else NOTHING
@@ -103,7 +105,7 @@ def _estimate_rows(
     for each in (e for e in result.estimates if _is_followed(result, e)):
         old = earlier.get(key_of(each))
         was = estimate_text(old) if old else absent
-        if before and old and guard.threshold and not shown.may_show_earlier(before, old):
+        if old and guard.threshold and not shown.may_show_earlier(last_run, old):
             was = HIDDEN_TEXT
         if before and old and before.biased and not result.biased and was != HIDDEN_TEXT:
             was += " (biased)"
