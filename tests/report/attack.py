@@ -231,11 +231,11 @@ class Attack:
                 everyone, variable = ANALYSED[analysis[0]] if analysis else ELIGIBLE, ""
                 for row in table.rows:
                     if row.style in ("group", "number"):
-                        variable = row.cells[0]
+                        variable = row.cells[0].removesuffix(", in everyone")
                     else:
                         level = at(variable, row.cells[0].replace("Missing", ""))
                         for header, text in zip(table.header, row.cells, strict=True):
-                            if (name := header.split("\n")[0].lower()) in COLUMNS:
+                            if text and (name := header.split("\n")[0].lower()) in COLUMNS:
                                 self.see(everyone & COLUMNS[name] & level, text)
 
     def read_overview(self, table):

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from studybase.disclosure import protect, support
+from studybase.disclosure import protect, quantities, support
 from studybase.methods.catalog import DESIGNS
 from studybase.study.disclosure import Disclosure
 from tests.report import attack
@@ -16,6 +16,8 @@ from tests.report.studies import publish
 CONTROLS_PER_CASE = 3
 WEIGHTS = 1 + having(source="north") + 36 * having(source="south")
 TIMED = {"exit": "exit"}
+ERRORS = {"A": {"A": 0.95, "C": 0.05}, "B": {"B": 1}, "C": {"A": 0.1, "C": 0.9}, "D": {"D": 1}}
+SUBGROUPS = {f"area={level}": ELIGIBLE & at("area", level) for level in LEVELS["area"]}
 # The keys of the source, and the analysis.
 STUDIES = {
     "density": (TIMED, {"design": "density", "method": "full", "formula": "x + area"}),
@@ -33,6 +35,10 @@ STUDIES = {
         {"survey": {"weight": "weight"}},
         {"design": "cumulative", "method": "population-weights", "formula": "x"},
     ),
+    "pairs": ({}, {"design": "cumulative", "method": "pairs", "formula": "x", "strata": ["sex"]}),
+    "joint": ({}, {"design": "cumulative", "formula": "x * sex"}),
+    "subgroups": ({}, attack.ANALYSES["table"] | {"by": "area"}),
+    "corrected": ({}, attack.ANALYSES["table"] | {"misclassified": {"x": {"cases": ERRORS}}}),
 }
 
 
@@ -106,12 +112,44 @@ class AttackOnOneFile(attack.Attack):
                 if row.style == "level" and (rough := re.search(r"≈(\d+)%", text)):
                     whole, share = ELIGIBLE * group * self.weights, int(rough[1]) / 100
                     part = whole * at(variable, row.cells[0])
-                    self.know_ratio(part, whole, share - 0.01, share + 0.01)
+                    reach = 0.05 if self.is_nearly_all_shown(table, variable, group) else 0.01
+                    self.know_ratio(part, whole, share - reach, share + reach)
+
+    def is_nearly_all_shown(self, table, variable, group):
+        """If so its percentages may be from the shown counts, and the attacker is told it is."""
+        column, rest = 1 + (group is GROUPS[1]), ELIGIBLE & group
+        for row in table.rows:
+            if row.cells[0] in LEVELS[variable] and row.cells[column][0].isdigit():
+                rest = rest & ~at(variable, row.cells[0])
+        if is_few := rest @ self.people <= 2 * self.threshold:
+            self.know(rest, 0, 3 * self.threshold)
+        return is_few
 
 
 def two_bands(found, row):
     upper = at("x", "C") | at("x", "D")
     found.give(*(ELIGIBLE & group & band for group in GROUPS for band in (upper, ~upper)))
+
+
+def cross_table(found, row):
+    cells = [at("x", x) & at("sex", sex) for x in LEVELS["x"] for sex in LEVELS["sex"]]
+    found.give(*(ELIGIBLE & group & cell for group in GROUPS for cell in cells))
+
+
+def every_subgroup(found, row):
+    for label in SUBGROUPS:
+        attack.every_level(found, row | {"analysis": label})
+
+
+def with_subgroups_as_analyses(published, monkeypatch, analysis):
+    for label, people in SUBGROUPS.items():
+        monkeypatch.setitem(attack.ANALYSES, label, analysis)
+        monkeypatch.setitem(attack.ANALYSED, label, people)
+    read = published.csv
+    published.csv = lambda *table, **wanted: [
+        row | {"analysis": row["subgroup"]} if row.get("subgroup") else row
+        for row in read(*table, **wanted)
+    ]
 
 
 def weighted_ratio(found, row):
@@ -142,6 +180,13 @@ def breaches(folder, monkeypatch, name, seed, rule="cms"):
     if name == "bands":
         solvers = dict.fromkeys(attack.SOLVED_FOR, two_bands)
         monkeypatch.setattr(attack, "own_and_reference", two_bands)
+    if name == "joint":
+        kinds = [*attack.SOLVED_FOR, ("joint", "joint_odds_ratio"), ("joint", "reri")]
+        solvers = dict.fromkeys(kinds, cross_table)
+    if name == "corrected":
+        solvers = dict.fromkeys(attack.SOLVED_FOR, attack.every_level)
+    if name == "subgroups":
+        solvers["test", "heterogeneity"] = every_subgroup
     if name == "weighted":
         solvers["term", "odds_ratio"] = weighted_ratio
     monkeypatch.setattr(attack, "SOLVED_FOR", attack.SOLVED_FOR | solvers)
@@ -157,7 +202,10 @@ def breaches(folder, monkeypatch, name, seed, rule="cms"):
     published = publish(study, {"all": records(name, people, random)}, folder)
     assert published.results[name].status == "ok", published.results[name].message
     checked = Disclosure.model_validate(rule)
-    return AttackOnOneFile(name, published, people, checked, not checked.hides_zero).breaches([])
+    if "by" in analysis:
+        with_subgroups_as_analyses(published, monkeypatch, analysis)
+    found = AttackOnOneFile(name, published, people, checked, not checked.hides_zero)
+    return found.breaches(list(SUBGROUPS) if "by" in analysis else [])
 
 
 def test_every_design_is_attacked():
@@ -181,4 +229,12 @@ def test_the_attack_fails(tmp_path, monkeypatch, name, seed, rule):
 )
 def test_the_attack_succeeds_without(tmp_path, monkeypatch, name, module, safeguard, nothing):
     monkeypatch.setattr(module, safeguard, lambda *arguments: nothing)
+    assert any(breaches(tmp_path, monkeypatch, name, seed) for seed in range(8))
+
+
+@pytest.mark.parametrize(
+    ("name", "quantity"), [("subgroups", ("test", "heterogeneity")), ("joint", ("joint", "reri"))]
+)
+def test_the_attack_succeeds_if_a_quantity_rests_on_nothing(tmp_path, monkeypatch, name, quantity):
+    monkeypatch.setitem(quantities.BUILT_FROM, quantity, lambda *_: quantities.Basis([]))
     assert any(breaches(tmp_path, monkeypatch, name, seed) for seed in range(8))

@@ -140,11 +140,19 @@ def test_a_weighted_total_does_not_split_two_hidden_counts(tmp_path):
     assert {row["weighted_total"] + row["percent"] for row in controls} == {""}
 
 
-@pytest.mark.parametrize(("scale", "shown"), [(1, "90"), (100, "9,000 (≈56%)")])
+@pytest.mark.parametrize(("scale", "shown"), [(1, "90 (≈54%)"), (100, "9,000 (≈56%)")])
 def test_a_rough_total_does_not_skew_a_percentage(tmp_path, scale, shown):
     cells = {"A": (90 * scale, 400), "B": (70 * scale, 200), "C": (6, 50)}
     published = publish(*counted(cells, TABLE, disclosure="cms"), tmp_path)
     assert published.cells("Table 2", "A")[0] == shown
+
+
+def test_a_small_columns_percentages_say_nothing_of_its_hidden_count(tmp_path):
+    for few in (1, 5, 10):
+        cells = {"A": (90, 400), "B": (75, 200), "C": (few, 50)}
+        published = publish(*counted(cells, TABLE, disclosure="cms"), tmp_path / str(few))
+        shown = [published.cells("Table 1", level)[0] for level in cells]
+        assert shown == ["90 (≈53%)", "75 (≈44%)", "hidden"]
 
 
 def test_a_rough_percentage_is_within_a_point_and_fits_every_total_in_the_margin():

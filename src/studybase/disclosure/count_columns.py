@@ -13,6 +13,10 @@ from studybase.harmonize.records import CASE, COUNT
 from studybase.selection.columns import SOURCE
 from studybase.study.model import Study
 
+# Percentages come from the shown counts alone only if the others add up to no more than this many
+# times the limit, and none is then more than this many points out.
+FEW_LIMITS, MOST_POINTS = 3, 5
+
 
 class Share(NamedTuple):
     people: Count
@@ -123,6 +127,11 @@ def _column(sums: dict[Cell, Sums], guard: Guard) -> CountColumn:
                 counts[total] = _added(by_level[0], counts, sums) or rough
         wholes[total] = weighted[total]
 
+    from_shown: dict[Cell, Count] = {}
+    for own in by_variable if people[total].firm is None else ():
+        shown = {c: value for c in own if (value := weighted[c].firm) is not None}
+        from_shown |= _percents_from_shown(shown, len(own) - len(shown), total, sums, guard)
+
     def percent(cell: Cell) -> Count:
         part, whole = weighted[cell], wholes[cell]
         if part.value is None or whole.value == 0:
@@ -131,9 +140,10 @@ def _column(sums: dict[Cell, Sums], guard: Guard) -> CountColumn:
             return Count(min(100 * part.firm / whole.firm, 100))
         if cell == total:
             return Count(100, rough=True)
-        return rough_percent(
+        close = rough_percent(
             *((sums[c].weight, guard.weighted_margin(c, *sums[c][:2])) for c in (cell, total))
         )
+        return close if close.value is not None else from_shown.get(cell, HIDDEN)
 
     shares = {
         (cell.variable, cell.level): Share(
@@ -142,6 +152,31 @@ def _column(sums: dict[Cell, Sums], guard: Guard) -> CountColumn:
         for cell, each in sums.items()
     }
     return CountColumn(shares, any(each.weight != each.people for each in sums.values()))
+
+
+def _percents_from_shown(
+    shown: dict[Cell, float], withheld: int, total: Cell, sums: dict[Cell, Sums], guard: Guard
+) -> dict[Cell, Count]:
+    """In a small column, a true percentage would give the withheld total.
+
+    These use only the counts that are shown, with half the limit for each that is withheld.
+    """
+    people, weight = sums[total][:2]
+    counted = sum(guard.count(cell, sums[cell].people).firm or 0 for cell in shown)
+    rest = people - sum(sums[cell].people for cell in shown)
+    if not counted or rest + guard.margin_of(total, people) > FEW_LIMITS * guard.threshold:
+        return {}
+    whole = sum(shown.values()) * (1 + withheld * guard.threshold / 2 / counted)
+    margin = guard.weighted_margin(total, people, weight)
+    if not whole or weight <= margin:
+        return {}
+    percents = {cell: round(100 * value / whole) for cell, value in shown.items()}
+    # They must do for every decoy too, which never has fewer people than are shown.
+    ends = weight + margin, max(weight - margin, sum(sums[cell].weight for cell in shown))
+    errors = (abs(100 * sums[c].weight / end - p) for c, p in percents.items() for end in ends)
+    if max(errors) > MOST_POINTS:
+        return {}
+    return {cell: Count(percent, rough=True) for cell, percent in percents.items()}
 
 
 def _added(cells: list[Cell], shown: dict[Cell, Count], sums: dict[Cell, Sums]) -> Count | None:
