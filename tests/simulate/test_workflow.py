@@ -1,13 +1,16 @@
 """`studybase simulate`, as a user runs it."""
 
 import json
+import shutil
 import subprocess
 import sys
 
 import polars as pl
 import pytest
 
+from studybase.simulate.shards import make_plan
 from tests.simulate.own import own_study
+from tests.workflow.test_damage import SAID, change_a_byte
 
 COLUMNS = "survey size method variance repeats failed relative_bias empirical_variance mse coverage"
 SPEC = """
@@ -74,6 +77,16 @@ def test_a_run_resumes_and_its_shards_change_nothing(finished, tmp_path):
     spec.write_text(SPEC.format(repeats=10, shard_size=4))
     printed = succeed(spec, results)
     assert printed.count("shard") == 1 and "repeats 9 to 10" in printed
+    assert table_of(results).equals(table_of(finished[0] / "results"))
+
+
+def test_a_damaged_shard_is_simulated_again(finished, tmp_path):
+    folder = shutil.copytree(finished[0], tmp_path / "copy")
+    spec, results = folder / "spec.yaml", folder / "results"
+    [shard] = make_plan(spec, results).shards
+    change_a_byte(results / shard.path)
+    printed = succeed(spec, results)
+    assert SAID in printed and "shard 1 of 1" in printed
     assert table_of(results).equals(table_of(finished[0] / "results"))
 
 

@@ -3,11 +3,13 @@
 import polars as pl
 
 import studybase
+from studybase.pipeline.steps import make_plan
 from tests.impute.registry_with_gaps import blanked
 from tests.workflow.project import Project, steps
+from tests.workflow.test_damage import SAID, change_a_byte
 
 
-def test_new_cases_do_not_impute_the_survey_again(tmp_path):
+def test_a_source_is_imputed_again_only_if_it_changed_or_its_copies_are_damaged(tmp_path):
     project = Project(tmp_path).write()
     project.write_cases(blanked(project.read_cases(), "smokes", 0.2))
     survey = project.study.with_name("survey.csv")
@@ -21,3 +23,9 @@ def test_new_cases_do_not_impute_the_survey_again(tmp_path):
     published = pl.read_csv(project.tables()["estimates.csv"])
     assert published["estimate"].equals(studybase.fit(project.study).estimates["estimate"])
     assert not any(name.endswith(".parquet") for name in project.shared())
+    before, plan = project.tables(), make_plan(project.study, project.results)
+    for step in plan.steps_of("impute_source"):
+        change_a_byte(next((project.results / step.folder).rglob("*.parquet")))
+    done = project.run()
+    assert SAID in done.stdout and {"impute registry", "impute survey"} <= steps(done.stdout)
+    assert project.tables() == before
