@@ -182,9 +182,7 @@ def _blunted(evidence: Evidence, row: Row, found: Verdict) -> Row:
         figures = ((name, value) for name, value in row if isinstance(value, float))
         update |= {name: significant(value, ROUNDED_DIGITS) for name, value in figures}
     if getattr(row, df) not in (None, math.inf):
-        is_across = row.quantity == "heterogeneity"  # it counts the subgroups' people
-        counted = [evidence, *(evidence.subgroups if is_across else ())]
-        is_withheld = any(each.margin for part in counted for each in part.totals)
+        is_withheld = _counts_withheld_people(evidence, row.quantity)
         if is_withheld and found != "rounded":
             values = {name: getattr(row, name, None) for name in FROM_DF}
             update |= {name: v and significant(v, FROM_DF_DIGITS) for name, v in values.items()}
@@ -194,6 +192,12 @@ def _blunted(evidence: Evidence, row: Row, found: Verdict) -> Row:
         is_few = few_were_imputed(evidence.guard, evidence.result)
         update["missing_information"] = None if is_few else round(row.missing_information, 2)
     return row.model_copy(update={name: v for name, v in update.items() if hasattr(row, name)})
+
+
+def _counts_withheld_people(evidence: Evidence, quantity: str) -> bool:
+    """The degrees of freedom of a test across subgroups count each subgroup's people."""
+    counted = [evidence, *(evidence.subgroups if quantity == "heterogeneity" else ())]
+    return any(each.margin for part in counted for each in part.totals)
 
 
 def _is_by_stratum(estimate: Estimate) -> bool:
