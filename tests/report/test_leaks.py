@@ -59,6 +59,21 @@ def test_one_model_on_nearly_the_same_people_gives_one_ratio(tmp_path):
     assert [bool(row["estimate"]) for row in rows] == [True, False]
 
 
+@pytest.mark.parametrize("method", ["mantel-haenszel", "pairs"])
+@pytest.mark.parametrize(("alone", "is_shown"), [(3, False), (30, True)])
+def test_a_pooled_ratio_does_not_give_the_cases_in_a_stratum_with_no_controls(
+    tmp_path, method, alone, is_shown
+):
+    """The ratio of 2 means 66 cases at B, and Table 2 has those who are alone as well."""
+    cells = {("A", "F"): (50, 150), ("B", "F"): (30, 45), ("A", "M"): (60, 140)}
+    cells |= {("B", "M"): (36, 42), ("B", "U"): (alone, 0)}
+    variables = X_AND_SEX | {"sex": {"levels": ["F", "M", "U"]}}
+    analyses = {"main": logistic("x", method=method, strata=["sex"])}
+    published = publish(*counted(cells, analyses, variables, disclosure="cms"), tmp_path)
+    assert published.one("table2", level="B")["cases"] == str(66 + alone)
+    assert bool(published.one("estimates", kind="term", level="B")["estimate"]) == is_shown
+
+
 def by_age(cells, analyses, **variables):
     study, data = counted(cells, analyses, {"age": {}}, disclosure="cms")
     study["variables"] |= variables

@@ -126,6 +126,11 @@ class Evidence:
         people = getattr(row, group)
         if not people and self.guard.hides_zero and getattr(self.result, group):
             return Backing(0, self.guard.margin, cell)
+        if self.support and self.support.patterns <= SEARCHABLE_PATTERNS:
+            # The ratio leaves these out, so solving it and subtracting would count them.
+            unopposed = self.support.unopposed.get((group, row.variable, row.level), 0)
+            if self.guard.is_small(unopposed):
+                return Backing(people, self.guard.margin, cell)
         return self._backing(cell, people)
 
     def _backing(self, cell: Cell, people: int) -> Backing:

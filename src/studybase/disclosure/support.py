@@ -31,6 +31,8 @@ class Support:
     # By variable and level, the least of some finer counts that a ratio can be solved for. The
     # level is "" if they bear on all of the variable's estimates.
     finer: dict[Entry, int]
+    # By group, variable and level: people whom Table 2 counts, but whose stratum has one group.
+    unopposed: dict[tuple[str, str, str], int]
     weights: dict[str, FewWeights]  # of the cases or the controls, if they take few values
     inner_ranges: dict[str, tuple[float, float]]  # with enough people at or beyond each end
 
@@ -79,6 +81,7 @@ def support_of(
         bands=rows.select(list(analysis.standardize)).n_unique() if analysis.standardize else 1,
         is_crude=len(varying) <= 1 or is_saturated,
         finer=finer,
+        unopposed=_unopposed(analysis, rows),
         weights=weights,
         inner_ranges={c.variable: _inner_range(rows, c.variable, threshold) for c in result.curves},
     )
@@ -105,6 +108,20 @@ def _finer_counts(
         for counts in found:
             for level, people in counts.select(name, COUNT).iter_rows():
                 yield (name, "" if is_number else level), people
+
+
+def _unopposed(analysis: Analysis, rows: pl.DataFrame) -> dict[tuple[str, str, str], int]:
+    """Where a group's weights vary, no ratio can be solved for its count, so it is left out."""
+    if not (strata := [*analysis.strata, *analysis.match]):
+        return {}
+    alone = rows.filter(
+        pl.col(CASE).n_unique().over(strata) == 1, pl.col(WEIGHT).n_unique().over(CASE) == 1
+    )
+    return {
+        (GROUPS[not is_case], name, f"{value:g}" if isinstance(value, float) else value): people
+        for name in analysis.formula_variables
+        for is_case, value, people in alone.group_by(CASE, name).agg(pl.col(COUNT).sum()).rows()
+    }
 
 
 def _kinds_of_set(rows: pl.DataFrame, name: str, is_table: bool) -> pl.DataFrame:
