@@ -1,4 +1,4 @@
-# From a registry and a survey to a report. See docs/workflow.md.
+# From a registry and a survey to a report. See docs/reference/workflow.md.
 
 from studybase.pipeline.digests import ROOT
 from studybase.pipeline.snakefile import claim_results, plan_study

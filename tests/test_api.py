@@ -14,7 +14,9 @@ ANALYSES = {"main": {"design": "density", "formula": "exposed + sex"}}
 
 
 def python_examples():
-    return re.findall(r"```python\n(.*?)```", (DOCS / "python.md").read_text("utf-8"), re.S)
+    return re.findall(
+        r"```python\n(.*?)```", (DOCS / "reference/python.md").read_text("utf-8"), re.S
+    )
 
 
 def test_the_public_names_are_these_and_all_resolve():

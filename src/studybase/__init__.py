@@ -1,6 +1,6 @@
 """Case-control studies from a registry of cases and a survey of controls.
 
-Only the names in `__all__` are public; docs/python.md describes them.
+Only the names in `__all__` are public; docs/reference/python.md describes them.
 """
 
 import importlib

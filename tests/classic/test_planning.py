@@ -14,7 +14,7 @@ from studybase.planning import plan
 from tests.classic.nuamah import BEST, EFFICIENCY, RATIOS, SHARES
 
 FRACTIONS = ("attributable_fraction_exposed", "attributable_fraction")
-# Every cell that is more than 0.001 from print, as docs/planning.md lists them. The keys are the
+# Every cell that is more than 0.001 from print. The keys are the
 # cost, the controls, the ratio, the fraction and the exposed share; the values are thousandths.
 DIFFERENT = {
     (1, 3, 3, 1, 0.3): 792,

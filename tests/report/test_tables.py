@@ -147,7 +147,7 @@ def test_e_values(interval, expected):
 
 
 def test_the_docs_name_every_table_and_column(published):
-    docs = (Path(__file__).parents[2] / "docs" / "report.md").read_text(encoding="utf-8")
+    docs = (Path(__file__).parents[2] / "docs" / "reference/report.md").read_text(encoding="utf-8")
     sections = {part.split("`")[1]: part for part in docs.split("\n### ")[1:] if part[0] == "`"}
     common = set(re.findall(r"`(\w+)`", docs.partition("## Tables")[2].partition("\n### ")[0]))
     for path in (published.folder / "tables").glob("*.csv"):

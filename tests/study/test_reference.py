@@ -9,7 +9,7 @@ from studybase.study import analysis, model, source, survey, variable
 from studybase.study.base import Section
 
 DOCS = Path(__file__).parents[2] / "docs"
-REFERENCE = (DOCS / "study-file.md").read_text("utf-8")
+REFERENCE = (DOCS / "reference/study-file.md").read_text("utf-8")
 
 
 def test_every_key_and_method_is_documented():
@@ -22,7 +22,8 @@ def test_every_key_and_method_is_documented():
     names = {field.alias or name for each in sections for name, field in each.model_fields.items()}
     names |= {method.name for method in METHODS}
     pages = REFERENCE + "".join(
-        (DOCS / name).read_text("utf-8") for name in ("data-files.md", "disclosure.md")
+        (DOCS / name).read_text("utf-8")
+        for name in ("reference/data-files.md", "reference/disclosure.md")
     )
     documented = set(re.findall(r"[\w-]+", " ".join(re.findall(r"`([^`\n]+)`", pages))))
     assert names <= documented

@@ -1,1 +1,1 @@
-"""Decide which counts and estimates may be shown. docs/disclosure.md gives the argument."""
+"""Decide which counts and estimates may be shown. docs/reference/disclosure.md says why."""

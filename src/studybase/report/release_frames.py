@@ -1,4 +1,4 @@
-"""The result tables. docs/report.md lists their columns."""
+"""The result tables. docs/reference/report.md lists their columns."""
 
 from collections.abc import Iterator
 from typing import Any

@@ -1,4 +1,4 @@
-# See docs/cluster.md. Each rule scales its own memory and time, and doubles them on a retry.
+# See docs/how-to/cluster.md. Each rule scales its own memory and time, and doubles them on a retry.
 __use_yte__: true
 __definitions__:
   - from studybase.pipeline import slurm
