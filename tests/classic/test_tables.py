@@ -131,7 +131,7 @@ def test_design_based_variance_agrees_with_r(variance):
     assert values == approx(from_r("survey_estimates"))
     assert errors == approx(from_r(f"survey_{variance}"))
     assert risk.df == 10
-    assert [test.quantity for test in result.tests] == ["wald"]
+    assert [test.quantity for test in result.tests] == ["wald", "trend"]
 
 
 @pytest.mark.parametrize("variance", ["model", "linearized", "refit"])
