@@ -3,30 +3,17 @@
 import re
 from pathlib import Path
 
+import pytest
+
+from docs.generate import PAGES
 from studybase.load import load_study
-from studybase.methods.catalog import METHODS
-from studybase.study import analysis, model, source, survey, variable
-from studybase.study.base import Section
 
-DOCS = Path(__file__).parents[2] / "docs"
-REFERENCE = (DOCS / "reference/study-file.md").read_text("utf-8")
+REFERENCE = (Path(__file__).parents[2] / "docs/reference/study-file.md").read_text("utf-8")
 
 
-def test_every_key_and_method_is_documented():
-    sections = {
-        each
-        for module in (analysis, model, source, survey, variable)
-        for each in vars(module).values()
-        if isinstance(each, type) and issubclass(each, Section)
-    }
-    names = {field.alias or name for each in sections for name, field in each.model_fields.items()}
-    names |= {method.name for method in METHODS}
-    pages = REFERENCE + "".join(
-        (DOCS / name).read_text("utf-8")
-        for name in ("reference/data-files.md", "reference/disclosure.md")
-    )
-    documented = set(re.findall(r"[\w-]+", " ".join(re.findall(r"`([^`\n]+)`", pages))))
-    assert names <= documented
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_generated_pages_match_the_code(path):
+    assert path.read_text("utf-8") == PAGES[path](), "run `python -m docs.generate`"
 
 
 def test_the_references_examples_load(tmp_path):

@@ -1,0 +1,110 @@
+"""Write the reference of keys and the table of methods: `python -m docs.generate`."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, Literal, get_args, get_origin
+
+from pydantic.fields import FieldInfo
+from ruamel.yaml import YAML
+
+from studybase.methods.catalog import DESIGNS
+from studybase.methods.record import Method
+from studybase.study.analysis import Analysis
+from studybase.study.base import Section
+from studybase.study.model import Study
+
+DOCS = Path(__file__).parent
+NOTICE = "<!-- Written by `python -m docs.generate`. Edit the code or docs/keys.yaml. -->\n"
+
+
+def _sections(annotation: Any) -> Iterator[type[Section]]:
+    if get_origin(annotation) is None and Section in getattr(annotation, "__mro__", ())[1:]:
+        yield annotation
+        yield from _sections(annotation.__base__)
+        for field in annotation.model_fields.values():
+            yield from _sections(field.annotation)
+    for inner in get_args(annotation):
+        yield from _sections(inner)
+
+
+def _choices(annotation: Any) -> list[str]:
+    if get_origin(annotation) is Literal:
+        return list(get_args(annotation))
+    inner = () if get_origin(annotation) is dict else get_args(annotation)
+    return [choice for each in inner for choice in _choices(each)]
+
+
+def _code(names: Iterable[str]) -> str:
+    return ", ".join(f"`{name}`" for name in names)
+
+
+def _default(field: FieldInfo) -> str:
+    if field.is_required():
+        return "Required"
+    if isinstance(field.default, bool):
+        return f"`{str(field.default).lower()}`"
+    return f"`{field.default}`" if field.default else ""
+
+
+def _table(*rows: tuple[str, ...]) -> str:
+    head, *body = rows
+    return "".join(f"| {' | '.join(row)} |\n" for row in (head, ["---"] * len(head), *body))
+
+
+def _same(in_code: Iterable[str], described: Iterable[str]) -> None:
+    if odd := set(in_code) ^ set(described):
+        raise ValueError(f"docs/keys.yaml and the code disagree on {sorted(odd)}")
+
+
+def keys_page() -> str:
+    described = YAML(typ="safe").load(DOCS / "keys.yaml")
+    sections = {section.__name__: section for section in _sections(Study)}
+    _same(sections, described)
+    parts = [NOTICE, "# Keys\n", "[The study file](study-file.md) shows how they fit together.\n"]
+    for name, words in described.items():
+        section = sections[name]
+        fields = {
+            field.alias or key: field
+            for key, field in section.model_fields.items()
+            if key not in section.__base__.model_fields
+        }
+        _same(fields, words["keys"])
+        rows = [
+            (f"`{key}`", words["keys"][key], _code(_choices(field.annotation)), _default(field))
+            for key, field in fields.items()
+        ]
+        parts += [
+            f"## {words['heading']}\n",
+            _table(("Key", "Meaning", "Choices", "Default"), *rows),
+        ]
+    return "\n".join(parts)
+
+
+def _method_row(method: Method) -> tuple[str, ...]:
+    keys = [key for key in Analysis.model_fields if key in method.parts]
+    used = [key for key in keys if method.parts[key].kind == "uses" or method.parts[key].when]
+    ratio = "Risk or odds" if callable(method.measure) else method.measure.split("_")[0].title()
+    title = method.words.title + (" (ignores the weights)" if method.ignores_weights else "")
+    needs = _code([*method.needs, *method.needs_of_sources])
+    return f"`{method.name}`", title, ratio, needs, _code(used)
+
+
+def methods_page() -> str:
+    parts = [
+        NOTICE,
+        "# Table of methods\n",
+        "A design's first method is its default. Where the ratio is of risk or odds, it is a risk\n"
+        "ratio if the controls represent the population. Some keys apply only to some studies.\n"
+        "See [Which design and method?](../how-to/choosing.md) and [Methods](methods.md).\n",
+    ]
+    head = ("Method", "What it is", "Ratio", "Needs", "Keys of an analysis that it can use")
+    for design, methods in DESIGNS.items():
+        parts += [f"## `{design}`\n", _table(head, *map(_method_row, methods.values()))]
+    return "\n".join(parts)
+
+
+PAGES = {DOCS / "reference/keys.md": keys_page, DOCS / "reference/method-table.md": methods_page}
+
+if __name__ == "__main__":
+    for path, page in PAGES.items():
+        path.write_text(page(), "utf-8")

@@ -1,0 +1,97 @@
+"""Each recipe's own YAML, on files in which the true ratio is 2."""
+
+import gzip
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyreadstat
+import pytest
+
+import studybase
+
+HOW_TO = Path(__file__).parents[2] / "docs/how-to"
+RECIPES = {
+    page.stem: found[1]
+    for page in sorted(HOW_TO.glob("*.md"))
+    if (found := re.search(r"```yaml\n(.*?^analyses:.*?)```", page.read_text("utf-8"), re.S | re.M))
+}
+# Two thirds of the cases are recorded as smokers, which the correction raises.
+CORRECTED = (2 / 3 - 0.01) / (0.8 - 2 / 3)
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+
+def people(rng, size, exposed):
+    def pair(*levels):
+        return rng.permutation(np.where(np.arange(size) < size * exposed, *levels))
+
+    row = np.arange(size)
+    return pd.DataFrame({
+        "id": row, "smoking": pair("Ever", "Never"), "sex": pair("Male", "Female"),
+        "schooling": np.where(row % 10, pair("School", "Degree"), ""),
+        "age": rng.integers(25, 90, size),
+    })  # fmt: skip
+
+
+def write_nhanes(folder, survey):
+    for wave, letter in enumerate("GH"):
+        ids = {"SEQN": survey.id + wave * len(survey)}
+        design = {"WTINT2YR": survey.weight, "SDMVSTRA": survey.stratum + 20 * wave}
+        demo = ids | design | {"SDMVPSU": survey.psu}
+        smoking = ids | {"SMQ020": np.where(survey.smoking == "Ever", 1, 2)}
+        for name, columns in (("DEMO", demo), ("SMQ", smoking)):
+            pyreadstat.write_xport(pd.DataFrame(columns), folder / f"{name}_{letter}.XPT")
+
+
+def write_ipums(folder, survey, rng):
+    fields = {"YEAR": 2013 + survey.id % 2, "SEX": np.where(survey.sex == "Male", 1, 2)}
+    fields["PERWT"] = survey.weight * 100
+    fields |= {f"REPWTP{r}": rng.integers(500, 1500, len(survey)) for r in range(1, 81)}
+    with gzip.open(folder / "usa_00001.dat.gz", "wt") as data:
+        np.savetxt(data, np.column_stack(list(fields.values())), fmt="%06d", delimiter="")
+    variables = "".join(
+        f'<var ID="{name}" name="{name}" dcml="{2 * (name == "PERWT")}">'
+        f'<location StartPos="{6 * i + 1}" EndPos="{6 * i + 6}" width="6"/></var>'
+        for i, name in enumerate(fields)
+    )
+    codebook = f'<?xml version="1.0"?><codeBook><dataDscr>{variables}</dataDscr></codeBook>'
+    (folder / "usa_00001.xml").write_text(codebook)
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder, rng = tmp_path_factory.mktemp("recipes"), np.random.default_rng(1)
+    deaths = people(rng, 3000, 2 / 3).assign(
+        died=np.datetime64("2011-01-01") + rng.integers(0, 1461, 3000),
+        cause=rng.choice(["X70", "X84.9", "Y87.0", "C34.1"], 3000),
+        place=rng.choice(["Home", "Hospital"], 3000),
+    )
+    survey = people(rng, 1200, 1 / 2)
+    survey = survey.assign(weight=1000, stratum=survey.id // 60, psu=survey.id // 30 % 2)
+    cohort = people(rng, 3000, 1 / 2)
+    years = rng.exponential(np.where(cohort.smoking == "Ever", 10, 20))
+    cohort = cohort.assign(died=(years < 5) * 1, years=years.clip(max=5))
+    for name, frame in {"deaths": deaths, "survey": survey, "cohort": cohort}.items():
+        frame.to_csv(folder / f"{name}.csv", index=False)
+    write_nhanes(folder, survey)
+    write_ipums(folder, survey, rng)
+    (folder / "wonder.txt").write_text(
+        '"Notes"\t"Sex"\t"Sex Code"\tDeaths\tPopulation\n'
+        '\t"Female"\t"F"\t100\t1000000\n\t"Male"\t"M"\t200\t1000000\n'
+        '"Total"\t\t\t300\t2000000\n"---"\n"Dataset: Underlying Cause of Death"\n"---"\n'
+    )
+    return folder
+
+
+def test_no_recipe_goes_unfound():
+    assert len(RECIPES) == 10
+
+
+@pytest.mark.parametrize("name", RECIPES)
+def test_a_recipe_finds_the_true_ratio_with_no_warning(folder, name):
+    (folder / "study.yaml").write_text(RECIPES[name])
+    ratios = studybase.fit(folder / "study.yaml").estimates.filter(quantity="rate_ratio")
+    main = ratios.filter(analysis="main").row(0, named=True)
+    truth = CORRECTED if name == "misclassification" else 2
+    assert main["conf_low"] < truth < main["conf_high"] < 3 * main["conf_low"]
