@@ -84,7 +84,7 @@ def _method_row(method: Method) -> tuple[str, ...]:
     keys = [key for key in Analysis.model_fields if key in method.parts]
     used = [key for key in keys if method.parts[key].kind == "uses" or method.parts[key].when]
     ratio = "Risk or odds" if callable(method.measure) else method.measure.split("_")[0].title()
-    title = method.words.title + (" (ignores the weights)" if method.ignores_weights else "")
+    title = method.words.title + ("; biased with survey weights" if method.ignores_weights else "")
     needs = _code([*method.needs, *method.needs_of_sources])
     return f"`{method.name}`", title, ratio, needs, _code(used)
 
@@ -95,6 +95,7 @@ def methods_page() -> str:
         "# Table of methods\n",
         "A design's first method is its default. Where the ratio is of risk or odds, it is a risk\n"
         "ratio if the controls represent the population. Some keys apply only to some studies.\n"
+        "The `cohort` and `cross-sectional` designs give odds ratios too.\n"
         "See [Which design and method?](../how-to/choosing.md) and [Methods](methods.md).\n",
     ]
     head = ("Method", "What it is", "Ratio", "Needs", "Keys of an analysis that it can use")
