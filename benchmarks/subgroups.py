@@ -4,7 +4,7 @@
     python benchmarks/subgroups.py size REPEATS [CASES]
     python benchmarks/subgroups.py states
 
-docs/reference/subgroups.md describes the simulated survey and gives the results.
+docs/evidence/subgroups.md describes the simulated survey and gives the results.
 """
 
 import sys
