@@ -44,6 +44,7 @@ def test_the_documented_run_gives_the_numbers_of_fit(tmp_path, monkeypatch):
     first = in_memory.estimates.unique("analysis", keep="first")
     covers = (pl.col("conf_low") < TRUE_RATIO) & (pl.col("conf_high") > TRUE_RATIO)
     assert dict(first.select("analysis", covers).rows()) == {
+        "pairs": True,
         "sample": True,
         "full": True,
         "unweighted": False,
