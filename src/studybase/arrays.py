@@ -1,5 +1,8 @@
 """Array types and grouped sums shared by the numerical modules."""
 
+from collections.abc import Sequence
+from typing import Literal
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
@@ -117,6 +120,16 @@ def compacted_product(augmented: Floats, matrix: Floats) -> Floats:
         rows = slice(start, start + BLOCK_ROWS)
         product[rows] = augmented[rows, 1:] @ matrix
     return product
+
+
+def columns_of(x: Floats, columns: Sequence[int], order: Literal["C", "F"]) -> Floats:
+    """A copy in that order, made a block of rows at a time so that `x` is read only once."""
+    if len(columns) == 1:
+        return x[:, columns[0], None].copy()
+    copy = np.empty((len(x), len(columns)), order=order)
+    for start in range(0, len(x), BLOCK_ROWS):
+        copy[start : start + BLOCK_ROWS] = x[start : start + BLOCK_ROWS, columns]
+    return copy
 
 
 def add_product(target: Floats, matrix: sparse.csr_array, values: Floats) -> None:

@@ -107,7 +107,7 @@ def _evaluate(text: str, node: ast.expr, rows: pl.DataFrame) -> Floats:
     match node:
         case ast.Constant(value=int() | float() as value):
             return np.array(float(value))
-        case ast.Name(id=name) if rows.schema.get(name) == pl.Float64:
+        case ast.Name(id=name) if name in rows.columns and rows[name].dtype == pl.Float64:
             return rows[name].to_numpy()
         case ast.Name(id=name):
             raise formula_error(text, f"Arithmetic needs a number, and '{name}' is not one.")

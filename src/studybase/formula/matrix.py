@@ -82,10 +82,12 @@ class Model:
             if raised:
                 values[raised] = values[raised] + 1
             values |= {name: np.zeros_like(values[name]) for name in zeroed}
+            by_column = np.empty((block.height, x.shape[1]), order="F")
             for term in self.terms:
                 parts = zip(term.factors, np.transpose(term.picks), strict=True)
                 product = math.prod(values[factor.name][:, picked] for factor, picked in parts)
-                x[start : start + BLOCK_ROWS, term.first : term.first + len(term.picks)] = product
+                by_column[:, term.first : term.first + len(term.picks)] = product
+            x[start : start + BLOCK_ROWS] = by_column
         return x
 
 

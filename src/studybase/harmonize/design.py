@@ -124,10 +124,10 @@ def read_ids(flow: Flow, expression: str) -> pl.Series:
     found = _required(flow, "id", expression)
     convert, ids = flow.converter("id"), as_identifier(found.values)
     lost = lost_digits(found.values)
-    if ids.n_unique() < len(ids):
+    if has_repeats := ids.n_unique() < len(ids):
         lost |= seem_rounded(found.values) & where(flow.eligible, ids, None).is_duplicated()
     convert.fault(f"{found.name} {LOST_DIGITS}", lost)
-    if not ids.has_nulls() and ids.n_unique() == len(ids):
+    if not (has_repeats or ids.has_nulls()):
         return ids
     in_study = where(flow.eligible, ids, None)
     convert.fault(

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from studybase.arrays import Floats, Ints
+from studybase.arrays import Floats, Ints, columns_of
 from studybase.errors import FitError
 from studybase.estimate.newton import Fit, Maximum
 from studybase.formula.matrix import Model, build_model
@@ -183,8 +183,8 @@ def _crude(sample: Sample, regression: Regression, model: Model, x: Floats) -> V
     by_model = sample.variance == "model"
     kept: list[int] = []
     logs, variances, doubled = [], [], []
-    # Side by side, so that replicate weights are read once for all the fits.
-    influence = np.empty((0 if by_model else len(x), x.shape[1]))
+    # Each fit's influence replaces its terms, so that replicate weights are read once for all.
+    held, ones = columns_of(x, range(x.shape[1]), "F"), np.ones(len(x))
     for name in model.variables:
         columns = [c for term in model.own_terms(name) if not term.is_basis for c in term.columns]
         if not columns:
@@ -192,12 +192,12 @@ def _crude(sample: Sample, regression: Regression, model: Model, x: Floats) -> V
         solver = regression.alone(name) if regression.alone else regression.solver
         own = slice(len(columns))
         try:
-            fit = solver(x.take(columns, axis=1), [name] * len(columns), np.ones(len(x)), None)
+            fit = solver(columns_of(held, columns, "C"), [name] * len(columns), ones, None)
         except FitError:
             continue
         if not by_model:
             place = slice(len(kept), len(kept) + len(columns))
-            influence[:, place] = fit.influence[:, own]
+            held[:, columns] = fit.influence[:, own]
             if regression.counted_twice:
                 sampled = sampled_shares(sample.designs, len(x))
                 doubled.append((regression.counted_twice(fit, sampled), place))
@@ -206,11 +206,11 @@ def _crude(sample: Sample, regression: Regression, model: Model, x: Floats) -> V
         variances += list(np.diag(fit.model_covariance)[own])
     if not kept:
         return None
-    variance = (
-        Variance.textbook(np.diag(variances))
-        if by_model
-        else linearized(sample.designs, np.ascontiguousarray(influence[:, : len(kept)]))
-    )
+    if by_model:
+        variance = Variance.textbook(np.diag(variances))
+    else:
+        held = columns_of(held, kept, "C")
+        variance = linearized(sample.designs, held)
     for twice, place in doubled:
         variance = counted_once(variance, sample.designs, sample.is_case, twice, place)
     labels = _term_labels(sample, model)

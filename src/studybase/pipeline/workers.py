@@ -20,7 +20,9 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-LARGE = 500 * 2**20  # bytes; a worker that holds more after a job ends, which frees them all
+# A worker that holds more bytes than this after a job ends, which frees them all. Polars gives
+# back less than this within seconds, and so sooner than a new worker would be ready.
+LARGE = 2 * 2**30
 
 
 class Workers:
@@ -75,6 +77,7 @@ def _serve(modules: list[str]) -> int:
         if not (request := sys.stdin.readline()):
             return 0
         status = _run(*json.loads(request))
+        gc.collect()
         if status or psutil.Process().memory_info().rss > LARGE:
             return status
         os.write(replies, b".")

@@ -68,8 +68,7 @@ class Places:
             if count_groups(place) < len(place):
                 variant, sets = level[rows], self._set_of[rows]
                 if controls is not None and sets[0] >= 0:
-                    drawn = np.append(level, -1)[controls.take(sets, axis=1)]
-                    variant = combine_codes(variant, *drawn)
+                    variant = _patterns(level, variant, controls.take(sets, axis=1))
                 place = combine_codes(place * count_groups(variant) + variant)
             cells.append(place + size)
             size += count_groups(place)
@@ -81,6 +80,20 @@ class Places:
         cases, copies = cell[whole.cases[sets]], np.bincount(set_number)
         merged = RiskSets(cases, whole.time[sets], parts, whole.group[first], copies)
         return MergedRows(cell, first, sets, merged)
+
+
+def _patterns(level: Ints, own: Ints, controls: Ints) -> Ints:
+    """Number the sets by the levels of the case, its first control, and the rest in any order.
+
+    The first control stands apart, since it is the one that `pool_scores` replaces.
+    """
+    size, slots = count_groups(level), len(controls)
+    if slots**size > 2**40:
+        return np.arange(len(own))
+    drawn = np.append(level, -1).astype(np.int16).take(controls)
+    # One digit for each level counts its controls; an empty slot takes the last entry.
+    rest = np.append(slots ** np.arange(size), 0).take(drawn[1:]).sum(axis=0)
+    return combine_codes((rest * (size + 1) + drawn[0] + 1) * size + own)
 
 
 def _merged_part(part: Part, cell: Ints, first: Ints, sets: Ints) -> Part:
