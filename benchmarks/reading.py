@@ -6,12 +6,10 @@ Needs R with haven, which writes the files, and a git clone that holds the relea
 """
 
 import argparse
-import io
 import os
 import resource
 import subprocess
 import sys
-import tarfile
 import tempfile
 import time
 from collections.abc import Callable
@@ -23,12 +21,11 @@ import numpy as np
 import polars as pl
 from polars_readstat import scan_readstat
 
+from benchmarks.released import CHECKOUT, unpack_release
 from studybase.ingest.read import read_files
 from studybase.ingest.wanted import Wanted
 from studybase.study.source import DataFile
 
-CHECKOUT = Path(__file__).parents[1]
-RELEASE = "dda3045"
 FORMATS = {"xpt": "SAS transport", "dta": "Stata", "sas7bdat": "sas7bdat", "csv": "CSV"}
 COLUMNS = ["ID", "STATE", "WEIGHT", "AGE", *(f"Q{number}" for number in range(10, 290, 35))]
 
@@ -82,9 +79,7 @@ def main() -> None:
     parser.add_argument("--rows", type=int, default=200_000)
     rows = parser.parse_args().rows
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", RELEASE, "src"], cwd=CHECKOUT)
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(folder)
+        release = unpack_release(Path(folder))
         script = Path(__file__).with_name("wide_survey.R")
         subprocess.run(["Rscript", script, folder, str(rows)], check=True)
         print(
@@ -96,7 +91,7 @@ def main() -> None:
         for name, path in paths.items():
             compare(f"12 columns, {name}", 10, partial(by_us, path), partial(by_peer, path), 2)
         for name, path in paths.items():
-            now, then = (partial(inspect, path, top / "src") for top in (CHECKOUT, Path(folder)))
+            now, then = (partial(inspect, path, top / "src") for top in (CHECKOUT, release))
             compare(f"`inspect`, {name}", 1, now, then, 0.2)
 
 
