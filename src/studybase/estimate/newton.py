@@ -74,6 +74,10 @@ def maximize(
     with np.errstate(all="ignore"):
         first = current = likelihood(beta)
         whiten = _whitening(first, names, spread)
+        # A calendar year times a level is nearly the level again. Both then have large coefficients
+        # that cancel, so steps are measured by the part of each term that the others leave.
+        inflation = np.diag(first.information) * (whiten**2).sum(axis=1)
+        own_spread = spread / np.sqrt(inflation)
         for _ in range(MAX_ITERATIONS):
             values, vectors = np.linalg.eigh(whiten.T @ current.information @ whiten)
             directions = whiten @ vectors
@@ -81,7 +85,7 @@ def maximize(
                 raise _separation(names, directions[:, 0] * spread)
             inverse = (directions / values) @ directions.T
             step = inverse @ current.score
-            size = np.abs(step * spread).max()
+            size = np.abs(step * own_spread).max()
             # With nearly collinear terms, rounding alone keeps the step above the tolerance.
             at_rounding = size < 1e-4 and step @ current.score < 1e-20 * abs(current.value)
             if size < TOLERANCE or at_rounding:
@@ -90,7 +94,7 @@ def maximize(
             if not (higher := _climb(likelihood, beta, step * min(1.0, 3 / size), current)):
                 break
             beta, current = higher
-    if np.abs(beta * spread).max() > RUNAWAY:
+    if np.abs(beta * own_spread).max() > RUNAWAY:
         raise _separation(names, beta * spread)
     raise _no_convergence()
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from studybase.arrays import Bools, Floats, safe_ratio, weighted_gram
+from studybase.arrays import Bools, Floats, weighted_gram
 from studybase.estimate.newton import Fit, Likelihood, maximize, spread_of
 
 
@@ -40,7 +40,7 @@ def fit_poisson(
         information = weighted_gram(x, expected) - total * np.outer(mean, mean)
         return Likelihood(total * log_rate, -total * mean, information)
 
-    maximum = maximize(likelihood, names, _own_spread(x), start)
+    maximum = maximize(likelihood, names, spread_of(x), start)
     beta, inverse = maximum.coefficients, maximum.inverse_information
     expected, log_rate = spread_over_time(beta)
     residual = events - expected * is_sampled
@@ -52,15 +52,3 @@ def fit_poisson(
     influence = np.column_stack([x * residual[:, None], residual]) @ (centred @ uncentre.T)
     coefficients = np.append(beta, log_rate - centre @ beta)
     return Fit(coefficients, influence, uncentre @ centred @ uncentre.T, maximum)
-
-
-def _own_spread(x: Floats) -> Floats:
-    """Each column's spread that the others do not explain.
-
-    A calendar year times a level is nearly the level again. Both then have large coefficients that
-    cancel, and by their whole spread would seem to be running off to infinity.
-    """
-    spread = spread_of(x)
-    scale = safe_ratio(1.0, spread)
-    correlation = x.T @ x / len(x) * np.outer(scale, scale)
-    return spread / np.sqrt(np.diag(np.linalg.inv(correlation + 1e-10 * np.eye(len(spread)))))
