@@ -3,10 +3,12 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import polars as pl
+
 from studybase.analysis.run import problems
 from studybase.errors import StudyError, flatten
 from studybase.harmonize.compare import compare_sources, missing_values
-from studybase.harmonize.records import Harmonized, SourceSummary
+from studybase.harmonize.records import CASE, COUNT, ELIGIBLE, WEIGHT, Harmonized, SourceSummary
 from studybase.harmonize.source import harmonize_source
 from studybase.ingest.source import SourceTables
 from studybase.load import load_study
@@ -21,6 +23,7 @@ class Checked:
     sources: list[SourceSummary] = field(default_factory=list)  # those without errors
     is_complete: bool = False  # whether the errors left every check possible
     missing: dict[str, dict[str, int]] = field(default_factory=dict)  # people, by source, variable
+    weighted: dict[str, float] = field(default_factory=dict)  # the controls' published weights
 
 
 def check_study(path: Path | str) -> Checked:
@@ -47,4 +50,10 @@ def check_study(path: Path | str) -> Checked:
     distinct = list({str(error): error for error in errors}.values())
     summaries = [source.summary for source in sources.values()]
     missing = {name: missing_values(study, name, source) for name, source in sources.items()}
-    return Checked(distinct, warnings, summaries, is_complete, missing)
+    weighted = {n: _weight(source) for n, source in sources.items() if study.sources[n].is_weighted}
+    return Checked(distinct, warnings, summaries, is_complete, missing, weighted)
+
+
+def _weight(source: Harmonized) -> float:
+    controls = source.records.filter(pl.col(ELIGIBLE) & ~pl.col(CASE))
+    return float(controls.select((pl.col(WEIGHT) * pl.col(COUNT)).sum()).collect().item())

@@ -123,3 +123,32 @@ def test_a_setup_goes_to_the_fixed_width_file(tmp_path):
     _, registry, survey = drafted(tmp_path, CASES, lines, setups=[setup])
     assert (registry.get("setup"), survey["setup"]) == (None, "read.sas")
     assert check_study(tmp_path / "study.yaml").errors == []
+
+
+def test_a_fixed_width_record_never_reaches_the_study_file(tmp_path):
+    with pytest.raises(StudyError, match="--setup") as refusal:
+        drafted(tmp_path, CASES, "".join(f"{7000 + row}123\n" for row in ROW))
+    assert "7000" not in str(refusal.value)
+
+
+def test_a_setups_comments_name_the_design_and_what_is_in_doubt_stays_to_do(tmp_path):
+    program = """input
+        /* Sexo is not here */
+        @1 Ano 4. @5 V1 2. /* Idade na data */
+        @7 V2 3. /* Peso SEM estratificação */
+        @10 V3 3. /* Peso COM estratificação */
+        @13 Estrato 1. /* Sexo */ @14 V4 1. /* Unidade Primária de Amostragem */
+        ;"""
+    lines = "".join(f"2017{20 + r % 59}100200{r % 5}{r // 5 % 2}\n" for r in ROW)
+    cases = {"DTOBITO": [f"01{1 + r % 12:02}2017" for r in ROW], "IDADE": 420 + ROW % 59}
+    study, registry, survey = drafted(
+        tmp_path, cases | {"SEXO": ROW % 2}, lines, setups=[written(tmp_path, program, "a.sas")]
+    )
+    assert survey["survey"] == {"weight": "TODO", "strata": "Estrato", "psu": "V4"}
+    assert (registry["columns"]["age"], survey["columns"]["age"]) == ("TODO", "V1")
+    assert "sex" not in study["variables"]
+    assert registry["dates"] == {"DTOBITO": "TODO"}
+    assert study["period"] == {"start": "2017-01-01", "end": "2017-12-31"}
+    text = (tmp_path / "study.yaml").read_text("utf-8")
+    assert "V2 (Peso SEM estratificação), V3 (Peso COM estratificação)" in text
+    assert "as ddmmyyyy it runs from January 2017 to December" in text

@@ -190,7 +190,8 @@ def _clusters(name: str, rows: pl.DataFrame, survey: Survey) -> Clusters:
             f"sources.{name}.survey: a stratum of '{survey.strata}' has a lone PSU, so its "
             "variance is unknown. Merge it with another stratum, or set lonely_psu to adjust, "
             "average, certainty or remove.",
-            f"Strata with one PSU: {', '.join(lonely[:10])}.",
+            f"Strata with one PSU: {', '.join(lonely[:10])}"
+            + (f" and {len(lonely) - 10:,} more." if len(lonely) > 10 else "."),
         )
     return clusters
 

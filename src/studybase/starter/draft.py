@@ -14,7 +14,13 @@ from studybase.selection.waves import overlap
 from studybase.starter.ages import in_sql, with_other_age
 from studybase.starter.files import read_whole, setups_for
 from studybase.starter.periods import span_of, whole_years, years_in
-from studybase.starter.registry import Registry, event_years, id_column, recognise_registry
+from studybase.starter.registry import (
+    Registry,
+    event_years,
+    id_column,
+    readings,
+    recognise_registry,
+)
 from studybase.starter.surveys import (
     Recognised,
     first,
@@ -31,6 +37,7 @@ _OPENING = """\
 # `studybase inspect FILE` lists a file's columns and codes.
 format: 1
 title: Untitled study
+# outcome: death by suicide  # what a case is, for the report: "the rate ratio of ..."
 seed: 1  # the same seed draws the same controls"""
 
 
@@ -81,6 +88,11 @@ def _comment(text: str) -> list[str]:
     return [f"# {line}" for line in textwrap.wrap(plain, 94)]
 
 
+def _titled(extract: Extract, name: str) -> str:
+    title = extract.columns[name].description.title
+    return f"{name} ({title})" if title else name
+
+
 def _source_names(paths: list[Path]) -> list[str]:
     stems = [re.sub(r"\W+", "_", p.name.split(".")[0].lower()).strip("_")[:60] for p in paths]
     return [
@@ -96,13 +108,17 @@ def _span(span: Span) -> str:
 def _period(cases: Extract, registry: Registry, surveys: list[Recognised]) -> Lines:
     covered = [survey.covers for survey in surveys if survey.covers]
     years = event_years(cases, registry) or years_in(cases, first(cases, "year"))
-    if len(covered) == len(surveys) and (len(surveys) > 1 or surveys[0].year):
+    own = span_of(years)
+    # With one wave, a period is written only if it excludes nobody.
+    is_within = bool(own and covered and overlap(own, covered[0]) == own)
+    if len(covered) == len(surveys) and (len(surveys) > 1 or surveys[0].year or is_within):
         start = min((span.start for span in covered), key=as_number)
         end = max((span.end for span in covered), key=as_number)
-        if years and (both := overlap(span_of(years), Span(start=start, end=end))):
+        if own and (both := overlap(own, Span(start=start, end=end))):
             yield f"period: {_span(both)}  # the time of both the cases and the waves"
             return
-    yield "# period: {start: 2012-01-01, end: 2014-12-31}  # cases outside it are excluded"
+    shown = _span(own or whole_years(2012, 2014))
+    yield f"# period: {shown}  # cases outside it are excluded; rates need it"
 
 
 def _variables(variables: list[Proposed]) -> Lines:
@@ -156,7 +172,8 @@ def _cases(extract: Extract, registry: Registry) -> Lines:
     cause = in_sql(registry.cause or "cause")
     yield f"# where: HAS_CODE({cause}, 'X60-X84, Y87.0')  # if only some rows are cases"
     if registry.dates:
-        yield f"dates: {_yaml(registry.dates)}  # yyyymmdd, ddmmyyyy or mmddyyyy"
+        yield from _date_orders(extract, registry)
+        yield f"dates: {_yaml(registry.dates)}"
     times = registry.times
     parts = {part: name for part in ("year", "month", "day") if (name := first(extract, part))}
     if len(times) == 1:
@@ -166,6 +183,16 @@ def _cases(extract: Extract, registry: Registry) -> Lines:
     else:
         yield from _comment(f"The date of the event{': one of ' * bool(times)}{', '.join(times)}.")
         yield "time: TODO" if times else "# time: COLUMN"
+
+
+def _date_orders(extract: Extract, registry: Registry) -> Lines:
+    for name in (name for name, kinds in registry.digits.items() if len(kinds) > 1):
+        spans = (
+            f"as {kind} it runs from "
+            + " to ".join(dates.sort().gather([0, -1]).dt.strftime("%B %Y"))
+            for kind, dates in readings(extract, registry, name).items()
+        )
+        yield from _comment(f"{name} can be read in more than one way: {'; '.join(spans)}.")
 
 
 def _controls(extract: Extract, survey: Recognised, waves: int) -> Lines:
@@ -186,6 +213,9 @@ def _controls(extract: Extract, survey: Recognised, waves: int) -> Lines:
     yield from _comment(f"{survey.name}. {survey.advice}" if survey.name else survey.advice)
     if survey.count:
         return
+    for key, names in survey.choices.items():
+        titled = ", ".join(_titled(extract, name) for name in names[:10])
+        yield from _comment(f"The {key} may be: {titled}{', ...' * (len(names) > 10)}")
     # Sources of one name share their strata and PSUs, which is right for waves of one survey.
     shared = {"name": survey.name.lower() or "survey"} if waves > 1 else {}
     if shared:
@@ -196,7 +226,10 @@ def _controls(extract: Extract, survey: Recognised, waves: int) -> Lines:
 def _columns(extract: Extract, variables: list[Proposed], source: int) -> Lines:
     yield "columns:"
     for variable in variables:
-        yield f"  {_yaml(variable.name)}: {_yaml(variable.columns[source])}"
+        title = extract.columns[variable.used[source]].description.title
+        title = "" if title == variable.definition["label"] else title
+        remark = _comment(variable.remarks.get(source, title))[:1]
+        yield "  ".join(["", f"{_yaml(variable.name)}: {_yaml(variable.columns[source])}", *remark])
     if _exposure(variables) is None:
         yield "  exposure: {from: TODO, map: {TODO_1: Yes, TODO_2: No}}  # its codes"
     used = {variable.used[source] for variable in variables}
@@ -217,9 +250,12 @@ def _analyses(variables: list[Proposed]) -> Lines:
     yield "#   Aged 20 or over: age >= 20"
     yield ""
     yield "# A formula's first variable is the exposure; add covariates with +."
+    yield "# Add `by: sex` for subgroups, or `impute: {times: 20}` to keep people with missing"
+    yield "# values. For the rates themselves, add an analysis with `design: rates`."
     yield "analyses:"
     for method in (density.PAIRS, density.SAMPLE):
-        yield f"  {method.name}:  # {method.words.title}"
+        yield f"  {method.name}:"
+        yield f"    label: {method.words.title.capitalize()}  # its name in the report"
         yield f"    design: {method.design}"
         yield f"    method: {method.name}"
         yield from ["    controls_per_case: 4"] * method.draws_controls

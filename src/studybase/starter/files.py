@@ -33,4 +33,12 @@ def _is_fixed_width(path: Path) -> bool:
 
 def read_whole(path: Path, setup: Path | None) -> Extract:
     settings = DataFile(file=[str(path)], setup=str(setup) if setup else None)
-    return read_files(settings, Path(), Wanted())
+    extract = read_files(settings, Path(), Wanted())
+    # Such a "name" is the first person's record, which must not reach the study file.
+    if len(extract.available) == 1 and not extract.available[0].isidentifier():
+        raise StudyError(
+            f"{path} reads as one column. If it is fixed-width text, give its SAS program, Stata "
+            "dictionary or DDI codebook with --setup. Otherwise start from the study file of "
+            "'studybase example', and give this file's 'delimiter' or 'layout' there."
+        )
+    return extract

@@ -28,7 +28,13 @@ class Registry:
     cause: str | None
     born: str | None
     times: list[str]  # the dates that could be the event's
-    dates: dict[str, str]  # the kind of each date that is written as bare digits
+    digits: dict[str, list[DateKind]]  # the ways to read each date that is written as bare digits
+
+    @property
+    def dates(self) -> dict[str, str]:
+        return {
+            name: kinds[0] if len(kinds) == 1 else "TODO" for name, kinds in self.digits.items()
+        }
 
     @property
     def used(self) -> set[str]:
@@ -36,11 +42,11 @@ class Registry:
 
 
 def recognise_registry(extract: Extract) -> Registry:
-    dates = {name: kind for name in extract.columns if (kind := _digit_dates(extract, name))}
+    digits = {name: kinds for name in extract.columns if (kinds := _digit_dates(extract, name))}
     dated = [
         name
         for name, column in extract.columns.items()
-        if name in dates
+        if name in digits
         or kind_of(column.values).startswith("date")
         or (column.problem and "dates" in column.problem.message)
     ]
@@ -53,7 +59,7 @@ def recognise_registry(extract: Extract) -> Registry:
         cause=next(iter(underlying or causes), None),
         born=births[0] if len(births) == 1 else None,
         times=[name for name in dated if name not in births],
-        dates=dates,
+        digits=digits,
     )
 
 
@@ -80,22 +86,31 @@ def count_column(extract: Extract, *names: str) -> str | None:
     return None
 
 
-def _digit_dates(extract: Extract, name: str) -> str | None:
-    """TODO if the digits can be read in several orders."""
+def _digit_dates(extract: Extract, name: str) -> list[DateKind]:
+    """The orders in which the digits are dates."""
     text = as_text(
         extract.columns[name].values.drop_nulls().unique(maintain_order=True).head(5_000)
     )
     if text.is_empty() or text.str.contains("^[0-9]{7,8}$").sum() < MOSTLY * len(text):
-        return None
+        return []
     # A few ids can pass for dates by chance, so a short column needs a date's name too.
     if _ID.fullmatch(name_key(name)) or (
         len(text) < 50 and not _DATED.search(_words(extract, name))
     ):
-        return None
+        return []
     numbers = text.cast(pl.Float64, strict=False)
     fits = {k: from_numbers(numbers, k).dt.year().is_between(1880, 2100).sum() for k in _DIGITS}
-    best = [kind for kind in _DIGITS if fits[kind] == max(fits.values()) >= MOSTLY * len(text)]
-    return None if not best else best[0] if len(best) == 1 else "TODO"
+    return [kind for kind in _DIGITS if fits[kind] == max(fits.values()) >= MOSTLY * len(text)]
+
+
+def readings(extract: Extract, registry: Registry, name: str) -> dict[DateKind, pl.Series]:
+    """A column of bare digits as dates, in each order that fits."""
+    numbers = extract.columns[name].values.drop_nulls().unique().cast(pl.Float64, strict=False)
+    return {kind: _real(from_numbers(numbers, kind)) for kind in registry.digits.get(name, [])}
+
+
+def _real(dates: pl.Series) -> pl.Series:
+    return dates.filter(as_days(dates) < OPEN_ENDED)
 
 
 def _holds_icd_10(values: pl.Series) -> bool:
@@ -110,9 +125,7 @@ def event_years(extract: Extract, registry: Registry) -> list[int]:
     if len(registry.times) != 1:
         return []
     values = extract.columns[registry.times[0]].values
-    for kind in _DIGITS:
-        if registry.dates.get(registry.times[0]) == kind:
-            values = from_numbers(values.cast(pl.Float64, strict=False), kind)
-    if not values.dtype.is_temporal():
-        return []
-    return values.filter(as_days(values) < OPEN_ENDED).dt.year().unique().sort().to_list()
+    ways = [*readings(extract, registry, registry.times[0]).values()]
+    ways = ways or ([_real(values)] if values.dtype.is_temporal() else [])
+    years = {tuple(dates.dt.year().unique().sort()) for dates in ways}
+    return list(years.pop()) if len(years) == 1 else []

@@ -24,6 +24,7 @@ class Recognised:
     sex: str | None = None  # every one of these surveys codes 1 for male and 2 for female
     top_age: int | None = None
     missing: dict[str, list[int]] = field(default_factory=dict)  # by variable
+    choices: dict[str, list[str]] = field(default_factory=dict)  # the columns that a TODO may be
 
 
 def first(extract: Extract, *names: str) -> str | None:
@@ -190,7 +191,8 @@ def _guessed(extract: Extract) -> Recognised:
     weights = [
         name
         for name in named(
-            r"(\w*_|p|s|svy|samp|sample|final)?(weight|wt|wgt)|asecwt|wtfinl", r"sampl\w* weight"
+            r"(\w*_|p|s|svy|samp|sample|final)?(weight|wt|wgt)|asecwt|wtfinl|pondera\w*|fexp",
+            r"sampl\w* weight|^peso\b.*(amostr|muestr|estrat|calibr)|factor de expansi|^pond[eé]ra",
         )
         if kind_of(extract.columns[name].values) == "number"
         and not re.search(r"body|birth|\bkg\b|pounds", extract.columns[name].description.title)
@@ -199,8 +201,11 @@ def _guessed(extract: Extract) -> Recognised:
     weights = [name for name in weights if name_key(name) != "weight"] or weights
     candidates = {
         "weight": weights,
-        "strata": named(r"\w*strat(a|um)\w*", r"\bstrat(a|um)\b"),
-        "psu": named(r"\w*psu\w*|cluster(_?id)?", r"primary sampling unit|\bpsu\b"),
+        "strata": named(r"\w*strat(a|um)\w*|estrato|strate", r"\b(strat(a|um|e)|estrato)\b"),
+        "psu": named(
+            r"\w*psu\w*|cluster(_?id)?|up[am]",
+            r"primary sampling unit|\bpsu\b|^unidade? prim[aá]ria",
+        ),
     }
     design: dict[str, object] = {
         key: names[0] if len(names) == 1 else "TODO" for key, names in candidates.items()
@@ -216,7 +221,8 @@ def _guessed(extract: Extract) -> Recognised:
     if not weights and (people := first(extract, "population", "pop")):
         survey = Recognised("", "Each row counts people, so there is no survey.", {}, count=people)
     else:
-        survey = Recognised("", advice, design)
+        choices = {key: names for key, names in candidates.items() if key in design and names[1:]}
+        survey = Recognised("", advice, design, choices=choices)
     return _dated(survey, extract, "year", "survey_year", "ano")
 
 

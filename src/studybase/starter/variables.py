@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import polars as pl
 
+from studybase.harmonize.ages import OLDEST
 from studybase.harmonize.missing_codes import NO_ANSWER
 from studybase.ingest.codebook import kind_of
 from studybase.ingest.codes import as_text, keys_of, labels_of
@@ -15,8 +16,8 @@ from studybase.starter.surveys import Recognised, first
 
 MAX_LEVELS = 20
 MAX_VARIABLES = 30
-AGE = ("age", "ageyrs", "age_years", "age_yrs")
-_SEX = ("sex", "gender")
+AGE = ("age", "ageyrs", "age_years", "age_yrs", "idade", "edad")
+_SEX = ("sex", "gender", "sexo", "sexe")
 _SEXES = {"m": "Male", "male": "Male", "f": "Female", "female": "Female"}
 _UNKNOWN = re.compile(NO_ANSWER)
 
@@ -27,6 +28,7 @@ class Proposed:
     definition: dict[str, object]
     columns: list[str | dict[str, object]]  # its entry under `columns` in each source
     used: list[str]  # the column in each source
+    remarks: dict[int, str] = field(default_factory=dict)  # by the source's position
 
 
 def propose(
@@ -57,20 +59,39 @@ def _counterparts(
     found = [column]
     for extract, survey in zip(extracts[1:], surveys, strict=True):
         known = {"age": (survey.age, *AGE), "sex": (survey.sex, *_SEX)}.get(name, ())
-        found += filter(None, [first(extract, *filter(None, known), column)])
+        words = list(filter(None, known))
+        found += filter(None, [first(extract, *words, column) or _by_title(extract, words)])
     return name if name[:1].isalpha() else f"v_{name}", found
+
+
+def _by_title(extract: Extract, words: list[str]) -> str | None:
+    """The only column whose label starts with one of these words."""
+    found = [
+        name
+        for name, column in extract.columns.items()
+        if re.split(r"\W", column.description.title.lower())[0] in words
+    ]
+    return found[0] if len(found) == 1 else None
 
 
 def _variable(
     name: str, found: list[str], columns: list[RawColumn], surveys: list[Recognised | None]
 ) -> Proposed | None:
-    definition: dict[str, object] = {"label": columns[0].description.title or found[0]}
+    plain = name.capitalize() if name in ("age", "sex") else found[0]
+    definition: dict[str, object] = {"label": columns[0].description.title or plain}
     missing = [survey.missing.get(name, []) if survey else [] for survey in surveys]
     if _is_number(columns):
         if name == "age" and (tops := [s.top_age for s in surveys if s and s.top_age]):
             definition["top_code"] = min(tops)
         entries = [number_entry(*each) for each in zip(found, columns, missing, strict=True)]
-        return Proposed(name, definition, entries, found)
+        coded = [at for at, column in enumerate(columns) if name == "age" and _is_coded(column)]
+        return Proposed(
+            name,
+            definition,
+            ["TODO" if at in coded else entry for at, entry in enumerate(entries)],
+            found,
+            {at: f"{found[at]} is not in years: write an expression that is" for at in coded},
+        )
     if any(column.values.drop_nulls().n_unique() > MAX_LEVELS for column in columns):
         return None
     meanings = [
@@ -83,6 +104,12 @@ def _variable(
     definition["levels"] = levels or ["TODO"]
     entries = [_level_entry(*each, levels) for each in zip(found, meanings, missing, strict=True)]
     return Proposed(name, definition, entries, found)
+
+
+def _is_coded(age: RawColumn) -> bool:
+    """Death certificates often put a digit for the unit before the age."""
+    values = age.values.drop_nulls().cast(pl.Float64, strict=False)
+    return 2 * (values > OLDEST).sum() > len(values)
 
 
 def _is_code(text: str) -> bool:

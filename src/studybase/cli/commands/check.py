@@ -16,7 +16,7 @@ def command(study: Annotated[Path, typer.Argument(help="The study file.")]) -> N
 
     checked = check_study(study)
     for source in checked.sources:
-        show(_flow(source, checked.missing[source.name]))
+        show(_flow(source, checked.missing[source.name], checked.weighted.get(source.name)))
     for note in checked.warnings:
         show(f"{'Warning' if note.warning else 'Note'}: {note.filled()}")
     for error in checked.errors:
@@ -28,11 +28,12 @@ def command(study: Annotated[Path, typer.Argument(help="The study file.")]) -> N
         raise typer.Exit(1)
 
 
-def _flow(source: "SourceSummary", missing: dict[str, int]) -> str:
+def _flow(source: "SourceSummary", missing: dict[str, int], weight: float | None) -> str:
     lines = [f"{source.name}: {source.read:,} read"]
     lines += [f"  {step.excluded:>10,} excluded: {step.reason}" for step in source.steps]
-    for people, kind in ((source.cases, "cases"), (source.noncases, "controls")):
-        lines += [f"  {people:>10,} {kind} remain"] * bool(people)
+    stand_for = f", whose published weights add up to {weight:,.0f}" if weight else ""
+    lines += [f"  {source.cases:>10,} cases remain"] * bool(source.cases)
+    lines += [f"  {source.noncases:>10,} controls remain{stand_for}"] * bool(source.noncases)
     for change in source.changes:
         variable = f"{change.variable}: " if change.variable else ""
         lines.append(f"  {change.people:>10,} of them: {variable}{change.reason}")

@@ -87,6 +87,7 @@ class InputStatement:
         return True
 
     def _add(self, field: FixedField) -> None:
+        field.title = self.current.comment  # many programs have these in place of LABEL
         self.setup.add(field, self.current.line)
         self.pointer = field.last + 1
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from studybase.ingest.setup.fields import Setup
 
@@ -15,6 +15,7 @@ _TOKEN = re.compile(
     re.VERBOSE | re.DOTALL,
 )
 _COMMENT = re.compile(r"(?:%?\*|comment\b)[^;]*;?", re.IGNORECASE)
+_LAST = re.compile(r"/\*((?:(?!\*/).)*)\*/[ \t]*[\r\n;]")  # a comment that ends its line
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class SasToken:
     kind: str  # text, word or sign
     text: str
     line: int
+    comment: str = ""  # at the end of its line
 
     @property
     def key(self) -> str:
@@ -48,6 +50,8 @@ def statements(program: str, setup: Setup) -> Iterator[list[SasToken]]:
             tokens.append(SasToken(kind, quoted[1:-1].replace(quoted[0] * 2, quoted[0]), line))
         elif kind != "skip":
             tokens.append(SasToken(kind, text, line))
+        elif tokens and tokens[-1].line == line and (ends := _LAST.match(program, at)):
+            tokens[-1] = replace(tokens[-1], comment=ends[1].strip())
         at, line = found.end(), line + text.count("\n")
     if tokens and tokens[0].key != "RUN":
         raise setup.refusal(tokens[0].line, "this statement has no closing semicolon")
