@@ -14,11 +14,11 @@ def test_the_estimate_from_pairs_stands_beside_a_biased_one(tmp_path):
     both = [estimate_text(published.results[name].estimates[0]) for name in ANALYSES]
     assert list(published.cells(BESIDE, "Yes")) == both
     sizes = published.results["whole"].set_sizes
-    assert list(published.cells(SIZES, "whole")) == list(map(str, sizes))
+    assert list(published.cells(SIZES, "Both analyses")) == list(map(str, sizes))
 
 
 def test_small_sets_are_not_counted_under_disclosure_control(tmp_path):
     study = registry_and_survey(ANALYSES, disclosure={"suppress_below": 20})
     published = publish(*study, tmp_path)
     assert max(published.results["whole"].set_sizes) < 20
-    assert not any(cell.isdigit() for cell in published.cells(SIZES, "whole"))
+    assert not any(cell.isdigit() for cell in published.cells(SIZES, "Both analyses"))

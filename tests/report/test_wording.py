@@ -9,7 +9,7 @@ from studybase.example import write_example
 from studybase.pipeline.steps import make_plan
 from studybase.report.document import ForestFigure
 from studybase.report.formatting import estimate_text
-from tests.report.studies import publish, registry_and_survey
+from tests.report.studies import counted, publish, registry_and_survey
 
 FULL = {"design": "density", "method": "full", "formula": "x"}
 WOMEN = "<b>Women</b> only"
@@ -146,3 +146,39 @@ def test_the_opening_says_that_its_ratio_is_corrected(tmp_path):
     errors = {"x": {"cases": {"sensitivity": 0.9, "specificity": 0.95}}}
     published = publish(*registry_and_survey({"main": FULL | {"misclassified": errors}}), tmp_path)
     assert "corrected for misclassification. This is from" in published.paragraphs("lead")[0]
+
+
+@pytest.mark.parametrize(
+    ("formula", "meaning", "ratio"),
+    [
+        ("x * sex", "ratio of ratios", lambda odds: odds[3] / odds[1] / (odds[2] / odds[0])),
+        ("x:sex", "each against No × F", lambda odds: odds[3] / odds[0]),
+        ("x + x:sex", "sex against F, at each level of x", lambda odds: odds[3] / odds[2]),
+    ],
+)
+def test_an_interactions_heading_says_what_its_rows_compare(tmp_path, formula, meaning, ratio):
+    cells = {("No", "F"): (20, 80), ("No", "M"): (30, 60), ("Yes", "F"): (45, 50)}
+    cells["Yes", "M"] = (90, 20)
+    variables = {"x": {"levels": ["No", "Yes"]}, "sex": {"levels": ["F", "M"]}}
+    analyses = {"main": {"design": "cumulative", "formula": formula}}
+    published = publish(*counted(cells, analyses, variables), tmp_path)
+    assert f"x × sex ({meaning})" in [row.cells[0] for row in published.tables("Table 2")[0].rows]
+    expected = ratio([cases / controls for cases, controls in cells.values()])
+    assert published.cells("Table 2", "Yes × M")[-2].startswith(f"{expected:.2f} (")
+
+
+def test_a_model_that_analyses_share_is_given_once_and_their_splines_differ(tmp_path):
+    matched = FULL | {"match": "sex"}
+    analyses = {
+        "two": matched | {"formula": "x + ns(age, df=2)"},
+        "knots": matched | {"formula": "x + ns(age, knots=[40, 60])"},
+        "old": matched | {"formula": "I(age >= 65) + x"},
+    }
+    study = registry_and_survey(analyses, include={"Adults": "age >= 21"})
+    published = publish(*study, tmp_path)
+    text = " ".join(published.paragraphs("body"))
+    assert text.count("matched on sex") == text.count("Every analysis was matched on sex.") == 1
+    assert "spline (2\u00a0df)" in text and "spline (knots at 40 and 60)" in text
+    assert "Adults (age was at least 21)" in text
+    assert "for age at least 65 (against the rest) was" in published.publication.headlines[2]
+    assert not published.tables("The harmonized variables")  # they would repeat Table 1

@@ -38,6 +38,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "sqrt": np.sqrt,
 }
 BASES = ("ns", "cr", "bs", "poly")
+BASIS_SIZE = 3  # unless the formula says
 MAX_BASIS = 50
 
 
@@ -168,7 +169,7 @@ def _options(text: str, kind: str, call: ast.Call) -> tuple[int, int, Floats | N
     nodes |= zip([first], call.args[1:], strict=False)
     try:
         given = {key: ast.literal_eval(node) for key, node in nodes.items()}
-        size, degree = given.get(first, 3), given.get("degree", 3)
+        size, degree = given.get(first, BASIS_SIZE), given.get("degree", 3)
         knots = np.array(given["knots"], dtype=float).ravel() if "knots" in given else None
         whole = all(isinstance(n, int) and 1 <= n <= MAX_BASIS for n in (size, degree))
         if whole and len(call.args) <= 2 and set(given) <= set(allowed):

@@ -4,7 +4,7 @@ from studybase.analysis.result import Estimate
 from studybase.disclosure.release import Shown
 from studybase.notes import listed
 from studybase.report.ratios import Contrast, exposure_contrasts, ratio_rows
-from studybase.report.terms import term_text
+from studybase.report.terms import term_text, unit_text
 from studybase.study.analysis import variables_in
 from studybase.study.model import Study
 
@@ -21,9 +21,35 @@ def partners(shown: Shown, variable: str) -> list[str]:
     return list(dict.fromkeys(each for each in factors if variable not in variables_in(each)))
 
 
+def _references(shown: Shown) -> dict[str, str | None]:
+    return dict(reversed(shown.columns["cases"].shares)) if shown.columns else {}
+
+
+def interaction_text(study: Study, shown: Shown, term: str, levels: list[str]) -> str:
+    """What an interaction's rows compare, which depends on the main effects in the formula."""
+    factors, firsts = term.split(":"), _references(shown)
+    levelled = [f for f in factors if f in study.variables and study.variables[f].categories]
+    cells = [level.split(":") if levelled else [] for level in levels]
+    if any(len(cell) != len(levelled) for cell in cells):
+        return ""
+    # A factor that has a row for its reference level is not itself being compared.
+    held = [f for at, f in enumerate(levelled) if any(c[at] == firsts.get(f) for c in cells)]
+    if any({*factors} < {*other.split(":")} for other in model_terms(shown)):
+        return "" if held else "ratio of ratios, with any other modifier at its reference or 0"
+    if not held:
+        return "ratio of ratios"
+    if held == factors:
+        return f"each against {' × '.join(str(firsts[f]) for f in factors)}"
+    if len(factors) > 2:
+        return ""
+    (other,) = {*factors} - {*held}
+    compared = f"against {firsts[other]}" if other in levelled else unit_text(other)
+    return f"{term_text(study, other)} {compared}, at each level of {study.label(held[0])}"
+
+
 def at_reference(study: Study, shown: Shown, variable: str | None = None) -> str:
     """Where the own ratio of a variable, or else of the exposure, holds; with a leading space."""
-    firsts = dict(reversed(shown.columns["cases"].shares)) if shown.columns else {}
+    firsts = _references(shown)
     places = [
         f"{term_text(study, factor)} was {firsts.get(factor) or 0}"
         for factor in partners(shown, variable or shown.result.exposure)

@@ -2,6 +2,10 @@
 
 import ast
 
+import numpy as np
+
+from studybase.formula.factors import BASES, BASIS_SIZE
+from studybase.notes import listed
 from studybase.study.model import Study
 
 _WORDS: dict[type | str, str] = {
@@ -36,6 +40,17 @@ def term_text(study: Study, term: str) -> str:
     return " × ".join(_factor_text(study, part) for part in term.split(":"))
 
 
+def unit_text(term: str) -> str:
+    """What a term with no levels compares. `I(age >= 65)` is true or false, and has no unit."""
+    try:
+        node = ast.parse(term, mode="eval").body
+    except SyntaxError:  # an interaction
+        return "per unit"
+    if isinstance(node, ast.Call) and ast.unparse(node.func) == "I":
+        node = node.args[0]
+    return "against the rest" if isinstance(node, ast.Compare) else "per unit"
+
+
 def level_text(term: str, level: str) -> str:
     """An interaction's levels, unless one of them holds the colon that joins them."""
     return level.replace(":", " × ") if level.count(":") == term.count(":") else level
@@ -50,6 +65,25 @@ def _factor_text(study: Study, factor: str) -> str:
         return factor
 
 
+def _shape_text(name: str, call: ast.Call) -> str:
+    """A curve's settings, which may be all that tells two analyses apart."""
+    if name not in BASES:
+        return ""
+    size = "degree" if name == "poly" else "df"
+    given = dict(zip([size], call.args[1:], strict=False))
+    given |= {each.arg or "": each.value for each in call.keywords}
+    parts = []
+    if "knots" in given:
+        knots = np.ravel(ast.literal_eval(given["knots"]))
+        parts.append(f"knots at {listed(f'{knot:g}' for knot in knots)}")
+    elif size == "df":
+        parts.append(f"{ast.literal_eval(given['df']) if 'df' in given else BASIS_SIZE}\u00a0df")
+    if "degree" in given or size == "degree":
+        degree = ast.literal_eval(given["degree"]) if "degree" in given else BASIS_SIZE
+        parts.append(f"degree\u00a0{degree}")
+    return f" ({', '.join(parts)})"
+
+
 def _words(study: Study, node: ast.expr, is_inner: bool = False) -> str:
     if isinstance(node, ast.Name):
         return study.label(node.id)
@@ -60,7 +94,7 @@ def _words(study: Study, node: ast.expr, is_inner: bool = False) -> str:
     if isinstance(node, ast.Call) and node.args:
         if (name := ast.unparse(node.func)) in ("I", "C"):
             return _words(study, node.args[0], is_inner)
-        words, operands = _WORDS[name], node.args[:1]
+        words, operands = _WORDS[name] + _shape_text(name, node), node.args[:1]
     elif isinstance(node, ast.BinOp):
         words, operands = _WORDS[type(node.op)], [node.left, node.right]
     elif isinstance(node, ast.Compare):

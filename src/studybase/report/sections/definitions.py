@@ -36,7 +36,10 @@ def eligibility(study: Study) -> Iterator[str]:
     if study.period:
         yield f"The study period was {_span_text(study.period)}."
     if study.include:
-        yield f"The criteria for inclusion were: {'; '.join(study.include)}."
+        rules = (
+            f"{name} ({descriptions.rule_text(study, r)})" for name, r in study.include.items()
+        )
+        yield f"The criteria for inclusion were: {'; '.join(rules)}."
 
 
 def _records(study: Study, role: str) -> str:

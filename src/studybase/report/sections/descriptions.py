@@ -10,7 +10,7 @@ from studybase.report.conditions import condition_text
 from studybase.report.formatting import HIDDEN_TEXT, quantity_text
 from studybase.report.interactions import model_terms
 from studybase.report.ratios import Contrast
-from studybase.report.terms import term_text
+from studybase.report.terms import term_text, unit_text
 from studybase.study.analysis import Analysis
 from studybase.study.model import Study
 
@@ -58,6 +58,18 @@ def namer(study: Study) -> Callable[[str], str]:
     return label
 
 
+def rule_text(study: Study, rule: str) -> str:
+    """A rule on the study's variables. One that only a group has says nothing of the other."""
+    label = namer(study)
+    groups = {name.casefold(): study.group_with(name) for name in study.variables}
+
+    def whose(name: str) -> str:
+        group = groups.get(name.casefold())
+        return label(name) + f" (among {group})" * bool(group)
+
+    return condition_text(rule, whose)
+
+
 def conditions(study: Study, analysis: Analysis, adjusted: str = "") -> str:
     """What the exposure's ratio allows for, as a clause with a leading comma; or nothing."""
     return "".join(f", {part}" for part in condition_parts(study, analysis, adjusted))
@@ -79,7 +91,7 @@ def condition_parts(study: Study, analysis: Analysis, adjusted: str = "") -> lis
         (adjusted or f"adjusted for {labels(study, others)}") if others else "",
     ]
     if analysis.where:
-        parts.append(f"limited to people for whom {condition_text(analysis.where, namer(study))}")
+        parts.append(f"limited to people for whom {rule_text(study, analysis.where)}")
     return list(filter(None, parts))
 
 
@@ -109,7 +121,7 @@ def comparison_text(contrast: Contrast) -> str:
     return (
         f"{contrast.level} against {contrast.reference}"
         if contrast.reference
-        else (contrast.level or "per unit")
+        else (contrast.level or unit_text(contrast.term))
     )
 
 

@@ -102,33 +102,35 @@ def _uncertainty_cells(each: Estimate) -> dict[str, str]:
     if each.survey_share is not None and not math.isnan(each.survey_share):
         cells[SHARE] = f"{each.survey_share:.0%}"
     if each.df and math.isfinite(each.df):
-        cells["df"] = number_text(round(each.df, 1), 0)
+        cells["df"] = number_text(max(each.df, 1), 0)
     if any(values := e_values(each)):
         cells[E_VALUE] = "{} ({})".format(*(number_text(value, 2) for value in values))
     return cells
 
 
 def _weights(release: Release) -> TableBlock:
-    alike: dict[tuple[Weights, ...], list[str]] = {}
-    for shown in descriptions.fitted(release):
-        if shown.weights:
-            alike.setdefault(tuple(shown.weights), []).append(shown.result.name)
-    has_range, rows = not release.study.disclosure, []
-    for summaries, names in alike.items():
-        rows.append(group_row(f"In {descriptions.which(release.study, names)}"))
-        rows += [
-            level_row(
+    has_range, fitted = not release.study.disclosure, descriptions.fitted(release)
+    alike: dict[tuple[tuple[str, ...], ...], list[str]] = {}
+    for shown in fitted:
+        lines = tuple(
+            (
                 f"{capital(each.group)}, {each.stage}",
                 count_text(each.total),
                 *(map(number_text, (each.minimum, each.median, each.maximum)) if has_range else ()),
                 count_text(each.effective_size),
                 number_text(each.design_effect, 2),
             )
-            for before, each in zip((None, *summaries), summaries, strict=False)
+            for before, each in zip((None, *shown.weights), shown.weights, strict=False)
             if (not before or before._replace(stage=each.stage) != each) and not _are_all_one(each)
-        ]
+        )
+        if lines:
+            alike.setdefault(lines, []).append(shown.result.name)
+    rows = []
+    for lines, names in alike.items():
+        rows.append(group_row(f"In {descriptions.which(release.study, names)}"))
+        rows += [level_row(*cells) for cells in lines]
     spread = ["Least", "Median", "Greatest"] * has_range
-    stages = {each.stage for summaries in alike for each in summaries}
+    stages = {each.stage for shown in fitted for each in shown.weights}
     return TableBlock(
         caption="The weights",
         header=["", "Total", *spread, "Effective\nsize", "Design\neffect"],

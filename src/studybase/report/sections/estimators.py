@@ -39,15 +39,16 @@ def variance_text(study: Study, analysis: Analysis, result: AnalysisResult) -> s
         if not any(survey.replicates for survey in surveys):
             how = "by the jackknife, deleting one sampling unit at a time"
     allowed = ", allowing for the survey design" * bool(surveys)
-    if method_of(analysis).draws_controls:
-        allowed += f"{' and' if allowed else ', allowing'} for the reuse of controls between sets"
+    reuse = method_of(analysis).draws_controls * (
+        " We allowed in the variance for the reuse of controls between sets."
+    )
     corrected = analysis.small_sample * (
         " As a small-sample correction, each record's influence was divided by one minus its "
         "leverage."
     )
     return (
         f"Variances were estimated {how}{allowed}, and intervals used the t distribution with "
-        f"Satterthwaite's degrees of freedom.{corrected}"
+        f"Satterthwaite's degrees of freedom.{reuse}{corrected}"
     )
 
 

@@ -7,18 +7,21 @@ from studybase.disclosure.release import Release, Shown
 from studybase.report.document import TableBlock, grouped, row
 from studybase.report.formatting import (
     analysis_text,
+    capital,
     count_text,
     estimate_text,
     subgroup_text,
 )
 from studybase.report.interactions import placed_term
+from studybase.report.sections.descriptions import which
+from studybase.report.terms import unit_text
 
 
 def beside_pairs(release: Release) -> Iterator[TableBlock]:
     rows = grouped(
         (
             f"{_name(release, shown)}: {placed_term(release.study, shown, each.variable)}",
-            each.level or "per unit",
+            each.level or unit_text(each.variable),
             estimate_text(own),
             estimate_text(each),
         )
@@ -38,17 +41,28 @@ def beside_pairs(release: Release) -> Iterator[TableBlock]:
 
 
 def set_sizes_table(release: Release) -> TableBlock:
+    alike: dict[tuple[str, ...], list[str]] = {}
+    subgroups = []
+    for whole in (each for each in release.analyses.values() if each.set_sizes):
+        sizes = _sizes(whole)
+        alike.setdefault(sizes, []).append(whole.result.name)
+        subgroups += [e for e in whole.subgroups if e.set_sizes and _sizes(e) != sizes]
     return TableBlock(
         caption="Respondents in a case's risk set or stratum",
         header=["Analysis", "10th\npercentile", "Median", "90th\npercentile"],
         rows=[
-            row(_name(release, shown), *map(count_text, shown.set_sizes))
-            for shown in _with_subgroups(release)
-            if shown.set_sizes
+            *(row(capital(which(release.study, names)), *own) for own, names in alike.items()),
+            *(row(_name(release, shown), *_sizes(shown)) for shown in subgroups),
         ],
         footnote="The percentiles are over the cases. Other cases in a risk set are not counted. "
-        "Method 'pairs' is unbiased however few the respondents are.",
+        + "A subgroup is listed only if it differs from the whole. "
+        * any(e.subgroups for e in release.analyses.values())
+        + "Method 'pairs' is unbiased however few the respondents are.",
     )
+
+
+def _sizes(shown: Shown) -> tuple[str, ...]:
+    return tuple(map(count_text, shown.set_sizes))
 
 
 def _name(release: Release, shown: Shown) -> str:

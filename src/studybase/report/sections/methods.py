@@ -1,13 +1,14 @@
 """A methods section written from what ran."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from importlib.metadata import version
 
 from studybase.disclosure.release import Release, Shown
 from studybase.methods.catalog import method_of
 from studybase.notes import listed
 from studybase.report.document import Block, Heading, Paragraph
+from studybase.report.formatting import capital
 from studybase.report.interactions import placed_contrasts
 from studybase.report.sections import descriptions
 from studybase.report.sections.additive import additive_text
@@ -28,6 +29,12 @@ REPLICATES = {
     "jackknife": "jackknife",
     "bootstrap": "bootstrap",
     "sdr": "successive difference",
+}
+LONE_CLUSTERS = {
+    "adjust": "was compared with the overall mean",
+    "average": "was given the other strata's average variance",
+    "certainty": "added no variance",
+    "remove": "added no variance",
 }
 # Not at every full stop, since a label may hold one.
 _SENTENCE_START = re.compile(r"(?<=\.) (?=We |As a )")
@@ -84,7 +91,8 @@ def _design(study: Study, source: Source) -> Iterator[str]:
     if replicates:
         features.append(f"{replicates.count} replicate weights ({REPLICATES[replicates.type]})")
     if features:
-        lonely = f" (lone clusters: {survey.lonely_psu})" * (survey.lonely_psu != "fail")
+        lone = LONE_CLUSTERS.get(survey.lonely_psu)
+        lonely = f", and a cluster that was alone in its stratum {lone}" * bool(lone)
         yield f"the survey design had {listed(features)}{lonely}"
     if trim := survey.trim:
         limits = [f"{bound:,g}" for bound in (trim.lower, trim.upper) if bound]
@@ -124,23 +132,49 @@ def _analyses(study: Study, fitted: list[Shown], cite: Citations) -> Iterator[st
     shared: dict[tuple[str, ...], list[str]] = {}
     for sentence, names in users.items():
         shared.setdefault(tuple(names), []).append(sentence)
-    for group, sentences in sorted(shared.items(), key=lambda pair: -len(pair[0])):
-        if len(group) > 1:
-            first, *rest = sentences
-            opening = f"In {descriptions.which(study, group)}, {first[0].lower()}{first[1:]}"
-            yield " ".join([opening, *rest])
-    models = [(_model(study, each), shared.get((each.result.name,), [])) for each in fitted]
-    if plain := [model for model, own in models if not own]:
-        yield " ".join(plain)
-    yield from (" ".join([model, *own]) for model, own in models if own)
+    models = " ".join(_models(study, fitted))
+    paragraphs = [
+        _in(study, group, sentences)
+        for group, sentences in sorted(shared.items(), key=lambda pair: -len(pair[0]))
+    ]
+    at = int(tuple(each.result.name for each in fitted) in shared)
+    yield from filter(None, [*paragraphs[:at], models, *paragraphs[at:]])
 
 
-def _model(study: Study, shown: Shown) -> str:
+def _in(study: Study, names: tuple[str, ...], sentences: list[str]) -> str:
+    text = " ".join(sentences)
+    if len(study.analyses) == 1:
+        return text
+    return f"In {descriptions.which(study, names)}, {text[0].lower()}{text[1:]}"
+
+
+def _models(study: Study, fitted: list[Shown]) -> Iterator[str]:
+    """What every model allowed for, and then what only some did."""
+    parts = {each.result.name: _model_parts(study, each) for each in fitted}
+    common = [p for p in next(iter(parts.values()), []) if all(p in own for own in parts.values())]
+    if common:
+        yield _model(study, list(parts), common)
+    alike: dict[tuple[str, ...], list[str]] = {}
+    for name, own in parts.items():
+        if rest := tuple(part for part in own if part not in common):
+            alike.setdefault(rest, []).append(name)
+    yield from (_model(study, names, own, bool(common)) for own, names in alike.items())
+
+
+def _model_parts(study: Study, shown: Shown) -> list[str]:
     analysis = study.analyses[shown.result.name]
     parts = descriptions.condition_parts(study, analysis) + descriptions.forms(study, shown)
-    parts = [re.sub("^within", "done within", part) for part in parts]
-    *first, last = parts or ["unadjusted"]
-    return f"The analysis '{shown.label}' was {', '.join([*first, 'and ' * bool(first) + last])}."
+    return [re.sub("^within", "done within", part) for part in parts] or ["unadjusted"]
+
+
+def _model(study: Study, names: list[str], parts: Sequence[str], also: bool = False) -> str:
+    subject = descriptions.which(study, names) if len(study.analyses) > 1 else "the analysis"
+    if subject.startswith("'"):
+        subject = f"the analys{'e' if len(names) > 1 else 'i'}s {subject}"
+    verb = "were" if subject.startswith(("the analyses", "both")) else "was"
+    *first, last = parts
+    clauses = ", ".join([*first, "and " * bool(first) + last])
+    return f"{capital(subject)} {verb} {'also ' * also}{clauses}."
 
 
 def _sentences(study: Study, shown: Shown, cite: Citations) -> list[str]:

@@ -25,7 +25,7 @@ from studybase.report.formatting import (
     percent_text,
     subgroup_text,
 )
-from studybase.report.sections.descriptions import controls_word, of_outcome
+from studybase.report.sections.descriptions import controls_word
 from studybase.report.sections.flow import flow_figures
 from studybase.study.model import Study
 
@@ -42,8 +42,9 @@ def _table1(release: Release) -> Iterator[TableBlock]:
     study = release.study
     groups = {"cases": "Cases", "controls": capital(controls_word(study))}
     for number, names in enumerate(even_parts(list(release.table1), TABLE1_COLUMNS)):
+        outcome = f" ({study.outcome.rstrip('.')})" if study.outcome else ""
         caption = (
-            f"Table 1{', continued' * bool(number)}. Eligible cases{of_outcome(study)} and "
+            f"Table 1{', continued' * bool(number)}. Eligible cases{outcome} and "
             f"{controls_word(study)}"
         )
         columns = {groups.get(n) or subgroup_text(study, n): release.table1[n] for n in names}
@@ -53,7 +54,8 @@ def _table1(release: Release) -> Iterator[TableBlock]:
 def by_source(release: Release) -> Iterator[Block]:
     for names in even_parts(list(release.by_source), SOURCE_COLUMNS):
         columns = {name: release.by_source[name] for name in names}
-        yield _description(release.study, "The harmonized variables in each source", columns)
+        if not _repeats_table1(release):
+            yield _description(release.study, "The harmonized variables in each source", columns)
     recoded = [
         row(source, release.study.label(variable) if variable else NOTHING, why, count_text(people))
         for source, flow in release.flows.items()
@@ -66,6 +68,16 @@ def by_source(release: Release) -> Iterator[Block]:
             rows=recoded,
             text_columns=3,
         )
+
+
+def _repeats_table1(release: Release) -> bool:
+    """As one registry and one wave do, unless the wave's weights were adjusted."""
+    study = release.study
+    by_role = {str(study.sources[name].role): each for name, each in release.by_source.items()}
+    if len(by_role) < len(release.by_source) or not by_role.keys() <= release.table1.keys():
+        return False
+    by_group = {role: release.table1[role] for role in by_role}
+    return _description(study, "", by_role) == _description(study, "", by_group)
 
 
 def _description(study: Study, caption: str, columns: dict[str, CountColumn]) -> TableBlock:

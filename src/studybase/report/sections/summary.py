@@ -16,7 +16,7 @@ from studybase.report.sections.definitions import case_definition
 from studybase.report.sections.forests import forest_parts, forest_point
 from studybase.report.sections.matching import beside_pairs
 from studybase.report.sections.overview import overview
-from studybase.report.terms import term_text
+from studybase.report.terms import term_text, unit_text
 from studybase.study.disclosure import PRESETS, Disclosure
 
 IN_A_SENTENCE = 4  # levels; the rest are left to Table 2
@@ -46,7 +46,8 @@ def headlines(release: Release) -> list[str]:
         if shown.result.status == "ok"
     ]
     if count := len(list(_warnings(release))):
-        lines.append(f"Read the {count} warning{'s' * (count > 1)} at the top of the report.")
+        warnings = f"{count} warnings" if count > 1 else "warning"
+        lines.append(f"Read the {warnings} at the top of the report.")
     return lines
 
 
@@ -179,7 +180,7 @@ def _forest_rows(
         by_level[descriptions.contrast_text(study, contrast)].append(point)
         against = f" (against {contrast.reference})" if contrast.reference else ""
         by_analysis[f"{name}: {term_text(study, contrast.term)}{against}"].append(
-            point.model_copy(update={"label": contrast.level or "per unit"})
+            point.model_copy(update={"label": contrast.level or unit_text(contrast.term)})
         )
     is_long = len(by_level) > 6 or all(len(points) == 1 for points in by_level.values())
     groups = by_analysis if is_long and len(by_analysis) < len(by_level) else by_level

@@ -20,13 +20,19 @@ from studybase.report.formatting import (
     capital,
     estimate_text,
 )
-from studybase.report.interactions import at_reference, model_terms, partners, placed_contrasts
+from studybase.report.interactions import (
+    at_reference,
+    interaction_text,
+    model_terms,
+    partners,
+    placed_contrasts,
+)
 from studybase.report.ratios import Contrast, RatioRow, ratio_rows
 from studybase.report.sections import descriptions
 from studybase.report.sections.records import share_text
 from studybase.report.sections.significance import joint_p, p_cell, tests_text
 from studybase.report.sections.summary import BIAS_WARNING
-from studybase.report.terms import level_text, term_text
+from studybase.report.terms import level_text, term_text, unit_text
 from studybase.study.analysis import variables_in
 from studybase.study.model import Study
 
@@ -54,7 +60,9 @@ def table2(release: Release, shown: Shown, explained: set[str]) -> TableBlock:
         for group in shown.columns
     ]
     measure = descriptions.measure_text(shown)
-    kinds = [f"Crude {measure}", f"Adjusted {measure}"] if with_crude else [capital(measure)]
+    is_standardized = analysis.standardize and method_of(analysis).is_table
+    adjusted = "Standardized" if is_standardized else "Adjusted"
+    kinds = [f"Crude {measure}", f"{adjusted} {measure}"] if with_crude else [capital(measure)]
     header = ["", *header, *(f"{kind}\n(95% CI)" for kind in kinds), "p"]
     totals = {"Available": available(shown), "Analysed": in_fit(study, shown)}
     if totals["Available"] == totals["Analysed"]:
@@ -98,6 +106,9 @@ class _Body:
         study, shown = self.study, self.shown
         label, names = term_text(study, term), variables_in(term)
         place = at_reference(study, shown, names[0]) if ":" not in term else ""
+        if ":" in term:
+            meaning = interaction_text(study, shown, term, [each.level for each in own])
+            label += f" ({meaning})" * bool(meaning)
         if not place:
             return self._block(label, own, self._joint_p(term))
         rows = []
@@ -130,7 +141,7 @@ class _Body:
             if each.level:
                 rows.append(level_row(level_text(each.variable, each.level), *cells))
             elif each.ratio:
-                rows.append(number_row(f"{label}, per unit", *cells))
+                rows.append(number_row(f"{label}, {unit_text(each.variable)}", *cells))
         if not own[0].level:
             return rows
         return [number_row(label, *self._only("", of_all)) if of_all else group_row(label), *rows]
@@ -209,7 +220,4 @@ def _explanations(study: Study, shown: Shown) -> list[str]:
     is_f = any(test.denominator_df for test in shown.result.tests)
     if is_f and (has_joint or any(tests_text(study, shown))):
         parts.append("Tests allow for the design's degrees of freedom, by an F distribution.")
-    crossed = [term.split(":") for term in terms if ":" in term]
-    if crossed and all({*each} <= {*terms, *analysis.match, *analysis.strata} for each in crossed):
-        parts.append("An interaction's row is a ratio of ratios.")
     return parts
