@@ -258,6 +258,12 @@ def test_curves_with_their_own_knots_are_not_compared():
     result = fitted(study(), DATA, **FULL, formula="ns(age, df=2)", by="sex")
     assert not [test for test in result.tests if test.quantity == "heterogeneity"]
     assert all(each.curves for each in result.subgroups)
+    assert any("not tested against each other" in note.text for note in result.notes)
+
+
+def test_a_note_says_that_the_subgroups_drawn_controls_are_not_saved():
+    result = fitted(study(), DATA, **FULL | {"method": "sample"}, formula="exposed", by="sex")
+    assert any("only the whole's sets are saved" in note.text for note in result.notes)
 
 
 def test_subgroups_with_psus_of_their_own_have_fewer_degrees_of_freedom():

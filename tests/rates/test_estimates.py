@@ -123,6 +123,21 @@ def test_cases_sampled_in_full_by_a_design_keep_their_poisson_variance():
     assert found.std_error == approx(80**0.5 / 0.8)
 
 
+def test_a_sample_of_cases_adds_only_the_chance_in_their_total():
+    # Of 264 cases, a Poisson count, 240 were drawn, and a third of those are at this level.
+    study, data = census()
+    found = rate(fitted(with_source(study, "cases", survey={"total": 264}), data, **YEAR))
+    assert found.std_error == approx((264**2 * (2 / 9) / 239 + 264 / 9) ** 0.5 / 0.8)
+
+
+def test_cases_calibrated_to_their_totals_keep_their_poisson_variance():
+    study, data = census()
+    data["cases"]["psu"] = [1, 2, 1, 2]
+    design = {"psu": "psu", "calibrate": {"x": {"a": 80, "b": 160}}}
+    found = rate(fitted(with_source(study, "cases", survey=design), data, **YEAR))
+    assert found.std_error == approx(80**0.5 / 0.8)
+
+
 def test_related_cases_count_as_clusters():
     study, data = census()
     data["cases"] = {"x": ["a"] * 60 + ["b"] * 60, "band": ["old"] * 120, "n": [1] * 120}

@@ -140,6 +140,26 @@ def test_cases_with_no_time_count_as_missing():
     assert "lowers every" in warnings(fitted(make_study(), DATA | {"registry": rows}, **ON_SURVEY))
 
 
+@pytest.mark.parametrize("key", ["include", "where"])
+def test_cases_for_whom_a_rule_is_unknown_count_as_missing(key):
+    def missing(every):
+        data = DATA | {
+            "registry": DATA["registry"].with_columns(pl.when(pl.col("id") % every > 0).then("age"))
+        }
+        if key == "where":
+            return warnings(fitted(make_study(), data, **ON_SURVEY, where="age >= 60"))
+        return warnings(fitted(make_study(include={"Old": "age >= 60"}), data, **ON_SURVEY))
+
+    assert "lowers every rate" in missing(12)
+    assert "lowers" not in missing(30)  # they are few of all the cases, though many of the old
+
+
+def test_a_cohort_that_loses_only_cases_gets_a_warning():
+    study, data = cohort()
+    data["all"]["last"][0] = None
+    assert "lowers every rate" in warnings(fitted(study, data, **RATES))
+
+
 def test_person_time_that_the_registry_does_not_cover_gets_a_warning():
     for times in (months(2013, 2014), months(2012, 2013), [date(2012, 1, 1), date(2014, 1, 1)]):
         result = fitted(*timed(*census(period=THREE_YEARS), times), **RATES)

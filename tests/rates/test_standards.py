@@ -114,3 +114,26 @@ def test_ages_that_the_files_lack_get_a_warning():
     assert "ages that nobody in this analysis has" in warnings(result)
     result = fitted(*by_age([0, 20, 40], range(20, 101)), **YEAR | US)
     assert "No source has anybody in '0-19'" in warnings(result)
+
+
+@pytest.mark.parametrize("rule", ["cause IS NOT NULL", "COALESCE(cause, 'q') = 'p'"])
+def test_a_rule_ends_the_last_band_beside_a_condition_on_the_cases(rule):
+    study, data = by_age([0, 40])
+    expected = standardized(study, data, **US, where="age < 65")
+    study["variables"]["cause"] = {"levels": ["p", "q"], "of": "cases"}
+    # Sources are read in the order of their names, so a control now comes first.
+    study["sources"]["registry"] = study["sources"].pop("cases")
+    data["registry"] = data.pop("cases").with_columns(cause=pl.lit("p"))
+    assert standardized(study, data, **US, where=f"{rule} AND age < 65") == approx(expected)
+
+
+def test_files_of_a_few_ages_do_not_take_the_share_of_all_the_older():
+    result = fitted(*by_age([18, 21], range(18, 25)), **YEAR, **US)
+    assert "ages that nobody in this analysis has" in warnings(result)
+
+
+def test_codes_of_bands_are_not_taken_for_ages_in_silence():
+    study, data = census()
+    study["variables"] = study["variables"] | {"band": {"levels": [1, 2]}}
+    data = {name: rows | {"band": [1, 2] * 2} for name, rows in data.items()}
+    assert "a single year of age" in warnings(fitted(study, data, **YEAR, **US))

@@ -3,7 +3,7 @@
 import pytest
 from pytest import approx
 
-from tests.rates.studies import RATES, STANDARD, THREE_YEARS, census, rate, warnings
+from tests.rates.studies import RATES, STANDARD, THREE_YEARS, by_age, census, rate, warnings
 from tests.support import find, fitted
 
 YEAR = RATES | {"years": 1}
@@ -32,8 +32,8 @@ def test_one_years_cases_are_not_set_against_three_years_in_silence():
     study["variables"] = study["variables"] | {"year": {"levels": [2012, 2014], "of": "cases"}}
     data["cases"]["year"] = [2012, 2014] * 2
     result = fitted(study, data, **RATES, by="year")
-    assert warnings(result) == ""
-    assert all("cases are of a single year" in warnings(each) for each in result.subgroups)
+    assert "person-time and no case" in warnings(result)  # none is of 2013
+    assert all("chosen by 'year'" in warnings(each) for each in result.subgroups)
 
 
 @pytest.mark.parametrize("method", ["direct", "poisson"])
@@ -44,3 +44,18 @@ def test_misclassified_cases_are_moved_to_their_true_level(method):
     assert [rate(result, level).estimate for level in "ab"] == approx([40 / 0.8, 200 / 0.7])
     assert rate(result).std_error == approx((80 + 160 / 4**2) ** 0.5 / 0.8)
     assert rate(result, "b", "person_years").estimate == approx(70_000)
+
+
+def test_a_variable_of_the_controls_does_not_shrink_the_person_time_in_silence():
+    study, data = census()
+    study["variables"] = study["variables"] | {"mode": {"levels": ["p", "q"], "of": "controls"}}
+    data["people"]["mode"] = ["p", "q", "q", "p"]
+    whole, *chosen = fitted(study, data, **YEAR, by="mode").with_subgroups
+    chosen.append(fitted(study | {"include": {"By phone": "mode = 'p'"}}, data, **YEAR))
+    assert warnings(whole) == ""
+    assert all("only the controls have" in warnings(each) for each in chosen)
+
+
+@pytest.mark.parametrize("keys", [{"by": "band"}, {"where": "band = '40+'"}])
+def test_people_below_the_first_band_lack_no_value(keys):
+    assert not any(map(warnings, fitted(*by_age([25, 40]), **YEAR, **keys).with_subgroups))

@@ -12,9 +12,9 @@ from studybase.analysis.prepare import sample_of
 from studybase.analysis.result import AnalysisResult, failed
 from studybase.analysis.subgroups import (
     SharedDesigns,
-    in_no_subgroup,
     prepared_subgroups,
     study_of,
+    subgroup_notes,
 )
 from studybase.methods.catalog import method_of
 from studybase.methods.estimator import Sources
@@ -59,7 +59,7 @@ def fit_all(
     if not sample.analysis.by:
         return Combined(whole)
     subgroups = [Subgroup(*each, None) for each in prepared_subgroups(study, name, sources)]
-    notes = in_no_subgroup(sample)
+    notes = subgroup_notes(sample)
     if not (held := [each.rows for each in subgroups if each.result.status == "ok"]):
         return Combined(whole, subgroups, notes=notes)
     shared = SharedDesigns.of(study, name, sources, held)

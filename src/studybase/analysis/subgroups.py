@@ -89,7 +89,15 @@ def _by_level(
         yield level, narrowed(study, name, everyone, inside, others, f"{by} = {level}")
 
 
-def in_no_subgroup(whole: Sample) -> list[Note]:
+def subgroup_notes(whole: Sample) -> list[Note]:
+    text = (
+        "Each subgroup's controls were drawn afresh within it, and only the whole's sets are "
+        "saved. To keep a subgroup's, make it an analysis of its own with 'where'."
+    )
+    return _in_no_subgroup(whole) + [Note(text=text)] * method_of(whole.analysis).draws_controls
+
+
+def _in_no_subgroup(whole: Sample) -> list[Note]:
     by = str(whole.analysis.by)
     unknown = whole.rows[by].is_null().to_numpy()
     if group := whole.study.group_with(by):
@@ -98,8 +106,11 @@ def in_no_subgroup(whole: Sample) -> list[Note]:
         return []
     text = f"{{}} {group or 'people'} have no value of '{by}', so they are in the whole alone."
     sides = (whole.weight * side for side in (whole.is_case, ~whole.is_case))
-    is_many = any(weight @ unknown > MANY_UNKNOWN * weight.sum() for weight in sides)
-    if distorts := is_many and method_of(whole.analysis).has_rates:
+    # Those below the first cut belong in no band, so no band lacks them.
+    lost = unknown & whole.rows[whole.study.underlying(by)].is_null().to_numpy()
+    is_many = any(weight @ lost > MANY_UNKNOWN * weight.sum() for weight in sides)
+    is_apart = bool(whole.study.represents or group)  # a cohort loses events and time together
+    if distorts := is_many and is_apart and method_of(whole.analysis).has_rates:
         text += (
             " A subgroup's rates are too low for want of such cases, and too high for want of such "
             "person-time. Give these people a level of their own, or use 'impute'."

@@ -9,6 +9,7 @@ import polars as pl
 
 from studybase.arrays import Bools, Floats
 from studybase.errors import StudyError
+from studybase.harmonize.calendar_years import are_years_of
 from studybase.harmonize.records import CASE, COUNT, EXIT, TIME
 from studybase.notes import Note
 from studybase.selection.columns import SOURCE, floats
@@ -225,15 +226,28 @@ def _refuse_emptied(study: Study, rows: pl.DataFrame) -> None:
     held = [source.covers for name, source in waves.items() if name in present]
     time = floats(rows.filter(CASE), TIME)
     stranded = ~np.any([is_covered(time, span) for span in held], axis=0)
+    is_in_doubt = np.isnan(time).any() and not present >= waves.keys()
+    are_placed = np.bool_(is_in_doubt and _are_placed_by_year(study, rows))
     for name, source in waves.items():
         if name in present or not source.covers or source.covers in held:
             continue
-        its_own = is_covered(time, source.covers) | np.isnan(time)
+        its_own = is_covered(time, source.covers) | (np.isnan(time) & ~are_placed)
         if (stranded & its_own).any() and overlap(source.covers, study.period):
             raise StudyError(
                 f"The wave '{name}' has no record left to analyse, so its cases have no controls. "
                 "See the flow of records, and narrow 'period' if it lacks a variable."
             )
+
+
+def _are_placed_by_year(study: Study, rows: pl.DataFrame) -> bool:
+    """Whether some variable is the waves' calendar year, and gives each case a wave's value."""
+    cases, controls = rows.filter(CASE), rows.filter(~pl.col(CASE))
+    waves = controls.partition_by(SOURCE)
+    return any(
+        all(are_years_of(study.sources[wave[SOURCE][0]].covers, wave[name]) for wave in waves)
+        and set(cases[name].unique()) <= set(controls[name].unique())
+        for name in study.variables
+    )
 
 
 def _telling_apart(study: Study, first: pl.DataFrame, second: pl.DataFrame) -> str | None:

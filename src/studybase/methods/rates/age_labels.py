@@ -14,7 +14,7 @@ def labelled_ages(name: str, levels: list[str]) -> pl.Series:
     """The level of each age, where levels are written as bands, such as 5-14 years."""
     band: list[str | None] = [None] * (OLDEST + 1)
     for level in levels:
-        ages = _ages_in(level)
+        ages = ages_in(level)
         if other := next(filter(None, band[ages]), None):
             raise StudyError(
                 f"The standard does not fit the bands of '{name}', as '{other}' and '{level}' "
@@ -31,7 +31,7 @@ def labelled_ages(name: str, levels: list[str]) -> pl.Series:
     return pl.Series(name, band, pl.Enum(levels))
 
 
-def _ages_in(level: str) -> slice:
+def ages_in(level: str) -> slice:
     text = _UNIT.sub("", level.casefold()).strip()
     if found := re.fullmatch(r"(?:<|under|less than)\s*(\d+)", text):
         return slice(int(found[1]))

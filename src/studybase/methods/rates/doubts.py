@@ -1,22 +1,28 @@
 """Mistakes that leave a ratio much as it was, and make every rate wrong."""
 
-import math
 from collections.abc import Iterator
 
 import polars as pl
 
 from studybase.errors import StudyError
+from studybase.harmonize.one_group import groups_named
 from studybase.harmonize.records import CASE, COUNT, WEIGHT, Step
+from studybase.ingest.wanted import variables_named
 from studybase.methods.estimator import Sources
 from studybase.methods.rates.person_time import YEARS, Clock, is_followed
+from studybase.methods.rates.rules import conditions_of
 from studybase.notes import Note
 from studybase.selection.columns import floats
 from studybase.selection.rows import Selection
+from studybase.study.analysis import Analysis
 from studybase.study.model import Study
 
 SMALLEST_MEAN_WEIGHT, MOST_PEOPLE = 1.5, 1e10
 COMMON = 0.1  # cases for each person in the denominator
 MANY_MISSING = 0.05
+# How the flow's steps begin for `include` and for `where`.
+FAILING = ("Not meeting", "Outside the subgroup")
+UNKNOWN = ("Not known whether meeting", "Not known whether in the subgroup")
 
 
 def refuse_unscaled_weights(study: Study, sources: Sources) -> None:
@@ -72,15 +78,28 @@ def size_notes(clock: Clock, rows: pl.DataFrame) -> Iterator[Note]:
     yield Note(text=text, warning=True)
 
 
-def missing_notes(study: Study, sources: Sources, selection: Selection) -> Iterator[Note]:
-    """A cohort loses a person's event and time together, so only separate sources are compared."""
-    if not study.represents:
-        return
-    lost = {}
-    for role in ("cases", "controls"):
-        names = [name for name, source in study.sources.items() if source.role == role]
-        flows = [[*sources[name].summary.steps, *selection.flow[name]] for name in names]
-        lost[role] = _share_missing(flows)
+def one_sided_notes(study: Study, analysis: Analysis) -> Iterator[Note]:
+    """A subgroup's rule is its `where`, so this serves `by` too."""
+    if any("controls" in groups_named(study, rule) for rule in conditions_of(study, analysis)):
+        text = (
+            "A variable that only the controls have chose the person-time, and every case is kept, "
+            "so the rates are too high unless the chosen controls stand for everyone at risk. If "
+            "they do, choose them with their source's 'where'."
+        )
+        yield Note(text=text, warning=True)
+
+
+def missing_notes(
+    study: Study, analysis: Analysis, sources: Sources, selection: Selection
+) -> Iterator[Note]:
+    if study.represents:
+        lost, counts_unknown = {}, not _names_partial_bands(study, analysis, sources)
+        for role in ("cases", "controls"):
+            names = [name for name, source in study.sources.items() if source.role == role]
+            flows = [[*sources[name].summary.steps, *selection.flow[name]] for name in names]
+            lost[role] = _share_missing(flows, counts_unknown)
+    else:
+        lost = _lost_times(sources)
     lowered, raised = lost["cases"] > MANY_MISSING, lost["controls"] > MANY_MISSING
     if not (lowered or raised):
         if lost["cases"]:
@@ -97,15 +116,46 @@ def missing_notes(study: Study, sources: Sources, selection: Selection) -> Itera
     yield Note(text=text, warning=True)
 
 
-def _share_missing(flows: list[list[Step]]) -> float:
-    """Of those who would have been analysed, had the missing passed later steps as others did."""
+def _lost_times(sources: Sources) -> dict[str, float]:
+    """A cohort loses a person's event and time together, unless it is a time that is missing."""
+    summaries = [each.summary for each in sources.values()]
+    steps = [step for each in summaries for step in each.steps]
+
+    def share(reason: str, kept: int) -> float:
+        lost = sum(step.excluded for step in steps if step.reason == reason)
+        return lost / max(lost + kept, 1)
+
+    return {
+        "cases": share("Missing event time", sum(each.cases for each in summaries)),
+        "controls": share("Missing exit time", sum(each.noncases for each in summaries)),
+    }
+
+
+def _names_partial_bands(study: Study, analysis: Analysis, sources: Sources) -> bool:
+    """A rule on bands is unknown for people below the first cut, though they lack no value."""
+    for rule in conditions_of(study, analysis):
+        for variable in map(study.variables.__getitem__, variables_named(study, rule)):
+            if variable.cuts and variable.from_:
+                is_below = (pl.col(variable.from_) < variable.cuts[0]).any()
+                if any(each.records.select(is_below).collect().item() for each in sources.values()):
+                    return True
+    return False
+
+
+def _share_missing(flows: list[list[Step]], counts_unknown: bool) -> float:
+    """Of those who would have been analysed, had the missing passed later steps as others did.
+
+    With `counts_unknown`, they include those for whom `include` or `where` is unknown.
+    """
     left = whole = 0.0
     for steps in flows:
-        kept = math.prod(
-            step.remaining / (step.remaining + step.excluded)
-            for step in steps
-            if step.reason.startswith("Missing") and step.excluded
-        )
+        kept, failing = 1.0, 0
+        for step in steps:
+            is_unknown = counts_unknown and step.reason.startswith(UNKNOWN)
+            if step.excluded and (is_unknown or step.reason.startswith("Missing")):
+                kept *= 1 - step.excluded / (step.remaining + step.excluded + failing * is_unknown)
+            # Those who fail a rule go first, and the unknown might have been among them.
+            failing = step.excluded * step.reason.startswith(FAILING)
         remaining = steps[-1].remaining if steps else 0
         left, whole = left + remaining, whole + (remaining / kept if kept else 0)
     return 1 - left / whole if whole else 0.0

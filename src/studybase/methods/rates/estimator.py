@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from studybase.arrays import Floats
+from studybase.arrays import Floats, Ints
 from studybase.errors import FitError
 from studybase.harmonize.records import CASE, COUNT, TIME, WEIGHT, Harmonized
 from studybase.methods.estimator import Estimator, Sources
@@ -46,9 +46,10 @@ class RateEstimator(Estimator):
         rows = selection.rows.with_columns(pl.Series(YEARS, years_at_risk(clock, selection.rows)))
         _refuse_cases_without_time(analysis, rows)
         rows, notes = with_standards(study, analysis, sources, rows)
-        notes += time_notes(clock, rows)
+        notes += time_notes(clock, analysis, rows)
         notes += doubts.size_notes(clock, rows)
-        notes += doubts.missing_notes(study, sources, selection)
+        notes += doubts.missing_notes(study, analysis, sources, selection)
+        notes += doubts.one_sided_notes(study, analysis)
         return replace(selection, rows=rows, notes=notes)
 
     def designs(self, study: Study, rows: pl.DataFrame, sampled: list[Design]) -> list[Design]:
@@ -84,19 +85,28 @@ def _sources_of_chance(study: Study, rows: pl.DataFrame, design: Design) -> Iter
     if any(source.family for source in sources) or (surveys and roles != {"cases"}):
         yield design
         return
-    count, by_row = floats(own, COUNT), np.arange(own.height)
+    count, people = floats(own, COUNT), floats(own, COUNT) * floats(own, WEIGHT)
+    by_row = np.arange(own.height)
 
-    def poisson(events: Floats) -> Design:
-        units = replace(Clusters.of_people(events), is_poisson=True)
+    def poisson(group: Ints, events: Floats) -> Design:
+        units = replace(Clusters.of_people(events), psu=group, is_poisson=True)
         return Design(design.name, units, design.analysed, by_row)
 
     if not any(map(_is_designed, surveys)):
-        yield poisson(count)
+        yield poisson(by_row, count)
         return
     yield design
-    # PSUs drawn as if with replacement already vary as their cases' numbers do.
-    if any(each.fpc or each.total or not (each.psu or each.replicates) for each in surveys):
-        yield poisson(count * floats(own, WEIGHT))
+    if any(each.fpc or each.calibrate for each in surveys):
+        yield poisson(by_row, people)
+    elif not any(each.psu or each.replicates for each in surveys):
+        # People drawn as if with replacement lack only the chance in each stratum's size.
+        drawn = design.units
+        assert isinstance(drawn, Clusters)
+        strata, group = np.unique(drawn.stratum[drawn.psu[design.rows]], return_inverse=True)
+        mean_weight = np.bincount(group, people) / np.bincount(group, count)
+        yield poisson(group, drawn.sizes[strata] * mean_weight)
+    elif any(each.total for each in surveys):  # without it, PSUs vary as their cases' numbers do
+        yield poisson(by_row, people)
 
 
 def _is_designed(survey: Survey) -> bool:

@@ -8,6 +8,7 @@ import polars as pl
 
 from studybase.arrays import Floats
 from studybase.errors import StudyError
+from studybase.harmonize.calendar_years import CALENDAR, calendar_years
 from studybase.harmonize.records import ENTRY, EXIT, ORIGIN, TIME
 from studybase.selection.columns import floats
 from studybase.selection.risk_sets import source_slices
@@ -18,18 +19,11 @@ from studybase.study.source import Source
 
 YEARS = "_years"  # of one person in the row; 0 for a case whose time the controls stand for
 DAYS_A_YEAR = 365.25
-CALENDAR = (1800, 2200)  # plain numbers in this range are calendar years
 
 
 def is_followed(source: Source) -> bool:
     """Whether its people's own times say how long they were at risk."""
     return source.role != "cases" and bool(source.entry or source.exit or source.time)
-
-
-def calendar_years(span: Span) -> tuple[float, float] | None:
-    """Its first and last year; None if it is in some other unit."""
-    first, last = (end if isinstance(end, float) else end.year for end in (span.start, span.end))
-    return (first, last) if span.is_dates or CALENDAR[0] <= first <= last <= CALENDAR[1] else None
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,10 @@ from studybase.errors import FitError
 from studybase.estimate.newton import Fit
 from studybase.estimate.poisson import fit_poisson
 from studybase.formula.matrix import Model
+from studybase.harmonize.calendar_years import CALENDAR, calendar_years
 from studybase.methods.fitted import Fitted, Label, Values
 from studybase.methods.rates.estimator import RateEstimator
 from studybase.methods.rates.levels import MAX_VALUES, Exposed
-from studybase.methods.rates.person_time import CALENDAR, calendar_years
 from studybase.methods.rates.standards import bands_of
 from studybase.methods.regression import Regression, Solver, regress
 from studybase.selection.columns import codes
@@ -60,8 +60,8 @@ def _is_year(sample: Sample, name: str) -> bool:
     column, period = sample.rows[name], sample.study.period
     if not column.dtype.is_float():
         return False
-    first, last = (period and calendar_years(period)) or CALENDAR
-    return column.is_between(first - 1, last + 1).all() and column.n_unique() <= MAX_VALUES
+    years = calendar_years(period) or CALENDAR
+    return column.is_between(years[0] - 1, years[-1] + 1).all() and column.n_unique() <= MAX_VALUES
 
 
 def _rates(data: Exposed, model: Model, solve: Solver, start: Floats) -> list[Values]:
@@ -119,7 +119,7 @@ def _standard_time(data: Exposed) -> Floats:
 
 
 def _annual_changes(sample: Sample, model: Model, terms: Values) -> list[Values]:
-    """For a year in which the log rate is straight, at each level of a variable that it crosses."""
+    """For a year in which the log rate is straight throughout, by any variable that it crosses."""
     found = []
     for name in (name for name in model.variables if _is_year(sample, name)):
         held = [term for term in model.terms if name in term.variables]
@@ -128,9 +128,10 @@ def _annual_changes(sample: Sample, model: Model, terms: Values) -> list[Values]
             continue
         cell = codes(sample.rows, crossed)
         at = sample.rows.select(model.variables)[representatives(cell)]
-        first = float(sample.rows[name].to_numpy().min())
-        x = [model.matrix(at.with_columns(pl.lit(first + k).alias(name))) for k in range(3)]
-        if any(term.is_basis for term in held) or np.abs(np.diff(x, 2, axis=0)).max() > 1e-10:
+        years = np.sort(sample.rows[name].unique().to_numpy())
+        x = np.array([model.matrix(at.with_columns(pl.lit(y).alias(name))) for y in years])
+        slopes = np.diff(x, axis=0) / np.diff(years)[:, None, None]
+        if any(term.is_basis for term in held) or np.ptp(slopes, axis=0).max() > 1e-10:
             continue
         variable = "|".join([name, *crossed])
         levels = [f"|{level}" for level in at[crossed[0]]] if crossed else [""]
@@ -138,5 +139,5 @@ def _annual_changes(sample: Sample, model: Model, terms: Values) -> list[Values]
             Label("annual_percent_change", variable, level, "log change", "rate")
             for level in levels
         ]
-        found.append(terms.combined(labels, x[1] - x[0]))
+        found.append(terms.combined(labels, slopes[0]))
     return found

@@ -1,17 +1,15 @@
 """Each band's share of a standard population."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import polars as pl
 
 from studybase.arrays import Floats, Ints, combine_codes, representatives
 from studybase.errors import StudyError
-from studybase.expressions.evaluate import condition
 from studybase.harmonize.records import ELIGIBLE
 from studybase.harmonize.variables import cut
 from studybase.methods.estimator import Sources
 from studybase.methods.rates.age_labels import OLDEST, labelled_ages
+from studybase.methods.rates.rules import Rules
 from studybase.methods.rates.standard_populations import STANDARDS
 from studybase.notes import Note, listed
 from studybase.study.analysis import Analysis
@@ -21,32 +19,6 @@ from studybase.study.model import Study
 # A subgroup that lacks a band can then tell so.
 WHOLE = "_standard_"
 AGES = np.arange(OLDEST + 1.0)
-
-
-@dataclass(frozen=True)
-class Rules:
-    """`include` and `where`, to be tried on ages or levels that nobody need have."""
-
-    conditions: list[str]
-    someone: pl.DataFrame  # the variables of one person who meets them
-
-    @classmethod
-    def of(cls, study: Study, analysis: Analysis, rows: pl.DataFrame) -> "Rules":
-        conditions = [*study.include.values(), *filter(None, [analysis.where])]
-        return cls(conditions, rows.head(1).select(list(study.variables)))
-
-    def allow(self, known: pl.DataFrame) -> pl.Series:
-        """False where a rule fails whatever the other variables are."""
-        others = self.someone.drop(known.columns)
-        allowed = pl.repeat(True, known.height, eager=True)
-        for rule in self.conditions:
-            # Unknown values fail a rule such as "sex IS NOT NULL" at every age, which says nothing.
-            for values in (others.clear(1), others):
-                frame = known.with_columns(each.new_from_index(0, known.height) for each in values)
-                if (holds := condition(frame, rule, "standardize").fill_null(True)).any():
-                    allowed &= holds
-                    break
-        return allowed
 
 
 def with_standards(
@@ -71,7 +43,7 @@ def with_standards(
                 "the other bands alone. Leave such bands out with 'include' if that is meant."
             )
             notes.append(Note(text=text, warning=True))
-        notes += _unreached_ages(study, analysis, name, rows)
+        notes += _unreached_ages(study, analysis, name, rows) + _bare_numbers(study, analysis, name)
         whole = sum(number for level, number in people.items() if level in present)
         rows = rows.with_columns(pl.lit(float(whole)).alias(WHOLE + name))
     return rows, notes
@@ -134,12 +106,29 @@ def _band_by_age(study: Study, rules: Rules, name: str, ages: Floats) -> pl.Seri
     return known.select(pl.when(rules.allow(known)).then(name))[name]
 
 
+def _bare_numbers(study: Study, analysis: Analysis, name: str) -> list[Note]:
+    """Levels such as 1 to 13 are more often the codes of bands than ages, and 85 may be 85+."""
+    variable, is_named = study.variables[name], isinstance(analysis.standardize[name], str)
+    if variable.from_ or not is_named or not all(map(str.isdecimal, variable.categories)):
+        return []
+    if all(1 < int(level) < 80 for level in variable.categories):
+        return []
+    text = (
+        f"Each level of '{name}' is taken for a single year of age. If the levels are codes, or "
+        "the last is open, map them to bands such as 25-34 and 85+. If they are ages, make the "
+        "bands with 'cuts'."
+    )
+    return [Note(text=text, warning=True)]
+
+
 def _unreached_ages(study: Study, analysis: Analysis, name: str, rows: pl.DataFrame) -> list[Note]:
     """Files or their `where` may stop at an age that `include` does not mention."""
     standard, base = analysis.standardize[name], study.variables[name].from_
-    if not (base and isinstance(standard, str)) or rows[base].n_unique() < 10:
+    if not (base and isinstance(standard, str)):
         return []
     ages = rows[base].drop_nulls().unique().sort().to_numpy()
+    if len(ages) <= min(rows[name].n_unique(), 9):  # a few numbers that only name the bands
+        return []
     band = _band_by_age(study, Rules.of(study, analysis, rows), name, AGES)
     studied = AGES[band.is_not_null().to_numpy()]
     last = min(studied[-1], study.variables[base].top_code or OLDEST, 80)

@@ -6,20 +6,22 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from studybase.harmonize.records import CASE, COUNT, TIME
+from studybase.harmonize.records import CASE, COUNT, ENTRY, EXIT, TIME
 from studybase.methods.rates.age_labels import OLDEST
-from studybase.methods.rates.person_time import YEARS, Clock, calendar_years, is_followed
+from studybase.methods.rates.follow_up import unsplit_notes
+from studybase.methods.rates.person_time import YEARS, Clock, is_followed
+from studybase.methods.rates.years import BY_CHANCE, MANY_CASES, year_notes
 from studybase.notes import Note, listed
 from studybase.selection.columns import SOURCE, floats
 from studybase.selection.waves import is_covered
+from studybase.study.analysis import Analysis
 from studybase.study.base import Span
 
 # The shortest stretch without a case that no season explains, in years: at an end, and inside.
 GAP_AT_END, GAP_INSIDE = 0.45, 0.9
-BY_CHANCE = 1e-6
 
 
-def time_notes(clock: Clock, rows: pl.DataFrame) -> Iterator[Note]:
+def time_notes(clock: Clock, analysis: Analysis, rows: pl.DataFrame) -> Iterator[Note]:
     study, present = clock.study, set(rows[SOURCE].unique())
     held = {n: s for n, s in study.sources.items() if s.role != "cases" and n in present}
     fixed = {name: clock.stands_for(name) for name, s in held.items() if not is_followed(s)}
@@ -30,11 +32,14 @@ def time_notes(clock: Clock, rows: pl.DataFrame) -> Iterator[Note]:
     for name in (n for n, s in held.items() if s.role == "controls" and not s.survey):
         yield Note(text=f"'{name}' has no 'survey', so it is a census, with no sampling error.")
     if len(fixed) < len(held):
-        yield Note(text="All of a row's follow-up counts at one value of each variable, even age.")
+        followed = rows.filter(pl.col(SOURCE).is_in(list(held.keys() - fixed.keys())))
+        yield from unsplit_notes(study, analysis, followed)
+        if study.represents and not fixed:
+            yield from _unfollowed_cases(clock, rows.filter(CASE), followed)
     yield from _unit_notes(clock, rows, len(fixed) < len(held))
     yield from _years_key_notes(clock, fixed)
-    for name in fixed if not clock.years and clock.is_calendar else ():
-        yield from _single_years(clock, name, rows)
+    if len(fixed) == len(held) and clock.is_calendar:
+        yield from year_notes(clock, analysis, rows, list(fixed))
     spans = {window for source in held.values() if (window := clock.window(source))}
     if len(fixed) == len(held) and any(_has_gap(clock, span, rows) for span in spans):
         text = (
@@ -80,38 +85,18 @@ def _years_key_notes(clock: Clock, fixed: dict[str, float]) -> Iterator[Note]:
     yield Note(text=text, warning=True)
 
 
-def _single_years(clock: Clock, name: str, rows: pl.DataFrame) -> Iterator[Note]:
-    """Rows for single years, where a source stands for several."""
-    study, window = clock.study, clock.window(clock.study.sources[name])
-    if not window or clock.years_in(window) < 1.5 or not (ends := calendar_years(window)):
-        return
-    own, length = rows.filter(pl.col(SOURCE) == name), f"{clock.years_in(window):.4g}"
-    for variable in study.variables:
-        years = _years_held(own[variable], ends)
-        # A survey's wave may be labelled with one of its years.
-        if years > (1 if study.sources[name].survey else 0):
-            text = (
-                f"The rows of '{name}' are for single years of '{variable}', but each is taken to "
-                f"stand for {length}. If each year's rows add up to the population, every rate is "
-                "too low: use covers: {year: COLUMN}. If all the years together add up to it once, "
-                "say so by giving that length as 'years'."
-            )
-            yield Note(text=text, warning=True)
-        elif (
-            not own[variable].count() and _years_held(rows[variable].filter(rows[CASE]), ends) == 1
-        ):
-            text = (
-                f"The cases are of a single year of '{variable}', but the person-time is of "
-                f"{length}, so every rate is too low. Give the controls that variable too, with a "
-                "wave for each year; or use years: 1."
-            )
-            yield Note(text=text, warning=True)
-
-
-def _years_held(column: pl.Series, ends: tuple[float, float]) -> int:
-    """How many values it has, if all are calendar years between the `ends`."""
-    years = column.unique().cast(pl.String).cast(pl.Float64, strict=False).drop_nulls()
-    return len(years) if years.is_between(*ends).all() else 0
+def _unfollowed_cases(clock: Clock, cases: pl.DataFrame, controls: pl.DataFrame) -> Iterator[Note]:
+    """A registry's cases from before any control was followed, or after."""
+    time, count = floats(cases, TIME), floats(cases, COUNT)
+    first, last = floats(controls, ENTRY, -np.inf).min(), floats(controls, EXIT, np.inf).max()
+    is_outside = (time < first) | (time > last + clock.is_dates)
+    # Of n exits, a further one is later than all once in n + 1.
+    if count @ is_outside > max(MANY_CASES, 10 / floats(controls, COUNT).sum()) * count.sum():
+        text = (
+            "Some cases occur when no control is being followed, so every rate is too high. Make "
+            "'period' the time in which both were observed."
+        )
+        yield Note(text=text, warning=True)
 
 
 def _has_gap(clock: Clock, span: Span, rows: pl.DataFrame) -> bool:
