@@ -72,6 +72,17 @@ def test_estimate_and_influence_are_those_of_the_listed_pairs(layout):
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
+def test_the_naive_variance_is_that_of_one_pair_a_case(layout):
+    of = scene(1, rows=150, **LAYOUTS[layout])
+    listed, found = Listed(of), fit(of)
+    q = special.expit(-listed.difference @ found.coefficients)
+    mass = listed.terms(found.coefficients, of.weight)[:, 0] / (q * listed.difference[:, 0])
+    mass *= len(set(listed.case)) / mass.sum()
+    information = listed.difference.T * (mass * q * (1 - q)) @ listed.difference
+    assert found.model_covariance == pytest.approx(np.linalg.inv(information), rel=1e-3)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
 def test_the_variance_is_a_jackknifes(layout):
     """Cases and respondents are deleted in 30 groups each, and both ways count pairs twice."""
     of = scene(2, rows=3_000, **LAYOUTS[layout])

@@ -62,7 +62,10 @@ def fit_pairs(
     maximum = maximize(model, names, spread, start, VANISHED)
     inverse = np.asarray(np.linalg.inv(model.information(OF_VARIANCE)), dtype=float)
     influence = compacted_product(_scores(model, pairing, weights), inverse)
-    mean_weight = (pairing.weight * pairing.count)[cases].sum() / pairing.count[cases].sum()
+    # The naive variance gives each case one pair, though a caliper leaves it a part of its cell.
+    of_pairs = weights.of_case @ pairing.risk_sets.others(weights.of_control).sum(axis=0)
+    is_paired = pairing.risk_sets.sizes(np.ones(len(x), dtype=bool)) > 0
+    mean_weight = of_pairs / (pairing.count[cases] @ is_paired)
     maximum = replace(maximum, inverse_information=inverse)
     return PairsFit(
         maximum.coefficients, influence, inverse * mean_weight, maximum, pairing, sums, model.series
