@@ -182,3 +182,14 @@ def test_a_model_that_analyses_share_is_given_once_and_their_splines_differ(tmp_
     assert "Adults (age was at least 21)" in text
     assert "for age at least 65 (against the rest) was" in published.publication.headlines[2]
     assert not published.tables("The harmonized variables")  # they would repeat Table 1
+
+
+def test_a_covariate_is_shown_once_for_the_same_people(tmp_path):
+    adjusted = FULL | {"formula": "x + sex"}
+    analyses = {"main": adjusted, "again": adjusted | {"method": "pairs"}}
+    analyses["young"] = adjusted | {"where": "age < 50"}
+    published = publish(*registry_and_survey(analyses), tmp_path)
+    main, again, young = published.tables("Table 2")
+    assert [["sex"] in [row.cells for row in t.rows] for t in (main, again, young)] == [1, 0, 1]
+    assert again.footnote.startswith("Adjusted for sex. For sex, the ratios are in table2.csv")
+    assert published.one("table2", analysis="again", level="M")["adjusted_estimate"]

@@ -17,7 +17,7 @@ from studybase.report.docx_columns import CELL_MARGIN, INDENT, TABLE_SIZE, Colum
 
 PAGE, MARGIN = (210, 297), 20  # mm
 TEXT_WIDTH = Mm(PAGE[0] - 2 * MARGIN)
-WIDEST, TALLEST = Mm(150), Mm(225)  # of a figure
+WIDEST, TALLEST = Mm(140), Mm(225)  # of a figure
 SHORT_TABLE = 22  # rows that stay on one page
 STYLES = {
     "body": "Normal",

@@ -29,10 +29,11 @@ from studybase.report.sections import descriptions
 from studybase.report.sections.additive import joint_effects
 from studybase.report.sections.imputation import imputation
 from studybase.report.sections.misclassification import misclassification
+from studybase.report.sections.overview import MOST_COLUMNS
 from studybase.report.sections.rates import rates
 from studybase.report.sections.significance import joint_p, p_cell, p_phrase
 from studybase.report.sections.subgroups import by_subgroup
-from studybase.report.sections.table2 import table2
+from studybase.report.sections.table2 import Earlier, table2
 from studybase.report.terms import level_text, term_text
 from studybase.study.analysis import variables_in
 from studybase.study.model import Study
@@ -41,7 +42,7 @@ from studybase.study.model import Study
 def analyses(release: Release) -> Iterator[Block]:
     if release.analyses:
         yield Heading(text="Results")
-    explained: set[str] = set()
+    earlier = Earlier()
     for name, shown in release.analyses.items():
         study, analysis = release.study, release.study.analyses[name]
         yield Heading(text=f"{analysis_text(shown)}: {descriptions.method_text(analysis)}", level=3)
@@ -50,7 +51,7 @@ def analyses(release: Release) -> Iterator[Block]:
             yield Paragraph(text=text, style="warning")
             continue
         yield from rates(study, shown)
-        yield table2(release, shown, explained)
+        yield table2(release, shown, earlier)
         yield from misclassification(study, shown)
         yield from imputation(study, shown)
         yield from _curves(study, shown)
@@ -112,25 +113,31 @@ def _table(
 
 def _within(study: Study, shown: Shown) -> TableBlock:
     """Ratios in strata. Those at a modifier's levels are in Table 2."""
-    rows, previous = [], ""
+    found: dict[tuple[str, str], dict[str, Estimate]] = {}
     crossed = {n for each in partners(shown, shown.result.exposure) for n in variables_in(each)}
     for each in (each for each in shown.result.estimates if each.kind == "within"):
         modifier = each.variable.partition("|")[2]
         if modifier in crossed:
             continue
-        rows += [group_row(term_text(study, modifier))] * (modifier != previous)
         own, place = split_within(study, each)
-        place, previous = level_text(modifier, place) or "Every level", modifier
-        rows.append(
-            level_row(
-                place, own or "per unit" * bool(each.level), estimate_text(each), p_cell(each)
-            )
-        )
+        key = term_text(study, modifier), level_text(modifier, place) or "Every level"
+        found.setdefault(key, {})[own or "per unit" * bool(each.level)] = each
     exposure, measure = study.label(shown.result.exposure), descriptions.measure_text(shown)
-    header = ["Within", exposure, f"{capital(measure)} (95% CI)", "p"]
-    return _table(
-        shown, f"The {measure} for {exposure} within levels", header, rows, text_columns=2
+    caption = f"The {measure} for {exposure} within levels"
+    levels = list(dict.fromkeys(level for own in found.values() for level in own))
+    if 1 < len(levels) <= MOST_COLUMNS:
+        rows = grouped(
+            (*key, *(estimate_text(own.get(level)) for level in levels))
+            for key, own in found.items()
+        )
+        return _table(shown, caption, ["Within", *(f"{e}\n(95% CI)" for e in levels)], rows)
+    rows = grouped(
+        (*key, level, estimate_text(each), p_cell(each))
+        for key, own in found.items()
+        for level, each in own.items()
     )
+    header = ["Within", exposure, f"{capital(measure)} (95% CI)", "p"]
+    return _table(shown, caption, header, rows, text_columns=2)
 
 
 def _fractions(study: Study, shown: Shown) -> TableBlock:
@@ -162,12 +169,12 @@ def _fractions(study: Study, shown: Shown) -> TableBlock:
 
 def _weighting(study: Study, shown: Shown) -> TableBlock:
     own = {(e.variable, e.level): e for e in shown.result.estimates if e.kind == "term"}
-    rows = []
+    rows, others = [], []
     compared = (each for each in shown.result.comparisons if each.population.kind == "term")
     for term, of_term in groupby(compared, key=lambda each: each.population.variable):
         p_value = joint_p(shown, "weighting_difference", term)
         if shown.result.exposure not in variables_in(term):
-            rows += [number_row(term_text(study, term), "", "", "", p_value)] * bool(p_value)
+            others += [f"{term_text(study, term)}, {p_value}"] * bool(p_value)
             continue
         cells = {
             each.population.level: [
@@ -182,14 +189,14 @@ def _weighting(study: Study, shown: Shown) -> TableBlock:
     footnote = (
         "Relative efficiency is the variance with population weights over that with rescaled "
         "weights: above 1, rescaling gained precision. weighting.csv has every term's ratios."
-    )
+    ) + f" The other terms' p-values: {'; '.join(others)}." * bool(others)
     for test in shown.result.tests:
         if (test.quantity, test.variable) == (
             "weighting_difference",
             "",
         ) and test.p_value is not None:
             footnote += (
-                f" The test of their difference, a check on the model, gives {p_phrase(test)}."
+                f" The test of all the differences, a check on the model, gives {p_phrase(test)}."
             )
     header = [
         "",

@@ -14,6 +14,8 @@ from studybase.report.terms import term_text, unit_text
 from studybase.study.analysis import Analysis
 from studybase.study.model import Study
 
+IN_SETS = "within matched sets"
+
 
 def method_text(analysis: Analysis) -> str:
     words = method_of(analysis).words
@@ -84,7 +86,7 @@ def condition_parts(study: Study, analysis: Analysis, adjusted: str = "") -> lis
     others = [n for n in analysis.formula_variables[1:] if n not in (*analysis.match, *strata)]
     parts = [
         f"matched on {listed(matched)}" if matched else "",
-        "within matched sets" if method.in_matched_sets else "",
+        IN_SETS if method.in_matched_sets else "",
         f"stratified by {labels(study, strata)}" if strata else "",
         f"standardized by {labels(study, list(analysis.standardize))}"
         * (method.is_table and bool(analysis.standardize)),

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from studybase.analysis.result import Estimate
 from studybase.disclosure.hidden import HiddenEstimate
 from studybase.disclosure.release import Release, Weights
-from studybase.methods.catalog import method_of
 from studybase.report.document import (
     Block,
     Heading,
@@ -40,7 +39,7 @@ UNCERTAINTY = {
     NAIVE: "The naive interval treats every record, and every draw of a control, as an independent "
     "person. It is not valid.",
     SHARE: "The survey's share is of the variance of the log ratio, and includes any cases whom a "
-    "survey sampled; the rest is the cases'.",
+    "survey sampled. The rest comes from the other cases, and from any validation study.",
     "df": "",
     E_VALUE: "An unmeasured confounder would need a risk ratio as large as the E-value, with both "
     "exposure and outcome, to explain away the ratio (or its limit nearer to 1). Odds and rate "
@@ -110,25 +109,16 @@ def _uncertainty_cells(each: Estimate) -> dict[str, str]:
 
 def _weights(release: Release) -> TableBlock:
     has_range, fitted = not release.study.disclosure, descriptions.fitted(release)
-    alike: dict[tuple[tuple[str, ...], ...], list[str]] = {}
+    users: dict[tuple[str, ...], list[str]] = {}
     for shown in fitted:
-        lines = tuple(
-            (
-                f"{capital(each.group)}, {each.stage}",
-                count_text(each.total),
-                *(map(number_text, (each.minimum, each.median, each.maximum)) if has_range else ()),
-                count_text(each.effective_size),
-                number_text(each.design_effect, 2),
-            )
-            for before, each in zip((None, *shown.weights), shown.weights, strict=False)
-            if (not before or before._replace(stage=each.stage) != each) and not _are_all_one(each)
-        )
-        if lines:
-            alike.setdefault(lines, []).append(shown.result.name)
-    rows = []
-    for lines, names in alike.items():
-        rows.append(group_row(f"In {descriptions.which(release.study, names)}"))
-        rows += [level_row(*cells) for cells in lines]
+        for before, each in zip((None, *shown.weights), shown.weights, strict=False):
+            if (not before or before._replace(stage=each.stage) != each) and not _are_all_one(each):
+                users.setdefault(_weight_cells(each, has_range), []).append(shown.result.name)
+    alike: dict[str, list[Row]] = {}
+    for cells, names in users.items():
+        heading = f"In {descriptions.which(release.study, names)}"
+        alike.setdefault(heading, [group_row(heading)]).append(level_row(*cells))
+    rows = [each for own in alike.values() for each in own]
     spread = ["Least", "Median", "Greatest"] * has_range
     stages = {each.stage for shown in fitted for each in shown.weights}
     return TableBlock(
@@ -137,6 +127,16 @@ def _weights(release: Release) -> TableBlock:
         rows=rows,
         footnote="".join(text for stage, text in STAGES.items() if stage in stages)
         + "The effective size and design effect are Kish's, from the weights alone.",
+    )
+
+
+def _weight_cells(weights: Weights, has_range: bool) -> tuple[str, ...]:
+    return (
+        f"{capital(weights.group)}, {weights.stage}",
+        count_text(weights.total),
+        *map(number_text, (weights.minimum, weights.median, weights.maximum) * has_range),
+        count_text(weights.effective_size),
+        number_text(weights.design_effect, 2),
     )
 
 
@@ -156,14 +156,13 @@ def _risk_sets(release: Release) -> TableBlock:
             *(count_text(shown.reuse[key]) if shown.reuse else NOTHING for key in keys),
         )
         for shown in descriptions.fitted(release)
-        if method_of(release.study.analyses[shown.result.name]).has_risk_sets
-        and (shown.reuse or shown.unmatched.value != 0)
+        if shown.reuse or shown.unmatched.value != 0
     ]
     return TableBlock(
         caption="Risk sets",
         header=["Analysis", "Cases left\nunmatched", *(columns[key] for key in keys)],
         rows=rows,
-        footnote="An unmatched case has nobody in its risk set and is left out of the fit."
+        footnote="An unmatched case has nobody in its risk set or stratum, and is not analysed."
         + " A short set has fewer controls than were asked for." * bool(keys),
     )
 

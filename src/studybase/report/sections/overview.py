@@ -10,11 +10,17 @@ from studybase.report.formatting import analysis_text, capital, estimate_text
 from studybase.report.interactions import placed_contrasts
 from studybase.report.ratios import Contrast
 from studybase.report.sections import descriptions
+from studybase.report.sections.descriptions import IN_SETS
 from studybase.report.terms import term_text
 from studybase.study.analysis import Analysis
 from studybase.study.model import Study
 
 MOST_COLUMNS, MOST_ROWS = 3, 12  # of ratios, for one analysis
+VARIANCES = {
+    "linearized": "linearized variance",
+    "refit": "variance by refitting",
+    "model": "model-based variance",
+}
 
 
 def overview(release: Release) -> Iterator[TableBlock]:
@@ -75,7 +81,7 @@ def _features(study: Study, shown: Shown, with_measure: bool) -> list[str]:
         *[descriptions.measure_text(shown)] * with_measure,
         words.design,
         words.title,
-        *descriptions.condition_parts(study, analysis),
+        *(each for each in descriptions.condition_parts(study, analysis) if each != IN_SETS),
         *([f"also by {study.label(analysis.by)}"] if analysis.by else []),
         *descriptions.forms(study, shown),
         *_options(analysis),
@@ -90,11 +96,11 @@ def _options(analysis: Analysis) -> list[str]:
         "ties": f"{analysis.ties.capitalize()}'s method for ties",
         "ratio": f"controls weighing {analysis.ratio or 1:g} times the cases",
         "interval": f"{analysis.interval} interval",
-        "variance": f"'{analysis.variance}' variance",
+        "variance": VARIANCES.get(analysis.variance or ""),
         "small_sample": "small-sample correction",
     }
     changed = analysis.model_dump(exclude_defaults=True)
-    return [text for key, text in words.items() if key in changed]
+    return [text for key, text in words.items() if key in changed and text]
 
 
 def _ratio_lines(study: Study, own: list[Contrast], columns: list[str]) -> dict[str, list[str]]:

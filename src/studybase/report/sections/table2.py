@@ -1,10 +1,11 @@
 """An analysis's part of Table 2: counts, with crude and adjusted ratios."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import groupby
 
 from studybase.disclosure.release import Release, Shown
 from studybase.methods.catalog import method_of
+from studybase.notes import listed
 from studybase.report.analysed import available, in_fit
 from studybase.report.document import (
     Row,
@@ -31,7 +32,7 @@ from studybase.report.ratios import Contrast, RatioRow, ratio_rows
 from studybase.report.sections import descriptions
 from studybase.report.sections.records import share_text
 from studybase.report.sections.significance import joint_p, p_cell, tests_text
-from studybase.report.sections.summary import BIAS_WARNING
+from studybase.report.sections.summary import BIAS_WARNING, main_analysis
 from studybase.report.terms import level_text, term_text, unit_text
 from studybase.study.analysis import variables_in
 from studybase.study.model import Study
@@ -50,8 +51,20 @@ def has_crude(study: Study, shown: Shown) -> bool:
     return is_adjusted and any(each.crude for each in ratio_rows(shown))
 
 
-def table2(release: Release, shown: Shown, explained: set[str]) -> TableBlock:
-    """`explained` holds the general notes that an earlier part has given, and gains this one's."""
+@dataclass
+class Earlier:
+    """What the parts of Table 2 have shown so far, which a later part does not repeat."""
+
+    notes: set[str] = field(default_factory=set)
+    terms: dict[tuple[str, ...], str] = field(default_factory=dict)  # from counts to their table
+
+    def first_with(self, shown: Shown, term: str, rows: list[RatioRow], table: str) -> str:
+        """The first part with this term in the same people, which may be `table` itself."""
+        counts = (share_text(share) for each in rows for share in each.shares.values())
+        return self.terms.setdefault((term, *available(shown).values(), *counts), table)
+
+
+def table2(release: Release, shown: Shown, earlier: Earlier) -> TableBlock:
     study, result = release.study, shown.result
     analysis, with_crude = study.analyses[result.name], has_crude(study, shown)
     names = {"cases": "Cases", "controls": capital(descriptions.controls_word(study, analysis))}
@@ -69,18 +82,39 @@ def table2(release: Release, shown: Shown, explained: set[str]) -> TableBlock:
         del totals["Available"]
     rows = [row(title, *own.values(), *[""] * (len(kinds) + 1)) for title, own in totals.items()]
     body = _Body(study, shown, with_crude)
-    for term, own in groupby(ratio_rows(shown), key=lambda each: each.variable):
-        rows += body.term_rows(term, list(own))
+    name = descriptions.table2_name(release, result.name)
+    terms = {term: list(own) for term, own in groupby(ratio_rows(shown), lambda e: e.variable)}
+    first = {term: earlier.first_with(shown, term, own, name) for term, own in terms.items()}
+    left_out = {term: table for term, table in first.items() if _is_plain_covariate(shown, term)}
+    if name in left_out.values() or shown is main_analysis(release):
+        left_out = {}
+    for term in (term for term in terms if term not in left_out):
+        rows += body.term_rows(term, terms[term])
     rows += body.curved_rows()
-    general = [text for text in _explanations(study, shown) if text not in explained]
-    explained.update(general)
+    general = [text for text in _explanations(study, shown) if text not in earlier.notes]
+    earlier.notes.update(general)
+    notes = [*_particulars(study, shown, bool(left_out)), *_left_out_text(study, left_out)]
     return TableBlock(
-        caption=f"{descriptions.table2_name(release, result.name)}. {capital(measure)}s"
+        caption=f"{name}. {capital(measure)}s"
         f"{descriptions.of_outcome(study)}, from '{analysis_text(shown)}'",
         header=header,
         rows=rows,
-        footnote=" ".join([*_particulars(study, shown), *tests_text(study, shown), *general]),
+        footnote=" ".join([*notes, *tests_text(study, shown), *general]),
     )
+
+
+def _is_plain_covariate(shown: Shown, term: str) -> bool:
+    names = variables_in(term)
+    return shown.result.exposure not in names and not any(partners(shown, n) for n in names)
+
+
+def _left_out_text(study: Study, tables: dict[str, str]) -> list[str]:
+    """`tables` has, for each covariate, the part that shows it in the same people."""
+    text = (
+        f"For {listed(term_text(study, term) for term in tables)}, the ratios are in table2.csv "
+        f"and the people are those of {listed(dict.fromkeys(tables.values()))}."
+    )
+    return [text] if tables else []
 
 
 def _is_weighted(study: Study, shown: Shown, group: str) -> bool:
@@ -176,10 +210,9 @@ class _Body:
         return joint_p(self.shown, "wald", term, least_df)
 
 
-def _particulars(study: Study, shown: Shown) -> list[str]:
-    conditions = descriptions.conditions(
-        study, study.analyses[shown.result.name], adjusted="each variable adjusted for the others"
-    )
+def _particulars(study: Study, shown: Shown, is_abridged: bool) -> list[str]:
+    adjusted = "" if is_abridged else "each variable adjusted for the others"
+    conditions = descriptions.conditions(study, study.analyses[shown.result.name], adjusted)
     conditions += "".join(f", {each}" for each in descriptions.corrections(study, shown))
     parts = [BIAS_WARNING] * shown.result.biased
     if conditions:
