@@ -143,6 +143,7 @@ def test_faults_in_the_survey_design_also_show_without_fitting(survey, cause):
         ("exposed - 1", "intercept"),
         ("exposed +", "Join terms"),
         ("log(exposed)", "undefined for some values"),
+        ("I(age / exposed > 50)", "undefined for some values"),
         ("exposed + log(sex)", "'sex' is not one"),
         ("exposed + print(age)", "A term may use"),
         ("exposed + I(age.sum())", "A term may use"),

@@ -60,6 +60,25 @@ def made(values, expression, name="x", **source):
         (BORN, "CASE WHEN YEAR(icd) > 1900 THEN YEAR(icd) END", [None, 1947, 1940, 1951]),
         (BORN, "CASE WHEN icd < '1901-01-01' THEN NULL ELSE MONTH(icd) END", [None, 9, 10, 1]),
         (["1960-01-01", "1960-01-01", "1958-01-01", "1962-01-01"], "MONTH(icd)", [1] * 4),
+        (["J45", None], "LENGTH(icd) < 1 AND 0 = CHAR_LENGTH(icd) AND icd LIKE ''", [0, 1]),
+        (["J45", None], "LENGTH(icd) >= 1", [1, 0]),
+        (["C4A0", "X60XXXA", "C40"], "icd IN ('C4A.0', 'X60.XXXA')", [1, 1, 0]),
+        (["2012-05-31", "2012-06-30", "2012-07-01"], "icd <= '2012-06'", [1, 1, 0]),
+        (["2012-05-31", "2012-06-30", "2012-07-01"], "icd = '2012-06'", [0, 1, 0]),
+        ([1.26], "CAST(icd AS DOUBLE(3, 1))", [1.3]),
+        (["C34.1", "C341", "C349"], "icd LIKE 'C34.1%' OR icd LIKE 'C341%'", [1, 1, 0]),
+        ([0, 2], "4 / icd > 1 AND icd > 0", [0, 1]),
+        (
+            [4109, 25000, 41091],
+            "icd BETWEEN 4100 AND 4149 OR icd BETWEEN 41000 AND 41499",
+            [1, 0, 1],
+        ),
+        ({"dx_days": [200, 1200]}, "dx_days < 365", [1, 0]),
+        ({"county_code": [101, 1011]}, "county_code = 101 OR county_code < 200", [1, 0]),
+        ({"dx1": [4109, 1629], "dx_year": [2012] * 2}, "HAS_CODE(\"dx*\", '140-208')", [0, 1]),
+        (BORN, "icd IS NULL OR icd = '1900-01-01'", [1, 0, 0, 0]),
+        (BORN, "YEAR(icd) < 1905", [1, 0, 0, 0]),
+        ({"born": DIED[1:], "b": BORN[1:]}, "YEARS_BETWEEN(born, b) BETWEEN 0 AND 64", [0] * 3),
     ],
 )
 def test_what_has_one_reading_gets_it_in_silence(values, expression, expected):
@@ -115,6 +134,32 @@ def test_what_has_one_reading_gets_it_in_silence(values, expression, expected):
         (["1960-01-01"] * 20 + BORN[1:] + DIED[:1], "icd < '2000-01-01'", "1960-01-01"),
         ({"born": DIED[1:], "b": BORN[1:]}, "YEARS_BETWEEN(born, b)", "impossible"),
         ({"dob": ["1820-03-04"], "b": DIED[:1]}, "(b - dob) / 365.25", "impossible"),
+        ({"born": DIED[1:], "b": BORN[1:]}, "YEARS_BETWEEN(born, b) >= 35", "impossible"),
+        (ICD10, "'X84' >= icd", "as text"),
+        (ICD9, "icd < 140 OR icd > 208", "as numbers"),
+        (ICD9, "CAST(icd AS INTEGER) BETWEEN 140 AND 208", "as numbers"),
+        (["1623", "2089", "V10"], "icd <= '208'", "as text"),
+        (["1629", "162.9"], "icd = '1629'", "with and without a dot"),
+        (ICD9, "icd = 410", "longer codes"),
+        (["C34", "C34.1"], "icd LIKE 'C34.%'", "without a dot"),
+        (["C341", "C34.1"], "STARTS_WITH(icd, 'C341')", "without a dot"),
+        (["C341", "C34.1"], "LEFT(icd, 4) = 'C341'", "counts the dot"),
+        (["C341", "C349"], "STRPOS(icd, 'C34.1') > 0", "without a dot"),
+        (["X700", "x700"], "REGEXP_LIKE(icd, '^X7')", "letter case"),
+        ([1001, 36001], "icd LIKE '01%' OR icd LIKE '36%'", "leading zeros"),
+        ([1001, 36001], "icd ~ '^(01|36)'", "leading zeros"),
+        ([1001, 36001], "LEFT(icd, 2) IN ('01', '36')", "has '01'"),
+        (pl.Series([123456789, 22298006], dtype=pl.Float32), "icd = 123456789", "rounded"),
+        ({"dx1": [410, 250], "dx2": [250, None]}, "dx1 = 410 OR dx2 = 410", "several columns"),
+        ({"a": ["T40", "I21"], "b": ["T51", None]}, "a >= 'T36' OR b >= 'T36'", "several columns"),
+        ([0, 2], "LN(icd) < 1", "logarithm of zero"),
+        (DIED, "icd LIKE '%/2014'", "read as a date"),
+        (BORN, "icd IS NOT NULL", "placeholder"),
+        (["9999-12-31", *BORN[1:]], "icd IS NOT NULL", "not NULL"),
+        (BORN, "YEAR(icd) < 1945", "placeholder"),
+        ({"a": BORN, "b": DIED}, "b - DATE(a)", "placeholder"),
+        ({"a": BORN, "b": DIED}, "b - LEAST(a, b)", "placeholder"),
+        ({"a": BORN, "b": DIED}, "b - CASE WHEN b > '2000-01-01' THEN a END", "placeholder"),
     ],
 )
 def test_what_may_be_misread_is_warned_of(values, expression, words):
@@ -133,6 +178,7 @@ def test_what_may_be_misread_is_warned_of(values, expression, words):
         ("RIGHT(d, 4)", "use YEAR"),
         ("STRFTIME(d, 'YYYY')", "%Y"),
         ("d + INTERVAL '6m'", "unit in full"),
+        ("LTRIM('0' FROM n)", "found 'FROM'"),
     ],
 )
 def test_what_cannot_mean_what_it_seems_is_refused(expression, message):
@@ -146,6 +192,67 @@ def test_ages_are_impossible_only_as_years():
     assert not warned(made([*range(30)] * 9 + [*range(30, 365, 9)], "icd", "age"))  # in days
     for name, expression in (("age_months", "icd"), ("age", "icd * 12"), ("age", "icd - 25")):
         assert not warned(made(ages, expression, name))
+
+
+def test_ages_from_a_placeholder_year_and_on_a_time_scale():
+    years = [*range(1920, 1980), *[1900] * 5]
+    assert "placeholder" in warned(made(years, "2013 - icd", "age"))
+    assert not warned(made([*range(1900, 1980)], "2013 - icd", "age"))
+    assert "impossible" in warned(harmonize({"age": [*range(20, 80), 999]}, time="age"))
+
+
+def notes_of(first, second, variables=None, analysis=None, **keys):
+    """The warnings on a registry with these keys, and controls without them."""
+    study = {
+        "variables": variables or {"age": {}},
+        "sources": {
+            "a": {"role": "cases"} | keys,
+            "b": {"role": "controls", "represents": "noncases"},
+        },
+        "analyses": {"main": {"design": "cumulative", "formula": "age"} | (analysis or {})},
+    }
+    frames = {"a": pl.DataFrame(first), "b": pl.DataFrame(second)}
+    return " ".join(note.text for note in compare_sources(*harmonized(study, frames)))
+
+
+@pytest.mark.parametrize(
+    ("where", "age", "words"),
+    [
+        ("age BETWEEN 20 AND 24", "FLOOR(age)", "aged 24.5"),
+        ("age >= 20 AND age < 25", "FLOOR(age)", ""),
+        ("age < 25", "ROUND(age)", "nearest year"),
+    ],
+)
+def test_exact_ages_within_a_sources_keys(where, age, words):
+    ages = np.arange(20, 26)
+    found = notes_of({"age": ages + 0.3}, {"age": ages[1:]}, where=where, columns={"age": age})
+    assert words in found if words else not found
+
+
+@pytest.mark.parametrize(
+    ("where", "words"),
+    [
+        ("HAS_CODE(icd, 'X60-X84, Y870')", "nobody in the study has 'Y870'"),
+        ("drinks <> 2", "SAS and Stata would keep"),
+        ("age / drinks > 1", "division by zero"),
+        ("HAS_CODE(icd, 'X60-X84') AND age > 20", ""),
+    ],
+)
+def test_an_analysiss_where_is_checked_as_a_sources_is(where, words):
+    people = {"age": [20, 30, 40], "drinks": [0, None, 2], "icd": ["X700", "X849", "I219"]}
+    variables = {"age": {}, "drinks": {}, "icd": {"levels": people["icd"]}}
+    found = notes_of(people, people, variables, {"where": where})
+    assert words in found if words else not found
+
+
+@pytest.mark.parametrize(
+    ("oldest", "last", "words"),
+    [([99] * 6, "65+", "value like 99"), ([80] * 30, "65-84", "heap"), ([80] * 30, "65+", "")],
+)
+def test_bands_do_not_hide_codes_in_exact_ages(oldest, last, words):
+    levels = {"age": {"levels": ["20-44", "45-64", last]}}
+    found = warned(harmonize({"age": [*range(20, 80), *oldest]}, levels))
+    assert words in found if words else not found
 
 
 @pytest.mark.parametrize(
@@ -187,6 +294,11 @@ def test_rounded_groups(codes, is_warned):
     assert ("rounded" in warned(found)) == is_warned
 
 
+def test_a_month_with_its_year_first():
+    keys = {"earliest_year": 1990, "date_order": "ymd"}
+    assert days_of(["13-Mar", "14-Apr"], **keys) == [dt.date(2013, 3, 1), dt.date(2014, 4, 1)]
+
+
 def days_of(texts, **source):
     found = harmonize({"d": texts}, time="d", **source)
     return [dt.date(1970, 1, 1) + dt.timedelta(int(day)) for day in column(found, "_time")]
@@ -197,6 +309,9 @@ def days_of(texts, **source):
     [
         "Mar-13",
         "MAR13",
+        "2013-03-01 EST",
+        "2013-03-01+01:00",
+        "2013-03-01 10:00 MEZ",
         "March '13",
         "2013-Mar",
         "3/2013",

@@ -1,5 +1,7 @@
 """Files whose layout could be misread without a word."""
 
+import polars as pl
+import pyreadstat
 import pytest
 import xlsxwriter
 
@@ -24,6 +26,19 @@ def test_positions_in_bytes_or_characters(tmp_path, encoding, in_bytes):
     path = written(tmp_path, text.encode(encoding))
     found = read(path, layout={"town": [1, 8], "x": [9, 9]}, encoding=encoding)
     assert found == {"town": towns, "x": list("0123")}
+
+
+def test_positions_where_the_lines_have_no_digits(tmp_path):
+    layout = {"town": [1, 6], "x": [7, 7]}
+    plain = "Lund  YN\nKiel  NY \n" * 3
+    found = extract(written(tmp_path, f"{plain}Malmö Y\n"), layout=layout)
+    assert found.columns["x"].values[-1] == "Y" and not found.notes
+    found = extract(written(tmp_path, f"{plain}MalmöYU\n"), layout=layout)
+    assert found.columns["x"].values[-1] == "Y" and not found.notes
+    path = written(tmp_path, f"{plain}MalmöYN\n")
+    found = extract(path, ["x"], layout=layout)
+    assert found.columns["x"].values[-1] == "N" and "bytes" in found.notes[0].text
+    assert not extract(path, ["x"], layout=layout, encoding="utf-8").notes
 
 
 @pytest.mark.parametrize("delimiter", ["\t", ","])
@@ -52,11 +67,23 @@ def test_subtotals_in_other_tables(tmp_path):
     assert not summary(written(tmp_path, text.format(2)), count="n").warnings
 
 
+@pytest.mark.parametrize("name", ["a.parquet", "a.dta", "a.txt"])
+def test_subtotals_in_other_formats(tmp_path, name):
+    frame, path = pl.DataFrame({"kind": ["a", "b", "Total"], "n": [3, 4, 7]}), tmp_path / name
+    frame.write_parquet(tmp_path / "a.parquet")
+    coded = frame.with_columns(kind=pl.Series([1, 2, 9]))
+    pyreadstat.write_dta(coded, tmp_path / "a.dta", variable_value_labels={"kind": {9: "All"}})
+    written(tmp_path, "a    3\nb    4\nTotal7\n", "a.txt")
+    keys = {"layout": {"kind": [1, 5], "n": [6, 6]}} if name == "a.txt" else {}
+    assert summary(path, count="n", **keys).warnings[0].counts == [7]
+
+
 @pytest.mark.parametrize(
     "text",
     [
         "id,age\n1,40\n\ufeffid,age\n2,50\n",
         'id,age\nWho,Age?\n"{""ImportId"":""a""}","{""ImportId"":""b""}"\n1,40\n2,50\n',
+        "id,age\n1,40\nID,Age\n2,50\n",
         '"id","age"\n"7",1,40\n"9",2,50\n',
     ],
 )
@@ -69,7 +96,7 @@ def test_extra_headers_and_row_names(tmp_path, text):
     [
         ("id,age\nWho,How old\nnumber,years\n1,40\n2,50\n", "skip_rows"),
         ("id,age\n1,1,40\n2,2,50\n", "row names"),
-        ("id,age\n1,6.870\n2,512\n", "thousands"),
+        ("id,age\n1,40\nage,id\n50,2\n", "another order"),
     ],
 )
 def test_layouts_that_need_saying(tmp_path, text, message):
@@ -77,9 +104,30 @@ def test_layouts_that_need_saying(tmp_path, text, message):
         read(written(tmp_path, text), ["id", "age"])
 
 
-@pytest.mark.parametrize("other", ["999", "0", "6.87", "7.120"])
-def test_three_decimals_are_not_thousands(tmp_path, other):
-    assert read(written(tmp_path, f"id,w\n1,6.870\n2,{other}\n"))["w"] == ["6.870", other]
+def test_a_record_may_equal_a_header_of_words(tmp_path):
+    text = "case,exposed\ncase,exposed\nnoncase,exposed\ncase,unexposed\n"
+    assert read(written(tmp_path, text))["case"] == ["case", "noncase", "case"]
+
+
+@pytest.mark.parametrize("other", ["512", "999", "0", "6.87", "7.120"])
+def test_three_decimals_may_be_thousands(tmp_path, other):
+    path = written(tmp_path, f"id,w\n1,6.870\n2,{other}\n")
+    assert read(path)["w"] == ["6.870", other]
+    assert ("thousands" in str(summary(path, where="w >= 0").doubts)) == (other == "512")
+    assert not summary(path, where="w >= 0", decimal="point").doubts
+
+
+def test_counts_have_no_decimals(tmp_path):
+    path = written(tmp_path, "id,n\n1,6.000\n2,512\n")
+    with pytest.raises(StudyError, match="thousands"):
+        summary(path, count="n")
+    assert summary(path, count="n", decimal="comma").cases == 6_512
+
+
+def test_codes_with_the_zeros_of_a_display_format(tmp_path):
+    frame, path = pl.DataFrame({"icd": [340.0, 3400.0, 3409.0]}), tmp_path / "a.sav"
+    pyreadstat.write_sav(frame, path, variable_format={"icd": "N4"})
+    assert summary(path, where="HAS_CODE(icd, '340')").cases == 2
 
 
 def test_merged_cells_and_padding_zeros(tmp_path):
@@ -108,6 +156,22 @@ def test_an_unsaved_formula_blocks_its_own_column(tmp_path, saved):
     columns = extract(tmp_path / "a.xlsx").columns
     assert columns["id"].problem is None
     assert ("no saved value" in str(columns["age"].problem)) == (not saved)
+
+
+def test_a_row_of_unsaved_formulas_is_not_an_empty_row(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "a.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_column("A1", ["age", 40])
+        sheet.write_formula("A3", "=20+30", value="")
+    assert "no saved value" in str(extract(tmp_path / "a.xlsx").columns["age"].problem)
+
+
+@pytest.mark.parametrize(("low", "is_doubted"), [("n / 100", True), ("0.2", False), ("n", False)])
+def test_strata_out_of_scale(tmp_path, low, is_doubted):
+    path = written(tmp_path, "s,n\n" + "".join(f"{n % 4},{n}\n" for n in range(10, 50)))
+    survey = {"weight": f"CASE WHEN s < 2 THEN {low} ELSE n END", "strata": "s"}
+    found = summary(path, role="controls", represents="population", survey=survey)
+    assert bool(found.doubts) == is_doubted
 
 
 @pytest.mark.parametrize(("factor", "is_doubted"), [(20, False), (100, True)])

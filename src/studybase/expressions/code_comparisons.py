@@ -7,20 +7,31 @@ import polars as pl
 from studybase.expressions.code_lists import are_read_codes, codes_in, could_hold
 from studybase.expressions.operand import Converter, Operand
 from studybase.expressions.outcomes import Search
-from studybase.ingest.codes import as_text, match_key, per_value
+from studybase.ingest.codes import as_text, match_key, per_value, seem_rounded
 
 LETTERED = r"[A-Za-z]{1,2}[0-9]{2}[0-9A-Za-z.]*"
 DIGITS = r"[0-9]{3}[0-9.]*"
-_SEVERAL = rf"({LETTERED}|{DIGITS})\s*[-\u2013,;]\s*({LETTERED}|{DIGITS}).*|\w+[.0-9][%*x-]+"
+SEVERAL = rf"({LETTERED}|{DIGITS})\s*[-\u2013,;]\s*({LETTERED}|{DIGITS}).*|\w+[.0-9][%*x-]+"
 # Only in a column so named is a number without quotes taken for a code.
 _OF_CODES = re.compile(r"icd|dx|diag|caus|(?<![a-z])u?code?(?![a-z])", re.IGNORECASE)
+_OF_DIAGNOSES = re.compile(r"icd|dx|diag|caus|'u?code?[0-9]*'", re.IGNORECASE)
+_OF_AMOUNTS = re.compile(r"day|week|month|year|date|time|(?<![a-z])age|cost|count\b", re.IGNORECASE)
+
+
+def is_of_codes(column: Operand) -> bool:
+    return bool(_OF_CODES.search(column.name)) and not _OF_AMOUNTS.search(column.name)
+
+
+def is_of_diagnoses(column: Operand) -> bool:
+    """Whose digits are a hierarchy, as those of a county_code are not."""
+    return is_of_codes(column) and bool(_OF_DIAGNOSES.search(column.name))
 
 
 def code_keys(values: pl.Series, keep_case: bool) -> pl.Series:
     """As `match_key`, and equal for C34.1 and C341."""
     if keep_case:
         return as_text(values).str.strip_chars_end(".")
-    dotted = r"^([a-z][0-9]{2,3})\.([0-9][0-9a-z]*)$"
+    dotted = r"^([a-z][0-9][0-9a-z][0-9]?)\.([0-9x][0-9a-z]*)$"
     return per_value(values, lambda each: match_key(each).str.replace(dotted, "${1}${2}"))
 
 
@@ -38,7 +49,7 @@ def written_code(column: Operand, literal: Operand, pattern: str) -> str:
     """The literal's text, if it is written as a code for this column."""
     if not literal.is_literal or column.is_literal or column.levels:
         return ""
-    is_code = literal.kind == "text" or (literal.kind == "number" and _OF_CODES.search(column.name))
+    is_code = literal.kind == "text" or (literal.kind == "number" and is_of_codes(column))
     text = as_text(literal.values)[0] if is_code and column.kind in ("text", "number") else ""
     return text if re.fullmatch(pattern, text) else ""
 
@@ -47,7 +58,7 @@ def check_listed(
     convert: Converter, column: Operand, options: list[Operand], met: pl.Series
 ) -> None:
     """For = and IN. `met` says which rows equal some option."""
-    pattern = f"{_SEVERAL}|{LETTERED}|{DIGITS}"
+    pattern = f"{SEVERAL}|{LETTERED}|{DIGITS}|0[0-9]"
     if not (codes := [code for each in options if (code := written_code(column, each, pattern))]):
         return
     keep_case, spelled = case_matters(column), as_text(column.values)
@@ -58,30 +69,32 @@ def check_listed(
         equal = held.filter(keys == code_keys(listed, keep_case)[0])
         is_lettered, start = code[0].isalpha(), undotted(listed)[0]
         near = held.filter(bare.str.starts_with(start))
-        is_impossible = is_lettered or bool(re.fullmatch(_SEVERAL, code))
+        is_impossible = is_lettered or bool(re.fullmatch(SEVERAL, code))
         is_impossible = is_impossible and not could_hold(bare, start, as_start=True)
-        is_impossible |= code[0] == "0" and column.kind == "text" and _lacks_zeros(held)
-        is_expected = equal.is_empty() and (is_impossible or len(near) > 0)
+        is_impossible |= code[0] == "0" and column.kind == "text" and lacks_zeros(held)
+        is_expected = equal.is_empty() and (is_impossible or (len(near) > 0 and len(code) > 2))
         if is_lettered or is_expected:
             rows = spelled.is_in(equal.implode()).arg_true()
             convert.searches.append(Search(convert.place, code, rows, is_expected))
-        below = near if is_lettered else near.filter(near.str.starts_with(f"{code}."))
+        is_nested = is_lettered or (is_of_diagnoses(column) and len(code) > 2)
+        below = near if is_nested else near.filter(near.str.starts_with(f"{code}."))
         if len(equal) and len(below) > len(equal) and not keep_case:
             convert.warn(
-                f"{column.name} has longer codes below '{code}', which = and IN leave out. To "
-                "take them too, use HAS_CODE.",
+                f"{column.name} has longer codes below '{code}', or spells it with and without a "
+                "dot, and = and IN leave those out. To take them too, use HAS_CODE.",
                 spelled.is_in(below.implode()) & ~met,
             )
     _check_zeros(convert, column, options, met)
+    _check_rounded(convert, column, options)
     wanted = "|".join(pl.escape_regex(code) for code in codes if code[0].isalpha())
-    _check_shared_cells(convert, column, f"^({wanted})$", met)
+    check_shared_cells(convert, column, f"^({wanted})$", met)
 
 
-def _lacks_zeros(held: pl.Series) -> bool:
+def lacks_zeros(held: pl.Series) -> bool:
     return not held.str.starts_with("0").any()
 
 
-def _check_shared_cells(convert: Converter, column: Operand, regex: str, met: pl.Series) -> None:
+def check_shared_cells(convert: Converter, column: Operand, regex: str, met: pl.Series) -> None:
     """For cells that fail a test which one of their codes would pass."""
     spelled = as_text(column.values)
     held = spelled.drop_nulls().unique()
@@ -95,18 +108,13 @@ def _check_shared_cells(convert: Converter, column: Operand, regex: str, met: pl
         )
 
 
-def check_case(convert: Converter, column: Operand, regex: str, met: pl.Series) -> None:
-    """For regular expressions and STARTS_WITH, which mind letter case where LIKE does not."""
-    if (
-        column.kind == "text"
-        and re.search(r"[A-Za-z]\W{0,2}[0-9]", regex)
-        and not case_matters(column)
-    ):
-        spelled = as_text(column.values)
+def _check_rounded(convert: Converter, column: Operand, options: list[Operand]) -> None:
+    """Long codes, such as SNOMED's, do not fit in a Stata float or a spreadsheet's number."""
+    if column.is_column and any(written_code(column, each, "[0-9]{8,}") for each in options):
         convert.warn(
-            f"{column.name} has codes that would match in another letter case. Use HAS_CODE, or "
-            "UPPER() of the column.",
-            ~met & spelled.str.contains(f"(?i){regex}") & spelled.str.contains("^[A-Za-z][0-9]{2}"),
+            f"{column.name} has long codes that seem to have been rounded, so they may not equal "
+            "the listed ones. Export them from the original as text.",
+            seem_rounded(column.values),
         )
 
 
@@ -123,7 +131,7 @@ def _check_zeros(
         convert.warn(
             f"{column.name} holds numbers, so its codes have lost any leading zeros, and 0340 "
             "cannot be told from 340. Export the column as text.",
-            spelled.is_in(unclear) & bool(_OF_CODES.search(column.name)),
+            spelled.is_in(unclear) & is_of_codes(column),
         )
         return
     plain = [each.values[0] for each in options if each.is_literal and each.kind == "text"]
@@ -136,21 +144,3 @@ def _check_zeros(
         & ~spelled.is_in(plain)
         & ~spelled.str.strip_suffix(".0").is_in(plain),
     )
-
-
-def check_pattern(convert: Converter, column: Operand, pattern: str, regex: str) -> None:
-    """For a LIKE that nobody meets, though somebody has what its author seems to mean."""
-    held = as_text(column.values).drop_nulls().unique()
-    if re.fullmatch("[A-Za-z][0-9][0-9.]*%?", pattern):
-        _check_shared_cells(convert, column, regex, as_text(column.values).str.contains(regex))
-    if held.is_empty() or held.str.contains(regex).any():
-        return
-    start = undotted(pl.Series([pattern.rstrip("%")]))[0]
-    is_code = re.fullmatch(f"{LETTERED}|{DIGITS}", start)
-    is_near = bool(is_code) and undotted(held).str.starts_with(start).any()
-    is_near |= bool(is_code) and start[0] == "0" and _lacks_zeros(held)
-    if is_near or re.search(r"[*\[\\|]", pattern) or re.fullmatch(_SEVERAL, pattern.strip("%")):
-        convert.doubts.append(
-            f"{convert.place}: {column.name} is never LIKE '{pattern}'. In a pattern only % and _ "
-            "stand for other characters, and dots and zeros count. For codes, use HAS_CODE."
-        )

@@ -8,6 +8,7 @@ from studybase.expressions.code_comparisons import (
     DIGITS,
     LETTERED,
     case_matters,
+    is_of_diagnoses,
     undotted,
     written_code,
 )
@@ -30,6 +31,9 @@ def check_limit(
             (met != _by_block(column, order, code))
             & undotted(column.values).str.contains("^.[0-9]"),
         )
+    elif is_of_diagnoses(column) and (code := written_code(column, limit, DIGITS)):
+        is_misplaced = met != _by_block(column, order, code)
+        convert.warn(_advice(column, "a limit"), is_misplaced & _has_block(column))
     elif column.kind == limit.kind == "text" and (
         code := written_code(column, limit, "[1-9][0-9]?")
     ):
@@ -50,13 +54,24 @@ def check_range(
     low, high = (
         _by_block(column, order, code) for (order, _), code in zip(ends, codes, strict=True)
     )
-    how = "text" if column.kind == ends[0][1].kind == "text" else "numbers"
-    convert.warn(
-        f"{column.name} is compared with {codes[0]} and {codes[1]} as {how}, which is not how "
-        "codes such as ICD-9's are ordered: 1623 and 208.9 belong to 140-208. For codes, write "
-        "HAS_CODE(column, '140-208'); for amounts, remove any quotes or add + 0 to the column.",
-        (met != (low & high)) & as_text(column.values).str.contains("^[0-9]{3}"),
+    # Each limit alone may put a code on the wrong side, and the two together still be right.
+    alone = _advice(column, "a limit")
+    convert.concerns[:] = [each for each in convert.concerns if not each.text.endswith(alone)]
+    limits = f"{codes[0]} and {codes[1]}"
+    convert.warn(_advice(column, limits), (met != (low & high)) & _has_block(column))
+
+
+def _advice(column: Operand, limits: str) -> str:
+    how = "as text or as numbers" if column.kind == "text" else "as numbers"
+    return (
+        f"{column.name} is compared with {limits} {how}, which is not how codes such as ICD-9's "
+        "are ordered: 1623 and 208.9 belong to 140-208. For codes, write HAS_CODE(column, "
+        "'140-208'); for amounts, remove any quotes or add + 0 to the column."
     )
+
+
+def _has_block(column: Operand) -> pl.Series:
+    return as_text(column.values).str.contains("^[0-9]{3}")
 
 
 def _by_block(column: Operand, order: Order, code: str) -> pl.Series:

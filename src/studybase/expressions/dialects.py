@@ -9,7 +9,9 @@ from dataclasses import replace
 
 import polars as pl
 
+from studybase.expressions.code_lists import CATEGORY
 from studybase.expressions.operand import Converter, Operand
+from studybase.expressions.syntax import Node
 from studybase.ingest.codes import as_text, where
 
 ADVICE = {
@@ -27,6 +29,24 @@ ADVICE = {
 }
 # The slices of 2012-01-31T10:30:00 that are whole parts of it, by their first and last character.
 _DATE_STARTS, _DATE_ENDS = (1, 3, 6, 9, 12, 15, 18), (3, 4, 7, 10, 13, 16, 19)
+# Each comparison of a length that tests for a blank, and whether a blank meets it.
+_BLANK_LENGTHS = {("", 0): True, ("<", 1): True, ("<=", 0): True, (">", 0): False, (">=", 1): False}
+
+
+def as_blank_test(node: Node) -> Node | None:
+    """x = '' for the other ways to test for a blank, such as Stata's LENGTH(x) = 0."""
+    if node.kind not in ("equals", "order", "pattern") or len(node.arguments) != 2:
+        return None
+    subject, other = node.arguments
+    if node.text in ("LIKE", "ILIKE") and other == Node("text"):
+        return Node("equals", "", node.arguments)
+    is_length = subject.kind == "call" and subject.text.endswith("LENGTH")
+    if not is_length or len(subject.arguments) != 1 or other.kind != "number":
+        return None
+    if other.text not in "01" or (node.text, int(other.text)) not in _BLANK_LENGTHS:
+        return None
+    blank = Node("equals", "", (subject.arguments[0], Node("text")))
+    return blank if _BLANK_LENGTHS[node.text, int(other.text)] else Node("not", "", (blank,))
 
 
 def to_decimals(values: pl.Series, decimals: int) -> pl.Series:
@@ -107,6 +127,9 @@ def _sliced(convert: Converter, name: str, arguments: list[Operand]) -> list[Ope
                 f"{text.name} is read as a date, whose text is like 2012-01-31 however the file "
                 f"spells it. In place of {name}, use YEAR, MONTH or DAY."
             )
+    length = number if name == "LEFT" else rest[0].values[0] if rest and number == 1 else 0
+    if length > CATEGORY:
+        _check_dots(convert, name, text)
     if name.startswith("SUBSTR") and number == 0 and rest:
         convert.doubts.append(
             f"{convert.place}: {name} counts from 1, so a start of 0 gives one character too few."
@@ -115,6 +138,18 @@ def _sliced(convert: Converter, name: str, arguments: list[Operand]) -> list[Ope
         tail = replace(text, values=as_text(text.values).str.tail(int(-number)))
         return [tail, replace(position, values=pl.Series([1])), *rest]
     return arguments
+
+
+def _check_dots(convert: Converter, name: str, codes: Operand) -> None:
+    if codes.kind == "text" and codes.is_column:
+        spelled = as_text(codes.values)
+        dotted = spelled.str.contains(r"^[A-Z][0-9]{2}\.[0-9]$")
+        if spelled.str.contains("^[A-Z][0-9]{3}$").any():
+            convert.warn(
+                f"{codes.name} has codes with and without a dot, as C34.1 and C341, and {name} "
+                "counts the dot. Use HAS_CODE, or REPLACE(column, '.', '') first.",
+                dotted,
+            )
 
 
 def without_zeros(convert: Converter, divisor: pl.Series) -> pl.Series:

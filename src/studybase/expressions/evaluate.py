@@ -12,15 +12,18 @@ import polars as pl
 from studybase.errors import Problems, StudyError, suggest
 from studybase.expressions import functions, operators
 from studybase.expressions.arithmetic import calculate
-from studybase.expressions.has_code import has_code
+from studybase.expressions.dialects import as_blank_test
+from studybase.expressions.has_code import has_code, may_hold_codes
 from studybase.expressions.leaves import of_column, of_labels, of_literal
 from studybase.expressions.operand import Converter, Operand
+from studybase.expressions.placeholders import check_early, check_passed_on
 from studybase.expressions.syntax import Node, parse
 from studybase.ingest.codes import NO_ANSWER, as_text, where
 from studybase.ingest.table import ENCODING_ADVICE, ONE_COLUMN_ADVICE, RawColumn, Table
 from studybase.ingest.wanted import LABEL_SUFFIX, fits, name_key
 
 _YEAR = ("YEAR", "DATE_PART")
+_RESPELLING = ("UPPER", "LOWER", "TRIM", "LTRIM", "RTRIM", "DATE")
 
 
 def evaluate(frame: pl.DataFrame, expression: str, place: str) -> pl.Series:
@@ -132,11 +135,12 @@ class _Evaluator:
             return found
         if node.kind in ("number", "text", "date", "constant"):
             return of_literal(node, self.convert)
+        node = as_blank_test(node) or node
         values = self.convert.full(self._operate(node))
         is_match = node.kind in ("equals", "pattern", "call") and values.dtype == pl.Boolean
-        return Operand(
-            values.fill_null(False) if is_match and self.convert.blanks_differ else values
-        )
+        if is_match and self.convert.blanks_differ:
+            values = values.fill_null(False)
+        return Operand(values, name) if (name := _column_within(node)) else Operand(values)
 
     def _columns(self, node: Node) -> list[Operand]:
         """As `value`, but "dx*" is every column so named that does not hold dates."""
@@ -144,7 +148,7 @@ class _Evaluator:
         if node.kind != "quoted" or "*" not in node.text or scope.find(node.text, convert):
             return [self.value(node)]
         named = [self.value(Node("column", name)) for name in scope.names if fits(name, node.text)]
-        if not (found := [each for each in named if each.kind != "date"]):
+        if not (found := [each for each in named if may_hold_codes(each, node.text)]):
             raise scope.unknown(node, convert)
         return found
 
@@ -175,20 +179,25 @@ class _Evaluator:
             case "arithmetic" if arguments[1].kind == "interval":
                 start = self.value(arguments[0])
                 return functions.shifted(convert, start, node.text, arguments[1].text.strip())
-            case "equals" | "order" if _tests_length_for_blank(node):
-                subject = self.value(arguments[0].arguments[0])
-                blank = operators.equals(convert, subject, [of_literal(Node("text"), convert)])
-                return blank if node.kind == "equals" else ~blank
             case "equals" | "order" if arguments[0].kind == "call" and arguments[0].text in _YEAR:
-                # YEAR(born) > 1900 is how a placeholder is kept out, so it raises no concern.
-                quiet = _Evaluator(self.scope, replace(convert, concerns=[]))
-                return _apply(convert, node, [quiet.value(each) for each in arguments])
+                return self._compare_years(node)
         operands = [self.value(argument) for argument in arguments]
         asks_for_codes = node.text == "+" and arguments[1:] == (Node("number", "0"),)
         if node.kind not in ("is", "concatenate") and not asks_for_codes:
             for operand in operands:
                 convert.refuse_numbered_labels(operand)
         return _apply(convert, node, operands)
+
+    def _compare_years(self, node: Node) -> pl.Series:
+        """YEAR(born) > 1900 is how a placeholder is kept out, so it raises no concern."""
+        quiet = _Evaluator(self.scope, replace(self.convert, concerns=[]))
+        operands = [quiet.value(each) for each in node.arguments]
+        met, year = _apply(self.convert, node, operands), node.arguments[0]
+        if year.text == "YEAR" and node.text.startswith("<") and node.arguments[1].kind == "number":
+            check_early(
+                self.convert.within(met), quiet.value(year.arguments[0]), operands[1].values[0]
+            )
+        return met
 
     def _logic(self, word: str, arguments: Sequence[Node]) -> pl.Series:
         if any(argument.kind in ("number", "text") for argument in arguments):
@@ -197,9 +206,16 @@ class _Evaluator:
                 "write cause IN (1, 2)."
             )
         combine, settled = (operator.and_, False) if word == "AND" else (operator.or_, True)
+        concerns, first = self.convert.concerns, len(self.convert.concerns)
         result = self._truth(arguments[0])
         for argument in arguments[1:]:
-            result = combine(result, self._within(result.ne_missing(settled))._truth(argument))
+            earlier = slice(first, len(concerns))
+            truth = self._within(result.ne_missing(settled))._truth(argument)
+            # A doubt about one part does not matter in the rows that another part settles.
+            concerns[earlier] = [
+                each.within(truth.ne_missing(settled)) for each in concerns[earlier]
+            ]
+            result = combine(result, truth)
         if word == "AND":
             self._check_ranges(arguments)
         return result
@@ -223,8 +239,10 @@ class _Evaluator:
             unknown += [(test, truth.is_null())] * truth.has_nulls()
             tests.append(truth.fill_null(False))
             results.append(rest._within(tests[-1]).value(result))
+            check_passed_on(rest.convert.within(tests[-1]), results[-1])
             rest = rest._within(~tests[-1])
         otherwise = rest.value(parts[-1])
+        check_passed_on(rest.convert, otherwise)
         if unknown and otherwise.is_literal and otherwise.kind != "null":
             rest._check_else(unknown, parts[-1])
         *chosen, result_values = self.convert.branches([*results, otherwise])
@@ -248,11 +266,11 @@ class _Evaluator:
         )
 
 
-def _tests_length_for_blank(node: Node) -> bool:
-    """LENGTH(x) = 0 and LENGTH(x) > 0, with which Stata's users test for a blank."""
-    subject, *others = node.arguments
-    is_length = (subject.kind, subject.text, len(subject.arguments)) == ("call", "LENGTH", 1)
-    return is_length and others == [Node("number", "0")] and node.text in ("", ">")
+def _column_within(node: Node) -> str:
+    """The name of the column that a cast or a function only respells, so that its checks apply."""
+    while node.kind.endswith("cast") or (node.kind == "call" and node.text in _RESPELLING):
+        node = node.arguments[0]
+    return f"'{node.text}'" if node.kind in ("column", "quoted") else ""
 
 
 def _apply(convert: Converter, node: Node, operands: list[Operand]) -> pl.Series:

@@ -6,10 +6,10 @@ import polars as pl
 
 from studybase.expressions import dialects
 from studybase.expressions.arithmetic import calculate
-from studybase.expressions.code_comparisons import check_case
+from studybase.expressions.code_patterns import check_call
 from studybase.expressions.operand import Converter, Operand, known
 from studybase.expressions.operators import equals
-from studybase.expressions.placeholders import checked_dates
+from studybase.expressions.placeholders import check_passed_on, checked_dates
 from studybase.ingest.codes import as_text, where
 from studybase.ingest.dates import as_days, from_parts, without_midnights
 
@@ -41,7 +41,7 @@ def cast(convert: Converter, type_name: str, value: Operand, *sizes: Operand) ->
         raise convert.error(f"the sizes in {type_name}() must be whole numbers.")
     if kind == "whole":
         return _whole(convert, value)
-    if sizes and type_name in ("DECIMAL", "NUMERIC"):
+    if (sizes and type_name in ("DECIMAL", "NUMERIC")) or (sizes[1:] and kind == "number"):
         decimals = min(sizes[1].values[0], 15) if sizes[1:] else 0
         return dialects.to_decimals(convert.numbers(value), decimals)
     if kind == "number":
@@ -64,6 +64,9 @@ def _whole(convert: Converter, value: Operand) -> pl.Series:
 
 
 def call(convert: Converter, name: str, arguments: list[Operand]) -> pl.Series:
+    if name in ("COALESCE", "IFNULL", "LEAST"):
+        for argument in arguments:
+            check_passed_on(convert, argument)
     if name in ("COALESCE", "IFNULL") and arguments:
         return pl.select(pl.coalesce(convert.branches(arguments))).to_series()
     if name == "NULLIF" and len(arguments) == 2:
@@ -91,8 +94,15 @@ def call(convert: Converter, name: str, arguments: list[Operand]) -> pl.Series:
     if name in ("POW", "POWER") and len(arguments) == 2:
         return calculate(convert, "^", *arguments).cast(pl.Float64)
     result = _in_polars(convert, name, dialects.standardized(convert, name, arguments))
-    if name == "STARTS_WITH" and arguments[1].is_literal and arguments[1].kind == "text":
-        check_case(convert, arguments[0], f"^{pl.escape_regex(arguments[1].values[0])}", result)
+    check_call(convert, name, arguments)
+    if name == "STRPOS" and convert.blanks_differ:
+        return result.fill_null(0)
+    if name.startswith(("LN", "LOG")):
+        convert.warn(
+            "the logarithm of zero is taken as minus infinity, and SAS and Stata make it missing. "
+            "Give those people a value with CASE, or none with NULLIF(x, 0).",
+            result == float("-inf"),
+        )
     if name in ("DATEDIFF", "DATE_DIFF") and str(arguments[0].values[0]).lower().startswith("y"):
         convert.warn(
             f"{name} counts the new years between two dates, so it overstates an age before the "

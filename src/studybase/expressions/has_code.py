@@ -1,5 +1,7 @@
 """HAS_CODE: whether any of a row's columns holds a listed code."""
 
+import re
+
 import polars as pl
 
 from studybase.errors import StudyError
@@ -35,6 +37,13 @@ def has_code(convert: Converter, arguments: list[Operand]) -> pl.Series:
         rows = hits["row"].filter(hits["entry"] == number)
         convert.searches.append(Search(convert.place, entry.written, rows, is_expected))
     return pl.repeat(False, len(convert.live), eager=True).scatter(hits["row"].unique(), True)
+
+
+def may_hold_codes(column: Operand, pattern: str) -> bool:
+    """Not a date that "dx*" also names, since the dx_year 2012 would lie in '140-208'."""
+    rest = column.name.lower().replace(pattern.strip("*").lower(), "", 1)
+    is_dated = re.search("date|year|yr|dt", rest) and column.apparent_kind == "number"
+    return column.kind != "date" and not is_dated
 
 
 def _hits(columns: list[pl.Series], holding: list[pl.Series]) -> pl.DataFrame:

@@ -8,15 +8,17 @@ import polars as pl
 
 from studybase.errors import suggest
 from studybase.expressions.code_comparisons import (
+    DIGITS,
+    LETTERED,
     case_matters,
-    check_case,
     check_listed,
-    check_pattern,
     code_keys,
+    written_code,
 )
 from studybase.expressions.code_limits import check_limit, check_range
+from studybase.expressions.code_patterns import check_like, check_regex
 from studybase.expressions.operand import Converter, Operand
-from studybase.expressions.placeholders import checked_dates
+from studybase.expressions.placeholders import check_early, checked_dates
 from studybase.ingest.codes import (
     as_text,
     folded,
@@ -154,6 +156,8 @@ def _comparable(convert: Converter, left: Operand, right: Operand) -> list[pl.Se
         kinds = kinds if is_code or "text" in apparent else apparent
     kind = next((each for each in ("date", "number", "truth") if each in kinds), "text")
     first, second = (convert.full(each) for each in convert.alike([left, right], kind))
+    if kind == "date" and any(map(_is_month, (left, right))):
+        return [each.dt.date().dt.month_start() for each in (first, second)]
     if first.dtype == pl.Datetime and any(
         each.is_literal and convert.moments(each).dtype == pl.Date for each in (left, right)
     ):
@@ -161,6 +165,11 @@ def _comparable(convert: Converter, left: Operand, right: Operand) -> list[pl.Se
     if kind != "text" or case_matters(left):
         return [first, second]
     return [per_value(each, folded) for each in (first, second)]
+
+
+def _is_month(date: Operand) -> bool:
+    """Written as '2012-06', which means the whole month."""
+    return date.is_literal and date.kind == "text" and not re.match(".{4}-..-..", date.values[0])
 
 
 def ordered(convert: Converter, symbol: str, left: Operand, right: Operand) -> pl.Series:
@@ -174,12 +183,12 @@ def ordered(convert: Converter, symbol: str, left: Operand, right: Operand) -> p
     met = _ORDERS[symbol](*_comparable(convert, left, right))
     check_limit(convert, left, _ORDERS[symbol], right, met)
     if left.kind == "date" and right.is_literal:
-        # A limit near a placeholder, or one that it fails, is probably there to keep it out.
-        year = convert.moments(right).dt.year()[0] or 0
-        checked_dates(convert.within(met & (left.values.dt.year() < year - 10)), left)
+        check_early(convert.within(met), left, convert.moments(right).dt.year()[0] or 0)
     elif left.kind == right.kind == "date":
         checked_dates(convert, left, future_too=False)
         checked_dates(convert, right, future_too=False)
+    if convert.blanks_differ and written_code(left, right, f"{LETTERED}|{DIGITS}"):
+        return met.fill_null(symbol.startswith("<"))  # a blank comes before every code
     return met
 
 
@@ -204,13 +213,12 @@ def matches(convert: Converter, symbol: str, left: Operand, right: Operand) -> p
         wild = {"%": ".*", "_": "."}
         flags = "(?s)" if symbol == "LIKE" and case_matters(left) else "(?is)"
         pattern = f"{flags}^{''.join(wild.get(c, pl.escape_regex(c)) for c in pattern)}$"
-        check_pattern(convert, left, right.values[0], pattern)
+        check_like(convert, left, right.values[0], pattern)
     elif symbol.endswith("*"):
         pattern = f"(?i){pattern}"
     try:
         found = convert.full(as_text(left.values).str.contains(pattern))
     except pl.exceptions.PolarsError:
         raise convert.error(f"{right.name} is not a valid regular expression.") from None
-    if not pattern.startswith("(?"):
-        check_case(convert, left, pattern, found)
+    check_regex(convert, left, pattern)
     return ~found if symbol.startswith("!") else found

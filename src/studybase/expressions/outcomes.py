@@ -1,6 +1,6 @@
 """What evaluating an expression finds out about its rows, besides their values."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import polars as pl
 
@@ -34,6 +34,9 @@ class Concern:
     rows: pl.Series
     is_warning: bool = True  # otherwise `text` is the reason of a counted change
     least_share: float = 0  # of the people in the study, below which it does not matter
+
+    def within(self, rows: pl.Series) -> "Concern":
+        return replace(self, rows=self.rows & rows)
 
 
 @dataclass(frozen=True)

@@ -85,3 +85,14 @@ def _stands_apart(day: dt.date, rows: int, others: pl.DataFrame) -> bool:
     is_outside = not ((others["day"] < day).any() and (others["day"] > day).any())
     is_far = is_outside and gap > 366 * (15 if is_likely_true else 2)
     return is_far or rows >= 3 + 3 * others["count"].sort()[-1]
+
+
+def check_early(convert: Converter, column: Operand, limit: float) -> None:
+    """For dates before the year `limit`. One near a placeholder is there to keep it out."""
+    checked_dates(convert.within(convert.moments(column).dt.year() < limit - 10), column)
+
+
+def check_passed_on(convert: Converter, value: Operand) -> None:
+    """For a result of CASE, COALESCE or LEAST, after which its column is no longer known."""
+    if value.kind == "date":
+        checked_dates(convert, value, future_too=False)

@@ -23,6 +23,8 @@ _BINDING = {
     "^": _POWER,
     "::": _CAST,
 }
+_MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
+_LITERALS = ("number", "text", "date")
 _SYNONYMS = {"==": "=", "!=": "<>", "**": "^", "≥": ">=", "≤": "<=", "≠": "<>"}
 _ADVICE = {
     "&": "Write AND.",
@@ -151,6 +153,9 @@ class _Parser:
             ends = Node("order", ">=", (left, right))
             both = ends, Node("order", "<=", (left, self.expression(_COMPARE)))
             return _negated(Node("logic", "AND", both), negate)
+        if operator in _COMPARISONS and left.kind in _LITERALS and right.kind not in _LITERALS:
+            # Checks look for the written value on the right.
+            left, operator, right = right, _MIRRORED.get(operator, operator), left
         if operator in ("=", "<>"):
             return _negated(Node("equals", "", (left, right)), operator == "<>")
         kind = "pattern" if operator in _PATTERNS else "same" if operator == "<=>" else "order"
@@ -230,15 +235,16 @@ class _Parser:
             self.expect("IN")
             node = Node("call", "STRPOS", (self.expression(), sought))
         else:
-            arguments = self.arguments()
+            arguments = self.arguments(*("FROM", "FOR") * name.startswith("SUBSTR"))
             is_choice = name in ("IF", "IIF") and len(arguments) == 3
             return Node("case" if is_choice else "call", name, arguments)
         self.expect(")")
         return node
 
-    def arguments(self) -> tuple[Node, ...]:
+    def arguments(self, *words: str) -> tuple[Node, ...]:
+        """`words` may part them, as a comma does."""
         found = [] if self.peek() == ")" else [self.expression()]
-        while word := self.take(",", "FROM", "FOR"):
+        while word := self.take(",", *words):
             if word == "FOR" and len(found) == 1:  # SUBSTRING(code FOR 3) starts at the first
                 found.append(Node("number", "1"))
             found.append(self.expression())

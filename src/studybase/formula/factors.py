@@ -17,7 +17,7 @@ ARITHMETIC: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
     ast.Mult: np.multiply,
-    ast.Div: np.divide,
+    ast.Div: lambda top, bottom: np.where(bottom == 0, np.nan, np.divide(top, bottom)),
     ast.Pow: np.power,
     ast.USub: np.negative,
     ast.Lt: np.less,
@@ -98,8 +98,8 @@ def _finite(text: str, node: ast.expr, rows: pl.DataFrame) -> Floats:
     if not np.isfinite(values).all():
         raise formula_error(
             text,
-            "It is undefined for some values, as the logarithm of 0 is. Shift the variable, or "
-            "exclude those records with 'where'.",
+            "It is undefined for some values, as the logarithm of 0 or a division by 0 is. Shift "
+            "the variable, or exclude those records with 'where'.",
         )
     return values
 
@@ -128,7 +128,11 @@ def _evaluate(text: str, node: ast.expr, rows: pl.DataFrame) -> Floats:
             f"A term may use arithmetic and {', '.join([*FUNCTIONS, *BASES])}. To treat a number "
             "as categories, give its variable 'levels' or 'cuts'.",
         )
-    return np.asarray(function(*(_evaluate(text, each, rows) for each in operands)), dtype=float)
+    values = [_evaluate(text, each, rows) for each in operands]
+    result = np.asarray(function(*values), dtype=float)
+    if isinstance(node, ast.Compare):  # which would turn an undefined value into false
+        return np.where(np.isnan(values[0]) | np.isnan(values[1]), np.nan, result)
+    return result
 
 
 def _basis(text: str, call: ast.Call, x: Floats, count: Floats) -> Callable[[Floats], Floats]:

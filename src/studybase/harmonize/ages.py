@@ -16,25 +16,32 @@ from studybase.study.model import Study
 from studybase.study.sql_tokens import names_in, tokenize
 
 OLDEST = 122
+IMPOSSIBLE = (
+    f"some ages are impossible, being negative or above {OLDEST}. Check the order of the dates, "
+    "'earliest_year' if years have two digits, and codes for an unknown value or another unit. "
+    "Make the rest missing with CASE."
+)
 _AGE = re.compile(r"(^|[\W_])(age(?!n)|edad|idade|alter$)", re.IGNORECASE)
 _BIRTH = re.compile("born|birth|dob|nasc|nacim|naiss|geb", re.IGNORECASE)
 _OTHER_SCALE = re.compile(r"month|week|day|gest|cent|diff|gap|_(c|z|sq|mo|m|d)$", re.IGNORECASE)
 
 
-def _is_from_birth(expression: str) -> bool:
+def is_from_birth(expression: str) -> bool:
     """Whether it works out years since a date of birth."""
     words = [token.text.upper() for token in tokenize(expression)]
     in_years = any(word == "YEARS_BETWEEN" or word.startswith(("365", "YEAR")) for word in words)
     return in_years and len(names_in(expression)) > 1 and bool(_BIRTH.search(expression))
 
 
-def _is_age(name: str, expression: str) -> bool:
-    return bool(_AGE.search(name) or _is_from_birth(expression)) and not _OTHER_SCALE.search(name)
+def is_age(name: str, expression: str) -> bool:
+    return bool(_AGE.search(name) or is_from_birth(expression)) and not _OTHER_SCALE.search(name)
 
 
-def check_ages(convert: Converter, name: str, expression: str, ages: pl.Series) -> None:
-    """`ages` are a numeric variable's values before any top code."""
-    if not _is_age(name, expression):
+def check_ages(
+    convert: Converter, name: str, expression: str, ages: pl.Series, codes_too: bool = False
+) -> None:
+    """`ages` are values before any top code. In a variable, 999 has a warning of its own."""
+    if not is_age(name, expression):
         return
     tokens = tokenize(expression)
     is_shifted = any(
@@ -43,18 +50,21 @@ def check_ages(convert: Converter, name: str, expression: str, ages: pl.Series) 
     is_difference = any(
         token.text.upper() in ("-", "YEARS_BETWEEN", "DATEDIFF") for token in tokens
     )
-    # Codes such as 999 have a warning of their own.
-    known = ages if is_difference else ages.set(is_missing_code(ages), None)
+    known = ages if is_difference or codes_too else ages.set(is_missing_code(ages), None)
     impossible = (known > OLDEST) | ((known < 0) & (not is_shifted))
     # Where many are out of bounds or over 110, the column is centred, or is in months or days.
     very_old = known.is_between(110, OLDEST).sum()
     is_in_years = impossible.sum() < known.count() / 5 and very_old < known.count() / 500
-    if is_in_years or (is_difference and _is_from_birth(expression)):
+    if is_in_years or (is_difference and is_from_birth(expression)):
+        convert.warn(IMPOSSIBLE, impossible)
+    # In life there are many more people of 95 to 104 than above.
+    is_apart = known.is_between(105, OLDEST)
+    is_heap = 2 + 3 * known.is_between(95, 105, "left").sum() < is_apart.sum() < known.count() / 2
+    if is_heap and not any("placeholder" in each.text for each in convert.concerns):
         convert.warn(
-            f"some ages are impossible, being negative or above {OLDEST}. Check the order of the "
-            "dates, 'earliest_year' if years have two digits, and codes for an unknown value or "
-            "another unit. Make the rest missing with CASE.",
-            impossible,
+            "ages above 104 are much commoner than those just below, as when the year 1900 is a "
+            "placeholder for an unknown birth. If so, make them missing with NULLIF or CASE.",
+            is_apart,
         )
 
 
@@ -62,7 +72,7 @@ def mixed_precision(study: Study, sources: dict[str, Harmonized]) -> Iterator[st
     """A survey's 24 means 24 to 24.99, so it differs from an exact 24.5 in all but bands."""
     for name, variable in study.variables.items():
         expressions = (study.sources[source].expression(name) for source in sources)
-        if variable.categories or not any(_is_age(name, each) for each in expressions):
+        if variable.categories or not any(is_age(name, each) for each in expressions):
             continue
         shares = {source: _share_fractional(name, found) for source, found in sources.items()}
         whole = [source for source, share in shares.items() if share == 0]
@@ -73,6 +83,17 @@ def mixed_precision(study: Study, sources: dict[str, Harmonized]) -> Iterator[st
                 f"'{whole[0]}', so {use} treats people of the same age differently. Use completed "
                 "years in both, with YEARS_BETWEEN(born, died) or FLOOR."
             )
+        rounded = [each for each in whole if _is_rounded(study.sources[each].expression(name))]
+        if rounded and (others := [each for each in whole if each not in rounded]):
+            yield (
+                f"'{name}' is rounded to the nearest year in source '{rounded[0]}'. If "
+                f"'{others[0]}' has completed years, as surveys do, its people seem half a year "
+                "younger. Use YEARS_BETWEEN(born, died) or FLOOR in place of ROUND."
+            )
+
+
+def _is_rounded(expression: str) -> bool:
+    return bool(re.match(r"(?i)\s*ROUND\s*\(", expression)) and "0.5" not in expression
 
 
 def _share_fractional(name: str, found: Harmonized) -> float | None:
@@ -99,7 +120,7 @@ def _sensitive_uses(study: Study, name: str) -> Iterator[str]:
 def _parts_a_year(rule: str, name: str) -> bool:
     """Whether 24 and 24.5 may fall on different sides, as with <= 24 but not with < 25."""
 
-    def is_age(node: Node) -> bool:
+    def is_it(node: Node) -> bool:
         return node.kind in ("column", "quoted") and name_key(node.text) == name_key(name)
 
     try:
@@ -107,7 +128,7 @@ def _parts_a_year(rule: str, name: str) -> bool:
     except StudyError:  # reported where the rule is used
         return False
     return any(
-        (is_age(test.arguments[0]) and test.text not in ("<", ">="))
-        or (is_age(test.arguments[-1]) and test.text not in (">", "<="))
+        (is_it(test.arguments[0]) and test.text not in ("<", ">="))
+        or (is_it(test.arguments[-1]) and test.text not in (">", "<="))
         for test in tests
     )

@@ -9,7 +9,9 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
+from studybase.harmonize.age_limits import uneven_limits
 from studybase.harmonize.ages import mixed_precision
+from studybase.harmonize.analysis_where import where_doubts
 from studybase.harmonize.census import counts_as_weights
 from studybase.harmonize.endless import endless_follow_up
 from studybase.harmonize.missing_codes import like_missing_codes
@@ -65,6 +67,8 @@ def compare_sources(study: Study, sources: dict[str, Harmonized]) -> list[Note]:
         *overlaps(study, sources),
         *map(_warning, map(braceless, limits_above_top_codes(study))),
         *map(_warning, map(braceless, mixed_precision(study, sources))),
+        *map(_warning, map(braceless, uneven_limits(sources))),
+        *map(_warning, map(braceless, where_doubts(study, sources))),
         *endless_follow_up(study, sources),
         *counts_as_weights(study, sources),
     ]

@@ -14,6 +14,8 @@ from studybase.expressions.outcomes import Concern, Fault, Search
 from studybase.harmonize.records import Change, CodeCount, Step
 from studybase.notes import Note, braceless, listed
 
+AFFECTED = " People affected: {}."
+
 
 @dataclass
 class Flow:
@@ -25,6 +27,7 @@ class Flow:
     errors: list[StudyError] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     warnings: list[Note] = field(default_factory=list)
+    split_ages: list[str] = field(default_factory=list)  # as in SourceSummary
     # The eligible, and those left out only by rules that imputed values might settle otherwise.
     candidates: pl.Series | None = None
     # The faults of each key's expression, held until it is known which rows they matter for.
@@ -70,7 +73,7 @@ class Flow:
             if not concern.is_warning:
                 self.change(concern.text, concern.rows, key.partition("columns.")[2])
             elif people and people >= concern.least_share * self.count(self.eligible):
-                text = f"{braceless(concern.text)} People affected: {{}}."
+                text = braceless(concern.text) + AFFECTED
                 self.warnings.append(Note(text=text, counts=[people], warning=True))
 
     def count(self, rows: pl.Series) -> int:
@@ -117,14 +120,14 @@ class Flow:
             for (key, code), rows in positions.items()
         ]
 
-    def _doubt_unfound_codes(self) -> None:
+    def doubt_unfound_codes(self, among: str) -> None:
         found = {count.code for count in self.codes() if count.people}
         unfound = defaultdict(list)
         for search in self._searches:
             if search.is_expected and search.code not in found:
                 unfound[search.place].append(f"'{search.code}'")
         self.doubts += (
-            f"{place}: nobody in source '{self.source}' has {listed(dict.fromkeys(codes))}. Check "
+            f"{place}: nobody in {among} has {listed(dict.fromkeys(codes))}. Check "
             "the spelling and the revision against the codes that 'studybase inspect' shows. "
             "For a range, or a code with all that lie below it, use HAS_CODE."
             for place, codes in unfound.items()
@@ -132,6 +135,6 @@ class Flow:
 
     def finish(self) -> None:
         self.settle(*self._faults)
-        self._doubt_unfound_codes()
+        self.doubt_unfound_codes(f"source '{self.source}'")
         if self.errors:
             raise Problems(list({str(error): error for error in self.errors}.values()))

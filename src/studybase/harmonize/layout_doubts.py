@@ -5,12 +5,21 @@ import polars as pl
 
 from studybase.harmonize.flow import Flow
 from studybase.ingest.table import Metadata
-from studybase.notes import Note, braceless
+from studybase.ingest.thousands import GROUPED_ADVICE
+from studybase.notes import Note, braceless, listed
 
 # Two implied decimals make 100. The weights of the largest and smallest US states differ by less.
 FILE_SCALE = 50
 WEIGHT_GAP = 100  # between one weight and the next in size
+STRATA_GAP = 40  # and between the middle weights of one stratum and the next
 LEAST_SHARE = 0.05  # of the rows, below such a gap: a few tiny weights do no harm
+_ADVICE = "Look for implied decimals, a lost decimal mark or a code for missing"
+
+
+def doubt_thousands(flow: Flow, metadata: Metadata) -> None:
+    if names := [f"'{n}'" for n, column in metadata.columns.items() if column.seems_grouped]:
+        shown = listed(names if len(names) < 5 else [*names[:3], "other columns"])
+        flow.doubts.append(f"{metadata.files}: in {shown}, {GROUPED_ADVICE}")
 
 
 def doubt_totals(flow: Flow, metadata: Metadata) -> None:
@@ -39,7 +48,6 @@ def doubt_scale(flow: Flow, metadata: Metadata, weights: pl.Series, case: pl.Ser
     if not used.any():
         return
     values, place = weights.to_numpy()[used], f"sources.{flow.source}.survey.weight"
-    advice = "Look for implied decimals, a lost decimal mark or a code for missing"
     part = np.repeat(np.arange(len(metadata.parts)), list(metadata.parts.values()))
     files = {
         name: (np.median(own), own.sum())
@@ -51,7 +59,7 @@ def doubt_scale(flow: Flow, metadata: Metadata, weights: pl.Series, case: pl.Ser
         if min(np.divide(files[high], files[low])) > FILE_SCALE:
             flow.doubts.append(
                 f"{place}: the weights in {high} are over {FILE_SCALE} times those in {low}, which "
-                f"then counts for almost nothing. {advice}, or make each file a source of its own."
+                f"then counts for almost nothing. {_ADVICE}, or make each file a source of its own."
             )
             return
     ordered = np.sort(values)
@@ -59,5 +67,28 @@ def doubt_scale(flow: Flow, metadata: Metadata, weights: pl.Series, case: pl.Ser
     if below >= LEAST_SHARE * len(ordered) and ordered[below:].sum() > ordered[:below].sum():
         flow.doubts.append(
             f"{place}: some weights are over {WEIGHT_GAP} times all the others, and outweigh "
-            f"them. {advice}, unless the sample was drawn that way."
+            f"them. {_ADVICE}, unless the sample was drawn that way."
+        )
+
+
+def doubt_strata(flow: Flow, weights: pl.Series, case: pl.Series, strata: pl.Series | None) -> None:
+    """Waves or regions that were stacked beforehand show only as strata."""
+    if strata is None or any(_ADVICE in doubt for doubt in flow.doubts):
+        return
+    weight = pl.col("weight")
+    found = (
+        pl.DataFrame({"stratum": strata, "weight": weights})
+        .filter(flow.eligible & ~case & (weights > 0))
+        .group_by("stratum")
+        .agg(middle=weight.median(), rows=pl.len(), varies=weight.min() < weight.max())
+        .sort("middle")
+    )
+    middle = found["middle"].to_numpy()
+    low = found.head(np.flatnonzero(middle[1:] > STRATA_GAP * middle[:-1]).max(initial=-1) + 1)
+    # A stratum that was sampled far more heavily by design has one weight.
+    if low.filter("varies")["rows"].sum() > LEAST_SHARE * int(found["rows"].sum()):
+        flow.doubts.append(
+            f"sources.{flow.source}.survey.weight: the weights in some strata are over "
+            f"{STRATA_GAP} times those in all the others, which then count for almost nothing. "
+            f"{_ADVICE}, unless the sample was drawn that way."
         )

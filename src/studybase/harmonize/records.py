@@ -87,6 +87,7 @@ class SourceSummary(BaseModel):
     warnings: list[Note] = []  # as `doubts`, with the people whom they concern
     codes: list[CodeCount] = []
     replicates: list[str] = []  # the replicate weights' columns, in order
+    split_ages: list[str] = []  # the keys whose limits divide a year of age, as <= 24 does 24.5
 
 
 @dataclass(frozen=True)

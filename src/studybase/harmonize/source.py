@@ -9,17 +9,28 @@ from studybase.errors import StudyError
 from studybase.expressions.evaluate import Scope
 from studybase.expressions.operand import Converter, Operand
 from studybase.harmonize import design, imputed, records
-from studybase.harmonize.age_bands import with_band_map
+from studybase.harmonize.age_bands import check_banded, with_band_map
+from studybase.harmonize.age_limits import check_age_limits
 from studybase.harmonize.ages import check_ages
 from studybase.harmonize.flow import Flow
-from studybase.harmonize.layout_doubts import doubt_scale, doubt_totals
+from studybase.harmonize.layout_doubts import (
+    doubt_scale,
+    doubt_strata,
+    doubt_thousands,
+    doubt_totals,
+)
 from studybase.harmonize.one_group import groups_named, members_of
 from studybase.harmonize.people import table_digest
 from studybase.harmonize.records import Harmonized, SourceSummary
 from studybase.harmonize.replicates import CheckedReplicates, read_replicates
 from studybase.harmonize.rules import meets
 from studybase.harmonize.times import follow_up, limit_events, read_times
-from studybase.harmonize.unknowns import check_search, check_status, keep_where_true
+from studybase.harmonize.unknowns import (
+    check_filled_dates,
+    check_search,
+    check_status,
+    keep_where_true,
+)
 from studybase.harmonize.variables import Recoded, cut, is_declared_too_late, recode
 from studybase.harmonize.where_parts import where_columns
 from studybase.ingest.table import Table
@@ -35,6 +46,7 @@ def harmonize_source(study: Study, name: str, table: Table) -> Harmonized:
     everyone = pl.repeat(True, height, eager=True)
     flow = Flow(name, Scope.of_table(table), everyone, everyone.cast(pl.Int64))
     flow.warnings += table.metadata.notes
+    doubt_thousands(flow, table.metadata)
     _select_rows(flow, source)
     had_event = _case_status(flow, source)
     times = read_times(flow, source, study.period)
@@ -53,6 +65,7 @@ def harmonize_source(study: Study, name: str, table: Table) -> Harmonized:
     columns |= {records.EVENT: had_event} if source.case else {}
     columns |= follow_up(flow, times, had_event, case, period)
     columns |= design.design_columns(flow, source)
+    doubt_strata(flow, weights, case, columns.get(records.STRATUM))
     columns |= where_columns(flow, source)
     columns |= imputed.candidate_column(flow, columns) | imputed.copy_columns(copies)
     for file, unmatched in table.unmatched():
@@ -77,6 +90,7 @@ def harmonize_source(study: Study, name: str, table: Table) -> Harmonized:
         codes=flow.codes(),
         imputations={variable: len(each) for variable, each in copies.items()},
         replicates=replicates.names,
+        split_ages=list(dict.fromkeys(flow.split_ages)),
     )
     return Harmonized(frame.lazy(), summary, replicates.frame)
 
@@ -91,7 +105,9 @@ def _select_rows(flow: Flow, source: Source) -> None:
             written = " ".join(source.where.split())
             reasons = [f"Not selected ({written})", "Not known whether selected (a blank value)"]
             convert = flow.converter("where")
-            keep_where_true(flow, flow.scope, convert, "where", source.where, reasons)
+            met = convert.truths(flow.scope.evaluate(source.where, convert))
+            check_age_limits(flow, flow.scope, convert, source.where)
+            keep_where_true(flow, flow.scope, convert, "where", source.where, reasons, met)
     flow.settle("count")
 
 
@@ -101,6 +117,7 @@ def _case_status(flow: Flow, source: Source) -> pl.Series:
             convert, found = flow.evaluate("case", source.case)
             status = convert.truths(found)
             check_status(flow.scope, convert, source.case, status)
+            check_filled_dates(flow.scope, convert, source.case)
             flow.settle("case")
             flow.exclude("Missing case status", status.is_null())
             return status.fill_null(False)
@@ -146,7 +163,12 @@ def _read(
     for scope, expression in imputed.readings(flow, source, table, name):
         raw = scope.evaluate(expression, convert)
         check_search(scope, convert, expression, raw.values)
-        recoded = recode(convert, raw, with_band_map(raw, column, variable.categories), variable)
+        check_filled_dates(scope, convert, expression)
+        check_age_limits(flow, scope, convert, expression)
+        banded = with_band_map(raw, column, variable.categories)
+        recoded = recode(convert, raw, banded, variable)
+        if banded is not column:
+            check_banded(convert, raw, recoded.values)
         if variable.of:
             recoded = recoded.within(members[variable.of])
         if recoded.uncapped is not None:

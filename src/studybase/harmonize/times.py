@@ -11,6 +11,7 @@ from studybase.errors import StudyError
 from studybase.expressions.functions import make_date
 from studybase.expressions.operand import DATES_ADVICE
 from studybase.expressions.placeholders import checked_dates
+from studybase.harmonize.ages import check_ages
 from studybase.harmonize.flow import Flow
 from studybase.harmonize.records import ENTRY, EXIT, ORIGIN, TIME
 from studybase.ingest.codes import as_text, labels_of, per_value, where
@@ -104,7 +105,10 @@ def _read(flow: Flow, key: str, given: str | TimeParts) -> tuple[pl.Series, Kind
         "A time is a date or a number. Correct the file, or see 'dates' beside 'file'. Months "
         "such as Mar-13 need 'earliest_year'."
     )
-    return convert.numbers(found, advice), "number"
+    numbers = convert.numbers(found, advice)
+    if found.is_column:
+        check_ages(convert, given, given, numbers, codes_too=True)
+    return numbers, "number"
 
 
 def _from_parts(flow: Flow, key: str, parts: TimeParts) -> pl.Series:

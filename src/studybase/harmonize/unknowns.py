@@ -4,10 +4,13 @@ from collections import defaultdict
 
 import polars as pl
 
+from studybase.expressions.code_comparisons import is_of_codes
 from studybase.expressions.evaluate import Scope
 from studybase.expressions.operand import Converter
+from studybase.expressions.placeholders import checked_dates
 from studybase.expressions.syntax import Node, parse
 from studybase.harmonize.flow import Flow
+from studybase.ingest.dates import as_days
 
 MANY, SOME = 0.10, 0.01  # shares of the people who might meet a condition
 _SEARCH_ADVICE = (
@@ -75,16 +78,36 @@ def _if_blanks_differ(scope: Scope, convert: Converter, expression: str) -> pl.S
 
 
 def _searches_columns(scope: Scope, convert: Converter, expression: str) -> bool:
-    """Whether it looks for the same quoted codes in two columns or more."""
+    """Whether it looks for the same codes in two columns or more."""
     if scope.find(expression, convert):
         return False
     columns = defaultdict[tuple[Node, ...], set[str]](set)
     for part in parse(expression).parts:
-        codes = tuple(each for each in part.arguments if _is_code(each))
-        if codes and part.kind in ("equals", "pattern", "call"):
-            columns[codes].update(part.columns)
+        if part.kind in ("equals", "order", "pattern", "call"):
+            named = [scope.find(name, convert) for name in part.columns]
+            in_codes = all(each and is_of_codes(each) for each in named)
+            if codes := tuple(each for each in part.arguments if _is_code(each, in_codes)):
+                columns[codes].update(part.columns)
     return any(len(names) > 1 for names in columns.values())
 
 
-def _is_code(node: Node) -> bool:
-    return node.kind == "text" and len(node.text) > 2 and any(map(str.isdigit, node.text))
+def _is_code(node: Node, numbers_too: bool) -> bool:
+    is_written = node.kind == "text" or (numbers_too and node.kind == "number")
+    return is_written and len(node.text) > 2 and any(map(str.isdigit, node.text))
+
+
+def check_filled_dates(scope: Scope, convert: Converter, expression: str) -> None:
+    """`died IS NOT NULL` is true of the living too, if a placeholder stands for their blank."""
+    if scope.find(expression, convert):
+        return
+    tree = parse(expression)
+    for part in tree.parts:
+        name = part.arguments[0].text if (part.kind, part.text) == ("is", "NULL") else None
+        # An expression that names the column again has probably allowed for it.
+        found = scope.find(name, convert) if name and tree.columns.count(name) == 1 else None
+        if found and found.kind == "date":
+            convert.warn(
+                f"{found.name} has a placeholder such as 9999-12-31, which is not NULL. If it "
+                "stands for a blank, make it one with NULLIF.",
+                as_days(checked_dates(convert, found)).is_infinite(),
+            )

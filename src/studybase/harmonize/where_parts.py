@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from studybase.expressions.operand import Converter
+from studybase.expressions.operand import Converter, Operand
 from studybase.expressions.syntax import Node, parse
 from studybase.harmonize import records
 from studybase.harmonize.flow import Flow
@@ -33,7 +33,9 @@ def where_columns(flow: Flow, source: Source) -> dict[str, pl.Series]:
         met = convert.truths(flow.scope.value_of(condition, convert)).fill_null(False)
         columns[f"{records.MEETS}{number}"] = met
         if source.covers and _names_year(condition, source.covers):
-            in_years = in_years & met
+            found = (flow.scope.find(name, convert) for name in condition.columns)
+            if not all(each and _holds_other_numbers(each, met, source.covers) for each in found):
+                in_years = in_years & met
     return columns | {records.IN_YEARS: in_years}
 
 
@@ -56,3 +58,14 @@ def _names_year(condition: Node, covers: Span) -> bool:
     years = {str(end.year) if isinstance(end, dt.date) else f"{end:g}" for end in ends}
     values = (n.text for n in _nodes(condition) if n.kind in ("number", "text", "date"))
     return any(len(year := value.split("-")[0]) == 4 and year in years for value in values)
+
+
+def _holds_other_numbers(column: Operand, met: pl.Series, covers: Span) -> bool:
+    """As with born < 2012, which quotes the wave's year and still keeps mostly other values."""
+    if column.kind != "number":
+        return False
+    first, last = (e.year if isinstance(e, dt.date) else e for e in (covers.start, covers.end))
+    kept = column.values.filter(met).drop_nulls()
+    # A larger number may be a date or an id that starts with the year.
+    is_other = ~kept.is_between(first - 1, last + 1) & (kept.abs() < 10_000)
+    return 2 * is_other.sum() > len(kept)

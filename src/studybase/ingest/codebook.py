@@ -12,6 +12,7 @@ from studybase.ingest.codes import as_text, labels_of, per_value
 from studybase.ingest.dates import OPEN_ENDED, as_days
 from studybase.ingest.numbers import parse_numbers
 from studybase.ingest.table import ENCODING_ADVICE, ONE_COLUMN_ADVICE, Extract, RawColumn
+from studybase.ingest.thousands import GROUPED_ADVICE
 from studybase.ingest.threads import in_threads
 
 MAX_CODES = 30  # listed for a column
@@ -68,6 +69,8 @@ def _describe(column: RawColumn) -> Iterator[str]:
     yield ", ".join([*facts, f"{column.values.null_count():,} missing"])
     if column.problem:
         yield f"Not usable yet: {column.problem}"
+    elif column.description.seems_grouped:
+        yield f"Check: {GROUPED_ADVICE}"
     if labels and distinct > MAX_CODES:
         yield from _counts(tally.filter(labels_of(tally["code"], labels).is_not_null()), labels)
     elif distinct <= MAX_CODES and kind != "empty":

@@ -101,7 +101,9 @@ def _merged(name: str, parts: list[RawColumn], files: list[str]) -> Description:
             )
         labels |= own
     guessed = any(part.description.guessed_encoding for part in parts)
-    return Description(title=parts[0].description.title, labels=labels, guessed_encoding=guessed)
+    grouped = any(part.description.seems_grouped for part in parts)
+    title = parts[0].description.title
+    return Description(title=title, labels=labels, guessed_encoding=guessed, seems_grouped=grouped)
 
 
 def join(main: Extract, other: Extract, by: list[str]) -> tuple[Extract, pl.Series]:

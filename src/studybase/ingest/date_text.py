@@ -1,5 +1,7 @@
 """Dates from text in the usual spellings."""
 
+from collections.abc import Sequence
+
 import polars as pl
 
 from studybase.errors import StudyError
@@ -13,12 +15,14 @@ _YEAR, _ANY_YEAR = "(?P<year>[0-9]{4})", "(?P<year>[0-9]{4}|[0-9]{2})"
 _GAP = "[-/., ]{0,2}"
 # A time zone is dropped: the study's days are those of the place where the event was recorded.
 _ZONE = (
-    r"(?: ?[\[(]?(?:z|[a-z]{1,4}t|utc|msk|[a-z]+/[a-z_/-]+|[+-][0-9]{1,2}(?::?[0-9]{2})?)[\])]?)"
+    r"(?: ?[\[(]?(?:z|[a-z]{1,4}t|utc|msk|mes?z|wi(?:b|ta)|[a-z]+/[a-z_/-]+"
+    r"|[+-][0-9]{1,2}(?::?[0-9]{2})?)[\])]?)"
 )
 _CLOCK = (
     r"(?:(?:t|:|,? )(?P<hour>[0-9]{1,2}):(?P<minute>[0-5][0-9])"
     r"(?::(?P<second>[0-5][0-9](?:\.[0-9]+)?))? ?(?:(?P<half>[ap])\.?m\.?)?"
-    rf"{_ZONE}{{0,3}}(?: \(?[a-z ]+ time\)?)?| ?(?:z|utc|gmt))?"
+    rf"{_ZONE}{{0,3}}(?: \(?[a-z ]+ time\)?)?"
+    r"| ?(?:z|utc|gmt|[a-z]{1,2}[sde]t)|[+-][0-9]{2}:00)?"
 )
 _SPELLINGS = (
     f"{_YEAR}[-/.](?P<month>[0-9]{{1,2}})[-/.]{_DAY}",
@@ -30,25 +34,30 @@ _SPELLINGS = (
 )
 # Mar-13 could as well be a day or a label, so it is a month only if 'earliest_year' is given.
 _SHORT_MONTH = f"{_MONTH}[-/.' ]{{0,2}}(?P<year>[0-9]{{2}})"
+_TURNED_MONTH = f"(?P<year>[0-9]{{2}})[-/. ]?{_MONTH}"  # 13-Mar, which needs 'date_order: ymd' too
 _SWAPPABLE = f"(?P<first>[0-9]{{1,2}})[-/.] ?(?P<middle>[0-9]{{1,2}})[-/.] ?{_ANY_YEAR}"
 _PARTS = ("year", "month", "day", "first", "middle", "hour", "minute", "second", "half")
 _RARE = 200  # odds against a chance split of early from late dates
 
 
-def looks_like_dates(text: pl.Series, short_months: bool = False) -> bool:
+def short_months(order: str | None, earliest_year: int | None) -> list[str]:
+    """The spellings of a month with a two-digit year that the study's keys make safe."""
+    return [] if earliest_year is None else [_SHORT_MONTH, *[_TURNED_MONTH] * (order == "ymd")]
+
+
+def looks_like_dates(text: pl.Series, months: Sequence[str] = ()) -> bool:
     """Whether most values are spelled as dates, valid or not."""
     sample = text.drop_nulls()
     sample = sample.gather_every(len(sample) // 1_000 + 1)
-    if 2 * sample.str.contains("[0-9].*[0-9].*[0-9]|^[A-Za-z]{3}.*[0-9]{2}$").sum() < max(
-        len(sample), 1
-    ):
+    is_possible = "[0-9].*[0-9].*[0-9]|^[A-Za-z]{3}.*[0-9]{2}$|^[0-9]{2}.?[A-Za-z]{3}"
+    if 2 * sample.str.contains(is_possible).sum() < max(len(sample), 1):
         return False
-    return 2 * _parts(sample, short_months)["year"].count() >= len(sample)
+    return 2 * _parts(sample, months)["year"].count() >= len(sample)
 
 
 def iso_dates(text: pl.Series, order: str | None, earliest_year: int | None) -> pl.Series:
     """Rewrite the dates as ISO text; other text is kept."""
-    parts = _parts(text, short_months=earliest_year is not None)
+    parts = _parts(text, short_months(order, earliest_year))
     _refuse_half_swapped(parts, text)
     year, month, day = _ordered(parts, text, order)
     if (short := (year < 100) & (month > 0)).any():  # 0000-00-00 is a database's blank
@@ -64,12 +73,12 @@ def iso_dates(text: pl.Series, order: str | None, earliest_year: int | None) -> 
     return iso.fill_null(text)
 
 
-def _parts(text: pl.Series, short_months: bool) -> pl.DataFrame:
+def _parts(text: pl.Series, months: Sequence[str]) -> pl.DataFrame:
     text = folded(text).str.replace(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ", "")
     # Java and Unix put the year last: Jan 31 10:30:00 EST 2012.
     text = text.str.replace("^([a-z]{3} [0-9]{1,2}) ([0-9]{2}:.*) ([0-9]{4})$", "${1} ${3} ${2}")
     found: dict[str, list[pl.Series]] = {part: [text.clear(len(text))] for part in _PARTS}
-    for spelling in (*_SPELLINGS, _SWAPPABLE, *[_SHORT_MONTH] * short_months):
+    for spelling in (*_SPELLINGS, _SWAPPABLE, *months):
         pattern = f"^{spelling}{_CLOCK}$"
         if text.str.contains(pattern).any():
             for group in text.str.extract_groups(pattern).struct.unnest():
@@ -104,6 +113,7 @@ def _ordered(
     month, swappable = month_numbers(parts["month"]), first.is_not_null()
     if order == "ymd":  # 12-Jan-15 then starts with its year
         turned = (year < 100) & text.str.contains("^[0-9]{2}[^0-9]*[A-Za-z]{3}") & ~swappable
+        turned &= day.is_not_null()
         year, day = where(turned, day, year), where(turned, year, day)
     if not swappable.any():
         return year, month, day.fill_null(1)

@@ -17,7 +17,9 @@ from studybase.ingest.grid import (
     check_last_row,
     filled,
     find_header,
+    header_keys,
     header_notes,
+    header_stands_out,
     named_columns,
     names_total,
     repeats_header,
@@ -56,8 +58,8 @@ def read_delimited(
     chosen = request.choose(header)
     skipped = rows_to_skip(first_rows, request)
     widths = _widths(header, first_rows)
-    sieve = _Sieve(header, wonder, bool(request.wanted.counts))
-    is_bare = not (wonder or skipped or request.settings.skip_footer or sieve.marks_totals)
+    sieve = _Sieve(header, header_stands_out(header, first_rows), wonder, request)
+    is_bare = not (wonder or skipped or request.settings.skip_footer or request.wanted.counts)
     if is_bare and (plain := read_plain(file, above, header, delimiter, list(chosen))):
         cells, height = plain.cells, plain.height
         if height > 1:
@@ -86,18 +88,21 @@ class _Sieve:
     """Leaves out repeated headers and WONDER's totals, and marks other rows that may be totals."""
 
     header: Row
+    seeks_header: bool
     wonder: WonderExport | None
-    marks_totals: bool
+    request: Request
     headers: int = 0
     totals: list[int] = field(default_factory=list)
 
     def records(self, rows: Iterator[Row]) -> Iterator[Row]:
-        height, last_name = 0, self.header[-1]
+        height, names = 0, set(header_keys(self.header) if self.seeks_header else ())
+        marks_totals = bool(self.request.wanted.counts)
         for row in rows:
-            if row[-1] == last_name and repeats_header(row, self.header):
+            is_named = len(row) > 1 and row[1].strip().lower() in names
+            if is_named and repeats_header(row, self.header, self.request):
                 self.headers += 1
             elif not (self.wonder and self.wonder.is_left_out(row[0])):
-                if self.marks_totals and names_total(row):
+                if marks_totals and names_total(row):
                     self.totals.append(height)
                 height += 1
                 yield row

@@ -4,7 +4,7 @@ import re
 
 import polars as pl
 
-from studybase.ingest.codes import where
+from studybase.ingest.codes import as_text, where
 from studybase.ingest.dates import dates_or_text, from_numbers
 from studybase.study.source import DateKind
 
@@ -70,3 +70,9 @@ def _time_of_day(seconds: pl.Series) -> pl.Series:
     within = where(seconds.is_between(0, 86_400, closed="left"), seconds, None).cast(pl.Float64)
     times = ((within * 1e6).floor().cast(pl.Int64) * 1_000).cast(pl.Time)
     return times if times.count() == seconds.count() else seconds
+
+
+def with_shown_zeros(values: pl.Series, display: str) -> pl.Series:
+    """Codes as SAS's Z5., Stata's %05.0f and SPSS's N5 show them."""
+    found = re.fullmatch(r"(?:Z|N|%0)([0-9]+)(?:\.0?[fg]?)?", display.strip(), re.IGNORECASE)
+    return as_text(values).str.zfill(int(found[1])) if found else values

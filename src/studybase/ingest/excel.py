@@ -20,7 +20,9 @@ from studybase.ingest.grid import (
     check_last_row,
     filled,
     find_header,
+    header_keys,
     header_notes,
+    header_stands_out,
     named_columns,
     names_total,
     repeats_header,
@@ -70,7 +72,8 @@ def _read(workbook: Any, path: Path, request: Request) -> Extract:
     sample = _rows(text.head(SAMPLE_ROWS + (request.settings.header_row or 0)))
     position = find_header(sample, request)
     chosen = request.choose(sample[position])
-    rows, notes = _record_rows(text, sample, position, request)
+    used = text.select(pl.any_horizontal(pl.all().str.contains(r"\S"))).to_series().arg_true()
+    rows, notes = _record_rows(text, used, sample, position, request)
     # As text a number keeps nine decimals, and as a number the text "007" loses its zeros. So
     # the sheet is read both ways, and as Booleans, which only true numbers convert to.
     numbers, truths = (_cells(workbook, sheet, kind) for kind in ("float", "boolean"))
@@ -87,7 +90,11 @@ def _read(workbook: Any, path: Path, request: Request) -> Extract:
             if column == at and name_key(name) not in request.wanted.ids
         }
         read = _column(name, text[own, at], numbers[own, at], truths[own, at], padded, request)
-        problem = _problem(name, own.is_in(markup.unsaved[at]).any(), shared > 0, request)
+        # A row that holds only such formulas looks empty, and is not among the records.
+        unsaved = pl.Series(markup.unsaved[at], dtype=pl.Int64)
+        is_lost = (unsaved > position) & ~unsaved.is_in(used.implode())
+        is_unsaved = own.is_in(markup.unsaved[at]).any() or is_lost.any()
+        problem = _problem(name, is_unsaved, shared > 0, request)
         columns[name] = replace(read, problem=problem or read.problem)
     named = map(names_total, _rows(text[rows])) if request.wanted.counts else ()
     totals = [at for at, is_total in enumerate(named) if is_total]
@@ -134,10 +141,9 @@ def _fit(rows: list[Row], request: Request) -> tuple[int, bool]:
 
 
 def _record_rows(
-    text: pl.DataFrame, sample: list[Row], position: int, request: Request
+    text: pl.DataFrame, used: pl.Series, sample: list[Row], position: int, request: Request
 ) -> tuple[pl.Series, list[Note]]:
     header = sample[position]
-    used = text.select(pl.any_horizontal(pl.all().str.contains(r"\S"))).to_series().arg_true()
     skipped, footer = rows_to_skip(sample[position + 1 :], request), request.settings.skip_footer
     rows = used.filter(used > position)[skipped:]
     if wonder := WonderExport.of(header, request):
@@ -150,9 +156,11 @@ def _record_rows(
     if wonder:
         is_total = [wonder.is_left_out(note) for note in above[: len(rows)]]
         rows = rows.filter(~pl.Series(is_total, dtype=pl.Boolean))
-    alike = rows.filter(text[rows, -1].fill_null("") == header[-1])
+    names = header_keys(header) if header_stands_out(header, sample[position + 1 :]) else []
+    second = text[rows, min(1, text.width - 1)].fill_null("").str.strip_chars().str.to_lowercase()
+    alike = rows.filter(second.is_in(names))
     pairs = zip(alike, _rows(text[alike]), strict=True)
-    repeats = [at for at, row in pairs if repeats_header(row, header)]
+    repeats = [at for at, row in pairs if repeats_header(row, header, request)]
     notes = header_notes(skipped, len(repeats), request) + (wonder.remarks() if wonder else [])
     return rows.filter(~rows.is_in(repeats)), notes
 

@@ -11,10 +11,11 @@ from studybase.ingest.codes import as_text, per_value, where
 from studybase.ingest.display_formats import as_displayed
 from studybase.ingest.files import DAMAGED
 from studybase.ingest.numbers import parse_numbers
-from studybase.ingest.positions import FILLER, as_bytes, misfits
+from studybase.ingest.positions import FILLER, UNCLEAR, as_bytes, counts_bytes
 from studybase.ingest.setup.fields import FixedField, Setup
 from studybase.ingest.table import Description, Extract, RawColumn, Request
 from studybase.ingest.tidy import narrowed, tidy
+from studybase.notes import Note
 from studybase.study.source import DateKind
 
 BATCH_LINES = 20_000
@@ -33,19 +34,20 @@ def read_fixed_width(
     chosen = {name: fields[at] for at, name in request.choose(names).items()}
     skipped = (settings.header_row or 0) + settings.skip_rows or (setup.skip_lines if setup else 0)
     is_wide = not guessed and not encoding.lower().startswith(("utf-16", "utf-32"))
-    frame = _cut(islice(lines, skipped, None), chosen, request, encoding if is_wide else "ascii")
+    encoding = encoding if is_wide else "ascii"
+    frame, notes = _cut(islice(lines, skipped, None), chosen, request, encoding)
     frame = frame.head(max(frame.height - settings.skip_footer, 0))
     if frame.height:
         _check_shape(frame, chosen, request)
     columns = {
         name: _column(name, frame[name], field, request, guessed) for name, field in chosen.items()
     }
-    return Extract(request.name, frame.height, columns, request.renamed(names))
+    return Extract(request.name, frame.height, columns, request.renamed(names), notes)
 
 
 def _cut(
     lines: Iterator[str], fields: dict[str, FixedField], request: Request, encoding: str
-) -> pl.DataFrame:
+) -> tuple[pl.DataFrame, list[Note]]:
     by_character, by_byte = [], []
     plain: list[str] = []
     accented: list[str] = []
@@ -62,12 +64,18 @@ def _cut(
                 text.filter(rows).head(SAMPLE_LINES - len(sample)).str.strip_chars_end("\n")
             )
     frame = pl.concat(by_character or [_fields(pl.Series("line", [], pl.String), fields)])
-    if accented:
-        other = pl.concat(by_byte).with_columns(pl.col(pl.String).str.replace_all(FILLER, ""))
-        trimmed = pl.col(pl.String).str.strip_chars()
-        if not frame.select(trimmed).equals(other.select(trimmed)):
-            frame = other if _counts_bytes(plain, accented, request, encoding) else frame
-    return frame.rechunk()
+    if not accented:
+        return frame.rechunk(), []
+    other = pl.concat(by_byte).with_columns(pl.col(pl.String).str.replace_all(FILLER, ""))
+    readings = [each.select(pl.col(pl.String).str.strip_chars()) for each in (frame, other)]
+    if readings[0].equals(readings[1]):
+        return frame.rechunk(), []
+    in_bytes, notes = counts_bytes(plain, accented, readings, encoding), []
+    if in_bytes is None:
+        in_bytes = bool(request.settings.setup)
+        if not in_bytes and not (request.settings.encoding and encoding.lower().startswith("utf")):
+            notes.append(request.note(UNCLEAR, warning=True))
+    return (other if in_bytes else frame).rechunk(), notes
 
 
 def _fields(lines: pl.Series, fields: dict[str, FixedField]) -> pl.DataFrame:
@@ -75,20 +83,6 @@ def _fields(lines: pl.Series, fields: dict[str, FixedField]) -> pl.DataFrame:
     line = whole.str.strip_chars_end("\r\n")
     cuts = {name: line.str.slice(f.first - 1, f.last - f.first + 1) for name, f in fields.items()}
     return lines.to_frame().select(**cuts, **{_LENGTH: line.str.len_chars(), _ENDED: line != whole})
-
-
-def _counts_bytes(plain: list[str], accented: list[str], request: Request, encoding: str) -> bool:
-    wide = as_bytes(pl.Series(accented), encoding).to_list()
-    as_characters, in_bytes = misfits(plain, accented), misfits(plain, wide)
-    if max(as_characters, in_bytes) > 2 * min(as_characters, in_bytes):
-        return in_bytes < as_characters
-    if request.settings.setup or request.settings.encoding:
-        return bool(request.settings.setup)
-    raise request.error(
-        "accented letters take several bytes, and the lines do not show whether positions count "
-        "bytes or characters. Beside 'file', add 'encoding: latin-1' for bytes, or "
-        "'encoding: utf-8' for characters."
-    )
 
 
 def _check_shape(frame: pl.DataFrame, fields: dict[str, FixedField], request: Request) -> None:

@@ -12,7 +12,9 @@ MAX_EXTRA_HEADERS = 5
 Row = Sequence[str]
 _DATA = re.compile(r"[-+]?[0-9][-+0-9.,:/ eET]*")
 _TOTAL = re.compile(r"(grand |sub-?)?(totals?|sum|summe|gesamt|totaal|totale|合计|合計|итого):?")
-_TOTAL_CELL = re.compile(rf"(?i)\b(?:{_TOTAL.pattern}|all|overall|both sexes)(?!\w)")
+_TOTAL_CELL = re.compile(
+    rf"(?i)\b(?:{_TOTAL.pattern}|all|overall|both|persons|insgesamt|ensemble|todos)(?!\w)"
+)
 
 
 def filled(row: Row) -> int:
@@ -79,9 +81,27 @@ def _refuse_descriptions(top: Sequence[Row], later: Sequence[Row], request: Requ
         )
 
 
-def repeats_header(row: Row, header: Row) -> bool:
-    """As when files are pasted together. The first name may carry a byte-order mark."""
-    return len(row) > 1 and row[1:] == header[1:] and header[0].strip() in row[0]
+def header_keys(header: Row) -> list[str]:
+    """A pasted file's first name may carry a byte-order mark, and so keep its quotes."""
+    return [cell.removeprefix("\xef\xbb\xbf").strip(' \ufeff"').lower() for cell in header]
+
+
+def header_stands_out(header: Row, rows: Sequence[Row]) -> bool:
+    """In a few columns of words, such as case and exposed, a record may equal the header."""
+    return len(header) > 3 or any(_DATA.fullmatch(cell.strip()) for row in rows for cell in row)
+
+
+def repeats_header(row: Row, header: Row, request: Request) -> bool:
+    """As when files are pasted together."""
+    own, names = header_keys(row), header_keys(header)
+    if len(row) < 2 or sorted(own) != sorted(names):
+        return False
+    if own != names:
+        raise request.error(
+            "the header comes again with its columns in another order, as when different files "
+            "are pasted together. Keep them apart, and list them all under 'file'."
+        )
+    return True
 
 
 def names_total(row: Row) -> bool:

@@ -10,6 +10,12 @@ import re
 import polars as pl
 
 FILLER = "\uffff"  # not a character, so no text holds it
+FEW_VALUES = 20
+UNCLEAR = (
+    "accented letters take several bytes, and the lines do not show whether positions count bytes "
+    "or characters. Characters were counted. If the file's documentation counts bytes, add "
+    "'encoding: latin-1' beside 'file'; if not, add 'encoding: utf-8'."
+)
 
 
 def as_bytes(lines: pl.Series, encoding: str) -> pl.Series:
@@ -19,7 +25,32 @@ def as_bytes(lines: pl.Series, encoding: str) -> pl.Series:
     return lines.str.replace_many(letters, padded) if letters else lines
 
 
-def misfits(plain: list[str], accented: list[str]) -> int:
+def counts_bytes(
+    plain: list[str], accented: list[str], readings: list[pl.DataFrame], encoding: str
+) -> bool | None:
+    """None if nothing shows. `readings` are the fields as cut by character, and by byte."""
+    wide = as_bytes(pl.Series(accented), encoding).to_list()
+    by_shape = _misfits(plain, accented), _misfits(plain, wide)
+    for as_characters, in_bytes in (by_shape, _strange_values(*readings)):
+        if max(as_characters, in_bytes) > 2 * min(as_characters, in_bytes):
+            return in_bytes < as_characters
+    return None
+
+
+def _strange_values(one: pl.DataFrame, other: pl.DataFrame) -> tuple[int, int]:
+    """In fields of a few codes, how often only this reading gives one that no agreed cell holds."""
+    strange = [0, 0]
+    for name in one.columns:
+        agrees = one[name] == other[name]
+        usual = one[name].filter(agrees).unique()
+        if len(usual) <= min(FEW_VALUES, agrees.sum() / 3):
+            first, second = (each[name].is_in(usual.implode()) for each in (one, other))
+            strange[0] += int((second & ~first).sum())
+            strange[1] += int((first & ~second).sum())
+    return strange[0], strange[1]
+
+
+def _misfits(plain: list[str], accented: list[str]) -> int:
     """How often accented lines end, or have or lack a digit, where no plain line does."""
     shapes = list(map(_shape, accented))
     if not plain:  # the right count is then the one that lines them up with each other

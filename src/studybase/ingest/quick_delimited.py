@@ -16,7 +16,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from studybase import progress
-from studybase.ingest.grid import Row
+from studybase.ingest.grid import Row, header_keys
 from studybase.ingest.threads import in_threads
 
 BLOCK_BYTES = 1 << 22
@@ -129,14 +129,16 @@ class _Splitter:
             columns=sorted({1, *self.positions}),
             empty_string_is_null=False,
         )
-        may_repeat_header = (
-            frame["1"].str.strip_chars_start(" ").eq(self.header[1].lstrip(" ")).any()
-        )
-        if may_repeat_header or frame.height != len(ends) - 1:
+        if self._may_repeat_header(frame["1"]) or frame.height != len(ends) - 1:
             return None
         columns = [_as_python_reads(frame[str(at)]) for at in self.positions]
         last_lines = content[ends[-3:][0] + 1 : -1].decode().split("\n")
         return _Lines(columns, frame.height, last_lines)
+
+    def _may_repeat_header(self, second: pl.Series) -> bool:
+        """From each line's second field."""
+        names = [name for name in header_keys(self.header) if name or not self.header[1].strip()]
+        return second.str.strip_chars().str.to_lowercase().is_in(names).any()
 
 
 def _record_ends(content: bytes, delimiter: int, width: int) -> Positions | None:

@@ -20,6 +20,7 @@ from studybase.ingest.frames import read_parquet
 from studybase.ingest.quick_delimited import TextFile
 from studybase.ingest.setup.read import read_setup
 from studybase.ingest.table import Extract, RawColumn, Request
+from studybase.ingest.totals import with_totals
 from studybase.ingest.wanted import Wanted, name_key
 from studybase.study.source import DataFile
 
@@ -74,10 +75,12 @@ def _with_every_code_column(extracts: list[Extract], wanted: Wanted) -> list[Ext
 
 
 def _read_file(path: Path, kind: str, request: Request, folder: Path) -> Extract:
+    if kind == "text" and (request.settings.setup or request.settings.layout):
+        return with_totals(lambda each: _read_text(path, each, folder), request)
     if kind == "text":
         return _read_text(path, request, folder)
     if kind == "parquet":
-        return read_parquet(path, request)
+        return with_totals(partial(read_parquet, path), request)
     if kind == "excel":
         from studybase.ingest.excel import read_excel
 
@@ -86,8 +89,8 @@ def _read_file(path: Path, kind: str, request: Request, folder: Path) -> Extract
         raise request.error("this catalog holds labels and no rows. Give it as 'catalog'.")
     from studybase.ingest.statistical import read_statistical
 
-    catalog = request.settings.catalog
-    return read_statistical(path, kind, request, folder / catalog if catalog else None)
+    catalog = folder / request.settings.catalog if request.settings.catalog else None
+    return with_totals(lambda each: read_statistical(path, kind, each, catalog), request)
 
 
 def _read_text(path: Path, request: Request, folder: Path) -> Extract:

@@ -1,6 +1,7 @@
 """A source's table: its files read, stacked and joined."""
 
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from studybase.ingest.frames import read_frame
 from studybase.ingest.imputations import join_imputations
 from studybase.ingest.read import read_files
 from studybase.ingest.table import Extract, Request, Table
+from studybase.ingest.totals import with_totals
 from studybase.ingest.wanted import wanted_columns
 from studybase.study.model import Study
 from studybase.study.year_columns import first_year_of, written_name
@@ -23,7 +25,7 @@ def ingest_source(study: Study, name: str, folder: Path) -> Table:
 def ingest_frame(study: Study, name: str, frame: Any, folder: Path = Path()) -> Table:
     """A pandas or polars frame in place of the source's `file`; joins still read their files."""
     request = Request(f"the frame for '{name}'", study.sources[name], wanted_columns(study, name))
-    return _ingest(study, name, folder, read_frame(frame, request))
+    return _ingest(study, name, folder, with_totals(partial(read_frame, frame), request))
 
 
 def ingest_either(study: Study, name: str, frames: Mapping[str, Any], folder: Path) -> Table:

@@ -1,6 +1,7 @@
 """SAS, Stata and SPSS files, with their labels, dates and missing values."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ from pyreadstat import PyreadstatError, ReadstatError, read_sas7bcat
 
 from studybase.errors import StudyError
 from studybase.ingest.codes import as_text, per_value, where
-from studybase.ingest.display_formats import as_displayed, format_name
+from studybase.ingest.display_formats import as_displayed, format_name, with_shown_zeros
 from studybase.ingest.encoding import redecoded
 from studybase.ingest.files import DAMAGED, unpacked
 from studybase.ingest.statistical_file import AS_BYTES, StatisticalFile, stored_columns
@@ -60,10 +61,13 @@ def _read(file: StatisticalFile, request: Request, formats: dict[str, dict[str, 
     height = len(next(iter(cells.values())).values)
     if header.number_rows is not None and 0 <= height < header.number_rows:
         raise request.error(f"has fewer rows than its header says. {DAMAGED}")
-    columns = {
-        name: tidy(name, _column(file, stored, cells.pop(stored), header, formats), request)
-        for stored, name in chosen.items()
-    }
+    columns = {}
+    for stored, name in chosen.items():
+        column = _column(file, stored, cells.pop(stored), header, formats)
+        if request.wanted.is_coded(name) and not column.description.labels:
+            display = header.original_variable_types.get(stored) or ""
+            column = replace(column, values=with_shown_zeros(column.values, display))
+        columns[name] = tidy(name, column, request)
     for column in columns.values():
         column.description.guessed_encoding = file.has_guessed
     return Extract(request.name, height, columns, request.renamed(names))

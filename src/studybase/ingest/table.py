@@ -29,6 +29,7 @@ class Description(BaseModel):
     title: str = ""
     labels: dict[str, str] = {}  # by code, or by a missing value's reason
     guessed_encoding: bool = False
+    seems_grouped: bool = False  # its dots were read as decimals, and may part thousands
 
 
 @dataclass(frozen=True)

@@ -4,14 +4,19 @@ import polars as pl
 
 _GROUPED = r"^-?[1-9][0-9]{0,2}\.[0-9]{3}$"
 _CODE = r"^(-.*|[0-9]|7+|8+|9+[678]?)$"  # stands for a missing value, or for none
-MIN_DOTTED = 5
+MIN_DOTTED, MIN_WHOLE = 5, 20  # distinct values
+GROUPED_ADVICE = (
+    "numbers such as 6.870 stand beside whole ones such as 512, and are read as decimals. If the "
+    "dots part thousands, add 'decimal: comma' beside 'file'; if not, add 'decimal: point'."
+)
 
 
 def seem_grouped(distinct: pl.Series) -> bool:
     """As 6.870 beside 512. True decimals would come in other lengths too, or be on every value."""
     is_dotted = distinct.str.contains(_GROUPED)
     dotted, others = distinct.filter(is_dotted), distinct.filter(~is_dotted)
-    if len(dotted) < MIN_DOTTED and not dotted.str.ends_with("0").any():
+    is_telling = len(dotted) >= MIN_DOTTED or len(others) >= MIN_WHOLE
+    if dotted.is_empty() or not (is_telling or dotted.str.ends_with("0").any()):
         return False
     if others.str.contains(r"[0-9][.,]").any():
         return False

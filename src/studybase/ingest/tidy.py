@@ -7,7 +7,7 @@ import polars as pl
 from studybase.errors import StudyError
 from studybase.ingest import dates
 from studybase.ingest.codes import as_text, examples, per_value, where
-from studybase.ingest.date_text import iso_dates, looks_like_dates
+from studybase.ingest.date_text import iso_dates, looks_like_dates, short_months
 from studybase.ingest.numbers import parse_numbers, plain_numbers
 from studybase.ingest.swapped import refuse_half_swapped
 from studybase.ingest.table import RawColumn, Request
@@ -38,7 +38,11 @@ def tidy(
             is_text = name_key(name) in map(name_key, request.settings.text)
             # Two codes in a cell, as 428 401, are not one number.
             if not is_text and (not request.wanted.is_coded(name) or looks_like_dates(values)):
-                values = _respelled(values, request.settings, commas_likely)
+                is_count = name_key(name) in request.wanted.counts
+                values, is_doubted = _respelled(values, request.settings, commas_likely, is_count)
+                if is_doubted:
+                    doubted = column.description.model_copy(update={"seems_grouped": True})
+                    column = replace(column, description=doubted)
             values = values if stored_numbers is None else values.fill_null(stored_numbers)
             column = replace(column, values=narrowed(values))
         if kind and not column.values.dtype.is_temporal():
@@ -79,18 +83,20 @@ def _without_missing(column: RawColumn) -> RawColumn:
     return replace(column, values=where(named, None, text), reasons=reasons)
 
 
-def _respelled(text: pl.Series, settings: DataFile, commas_likely: bool) -> pl.Series:
-    def respell(values: pl.Series) -> pl.Series:
-        if (values.str.len_bytes() != values.str.len_chars()).any():
-            values = values.str.normalize("NFC")
-        if looks_like_dates(values, settings.earliest_year is not None):
-            return iso_dates(values, settings.date_order, settings.earliest_year)
-        return plain_numbers(values, settings.decimal, commas_likely or seem_grouped(values))
-
+def _respelled(
+    text: pl.Series, settings: DataFile, commas_likely: bool, is_count: bool
+) -> tuple[pl.Series, bool]:
+    """The text with plain dates or numbers, and whether its decimals may be thousands."""
     # Always by distinct value, so that what a column is taken for never depends on its length.
-    distinct = text.drop_nulls().unique(maintain_order=True)
-    respelled = respell(distinct)
-    return text if respelled.equals(distinct) else text.replace(distinct, respelled)
+    values = distinct = text.drop_nulls().unique(maintain_order=True)
+    if (values.str.len_bytes() != values.str.len_chars()).any():
+        values = values.str.normalize("NFC")
+    is_doubted = not settings.decimal and seem_grouped(values)
+    if looks_like_dates(values, short_months(settings.date_order, settings.earliest_year)):
+        values = iso_dates(values, settings.date_order, settings.earliest_year)
+    else:  # a count has no decimals, so there the doubt is an error
+        values = plain_numbers(values, settings.decimal, commas_likely or (is_doubted and is_count))
+    return text if values.equals(distinct) else text.replace(distinct, values), is_doubted
 
 
 def narrowed(text: pl.Series) -> pl.Series:

@@ -14,7 +14,10 @@ _NO_EFFECT = (
     r"(DATA|KEEP|DROP|INFORMAT|RETAIN|ARRAY|END|PUT|FILE|MISSING|OPTIONS?|FILENAME|LIBNAME"
     r"|(TITLE|FOOTNOTE)[0-9]*|% (LET|PUT|MEND))( .*)?"
 )
-_CHOOSES_ROWS = r"(WHERE|SET|MERGE) .*|IF (?!.*\bTHEN\b).*|.*\b(THEN|ELSE) (DELETE|OUTPUT|STOP)\b.*"
+_CHOOSES_ROWS = (
+    r"(WHERE|SET|MERGE) .*|IF (?!.*\bTHEN\b).*|.*\b(THEN|ELSE) (DELETE|OUTPUT|STOP)\b.*"
+    r"|DATA .*\bWHERE = .*"
+)
 
 
 def parse_sas(program: str, setup: Setup) -> None:
@@ -76,6 +79,8 @@ class _DataSteps:
             self.in_arrays += self._named(tokens[2:]) or self.fields.values()
         elif re.fullmatch(_CHOOSES_ROWS, text):
             raise self.setup.refusal(line, "this chooses rows, which the study's 'where' must do")
+        elif re.match(r"DATA .*\bRENAME = ", text):
+            raise self.setup.refusal(line, "the option RENAME= cannot be followed")
         elif re.fullmatch(r"(.* )?(THEN|ELSE) DO|DO( .*)?", text):
             self.is_conditional = True
         elif not re.fullmatch(_NO_EFFECT, text) and (text != "OUTPUT" or self.is_conditional):
