@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from studybase.estimate import logistic
 from studybase.estimate.drawn_sets import fit_sets
 from studybase.estimate.logistic import LogisticModel
 
@@ -27,6 +28,19 @@ def test_profiled_intercepts_equal_a_column_for_each_cell(seed, control_weight):
     explicit = LogisticModel(columns, is_case, weight).fit("abcdef", 1, None, False)
     np.testing.assert_allclose(profiled.coefficients, explicit.coefficients[:2], atol=1e-7)
     np.testing.assert_allclose(profiled.influence, explicit.influence[:, :2], atol=1e-7)
+
+
+def test_merging_rows_that_are_alike_changes_nothing(monkeypatch):
+    rng, size = np.random.default_rng(0), logistic.MANY_ROWS
+    x, is_case = (rng.random((size, 3)) < 0.4) * 1.0, rng.random(size) < 0.3
+    rest = rng.uniform(-0.2, 3, size), rng.integers(4, size=size), rng.choice([0, 0.7], size)
+    merged = LogisticModel(x, is_case, *rest)
+    monkeypatch.setattr(logistic, "MANY_ROWS", size + 1)
+    plain = LogisticModel(x, is_case, *rest)
+    assert len(merged.x) <= 128 < len(plain.x)
+    one, other = (each.fit("abc", 1, None, intercepts=True) for each in (merged, plain))
+    for part in ("coefficients", "influence", "model_covariance"):
+        np.testing.assert_allclose(getattr(one, part), getattr(other, part), atol=1e-9)
 
 
 def test_pairs_give_the_ratio_of_discordant_pairs():

@@ -8,12 +8,17 @@ from studybase.arrays import (
     Bools,
     Floats,
     Ints,
+    combine_codes,
     count_groups,
     group_totals,
+    representatives,
     safe_ratio,
     weighted_gram,
 )
 from studybase.estimate.newton import Fit, Likelihood, maximize, spread_of
+
+MANY_ROWS = 2_000  # fewer are fitted as quickly as they are merged
+MAX_BITS = 50  # indicators that one float can hold exactly
 
 
 class LogisticModel:
@@ -32,7 +37,7 @@ class LogisticModel:
 
     where `means` is each cell's mean of x, weighted by weight * p * (1 - p). The model keeps x
     centred for accuracy: `alpha` is the intercepts for the centred x, and `intercepts` for x as
-    given.
+    given. Rows that differ only in their weights are merged for the fit.
     """
 
     def __init__(
@@ -43,8 +48,14 @@ class LogisticModel:
         cell: Ints | None = None,
         offset: Floats | float = 0.0,
     ) -> None:
-        self.cell = np.zeros(len(x), dtype=np.int64) if cell is None else cell
-        self.cells = count_groups(self.cell)
+        cell = np.zeros(len(x), dtype=np.int64) if cell is None else cell
+        self.of_row, self.row_weight = _patterns(x, is_case, cell, offset), weight
+        if self.of_row is not None:
+            rows = representatives(self.of_row)
+            offset = np.broadcast_to(offset, len(x))[rows]
+            weight = group_totals(weight, self.of_row, len(rows))
+            x, is_case, cell = x[rows], is_case[rows], cell[rows]
+        self.cell, self.cells = cell, count_groups(cell)
         self.centre = np.ones(len(x)) @ x / len(x)
         self.x, self.y, self.offset = x - self.centre, is_case.astype(float), offset
         cases, controls = self._totals(self.y, weight), self._totals(1 - self.y, weight)
@@ -62,42 +73,51 @@ class LogisticModel:
         maximum = maximize(self._likelihood, names, spread_of(self.x), start)
         inverse = maximum.inverse_information
         scores = self.x - self._per_row(self.means)
-        scores *= self.residual[:, None]
+        scores *= self.error[:, None]
         if not intercepts:
-            return Fit(self.beta, scores @ inverse, inverse * mean_case_weight, maximum)
+            influence = self._weighted(scores @ inverse)
+            return Fit(self.beta, influence, inverse * mean_case_weight, maximum)
         size, own = len(self.beta), safe_ratio(1.0, self.cell_information)
         through_slopes = np.hstack([np.eye(size), -(self.means + self.centre).T])
         influence = scores @ (inverse @ through_slopes)
-        influence[np.arange(len(scores)), size + self.cell] += self.residual * own[self.cell]
+        influence[np.arange(len(scores)), size + self.cell] += self.error * own[self.cell]
         covariance = through_slopes.T @ inverse @ through_slopes
         covariance[size:, size:] += np.diag(own)
         coefficients = np.append(self.beta, self.intercepts)
-        return Fit(coefficients, influence, covariance * mean_case_weight, maximum)
+        return Fit(coefficients, self._weighted(influence), covariance * mean_case_weight, maximum)
 
     @property
     def intercepts(self) -> Floats:
         return np.where(self.informative, self.alpha - self.centre @ self.beta, np.nan)
+
+    def _weighted(self, influence: Floats) -> Floats:
+        """For each row as given, from that of a unit of weight in each merged row."""
+        if self.of_row is not None:
+            influence = influence.take(self.of_row, axis=0)
+        influence *= self.row_weight[:, None]
+        return influence
 
     def _totals(self, values: Floats, scale: Floats) -> Floats:
         if self.cells == 1:
             return np.asarray(scale @ values)[None]
         return group_totals(values, self.cell, self.cells, scale)
 
-    def _per_row(self, values: Floats) -> Floats:
+    def _per_row(self, values: np.ndarray) -> Floats:
         return values if self.cells == 1 else values[self.cell]
 
     def _likelihood(self, beta: Floats) -> Likelihood:
         self.alpha, self.beta = self.alpha - self.means @ (beta - self.beta), beta
         p, q = self._solve_intercepts(self.x @ beta + self.offset)
         curvature = self.weight * p * q
-        self.residual = self.weight * (self.y * q - (1 - self.y) * p)
+        self.error = (self.y * q - (1 - self.y) * p) * self._per_row(self.informative)
+        residual = self.weight * self.error
         self.cell_information = self._totals(np.ones_like(p), curvature)
         self.means = safe_ratio(self._totals(self.x, curvature), self.cell_information[:, None])
         between = weighted_gram(self.means, self.cell_information)
-        unsolved = self._totals(np.ones_like(p), self.residual)
+        unsolved = self._totals(np.ones_like(p), residual)
         return Likelihood(
             float(self.weight @ np.log(self.y * p + (1 - self.y) * q)),
-            self.residual @ self.x - unsolved @ self.means,
+            residual @ self.x - unsolved @ self.means,
             weighted_gram(self.x, curvature) - between,
         )
 
@@ -116,3 +136,13 @@ class LogisticModel:
             limit = 20 / (iteration + 2)  # shrinking, so that overshoots cannot cycle
             self.alpha = self.alpha + step.clip(-limit, limit)
         return p, q
+
+
+def _patterns(x: Floats, is_case: Bools, cell: Ints, offset: Floats | float) -> Ints | None:
+    """Number the rows that are alike, if they are many and every term is an indicator."""
+    if len(x) < MANY_ROWS or x.shape[1] > MAX_BITS:
+        return None
+    if not all(((part == 0) | (part == 1)).all() for part in (x[:100], x)):
+        return None
+    bits = x @ 2.0 ** np.arange(1, x.shape[1] + 1) + is_case
+    return combine_codes(bits, cell, np.broadcast_to(offset, len(x)))
