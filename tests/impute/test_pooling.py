@@ -1,4 +1,4 @@
-"""Rubin's rules, against mice (see rubin.R) and identities."""
+"""Rubin's rules, against mice and mitml (see rubin.R) and identities."""
 
 import numpy as np
 import pytest
@@ -12,7 +12,7 @@ WITHIN = np.array([[0.02, 0.004], [0.004, 0.03]])
 
 
 def pooled(df, values=VALUES):
-    parts = [Component(WITHIN * (0.85 + k / 20), df) for k in range(1, 6)]
+    parts = [Component(WITHIN * (0.85 + k / 20), df) for k in range(1, len(values) + 1)]
     return PooledVariance.over(values, [Variance([part]) for part in parts])
 
 
@@ -35,6 +35,27 @@ def test_a_contrast_of_pooled_values_is_the_pooled_contrast():
 def test_the_joint_test_of_one_value_is_its_t_test(df):
     first, mean = pooled(df).take(slice(1)), VALUES.mean(axis=0)[:1]
     assert first.wald(mean).p_value == pytest.approx(first.p_values(mean)[0])
+
+
+@pytest.mark.parametrize(
+    ("copies", "complete", "f", "df", "within"),
+    [
+        (5, np.inf, 6.352637210638, 50.297299740859, 1e-9),
+        (3, np.inf, 5.506578947368, 23.193337299227, 1e-9),
+        # With few degrees of freedom mitml takes Reiter's formula, and we Barnard and Rubin's.
+        (5, 15, 6.352637210638, 8.101004694384, 0.04),
+        (5, 100, 6.352637210638, 30.821530267411, 0.04),
+    ],
+)
+def test_the_joint_test_of_values_is_mitmls_d1(copies, complete, f, df, within):
+    found = pooled(complete, VALUES[:copies]).wald(VALUES[:copies].mean(axis=0))
+    assert found.statistic / 2 == pytest.approx(f)
+    assert found.denominator_df == pytest.approx(df, rel=within)
+
+
+def test_the_joint_test_of_statistics_is_mitmls_d2():
+    found = pooled_chi_square(np.array([5.1, 7.9, 3.3, 9.4, 6.2]), 2)
+    assert found.p_value == pytest.approx(stats.f.sf(2.156894456440, 2, 54.387399711807))
 
 
 def test_both_joint_tests_keep_their_size():

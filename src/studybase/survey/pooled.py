@@ -78,8 +78,10 @@ class PooledVariance(Variance):
         size, left = complete.df, complete.denominator_df
         increase = np.trace(np.linalg.solve(self.within.covariance, self.between)) / size
         statistic = float(complete.statistic / (1 + increase))
-        added = np.array(increase / (1 + increase))
-        df = float(barnard_rubin(np.array(left), added, size * (self.copies - 1)))
+        added = float(increase / (1 + increase))
+        df = float(
+            barnard_rubin(np.array(left), np.array(added), _between_df(size, self.copies, added))
+        )
         hotelling = 1 / (1 + (size - 1) / left)
         return Wald(statistic, size, df, f_test(statistic * hotelling, size, df))
 
@@ -96,6 +98,17 @@ def barnard_rubin(complete: Floats, added: Floats, between: float) -> Floats:
     with np.errstate(divide="ignore", invalid="ignore"):
         observed = complete * (1 - 2 / (complete + 3)) * (1 - added)
         return 1 / (added**2 / between + 1 / observed)
+
+
+def _between_df(size: int, copies: int, added: float) -> float:
+    """Li, Raghunathan and Rubin's degrees of freedom for D1, times `added` squared.
+
+    One value keeps Rubin's own, so that its test agrees with its interval.
+    """
+    terms = size * (copies - 1)
+    if size == 1 or terms <= 4:
+        return (size + 1) * (copies - 1) / 2
+    return 4 * added**2 + (terms - 4) * (1 - 2 * (1 - added) / terms) ** 2
 
 
 def pooled_chi_square(statistics: Floats, df: float) -> Wald:
