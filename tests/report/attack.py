@@ -190,15 +190,17 @@ class Attack:
             self.facts.append((group, int(self.shows_zero), np.inf))
             self.hidden.append(group)
         elif value.startswith("≈"):
-            # The attacker is told the finest step that the documented rule allows here.
-            value, reach = float(value[1:]), self.threshold
-            gap = group @ self.people - value
-            step = next(s for s in STEPS_OF_ROUNDING if reach - s / 2 <= gap < s / 2 - reach)
-            self.facts.append((group, value - step / 2, value + step / 2 - 1))
+            self.facts.append((group, *self.around(float(value[1:]), group @ self.people)))
         else:
             # Rounding is no protection. A total may be the sum of five rounded counts.
             assert abs(int(value) - group @ self.people) <= 5 * (self.round_to // 2)
             self.give(group)
+
+    def around(self, value, truth):
+        """The attacker is told the finest step that the documented rule allows here."""
+        gap, reach = truth - value, self.threshold
+        step = next(s for s in STEPS_OF_ROUNDING if reach - s / 2 <= gap < s / 2 - reach)
+        return value - step / 2, value + step / 2 - 1
 
     def read_csv_counts(self, published):
         for table, key in (("table1", "group"), ("sources", "source")):
