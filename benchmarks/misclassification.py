@@ -4,14 +4,18 @@ Usage: python -m benchmarks.misclassification [REPEATS]
 """
 
 import sys
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import polars as pl
 
-from studybase.analysis.combine import fit_all
 from studybase.analysis.estimates import estimate_rows
+from studybase.analysis.misclassified import corrected_fit
+from studybase.analysis.prepare import sample_of
 from studybase.analysis.run import prepare
 from studybase.api import harmonized
+from studybase.methods.catalog import method_of
 
 RATIO, CASES, STRATA, PER_PSU, VALIDATED = 2.0, 5_000, 30, 60, 500
 ERRORS = {"cases": (0.7, 0.97), "controls": (0.9, 0.9)}  # sensitivity and specificity
@@ -66,7 +70,7 @@ def assumptions(rng):
         known[group] = {"sensitivity": sensitivity, "specificity": specificity}
         ones = rng.binomial(VALIDATED, [1 - specificity, sensitivity]).tolist()
         counted[group] = {str(k): {"0": VALIDATED - n, "1": n} for k, n in enumerate(ones)}
-    return {"recorded": {}, "known": {"x": known}, "validated": {"x": counted}}
+    return {"known": {"x": known}, "validated": {"x": counted}}
 
 
 def one_repeat(seed):
@@ -78,10 +82,18 @@ def one_repeat(seed):
         for kind, misclassified in kinds.items()
     }
     study, sources = harmonized(STUDY | {"analyses": analyses}, data)
-    for name in analyses:
-        rows = prepare(study, name, sources).table
-        row = estimate_rows(fit_all(study, name, sources, rows, None).whole.terms)[0]
-        yield name, row.estimate, row.conf_low < RATIO < row.conf_high
+    for method in METHODS:
+        name = f"{method}.known"
+        sample = sample_of(study, name, sources, prepare(study, name, sources).table)
+        fit = partial(method_of(sample.analysis).estimator.fit, drawn=None)
+        known, validated = (
+            corrected_fit(replace(sample, name=f"{method}.{kind}", terms_only=True), fit)
+            for kind in kinds
+        )
+        found = known.correction.uncorrected, known.terms, validated.terms
+        for kind, terms in zip(["recorded", *kinds], found, strict=True):
+            row = estimate_rows(terms)[0]
+            yield f"{method}.{kind}", row.estimate, row.conf_low < RATIO < row.conf_high
 
 
 def main(repeats):

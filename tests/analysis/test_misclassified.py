@@ -6,6 +6,8 @@ import numpy as np
 import polars as pl
 import pytest
 
+from studybase.analysis.run import problems
+from studybase.api import harmonized
 from studybase.errors import StudyError
 from studybase.load import parse_study
 from studybase.methods.catalog import METHODS
@@ -162,6 +164,89 @@ def test_imputed_copies_are_each_corrected():
         found, wanted = (find(getattr(each, part), "exposed") for each in (pooled, whole))
         assert found.estimate == pytest.approx(wanted.estimate, rel=0.01)
     assert find(pooled.uncorrected, "exposed").missing_information is not None
+    for curve, other in zip(pooled.bias_curves, whole.bias_curves, strict=True):
+        at_assumed = curve.estimate[curve.x.index(curve.assumed)]
+        assert at_assumed == pytest.approx(find(pooled.estimates, "exposed").estimate)
+        assert curve.reaches_one == pytest.approx(other.reaches_one, abs=0.005)
+
+
+COHORT = {
+    "variables": {"x": {}, "kind": {"of": "cases", "levels": ["A", "B"]}},
+    "sources": {"all": {"role": "both", "case": "y", "exit": "t", "count": "n"}},
+}
+
+
+def cohort(sensitivity):
+    """Two common outcomes. Only the cases' records can miss the exposure."""
+    rows = [(0, None, False, 1.0, 6000), (1, None, False, 1.0, 2000)]
+    for kind, time in itertools.product("AB", (0.2, 0.6)):
+        found = round(500 * sensitivity)
+        rows += [(1, kind, True, time, found), (0, kind, True, time, 1000 - found)]
+    return {"all": pl.DataFrame(rows, ["x", "kind", "y", "t", "n"], orient="row")}
+
+
+def test_a_case_with_another_outcome_is_still_recorded_as_a_case():
+    keys = {"design": "rates", "formula": "x", "by": "kind"}
+    truth = fitted(COHORT, cohort(1), **keys)
+    result = fitted(COHORT, cohort(0.7), **keys, misclassified={"x": {"cases": shares(0.7, 1)}})
+    for found, wanted in zip(result.with_subgroups, truth.with_subgroups, strict=True):
+        assert found.estimates[0].estimate == pytest.approx(wanted.estimates[0].estimate)
+
+
+@pytest.mark.parametrize("method", ["direct", "poisson"])
+def test_a_cohorts_corrected_rates_vary_with_each_persons_event_and_time(method):
+    x, _, y, t, n = (each.to_numpy() for each in cohort(0.7)["all"])
+    exposed = np.where(y, x / 0.7, x)
+    influence = sum(
+        sign * share * (y / (n @ (share * y)) - t / (n @ (share * t)))
+        for sign, share in ((1, exposed), (-1, 1 - exposed))
+    )
+    for recording in (shares(0.7, 1), validated(0.7, 1, 10**10, "01")):
+        keys = {"design": "rates", "method": method, "misclassified": {"x": {"cases": recording}}}
+        ratio = fitted(COHORT, cohort(0.7), **keys, formula="x").estimates[0]
+        assert ratio.std_error == pytest.approx(np.sqrt(n @ influence**2), rel=1e-5)
+
+
+def test_a_stratum_with_two_negative_cells_has_no_ratio():
+    study = ONE_SOURCE | {"variables": ONE_SOURCE["variables"] | {"s": {"levels": ["a", "b"]}}}
+    small = COUNTS["all"] | {"n": [200, 6, 500, 5], "s": "b"}
+    data = {"all": pl.concat([pl.DataFrame(COUNTS["all"] | {"s": "a"}), pl.DataFrame(small)])}
+    recorded = {"x": dict.fromkeys(ERRORS, shares(*IN_CASES))}
+    keys = TABLE | {"method": "mantel-haenszel", "strata": "s", "misclassified": recorded}
+    result = fitted(study, data, **keys)
+    assert find(result.estimates, "x|s", "Yes|a").estimate > 2
+    assert find(result.estimates, "x|s", "Yes|b").estimate is None
+    assert any("is negative" in note.text for note in result.notes)
+
+
+def test_the_variance_holds_where_the_inverse_has_a_zero_by_chance():
+    study = ONE_SOURCE | {"variables": {"x": {"levels": list("ABC")}}}
+    people = np.array([5000, 3000, 2000])
+    data = {"all": {"x": list("ABC") * 2, "y": [1] * 3 + [0] * 3, "n": [*people, 500, 200, 100]}}
+    counts = np.array([[89, 10, 1], [10, 50, 5], [3, 9, 60]])  # 10 * 5 = 1 * 50
+
+    def variance(table):
+        rows = {a: dict(zip("ABC", row, strict=True)) for a, row in zip("ABC", table, strict=True)}
+        result = fitted(study, data, **TABLE, misclassified={"x": {"cases": rows}})
+        return find(result.estimates, "x", "C").std_error ** 2
+
+    def log_odds(table):
+        true = people @ np.linalg.inv(table / table.sum(axis=1, keepdims=True))
+        return np.log(true[2] / true[0])
+
+    slopes = [
+        (log_odds(counts + 1e-6 * e) - log_odds(counts)) / 1e-6 for e in np.eye(9).reshape(9, 3, 3)
+    ]
+    known = variance((counts / counts.sum(axis=1, keepdims=True)).tolist())
+    assert variance(counts.tolist()) - known == pytest.approx(
+        counts.ravel() @ np.square(slopes), rel=1e-4
+    )
+
+
+def test_a_rule_may_ask_that_the_corrected_variable_be_present():
+    keys = TABLE | {"misclassified": {"x": {"cases": shares(*IN_CASES)}}}
+    asked = fitted(ONE_SOURCE | {"include": {"Known": "x is not null"}}, COUNTS, **keys)
+    assert asked.estimates == fitted(ONE_SOURCE, COUNTS, **keys).estimates
 
 
 def test_the_curves_reach_one_where_the_cases_are_exposed_as_the_controls_are():
@@ -203,3 +288,16 @@ def test_a_mistake_in_the_study_file_is_named(keys, recording, cause):
     analysis = TABLE | keys | {"misclassified": {"x": {"cases": recording}}}
     with pytest.raises(StudyError, match=cause):
         parse_study(ONE_SOURCE | {"analyses": {"main": analysis}})
+
+
+def test_correcting_the_controls_makes_risk_sets_thin_sooner():
+    # At 50 respondents a set, this correction biases `full` by several percent.
+    data, study = make_data(5, cases=1500, respondents=2500), make_study()
+    for group, is_warned in (("cases", False), ("controls", True)):
+        recorded = {"exposed": {group: shares(0.8, 0.8)}}
+        keys = {"design": "density", "method": "full", "match": "age", "formula": "exposed"}
+        checked = harmonized(
+            study | {"analyses": {"main": keys | {"misclassified": recorded}}}, data
+        )
+        _, warnings = problems(*checked)
+        assert any("Use method: pairs" in note.text for note in warnings) == is_warned

@@ -6,7 +6,7 @@ import pytest
 from scipy.special import expit
 
 from tests.impute.registry_with_gaps import STUDY, blanked, whole, with_gaps, with_source
-from tests.support import failure, find, fitted
+from tests.support import assert_same, failure, find, fitted
 
 FULL = {"design": "density", "method": "full", "match": "sex", "formula": "poor + band"}
 IMPUTE = {"times": 5, "using": "clue"}
@@ -82,6 +82,40 @@ def test_people_of_unknown_age_are_eligible_as_often_as_others():
     pooled = fitted(study, data, **analysis, impute=IMPUTE | {"using": ["clue", "age"]})
     assert pooled.cases == pytest.approx(truth.cases, rel=0.06)
     assert log_ratio(pooled.estimates) == pytest.approx(log_ratio(truth.estimates), abs=0.12)
+
+
+def test_a_rule_that_speaks_of_blanks_keeps_its_meaning():
+    data = with_gaps()
+    known = fitted(STUDY, data, **FULL, where="poor IS NOT NULL", impute=IMPUTE)
+    assert known.cases == data["deaths"]["poor"].count()
+    # Here `clue` is the age at some event, and blank for those who never had it.
+    when = pl.col("age") + 20 * pl.col("clue")
+    data = {key: blanked(frame.with_columns(clue=when), "clue", 0.7) for key, frame in data.items()}
+    study = STUDY | {"include": {"Not yet": "clue IS NULL OR clue > age"}}
+    plain = fitted(study, data, **FULL | {"formula": "band"})
+    pooled = fitted(study, data, **FULL, impute={"times": 2})
+    assert (pooled.cases, pooled.controls) == (plain.cases, plain.controls)
+
+
+def test_a_rate_of_zero_keeps_an_upper_limit():
+    data = whole()
+    data = {"deaths": data["deaths"].filter(poor="No"), "survey": data["survey"]}
+    rates = {"design": "rates", "formula": "poor", "years": 1}
+    gaps = data | {"survey": blanked(data["survey"], "poor", 0.1)}
+    truth, pooled = fitted(STUDY, data, **rates), fitted(STUDY, gaps, **rates, impute=IMPUTE)
+    for quantity in ("crude_rate", "rate_ratio"):
+        found, wanted = (find(each.estimates, "poor", "Yes", quantity) for each in (pooled, truth))
+        assert found.estimate == 0
+        assert found.conf_high == pytest.approx(wanted.conf_high, rel=0.1)
+
+
+def test_gaps_in_a_helper_alone_leave_an_exact_table_as_it_is():
+    study, data = with_source("survey", represents="noncases", survey=None), whole()
+    data["deaths"] = blanked(data["deaths"], "clue", 0.2)
+    table = {"design": "cumulative", "method": "table", "formula": "poor", "interval": "exact"}
+    plain, pooled = fitted(study, data, **table), fitted(study, data, **table, impute=IMPUTE)
+    assert_same(pooled, plain)
+    assert pooled.tests == plain.tests
 
 
 def test_the_people_of_a_counted_row_are_imputed_one_by_one():

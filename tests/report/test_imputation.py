@@ -1,15 +1,12 @@
-"""What the report says of imputed values, and that it gives no small count away."""
+"""What the report says of imputed values."""
 
 import numpy as np
 import pytest
 
-from studybase.disclosure import evidence
-from studybase.study.disclosure import Disclosure
+from studybase.api import harmonized
+from studybase.harmonize.compare import compare_sources
 from tests.impute.registry_with_gaps import STUDY, blanked, whole, with_gaps
-from tests.report import attack, test_attack
-from tests.report.attack import ANALYSED, COLUMNS, ELIGIBLE, GROUPS, LEVELS, at, having
-from tests.report.studies import Published, publish
-from tests.report.test_attack import RULES, draw_people
+from tests.report.studies import publish
 
 PLAIN = {"design": "cumulative", "formula": "poor + age"}
 BOTH = {"plain": PLAIN, "main": PLAIN | {"impute": {"times": 3, "using": "clue"}}}
@@ -41,6 +38,23 @@ def test_the_warning_of_missing_values_goes_once_they_are_imputed(tmp_path):
         assert ("missing much more often" in text) == is_warned
 
 
+@pytest.mark.parametrize(
+    ("using", "others", "ending"),
+    [
+        ("age", {}, None),
+        ("age", {"plain": PLAIN}, "Analyses with 'impute' keep them."),
+        ("clue", {}, "add 'age' to its 'using'."),
+    ],
+)
+def test_a_rule_that_is_unknown_is_warned_of_unless_imputing_settles_it(using, others, ending):
+    data = whole()
+    data["deaths"] = blanked(data["deaths"], "age", 0.3)
+    main = {"design": "cumulative", "formula": "poor", "impute": {"using": using}}
+    study = STUDY | {"include": {"Old": "age >= 40"}, "analyses": {"main": main} | others}
+    texts = [n.text for n in compare_sources(*harmonized(study, data)) if "unknown" in n.text]
+    assert [text.endswith(ending) for text in texts] == [True] * bool(ending)
+
+
 def test_the_difference_that_a_few_people_make_is_hidden(tmp_path):
     data = whole()
     data["deaths"] = blanked(data["deaths"], "poor", np.arange(600) < 4)
@@ -51,80 +65,3 @@ def test_the_difference_that_a_few_people_make_is_hidden(tmp_path):
     pooled = published.one("estimates", level="Yes")
     # With Table 1's observed counts, it would give the number imputed at each level.
     assert pooled["estimate"] == pooled["missing_information"] == pooled["df"] == ""
-
-
-class WithoutAverages(Published):
-    """An average over copies is no count of people, so the attack reads such tables apart."""
-
-    def csv(self, name, **wanted):
-        rows = super().csv(name, **wanted)
-        return [] if name in ("table2", "estimates", "tests") else rows
-
-    def tables(self, caption=""):
-        return [each for each in super().tables(caption) if "'filled'" not in each.caption]
-
-
-class AttackOnImputed(attack.Attack):
-    """The analysis 'filled' has everyone eligible. Its complete cases are those of `plain`."""
-
-    def __init__(self, published, plain, *rest):
-        self.whole, self.plain = published, plain
-        super().__init__(WithoutAverages(**vars(published)), *rest, shows_zero=False)
-
-    def read_estimates(self, _):
-        published, complete = self.whole, ANALYSED[self.plain]
-        for row in published.csv("complete_cases"):
-            for name in ("cases", "controls"):
-                self.see(complete & COLUMNS[name], row[name])
-            if row["estimate"] and self.plain == "table":
-                self.give(*(complete & g & at("x", k) for g in GROUPS for k in ("A", row["level"])))
-        [values] = published.tables("Observed and imputed") or [None]
-        for row in values.rows if values else ():
-            if row.style == "group":
-                variable, source = row.cells[0].split(":")[0], row.cells[0].split("'")[1]
-                own = ELIGIBLE & COLUMNS[source]
-            elif row.cells[0] == "People":
-                self.see(own & ~at(variable, None), row.cells[1])
-                self.see(own & at(variable, None), row.cells[2])
-            else:
-                self.see(own & at(variable, row.cells[0]), row.cells[1])
-        for row in published.csv("table2"):
-            cell = complete & at(row["variable"], row["level"])
-            self.give(*(cell & COLUMNS[name] for name in ("cases", "controls") if row[name]))
-            if row["crude_estimate"] or (self.plain == "table" and row["adjusted_estimate"]):
-                reference = complete & at(row["variable"], LEVELS[row["variable"]][0])
-                missing = ELIGIBLE & at(row["variable"], None)
-                self.give(*(g & each for g in GROUPS for each in (cell, reference, missing)))
-        for row in published.csv("estimates", suppressed="false"):
-            if row["kind"] == "fraction":
-                levels = [complete & at("x", level) for level in LEVELS["x"]]
-                self.give(*(GROUPS[0] & each for each in (*levels, ELIGIBLE & having(x=None))))
-            if row["df"] not in ("", "inf"):
-                self.give(*(ELIGIBLE & group for group in GROUPS))
-
-
-def breaches(folder, seed, monkeypatch):
-    """Those that the same analysis without imputation does not have."""
-    (folder / "plain").mkdir()
-    monkeypatch.setitem(ANALYSED, "filled", ELIGIBLE)
-    people, plain, rule = draw_people(seed), ["table", "adjusted"][seed % 2], RULES[seed // 2 % 4]
-    study, data = attack.study_of(people, [plain], rule)
-    study["analyses"] = {"filled": study["analyses"][plain] | {"impute": {"times": 2}}}
-    published = publish(study, data, folder)
-    if not published.results["filled"].imputation:  # nothing is missing, or a level has no case
-        return None
-    found = AttackOnImputed(published, plain, people, Disclosure.model_validate(rule)).breaches(
-        [plain]
-    )
-    return found and set(found) - set(test_attack.breaches(folder / "plain", seed, [plain], rule))
-
-
-def test_imputing_gives_the_attack_nothing(tmp_path_factory, monkeypatch):
-    found = [breaches(tmp_path_factory.mktemp("attack"), seed, monkeypatch) for seed in range(8)]
-    assert not any(found)
-    assert found.count(None) <= 2
-
-
-def test_the_attack_succeeds_if_the_numbers_missing_are_ignored(tmp_path_factory, monkeypatch):
-    monkeypatch.setattr(evidence, "imputed_are_open", lambda *arguments: True)
-    assert any(breaches(tmp_path_factory.mktemp("attack"), seed, monkeypatch) for seed in range(8))

@@ -6,10 +6,11 @@ from dataclasses import replace
 import polars as pl
 
 from studybase.analysis.averages import mean_result
+from studybase.analysis.bias_curves import Sweep, has_bias_curves, sweeps
 from studybase.analysis.combine import Combined, fit_all
-from studybase.analysis.imputed_values import imputed_values, value_totals
+from studybase.analysis.imputed_values import imputed_values, value_totals, variables_with_gaps
 from studybase.analysis.pool import pool
-from studybase.analysis.prepare import blank_result, prepared_rows
+from studybase.analysis.prepare import blank_result, prepared_rows, sample_of
 from studybase.analysis.result import AnalysisResult, Imputation
 from studybase.analysis.summarize import summarize
 from studybase.errors import StudyError, flatten
@@ -45,7 +46,7 @@ def first_copy(study: Study, name: str, sources: Sources) -> tuple[Sources, list
     """For checking an analysis without fitting it."""
     number_of_copies(study, name, sources)
     notes = check_imputable(study, name, sources)
-    return _copy(study, sources, fill(study, name, sources, times=1), 0), notes
+    return _copy(study, name, sources, fill(study, name, sources, times=1), 0), notes
 
 
 def pooled_result(
@@ -57,10 +58,14 @@ def pooled_result(
     if not supplied and not any(each.height for each in filled.values()):
         notes.append(Note(text="No value is missing, so 'impute' had nothing to fill in."))
         return complete.model_copy(update={"notes": complete.notes + notes})
-    results, fits, totals = [], [], []
+    # Read once, and not once for each copy.
+    sources = {key: replace(s, records=s.records.collect().lazy()) for key, s in sources.items()}
+    incomplete = variables_with_gaps(study, name, sources)
+    results, fits, totals, swept = [], [], [], []
     first: dict[str, pl.DataFrame] = {}
+    ranges: list[Sweep] = []
     for copy in range(times):
-        own, result = _copy(study, sources, filled, copy), blank_result(study, name)
+        own, result = _copy(study, name, sources, filled, copy), blank_result(study, name)
         try:
             rows = prepared_rows(study, name, own, result)
             fit = _fit(study, name, own, rows, first)
@@ -68,14 +73,19 @@ def pooled_result(
             raise _in_copy(error, copy, times) from None
         if not copy:
             first = {"": rows} | {e.result.subgroup: e.rows for e in fit.subgroups if e.fitted}
+        if has_bias_curves(study, study.analyses[name]):
+            sample = replace(sample_of(study, name, own, rows), knots_from=first[""])
+            ranges = ranges or sweeps(sample)
+            swept.append([each.log_ratios(sample) for each in ranges])
         added = {key: _added_back(sources[key], own[key]) for key in sources}
         for each in (result, *(subgroup.result for subgroup in fit.subgroups)):
             each.flow = {key: added[key] + steps for key, steps in each.flow.items()}
         results.append(result)
         fits.append(_lightened(fit, keep_rows=not copy))
-        totals.append(value_totals(study, name, rows))
+        totals.append(value_totals(study, incomplete, rows))
     pooled = summarize(study, mean_result(results), pool(fits), first[""])
     pooled.notes += notes
+    pooled.bias_curves = [each.curve([own[k] for own in swept]) for k, each in enumerate(ranges)]
     names = sorted({variable for each in supplied.values() for variable in each})
     beside = {each.key: each for each in complete.with_subgroups}
     for each in pooled.with_subgroups:
@@ -91,8 +101,9 @@ def pooled_result(
     return pooled
 
 
-def _copy(study: Study, sources: Sources, filled: Filled, copy: int) -> Sources:
-    return {key: completed(study, found, copy, filled.get(key)) for key, found in sources.items()}
+def _copy(study: Study, name: str, sources: Sources, filled: Filled, copy: int) -> Sources:
+    where = study.analyses[name].where
+    return {key: completed(study, s, copy, filled.get(key), where) for key, s in sources.items()}
 
 
 def _fit(
@@ -133,5 +144,4 @@ def _added_back(before: Harmonized, after: Harmonized) -> list[Step]:
     """The source's own flow left out those whose eligibility was unknown."""
     eligible = before.summary.cases + before.summary.noncases
     now = int(after.records.select(pl.col(COUNT).filter(ELIGIBLE).sum()).collect().item())
-    reason = ADDED_BACK if now > eligible else "Imputed values do not meet the rules"
-    return [Step(reason=reason, excluded=eligible - now, remaining=now)] * (now != eligible)
+    return [Step(reason=ADDED_BACK, excluded=eligible - now, remaining=now)] * (now != eligible)

@@ -1,13 +1,13 @@
 """Observed beside imputed values, among the people whom an analysis used."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import polars as pl
 
 from studybase.analysis.averages import whole_parts
 from studybase.analysis.result import ImputedLevel, ImputedVariable
-from studybase.harmonize.records import CASE, COUNT, OBSERVED
+from studybase.harmonize.records import CANDIDATE, CASE, COUNT, ELIGIBLE, OBSERVED, Harmonized
 from studybase.impute.plan import variables_needed
 from studybase.selection.columns import SOURCE
 from studybase.study.model import Study
@@ -16,10 +16,19 @@ _KEYS = ("variable", SOURCE, CASE)
 _CELL = (*_KEYS, "level", "is_imputed")
 
 
-def value_totals(study: Study, name: str, rows: pl.DataFrame) -> pl.DataFrame:
+def variables_with_gaps(study: Study, name: str, sources: Mapping[str, Harmonized]) -> list[str]:
+    """The exposure, and the analysis's other variables that anyone who may be in it lacks."""
+    analysis = study.analyses[name]
+    may_be_in = pl.any_horizontal(pl.selectors.by_name(ELIGIBLE, CANDIDATE, require_all=False))
+    has_gap = pl.col(variables_needed(study, analysis)).filter(may_be_in).has_nulls()
+    found = pl.concat(each.records.select(has_gap) for each in sources.values()).collect()
+    return [each.name for each in found if each.any() or each.name == analysis.exposure]
+
+
+def value_totals(study: Study, variables: list[str], rows: pl.DataFrame) -> pl.DataFrame:
     """Of one copy: the people at each level, and each number's sum and sum of squares."""
     frames = []
-    for variable in variables_needed(study, study.analyses[name]):
+    for variable in variables:
         has_levels, people = bool(study.variables[variable].categories), pl.col(COUNT)
         number = pl.lit(0.0) if has_levels else pl.col(variable)
         frames.append(

@@ -10,7 +10,7 @@ from studybase.harmonize.one_group import could_meet, groups_named, members_of
 from studybase.harmonize.records import CASE, COUNT, SET
 from studybase.methods.catalog import method_of
 from studybase.notes import Note
-from studybase.selection.columns import SOURCE
+from studybase.selection.columns import ANY_CASE, SOURCE
 from studybase.selection.designs import set_key
 from studybase.selection.rows import Selection
 from studybase.study.model import Study
@@ -62,7 +62,8 @@ def _as_noncases(selection: Selection, others: pl.Series) -> Selection:
         "risk of this outcome until their own.",
         counts=[int(selection.rows[COUNT].filter(others).sum())],
     )
-    rows = selection.rows.with_columns(pl.col(CASE) & ~others)
+    any_case = selection.rows.get_column(ANY_CASE, default=selection.rows[CASE]).alias(ANY_CASE)
+    rows = selection.rows.with_columns(pl.col(CASE) & ~others, any_case)
     return replace(selection, rows=rows, notes=[*selection.notes, note])
 
 

@@ -11,7 +11,7 @@ from studybase.analysis.combine import Combined, Subgroup
 from studybase.analysis.result import failed
 from studybase.errors import FitError
 from studybase.methods.findings import HypothesisTest
-from studybase.methods.fitted import Fitted, Label, Values
+from studybase.methods.fitted import Fitted, Label, Limits, Values
 from studybase.notes import Note, listed
 from studybase.survey.pooled import PooledVariance, pooled_chi_square
 
@@ -80,11 +80,10 @@ def pool_values(copies: Sequence[Values]) -> Values:
     with np.errstate(invalid="ignore"):
         mean = np.where(np.isfinite(values).all(axis=0), values.mean(axis=0), np.nan)
     naive = [each.naive for each in copies if each.naive]
-    # Exact limits hold for one data set, so they stay only where imputing changed nothing.
     limits = {
-        label: exact
-        for label, exact in first.limits.items()
-        if all(each.limits.get(label) == exact for each in copies)
+        label: pooled
+        for label in first.limits
+        if (pooled := _pooled_limits([each.limits.get(label) for each in copies]))
     }
     return replace(
         first,
@@ -94,6 +93,22 @@ def pool_values(copies: Sequence[Values]) -> Values:
         naive=PooledVariance.over(values, naive) if len(naive) == len(copies) else None,
         limits=limits,
     )
+
+
+def _pooled_limits(copies: Sequence[Limits | None]) -> Limits | None:
+    """Exact limits hold for one data set, so they stay where imputing changed nothing.
+
+    An estimate that is always zero, or always infinite, has no others. It takes the widest.
+    """
+    known = [each for each in copies if each]
+    if len(known) < len(copies) or len({each.estimate for each in known}) > 1:
+        return None
+    if len(set(known)) == 1:
+        return known[0]
+    if 0 < abs(known[0].estimate) < np.inf:
+        return None
+    low, high = min(each.low for each in known), max(each.high for each in known)
+    return Limits(known[0].estimate, low, high, None)
 
 
 def _pooled_label(copies: Sequence[Label]) -> Label:
@@ -144,7 +159,9 @@ def _pool_tests(copies: Sequence[list[HypothesisTest]]) -> tuple[list[Hypothesis
         is_chi_square = np.isfinite(statistics).all() and all(
             (test.df, test.denominator_df) == (first.df, None) for test in (first, *others)
         )
-        if len(statistics) == len(copies) and first.df and is_chi_square:
+        if len(statistics) == len(copies) and all(test == first for test in others):
+            pooled.append(first)
+        elif len(statistics) == len(copies) and first.df and is_chi_square:
             found = pooled_chi_square(statistics, first.df)
             left = None if np.isinf(found.denominator_df) else found.denominator_df
             update = {"statistic": found.statistic, "p_value": found.p_value}

@@ -1,12 +1,12 @@
 """An analysis in three stages: prepare, draw, fit. A failure is a result, not an exception."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
 import polars as pl
 
-from studybase.analysis.bias_curves import bias_curves
+from studybase.analysis.bias_curves import bias_curves, has_bias_curves
 from studybase.analysis.combine import fit_all
 from studybase.analysis.imputed import Filled, fill, first_copy, is_imputed, pooled_result
 from studybase.analysis.prepare import blank_result, prepared_rows, sample_of
@@ -73,12 +73,13 @@ def fit(
 
     `filled` holds the sources' imputed values, if they have been drawn already.
     """
-    complete = _fit_once(study, name, sources, prepared, drawn)
+    result = _fit_once(study, name, sources, prepared, drawn)
     try:
-        if not is_imputed(study, name, sources):
-            return _with_bias_curves(study, name, sources, prepared, complete)
-        filled = filled or fill(study, name, sources)
-        return pooled_result(study, sources, filled, complete)
+        if is_imputed(study, name, sources):
+            result = pooled_result(study, sources, filled or fill(study, name, sources), result)
+        if result.imputation:
+            return result
+        return _with_bias_curves(study, name, sources, prepared, result)
     except Exception as error:
         return failed(prepared.result, error)
 
@@ -100,9 +101,10 @@ def _fit_once(
 def _with_bias_curves(
     study: Study, name: str, sources: Sources, prepared: Stage, result: AnalysisResult
 ) -> AnalysisResult:
-    if not result.uncorrected:
+    if result.status == "failed" or not has_bias_curves(study, study.analyses[name]):
         return result
-    curves = bias_curves(sample_of(study, name, sources, prepared.table))
+    rows = prepared.table
+    curves = bias_curves(replace(sample_of(study, name, sources, rows), knots_from=rows))
     return result.model_copy(update={"bias_curves": curves})
 
 

@@ -14,6 +14,7 @@ from studybase.harmonize.ages import mixed_precision
 from studybase.harmonize.analysis_where import where_doubts
 from studybase.harmonize.census import counts_as_weights
 from studybase.harmonize.endless import endless_follow_up
+from studybase.harmonize.imputed import still_true
 from studybase.harmonize.missing_codes import like_missing_codes
 from studybase.harmonize.overlaps import overlaps
 from studybase.harmonize.records import CASE, COUNT, ELIGIBLE, Harmonized
@@ -47,7 +48,7 @@ def compare_sources(study: Study, sources: dict[str, Harmonized]) -> list[Note]:
         return []
     doubts = (doubt for found in sources.values() for doubt in found.summary.doubts)
     notes = [_warning(braceless(doubt)) for doubt in doubts]
-    notes += (note for found in sources.values() for note in found.summary.warnings)
+    notes += still_true(study, [n for found in sources.values() for n in found.summary.warnings])
     for name, variable in study.variables.items():
         tallies = [
             _tally(source, name, found, study.group_with(name))

@@ -13,16 +13,17 @@ from studybase.harmonize.flow import Flow
 from studybase.ingest.dates import as_days
 
 MANY, SOME = 0.10, 0.01  # shares of the people who might meet a condition
+UNKNOWN = "the condition is unknown"  # how every warning on a condition starts
 _SEARCH_ADVICE = (
-    "is unknown when one of its columns is blank, even if the others are filled in. To search "
+    "when one of its columns is blank, even if the others are filled in. To search "
     "several columns, write HAS_CODE(dx1, dx2, 'T40.5'), which is false for blanks."
 )
 _BLANK_ADVICE = (
-    "is unknown where a value is blank, so those people are left out, though SAS and Stata would "
+    "where a value is blank, so those people are left out, though SAS and Stata would "
     "keep them. To keep them, add 'OR column IS NULL'; if not, add 'AND column IS NOT NULL'."
 )
 _MISSING_ADVICE = (
-    "is unknown for many people, because a value is missing, and leaving them out may bias the "
+    "for many people, because a value is missing, and leaving them out may bias the "
     "ratios. If a blank has a meaning, fill it in with COALESCE; if they do not belong in the "
     "study, say so with IS NOT NULL."
 )
@@ -49,18 +50,18 @@ def keep_where_true(
         if plain.filter(unknown & flow.eligible).any():
             is_search = _searches_columns(scope, convert, expression)
             advice, share = (_SEARCH_ADVICE, 0.0) if is_search else (_BLANK_ADVICE, SOME * might)
-            convert.warn(f"the condition {advice}", unknown & plain, share)
+            convert.warn(f"{UNKNOWN} {advice}", unknown & plain, share)
         # In a column of flags, or one that is mostly blank, a blank means that it does not apply.
         is_sparse = not flow.count(~met) or flow.count(unknown) > flow.count(~unknown)
         doubted = plain.is_null() if is_sparse else plain.ne_missing(True)
-        convert.warn(f"the condition {_MISSING_ADVICE}", unknown & doubted, MANY)
+        convert.warn(f"{UNKNOWN} {_MISSING_ADVICE}", unknown & doubted, MANY)
     flow.keep(key, met, reasons)
 
 
 def check_status(scope: Scope, convert: Converter, expression: str, status: pl.Series) -> None:
     """A case status that is unknown drops a person who may well be a non-case."""
     if status.has_nulls() and not check_search(scope, convert, expression, status):
-        convert.warn(f"the status {_MISSING_ADVICE}", status.is_null(), MANY)
+        convert.warn(f"the status is unknown {_MISSING_ADVICE}", status.is_null(), MANY)
 
 
 def check_search(scope: Scope, convert: Converter, expression: str, values: pl.Series) -> bool:
@@ -68,7 +69,7 @@ def check_search(scope: Scope, convert: Converter, expression: str, values: pl.S
     if not (values.has_nulls() and _searches_columns(scope, convert, expression)):
         return False
     known = scope.evaluate(expression, convert.aside(blanks_differ=True)).values.is_not_null()
-    convert.warn(f"the condition {_SEARCH_ADVICE}", values.is_null() & known)
+    convert.warn(f"{UNKNOWN} {_SEARCH_ADVICE}", values.is_null() & known)
     return True
 
 

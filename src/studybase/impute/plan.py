@@ -5,7 +5,7 @@ from itertools import combinations
 
 from pydantic import BaseModel
 
-from studybase.ingest.wanted import variables_named
+from studybase.ingest.wanted import only_in_rule, variables_asked_for, variables_named
 from studybase.study.analysis import Analysis, variables_in
 from studybase.study.model import Study
 
@@ -63,11 +63,7 @@ def variables_needed(study: Study, analysis: Analysis) -> list[str]:
 
 def variables_used(study: Study, analysis: Analysis) -> list[str]:
     """Those that are needed, those that decide who is eligible, and those that help to impute."""
-    return list(dict.fromkeys([*_named(study, analysis), *_in_rules(study)]))
-
-
-def _named(study: Study, analysis: Analysis) -> list[str]:
-    return [*variables_needed(study, analysis), *(analysis.impute.using if analysis.impute else [])]
+    return list(dict.fromkeys([*variables_asked_for(study, analysis), *_in_rules(study)]))
 
 
 def _in_rules(study: Study) -> list[str]:
@@ -76,8 +72,7 @@ def _in_rules(study: Study) -> list[str]:
 
 def _only_in_rules(study: Study, analysis: Analysis) -> list[str]:
     """Imputing a variable that the analysis does not name must not change whom it studies."""
-    named = set(_named(study, analysis))
-    unnamed = (name for name in _in_rules(study) if not {name, study.underlying(name)} & named)
+    unnamed = (n for rule in study.include.values() for n in only_in_rule(study, analysis, rule))
     return sorted(set(map(study.underlying, unnamed)))
 
 

@@ -7,6 +7,7 @@ from fnmatch import fnmatchcase
 from functools import cached_property
 from typing import Any
 
+from studybase.study.analysis import Analysis
 from studybase.study.model import Study
 from studybase.study.source import Column, DataFile
 from studybase.study.sql_tokens import coded_names, names_in
@@ -83,6 +84,19 @@ def variables_named(study: Study, expression: str) -> list[str]:
     """The study's variables that an expression on them uses."""
     wanted = wanted_by([expression])
     return [name for name in study.variables if name in wanted]
+
+
+def variables_asked_for(study: Study, analysis: Analysis) -> list[str]:
+    """Those that an analysis itself names, under any key."""
+    where = variables_named(study, analysis.where or "")
+    using = analysis.impute.using if analysis.impute else []
+    return [*analysis.variables, *filter(None, [analysis.by]), *where, *using]
+
+
+def only_in_rule(study: Study, analysis: Analysis, rule: str) -> list[str]:
+    """The rule's variables that the analysis does not name, and so does not impute to settle it."""
+    asked = set(variables_asked_for(study, analysis))
+    return [n for n in variables_named(study, rule) if not {n, study.underlying(n)} & asked]
 
 
 def ingest_plan(study: Study, name: str) -> dict[str, Any]:

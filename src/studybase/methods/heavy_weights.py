@@ -28,9 +28,9 @@ def small_sample_advice(
     raised = raised_to_deletion(own, leverage())
     if not is_too_narrow(linearized(sample.designs, own), linearized(sample.designs, raised)):
         return []
+    cure = "Trim the survey's weights." if analysis.misclassified else "Add small_sample: true."
     text = (
         f"A few respondents carry so much weight that the interval for '{analysis.exposure}' is "
-        f"too narrow: allowing for their leverage widens it by over {WORTH_ADVISING - 1:.0%}. Add "
-        "small_sample: true."
+        f"too narrow: allowing for their leverage widens it by over {WORTH_ADVISING - 1:.0%}."
     )
-    return [Note(text=text, warning=True)]
+    return [Note(text=f"{text} {cure}", warning=True)]

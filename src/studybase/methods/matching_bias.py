@@ -20,6 +20,7 @@ from studybase.sampling.risk_sets import RiskSets
 from studybase.selection.columns import codes, floats
 from studybase.selection.risk_sets import risk_sets_of
 from studybase.selection.sample import Sample
+from studybase.selection.true_levels import variance_inflation
 from studybase.study.analysis import Analysis
 from studybase.study.model import Study
 
@@ -66,7 +67,10 @@ def _is_too_thin(
     is_modelled = len(strata) == 1 and strata[0] in analysis.formula_variables
     if is_modelled and study.variables[strata[0]].categories:
         when = "always"
-    return is_biased_by_thin_sets(when, sets or _sets_of(study, analysis, rows), weight, count)
+    # A table's ratio is of sums over strata, in which a correction's noise averages out.
+    inflation = 1.0 if method.is_table else variance_inflation(study, analysis.misclassified)
+    sets = sets or _sets_of(study, analysis, rows)
+    return is_biased_by_thin_sets(when, sets, weight, count, inflation)
 
 
 def _is_parted_by_time(study: Study) -> bool:
@@ -100,7 +104,9 @@ def _gives_risks(analysis: Analysis) -> bool:
 def pairs_beside(sample: Sample, sets: RiskSets | None = None) -> Values | None:
     """The terms from all pairs, if the sample's own method has a warning and they can be fitted."""
     study, analysis, rows = sample.study, sample.analysis, sample.rows
-    if _gives_risks(analysis) or not matching_warnings(study, analysis, rows, sets):
+    if sample.terms_only or _gives_risks(analysis):
+        return None
+    if not matching_warnings(study, analysis, rows, sets):
         return None
     sets = sets or _sets_of(study, analysis, rows)
     try:

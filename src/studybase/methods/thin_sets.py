@@ -20,11 +20,19 @@ BEYOND_CENSUS = 0.01  # the share of cases who outnumber their cell's controls
 BEYOND_CHANCE = 3  # standard errors
 
 
-def is_biased_by_thin_sets(when: ThinBias, sets: RiskSets, weight: Floats, count: Floats) -> bool:
-    """`weight` is that of one person in each row. The caller finds whether it is informative."""
+def is_biased_by_thin_sets(
+    when: ThinBias, sets: RiskSets, weight: Floats, count: Floats, inflation: float = 1.0
+) -> bool:
+    """`weight` is that of one person in each row. The caller finds whether it is informative.
+
+    A correction for misclassification multiplies the variance of a set's shares by `inflation`.
+    What it adds biases a method even where sampling does not.
+    """
     is_respondent = np.ones(len(weight), dtype=bool)
     is_respondent[sets.cases] = False
-    if not is_respondent.any() or not _is_liable(when, sets, weight, count, is_respondent):
+    if not is_respondent.any():
+        return False
+    if not (harm := inflation - 1 + _is_liable(when, sets, weight, count, is_respondent)):
         return False
     people, squares = weight * count, weight**2 * count * is_respondent
     total = sets.others(people).sum(axis=0)
@@ -33,7 +41,7 @@ def is_biased_by_thin_sets(when: ThinBias, sets: RiskSets, weight: Floats, count
         return False
     thinness = cases @ safe_ratio(sets.others(squares).sum(axis=0), total**2) / cases.sum()
     noise = np.sqrt(1 / count[sets.cases].sum() + squares.sum() / (people @ is_respondent) ** 2)
-    return bool(thinness > np.clip(PER_STANDARD_ERROR * noise, NEVER_THIN, ALWAYS_THIN))
+    return bool(harm * thinness > np.clip(PER_STANDARD_ERROR * noise, NEVER_THIN, ALWAYS_THIN))
 
 
 def weights_foretell_cases(weight: Floats, count: Floats, is_case: Bools, cell: Ints) -> bool:

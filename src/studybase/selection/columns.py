@@ -11,6 +11,7 @@ SOURCE = "_source"  # Enum of the sources' names, in the order of the rows
 ROW = "_row"  # the position among the source's records
 PUBLISHED = "_published"  # the weight as read; WEIGHT is it trimmed, calibrated and shared by wave
 TO_ONE_SIZE = "_to_one_size"  # optional: the factor that evens out unweighted waves' sizes
+ANY_CASE = "_any_case"  # optional: CASE before cases with another outcome became non-cases
 SCALE = "_scale"  # the method's factor on WEIGHT
 
 

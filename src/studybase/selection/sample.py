@@ -24,6 +24,7 @@ class Sample:
     variance: VarianceKind
     knots_from: pl.DataFrame | None = None  # the rows that place splines' knots, if not `rows`
     terms_only: bool = False  # whether a fit may leave out all else, such as crude ratios
+    is_corrected: bool = False  # whether each person is split into rows for their true levels
 
     @property
     def analysis(self) -> Analysis:

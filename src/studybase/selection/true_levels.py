@@ -12,10 +12,10 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from studybase.arrays import Floats, Ints, group_totals
+from studybase.arrays import Bools, Floats, Ints, group_totals
 from studybase.errors import FitError, StudyError
 from studybase.harmonize.records import CASE, COUNT, WEIGHT
-from studybase.selection.columns import floats
+from studybase.selection.columns import ANY_CASE, floats
 from studybase.selection.sample import Sample
 from studybase.study.misclassified import Group, Misclassified, Recording
 from studybase.study.model import Study
@@ -25,12 +25,13 @@ from studybase.survey.validation import validation_design
 GROUPS: tuple[Group, ...] = ("controls", "cases")  # in the order of a row's case status
 RECORD = "_record"  # the position of the record that a row comes from
 ILL_CONDITIONED = 1_000
+TRACE = 1e-12  # of a person: nothing to an estimate, but a row whose weight can still be varied
 MAX_ROWS = 50_000_000
 
 
 def with_true_levels(sample: Sample, misclassified: Mapping[str, Misclassified]) -> Sample:
     """Errors in different variables are taken to be independent."""
-    sample = replace(sample, rows=sample.rows.with_row_index(RECORD))
+    sample = replace(sample, rows=sample.rows.with_row_index(RECORD), is_corrected=True)
     for name, recorded in misclassified.items():
         sample = _corrected(sample, name, recorded)
     return sample
@@ -40,7 +41,8 @@ def refuse_contradictions(
     study: Study, misclassified: Mapping[str, Misclassified], rows: pl.DataFrame
 ) -> None:
     """Raise if a table cannot be inverted, or leaves a level with no positive total."""
-    people = floats(rows, WEIGHT) * floats(rows, COUNT)
+    is_own = rows[CASE].to_numpy() == _recorded_as_case(rows)
+    people = floats(rows, WEIGHT) * floats(rows, COUNT) * is_own
     for name, recorded in misclassified.items():
         levels = study.variables[name].levels_or_binary
         cell = rows[CASE].to_numpy() * len(levels) + _recorded_levels(rows[name])
@@ -58,9 +60,22 @@ def refuse_contradictions(
                 )
 
 
+def variance_inflation(study: Study, misclassified: Mapping[str, Misclassified]) -> float:
+    """How many times as variable the correction makes a level's share among a few controls.
+
+    It is the most for any variable, with the levels taken to be equally common.
+    """
+    found = [1.0]
+    for name, recorded in misclassified.items():
+        levels = study.variables[name].levels_or_binary
+        squares = np.square(_inverses(name, levels, recorded)[GROUPS.index("controls")]).sum()
+        found.append((squares - 1) / (len(levels) - 1))
+    return max(found)
+
+
 def _corrected(sample: Sample, name: str, recorded: Misclassified) -> Sample:
     rows, levels = sample.rows, sample.study.variables[name].levels_or_binary
-    level, status = _recorded_levels(rows[name]), sample.is_case.astype(np.int64)
+    level, status = _recorded_levels(rows[name]), _recorded_as_case(rows).astype(np.int64)
     inverses = _inverses(name, levels, recorded)
     kept = (inverses != 0)[status, level]
     if kept.sum() > MAX_ROWS:
@@ -79,7 +94,8 @@ def _corrected(sample: Sample, name: str, recorded: Misclassified) -> Sample:
         analysed = np.flatnonzero(np.isin(status, [GROUPS.index(group) for group in groups]))
         cell = (level * len(levels) + true)[analysed]
         title = f"the validation study of {name}"
-        designs.append(validation_design(title, _shares(table), sizes, analysed, cell))
+        inverse = inverses[GROUPS.index(groups[0])]
+        designs.append(validation_design(title, _shares(table), inverse, sizes, analysed, cell))
     return replace(sample, rows=rows[record].with_columns(values, counts), designs=designs)
 
 
@@ -91,6 +107,11 @@ def _validation_studies(recorded: Misclassified) -> list[tuple[Recording, list[G
         if recording.is_validated
     ]
     return [(found[0][0], list(GROUPS))] if found and recorded.cases == recorded.controls else found
+
+
+def _recorded_as_case(rows: pl.DataFrame) -> Bools:
+    """A case with another outcome serves as a non-case, but its record is still a case's."""
+    return rows.get_column(ANY_CASE, default=rows[CASE]).to_numpy()
 
 
 def _recorded_levels(column: pl.Series) -> Ints:
@@ -121,8 +142,10 @@ def _inverses(name: str, levels: list[str], recorded: Misclassified) -> Floats:
                 f"misclassified.{name}.{group} has some level recorded as another more often than "
                 "that level itself is. Check that its rows and columns are not swapped."
             )
+        # Where errors lead from one level to another, the inverse is zero only by chance.
+        is_linked = np.linalg.matrix_power(shares + np.eye(len(levels)) > 0, len(levels))
         inverse = np.linalg.inv(shares)
-        inverses[GROUPS.index(group)] = np.where(np.abs(inverse) < 1e-14, 0, inverse)
+        inverses[GROUPS.index(group)] = is_linked * np.where(abs(inverse) < TRACE, TRACE, inverse)
     return inverses
 
 

@@ -6,7 +6,7 @@ from studybase.errors import suggest
 from studybase.study.analysis import Analysis
 from studybase.study.misclassified import Recording
 from studybase.study.model import Study
-from studybase.study.sql_tokens import names_in
+from studybase.study.sql_tokens import tokenize
 from studybase.study.yaml import Location
 
 
@@ -44,8 +44,8 @@ def _other_uses(study: Study, analysis: Analysis, name: str) -> Iterator[str]:
         "calipers": list(analysis.calipers),
         "strata": analysis.strata,
         "by": [analysis.by or ""],
-        "where": names_in(analysis.where or ""),
-        "include": [word for rule in study.include.values() for word in names_in(rule)],
+        "where": _compared(analysis.where or ""),
+        "include": [word for rule in study.include.values() for word in _compared(rule)],
         "formula": [each for each in analysis.formula_variables if each != name],
     }
     for key, words in uses.items():
@@ -54,6 +54,19 @@ def _other_uses(study: Study, analysis: Analysis, name: str) -> Iterator[str]:
                 f"'{key}' uses '{used[0]}' as it was recorded, so '{name}' cannot be corrected. "
                 f"Take it out of '{key}'."
             )
+
+
+def _compared(rule: str) -> list[str]:
+    """Its names, but for those that it only asks to be present, whatever their level."""
+    tokens = tokenize(rule)
+    words = [token.text.upper() for token in tokens]
+    return [
+        token.text
+        for at, token in enumerate(tokens)
+        if token.kind in ("word", "quoted")
+        and words[at + 1 : at + 3] != ["IS", "NULL"]
+        and words[at + 1 : at + 4] != ["IS", "NOT", "NULL"]
+    ]
 
 
 def _levels(name: str, levels: list[str], recording: Recording) -> Iterator[str]:

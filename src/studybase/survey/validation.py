@@ -10,9 +10,9 @@ STEP = 1e-3  # in standard errors: small enough that a refit gives the derivativ
 
 
 def validation_design(
-    name: str, shares: Floats, sizes: Floats, analysed: Ints, cell: Ints
+    name: str, shares: Floats, inverse: Floats, sizes: Floats, analysed: Ints, cell: Ints
 ) -> Design:
-    """The delta method's variance for weights that were multiplied by the inverse of `shares`.
+    """The delta method's variance for weights that were multiplied by the `inverse` of `shares`.
 
     `shares` is (levels, levels), by true and then recorded level. Its row l comes from `sizes[l]`
     people, or is known where that is 0. Analysed row i took `inverse[k, l]`, with `cell[i]` equal
@@ -23,7 +23,7 @@ def validation_design(
 
         inverse changes by  -inverse @ (change in shares) @ inverse
     """
-    inverse, unit = np.asarray(np.linalg.inv(shares), dtype=float), np.eye(len(shares))
+    unit = np.eye(len(shares))
     true, recorded = np.nonzero(shares * sizes[:, None])
     spread = np.sqrt(shares[true, recorded] / sizes[true])
     changes = (unit[recorded] - shares[true]) * spread[:, None]

@@ -56,10 +56,13 @@ class Exposed:
 
     @cached_property
     def is_sampled(self) -> Bools:
-        """Whether a row's person-time comes from a sample, and so has an error of its own."""
+        """Whether a row's person-time comes from a sample, and so has an error of its own.
+
+        So has a cohort's, once a correction has shared it out among the levels.
+        """
         sampled = np.zeros(len(self.events), dtype=bool)
         for design in self.designs:
-            sampled[design.analysed] |= not design.is_poisson
+            sampled[design.analysed] |= not design.is_poisson or self.sample.is_corrected
         return sampled
 
     @property

@@ -39,7 +39,7 @@ class Poisson(RateEstimator):
 
         fitted = regress(sample, Regression(slopes))
         assert fitted.model
-        if _has_levels(sample):
+        if _has_levels(sample) and not sample.terms_only:
             fitted.others += _rates(data, fitted.model, solve, fitted.terms.values)
         fitted.others += _annual_changes(sample, fitted.model, fitted.terms)
         return fitted

@@ -93,8 +93,10 @@ def _apart(tables: Floats, name: str, strata: range) -> TableStatistic:
     gradient = np.zeros((len(parts), len(parts[0].values), *tables.shape))
     for index, (stratum, part) in enumerate(zip(strata, parts, strict=True)):
         gradient[index, :, stratum] = part.gradient[:, 0]
+    # A correction can make cells negative, and two of them would give a positive ratio.
+    is_negative = np.min(fourfold(tables[strata]), axis=0).ravel() < 0
     return TableStatistic(
-        np.concatenate([part.values for part in parts]),
+        np.where(is_negative, np.nan, np.concatenate([part.values for part in parts])),
         gradient.reshape(-1, *tables.shape),
         block_diag(*(part.model_covariance for part in parts)),
     )

@@ -72,6 +72,13 @@ def _zero_cells(table: Tabulation, logs: Floats) -> list[Note]:
     if analysis.strata and len(has_zero) <= MAX_STRATA and has_zero.any():
         text = "A zero cell in a stratum can make its own ratio zero, infinite or undefined."
         notes.append(Note(text=f"{text} The pooled ratio needs no correction for it."))
+    if analysis.strata and analysis.misclassified and (table.tables < 0).any():
+        text = (
+            "A stratum whose corrected total at some level is negative has no ratio of its own "
+            "there. That happens by chance in small strata, and the pooled ratio still holds. In "
+            "a large one, the figures under 'misclassified' do not fit."
+        )
+        notes.append(Note(text=text))
     return notes
 
 

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from studybase.analysis.result import BiasCurve
+from studybase.analysis.bias_curves import has_bias_curves
+from studybase.analysis.result import AnalysisResult, BiasCurve
 from studybase.disclosure.hidden import key_of
 from studybase.disclosure.release import Shown
 from studybase.notes import listed
@@ -18,7 +19,7 @@ from studybase.report.document import (
 from studybase.report.formatting import analysis_text, capital, estimate_text
 from studybase.report.interactions import placed_term
 from studybase.report.sections import descriptions
-from studybase.study.analysis import Analysis
+from studybase.study.analysis import Analysis, variables_in
 from studybase.study.misclassified import Recording
 from studybase.study.model import Study
 
@@ -129,17 +130,32 @@ def _figure(study: Study, shown: Shown, analysis: Analysis) -> Iterator[Block]:
             name=f"misclassification-{result.name}",
             caption=f"The corrected {measure} for {study.label(exposure)} as its sensitivity or "
             f"its specificity in the cases varies, from '{analysis_text(shown)}'. The filled "
-            f"point is what the analysis assumes. {_reaching_one(curves)}",
+            f"point is what the analysis assumes. {_which_ratio(result)}{_reaching_one(curves)}",
             curves=curves,
             y_label=capital(measure),
         )
-    elif study.disclosure or shown.imputation:
-        why = (
-            "as the data are imputed" if shown.imputation else "as it would give hidden counts away"
-        )
-        text = f"The {measure} over a range of sensitivity and specificity is not drawn, {why}."
-        if exposure in analysis.misclassified and len(study.variables[exposure].categories) <= 2:
-            yield Paragraph(text=text, style="note")
+    elif has_bias_curves(study, analysis):
+        why = "it would give hidden counts away"
+        if result.bias_curves or not study.disclosure:
+            why = "the data allow too few other values"
+        text = f"The {measure} over a range of sensitivity and specificity is not drawn, as {why}."
+        yield Paragraph(text=text, style="note")
+
+
+def _which_ratio(result: AnalysisResult) -> str:
+    """With an interaction, the exposure has several."""
+    own = [
+        each
+        for each in result.estimates
+        if each.kind in ("term", "basis")
+        and each.quantity == result.measure
+        and result.exposure in variables_in(each.variable)
+    ]
+    if len(own) < 2:
+        return ""
+    if own[0].variable != result.exposure:
+        return f"It is the ratio of the term {own[0].variable} at '{own[0].level}'. "
+    return "It holds where the variables that modify it are at their reference, or at 0. "
 
 
 def _reaching_one(curves: list[BiasCurve]) -> str:
