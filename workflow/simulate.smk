@@ -1,4 +1,4 @@
-# Simulation studies, from a spec to a table and a report. See docs/evidence/simulation.md.
+# Simulation studies, from a spec to a table and a report. See docs/reference/simulation.md.
 
 from pathlib import Path
 

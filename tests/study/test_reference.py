@@ -7,6 +7,7 @@ import pytest
 
 from docs.generate import PAGES
 from studybase.load import load_study
+from studybase.simulate.spec import load_spec
 
 REFERENCE = (Path(__file__).parents[2] / "docs/reference/study-file.md").read_text("utf-8")
 
@@ -25,3 +26,12 @@ def test_the_references_examples_load(tmp_path):
         (tmp_path / "study.yaml").write_text(text)
         loaded = load_study(tmp_path / "study.yaml")
         assert "sex" in loaded.sources["nhanes"].survey.calibrate.names
+
+
+def test_the_simulation_references_specs_load(tmp_path):
+    page = (Path(__file__).parents[2] / "docs/reference/simulation.md").read_text("utf-8")
+    specs = re.findall(r"```yaml\n(.*?)```", page, re.S)
+    for number, text in enumerate(specs):
+        (tmp_path / f"{number}.yaml").write_text(text)
+    own, invented = (load_spec(path) for path in sorted(tmp_path.iterdir()))
+    assert (own.ratios, invented.surveys["few-clusters"].strata) == ([1, 1.2, 1.5], 5)
