@@ -46,7 +46,7 @@ class RandomIntercept(Estimator):
         families, first = Families(group, sample.is_case, decides), representatives(group)
         sampling = _sampling(sample.study, rows[first])
         _refuse_the_inestimable(sample, families, sampling, self.is_weighted)
-        fits: list[FamilyFit] = []
+        fits: dict[int, FamilyFit] = {}  # the first for each number of terms; refits come later
 
         def solver(x: Floats, names: Sequence[str], factor: Floats, start: Floats | None) -> Fit:
             if not self.is_weighted:
@@ -55,8 +55,7 @@ class RandomIntercept(Estimator):
                 fit = fit_weighted(x, names, families, (sample.weight * factor)[first])
             else:
                 fit = fit_weighted(x, names, families, sampling)
-            if not fits:
-                fits.append(fit)
+            fits.setdefault(len(names), fit)
             return fit
 
         # Fractions need a fair sample of cases, and probands' relatives are not one.
@@ -64,7 +63,7 @@ class RandomIntercept(Estimator):
         regression = Regression(solver, further=[INTERCEPT, SIGMA], is_likelihood=False)
         with np.errstate(invalid="ignore"):  # a level at which no proband is a case has no fraction
             fitted = regress(fair, regression)
-        _report_sigma(sample, fits[0], fitted)
+        _report_sigma(sample, fits[max(fits)], fitted)
         fitted.notes[:0] = _description(sampling, by_proband)
         return fitted
 
