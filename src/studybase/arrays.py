@@ -12,6 +12,7 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 BLOCK_ROWS = 2048
 SPARSE_BLOCK_ROWS = 32_768
+SHORT = 256  # values that are quicker to search at once than after sorting what is sought
 
 
 def grouping(group: Ints, size: int, scale: Floats | None = None) -> sparse.csc_array:
@@ -84,6 +85,24 @@ def ranked(column: np.ndarray) -> tuple[np.ndarray, Ints]:
     return np.unique(column, return_inverse=True)
 
 
+def stable_order(key: Ints) -> Ints:
+    # Sorting key and position as one number is several times faster than a stable argsort.
+    bits = len(key).bit_length()
+    if int(key.max(initial=0)) < 2 ** (62 - bits):
+        return np.sort(key << bits | np.arange(len(key))) & (2**bits - 1)
+    return np.argsort(key, kind="stable")
+
+
+def positions(ascending: np.ndarray, values: np.ndarray, side: Literal["left", "right"]) -> Ints:
+    """As `np.searchsorted`, in order: a search that jumps about a long array misses the cache."""
+    if len(ascending) < SHORT:
+        return np.searchsorted(ascending, values, side)
+    order = np.argsort(values)
+    found = np.empty(len(values), dtype=np.int64)
+    found[order] = np.searchsorted(ascending, values[order], side)
+    return found
+
+
 def count_groups(codes: Ints) -> int:
     return int(codes.max(initial=-1)) + 1
 
@@ -144,6 +163,8 @@ def add_product(target: Floats, matrix: sparse.csr_array, values: Floats) -> Non
 
 def quantiles(values: Floats, count: Floats, shares: Floats | float) -> Floats:
     """The usual interpolated quantiles, as if each value were repeated `count` times."""
+    if (count == 1).all():  # which needs no sorting
+        return np.quantile(values, shares)
     order = np.argsort(values)
     ends = np.cumsum(count[order])
     position = np.asarray(shares) * (ends[-1] - 1)

@@ -15,7 +15,7 @@ CLUSTER = ROWS // 10
 
 def jackknife_weights():
     factors = (CLUSTER[:, None] != np.arange(60)) * 60 / 59
-    return ReplicateWeights(np.ones(600), lambda a, b: factors[:, a:b].copy(), 60, 59 / 60, 59)
+    return ReplicateWeights(np.ones(600), lambda *at: factors[np.ix_(*at)], 60, 59 / 60, 59)
 
 
 UNITS = {

@@ -87,7 +87,7 @@ def test_every_kind_of_design_sees_the_rescaled_rows():
     influence, replicates = rng.normal(size=(12, 2)), rng.uniform(0, 2, (12, 8))
     for units in (
         Clusters.nested(rows // 6, rows // 2),
-        ReplicateWeights(np.ones(12), lambda a, b: replicates[:, a:b].copy(), 8, 0.5, 7),
+        ReplicateWeights(np.ones(12), lambda *at: replicates[np.ix_(*at)], 8, 0.5, 7),
     ):
         designs = [Design("survey", units, slice(12), rows)]
         plain = linearized(designs, influence)

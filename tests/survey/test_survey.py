@@ -45,9 +45,9 @@ def test_replicates_read_in_blocks_give_the_same_covariance(monkeypatch):
         rng.normal(1, 1, (9, 5)),
         rng.normal(size=(4, 2)),
     )
-    rows = np.array([0, 3, 4, 8])
+    rows = np.array([8, 3, 0, 3])
     monkeypatch.setattr(replicates, "BLOCK_VALUES", 18)
-    units = replicates.ReplicateWeights(weight, lambda a, b: table[:, a:b], 5, 0.8, 4)
+    units = replicates.ReplicateWeights(weight, lambda *at: table[np.ix_(*at)], 5, 0.8, 4)
     deviations = (table[rows] / weight[rows, None] - 1).T @ influence
     np.testing.assert_allclose(units.covariance(influence, rows), 0.8 * deviations.T @ deviations)
 

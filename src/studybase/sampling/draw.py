@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from studybase.arrays import Floats, Ints
+from studybase.arrays import Floats, Ints, positions
 from studybase.errors import FitError
 from studybase.sampling.risk_sets import Part, RiskSets
 from studybase.sampling.uniform import Keys, uniform
@@ -118,5 +118,5 @@ class _Urn:
             moving = moving[run[moving] < last[moving]]
         start, stop = self.part.ranges.start[run], self.part.ranges.stop[run]
         point = self.edges[start] + distance
-        entry = (np.searchsorted(self.edges, point, "right") - 1).clip(start, stop - 1)
+        entry = (positions(self.edges, point, "right") - 1).clip(start, stop - 1)
         return self.rows[entry], point - self.edges[entry]

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from studybase.arrays import Bools, Ints
+from studybase.arrays import Bools, Ints, stable_order
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ def _layers(
     rows, block = rows[needed[block]], block[needed[block]]
     window = windows[0]
     key = block * window.size + window.rank[rows]
-    order = _stable_order(key)
+    order = stable_order(key)
     key = key[order]
     start = np.searchsorted(key, wanted * window.size + window.low[pools])
     stop = np.searchsorted(key, wanted * window.size + window.high[pools])
@@ -98,11 +98,3 @@ def _layers(
         low, high, row_value = (low + 1) // 2, high // 2, row_value // 2
         unfinished = low < high
         pools, base, low, high = (each[unfinished] for each in (pools, base, low, high))
-
-
-def _stable_order(key: Ints) -> Ints:
-    # Sorting key and position as one number is several times faster than a stable argsort.
-    size = max(len(key), 1)
-    if int(key.max(initial=0)) < 2**62 // size:
-        return np.sort(key * size + np.arange(len(key))) % size
-    return np.argsort(key, kind="stable")

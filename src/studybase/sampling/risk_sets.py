@@ -2,15 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Literal
 
 import numpy as np
 
-from studybase.arrays import Bools, Floats, Ints, combine_codes, ranked, representatives
+from studybase.arrays import Bools, Floats, Ints, combine_codes, positions, ranked, representatives
 from studybase.sampling.ranges import Ranges, RankWindow, find_ranges
 from studybase.sampling.sums import PoolSums
-
-SHORT = 256  # values that are quicker to search at once than after sorting what is sought
 
 
 @dataclass(frozen=True)
@@ -152,16 +149,6 @@ def _window(value: Floats, low: Floats | None, high: Floats) -> RankWindow:
         distinct, rank = value[:1], np.zeros(len(value), dtype=np.int64)
     else:
         distinct, rank = ranked(value)
-    above = _positions(distinct, high, "right")
-    below = np.zeros_like(above) if low is None else _positions(distinct, low, "left")
+    above = positions(distinct, high, "right")
+    below = np.zeros_like(above) if low is None else positions(distinct, low, "left")
     return RankWindow(rank, below, above, len(distinct))
-
-
-def _positions(ascending: Floats, values: Floats, side: Literal["left", "right"]) -> Ints:
-    if len(ascending) < SHORT:
-        return np.searchsorted(ascending, values, side)
-    # Looked up in order, because a search that jumps about a long array misses the cache.
-    order = np.argsort(values)
-    positions = np.empty(len(values), dtype=np.int64)
-    positions[order] = np.searchsorted(ascending, values[order], side)
-    return positions

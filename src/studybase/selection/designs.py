@@ -152,13 +152,14 @@ def _source_numbers(rows: pl.DataFrame) -> Ints:
 def _replicates(
     sources: list[Harmonized], whole: pl.DataFrame, replicates: Replicates
 ) -> ReplicateWeights:
-    def read(start: int, stop: int) -> np.ndarray:
-        names = [each.summary.replicates[start:stop] for each in sources]
+    def read(rows: range, numbers: range) -> np.ndarray:
+        names = [each.summary.replicates[numbers.start : numbers.stop] for each in sources]
         blocks = [
             each.replicates.select(own).rename(dict(zip(own, names[0], strict=True)))
             for each, own in zip(sources, names, strict=True)
         ]
-        return pl.concat(blocks, how="vertical_relaxed").collect().to_numpy(order="fortran")
+        block = pl.concat(blocks, how="vertical_relaxed").slice(rows.start, len(rows))
+        return block.collect().to_numpy(order="fortran")
 
     heights = [each.replicates.select(pl.len()).collect().item() for each in sources]
     stored = whole[col.REPLICATE_ROW].to_numpy().astype(np.int64)

@@ -2,25 +2,26 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from studybase.arrays import BLOCK_ROWS, Floats, Ints, group_totals, safe_ratio
+from studybase.arrays import Floats, Ints, count_groups, group_totals, ranked, safe_ratio, stable_order
 
-BLOCK_VALUES = 25_000_000
+BLOCK_VALUES = 10_000_000
 
 
 @dataclass(frozen=True)
 class ReplicateWeights:
     """A survey whose design is given as sets of weights, each of which mimics another sample.
 
-    `read(start, stop)` gives those replicates' weights as (rows, stop - start), in any numeric
-    type. They are read a block at a time and in their `stored` order, because a national survey's
-    are slow to sort and do not fit in memory twice.
+    `read(rows, numbers)` gives those replicates' weights for those rows, in any numeric type.
+    They are read a block at a time and in their `stored` order, because a national survey's are
+    slow to sort and do not fit in memory twice.
     """
 
     weight: Floats  # (rows,): the full-sample weights that the replicates were published with
-    read: Callable[[int, int], np.ndarray]
+    read: Callable[[range, range], np.ndarray]
     replicate_count: int
     multiplier: float  # of the sum of squared deviations; it depends on how replicates were made
     df: float  # the variance's degrees of freedom
@@ -40,17 +41,18 @@ class ReplicateWeights:
 
     def deviations(self, influence: Floats, rows: Ints) -> Floats:
         """As (replicates, values), scaled so that their sum of squares is the covariance."""
-        at = self._positions(rows)
-        is_used = np.bincount(at) > 0
-        used, place = np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[at]
-        totals, inverse = group_totals(influence, place, len(used)), np.empty(len(used))
-        inverse[place] = safe_ratio(1.0, self.weight[rows])
+        order = stable_order(self._positions(rows))
+        at, inverse = self._positions(rows[order]), safe_ratio(1.0, self.weight[rows[order]])
         deviations = np.zeros((self.replicate_count, *influence.shape[1:]))
-        for numbers, block in self._blocks():
-            weights = block.T if len(used) == len(block) else block.T.take(used, axis=1)
-            for start in range(0, len(used), BLOCK_ROWS):
-                part = slice(start, start + BLOCK_ROWS)
-                deviations[numbers] += (weights[:, part] * inverse[part] - 1) @ totals[part]
+        deviations -= influence.sum(axis=0)
+        for block in _blocks(self._height, BLOCK_VALUES // self.replicate_count):
+            some = slice(*np.searchsorted(at, [block.start, block.stop]))
+            used, place = ranked(at[some] - block.start)
+            if len(used):
+                weights = self.read(block, range(self.replicate_count)).T
+                weights = weights if len(used) == len(block) else weights.take(used, axis=1)
+                totals = group_totals(influence[order[some]], place, len(used), inverse[some])
+                deviations += weights @ totals
         return np.sqrt(self.multiplier) * deviations
 
     def degrees_of_freedom(self, rows: Ints) -> float:
@@ -59,15 +61,18 @@ class ReplicateWeights:
     def replicates(self) -> Iterator[tuple[Floats, float]]:
         """Each replicate's factors on the weights, and its coefficient."""
         at, inverse = self._positions(np.arange(len(self.weight))), safe_ratio(1.0, self.weight)
-        for _, block in self._blocks():
-            for weights in block.T:
+        for numbers in _blocks(self.replicate_count, BLOCK_VALUES // self._height):
+            for weights in self.read(range(self._height), numbers).T:
                 yield weights[at] * inverse, self.multiplier
 
     def _positions(self, rows: Ints) -> Ints:
         return rows if self.stored is None else self.stored[rows]
 
-    def _blocks(self) -> Iterator[tuple[slice, np.ndarray]]:
-        width = max(1, BLOCK_VALUES // len(self.weight))
-        for start in range(0, self.replicate_count, width):
-            stop = min(start + width, self.replicate_count)
-            yield slice(start, stop), self.read(start, stop)
+    @cached_property
+    def _height(self) -> int:
+        return len(self.weight) if self.stored is None else count_groups(self.stored)
+
+
+def _blocks(size: int, most: int) -> list[range]:
+    step = max(1, most)
+    return [range(start, min(start + step, size)) for start in range(0, size, step)]

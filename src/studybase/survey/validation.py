@@ -31,7 +31,7 @@ def validation_design(
     factors = 1 + STEP * safe_ratio(of_inverse, inverse[:, :, None]).reshape(inverse.size, -1)
     units = ReplicateWeights(
         np.ones(inverse.size),
-        lambda start, stop: factors[:, start:stop],
+        lambda rows, numbers: factors[np.ix_(rows, numbers)],
         len(true),
         STEP**-2,
         float(np.maximum(sizes - 1, 0).sum()),
