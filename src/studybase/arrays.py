@@ -14,6 +14,10 @@ BLOCK_ROWS = 2048
 SPARSE_BLOCK_ROWS = 32_768
 SHORT = 256  # values that are quicker to search at once than after sorting what is sought
 
+# Freeing one large block teaches glibc to keep smaller ones for reuse. Otherwise it gives each
+# temporary array back to the system, and page faults take a third of a fit's time.
+np.empty(31 * 2**20, dtype=np.uint8)
+
 
 def grouping(group: Ints, size: int, scale: Floats | None = None) -> sparse.csc_array:
     """The matrix whose product with rows of values gives each group's scaled total.
