@@ -53,6 +53,13 @@ def subtract_scaled(target: Floats, scale: Floats, x: Floats, index: Ints | None
         target[rows] -= scale[rows, None] * (x[rows] if index is None else x.take(index[rows], 0))
 
 
+def add_at(target: Floats, rows: Ints, values: Floats) -> None:
+    """target[rows] += values, for distinct rows, with no temporary so large."""
+    for start in range(0, len(rows), BLOCK_ROWS):
+        some = slice(start, start + BLOCK_ROWS)
+        target[rows[some]] += values[some]
+
+
 def group_totals(values: Floats, group: Ints, size: int, scale: Floats | None = None) -> Floats:
     """Sum the rows of `values`, each times its `scale`, within groups 0 to `size` - 1."""
     if values.ndim == 1:
@@ -145,11 +152,11 @@ def compacted_product(augmented: Floats, matrix: Floats) -> Floats:
     return product
 
 
-def columns_of(x: Floats, columns: Sequence[int], order: Literal["C", "F"]) -> Floats:
-    """A copy in that order, made a block of rows at a time so that `x` is read only once."""
+def columns_of(x: Floats, columns: Sequence[int]) -> Floats:
+    """A copy in C order, made a block of rows at a time so that `x` is read only once."""
     if len(columns) == 1:
         return x[:, columns[0], None].copy()
-    copy = np.empty((len(x), len(columns)), order=order)
+    copy = np.empty((len(x), len(columns)))
     for start in range(0, len(x), BLOCK_ROWS):
         copy[start : start + BLOCK_ROWS] = x[start : start + BLOCK_ROWS, columns]
     return copy

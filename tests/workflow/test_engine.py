@@ -9,7 +9,7 @@ import psutil
 
 from studybase import internals
 from studybase.pipeline.digests import PACKAGE
-from studybase.pipeline.workers import Workers
+from studybase.pipeline.workers import LARGE, Workers
 from tests.workflow.project import CHECKOUT, steps
 
 
@@ -69,7 +69,7 @@ def test_a_worker_serves_job_after_job_until_one_fails_or_leaves_it_large(tmp_pa
     assert run("print('to a stream that is not the reply')") == (0, first)
     assert run("sys.exit(1)") == (1, first)
     second = run()[1]
-    assert run("sys.kept = b'x' * 600 * 2**20") == (0, second)
+    assert run(f"sys.kept = b'x' * {LARGE}") == (0, second)
     status, third = run("os.kill(os.getpid(), 9)")
     assert status == -9
     assert len({first, second, third}) == 3

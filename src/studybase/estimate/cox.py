@@ -7,6 +7,7 @@ import numpy as np
 
 from studybase.arrays import (
     Floats,
+    add_at,
     combine_codes,
     compacted_product,
     count_groups,
@@ -51,7 +52,7 @@ def fit_cox(
     inverse = maximum.inverse_information
     as_case = model.case_scores() @ inverse
     influence = compacted_product(model.into_risk_scores(), inverse)
-    influence[risk_sets.cases] += as_case
+    add_at(influence, risk_sets.cases, as_case)
     mean_weight = risk_sets.mean_weight(model.case_weight)
     return CoxFit(maximum.coefficients, influence, inverse * mean_weight, maximum, as_case)
 

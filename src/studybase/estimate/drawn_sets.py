@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from studybase.arrays import Floats, Ints, compacted_product, weighted_gram
+from studybase.arrays import Floats, Ints, add_at, compacted_product, weighted_gram
 from studybase.estimate.newton import Fit, Likelihood, Maximum, maximize, spread_of
 from studybase.estimate.pool_scores import pool_scores
 from studybase.sampling.draw import Chances
@@ -66,7 +66,7 @@ def fit_drawn(
     influence = x[:0]
     if needs_influence:
         scores = pool_scores(x, beta, risk_sets, controls, chance, case_weight)
-        scores[cases, 1:] += fit.scores
+        add_at(scores[:, 1:], cases, fit.scores)
         influence = compacted_product(scores, inverse)
     mean_weight = risk_sets.mean_weight(case_weight)
     return Fit(beta, influence, inverse * mean_weight, fit.maximum)

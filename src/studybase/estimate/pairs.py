@@ -7,9 +7,9 @@ import numpy as np
 from scipy import special
 
 from studybase.arrays import (
-    BLOCK_ROWS,
     Floats,
     Ints,
+    add_at,
     compacted_product,
     group_totals,
     safe_ratio,
@@ -150,7 +150,5 @@ def _scores(model: _PairsLikelihood, pairing: Pairing, weights: PairWeights) -> 
     pull += pairing.cell_totals(scores, 1 / divisor - 1 / weights.whole)
     scores *= (1 + weights.own / divisor)[:, None]
     subtract_scaled(scores, weights.in_total, pull, pairing.cell)
-    for start in range(0, len(cases), BLOCK_ROWS):  # all at once would copy the cases' rows
-        some = slice(start, start + BLOCK_ROWS)
-        scores[cases[some]] += as_case[some]
+    add_at(scores, cases, as_case)
     return scores

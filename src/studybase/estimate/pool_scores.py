@@ -6,20 +6,21 @@ a smooth function of j's linear predictor, a short Chebyshev series separates it
 the set and a part for the row, and every sum over sets × rows becomes a few sums over pools.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from studybase.arrays import (
     Floats,
     Ints,
+    add_at,
     add_product,
     group_totals,
     grouping,
     safe_ratio,
     subtract_scaled,
-    with_ones,
 )
 from studybase.estimate.pair_series import chebyshev_nodes, nodes_needed
 from studybase.sampling.draw import Chances
@@ -54,66 +55,86 @@ def pool_scores(
     risk-weighted mean of x.
 
     `x` is (rows, terms), `controls` is (slots, sets) with -1 in an empty slot, and `case_weight` is
-    (sets,). Inside, x gains a first column of ones, so that one pass sums both π and π * x. That
-    column is left in the result, for `compacted_product`, and has no meaning there.
+    (sets,). Inside, sums have a first column for π alone, before those for π * x. That column is
+    left in the result, for `compacted_product`, and has no meaning there.
     """
-    x, cases, weight = with_ones(x), risk_sets.cases, chance.weight
-    as_case = x @ np.append(0, beta)
-    eta = as_case if chance.offset is None else as_case + chance.offset
-    log_risk, others = _other_members(x, as_case[cases], eta, cases, controls[1:])
+    cases, weight, eta = risk_sets.cases, chance.weight, x @ beta
+    eta -= eta.mean()
+    as_case = eta[cases]
+    if chance.offset is not None:
+        eta += chance.offset
+    log_risk, others = _other_members(x, as_case, eta, cases, controls[1:])
     part_weights = risk_sets.others(weight) * (controls[0] >= 0)
     per_weight = safe_ratio(1.0, part_weights.sum(axis=0))
     reach = case_weight * (controls >= 0).sum(axis=0) * per_weight
 
     # `mean` first gathers each set's weighted sums of π and π x. `mean_u` is made from it in place.
-    scores, mean, own_share = np.zeros(x.shape), np.zeros(others.shape), np.zeros(len(cases))
+    mean, own_share = np.zeros(others.shape), np.zeros(len(cases))
+    scores = np.zeros((len(x), others.shape[1]))
     for part, part_weight in zip(risk_sets.parts, part_weights, strict=True):
         held = np.average(part_weight * per_weight, weights=risk_sets.copies)
         series = _Series.over(eta[part.rows], ACCURACY / max(held, ACCURACY))
+        pool_totals = _pool_totals(part, x[part.rows])
         for of_set, of_row in series.terms(log_risk, _terms_at_once(part)):
             _add_own(own_share, part, cases, of_set, of_row)
             of_row *= weight[part.rows, None]
-            pooled = part.sums.total(x[part.rows], of_row)
             by_pool = grouping(part.pool, part.pools, of_set)
-            add_product(mean, by_pool.T, pooled)
+            add_product(mean, by_pool.T, pool_totals(of_row))
             by_pool.data *= reach.repeat(of_set.shape[1])
             part.sums.spread_onto(scores[part.rows], by_pool @ others, of_row)
     # A case is never its own control, so its own row comes out of its set's sums.
     own_weight = weight[cases] * risk_sets.holds_case
     if own_weight.any():
-        subtract_scaled(mean, own_weight * own_share, x.take(cases, axis=0))
+        own_x = _after_ones(x.take(cases, axis=0))
+        subtract_scaled(mean, own_weight * own_share, own_x)
     subtract_scaled(mean, mean[:, 0].copy(), others)  # now -mean_u times the total weight
     for rows in risk_sets.spans:
-        subtract_scaled(scores[rows], scores[rows, 0].copy(), x[rows])
+        subtract_scaled(scores[rows, 1:], scores[rows, 0], x[rows])
     for part in risk_sets.parts:
         pooled = group_totals(mean, part.pool, part.pools, reach * per_weight)
         part.sums.spread_onto(scores[part.rows], pooled, weight[part.rows])
     if own_weight.any():
-        mean *= (own_weight * reach * per_weight)[:, None]
-        subtract_scaled(mean, own_weight * reach * own_share, x.take(cases, axis=0) - others)
-        scores[cases] -= mean
+        mean *= (-own_weight * reach * per_weight)[:, None]
+        own_x -= others
+        subtract_scaled(mean, -own_weight * reach * own_share, own_x)
+        add_at(scores, cases, mean)
     return scores
+
+
+def _after_ones(x: Floats) -> Floats:
+    return np.column_stack([np.ones(len(x)), x])
+
+
+def _pool_totals(part: Part, x: Floats) -> Callable[[Floats], Floats]:
+    """From a scale for each row to each pool's scaled sums of 1 and x."""
+    if 4 * part.sums.slots > len(x):
+        return partial(part.sums.total, _after_ones(x))
+    # With many rows to a sum, a second pass costs less than a copy of them all.
+    return lambda scale: np.column_stack(
+        [part.sums.total(scale).ravel(), part.sums.total(x, scale)]
+    )
 
 
 def _terms_at_once(part: Part) -> int:
     """Several terms share one pass over the rows, as far as cache and memory allow."""
     longest = max(len(part.ranges.entries), len(part.pool))
-    return max(1, min(20_000 // max(part.sums.slots, part.pools), 12_000_000 // longest))
+    return max(1, min(20_000 // max(part.sums.slots, part.pools), 4_000_000 // longest))
 
 
 def _other_members(
     x: Floats, case_eta: Floats, eta: Floats, cases: Ints, kept: Ints
 ) -> tuple[Floats, Floats]:
-    """The log total risk of each set's case and `kept` controls, and their mean x."""
+    """The log total risk of each set's case and `kept` controls, and their mean of 1 and x."""
     if len(kept) == 0:
-        return case_eta, x.take(cases, axis=0)
+        return case_eta, _after_ones(x.take(cases, axis=0))
     etas = np.vstack([case_eta, np.where(kept < 0, -np.inf, eta[kept])])
     top = etas.max(axis=0)
     risk = np.exp(etas - top)
     total = risk.sum(axis=0)
-    mean = np.zeros((len(cases), x.shape[1]))
+    mean = np.zeros((len(cases), 1 + x.shape[1]))
+    mean[:, 0] = 1
     for rows, share in zip([cases, *np.maximum(kept, 0)], risk / total, strict=True):
-        subtract_scaled(mean, -share, x, rows)
+        subtract_scaled(mean[:, 1:], -share, x, rows)
     return np.log(total) + top, mean
 
 

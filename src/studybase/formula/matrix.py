@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import polars as pl
@@ -72,10 +73,14 @@ class Model:
         return [term for term in self.terms if term.variables == [variable]]
 
     def matrix(
-        self, rows: pl.DataFrame, raised: str | None = None, zeroed: Collection[str] = ()
+        self,
+        rows: pl.DataFrame,
+        raised: str | None = None,
+        zeroed: Collection[str] = (),
+        order: Literal["C", "F"] = "C",
     ) -> Floats:
         """`raised` names a numeric factor to take at 1 above its value; `zeroed`, some at 0."""
-        x = np.empty((rows.height, len(self.labels)))
+        x = np.empty((rows.height, len(self.labels)), order=order)
         for start in range(0, rows.height, BLOCK_ROWS):
             block = rows.slice(start, BLOCK_ROWS)
             values = {name: factor.columns(block) for name, factor in self.factors.items()}

@@ -50,13 +50,12 @@ def regress(sample: Sample, regression: Regression) -> Fitted:
     model = build_model(
         sample.analysis.formula, sample.rows, regression.absorbed, sample.knots_from
     )
-    x = model.matrix(sample.rows)
     if sample.terms_only:
         regression = replace(regression, population=None)
     has_crude = len(model.variables) > 1 and not sample.terms_only
     # First, so that their influence and the adjusted fit's are never in memory together.
-    crude = _crude(sample, regression, model, x) if has_crude else None
-    fitted = _adjusted(sample, regression, model, x)
+    crude = _crude(sample, regression, model) if has_crude else None
+    fitted = _adjusted(sample, regression, model, model.matrix(sample.rows))
     fitted.notes += cells_within_psus(sample, regression.absorbed)
     if has_crude:
         fitted.crude = crude or fitted.terms.take(slice(0))
@@ -178,13 +177,13 @@ def _likelihood_tests(maximum: Maximum) -> list[HypothesisTest]:
     ]
 
 
-def _crude(sample: Sample, regression: Regression, model: Model, x: Floats) -> Values | None:
+def _crude(sample: Sample, regression: Regression, model: Model) -> Values | None:
     """Each variable's own terms, fitted without the other variables."""
     by_model = sample.variance == "model"
     kept: list[int] = []
     logs, variances, doubled = [], [], []
     # Each fit's influence replaces its terms, so that replicate weights are read once for all.
-    held, ones = columns_of(x, range(x.shape[1]), "F"), np.ones(len(x))
+    held, ones = model.matrix(sample.rows, order="F"), np.ones(sample.rows.height)
     for name in model.variables:
         columns = [c for term in model.own_terms(name) if not term.is_basis for c in term.columns]
         if not columns:
@@ -192,14 +191,14 @@ def _crude(sample: Sample, regression: Regression, model: Model, x: Floats) -> V
         solver = regression.alone(name) if regression.alone else regression.solver
         own = slice(len(columns))
         try:
-            fit = solver(columns_of(held, columns, "C"), [name] * len(columns), ones, None)
+            fit = solver(columns_of(held, columns), [name] * len(columns), ones, None)
         except FitError:
             continue
         if not by_model:
             place = slice(len(kept), len(kept) + len(columns))
             held[:, columns] = fit.influence[:, own]
             if regression.counted_twice:
-                sampled = sampled_shares(sample.designs, len(x))
+                sampled = sampled_shares(sample.designs, len(ones))
                 doubled.append((regression.counted_twice(fit, sampled), place))
         kept += columns
         logs += list(fit.coefficients[own])
@@ -209,7 +208,7 @@ def _crude(sample: Sample, regression: Regression, model: Model, x: Floats) -> V
     if by_model:
         variance = Variance.textbook(np.diag(variances))
     else:
-        held = columns_of(held, kept, "C")
+        held = columns_of(held, kept)
         variance = linearized(sample.designs, held)
     for twice, place in doubled:
         variance = counted_once(variance, sample.designs, sample.is_case, twice, place)

@@ -20,9 +20,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-# A worker that holds more bytes than this after a job ends, which frees them all. Polars gives
-# back less than this within seconds, and so sooner than a new worker would be ready.
-LARGE = 2 * 2**30
+LARGE = 2**30  # bytes; a worker that holds more after a job ends, which frees them all
 
 
 class Workers:

@@ -6,7 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
-from studybase.arrays import Floats, Ints, count_groups, group_totals, ranked, safe_ratio, stable_order
+from studybase.arrays import (
+    Floats,
+    Ints,
+    count_groups,
+    group_totals,
+    ranked,
+    safe_ratio,
+    stable_order,
+)
 
 BLOCK_VALUES = 10_000_000
 
