@@ -175,7 +175,7 @@ def add_product(target: Floats, matrix: sparse.csr_array, values: Floats) -> Non
 def quantiles(values: Floats, count: Floats, shares: Floats | float) -> Floats:
     """The usual interpolated quantiles, as if each value were repeated `count` times."""
     if (count == 1).all():  # which needs no sorting
-        return np.quantile(values, shares)
+        return np.asarray(np.quantile(values, shares))
     order = np.argsort(values)
     ends = np.cumsum(count[order])
     position = np.asarray(shares) * (ends[-1] - 1)
