@@ -85,6 +85,18 @@ def test_a_survey_adds_the_variance_of_its_total():
     assert by_model.std_error == approx(found.estimate / cases**0.5)
 
 
+@pytest.mark.parametrize("variance", ["linearized", "refit"])
+def test_a_given_total_is_a_calibration_to_one_cell(variance):
+    def errors(**design):
+        study = make_study(survey={"survey": DESIGN | design, "columns": {"one": "'all'"}})
+        study = with_source(study, "registry", columns={"one": "'all'"})
+        study["variables"] = study["variables"] | {"one": {"levels": ["all"]}}
+        result = fitted(study, SURVEYED, **ON_SURVEY, by="sex", variance=variance)
+        return [rate(each, level).std_error for each in result.with_subgroups for level in "01"]
+
+    assert errors(total=50_000) == approx(errors(calibrate={"one": {"all": 50_000}}))
+
+
 def test_a_calibrated_total_has_no_sampling_error():
     design = DESIGN | {"calibrate": {"sex": {"F": 30_000, "M": 20_000}}}
     study = make_study(survey={"survey": design})

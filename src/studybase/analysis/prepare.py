@@ -114,7 +114,7 @@ def sample_of(study: Study, name: str, sources: Sources, rows: pl.DataFrame) -> 
     analysis = study.analyses[name]
     method = method_of(analysis)
     people = select.one_row_a_person(study, sources, method.one_row_for)
-    designs = build_designs(study, people, rows, not method.ignores_weights)
+    designs = build_designs(study, people, rows, not method.ignores_weights, method.has_rates)
     designs = method.estimator.designs(study, rows, designs)
     return Sample(
         study, name, rows, designs, method.measure_in(study), variance_of(study, analysis)

@@ -144,7 +144,7 @@ class SharedDesigns:
         keys, first = np.unique(_keys(rows), return_index=True)
         rows = rows[first]
         people = select.one_row_a_person(study, sources, method.one_row_for)
-        designs = build_designs(study, people, rows, not method.ignores_weights)
+        designs = build_designs(study, people, rows, not method.ignores_weights, method.has_rates)
         names = [rows[SOURCE][design.analysed].unique() for design in designs]
         declared = [any(study.sources[key].survey for key in each) for each in names]
         designs = [_read_once(design) for design in designs]

@@ -31,13 +31,22 @@ ALONE = "_alone"  # in no set or family, so that each person whom the row counts
 
 
 def build_designs(
-    study: Study, sources: Mapping[str, Harmonized], rows: pl.DataFrame, uses_weights: bool = True
+    study: Study,
+    sources: Mapping[str, Harmonized],
+    rows: pl.DataFrame,
+    uses_weights: bool = True,
+    uses_scale: bool = False,
 ) -> list[Design]:
-    """One design for each independent sample that has any of the analysed `rows`."""
-    calibrated = uses_weights and any(
-        s.survey and s.survey.calibrate for s in study.sources.values()
-    )
-    waves = adjusted_waves(study, sources) if calibrated else []
+    """One design for each independent sample that has any of the analysed `rows`.
+
+    Where the estimates depend on the weights' scale, as rates do, `total` counts as calibration.
+    """
+
+    def is_calibrated(name: str) -> bool:
+        survey = study.sources[name].survey
+        return bool(uses_weights and survey and (survey.calibrate or (uses_scale and survey.total)))
+
+    waves = adjusted_waves(study, sources) if any(map(is_calibrated, study.sources)) else []
     designs = []
     for names in independent_samples(study, sources):
         analysed = np.flatnonzero(rows[SOURCE].is_in(names).to_numpy())
@@ -45,6 +54,7 @@ def build_designs(
             continue
         if any(study.sources[name].survey for name in names):
             own = [wave for wave in waves if next(iter(wave.weights)) in names]
+            own = own if any(map(is_calibrated, names)) else []
             design = _survey(study, sources, names, rows, analysed, own)
         else:
             units = _clusters(names[0], _with_units(rows[analysed], study), Survey())
@@ -204,12 +214,13 @@ def _calibration(
     placed: Bools,
     survey: Survey,
     waves: list[Wave],
-) -> Calibration | None:
-    if not survey.calibrate:
-        return None
+) -> Calibration:
     weights = {name: weight for wave in waves for name, weight in wave.weights.items()}
     weight = np.concatenate([weights[name] for name in sorted(weights)]) * floats(rows, col.COUNT)
-    if survey.calibrate.totals:
+    if not survey.calibrate:  # each `total` is a margin with one cell
+        groups = [list(wave.weights) for wave in waves]
+        blocks: list[sparse.csr_array | None] = [_total_margin(study, wave) for wave in waves]
+    elif survey.calibrate.totals:
         groups, blocks = [list(wave.weights) for wave in waves], [wave.margins for wave in waves]
     else:  # a declaration pools the waves of a named survey
         pooled = [name for name in sources if (s := study.sources[name].survey) and s.name]
@@ -225,3 +236,9 @@ def _calibration(
     source = np.concatenate([np.full(len(weights[name]), numbers[name]) for name in counted])
     x = sparse.csr_array(sparse.block_diag(blocks, format="csr"))[np.argsort(source, kind="stable")]
     return Calibration(weight[placed], x[placed])
+
+
+def _total_margin(study: Study, wave: Wave) -> sparse.csr_array:
+    survey = study.sources[next(iter(wave.weights))].survey
+    size = sum(map(len, wave.weights.values()))
+    return sparse.csr_array(np.ones((size, int(bool(survey and survey.total)))))
