@@ -5,6 +5,8 @@ import polars as pl
 import pytest
 from pytest import approx
 
+from studybase.api import harmonized
+from studybase.harmonize.compare import compare_sources
 from tests.rates.studies import CENSUS, RATES, THREE_YEARS, census, rate, warnings, with_source
 from tests.support import failure, find, fitted
 
@@ -23,6 +25,14 @@ def yearly(variable, of_cases=YEARS, of_people=YEARS, covers=True, **keys):
         name: pl.DataFrame(data[name]).join(pl.DataFrame({"year": years}), how="cross")
         for name, years in (("cases", of_cases), ("people", of_people))
     }
+
+
+@pytest.mark.parametrize("variable", [{}, {"levels": YEARS}])
+def test_yearly_waves_may_differ_in_their_year(variable):
+    study, data = yearly(variable, period=THREE_YEARS)
+    if not variable:
+        study["variables"]["era"] = {"from": "year", "cuts": [2012, 2014]}
+    assert compare_sources(*harmonized(study | {"analyses": {"main": RATES}}, data)) == []
 
 
 def test_counts_with_no_times_have_rates_by_year():
@@ -70,6 +80,17 @@ def test_a_wave_of_two_years_needs_its_cases_to_have_its_year():
     result = fitted(as_waves, data, **by_year)
     assert warnings(result) == ""
     assert find(result.estimates, "year", "", "annual_percent_change").estimate == approx(0)
+
+
+def test_a_column_of_years_that_the_study_does_not_name():
+    assert "has a column 'year'" in warnings(
+        fitted(*yearly(None, covers=False, period=THREE_YEARS), **RATES)
+    )
+    study, data = yearly(None, of_people=[2013], covers=False, period=THREE_YEARS)
+    assert warnings(fitted(study, data, **RATES)) == ""
+    survey = with_source(study, "people", count=None, survey={"weight": "n"})
+    assert "has a column 'year'" in warnings(fitted(survey, data, **RATES))
+    assert "column" not in warnings(fitted(survey, data, **RATES, years=3))
 
 
 @pytest.mark.parametrize("terms", ["I(year > 2015)", "year + I((year - 2015) * (year > 2015))"])

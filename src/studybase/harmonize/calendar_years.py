@@ -5,7 +5,9 @@ import re
 
 import polars as pl
 
+from studybase.ingest.wanted import keys_in, name_key
 from studybase.study.base import Span
+from studybase.study.source import Source
 
 CALENDAR = (1800, 2200)  # plain numbers in this range are calendar years
 MAX_VALUES = 400  # with more, a number is an exact time
@@ -42,3 +44,9 @@ def are_years_of(span: Span | None, column: pl.Series) -> bool:
     """Whether it has values, and each names a year of the span."""
     years, named = set(calendar_years(span)), years_by_value(column).values()
     return bool(named) and all(years.intersection(each) for each in named)
+
+
+def unused_year_column(source: Source, columns: list[str]) -> str:
+    chosen = keys_in(source.where)
+    named = (name for name in columns if YEAR_NAME.fullmatch(name))
+    return next((name for name in named if name_key(name) not in chosen), "")

@@ -12,6 +12,7 @@ import polars as pl
 from studybase.harmonize.age_limits import uneven_limits
 from studybase.harmonize.ages import mixed_precision
 from studybase.harmonize.analysis_where import where_doubts
+from studybase.harmonize.calendar_years import are_years_of
 from studybase.harmonize.census import counts_as_weights
 from studybase.harmonize.endless import endless_follow_up
 from studybase.harmonize.imputed import still_true
@@ -57,11 +58,14 @@ def compare_sources(study: Study, sources: dict[str, Harmonized]) -> list[Note]:
         ]
         present = [tally for tally in tallies if tally.total]
         notes += _missingness(name, tallies, _is_imputed(study, name, sources))
+        # Waves must differ in their calendar year, so for that they count as one source.
+        waves = [tally for tally in present if _is_wave_year(study, name, sources[tally.source])]
+        present = [tally for tally in present if all(tally is not wave for wave in waves)]
         if variable.categories:
             notes += _one_sided_levels(name, sources)
             notes += _levels_lacking_in_a_wave(study, name, present)
         else:
-            notes += _numbers(name, present, variable.top_code)
+            notes += _numbers(name, present + _as_one(waves), variable.top_code)
     return [
         *notes,
         *_lost_times(sources),
@@ -96,6 +100,20 @@ def _tally(source: str, name: str, found: Harmonized, group: str | None) -> _Tal
     counts = _people_by(found, name)
     known, missing = counts.drop_nulls(), counts.filter(pl.col(name).is_null())
     return _Tally(source, known[name], known[COUNT], int(missing[COUNT].sum()))
+
+
+def _is_wave_year(study: Study, name: str, found: Harmonized) -> bool:
+    covers, number = study.sources[found.summary.name].covers, study.underlying(name)
+    return bool(covers) and are_years_of(covers, _people_by(found, number)[number])
+
+
+def _as_one(tallies: list[_Tally]) -> list[_Tally]:
+    if len(tallies) < 2:
+        return tallies
+    counts = pl.concat(pl.DataFrame({"value": t.values, COUNT: t.people}) for t in tallies)
+    counts = counts.group_by("value").sum().sort("value")
+    names = f"{tallies[0].source} to {tallies[-1].source}"
+    return [_Tally(names, counts["value"], counts[COUNT], 0)]
 
 
 def _is_imputed(study: Study, name: str, sources: dict[str, Harmonized]) -> bool:

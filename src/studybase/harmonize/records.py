@@ -83,6 +83,7 @@ class SourceSummary(BaseModel):
     time_kind: Literal["date", "number"] | None = None
     doubts: list[str] = []  # where an expression may not mean what its author thinks
     table: str = ""  # a digest that is the same for sources that read the same rows of one file
+    year_column: str = ""  # a column that is named as the year, and that `where` does not use
     imputations: dict[str, int] = {}  # the variables that come imputed, and how many times
     warnings: list[Note] = []  # as `doubts`, with the people whom they concern
     codes: list[CodeCount] = []

@@ -12,6 +12,7 @@ from studybase.harmonize import design, imputed, records
 from studybase.harmonize.age_bands import check_banded, with_band_map
 from studybase.harmonize.age_limits import check_age_limits
 from studybase.harmonize.ages import check_ages
+from studybase.harmonize.calendar_years import unused_year_column
 from studybase.harmonize.flow import Flow
 from studybase.harmonize.layout_doubts import (
     doubt_scale,
@@ -86,6 +87,7 @@ def harmonize_source(study: Study, name: str, table: Table) -> Harmonized:
         time_kind=times.kind,
         doubts=list(dict.fromkeys(flow.doubts)),
         table=table_digest(source, table),
+        year_column=unused_year_column(source, table.metadata.available),
         warnings=flow.warnings,
         codes=flow.codes(),
         imputations={variable: len(each) for variable, each in copies.items()},

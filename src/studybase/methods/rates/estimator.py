@@ -46,7 +46,7 @@ class RateEstimator(Estimator):
         rows = selection.rows.with_columns(pl.Series(YEARS, years_at_risk(clock, selection.rows)))
         _refuse_cases_without_time(analysis, rows)
         rows, notes = with_standards(study, analysis, sources, rows)
-        notes += time_notes(clock, analysis, rows)
+        notes += time_notes(clock, analysis, sources, rows)
         notes += doubts.size_notes(clock, rows)
         notes += doubts.missing_notes(study, analysis, sources, selection)
         notes += doubts.one_sided_notes(study, analysis)

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from studybase.harmonize.records import CASE, COUNT, ENTRY, EXIT, TIME
+from studybase.methods.estimator import Sources
 from studybase.methods.rates.age_labels import OLDEST
 from studybase.methods.rates.follow_up import unsplit_notes
 from studybase.methods.rates.person_time import YEARS, Clock, is_followed
@@ -21,7 +22,9 @@ from studybase.study.base import Span
 GAP_AT_END, GAP_INSIDE = 0.45, 0.9
 
 
-def time_notes(clock: Clock, analysis: Analysis, rows: pl.DataFrame) -> Iterator[Note]:
+def time_notes(
+    clock: Clock, analysis: Analysis, sources: Sources, rows: pl.DataFrame
+) -> Iterator[Note]:
     study, present = clock.study, set(rows[SOURCE].unique())
     held = {n: s for n, s in study.sources.items() if s.role != "cases" and n in present}
     fixed = {name: clock.stands_for(name) for name, s in held.items() if not is_followed(s)}
@@ -39,7 +42,7 @@ def time_notes(clock: Clock, analysis: Analysis, rows: pl.DataFrame) -> Iterator
     yield from _unit_notes(clock, rows, len(fixed) < len(held))
     yield from _years_key_notes(clock, fixed)
     if len(fixed) == len(held) and clock.is_calendar:
-        yield from year_notes(clock, analysis, rows, list(fixed))
+        yield from year_notes(clock, analysis, sources, rows, list(fixed))
     spans = {window for source in held.values() if (window := clock.window(source))}
     if len(fixed) == len(held) and any(_has_gap(clock, span, rows) for span in spans):
         text = (

@@ -13,6 +13,7 @@ from studybase.harmonize.calendar_years import (
 )
 from studybase.harmonize.records import CASE, COUNT, TIME, WEIGHT
 from studybase.harmonize.variables import cut
+from studybase.methods.estimator import Sources
 from studybase.methods.rates.person_time import YEARS, Clock
 from studybase.methods.rates.rules import Rules
 from studybase.notes import Note
@@ -29,20 +30,20 @@ ADVICE = (
 
 
 def year_notes(
-    clock: Clock, analysis: Analysis, rows: pl.DataFrame, names: list[str]
+    clock: Clock, analysis: Analysis, sources: Sources, rows: pl.DataFrame, names: list[str]
 ) -> Iterator[Note]:
     """`names` are the sources of person-time, none of which has follow-up."""
     variables = [name for name, variable in clock.study.variables.items() if not variable.from_]
     texts: list[str] = []
     for name in names if not clock.years else ():
-        texts += _single_years(clock, name, rows)
+        texts += _single_years(clock, name, sources[name].summary.year_column, rows)
     for name in variables if not texts else ():
         if _is_calendar_year(clock, name, rows):
             texts += _unlike_years(clock, analysis, name, rows)
     return (Note(text=text, warning=True) for text in texts)
 
 
-def _single_years(clock: Clock, name: str, rows: pl.DataFrame) -> Iterator[str]:
+def _single_years(clock: Clock, name: str, column: str, rows: pl.DataFrame) -> Iterator[str]:
     """Rows for single years, where a source stands for several."""
     study, source = clock.study, clock.study.sources[name]
     window = clock.window(source)
@@ -56,6 +57,13 @@ def _single_years(clock: Clock, name: str, rows: pl.DataFrame) -> Iterator[str]:
             if singles > (1 if source.survey else 0):  # a wave may go by one of its years
                 yield f"The rows of '{name}' are for single years of '{each.name}', but {stands}"
         return
+    if survey := source.survey:
+        is_pooled = source.covers or "/" in (survey.weight or "") or survey.total
+        is_doubted = not (is_pooled or (survey.calibrate and survey.calibrate.totals))
+    else:  # a table for a single year may say which
+        is_doubted = own.is_duplicated().all()
+    if column and is_doubted:
+        yield f"'{name}' has a column '{column}', so its rows may be for single years, but {stands}"
 
 
 def _is_calendar_year(clock: Clock, name: str, rows: pl.DataFrame) -> bool:
