@@ -6,7 +6,7 @@ import pytest
 from studybase.api import harmonized
 from studybase.harmonize.compare import compare_sources
 from tests.impute.registry_with_gaps import STUDY, blanked, whole, with_gaps
-from tests.report.studies import publish
+from tests.report.studies import publish, registry_and_survey
 
 PLAIN = {"design": "cumulative", "formula": "poor + age"}
 BOTH = {"plain": PLAIN, "main": PLAIN | {"impute": {"times": 3, "using": "clue"}}}
@@ -65,3 +65,11 @@ def test_the_difference_that_a_few_people_make_is_hidden(tmp_path):
     pooled = published.one("estimates", level="Yes")
     # With Table 1's observed counts, it would give the number imputed at each level.
     assert pooled["estimate"] == pooled["missing_information"] == pooled["df"] == ""
+
+
+def test_an_average_of_imputed_cases_is_not_called_weighted(tmp_path):
+    rates = {"design": "rates", "formula": "x", "years": 1, "impute": {"times": 3}}
+    study, data = registry_and_survey({"main": rates})
+    data["registry"] = blanked(data["registry"], "x", 0.3)
+    published = publish(study, data, tmp_path)
+    assert published.tables("Rates per")[0].header[1] == "Cases"

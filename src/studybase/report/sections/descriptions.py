@@ -119,6 +119,13 @@ def sizes_text(study: Study, shown: Shown) -> str:
     return listed(f"{n} {words[group]}" for group, n in counts if n not in ("0", HIDDEN_TEXT))
 
 
+def is_weighted(study: Study, shown: Shown, group: str) -> bool:
+    """An average over imputations is no whole number of people, which looks like a weight."""
+    sources = (each for each in study.sources.values() if each.role in (group, "both"))
+    has_weights = not shown.imputation or any(each.is_weighted for each in sources)
+    return shown.columns[group].is_weighted and has_weights
+
+
 def comparison_text(contrast: Contrast) -> str:
     return (
         f"{contrast.level} against {contrast.reference}"

@@ -6,7 +6,6 @@ from studybase.analysis.bias_curves import has_bias_curves
 from studybase.analysis.result import AnalysisResult, BiasCurve
 from studybase.disclosure.hidden import key_of
 from studybase.disclosure.release import Shown
-from studybase.notes import listed
 from studybase.report.document import (
     BiasFigure,
     Block,
@@ -162,4 +161,4 @@ def _reaching_one(curves: list[BiasCurve]) -> str:
     places = [f"a {c.varied} of {c.reaches_one:.1%}" for c in curves if c.reaches_one is not None]
     if not places:
         return "The ratio does not reach 1 within these ranges."
-    return f"The ratio would be 1 at {listed(places)}, marked by an open point."
+    return f"The ratio would be 1 at {', or at '.join(places)}, marked by an open point."

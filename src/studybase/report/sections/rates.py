@@ -27,7 +27,7 @@ from studybase.report.formatting import (
     quantity_text,
     subgroup_text,
 )
-from studybase.report.sections.descriptions import of_outcome
+from studybase.report.sections.descriptions import is_weighted, of_outcome
 from studybase.report.sections.subgroups import subgroup_level
 from studybase.study.model import Study
 
@@ -83,7 +83,7 @@ def _table(study: Study, shown: Shown, parts: list[Shown], unit: str) -> TableBl
     notes = [text for flag, text in FLAGS.items() if any(e.reliability == flag for e in estimates)]
     if "standardized_rate" in columns:
         notes.insert(0, "Differences compare the standardized rates.")
-    cases = "Weighted cases" if shown.columns["cases"].is_weighted else "Cases"
+    cases = "Weighted cases" if is_weighted(study, shown, "cases") else "Cases"
     header = [f"{capital(quantity_text(name))}\n(95% CI)" for name in columns]
     return TableBlock(
         caption=f"Rates{of_outcome(study)} {unit}, from '{analysis_text(shown)}'",

@@ -69,7 +69,7 @@ def table2(release: Release, shown: Shown, earlier: Earlier) -> TableBlock:
     analysis, with_crude = study.analyses[result.name], has_crude(study, shown)
     names = {"cases": "Cases", "controls": capital(descriptions.controls_word(study, analysis))}
     header = [
-        f"{names[group]}\nn ({'weighted ' * _is_weighted(study, shown, group)}%)"
+        f"{names[group]}\nn ({'weighted ' * descriptions.is_weighted(study, shown, group)}%)"
         for group in shown.columns
     ]
     measure = descriptions.measure_text(shown)
@@ -115,13 +115,6 @@ def _left_out_text(study: Study, tables: dict[str, str]) -> list[str]:
         f"and the people are those of {listed(dict.fromkeys(tables.values()))}."
     )
     return [text] if tables else []
-
-
-def _is_weighted(study: Study, shown: Shown, group: str) -> bool:
-    """An average over imputations is no whole number of people, which looks like a weight."""
-    sources = (each for each in study.sources.values() if each.role in (group, "both"))
-    has_weights = not shown.imputation or any(each.is_weighted for each in sources)
-    return shown.columns[group].is_weighted and has_weights
 
 
 @dataclass(frozen=True)
