@@ -68,7 +68,7 @@ def test_the_difference_that_a_few_people_make_is_hidden(tmp_path):
 
 
 def test_an_average_of_imputed_cases_is_not_called_weighted(tmp_path):
-    rates = {"design": "rates", "formula": "x", "years": 1, "impute": {"times": 3}}
+    rates = {"design": "rates", "formula": "x", "years": 1, "impute": {"times": 4}}
     study, data = registry_and_survey({"main": rates})
     data["registry"] = blanked(data["registry"], "x", 0.3)
     published = publish(study, data, tmp_path)
