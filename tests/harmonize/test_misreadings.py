@@ -62,6 +62,8 @@ def made(values, expression, name="x", **source):
         (["1960-01-01", "1960-01-01", "1958-01-01", "1962-01-01"], "MONTH(icd)", [1] * 4),
         (["J45", None], "LENGTH(icd) < 1 AND 0 = CHAR_LENGTH(icd) AND icd LIKE ''", [0, 1]),
         (["J45", None], "LENGTH(icd) >= 1", [1, 0]),
+        (["0340", "0410", "1629"], "icd IN (340, 410)", [1, 1, 0]),
+        ({"stage": ["T2a", "T2A"]}, "stage = 'T2a'", [1, 1]),
         (["C4A0", "X60XXXA", "C40"], "icd IN ('C4A.0', 'X60.XXXA')", [1, 1, 0]),
         (["2012-05-31", "2012-06-30", "2012-07-01"], "icd <= '2012-06'", [1, 1, 0]),
         (["2012-05-31", "2012-06-30", "2012-07-01"], "icd = '2012-06'", [0, 1, 0]),
@@ -136,6 +138,11 @@ def test_what_has_one_reading_gets_it_in_silence(values, expression, expected):
         ({"dob": ["1820-03-04"], "b": DIED[:1]}, "(b - dob) / 365.25", "impossible"),
         ({"born": DIED[1:], "b": BORN[1:]}, "YEARS_BETWEEN(born, b) >= 35", "impossible"),
         (ICD10, "'X84' >= icd", "as text"),
+        (READ, "LEFT(icd, 4) = 'H33z'", "only in letter case"),
+        (["0340", "410"], "icd IN (340, 410)", "leading zeros"),
+        (ICD10, "icd IN ('X7O0', 'X849')", "has 'X7O0'"),
+        (ICD10, "icd IN ('950', 'X849')", "has '950'"),
+        (ICD10, "icd BETWEEN 'Y10' AND 'Y349' OR icd = 'X849'", "has 'Y10-Y349'"),
         (ICD9, "icd < 140 OR icd > 208", "as numbers"),
         (ICD9, "CAST(icd AS INTEGER) BETWEEN 140 AND 208", "as numbers"),
         (["1623", "2089", "V10"], "icd <= '208'", "as text"),
@@ -351,3 +358,11 @@ def test_half_swapped_dates_are_refused_and_mixed_spellings_are_not(early, late)
 @pytest.mark.parametrize("number", [2936547, 2936549])  # as SAS counts it, and as R does
 def test_the_last_day_of_9999(number):
     assert column(made([number, 0], "icd = '9999-12-31'", dates={"icd": "sas"}), "x") == [1, 0]
+
+
+def test_half_swapped_dates_with_a_correction_and_monthly_dates_with_a_day():
+    days = [dt.date(2014, 1, 1) + dt.timedelta(step) for step in range(120)]
+    swapped = [f"{day:%Y-%d-%m}" if day.day <= 12 else f"{day:%d/%m/%Y}" for day in days]
+    with pytest.raises(StudyError, match="swapped"):
+        days_of([*swapped, "2014-05-20"])
+    assert days_of(["2014-03-01", "2014-04-01", "25/05/2014"])[2] == dt.date(2014, 5, 25)

@@ -12,6 +12,8 @@ from studybase.ingest.codes import as_text, match_key, per_value, seem_rounded
 LETTERED = r"[A-Za-z]{1,2}[0-9]{2}[0-9A-Za-z.]*"
 DIGITS = r"[0-9]{3}[0-9.]*"
 SEVERAL = rf"({LETTERED}|{DIGITS})\s*[-\u2013,;]\s*({LETTERED}|{DIGITS}).*|\w+[.0-9][%*x-]+"
+# Short, with a digit or a capital within, and unlike ICD's, whose case never matters.
+_CASED = r"(?![A-Za-z][0-9]{2}[0-9.xX]*$)(?=.*([0-9]|[a-z][A-Z]))[A-Za-z0-9.]{2,7}"
 # Only in a column so named is a number without quotes taken for a code.
 _OF_CODES = re.compile(r"icd|dx|diag|caus|(?<![a-z])u?code?(?![a-z])", re.IGNORECASE)
 _OF_DIAGNOSES = re.compile(r"icd|dx|diag|caus|'u?code?[0-9]*'", re.IGNORECASE)
@@ -59,6 +61,9 @@ def check_listed(
 ) -> None:
     """For = and IN. `met` says which rows equal some option."""
     pattern = f"{SEVERAL}|{LETTERED}|{DIGITS}|0[0-9]"
+    if is_of_diagnoses(column):
+        pattern += "|[A-Za-z][0-9][0-9A-Za-z.]+"  # as X7O0, with a letter for a zero
+    _check_letter_case(convert, column, options, met)
     if not (codes := [code for each in options if (code := written_code(column, each, pattern))]):
         return
     keep_case, spelled = case_matters(column), as_text(column.values)
@@ -70,6 +75,7 @@ def check_listed(
         is_lettered, start = code[0].isalpha(), undotted(listed)[0]
         near = held.filter(bare.str.starts_with(start))
         is_impossible = is_lettered or bool(re.fullmatch(SEVERAL, code))
+        is_impossible |= is_of_diagnoses(column) and not bare.str.contains("^[0-9]").any()
         is_impossible = is_impossible and not could_hold(bare, start, as_start=True)
         is_impossible |= code[0] == "0" and column.kind == "text" and lacks_zeros(held)
         is_expected = equal.is_empty() and (is_impossible or (len(near) > 0 and len(code) > 2))
@@ -108,6 +114,21 @@ def check_shared_cells(convert: Converter, column: Operand, regex: str, met: pl.
         )
 
 
+def _check_letter_case(
+    convert: Converter, column: Operand, options: list[Operand], met: pl.Series
+) -> None:
+    """For codes such as a part of Read's H33z. and H33Z., in a column that is not all Read's."""
+    codes = [code for each in options if (code := written_code(column, each, _CASED))]
+    if codes and (is_of_codes(column) or not column.is_column):
+        spelled = as_text(column.values)
+        twins = [code.lower() for code in codes if (spelled == code).any()]
+        convert.warn(
+            f"{column.name} has codes that differ only in letter case, and = and IN take them as "
+            "one. If they differ, use STARTS_WITH; if not, use UPPER() of the column.",
+            met & spelled.str.to_lowercase().is_in(twins) & ~spelled.is_in(codes),
+        )
+
+
 def _check_rounded(convert: Converter, column: Operand, options: list[Operand]) -> None:
     """Long codes, such as SNOMED's, do not fit in a Stata float or a spreadsheet's number."""
     if column.is_column and any(written_code(column, each, "[0-9]{8,}") for each in options):
@@ -121,6 +142,15 @@ def _check_rounded(convert: Converter, column: Operand, options: list[Operand]) 
 def _check_zeros(
     convert: Converter, column: Operand, options: list[Operand], met: pl.Series
 ) -> None:
+    bare = [written_code(column, each, "[0-9]{3,}") for each in options if each.kind == "number"]
+    if any(bare) and column.kind == "text" and is_of_diagnoses(column):
+        spelled = as_text(column.values)
+        is_padded = spelled.drop_nulls().str.len_chars().n_unique() == 1
+        convert.warn(
+            f"{column.name} has codes with leading zeros, such as 0340, which a number takes for "
+            "340. If they are different codes, use HAS_CODE; if not, add + 0 to the column.",
+            spelled.is_in([f"0{code}" for code in bare if code]) & (not is_padded),
+        )
     quoted = [written_code(column, each, DIGITS) for each in options if each.kind == "text"]
     if not any(quoted):
         return
@@ -138,7 +168,7 @@ def _check_zeros(
     convert.warn(
         f"{column.name} has a code that equals a listed one only as a number, since its leading "
         "zeros or final zeros differ, as in 0340 and 340. If they are different codes, use "
-        "HAS_CODE or LIKE; if they are the same, write the code without quotes.",
+        "HAS_CODE or LIKE; if they are the same, add + 0 to the column and remove the quotes.",
         met
         & match_key(spelled).is_in(match_key(pl.Series(quoted)).implode())
         & ~spelled.is_in(plain)

@@ -18,6 +18,7 @@ from studybase.expressions.code_comparisons import (
 from studybase.expressions.code_limits import check_limit, check_range
 from studybase.expressions.code_patterns import check_like, check_regex
 from studybase.expressions.operand import Converter, Operand
+from studybase.expressions.outcomes import Search
 from studybase.expressions.placeholders import check_early, checked_dates
 from studybase.ingest.codes import (
     as_text,
@@ -202,6 +203,10 @@ def check_between(convert: Converter, column: Operand, ends: list[tuple[str, Ope
         convert.doubts.append(
             f"{convert.place}: nothing lies between {ends[0][1].name} and {ends[1][1].name}. Put "
             "the lower limit first, and numbers without quotes."
+        )
+    elif all(codes := [written_code(column, end, LETTERED) for _, end in ends]):
+        convert.searches.append(
+            Search(convert.place, "-".join(codes), low.clear().arg_true(), True)
         )
 
 

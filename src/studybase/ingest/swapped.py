@@ -11,6 +11,8 @@ import polars as pl
 from studybase.errors import StudyError
 from studybase.ingest.codes import examples
 
+FEW_CORRECTED = 20  # one date in so many
+
 
 def refuse_half_swapped(
     text: pl.Series, spelling: pl.Series, one: pl.Series, other: pl.Series, odds: int = 1
@@ -24,9 +26,19 @@ def refuse_half_swapped(
     kinds = dates.group_by("spelling").agg(
         late=is_late.sum(), early=(~is_late & (pl.col("one") != pl.col("other"))).sum()
     )
-    is_mixed = ((kinds["late"] > 0) & (kinds["early"] > 0)).any()
+    # A few of them may have been corrected by hand since.
+    fewer = pl.min_horizontal("late", "early")
+    is_mixed = kinds.select((fewer * FEW_CORRECTED > pl.col("late") + pl.col("early")).any()).item()
     early, late = int(kinds["early"].sum()), int(kinds["late"].sum())
-    if not is_mixed and early > 1 and late and math.comb(early + late, early) >= odds:
+    # Months, written as their first days, are all early. Swapped, they would all be in January.
+    is_monthly = dates.select(
+        (is_late | (pl.col("one") == 1)).all()
+        & (is_late & (pl.min_horizontal("one", "other") > 1)).any()
+    ).item()
+    is_split = (kinds["early"] > kinds["late"]).any() and (kinds["late"] > kinds["early"]).any()
+    if is_mixed or is_monthly or not is_split:
+        return
+    if early > 1 and math.comb(early + late, early) >= odds:
         raise StudyError(
             "spells dates up to the 12th of a month in one way and later ones in another, so a "
             "spreadsheet has probably swapped day and month in the first kind. Use the original "
