@@ -30,6 +30,7 @@ class Answer:
     truths: list  # the log ratios that it may claim to estimate; none if known to be biased
     tolerance: float
     is_drawn: bool
+    has_rates: bool = False
 
 
 @dataclass(frozen=True)
@@ -100,6 +101,7 @@ def outcome(method, telling):
         [] if is_biased else [log(truth) for truth in truths],
         NEAR + 3 * sqrt(5 / drawn) * method.draws(study),
         method.draws(study),
+        method.has_rates,
     )
 
 
@@ -127,7 +129,10 @@ def faults_in(telling, found, first):
     if first and (telling.same_draws or not found.is_drawn):
         if not isclose(found.log_ratio, first.log_ratio, abs_tol=SAME):
             yield f"another estimate: {found.log_ratio} against {first.log_ratio}"
-        if not isclose(found.std_error, first.std_error, rel_tol=SAME):
+        if found.has_rates and telling.gives_total != telling.same_as.gives_total:
+            if isclose(found.std_error, first.std_error, rel_tol=SAME):
+                yield "the standard error ignores that the total is known"
+        elif not isclose(found.std_error, first.std_error, rel_tol=SAME):
             yield f"another standard error: {found.std_error} against {first.std_error}"
 
 

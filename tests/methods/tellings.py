@@ -26,6 +26,7 @@ class Telling:
     is_awkward: bool = False  # a method may decline it, though its record serves every part
     is_unclear: bool = False  # every method may, as the data do not settle the answer
     has_scale: bool = True  # false if the controls do not add up to the population
+    gives_total: bool = False  # for rates that is another design, as the total has no error
     levels: tuple = ("no", "yes")
     period: dict = field(default_factory=lambda: {"start": 1, "end": DAYS})
     analysis: dict = field(default_factory=dict)
@@ -188,7 +189,7 @@ def registries():
     plain = registry_with("non-case survey", "noncases", spared, COHORT_RATIOS)
     yield plain
     yield plain.retold("as counts", counted, same_draws=False)
-    yield plain.retold("scaled by total", rescaled(1 / 16, total=True))
+    yield plain.retold("scaled by total", rescaled(1 / 16, total=True), gives_total=True)
 
 
 def in_waves(name, first_wave_days, *, weighted, represents="population"):
@@ -241,7 +242,7 @@ def waves():
     yield from (plain, in_one_file(plain))
     plain = in_waves("unequal waves", 365, weighted=True)
     yield from (plain, in_one_file(plain))
-    scaled = plain.retold("scaled by total", rescaled(1 / 16, total=True))
+    scaled = plain.retold("scaled by total", rescaled(1 / 16, total=True), gives_total=True)
     yield from (scaled, in_one_file(scaled))
     apart = plain.sources | {"wave0": rescaled(16)(*plain.sources["wave0"])}
     yield plain.retold("on two scales", sources=apart, same_as=None, is_unclear=True)
