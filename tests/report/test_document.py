@@ -160,6 +160,7 @@ def test_a_small_change_cannot_be_had_from_before_and_after(tmp_path):
         ((float("inf"), 2.76, float("inf")), "∞ (2.76 to ∞)"),
         ((0.0, 0.0, 0.52), "0 (0 to 0.52)"),
         ((-0.25, -0.5, 0.125), "−0.25 (−0.50 to 0.12)"),
+        ((21.1, 19.8, 22.4), "21.1 (19.8 to 22.4)"),  # as disclosure control rounds them
         ((None, None, None), "not estimable"),
     ],
 )

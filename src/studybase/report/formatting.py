@@ -3,7 +3,8 @@
 import math
 
 from studybase.analysis.result import Estimate
-from studybase.disclosure.guard import Count
+from studybase.disclosure.findings import ROUNDED_DIGITS
+from studybase.disclosure.guard import Count, significant
 from studybase.disclosure.hidden import HiddenEstimate
 from studybase.disclosure.release import Shown
 from studybase.study.model import Study
@@ -83,6 +84,11 @@ def interval_texts(estimate: Estimate, *values: float | None) -> list[str]:
     width = (estimate.conf_high or math.inf) - (estimate.conf_low or 0)
     fewest = 3 if estimate.quantity == "risk_difference" else 2
     decimals = min(max(fewest, math.ceil(-math.log10(width / 4))), 8) if 0 < width < 1 else fewest
+    own = [v for v in (estimate.estimate, estimate.conf_low, estimate.conf_high) if v]
+    if own and all(v == significant(v, ROUNDED_DIGITS) < math.inf for v in own):
+        # Disclosure control rounded them, so a further digit would be a false zero.
+        known = ROUNDED_DIGITS - 1 - math.floor(math.log10(max(map(abs, own))))
+        decimals = min(decimals, known)
     return [number_text(v, 0 if v and abs(v) >= 100 and width > 4 else decimals) for v in values]
 
 
