@@ -13,6 +13,7 @@ unbiased however small the cell is. 3m only keeps a small cell's divisor steady.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -63,6 +64,12 @@ class Pairing:
         mean = np.where(size > 0, safe_ratio(total, size), weight @ count / count.sum())
         cell = combine_codes(wave, risk_sets.group)
         return cls(risk_sets, weight, count, is_respondent, cell, STEADYING * mean[wave])
+
+    @cached_property
+    def paired_cases(self) -> float:
+        """How many have anyone in their risk set."""
+        is_paired = self.risk_sets.sizes(np.ones(len(self.count), dtype=bool)) > 0
+        return float(self.count[self.risk_sets.cases] @ is_paired)
 
     def weights(self, factor: Floats) -> PairWeights:
         """With each row's weight multiplied by its `factor`."""

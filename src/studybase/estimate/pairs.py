@@ -55,7 +55,7 @@ def fit_pairs(
     s over its pairs, less its pull on the other divisors of its cell, times the inverse
     information. No step lists the pairs.
     """
-    weights, cases = pairing.weights(factor), pairing.risk_sets.cases
+    weights = pairing.weights(factor)
     patterns, spread = _centred(x, pairing.risk_sets.group)
     sums = PairSums(patterns, pairing.risk_sets, weights.of_case, weights.of_control)
     model = _PairsLikelihood(sums)
@@ -64,8 +64,7 @@ def fit_pairs(
     influence = compacted_product(_scores(model, pairing, weights), inverse)
     # The naive variance gives each case one pair, though a caliper leaves it a part of its cell.
     of_pairs = weights.of_case @ pairing.risk_sets.others(weights.of_control).sum(axis=0)
-    is_paired = pairing.risk_sets.sizes(np.ones(len(x), dtype=bool)) > 0
-    mean_weight = of_pairs / (pairing.count[cases] @ is_paired)
+    mean_weight = of_pairs / pairing.paired_cases
     maximum = replace(maximum, inverse_information=inverse)
     return PairsFit(
         maximum.coefficients, influence, inverse * mean_weight, maximum, pairing, sums, model.series
@@ -115,17 +114,20 @@ def _centred(x: Floats, group: Ints) -> tuple[Patterns, Floats]:
 class _PairsLikelihood:
     def __init__(self, sums: PairSums) -> None:
         self.sums = sums
-        at_zero = PairSeries.over(np.zeros(len(sums.patterns.x)))
+        self._steered_at = np.zeros(len(sums.patterns.x))
+        at_zero = PairSeries.over(self._steered_at)
         assert at_zero
-        self._at_zero = sums.gram(at_zero.products(_variance), STEERING)
+        self._steering = self._at_zero = sums.gram(at_zero.products(_variance), STEERING)
 
     def __call__(self, beta: Floats) -> Likelihood:
-        if not (series := PairSeries.over(self.sums.patterns.x @ np.append(0, beta))):
+        eta = self.sums.patterns.x @ np.append(0, beta)
+        if not (series := PairSeries.over(eta)):
             return Likelihood(-np.inf, beta, np.full((len(beta), len(beta)), np.nan))
         self.series, self.q = series, series.products(special.expit)
         value = self.sums.total(series.products(lambda gap: special.log_expit(-gap)), ACCURACY)
-        information = self.information(STEERING) if beta.any() else self._at_zero
-        return Likelihood(value, self.sums.difference(self.q, ACCURACY), information)
+        if np.ptp(eta - self._steered_at) > STEERING:  # or else the last information is as good
+            self._steering, self._steered_at = self.information(STEERING), eta
+        return Likelihood(value, self.sums.difference(self.q, ACCURACY), self._steering)
 
     def information(self, accuracy: float) -> Floats:
         products = self.series.products(_variance)
