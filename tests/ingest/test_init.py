@@ -68,11 +68,29 @@ def test_brfss_has_codes_among_its_ages_and_the_year_in_its_ids(tmp_path):
     [
         {"PWGTP": 9, "SERIALNO": [f"{2015 + row % 5}HU{row:07}" for row in ROW]},
         {"PERWT": 9, "PERNUM": 1, "YEAR": 2019, "MULTYEAR": 2015 + ROW % 5},
+        {"PERWT": 9, "PERNUM": 1, "YEAR": 2019, "SAMPLE": 201903},
     ],
 )
 def test_a_five_year_acs_file_is_one_wave(tmp_path, years):
     drafted(tmp_path, CASES, PEOPLE | years)
-    assert "covers: {start: 2015-01-01, end: 2019-12-31}" in (tmp_path / "study.yaml").read_text()
+    text = (tmp_path / "study.yaml").read_text()
+    assert "covers: {start: 2015-01-01, end: 2019-12-31}" in text
+    assert "The cases run from 1999-01-01 to 2023-12-31" in text
+
+
+def test_each_pooled_ipums_sample_is_a_wave(tmp_path):
+    samples = {"PERWT": 9, "PERNUM": 1, "SAMPLE": np.where(ROW % 2, 201305, 201803)}
+    _, _, early, late = drafted(tmp_path, CASES, PEOPLE | samples)
+    assert (early["where"], early["covers"]["start"]) == ("SAMPLE = 201305", "2009-01-01")
+    assert (late["where"], late["covers"]["start"]) == ("SAMPLE = 201803", "2014-01-01")
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_stacked_one_year_acs_files_are_a_wave_each(tmp_path):
+    years = {"PWGTP": 99, "SERIALNO": [f"{2015 + row % 5}HU{row:07}" for row in ROW]}
+    _, _, survey = drafted(tmp_path, CASES, PEOPLE | years)
+    assert survey["covers"] == {"year": "SUBSTR(SERIALNO, 1, 4)"}
+    assert set(studybase.fit(tmp_path / "study.yaml").analyses["status"]) == {"ok"}
 
 
 @pytest.mark.filterwarnings("ignore")

@@ -117,6 +117,12 @@ def _period(cases: Extract, registry: Registry, surveys: list[Recognised]) -> Li
         if own and (both := overlap(own, Span(start=start, end=end))):
             yield f"period: {_span(both)}  # the time of both the cases and the waves"
             return
+    if own and len(covered) == len(surveys) == 1:
+        yield from _comment(
+            f"The cases run from {own.start} to {own.end}, and the survey from {covered[0].start} "
+            f"to {covered[0].end}. Without a period, it stands for all the cases' years."
+        )
+        own = overlap(own, covered[0]) or own
     shown = _span(own or whole_years(2012, 2014))
     yield f"# period: {shown}  # cases outside it are excluded; rates need it"
 

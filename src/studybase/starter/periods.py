@@ -24,6 +24,14 @@ def nhanes_cycle(cycle: int) -> Span | None:
     return whole_years(1997 + 2 * cycle, 1998 + 2 * cycle) if regular else _NHANES.get(cycle)
 
 
+def ipums_sample(code: int) -> Span | None:
+    """The years of a three- or five-year ACS sample, by IPUMS's SAMPLE. None for any other."""
+    last, kind = divmod(code, 100)
+    lengths = {3: 3, 4: 3, 5: 5, 6: 5} if last <= 2013 else {3: 5, 4: 5}
+    is_pooled = last >= 2007 and kind in lengths
+    return whole_years(last - lengths[kind] + 1, last) if is_pooled else None
+
+
 def whole_numbers(
     extract: Extract, name: str | None, pattern: str = r"^([0-9]{1,9})$"
 ) -> list[int]:

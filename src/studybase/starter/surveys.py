@@ -3,11 +3,16 @@
 import re
 from dataclasses import dataclass, field, replace
 
+import polars as pl
+
 from studybase.ingest.codebook import kind_of
 from studybase.ingest.table import Extract
 from studybase.ingest.wanted import name_key, replicate_number
-from studybase.starter.periods import nhanes_cycle, span_of, whole_numbers, years_in
+from studybase.starter.periods import ipums_sample, nhanes_cycle, span_of, whole_numbers, years_in
 from studybase.study.base import Span
+
+# The ACS's mean weight is about 100 in a one-year file, 33 in three years' and 20 in five years'.
+ONE_YEAR_WEIGHT = 50
 
 
 @dataclass(frozen=True)
@@ -34,9 +39,9 @@ def first(extract: Extract, *names: str) -> str | None:
 
 
 def recognise(extract: Extract) -> list[Recognised]:
-    """One for each source that the file makes: several only if it holds several NHANES cycles."""
-    found = (survey(extract) for survey in (_nhis, _brfss, _acs))
-    return _nhanes(extract) or [next(filter(None, found), None) or _guessed(extract)]
+    """One for each source that the file makes: several if it holds waves of over a year."""
+    one = _nhis(extract) or _brfss(extract)
+    return _nhanes(extract) or ([one] if one else _acs(extract)) or [_guessed(extract)]
 
 
 def _dated(survey: Recognised, extract: Extract, *names: str) -> Recognised:
@@ -142,11 +147,11 @@ def _brfss(extract: Extract) -> Recognised | None:
     return survey if years else _dated(survey, extract, "YEAR")
 
 
-def _acs(extract: Extract) -> Recognised | None:
+def _acs(extract: Extract) -> list[Recognised]:
     is_census = bool(first(extract, "PWGTP"))
     weight = first(extract, "PWGTP", "PERWT")
     if not weight or not (is_census or first(extract, "PERNUM")):
-        return None
+        return []
     design: dict[str, object] = {"weight": weight}
     advice = "Its variance comes from 80 successive-difference replicate weights."
     if last := first(extract, "PWGTP80", "REPWTP80"):
@@ -166,12 +171,32 @@ def _acs(extract: Extract) -> Recognised | None:
         age=first(extract, "AGEP", "AGE"),
         sex=first(extract, "SEX"),
     )
-    # A five-year file's weights add up to the population once, so its years are one wave.
-    pooled = years_in(extract, first(extract, "MULTYEAR"))
-    survey = _dated(survey, extract, "YEAR")
-    if not pooled and not survey.year:
-        pooled = years_in(extract, first(extract, "SERIALNO"), "(?:HU|GQ|[0-9]{2})[0-9]{7}")
-    return replace(survey, covers=span_of(pooled), year=None) if pooled else survey
+    return _acs_waves(survey, extract, weight)
+
+
+def _acs_waves(survey: Recognised, extract: Extract, weight: str) -> list[Recognised]:
+    """A five-year sample's weights add up to the population once, so its years are one wave."""
+    column = first(extract, "SAMPLE")
+    spans = {code: ipums_sample(code) for code in whole_numbers(extract, column)}
+    if any(spans.values()):
+        return [
+            replace(
+                survey,
+                covers=span or span_of([code // 100]),
+                where=f"{column} = {code}" if len(spans) > 1 else None,
+            )
+            for code, span in spans.items()
+        ]
+    if pooled := years_in(extract, first(extract, "MULTYEAR")):
+        return [replace(survey, covers=span_of(pooled))]
+    survey, serial = _dated(survey, extract, "YEAR"), first(extract, "SERIALNO")
+    years = years_in(extract, serial, "(?:HU|GQ|[0-9]{2})[0-9]{7}")
+    if survey.year or not years:
+        return [survey]
+    weights = extract.columns[weight].values.cast(pl.Float64, strict=False)
+    is_stacked = len(years) > 1 and weights.sum() > ONE_YEAR_WEIGHT * weights.count()
+    year = f"SUBSTR({serial}, 1, 4)" if is_stacked else None
+    return [replace(survey, covers=span_of(years), year=year)]
 
 
 def _combined_id(extract: Extract, *names: str) -> str | None:
