@@ -72,6 +72,19 @@ def test_a_variable_that_a_source_lacks_is_never_imputed():
     assert "cannot help to impute" in failure(STUDY, nowhere, **FULL, impute=IMPUTE)
 
 
+def test_a_group_that_lacks_a_variable_altogether_is_warned_of():
+    def warnings(result):
+        return [note.text for note in result.notes if "stand in" in note.text and note.warning]
+
+    data, keys = with_gaps(), FULL | {"by": "sex", "match": [], "impute": {"times": 2}}
+    assert not any(map(warnings, fitted(STUDY, data, **keys).with_subgroups))
+    data["deaths"] = blanked(data["deaths"], "poor", (data["deaths"]["sex"] == "F").to_numpy())
+    [of_all], [of_women], of_men = map(warnings, fitted(STUDY, data, **keys).with_subgroups)
+    assert "of the cases whose sex is 'F'" in of_all
+    assert "of the cases here" in of_women
+    assert not of_men
+
+
 def test_people_of_unknown_age_are_eligible_as_often_as_others():
     data, study = whole(cases=3000), STUDY | {"include": {"Old": "age >= 60"}}
     analysis = FULL | {"formula": "poor"}
@@ -148,6 +161,12 @@ def test_a_cases_wave_predicts_its_value():
     assert log_ratio(pooled.estimates, "x", "") == pytest.approx(
         log_ratio(truth.estimates, "x", ""), abs=0.12
     )
+    lacking = data | {"deaths": blanked(cases, "x", late)}
+    for each, is_warned in (
+        (pooled, False),
+        (fitted(study, lacking, **analysis, impute={"times": 2}), True),
+    ):
+        assert any("one wave's time" in note.text for note in each.notes) == is_warned
 
 
 def cohort(rng, size):

@@ -19,6 +19,7 @@ from studybase.impute.checks import check_imputable, number_of_copies, supplied_
 from studybase.impute.copies import completed
 from studybase.impute.plan import plans
 from studybase.impute.source import impute_source
+from studybase.impute.unobserved import unobserved_notes
 from studybase.methods.catalog import method_of
 from studybase.methods.estimator import Sources
 from studybase.notes import Note
@@ -61,6 +62,8 @@ def pooled_result(
     # Read once, and not once for each copy.
     sources = {key: replace(s, records=s.records.collect().lazy()) for key, s in sources.items()}
     incomplete = variables_with_gaps(study, name, sources)
+    names = sorted({variable for each in supplied.values() for variable in each})
+    drawn = [each for each in incomplete if study.underlying(each) not in names]
     results, fits, totals, swept = [], [], [], []
     first: dict[str, pl.DataFrame] = {}
     ranges: list[Sweep] = []
@@ -79,6 +82,8 @@ def pooled_result(
             swept.append([each.log_ratios(sample) for each in ranges])
         added = {key: _added_back(sources[key], own[key]) for key in sources}
         for each in (result, *(subgroup.result for subgroup in fit.subgroups)):
+            if not copy and each.subgroup in first and study.analyses[name].impute:
+                each.notes += unobserved_notes(study, name, drawn, first[each.subgroup])
             each.flow = {key: added[key] + steps for key, steps in each.flow.items()}
         results.append(result)
         fits.append(_lightened(fit, keep_rows=not copy))
@@ -86,7 +91,6 @@ def pooled_result(
     pooled = summarize(study, mean_result(results), pool(fits), first[""])
     pooled.notes += notes
     pooled.bias_curves = [each.curve([own[k] for own in swept]) for k, each in enumerate(ranges)]
-    names = sorted({variable for each in supplied.values() for variable in each})
     beside = {each.key: each for each in complete.with_subgroups}
     for each in pooled.with_subgroups:
         # Complete cases that fail as a whole have no subgroups.
