@@ -1,6 +1,8 @@
 """The quick readers give what pyreadstat and Python's csv give, or leave the file to them."""
 
+import itertools
 import random
+import re
 import shutil
 import struct
 import subprocess
@@ -266,3 +268,12 @@ def test_random_text_files(tmp_path, monkeypatch, delimiter):
         wanted = generator.choice([(), ("z",), ("x", "z"), ("absent",)])
         taken += bool(both_ways(written(tmp_path, content), wanted=wanted))
     assert 20 < taken < 55
+
+
+def test_only_plainly_spelled_whole_numbers_are_packed():
+    short = ("".join(each) for n in range(4) for each in itertools.product("019+-.e _", repeat=n))
+    texts = [*short, "2147483647", "2147483648", "-2147483648", "1000000000", "999999999"]
+    columns = quick_delimited.compact(pl.DataFrame({f"'{text}'": [text, "7"] for text in texts}))
+    for text, column in zip(texts, columns, strict=True):
+        is_plain = re.fullmatch("|0|-?[1-9][0-9]*", text) and int(text or 0) < 2**31
+        assert column.to_list() == ([int(text) if text else None, 7] if is_plain else [text, "7"])

@@ -112,11 +112,10 @@ def _text_counts(tally: pl.DataFrame) -> Iterator[str]:
 
 def _counts(tally: pl.DataFrame, labels: dict[str, str], limit: int = 300) -> Iterator[str]:
     shown = tally.head(limit)
-    codes = as_text(shown["code"]).str.slice(0, 60)
+    codes = [code[:60] for code in as_text(shown["code"]).to_list()]
+    named = labels_of(shown["code"], labels).to_list() if labels else [""] * len(codes)
     width = max(map(len, codes), default=0)
-    for code, count, label in zip(
-        codes, shown["count"], labels_of(shown["code"], labels), strict=True
-    ):
+    for code, count, label in zip(codes, shown["count"].to_list(), named, strict=True):
         yield f"  {code:<{width}} {count:>10,}  {label or ''}".rstrip()
     if tally.height > limit:
         yield f"  and {tally.height - limit:,} more"

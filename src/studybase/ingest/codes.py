@@ -46,8 +46,10 @@ def as_text(values: pl.Series) -> pl.Series:
 
 
 def _float_text(values: pl.Series) -> pl.Series:
-    whole = (values == values.floor()) & (values.abs() < EXACT_INTEGERS)
-    return where(whole, values.cast(pl.Int64, strict=False).cast(pl.String), values.cast(pl.String))
+    value = pl.lit(values)
+    whole = (value == value.floor()) & (value.abs() < EXACT_INTEGERS)
+    text = pl.when(whole).then(value.cast(pl.Int64, strict=False).cast(pl.String))
+    return pl.select(text.otherwise(value.cast(pl.String))).to_series()
 
 
 def as_identifier(values: pl.Series) -> pl.Series:

@@ -222,8 +222,9 @@ def _gather(
     height = 0
     while batch := list(islice(rows, BATCH_CELLS // width + 1)):
         height += len(batch)
-        for at in positions:
-            cells[at].append(compact(pl.Series(list(map(itemgetter(at), batch)), dtype=pl.String)))
+        text = [pl.Series(str(at), list(map(itemgetter(at), batch)), pl.String) for at in positions]
+        for at, column in zip(positions, compact(pl.DataFrame(text)), strict=True):
+            cells[at].append(column)
     return cells, height
 
 

@@ -8,6 +8,7 @@ import codecs
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import IO
 
@@ -25,6 +26,7 @@ _NEWLINE, _RETURN, _QUOTE = b'\n\r"'
 _LIKE_ASCII = re.compile(r"utf-8(-sig)?|ascii|cp125\d|iso8859-\d+")
 _FILLED = re.compile(rb"[0-9A-Za-z]")
 _IS_FILLED = np.array([bool(_FILLED.match(bytes([byte]))) for byte in range(256)])
+_TENS = 10 ** np.arange(1, 10)
 Positions = NDArray[np.int64]
 
 
@@ -83,18 +85,32 @@ def _pieces(stream: IO[bytes], size: int) -> Iterator[range]:
         yield range(start - 1, min(stream.tell(), size))
 
 
-def compact(text: pl.Series) -> pl.Series:
-    """Whole numbers take a quarter of the memory of their text."""
-    numbers, filled = text.cast(pl.Int32, strict=False), (text != "").sum()
-    is_same = numbers.count() == filled and (numbers.cast(pl.String) == text).all()
-    return numbers if is_same else text
+def compact(cells: pl.DataFrame) -> list[pl.Series]:
+    """Each column of text, as whole numbers if no spelling is lost: a quarter of the memory."""
+    if not cells.width:
+        return []
+    numbers = cells.cast(pl.Int32, strict=False)
+    # A number's plain spelling is its shortest, so any other text makes the column longer.
+    written = cells.select(pl.all().str.len_bytes().sum()).row(0)
+    is_plain = _plain_lengths(numbers) == written
+    columns = zip(numbers, cells, is_plain, strict=True)
+    return [(number if plain else text).alias("") for number, text, plain in columns]
 
 
-def _as_python_reads(cells: pl.Series) -> pl.Series:
+def _plain_lengths(numbers: pl.DataFrame) -> Positions:
+    """The characters that each column's whole numbers take in all."""
+    values = numbers.fill_null(0).to_numpy(order="fortran")
+    lengths = np.array(numbers.count().row(0)) + np.count_nonzero(values < 0, axis=0)
+    is_long = ((values > 9) | (values < -9)).any(axis=0)
+    further_digits = np.searchsorted(_TENS, np.abs(values[:, is_long], dtype=np.int64), "right")
+    lengths[is_long] += further_digits.sum(axis=0)
+    return lengths
+
+
+def _as_python_reads(column: pl.Series) -> pl.Series:
     """Without the spaces after a delimiter."""
-    column = compact(cells.alias(""))
     if column.dtype == pl.String and column.str.starts_with(" ").any():
-        return compact(column.str.strip_chars_start(" "))
+        return compact(column.str.strip_chars_start(" ").to_frame("cells"))[0]
     return column
 
 
@@ -131,14 +147,18 @@ class _Splitter:
         )
         if self._may_repeat_header(frame["1"]) or frame.height != len(ends) - 1:
             return None
-        columns = [_as_python_reads(frame[str(at)]) for at in self.positions]
+        columns = [*map(_as_python_reads, compact(frame[[str(at) for at in self.positions]]))]
         last_lines = content[ends[-3:][0] + 1 : -1].decode().split("\n")
         return _Lines(columns, frame.height, last_lines)
 
     def _may_repeat_header(self, second: pl.Series) -> bool:
         """From each line's second field."""
+        return second.unique().str.strip_chars().str.to_lowercase().is_in(self._names).any()
+
+    @cached_property
+    def _names(self) -> pl.Series:
         names = [name for name in header_keys(self.header) if name or not self.header[1].strip()]
-        return second.str.strip_chars().str.to_lowercase().is_in(names).any()
+        return pl.Series(names).implode()
 
 
 def _record_ends(content: bytes, delimiter: int, width: int) -> Positions | None:

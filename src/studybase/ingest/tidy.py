@@ -72,13 +72,16 @@ def _plain_type(values: pl.Series) -> pl.Series:
 
 
 def _without_missing(column: RawColumn) -> RawColumn:
-    text = column.values
-    if text.str.contains(f"^{_PAD}").any() or text.str.contains(f"{_PAD}$").any():
+    text, distinct = column.values, column.values.unique()
+    if distinct.str.contains(f"^{_PAD}").any() or distinct.str.contains(f"{_PAD}$").any():
         text = per_value(text, lambda each: each.str.replace_all(f"^{_PAD}+|{_PAD}+$", ""))
-    text = where(text.is_in(["", "."]), None, text)
-    named = text.str.contains(f"{MISSING_WORDS}|{_MISSING_TAGS}")
-    if not named.any():
+        distinct = text.unique()
+    if distinct.is_in(["", "."]).any():
+        text = where(text.is_in(["", "."]), None, text)
+    words = distinct.filter(distinct.str.contains(f"{MISSING_WORDS}|{_MISSING_TAGS}"))
+    if words.is_empty():
         return replace(column, values=text)
+    named = text.is_in(words.implode())
     reasons = where(named, text, column.reasons)
     return replace(column, values=where(named, None, text), reasons=reasons)
 

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 from studybase.study.analysis import Analysis
@@ -15,6 +15,7 @@ from studybase.study.sql_tokens import coded_names, names_in
 LABEL_SUFFIX = "_label"
 
 
+@lru_cache(4096)
 def name_key(name: str) -> str:
     """Column names match in any letter case and spacing."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
