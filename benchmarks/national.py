@@ -91,33 +91,32 @@ def both(release: Path, study: Path, results: Path) -> tuple[Cost, Cost]:
     return costs
 
 
-def show(work: str, old: Cost, new: Cost, speedup: float, gigabytes: float = np.inf) -> None:
+def show(work: str, old: Cost, new: Cost) -> None:
     ratio = old.seconds / new.seconds
     cells = [work, *(f"{each.seconds:.1f}" for each in (old, new)), f"{ratio:.2f}×"]
     cells += [f"{old.cpu_seconds / new.cpu_seconds:.2f}×"]
     cells += [f"{each.gigabytes:.1f}" for each in (old, new)]
-    cells += ["met" if ratio >= speedup and new.gigabytes <= gigabytes else "missed"]
     print(f"| {' | '.join(cells)} |", flush=True)
 
 
 def compare_example(release: Path, folder: Path) -> None:
-    """The release's own example, best of 3. Ours may take a quarter longer."""
+    """The release's own example, best of 3."""
     studybase(release, "example", folder)
     runs = [both(release, folder / "study.yaml", folder / f"run{k}") for k in range(3)]
     old, new = (min(costs, key=lambda cost: cost.seconds) for costs in zip(*runs, strict=True))
-    show("The example", old, new, 1 / 1.25)
+    show("The example", old, new)
 
 
 def compare_national(release: Path, folder: Path, layout: str, scale: float) -> None:
     write_data(folder, scale)
     study = write_study(folder, layout)
-    show(layout.capitalize(), *both(release, study, folder), 2, 3)
+    show(layout.capitalize(), *both(release, study, folder))
     estimates = pl.read_csv(folder / "ours" / "tables" / "estimates.csv")
     gaps = estimates["estimate"].log() - np.log(0.35 / 0.65 * 0.7 / 0.3)
     if (gaps.abs() > 5 * estimates["std_error"]).any():
         raise SystemExit(f"{layout}: the known ratio was not found.")
     add_cases(folder)
-    show("The same after 1% more cases", *both(release, study, folder), 2, 3)
+    show("The same after 1% more cases", *both(release, study, folder))
 
 
 def main() -> None:
@@ -125,10 +124,8 @@ def main() -> None:
     parser.add_argument("--size", type=float, default=1, help="in millions of cases")
     parser.add_argument("--layouts", choices=LAYOUTS, nargs="*", default=list(LAYOUTS))
     options = parser.parse_args()
-    print(
-        "| Work | Release, s | Ours, s | Faster by | In CPU time | Release, GB | Ours, GB ", end=""
-    )
-    print("| Target |\n" + "| --- " * 8 + "|")
+    print("| Work | Release, s | Ours, s | Faster by | In CPU time | Release, GB | Ours, GB |")
+    print("| --- " * 7 + "|")
     with tempfile.TemporaryDirectory() as folder:
         release = unpack_release(Path(folder))
         compare_example(release, Path(folder, "example"))

@@ -55,9 +55,7 @@ def clocks() -> np.ndarray:
     return np.array([time.perf_counter(), cpu])
 
 
-def compare(
-    work: str, repeats: int, ours: Callable[[], Any], peer: Callable[[], Any], most: float
-) -> None:
+def compare(work: str, repeats: int, ours: Callable[[], Any], peer: Callable[[], Any]) -> None:
     """Print the best times. The two take turns, so that they meet the same conditions."""
     best = np.full((2, 2), np.inf)
     for _ in range(repeats):
@@ -69,9 +67,8 @@ def compare(
         if not answers[0].equals(answers[1]):
             raise SystemExit(f"{work}: the answers differ")
     elapsed, cpu = best[0] / best[1]
-    verdict = f"{most}, {'met' if elapsed <= most else 'missed'}"
     times = f"{best[0, 0]:.2f} | {best[1, 0]:.2f} | {elapsed:.2f} | {cpu:.2f}"
-    print(f"| {work} | {times} | {verdict} |", flush=True)
+    print(f"| {work} | {times} |", flush=True)
 
 
 def main() -> None:
@@ -82,17 +79,13 @@ def main() -> None:
         release = unpack_release(Path(folder))
         script = Path(__file__).with_name("wide_survey.R")
         subprocess.run(["Rscript", script, folder, str(rows)], check=True)
-        print(
-            "| Work | Ours, s | Peer, s | Ratio | Ratio of CPU time | Target |\n"
-            + "| --- " * 6
-            + "|"
-        )
+        print("| Work | Ours, s | Peer, s | Ratio | Ratio of CPU time |\n" + "| --- " * 5 + "|")
         paths = {name: Path(folder, f"survey.{suffix}") for suffix, name in FORMATS.items()}
         for name, path in paths.items():
-            compare(f"12 columns, {name}", 10, partial(by_us, path), partial(by_peer, path), 2)
+            compare(f"12 columns, {name}", 10, partial(by_us, path), partial(by_peer, path))
         for name, path in paths.items():
             now, then = (partial(inspect, path, top / "src") for top in (CHECKOUT, release))
-            compare(f"`inspect`, {name}", 1, now, then, 0.2)
+            compare(f"`inspect`, {name}", 1, now, then)
 
 
 if __name__ == "__main__":

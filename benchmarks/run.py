@@ -76,9 +76,7 @@ def files_to_report(folder: Path) -> Answer:
     return math.log(first["estimate"]), first["std_error"]
 
 
-def show(
-    work: str, ours: Timing, peer: str, theirs: Timing, target: int, drawn: bool = False
-) -> None:
+def show(work: str, ours: Timing, peer: str, theirs: Timing, drawn: bool = False) -> None:
     """Different draws agree within their noise; everything else to four decimals."""
     (beta, std_error), (other, other_error) = ours.answer, theirs.answer
     if drawn:
@@ -88,39 +86,29 @@ def show(
     if not agree:
         raise SystemExit(f"{work}: ours is {ours.answer}, but {peer} gives {theirs.answer}")
     speedup = theirs.seconds / ours.seconds
-    verdict = f"{target}×, {'met' if speedup >= target else 'missed'}"
-    cells = [
-        work,
-        f"{ours.seconds:.3g}",
-        peer,
-        f"{theirs.seconds:.3g}",
-        f"{speedup:,.1f}×",
-        verdict,
-    ]
+    cells = [work, f"{ours.seconds:.3g}", peer, f"{theirs.seconds:.3g}", f"{speedup:,.1f}×"]
     print(f"| {' | '.join(cells)} |", flush=True)
 
 
 def compare(work: Workload, folder: Path) -> None:
-    print("| Work | Ours, s | Peer | Peer, s | Faster by | Target |\n" + "| --- " * 6 + "|")
+    print("| Work | Ours, s | Peer | Peer, s | Faster by |\n" + "| --- " * 5 + "|")
     ours = best_of(20, lambda: work.draw_and_fit(later_cases=False))
-    show("Draw, fit and variance", ours, "R ccwc, clogit", in_r("draw", folder), 1000, drawn=True)
+    show("Draw, fit and variance", ours, "R ccwc, clogit", in_r("draw", folder), drawn=True)
     ours, theirs = (
         best_of(20, lambda: work.draw_and_fit(later_cases=True)),
         in_r("draw_later", folder),
     )
-    show("The same, with later cases in the pool", ours, "R ccwc, clogit", theirs, 500, drawn=True)
+    show("The same, with later cases in the pool", ours, "R ccwc, clogit", theirs, drawn=True)
     ours = best_of(20, work.conditional)
-    show("Conditional logistic fit", ours, "R clogit", in_r("clogit", folder), 15)
-    show("Conditional logistic fit", ours, "statsmodels", with_statsmodels(work), 1)
-    show(
-        "`full` with variance", best_of(20, work.full), "R svycoxph", in_r("svycoxph", folder), 400
-    )
+    show("Conditional logistic fit", ours, "R clogit", in_r("clogit", folder))
+    show("Conditional logistic fit", ours, "statsmodels", with_statsmodels(work))
+    show("`full` with variance", best_of(20, work.full), "R svycoxph", in_r("svycoxph", folder))
     ours = best_of(20, work.logistic)
-    show("Logistic fit with variance", ours, "R svyglm", in_r("svyglm", folder), 1)
-    show("Logistic fit with variance", ours, "svy", with_svy(work), 1)
+    show("Logistic fit with variance", ours, "R svyglm", in_r("svyglm", folder))
+    show("Logistic fit with variance", ours, "svy", with_svy(work))
     ours = best_of(3, lambda: files_to_report(folder))
     theirs = best_of(1, lambda: in_r("files", folder).answer)
-    show("Files to report", ours, "R haven, ccwc, clogit", theirs, 2, drawn=True)
+    show("Files to report", ours, "R haven, ccwc, clogit", theirs, drawn=True)
 
 
 def main() -> None:
