@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from studybase.disclosure import findings, protect, quantities
+from studybase.disclosure import protect, quantities, screening
 from studybase.study.disclosure import Disclosure
 from tests.report.attack import ANALYSES, ELIGIBLE, LEVELS, SOURCES, Attack, having, study_of
 from tests.report.studies import publish
@@ -63,7 +63,7 @@ def test_the_attack_succeeds_if_only_small_cells_are_hidden(tmp_path, monkeypatc
 
 
 def test_the_attack_succeeds_if_ratios_of_hidden_cells_are_shown(tmp_path, monkeypatch):
-    monkeypatch.setattr(findings, "verdict", lambda *arguments: "shown")
+    monkeypatch.setattr(screening, "verdict", lambda *arguments: "shown")
     assert any(breaches(tmp_path, seed, ["adjusted"], "cms") for seed in range(12))
 
 

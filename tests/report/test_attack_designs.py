@@ -236,5 +236,5 @@ def test_the_attack_succeeds_without(tmp_path, monkeypatch, name, module, safegu
     ("name", "quantity"), [("subgroups", ("test", "heterogeneity")), ("joint", ("joint", "reri"))]
 )
 def test_the_attack_succeeds_if_a_quantity_rests_on_nothing(tmp_path, monkeypatch, name, quantity):
-    monkeypatch.setitem(quantities.BUILT_FROM, quantity, lambda *_: quantities.Basis([]))
+    monkeypatch.setitem(quantities.BUILT_FROM, quantity, lambda *_: quantities.Ingredients([]))
     assert any(breaches(tmp_path, monkeypatch, name, seed) for seed in range(8))

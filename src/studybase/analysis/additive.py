@@ -35,7 +35,7 @@ def additive_interaction(
 
 
 def _levels(factor: Factor, rows: pl.DataFrame) -> list[str]:
-    """Reference first; none for a number, unless it is 0 or 1."""
+    """A factor's levels, reference first. A number has none, unless it is always 0 or 1."""
     if factor.is_categorical:
         return factor.labels
     is_binary = not factor.is_basis and np.isin(factor.columns(rows), [0, 1]).all()
@@ -43,6 +43,7 @@ def _levels(factor: Factor, rows: pl.DataFrame) -> list[str]:
 
 
 def _obstacle(model: Model, term: Term) -> str:
+    """Why the term can have no RERI; empty if it can."""
     involved = [each for each in model.terms if set(each.variables) & set(term.variables)]
     if not {factor.name for factor in term.factors} <= {each.name for each in involved}:
         return "it needs each variable's own ratio, which matching or the formula leaves out"
@@ -52,7 +53,7 @@ def _obstacle(model: Model, term: Term) -> str:
 
 
 def _joint_ratios(model: Model, term: Term, levels: list[list[str]], terms: Values) -> Values:
-    """Every cell but the reference, by the first variable's level and then the second's."""
+    """Each cell's ratio against the joint reference, in order of the first variable's level."""
     own = {each.name: each.columns for each in model.terms}
     first, second = (own[factor.name] for factor in term.factors)
     contrasts = np.zeros((len(first) + 1, len(second) + 1, len(terms.labels)))

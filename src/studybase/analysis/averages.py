@@ -16,7 +16,7 @@ T = TypeVar("T")
 
 
 def mean_result(copies: Sequence[AnalysisResult]) -> AnalysisResult:
-    """Of results that have no findings yet."""
+    """The mean of the copies' results, as they stand before anything is fitted."""
     first, size = copies[0], len(copies)
     sizes = {
         group: _whole(sum(getattr(each, group) or 0 for each in copies) / size)
@@ -38,7 +38,10 @@ def mean_result(copies: Sequence[AnalysisResult]) -> AnalysisResult:
 
 
 def mean_notes(copies: Sequence[list[Note]]) -> list[Note]:
-    """Whatever any copy had to say, once, though its figures may differ from copy to copy."""
+    """Each note that any copy has, once, with its counts averaged.
+
+    Notes whose texts differ only in their figures are taken for the same note.
+    """
     notes = []
     for alike in _alike(copies, lambda note: re.sub(r"(?<= )\d[\d.,]*", "", note.text)):
         counts = np.mean([note.counts for note in alike], axis=0)

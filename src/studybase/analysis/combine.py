@@ -48,10 +48,10 @@ def fit_all(
     drawn: pl.LazyFrame | None,
     knots_from: Mapping[str, pl.DataFrame] | None = None,
 ) -> Combined:
-    """From an analysis's prepared rows and its draws.
+    """Fit the whole and each subgroup, from the analysis's prepared rows and its draws.
 
-    Imputed copies take their splines' knots from the first copy's rows, `knots_from`, which are
-    given by subgroup, and under "" for the whole.
+    Imputed copies take their splines' knots from the first copy's rows. `knots_from` holds those
+    rows by subgroup, and under "" for the whole.
     """
     knots_from = knots_from or {}
     sample = replace(sample_of(study, name, sources, rows), knots_from=knots_from.get("", rows))
@@ -88,6 +88,6 @@ def _fit_subgroup(
 
 
 def _fit_one(sample: Sample, drawn: pl.LazyFrame | None) -> Fitted:
-    """The whole or one subgroup. Its influence has a row for each of `sample.rows`."""
+    """Fit the whole or one subgroup. The influence has a row for each of `sample.rows`."""
     fit = partial(method_of(sample.analysis).estimator.fit, drawn=drawn)
     return corrected_fit(sample, fit) if sample.analysis.misclassified else fit(sample)

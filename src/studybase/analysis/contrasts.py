@@ -8,9 +8,9 @@ import polars as pl
 from studybase.analysis.result import Curve
 from studybase.arrays import Floats
 from studybase.formula.matrix import Model
-from studybase.harmonize.records import CASE, COUNT
 from studybase.methods.fitted import Label, Values
 from studybase.notes import Note
+from studybase.selection.columns import fewest
 
 CURVE_POINTS = 61
 Value = str | float
@@ -108,14 +108,16 @@ def _typical(model: Model, rows: pl.DataFrame) -> dict[str, Value]:
 def _exposure_steps(
     model: Model, column: pl.Series, reference: Value
 ) -> tuple[dict[str, Value], str | None]:
-    """The values to compare with the reference by label, or a factor to raise by 1 instead."""
+    """What to compare with the exposure's reference: values by label, and a factor to raise.
+
+    A number with a single slope is compared by raising that factor by 1. Otherwise the factor is
+    None.
+    """
     if not isinstance(reference, float):
         return {str(level): level for level in _levels(column)[1:]}, None
     first, *others = (each for each in model.factors.values() if column.name in each.variables)
-    if (
-        not others and not first.is_basis and len(first.variables) == 1
-    ):  # in the units of the exposure's own row
-        return {"": reference}, first.name
+    if not others and not first.is_basis and len(first.variables) == 1:
+        return {"": reference}, first.name  # in the units of the exposure's own row
     above = [level for level in _levels(column) if level != reference] or [reference + 1]
     return {f"{_text(level)} vs {_text(reference)}": level for level in above}, None
 
@@ -131,4 +133,4 @@ def _smallest_cell(rows: pl.DataFrame, names: list[str]) -> int:
     discrete = [
         name for name in names if not rows.schema[name].is_float() or rows[name].n_unique() <= 10
     ]
-    return int(rows.group_by(CASE, *discrete).agg(pl.col(COUNT).sum())[COUNT].to_numpy().min())
+    return fewest(rows, discrete)

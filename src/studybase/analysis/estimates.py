@@ -25,12 +25,8 @@ def estimate_rows(found: Values) -> list[Estimate]:
             for row in _rows(label, value, columns[index], shares[index]):
                 if label in found.limits:
                     exact = found.limits[label]
-                    row.estimate, row.conf_low, row.conf_high = (
-                        exact.estimate,
-                        exact.low,
-                        exact.high,
-                    )
-                    row.p_value, row.df = exact.p_value, None
+                    row.estimate, row.p_value, row.df = exact.estimate, exact.p_value, None
+                    row.conf_low, row.conf_high = exact.low, exact.high
                 if naive:
                     row.naive_std_error, row.naive_conf_low, row.naive_conf_high = naive[index]
                 if label.events is not None:

@@ -26,7 +26,10 @@ class SubgroupLabel(Label):
 def stack(
     whole: Sample, shared: SharedDesigns, fits: Sequence[tuple[str, pl.DataFrame, Fitted]]
 ) -> tuple[Values | None, list[Note]]:
-    """The exposure's log ratios in each fitted subgroup, given by its name, rows and fit."""
+    """The exposure's log ratios from all the subgroups, with their joint variance.
+
+    `fits` holds each fitted subgroup's name, rows and fit.
+    """
     exposure = whole.analysis.exposure
     labels: list[Label] = []
     values, blocks, unlike, partial, of_validation = [], [], [], [], []
@@ -78,7 +81,7 @@ def stack(
 
 
 def _has_other_reference(whole: Sample, rows: pl.DataFrame, ratios: Values) -> bool:
-    """A variable's reference is its first level that anyone has."""
+    """Whether a subgroup lacks the whole's reference level, and so compares with another."""
     names = {name for label in ratios.labels for name in variables_in(label.variable)}
     return any(
         rows[name].to_physical().min() != whole.rows[name].to_physical().min()
@@ -88,7 +91,7 @@ def _has_other_reference(whole: Sample, rows: pl.DataFrame, ratios: Values) -> b
 
 
 def heterogeneity(exposure: str, stacked: Values) -> tuple[list[HypothesisTest], list[Note]]:
-    """Each ratio is compared among the subgroups that have it."""
+    """The Wald test that each ratio is the same in all the subgroups that have it."""
     places = defaultdict(list)
     for place, label in enumerate(stacked.labels):
         places[label.quantity, label.variable, label.level].append(place)

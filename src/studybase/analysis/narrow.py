@@ -40,7 +40,11 @@ def narrowed(
     others: pl.Series | None,
     rule: str,
 ) -> Selection:
-    """`inside` is null where it is unknown. `others` are the cases who fail only by outcome."""
+    """Keep the rows that are `inside` a subgroup, which is null where that is unknown.
+
+    `others` marks the cases who are outside it only because of their outcome. They stay as
+    non-cases if the method counts them at risk. In matched sets, their controls leave with them.
+    """
     method = method_of(study.analyses[name])
     if others is not None and method.in_matched_sets:
         inside &= ~_in_sets_of_others(study, selection.rows, others)

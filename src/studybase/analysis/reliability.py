@@ -3,7 +3,7 @@
 from studybase.analysis.result import Estimate, Reliability
 from studybase.notes import Note
 
-FEWEST_EVENTS = 10  # both as counted, and as the plain count that would be as precise
+FEWEST_EVENTS = 10  # for the count of events, and for the effective count, (rate / its SE)**2
 WIDEST = 1.6  # the interval's width over the rate
 FEWEST_DF = 8
 
@@ -21,7 +21,7 @@ def reliability(rate: Estimate, events: float) -> Reliability:
 
 
 def reliability_notes(estimates: list[Estimate]) -> list[Note]:
-    """They name no level, since disclosure control may hide its rate."""
+    """A warning for each flag. None names a level, as disclosure control may hide its rate."""
     texts = {
         "unreliable": "Some rates are unreliable by NCHS's standard, having too few events or too "
         "wide an interval, and are flagged. Merge levels or pool years before you publish them.",

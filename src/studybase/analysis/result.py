@@ -88,7 +88,7 @@ class WeightSummary(Record):
 
 
 class ImputedLevel(Record):
-    """Analysed people at a level, in an average copy. A number has one, with no name."""
+    """Analysed people at a level, in an average copy. A number has one level, with no name."""
 
     level: str
     observed: int
@@ -96,7 +96,7 @@ class ImputedLevel(Record):
 
 
 class ImputedVariable(Record):
-    """Among the cases or the controls of one source."""
+    """A variable's observed and imputed values, among one source's cases or controls."""
 
     variable: str
     source: str

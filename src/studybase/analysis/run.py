@@ -69,9 +69,10 @@ def fit(
     drawn: Stage | None,
     filled: Filled | None = None,
 ) -> AnalysisResult:
-    """With imputations, the stages hold the complete cases, and each copy has stages of its own.
+    """Fit the analysis, and pool its imputations if it has any.
 
-    `filled` holds the sources' imputed values, if they have been drawn already.
+    With imputations, `prepared` and `drawn` hold only the complete cases, and each copy is prepared
+    afresh. `filled` holds the sources' imputed values, if they have been drawn already.
     """
     result = _fit_once(study, name, sources, prepared, drawn)
     try:

@@ -34,7 +34,7 @@ MAX_HELD_WEIGHTS = 125_000_000  # replicate weights kept in memory between subgr
 
 
 def study_of(study: Study, result: AnalysisResult) -> Study:
-    """As the whole or a subgroup is fitted. There, the `by` variable has no effect of its own."""
+    """The study as `result` is fitted. In a subgroup, `by` moves from the formula to `where`."""
     if not result.subgroup:
         return study
     analysis, (by, _, level) = study.analyses[result.name], result.subgroup.partition("=")
@@ -76,6 +76,7 @@ def prepared_subgroups(
 def _by_level(
     study: Study, name: str, everyone: Selection
 ) -> Iterator[tuple[str, Selection | None]]:
+    """Each level of `by` with its people, or with None if nobody has it."""
     by, rows = str(study.analyses[name].by), everyone.rows
     present, group = set(rows[by].unique()), study.group_with(by)
     unaffected = rows[CASE] != (group == "cases") if group else False
@@ -106,7 +107,7 @@ def _in_no_subgroup(whole: Sample) -> list[Note]:
         return []
     text = f"{{}} {group or 'people'} have no value of '{by}', so they are in the whole alone."
     sides = (whole.weight * side for side in (whole.is_case, ~whole.is_case))
-    # Those below the first cut belong in no band, so no band lacks them.
+    # People below the first cut have no band by design, so they do not count as lost.
     lost = unknown & whole.rows[whole.study.underlying(by)].is_null().to_numpy()
     is_many = any(weight @ lost > MANY_UNKNOWN * weight.sum() for weight in sides)
     is_apart = bool(whole.study.represents or group)  # a cohort loses events and time together
@@ -167,6 +168,7 @@ def _keys(rows: pl.DataFrame) -> Ints:
 
 
 def _read_once(design: Design) -> Design:
+    """The design with its replicate weights kept in memory, if they fit there."""
     if not isinstance(units := design.units, ReplicateWeights):
         return design
     fits = len(units.weight) * units.replicate_count <= MAX_HELD_WEIGHTS

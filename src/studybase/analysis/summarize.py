@@ -35,7 +35,7 @@ def summarize(
 
 
 def _of_subgroup(study: Study, subgroup: Subgroup, said: list[Note]) -> AnalysisResult:
-    """Without the notes that the whole has `said` already."""
+    """A subgroup's result, without the notes that the whole has `said` already."""
     result = subgroup.result
     try:
         if subgroup.fitted:

@@ -30,7 +30,7 @@ class Census:
     blocks: list[int] = field(default_factory=list)
     # Sums that a reader knows to be zero, as a factor on each group.
     identities: list[dict[int, int]] = field(default_factory=list)
-    ties: list[dict[int, int]] = field(default_factory=list)  # the same, as far as matching held
+    ties: list[dict[int, int]] = field(default_factory=list)  # likewise, where matching held
 
     def add(self, people: int, cells: list[Cell]) -> int:
         for cell in cells:
@@ -50,7 +50,11 @@ def take_census(
     tabulated: Mapping[str, list[str]],
     implied: Mapping[str, list[ImpliedTable]],
 ) -> Census:
-    """By analysis: who is in it, the variables of its Table 2, and the tables that it implies."""
+    """Split everyone into groups, and note which groups each count adds up.
+
+    By analysis, `members` says who is in it, `tabulated` names the variables of its Table 2, and
+    `implied` holds the tables that its estimates imply.
+    """
     tables = [table for own in implied.values() for table in own]
     margins = _merged(margin for table in tables for margin in table.margins)
     profiles = _profiles(people, members, margins)
@@ -104,7 +108,7 @@ def _flag(analysis: str) -> str:
 
 
 def _merged(margins: Iterable[Margin]) -> list[Margin]:
-    """One of each name, with the values of all the analyses that have it."""
+    """One margin of each name, holding the values from every analysis that has it."""
     alike = defaultdict(list)
     for margin in margins:
         alike[margin.name].append(margin)
@@ -117,6 +121,7 @@ def _merged(margins: Iterable[Margin]) -> list[Margin]:
 def _profiles(
     people: Eligible, members: Mapping[str, pl.Series], margins: list[Margin]
 ) -> pl.DataFrame:
+    """The number of people with each combination of source, levels and analyses entered."""
     sides = [each.added_to(people.rows.select(each.variables))[each.name] for each in margins]
     flags = [flags.alias(_flag(name)) for name, flags in members.items()]
     rows = people.rows.select(
@@ -138,7 +143,7 @@ def _flow_cells(source: str, steps_passed: int) -> Iterator[Cell]:
 def _columns(
     row: dict[str, Any], people: Eligible, analyses: list[str], by_source: bool
 ) -> list[Cell]:
-    """The totals of the table columns that hold these people."""
+    """The total of each table column in which the people of `row` are counted."""
     group = {True: "cases", False: "controls"}
     outcomes = (f"{name}={row[name]}" for name in people.outcomes if row[name] is not None)
     columns = [Cell("table1", "", name) for name in (group[row[CASE]], *outcomes)]
@@ -156,7 +161,11 @@ def _families(
     margins: list[Margin],
     crossed: list[list[str]],
 ) -> list[list[str]]:
-    """Variables are related if they are made from one, or share a table, or recode each other."""
+    """The variables and margins, in families that are protected together.
+
+    Two are related if one is made from the other, if they share a table, or if one recodes the
+    other.
+    """
     names = [*variables, *(margin.name for margin in margins)]
     related = np.zeros((len(names), len(names)), dtype=bool)
     as_text = profiles.select(names).cast(pl.String)

@@ -13,9 +13,9 @@ from studybase.harmonize.records import CASE, COUNT
 from studybase.selection.columns import SOURCE
 from studybase.study.model import Study
 
-# Percentages come from the shown counts alone only if the others add up to no more than this many
-# times the limit, and none is then more than this many points out.
-FEW_LIMITS, MOST_POINTS = 3, 5
+# When percentages may be worked out from the shown counts alone:
+FEW_LIMITS = 3  # the withheld counts add up to at most this many times the limit
+MOST_POINTS = 5  # and no percentage is more than this many points out
 
 
 class Share(NamedTuple):
@@ -56,9 +56,7 @@ def describe_eligible(
             return True
         return groups.get(total) == group and not total.column.startswith(f"{variable}=")
 
-    with_missing = {
-        c.variable for c in sums if c.level is None and applies(Cell(*c[:3]), c.variable)
-    }
+    with_missing = {c.variable for c in sums if c.level is None and applies(c.total, c.variable)}
     entries: list[Entry] = [EVERYONE]
     for name, levels in people.levels.items():
         entries += [(name, level) for level in levels] + [(name, None)] * (name in with_missing)
@@ -77,9 +75,10 @@ def describe_eligible(
 
 
 def _by_outcome(people: Eligible, guard: Guard) -> dict[Cell, Sums]:
+    """Table 1's cells in the columns of single outcomes, such as intent=Suicide."""
     found: dict[Cell, Sums] = {}
     for name in people.outcomes:
-        # The group's mean and the other outcomes' would give one outcome's, so all go together.
+        # The group's mean and the other outcomes' would give a hidden one, so all are hidden.
         is_blurred = any(cell.column.startswith(f"{name}=") for cell in guard.moves)
         for (level,), rows in people.rows.drop_nulls(name).group_by(name):
             own = replace(people, rows=rows)
@@ -110,7 +109,7 @@ def describe_analysed(result: AnalysisResult, guard: Guard) -> dict[str, CountCo
 
 
 def _column(sums: dict[Cell, Sums], guard: Guard) -> CountColumn:
-    """The first cell is the column's total."""
+    """A column as it may be shown. The first cell of `sums` is its total."""
     people = {cell: guard.count(cell, each.people) for cell, each in sums.items()}
     weighted = {cell: guard.weighted(cell, each.people, each.weight) for cell, each in sums.items()}
     total, *parts = sums
@@ -157,9 +156,9 @@ def _column(sums: dict[Cell, Sums], guard: Guard) -> CountColumn:
 def _percents_from_shown(
     shown: dict[Cell, float], withheld: int, total: Cell, sums: dict[Cell, Sums], guard: Guard
 ) -> dict[Cell, Count]:
-    """In a small column, a true percentage would give the withheld total.
+    """Rough percentages for a small column, where true ones would give away the withheld total.
 
-    These use only the counts that are shown, with half the limit for each that is withheld.
+    They use only the counts that are shown, with half the limit for each that is withheld.
     """
     people, weight = sums[total][:2]
     counted = sum(guard.count(cell, sums[cell].people).firm or 0 for cell in shown)
@@ -171,7 +170,7 @@ def _percents_from_shown(
     if not whole or weight <= margin:
         return {}
     percents = {cell: round(100 * value / whole) for cell, value in shown.items()}
-    # They must do for every decoy too, which never has fewer people than are shown.
+    # They must be as close for every decoy, which never has fewer people than are shown.
     ends = weight + margin, max(weight - margin, sum(sums[cell].weight for cell in shown))
     errors = (abs(100 * sums[c].weight / end - p) for c, p in percents.items() for end in ends)
     if max(errors) > MOST_POINTS:
@@ -180,13 +179,14 @@ def _percents_from_shown(
 
 
 def _added(cells: list[Cell], shown: dict[Cell, Count], sums: dict[Cell, Sums]) -> Count | None:
-    """The sum of the cells as they are shown, if all that hold anyone are."""
+    """The sum of the cells as they are shown; None if one that holds anyone is withheld."""
     values = [shown[cell].firm for cell in cells if sums[cell].people]
     return None if None in values else Count(sum(filter(None, values)))
 
 
 def _with_safe_means(people: Eligible, sums: dict[Cell, Sums], guard: Guard) -> dict[Cell, Sums]:
-    safe, blurred = dict(sums), {Cell(*cell[:3]) for cell in guard.moves}
+    """`sums` with each number's mean and SD rounded, or dropped if they could reveal a count."""
+    safe, blurred = dict(sums), {cell.total for cell in guard.moves}
     for variable in (name for name, levels in people.levels.items() if levels == [""]):
         known = people.rows.select(SOURCE, CASE, COUNT, variable).drop_nulls()
         for table, column in COLUMNS.items():
@@ -194,7 +194,7 @@ def _with_safe_means(people: Eligible, sums: dict[Cell, Sums], guard: Guard) -> 
             for (name,), counts in values.partition_by("_column", as_dict=True).items():
                 cell = Cell(table, "", name, variable)
                 count, weight, *moments = sums[cell]
-                is_safe = _has_safe_mean(counts[COUNT], guard, Cell(*cell[:3]) in blurred)
+                is_safe = _has_safe_mean(counts[COUNT], guard, cell.total in blurred)
                 # Many digits would give the number of people, as the mean's denominator.
                 blunt = (m and significant(m, 4 if abs(m) >= 1000 else 3) for m in moments)
                 safe[cell] = Sums(count, weight, *(blunt if is_safe else ()))
@@ -202,7 +202,10 @@ def _with_safe_means(people: Eligible, sums: dict[Cell, Sums], guard: Guard) -> 
 
 
 def _has_safe_mean(counts: pl.Series, guard: Guard, column_is_blurred: bool) -> bool:
-    """A score's mean and SD are two equations in the counts at its values."""
+    """Whether a mean and SD may be shown, given the `counts` of people at each value.
+
+    For a score with few values they are two equations, which could be solved for those counts.
+    """
     people = counts.to_numpy()
     if guard.is_small(people.sum()) or guard.is_small(people.sum() - people.max()):
         return False

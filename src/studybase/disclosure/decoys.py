@@ -18,13 +18,16 @@ from studybase.disclosure.census import Census
 from studybase.disclosure.tally import Cell
 
 MAX_DECOYS = 150  # with more small groups than this, each decoy serves several
-# The decoys times the size of the problem. Without this limit, both would grow with the analyses.
+# A limit on the number of decoys times the problem's size, as both grow with the analyses.
 EFFORT = 10_000_000
 FRICTION = 1e-3  # the cost of changing what is not shown, which keeps a decoy near the data
 
 
 def decoy_moves(census: Census, threshold: int, worth: Callable[[Cell], float]) -> dict[Cell, int]:
-    """The cells that differ in some decoy, and by how much at most."""
+    """The cells that differ in some decoy, and by how much at most.
+
+    `worth` is what a reader loses if a cell is hidden.
+    """
     alike: dict[tuple[int, ...], list[Cell]] = defaultdict(list)
     for cell, groups in census.cells.items():
         alike[tuple(groups)].append(cell)
@@ -44,7 +47,11 @@ def _matrix(rows: Sequence[Mapping[int, int]], groups: int) -> sparse.csr_array:
 
 
 class _Search:
-    """The unknowns are the people added to and taken from each group, then each cell and tie."""
+    """Finds decoys one at a time, and remembers how far each cell has moved.
+
+    The unknowns are the people added to and taken from each group, then the rise and fall of each
+    cell, then how far each tie is broken either way.
+    """
 
     def __init__(
         self, census: Census, cells: Sequence[Sequence[int]], costs: Floats, threshold: int
@@ -57,7 +64,7 @@ class _Search:
         self.moves = np.zeros(len(cells), dtype=np.int64)
         self.highest, self.lowest = self.people.copy(), self.values.copy()
         self.known, self.ties = _matrix(census.identities, groups), _matrix(census.ties, groups)
-        # A decoy breaks a tie only where the sets that there are leave it no choice.
+        # Breaking a tie costs so much that a decoy does it only when it has no other choice.
         self.breaking = np.full(2 * len(census.ties), 10 * costs.sum())
         self.decoys = int(np.clip(EFFORT // max(self.sums.nnz, 1), 1, MAX_DECOYS))
 
@@ -71,7 +78,7 @@ class _Search:
                     raise RuntimeError("Copying people always makes a decoy, but none was found.")
 
     def lower_small_cells(self) -> None:
-        """Whoever guesses that a hidden count is small must still be left with a choice."""
+        """Halve each small cell in some decoy, so that knowing it is small does not give it."""
         for batch in self._batches(
             np.flatnonzero((self.values > 1) & (self.values < self.threshold))
         ):
@@ -90,7 +97,10 @@ class _Search:
             self._find(np.zeros((2, len(self.people))), least.clip(max=1))
 
     def _find(self, for_groups: Floats, for_cells: Floats) -> bool:
-        """Adopt the cheapest decoy that adds and takes at least these numbers of people."""
+        """Adopt the cheapest decoy that makes at least these changes; False if there is none.
+
+        Each argument has a row of people to add, and a row of people to take away.
+        """
         # A large cell that has moved already costs nothing more, so the search can leave it out.
         watched = np.flatnonzero((self.costs > 0) | (self.values < 3 * self.threshold))
         values, costs, for_cells = self.values[watched], self.costs[watched], for_cells[:, watched]
@@ -128,7 +138,7 @@ class _Search:
     def _solve(
         self, balance: LinearConstraint, cost: Floats, least: Floats, most: Floats
     ) -> Floats | None:
-        """In whole people. Rounding the fractional solution is far quicker than a free search."""
+        """The solution in whole people. Rounding the fractional one is quick, so is tried first."""
         found = milp(cost, constraints=balance, bounds=Bounds(least, most)).x
         if found is None or np.abs(found - found.round()).max() < 1e-6:
             return found

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 from studybase.analysis.result import AnalysisResult, Estimate
 from studybase.disclosure.changes import SourceChange
 from studybase.disclosure.evidence import Evidence
-from studybase.disclosure.findings import basis_of, verdict
 from studybase.disclosure.guard import Count, Guard
 from studybase.disclosure.hidden import key_of
+from studybase.disclosure.screening import ingredients_of, verdict
 from studybase.disclosure.tally import GROUPS
 from studybase.study.analysis import variables_in
 
@@ -15,9 +15,10 @@ from studybase.study.analysis import variables_in
 def changed_counts(
     change: SourceChange, earlier: Mapping[str, AnalysisResult], guard: Guard
 ) -> list[Count]:
-    """Exact only if nothing in the study is or was small, and none of these is.
+    """The cases before, added, removed, now and changed, as they may be shown.
 
-    Unchanged estimates tell where the new cases went, so 53 now and 50 added would mean 3 then.
+    They are exact only if no count in the study is or was small, and none of these is. Unchanged
+    estimates tell where the new cases went, so 53 now and 50 added would mean 3 then.
     """
     counts = [change.cases_before, change.added, change.removed, change.cases_after, change.changed]
     kept = change.cases_before - change.removed
@@ -30,9 +31,10 @@ def changed_counts(
 
 
 def may_show_earlier(now: Evidence, earlier: Mapping[str, AnalysisResult], old: Estimate) -> bool:
-    """The earlier records are gone, so only the counts that were printed can vouch for it.
+    """Whether the last run's estimate `old` may be shown beside this run's.
 
-    `earlier` holds the last run's analyses and subgroups, by key.
+    The earlier records are gone, so it can be judged only by the counts in its Table 2. `earlier`
+    holds the last run's analyses and subgroups, by key.
     """
     before = earlier[now.result.key]
     present = next((each for each in now.result.estimates if key_of(each) == key_of(old)), None)
@@ -45,11 +47,13 @@ def may_show_earlier(now: Evidence, earlier: Mapping[str, AnalysisResult], old: 
     has_unprinted |= any(name in names for name, _ in now.support.finer)
     if has_unprinted or _model(before) != _model(now.result):
         return False
-    basis = basis_of(now, present)
-    if not basis or any(each.margin for each in basis.counts):
+    ingredients = ingredients_of(now, present)
+    if not ingredients or any(each.margin for each in ingredients.counts):
         return False
     is_zero = old.kind == "rate" and not old.estimate and now.guard.hides_zero
-    if is_zero or (old.kind == "rate" and any(each in basis.counts for each in now.of_strata)):
+    if is_zero or (
+        old.kind == "rate" and any(each in ingredients.counts for each in now.of_strata)
+    ):
         return False
     return not any(map(now.guard.is_small, _related_counts(now, earlier, names)))
 
@@ -57,7 +61,7 @@ def may_show_earlier(now: Evidence, earlier: Mapping[str, AnalysisResult], old: 
 def _related_counts(
     now: Evidence, earlier: Mapping[str, AnalysisResult], names: list[str]
 ) -> Iterator[int]:
-    """Those that an earlier estimate could help to find, in its own analysis or in another."""
+    """The counts and differences that showing an earlier estimate could help a reader to find."""
     then = {key: _counts(each, names) for key, each in earlier.items()}
     name, own = now.result.name, then[now.result.key]
     # The whole and the other subgroups would give any one subgroup's counts.
@@ -77,7 +81,7 @@ def _model(result: AnalysisResult) -> tuple[str, str, set[str]]:
 
 
 def _counts(result: AnalysisResult, names: list[str] | None = None) -> dict[tuple[str, ...], int]:
-    """Of these variables' levels, or all, and of those left out, whom the totals would give."""
+    """Table 2's counts for these variables, or for all, and the people left out of each source."""
     # A pooled estimate rests on the people whose values were observed.
     result = result.imputation.complete if result.imputation else result
     found: dict[tuple[str, ...], int] = {

@@ -27,6 +27,8 @@ class Backing(NamedTuple):
 
 @dataclass(frozen=True)
 class Evidence:
+    """An analysis or subgroup, with all that decides which of its numbers may be shown."""
+
     guard: Guard
     analysis: Analysis
     result: AnalysisResult
@@ -35,7 +37,10 @@ class Evidence:
     same_model: Sequence[AnalysisResult] = ()  # the study's analyses with this method and formula
 
     def of_levels(self, names: Iterable[str], levels: Sequence[str] | None = None) -> list[Backing]:
-        """The cases and controls at these levels, or at all, and in the tables that terms imply."""
+        """The counts behind these variables: at the `levels` or at all, and in implied tables.
+
+        Without `support` nothing is known, so a count of 1 is returned, which hides the number.
+        """
         if not self.support:
             return [Backing(1)]
         found = [Backing(each.people) for each in self.totals]
@@ -64,7 +69,7 @@ class Evidence:
 
     @cached_property
     def adjusted_for(self) -> list[Backing]:
-        """The further counts that an adjusted estimate's last digits could be searched for."""
+        """The counts that a search could recover from an adjusted estimate's last digits."""
         support = self.support
         if not support or support.is_crude or support.patterns > SEARCHABLE_PATTERNS:
             return []
@@ -72,7 +77,7 @@ class Evidence:
 
     @cached_property
     def by_weight(self) -> list[Backing]:
-        """The counts at each weight, where the weights take few values and those are not open."""
+        """The totals, marked as withheld, of groups whose few weights could reveal a count."""
         totals = (each for each in self.totals if each.cell in self.guard.heaviest)
         return [each._replace(margin=self.guard.margin) for each in totals]
 
@@ -87,7 +92,10 @@ class Evidence:
         ]
 
     def rows(self, variable: str, levels: Sequence[str] | None = None) -> list[LevelCount]:
-        """All of the variable's if it lacks one of `levels`, as a 0/1 number's slope has none."""
+        """Table 2's rows for these `levels`, or all the variable's rows if one is not among them.
+
+        That happens with the slope of a 0/1 number, which has no level.
+        """
         rows = self._counts.get(variable, {})
         if levels is None or not rows.keys() >= set(levels):
             return list(rows.values())

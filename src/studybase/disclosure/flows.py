@@ -63,7 +63,7 @@ def source_flow(name: str, summary: SourceSummary, guard: Guard) -> SourceFlow:
 
 
 def _added_up(read: Count, steps: list[Exclusion]) -> tuple[Count, list[Exclusion]]:
-    """Those who reach each step, as the sum of the rounded counts that leave it."""
+    """Restate the number who reach each step as the sum of the rounded counts after it."""
     if not steps:
         return read, steps
     remaining, later = _added_up(steps[0].remaining, steps[1:])
@@ -75,10 +75,8 @@ def _added_up(read: Count, steps: list[Exclusion]) -> tuple[Count, list[Exclusio
 
 def analysis_flow(study: Study, result: AnalysisResult, guard: Guard) -> dict[str, list[Exclusion]]:
     """Under suppression a source's steps are merged, so that there are fewer small ones."""
-    flow, named = (
-        {},
-        {f"Missing {name}": f"Missing {study.label(name)}" for name in study.variables},
-    )
+    flow = {}
+    named = {f"Missing {name}": f"Missing {study.label(name)}" for name in study.variables}
     for source, steps in result.flow.items():
         steps = [s.model_copy(update={"reason": named.get(s.reason, s.reason)}) for s in steps]
         flow[source] = [

@@ -15,7 +15,7 @@ class Count(NamedTuple):
 
     @property
     def firm(self) -> float | None:
-        """For a table of numbers, which has no way to say "about"."""
+        """The value unless it is rough, since a table of numbers has no way to say "about"."""
         return None if self.rough else self.value
 
     @property
@@ -33,9 +33,11 @@ FEW_VALUES = 12  # a number or a weight with no more values than this is a table
 
 @dataclass(frozen=True)
 class Guard:
+    """Decides how a count is shown. With no `rule`, every count is exact."""
+
     rule: Disclosure | None = None
-    # Every protected cell, and how far it is from its value in the furthest decoy data set.
-    people: dict[Cell, int] = field(default_factory=dict)
+    people: dict[Cell, int] = field(default_factory=dict)  # the true count of each protected cell
+    # The cells that are withheld, and how far each is from its value in the furthest decoy.
     moves: dict[Cell, int] = field(default_factory=dict)
     margin: int = 0  # the largest move, and at least the threshold
     open_tables: set[tuple[str, str]] = field(default_factory=set)  # implied: analysis and name
@@ -67,11 +69,11 @@ class Guard:
         return max(self.moves.get(cell, self.margin), self.threshold)
 
     def weighted_margin(self, cell: Cell, people: int, total: float) -> float:
-        """The same for the sum of the people's weights."""
+        """As `margin_of`, for `total`, the sum of the people's weights."""
         margin = self.margin_of(cell, people)
         if not people:
             return 0
-        if heaviest := self.heaviest.get(Cell(*cell[:3])):
+        if heaviest := self.heaviest.get(cell.total):
             return max(margin, self.threshold) * max(heaviest, total / people)
         return margin * total / people
 
@@ -90,9 +92,9 @@ class Guard:
         return bool(self.rule and self.rule.sums_rounded)
 
     def weighted(self, cell: Cell, people: int, total: float) -> Count:
-        """A sum of the people's weights, which says as much as their count if the weights are 1."""
+        """A sum of weights as it may be shown. Where they are all 1, it is treated as a count."""
         count = self.count(cell, people)
-        if count.value is None or (total == people and Cell(*cell[:3]) not in self.heaviest):
+        if count.value is None or (total == people and cell.total not in self.heaviest):
             return count
         if not total or not people:
             return Count(0)
@@ -104,9 +106,10 @@ class Guard:
         return Count(total)
 
     def aside(self, people: int, each: int = 1) -> Count:
-        """A count outside the protected tables, such as a note's. It may overlap any of them.
+        """A count outside the protected tables, such as a note's.
 
-        It is a count of something else, such as draws, if there are up to `each` for a person.
+        It may overlap any of them, so it is never exact under suppression. For a count of something
+        else, such as draws, `each` is the most that one person can add.
         """
         if self.threshold and people:
             return self._rough(people, self.margin * each)
@@ -131,9 +134,9 @@ def roughly(value: float, margin: float, multiple: int = 1) -> Count:
 
 
 def rough_percent(part: tuple[float, float], whole: tuple[float, float]) -> Count:
-    """From two true values, each with its margin: a percentage that all within those round to.
+    """A percentage that stays the same wherever `part` and `whole` lie within their margins.
 
-    It is never more than one point from the truth.
+    Each is a true value and its margin. The result is never more than one point from the truth.
     """
     if whole[0] > whole[1]:
         ends = [100 * (part[0] + s * part[1]) / (whole[0] - s * whole[1]) for s in (-1, 1)]

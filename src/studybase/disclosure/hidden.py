@@ -14,5 +14,10 @@ class HiddenTest(HypothesisTest):
     suppressed: bool = True
 
 
+def hidden(estimate: Estimate) -> Estimate:
+    labels = estimate.model_dump(include={"quantity", "variable", "level", "kind"})
+    return HiddenEstimate(**labels, estimate=None)
+
+
 def key_of(estimate: Estimate) -> tuple[str, str, str]:
     return estimate.quantity, estimate.variable, estimate.level

@@ -1,7 +1,8 @@
-"""Tables that the report does not print, but that an estimate is a formula in.
+"""Tables that the report does not print, but from whose counts an estimate is worked out.
 
-`I(age >= 60)` implies a table of two bands, a score one of its values, and an interaction or a set
-of strata a cross-table. Their counts are protected like those that are printed.
+`I(age >= 60)` implies a table of two bands. A score implies a table of its values, and an
+interaction or a set of strata implies a cross-table. Their counts are protected like those that are
+printed.
 """
 
 from collections.abc import Iterator, Sequence
@@ -13,6 +14,7 @@ from studybase.disclosure.guard import FEW_VALUES
 from studybase.formula.factors import Factor, make_factor
 from studybase.formula.parse import parse_formula
 from studybase.harmonize.records import CASE, COUNT
+from studybase.selection.columns import fewest
 from studybase.study.analysis import Analysis
 
 
@@ -46,17 +48,13 @@ class ImpliedTable:
         return {name for margin in self.margins for name in margin.variables}
 
 
-def fewest(rows: pl.DataFrame, names: Sequence[str]) -> int:
-    return int(rows.group_by(CASE, *names).agg(pl.col(COUNT).sum())[COUNT].to_numpy().min())
-
-
 def table_of(rows: pl.DataFrame, names: Sequence[str]) -> ImpliedTable:
-    """Of these variables, by value."""
+    """The cross-table of these variables' values."""
     return _crossed(rows, [_by_value(rows, name) for name in dict.fromkeys(names)])
 
 
 def tables_of_terms(analysis: Analysis, rows: pl.DataFrame) -> list[ImpliedTable]:
-    """Those of the formula, besides the tables of one variable's levels, which Table 2 prints."""
+    """The tables that the formula implies, other than those that Table 2 prints."""
     terms = parse_formula(analysis.formula)
     factors = {text: make_factor(text, rows) for term in terms for text in term}
     margins = {text: _margin(factor, rows) for text, factor in factors.items()}
@@ -77,7 +75,10 @@ def tables_of_terms(analysis: Analysis, rows: pl.DataFrame) -> list[ImpliedTable
 
 
 def fewest_off_the_flat(analysis: Analysis, rows: pl.DataFrame) -> Iterator[tuple[str, int]]:
-    """By variable: where a term is the same for most people, its slope describes the others."""
+    """For each term that has one value in most people: its variables, and its smallest count.
+
+    Its slope describes only the others, so cases and controls are counted at that value and off it.
+    """
     for text in {text for term in parse_formula(analysis.formula) for text in term}:
         factor = make_factor(text, rows)
         if not factor.is_categorical and not factor.is_basis:
@@ -93,6 +94,7 @@ def _by_value(rows: pl.DataFrame, name: str) -> Margin:
 
 
 def _margin(factor: Factor, rows: pl.DataFrame) -> Margin | None:
+    """A factor as one side of a table; None for levels or a curve made of several variables."""
     if factor.is_categorical or factor.is_basis or factor.name in factor.variables:
         return _by_value(rows, factor.variables[0]) if len(factor.variables) == 1 else None
     distinct, name = rows.select(factor.variables).unique(), f"[{factor.name}]"

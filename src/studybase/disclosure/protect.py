@@ -30,7 +30,10 @@ def protect(
     results: Mapping[str, AnalysisResult],
     people: Eligible,
 ) -> tuple[Guard, dict[str, Support]]:
-    """An analysis whose people cannot be traced has no Support, and none of its counts is open."""
+    """The guard for the whole study, and the Support of each analysis and subgroup, by key.
+
+    An analysis whose people cannot be traced has no Support, and none of its counts is open.
+    """
     threshold = Guard(study.disclosure).threshold
     members, supports = {}, {}
     tables = _analysed_rows(study, sources, list(results))
@@ -77,7 +80,10 @@ def _heaviest(
     moves: Mapping[Cell, int],
     threshold: int,
 ) -> dict[Cell, float]:
-    """Of the columns whose few weights could give a small count, or one that is withheld."""
+    """The greatest weight in each column whose weighted totals could reveal a count.
+
+    They could if the weights take few values, and a count at one of them is small or withheld.
+    """
     roles = {name: source.role for name, source in study.sources.items()}
     roles |= {
         f"{name}={level}": "both" for name in people.outcomes for level in people.levels[name]
@@ -100,7 +106,7 @@ def _heaviest(
 def _analysed_rows(
     study: Study, sources: Mapping[str, Harmonized], names: list[str]
 ) -> Iterator[tuple[str, pl.DataFrame]]:
-    """Of each analysis and subgroup, by its key."""
+    """The key and the rows of each analysis and subgroup."""
     for name in names:
         yield name, (whole := prepare(study, name, sources).table)
         if study.analyses[name].by and not whole.is_empty():
@@ -110,14 +116,17 @@ def _analysed_rows(
 def _telling_cells(
     study: Study, census: Census, moves: Mapping[Cell, int], threshold: int
 ) -> list[Cell]:
-    """Where two columns differ by a few people, the rows that agree would tell their levels."""
+    """Further cells to withhold, in columns that differ from another by a few people.
+
+    A reader who saw which rows of the two columns agree would learn those people's levels.
+    """
     few = {block for block in census.blocks if census.people[block] < threshold}
     columns = {cell for cell in moves if not cell.variable and few.intersection(census.cells[cell])}
     tabulated = {name for each in study.analyses.values() for name in each.formula_variables}
     return [
         cell
         for cell in census.cells
-        if (cell.variable in tabulated and Cell(*cell[:3]) in columns)
+        if (cell.variable in tabulated and cell.total in columns)
         or (cell.table == "implied" and Cell("table2", *cell[1:3]) in columns)
     ]
 
@@ -139,7 +148,10 @@ def _members(study: Study, people: Eligible, rows: pl.DataFrame) -> pl.Series | 
 def _worth(
     study: Study, results: Mapping[str, AnalysisResult], supports: Mapping[str, Support]
 ) -> Callable[[Cell], float]:
-    """Estimates go with their counts, so the main analysis's exposure is worth most."""
+    """What a reader loses if a cell is hidden.
+
+    An estimate is hidden with its counts, so the main analysis's exposure is worth most.
+    """
     references = {
         (name, row.variable): row.level
         for name, result in results.items()

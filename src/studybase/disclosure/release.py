@@ -11,15 +11,16 @@ from studybase.analysis.subgroups import analysis_of
 from studybase.disclosure.count_columns import CountColumn, describe_analysed, describe_eligible
 from studybase.disclosure.earlier_run import may_show_earlier
 from studybase.disclosure.evidence import Evidence
-from studybase.disclosure.findings import hidden, screened
 from studybase.disclosure.flows import Exclusion, SourceFlow, analysis_flow, source_flow
 from studybase.disclosure.guard import HIDDEN, Count, Guard, significant
+from studybase.disclosure.hidden import hidden
 from studybase.disclosure.imputed import (
     ShownImputation,
     few_were_imputed,
     for_pooled_counts,
     shown_values,
 )
+from studybase.disclosure.screening import screened
 from studybase.disclosure.support import Support
 from studybase.disclosure.tally import EVERYONE, GROUPS, Cell, eligible_people
 from studybase.harmonize.compare import compare_sources

@@ -64,9 +64,8 @@ def support_of(
     elif any(each.kind == "other" and each.level for each in result.estimates):
         strata = table_of(rows, analysis.strata)
     elif not method.is_table and any(each.quantity == "crude_rate" for each in result.estimates):
-        is_number = rows.schema[
-            analysis.exposure
-        ].is_float()  # such as a year, with a rate for each
+        # A number, such as a year, has a rate for each value.
+        is_number = rows.schema[analysis.exposure].is_float()
         strata = table_of(rows, [analysis.exposure]) if is_number else None
     by_group = zip(GROUPS, (rows.filter(CASE), rows.filter(~pl.col(CASE))), strict=True)
     weights = {group: few for group, own in by_group if (few := few_weights(own, varying))}
@@ -90,6 +89,11 @@ def support_of(
 def _finer_counts(
     analysis: Analysis, rows: pl.DataFrame, weights: dict[str, FewWeights]
 ) -> Iterator[tuple[Entry, int]]:
+    """Counts that Table 2 does not print, but that a ratio could be solved for.
+
+    They are of matched sets, of the subcohort, of people with one weight, and of people who differ
+    from a term's usual value.
+    """
     method = method_of(analysis)
     yield from (((name, ""), people) for name, people in fewest_off_the_flat(analysis, rows))
     for name in analysis.formula_variables:
@@ -111,7 +115,10 @@ def _finer_counts(
 
 
 def _unopposed(analysis: Analysis, rows: pl.DataFrame) -> dict[tuple[str, str, str], int]:
-    """Where a group's weights vary, no ratio can be solved for its count, so it is left out."""
+    """The people at each level whose stratum has only cases, or only controls.
+
+    A group whose weights vary is left out, since no ratio can be solved for its counts.
+    """
     if not (strata := [*analysis.strata, *analysis.match]):
         return {}
     alone = rows.filter(
@@ -125,10 +132,10 @@ def _unopposed(analysis: Analysis, rows: pl.DataFrame) -> dict[tuple[str, str, s
 
 
 def _kinds_of_set(rows: pl.DataFrame, name: str, is_table: bool) -> pl.DataFrame:
-    """By level: the sets in which a case has it and a control does not, and the reverse.
+    """By level, the number of sets where a case has it and a control does not, and the reverse.
 
-    Sets whose members are all alike add nothing to a ratio. Only among pairs with two levels can
-    they be worked out, as the rest of Table 2's counts.
+    Concordant sets add nothing to a ratio. They are counted only for pairs with two levels, where
+    they are what remains of Table 2's counts.
     """
     cases, controls = (rows.filter(side).select(UNIT, name) for side in (CASE, ~pl.col(CASE)))
     both = cases.unique().join(controls.unique().rename({name: "_control"}), UNIT)

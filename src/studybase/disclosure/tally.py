@@ -48,6 +48,11 @@ class Cell(NamedTuple):
     variable: str = ""
     level: Level = ""  # for a step of a flow, its position
 
+    @property
+    def total(self) -> "Cell":
+        """The total of the column in which this cell stands."""
+        return Cell(self.table, self.analysis, self.column)
+
 
 class Sums(NamedTuple):
     people: int
@@ -69,6 +74,11 @@ class Eligible:
         rows, count = self.rows, self.rows[COUNT].to_numpy().astype(float)
         block = 2 * rows[SOURCE].to_physical().to_numpy().astype(np.int64) + rows[CASE].to_numpy()
         return block, count, rows[WEIGHT].to_numpy() * count
+
+    @property
+    def share(self) -> pl.Expr:
+        """Each row's factor, from `shares`."""
+        return pl.col(SOURCE).cast(pl.String).replace_strict(self.shares, return_dtype=pl.Float64)
 
     def level(self, variable: str) -> pl.Expr:
         column, levels = pl.col(variable), self.levels[variable]
@@ -93,7 +103,7 @@ def eligible_people(study: Study, sources: Mapping[str, Harmonized]) -> Eligible
 
 
 def _outcomes(study: Study) -> list[str]:
-    """Those that some analysis chooses among."""
+    """The variables that only one group has, and that some analysis uses in `by` or `where`."""
     rules = (f"{each.by or ''} {each.where or ''}" for each in study.analyses.values())
     used = {name for rule in rules for name in variables_named(study, rule)}
     return [
@@ -104,6 +114,7 @@ def _outcomes(study: Study) -> list[str]:
 
 
 def _two_values(column: pl.Series) -> list[str]:
+    """A number's values as levels, if it has exactly two; otherwise the one blank level."""
     low, high = column.min(), column.max()
     labels = [f"{value:.15g}" for value in (low, high) if isinstance(value, float)]
     return labels if len(set(labels)) == 2 and ((column == low) | (column == high)).all() else [""]
@@ -117,10 +128,9 @@ def _shares(study: Study, rows: pl.DataFrame) -> dict[str, float]:
 def tally(people: Eligible) -> dict[Cell, Sums]:
     """The cells of Table 1, and the same by source."""
     found: dict[Cell, Sums] = {}
-    share = pl.col(SOURCE).cast(pl.String).replace_strict(people.shares, return_dtype=pl.Float64)
     for variable in ["", *people.levels]:
         parts, centre = _parts(people, variable)
-        pooled = parts.with_columns(pl.col("weight", "first", "second") * share)
+        pooled = parts.with_columns(pl.col("weight", "first", "second") * people.share)
         for table, column in COLUMNS.items():
             frame = pooled if table == "table1" else parts
             sums = frame.group_by(column, "level", maintain_order=True).agg(

@@ -35,12 +35,13 @@ def tie_matched_counts(study: Study, people: Eligible, census: Census) -> None:
 
 
 def _are_in_step(counts: list[tuple[int, int]]) -> bool:
-    """Frequency matching names no sets, but every level has the same controls to a case."""
+    """Whether every level has as many controls to a case, as under frequency matching."""
     ratio = round(sum(well for _, well in counts) / sum(ill for ill, _ in counts))
     return len(counts) > 1 and all(abs(well - ratio * ill) < ratio for ill, well in counts)
 
 
 def _matched_on(study: Study, people: Eligible) -> Iterator[str]:
+    """The variables on which matched controls agree with their case far more than by chance."""
     rows = people.rows.drop_nulls(SET)
     for name in people.levels:
         own = rows.select(set_key(study, SET).alias(SET), CASE, people.level(name)).drop_nulls()

@@ -6,10 +6,9 @@ from typing import NamedTuple
 import polars as pl
 
 from studybase.disclosure.guard import FEW_VALUES
-from studybase.disclosure.implied import fewest
 from studybase.disclosure.tally import COLUMNS, Cell, Eligible
 from studybase.harmonize.records import WEIGHT
-from studybase.selection.columns import SOURCE
+from studybase.selection.columns import fewest
 
 SOLVABLE_WEIGHTS = 3  # with no more values than this, even a rounded ratio gives their counts
 
@@ -21,6 +20,7 @@ class FewWeights(NamedTuple):
 
 
 def few_weights(rows: pl.DataFrame, variables: Sequence[str]) -> FewWeights | None:
+    """None unless the weights take from 2 to FEW_VALUES values."""
     values = rows[WEIGHT].unique().to_numpy()
     if not 1 < len(values) <= FEW_VALUES:
         return None
@@ -30,9 +30,8 @@ def few_weights(rows: pl.DataFrame, variables: Sequence[str]) -> FewWeights | No
 
 
 def eligible_weights(people: Eligible) -> dict[Cell, FewWeights]:
-    """Of the columns of Table 1, and of the table by source."""
-    share = pl.col(SOURCE).cast(pl.String).replace_strict(people.shares, return_dtype=pl.Float64)
-    pooled = people.rows.with_columns(pl.col(WEIGHT) * share)
+    """The columns of Table 1 and of the table by source whose weights take few values."""
+    pooled = people.rows.with_columns(pl.col(WEIGHT) * people.share)
     columns = [(table, column, "") for table, column in COLUMNS.items()]
     columns += [("table1", pl.col(name), f"{name}=") for name in people.outcomes]
     found = {}

@@ -3,10 +3,10 @@
 import math
 
 from studybase.analysis.result import Estimate
-from studybase.disclosure.findings import ROUNDED_DIGITS
 from studybase.disclosure.guard import Count, significant
 from studybase.disclosure.hidden import HiddenEstimate
 from studybase.disclosure.release import Shown
+from studybase.disclosure.screening import ROUNDED_DIGITS
 from studybase.study.model import Study
 
 HIDDEN_TEXT = "hidden"

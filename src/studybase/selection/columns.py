@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from studybase.arrays import Floats, Ints, combine_codes, representatives
+from studybase.harmonize.records import CASE, COUNT
 
 SOURCE = "_source"  # Enum of the sources' names, in the order of the rows
 ROW = "_row"  # the position among the source's records
@@ -36,6 +37,11 @@ def cell_labels(rows: pl.DataFrame, names: Sequence[str], cell: Ints) -> list[st
         for name, each in zip(names, text, strict=True)
     ]
     return first.select(pl.concat_str(plain, separator=":")).to_series().to_list()
+
+
+def fewest(rows: pl.DataFrame, names: Sequence[str]) -> int:
+    """The smallest number of cases or of controls in any occupied cell of these columns."""
+    return int(rows.group_by(CASE, *names).agg(pl.col(COUNT).sum())[COUNT].to_numpy().min())
 
 
 def _sortable(column: pl.Series) -> np.ndarray:

@@ -7,56 +7,58 @@ from typing import Literal, TypeVar
 from studybase.analysis.result import AnalysisResult, BiasCurve, Curve, Estimate
 from studybase.disclosure.evidence import Backing, Evidence
 from studybase.disclosure.guard import significant
-from studybase.disclosure.hidden import HiddenEstimate, HiddenTest, key_of
+from studybase.disclosure.hidden import HiddenEstimate, HiddenTest, hidden, key_of
 from studybase.disclosure.imputed import few_were_imputed
-from studybase.disclosure.quantities import BUILT_FROM, Basis
+from studybase.disclosure.quantities import BUILT_FROM, Ingredients
 from studybase.methods.catalog import method_of
 from studybase.methods.findings import HypothesisTest
 
 Row = TypeVar("Row", Estimate, HypothesisTest)
 Verdict = Literal["hidden", "rounded", "shown"]
 ROUNDED_DIGITS = 3
-# With the standard error, these give the degrees of freedom, and so the number of people.
+# Together with the standard error, these give the degrees of freedom, and so the number of people.
 FROM_DF = ("conf_low", "conf_high", "p_value", "survey_share")
 FROM_DF_DIGITS = 4
 
 
-def basis_of(evidence: Evidence, row: Estimate | HypothesisTest) -> Basis | None:
+def ingredients_of(evidence: Evidence, row: Estimate | HypothesisTest) -> Ingredients | None:
+    """The counts that `row` is built from; None for a quantity that declares none."""
     kind = row.kind if isinstance(row, Estimate) else "test"
     declaration = BUILT_FROM.get((kind, row.quantity))
     return declaration(evidence, row) if declaration else None
 
 
 def verdict(evidence: Evidence, row: Estimate | HypothesisTest, is_crude: bool = False) -> Verdict:
-    """`is_crude` for a variable's ratio when it is alone in the model."""
+    """Whether `row` may be shown. `is_crude` marks a ratio from its variable alone."""
     guard = evidence.guard
     if row.quantity == "person_years" and guard.rule and guard.rule.round_to:
         return "hidden"  # they would be a census's count, not rounded
     if not guard.threshold:
         return "shown"
-    basis = basis_of(evidence, row)
-    if not basis or any(guard.is_small(each.people) for each in basis.counts):
+    ingredients = ingredients_of(evidence, row)
+    if not ingredients or any(guard.is_small(each.people) for each in ingredients.counts):
         return "hidden"
-    is_crude |= basis.is_crude
-    withheld = [each for each in basis.counts if each.margin]
+    is_crude |= ingredients.is_crude
+    withheld = [each for each in ingredients.counts if each.margin]
     if withheld and (is_crude or not _is_adjusted_away(evidence, row, withheld)):
         return "hidden"
-    further = basis.further + evidence.by_weight + ([] if is_crude else evidence.adjusted_for)
+    further = ingredients.further + evidence.by_weight + ([] if is_crude else evidence.adjusted_for)
     return "rounded" if any(e.margin or guard.is_small(e.people) for e in further) else "shown"
 
 
 def _is_adjusted_away(
     evidence: Evidence, row: Estimate | HypothesisTest, withheld: list[Backing]
 ) -> bool:
-    """Whether a ratio is so far from the crude one that solving it would miss the counts."""
+    """Whether adjustment has moved a ratio too far for it to give away the `withheld` counts.
+
+    A reader would treat it as the crude ratio and solve for a cell. That must miss by the margin.
+    """
     result, support = evidence.result, evidence.support
     if not isinstance(row, Estimate) or (row.kind, row.quantity) != ("term", result.measure):
         return False
     if not support or support.is_crude or not all(each.cell and each.people for each in withheld):
         return False
-    if (
-        row.variable in evidence.analysis.misclassified
-    ):  # the correction is known, and can be undone
+    if row.variable in evidence.analysis.misclassified:  # a reader can undo the correction
         return False
     plain = evidence.plain_ratios(row.variable, row.level)
     if not plain or not row.estimate:
@@ -69,6 +71,7 @@ def _is_adjusted_away(
 
 
 def screened(evidence: Evidence) -> AnalysisResult:
+    """The analysis's result, with each estimate, test and curve shown, rounded or hidden."""
     result = evidence.result
     if not evidence.guard.rule:
         return result
@@ -158,7 +161,7 @@ def _bias_curves(evidence: Evidence) -> list[BiasCurve]:
 
 
 def _curve(evidence: Evidence, curve: Curve) -> Curve | None:
-    """Without its ends, where they rest on a few people."""
+    """The curve without any ends that rest on a few people; None if it may not be shown."""
     if not evidence.guard.threshold:
         return curve
     if not evidence.support or (found := _of_curve(evidence, curve.variable)) == "hidden":
@@ -175,7 +178,10 @@ def _curve(evidence: Evidence, curve: Curve) -> Curve | None:
 
 
 def _blunted(evidence: Evidence, row: Row, found: Verdict) -> Row:
-    """Degrees of freedom count people, so they go unless the totals are shown exactly."""
+    """A row that may be shown, less the digits and fields that would reveal a count.
+
+    Degrees of freedom count people, so they go unless the totals are shown exactly.
+    """
     rule, df = evidence.guard.rule, "df" if isinstance(row, Estimate) else "denominator_df"
     update: dict[str, float | None] = {"smallest_cell": None}
     if found == "rounded":
@@ -195,7 +201,10 @@ def _blunted(evidence: Evidence, row: Row, found: Verdict) -> Row:
 
 
 def _counts_withheld_people(evidence: Evidence, quantity: str) -> bool:
-    """The degrees of freedom of a test across subgroups count each subgroup's people."""
+    """Whether a quantity's degrees of freedom rest on a total that is withheld.
+
+    Those of a test across subgroups count each subgroup's people.
+    """
     counted = [evidence, *(evidence.subgroups if quantity == "heterogeneity" else ())]
     return any(each.margin for part in counted for each in part.totals)
 
@@ -208,8 +217,3 @@ def _is_rate_by_value(evidence: Evidence, estimate: Estimate) -> bool:
     """Whether its level is a value of a number, such as a year, which Table 2 does not list."""
     listed = [row.level for row in evidence.rows(estimate.variable)]
     return method_of(evidence.analysis).has_rates and listed == [""] and bool(estimate.level)
-
-
-def hidden(estimate: Estimate) -> Estimate:
-    labels = estimate.model_dump(include={"quantity", "variable", "level", "kind"})
-    return HiddenEstimate(**labels, estimate=None)
