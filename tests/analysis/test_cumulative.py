@@ -200,6 +200,15 @@ def test_a_spline_is_shown_as_a_curve_through_one_at_the_median():
     assert line.curves == []
 
 
+@pytest.mark.parametrize(("term", "curves"), [("serology", 0), ("log2(serology)", 1)])
+def test_a_logarithm_has_a_curve_and_a_name_that_holds_log_has_none(term, curves):
+    study = make_study()
+    study["variables"] = study["variables"] | {"serology": {}}
+    data = {name: rows.with_columns(serology="age") for name, rows in DATA.items()}
+    result = fitted(study, data, design="cumulative", formula=f"exposed + {term}")
+    assert len(result.curves) == curves
+
+
 def test_a_transformed_exposure_is_treated_as_the_column_that_it_makes():
     old = {"columns": {"old": "age >= 55"}}
     study = make_study(registry=old, survey=old)

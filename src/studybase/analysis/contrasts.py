@@ -1,6 +1,7 @@
 """Ratios that combine coefficients: within a modifier's levels, and along a curve."""
 
 import itertools
+import re
 
 import numpy as np
 import polars as pl
@@ -13,6 +14,7 @@ from studybase.notes import Note
 from studybase.selection.columns import fewest
 
 CURVE_POINTS = 61
+_LOGARITHM = re.compile(r"\blog\w*\(")  # a call, since a variable may be named serology
 Value = str | float
 
 
@@ -53,7 +55,7 @@ def curves(rows: pl.DataFrame, model: Model, slopes: Values) -> list[Curve]:
     found = []
     for name in model.variables:
         terms = model.own_terms(name)
-        is_line = len(terms) == 1 and not terms[0].is_basis and "log" not in terms[0].name
+        is_line = len(terms) == 1 and not terms[0].is_basis and not _LOGARITHM.search(terms[0].name)
         if not terms or is_line or not rows.schema[name].is_float():
             continue
         base, values = _typical(model, rows), rows[name].to_numpy()
