@@ -11,8 +11,8 @@ from studybase.analysis.result import AnalysisResult
 from studybase.errors import FitError, StudyError
 from studybase.harmonize.records import CASE, COUNT
 from studybase.methods.catalog import method_of
+from studybase.methods.empty_levels import check_levels
 from studybase.methods.estimator import Sources
-from studybase.methods.levels import check_levels
 from studybase.methods.matching_bias import matching_warnings
 from studybase.methods.validate import idle_keys, stances_on
 from studybase.methods.variance import variance_notes, variance_of
@@ -25,7 +25,7 @@ from studybase.selection.risk_sets import until_midnight
 from studybase.selection.rows import Selection
 from studybase.selection.sample import Sample
 from studybase.selection.true_levels import refuse_contradictions
-from studybase.selection.waves import check_waves
+from studybase.selection.wave_checks import check_waves
 from studybase.study.model import Study
 
 

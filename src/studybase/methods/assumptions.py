@@ -67,7 +67,7 @@ def _differs_by_exposure(rows: pl.DataFrame, exposure: str, length: Floats) -> b
 def whole_cohort(
     study: Study, analysis: Analysis, eligible: pl.DataFrame, rows: pl.DataFrame
 ) -> list[Note]:
-    """A case-cohort sample holds every case and few non-cases, so it is no cohort."""
+    """Refuse a case-cohort sample, which holds every case but only a few of the non-cases."""
     chosen = pl.col(col.SUBCOHORT).fill_null(False) if col.SUBCOHORT in rows else pl.lit(False)
     inside = pl.col(col.CASE) | chosen
     (inside_before, outside_before), (inside_after, outside_after) = (
@@ -157,7 +157,7 @@ def noncases_stand_for_time(
 
 
 def _is_common(study: Study, rows: pl.DataFrame) -> bool:
-    """False where the weights are not a population's, and so cannot tell."""
+    """Whether the cases are a large share of the population; False if the weights cannot tell."""
     is_case, people = rows[col.CASE].to_numpy(), floats(rows, col.COUNT)
     weight = floats(rows, col.WEIGHT) * people
     cases, controls = weight @ is_case, weight @ ~is_case

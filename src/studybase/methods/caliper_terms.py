@@ -11,9 +11,10 @@ UNEXPLAINED = 0.1  # the most of a variable's variance that the caliper's variab
 
 
 def centred_by_calipers(study: Study, analysis: Analysis, rows: pl.DataFrame) -> list[str]:
-    """A caliper's own variable, and any that follows from it: bands, a square, a year of birth.
+    """The formula's variables that have a caliper, or follow from one that has.
 
-    Those may come ready-made in a file, so the rows are asked as well as the study file.
+    Bands of age, its square and the year of birth all follow from age. They may come ready-made in
+    a file, so the rows are examined as well as the study file.
     """
     calipers = [name for name, width in analysis.calipers.items() if width]
     if not calipers:
@@ -34,6 +35,10 @@ def centred_by_calipers(study: Study, analysis: Analysis, rows: pl.DataFrame) ->
 
 
 def _is_smooth(column: pl.Series) -> bool:
-    """Half the mean squared step between neighbours is the variance that the order leaves."""
+    """Whether the column is nearly a function of the variable that the rows are sorted by.
+
+    Half the mean squared step between neighbours estimates the variance that this leaves
+    unexplained.
+    """
     values = column.to_physical().cast(pl.Float64).to_numpy()
     return bool(np.mean(np.diff(values) ** 2) / 2 < UNEXPLAINED * values.var())

@@ -1,4 +1,4 @@
-"""What a fit reports as it stands, with no variance behind it."""
+"""The records that a fit passes to the results as they are, such as its tests."""
 
 from typing import Literal
 

@@ -12,10 +12,13 @@ from studybase.methods.findings import HypothesisTest, Kind, Reuse
 from studybase.notes import Note
 from studybase.survey.variance import Variance
 
-# The scale on which a value is about normal. log: of a ratio. log remainder: log(1 - fraction).
-# spread: a standard deviation, whose interval is built on its square.
-# log rate: a rate's, whose standard error is reported as a rate too.  log change: of a ratio that
-# is reported as a percent change.
+# The scale on which a value is about normal:
+#   log: the logarithm of a ratio.
+#   plain: the value as it is reported.
+#   log remainder: log(1 - fraction).
+#   spread: a standard deviation, whose interval is built on its square.
+#   log rate: the logarithm of a rate, whose standard error is reported as a rate too.
+#   log change: the logarithm of a ratio that is reported as a percent change.
 Scale = Literal["log", "plain", "log remainder", "spread", "log rate", "log change"]
 
 
@@ -51,7 +54,7 @@ class Values:
     values: Floats  # (k,), each on its label's scale
     variance: Variance  # (k, k)
     naive: Variance | None = None  # the textbook variance, where `variance` is another
-    limits: dict[Label, Limits] = field(default_factory=dict)  # in place of Wald's
+    limits: dict[Label, Limits] = field(default_factory=dict)  # replace Wald intervals
 
     def take(self, chosen: Ints | slice) -> "Values":
         labels = [self.labels[index] for index in np.arange(len(self.labels))[chosen]]
@@ -65,7 +68,7 @@ class Values:
 
 @dataclass(frozen=True)
 class Correction:
-    """What a fit that is corrected for misclassification has besides."""
+    """The further results of a fit that is corrected for misclassification."""
 
     uncorrected: Values  # the terms, from the levels as they were recorded
     # (replicates, terms). Its sum of squares is the validation studies' part of the terms'
@@ -82,7 +85,7 @@ class Fitted:
     crude: Values | None = None  # None where the terms are crude already
     weighting: Values | None = None  # the terms, and then the same under population weights
     joint_tests: dict[str, Ints] = field(default_factory=dict)  # terms to test together, by name
-    tests: list[HypothesisTest] = field(default_factory=list)  # that the values cannot give
+    tests: list[HypothesisTest] = field(default_factory=list)  # other than Wald tests
     notes: list[Note] = field(default_factory=list)
     beside: Values | None = None  # the terms from all pairs, where the matching biases its own
     set_sizes: list[int] = field(default_factory=list)  # percentiles of a case's respondents

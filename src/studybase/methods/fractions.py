@@ -19,7 +19,7 @@ from studybase.selection.sample import Sample
 
 @dataclass(frozen=True)
 class Fraction:
-    """Its masks are over the cases in a regression, and over the levels in a table."""
+    """One attributable fraction. Its masks mark cases in a regression, and levels in a table."""
 
     label: Label
     removed: Bools  # whose exposure is taken away
@@ -27,7 +27,10 @@ class Fraction:
 
 
 def fractions_of(variable: str, groups: dict[str, Bools]) -> list[Fraction]:
-    """`groups` marks the exposed at each level, and under "" all the exposed."""
+    """Each group's fraction of all cases, and then its fraction among the exposed.
+
+    `groups` marks the exposed at each level, and under "" all the exposed.
+    """
     return [
         Fraction(
             Label(quantity, variable, level, "log remainder", "fraction"),
@@ -43,7 +46,7 @@ def fractions_of(variable: str, groups: dict[str, Bools]) -> list[Fraction]:
 
 
 class Fractions:
-    """Those that a regression is asked for."""
+    """The attributable fractions that an analysis asks of a regression."""
 
     def __init__(self, sample: Sample, model: Model) -> None:
         self.cases = np.flatnonzero(sample.is_case)
@@ -95,7 +98,11 @@ class Fractions:
     def _unexposed(
         self, variable: str, rows: pl.DataFrame, cases: pl.DataFrame, model: Model
     ) -> Floats:
-        """The cases' terms with a number at its reference: where its terms are 0, or else at 0."""
+        """The cases' model matrix, had they been unexposed to a number.
+
+        That is where its terms are all 0, if the data reach such a value, and otherwise where the
+        number is 0.
+        """
         own = {name: each for name, each in model.factors.items() if variable in each.variables}
         plain = [name for name, f in own.items() if not f.is_basis and len(f.variables) == 1]
         distinct = rows.select(pl.col(variable).unique())

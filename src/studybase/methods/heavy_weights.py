@@ -18,7 +18,7 @@ from studybase.survey.small_sample import (
 def small_sample_advice(
     sample: Sample, model: Model, influence: Floats, leverage: Callable[[], Floats]
 ) -> list[Note]:
-    """For the exposure's own terms. `leverage` is called only if it could matter."""
+    """A warning if the exposure's interval is too narrow. `leverage` is called only if needed."""
     analysis = sample.analysis
     if analysis.small_sample or sample.variance != "linearized" or not sample.study.is_weighted:
         return []

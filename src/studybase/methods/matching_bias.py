@@ -30,7 +30,7 @@ SET_SIZE_SHARES = np.array([0.1, 0.5, 0.9])
 def matching_warnings(
     study: Study, analysis: Analysis, rows: pl.DataFrame, sets: RiskSets | None = None
 ) -> list[Note]:
-    """They need no fit. `sets` saves building the cases' sets again."""
+    """Warn of thin sets and of calipers, without a fit. `sets` saves building them again."""
     method = method_of(analysis)
     texts = []
     if _is_too_thin(study, analysis, rows, sets):
@@ -74,7 +74,7 @@ def _is_too_thin(
 
 
 def _is_parted_by_time(study: Study) -> bool:
-    """Whether waves or follow-up leave a case only some of a sample. A whole cohort is none."""
+    """Whether waves or follow-up split a sample among risk sets. A whole cohort is no sample."""
     is_timed = any(
         each.covers or each.entry or each.exit or each.origin or (each.time and each.role == "both")
         for each in study.sources.values()
@@ -96,7 +96,7 @@ def _cure(analysis: Analysis) -> str:
 
 
 def _gives_risks(analysis: Analysis) -> bool:
-    """From a table of cases and non-cases, of which all pairs can give only the odds ratio."""
+    """Whether it is a table of risks. All pairs give only an odds ratio, so cannot replace it."""
     method = method_of(analysis)
     return method.is_table and method.is_of_cohort
 
@@ -134,7 +134,7 @@ def _sets_of(study: Study, analysis: Analysis, rows: pl.DataFrame) -> RiskSets:
 
 
 def _strata(study: Study, analysis: Analysis, rows: pl.DataFrame) -> list[str]:
-    """Those that the method uses."""
+    """The strata that the method really uses."""
     if method_of(analysis).conditions_on_strata:
         return analysis.strata
     return held_by_model(study, rows, analysis.strata, analysis.formula_variables)

@@ -14,7 +14,7 @@ from studybase.selection.columns import codes
 from studybase.selection.sample import Sample
 from studybase.survey.clusters import Clusters
 
-MOST = 0.5  # of the respondents who share their cell with another
+MOST = 0.5  # warn above this share of the respondents who are not alone in their cell
 
 
 def cells_within_psus(sample: Sample, variables: Sequence[str]) -> list[Note]:

@@ -40,7 +40,7 @@ class Stance:
     kind: Literal["uses", "unaffected", "idle", "assumes", "refuses", "forbids"]
     reason: str = ""  # why, and what to do instead
     check: str = ""  # "module:function", of the kind in methods/assumptions.py
-    when: Condition | None = None  # in other studies, the method uses the part
+    when: Condition | None = None  # if given, the stance holds only then; otherwise it is USES
 
     @property
     def serves(self) -> bool:

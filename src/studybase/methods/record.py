@@ -15,7 +15,7 @@ from studybase.study.source import SubcohortDraw
 if TYPE_CHECKING:
     from studybase.methods.estimator import Estimator
 
-# When thin risk sets or strata bias a method. A census or a whole cohort is no sample.
+# When thin risk sets or strata bias a method. "in a sample" excludes a census or a whole cohort.
 ThinBias = Literal["with informative weights", "with unequal weights", "in a sample", "always"]
 
 
@@ -33,14 +33,14 @@ class Method:
     needs_of_sources: tuple[str, ...] = ()  # keys of every source
     # What else it finds wrong in a study file, by its place within the analysis.
     mistakes: Callable[[Study, Analysis], Mistakes] | None = None
-    is_table: bool = False  # of the exposure alone, as against a regression
+    is_table: bool = False  # whether it is a table of the exposure alone, and no regression
     is_timed: bool = False  # whether the cases' times enter the fit
-    is_of_cohort: bool = False  # whether those who are not cases may be all of a cohort's
+    is_of_cohort: bool = False  # whether it can take a whole cohort, with all its non-cases
     draws_controls: bool = False
     is_pairwise: bool = False  # whether it sets each case against each of its controls in turn
     ignores_weights: bool = False  # and so is known to be biased
     thin_bias: ThinBias | None = None
-    has_textbook_variance: bool = True  # that is right for unweighted, independent people
+    has_textbook_variance: bool = True  # whether one is right for unweighted, independent people
     conditions_on_strata: bool = True  # whether its ratios compare people within a stratum
 
     def __str__(self) -> str:
@@ -95,18 +95,21 @@ class Method:
         return self.ignores_weights and (self.has_risk_sets or study.is_weighted)
 
     def thin_bias_of(self, controls_per_case: int) -> ThinBias | None:
-        """A respondent who is drawn twice into one set acts as in a whole risk set."""
+        """When thin sets bias it, with this many controls drawn for each case.
+
+        With more than one, a respondent can be drawn twice, which biases it as whole risk sets are.
+        """
         repeats = self.thin_bias and self.draws_controls and controls_per_case > 1
         return "in a sample" if repeats else self.thin_bias
 
     def biased_by_calipers(self, calipers: dict[str, float], modelled: list[str]) -> list[str]:
-        """Those of the `modelled` variables whose terms a window centred on the case biases."""
+        """The `modelled` variables whose terms are biased by a caliper of their own."""
         return [name for name in modelled if calipers.get(name) and self.thin_bias]
 
     def has_later_cases(self, represents: str | None) -> bool:
         """Whether its risk sets hold the later cases beside a survey's non-cases.
 
-        Drawn without weights, they would swamp the survey.
+        A method that ignores weights leaves them out, as they would swamp the survey.
         """
         return self.has_risk_sets and represents == "noncases" and not self.ignores_weights
 

@@ -22,7 +22,7 @@ from studybase.survey.design import linearized
 from studybase.survey.small_sample import raised_to_deletion
 from studybase.survey.variance import Variance
 
-# From the terms, their names, factors on the sample's weights and perhaps starting slopes.
+# Takes the model matrix, its columns' names, a factor on each weight, and any starting slopes.
 Solver = Callable[[Floats, Sequence[str], Floats, Floats | None], Fit]
 
 
@@ -30,7 +30,7 @@ Solver = Callable[[Floats, Sequence[str], Floats, Floats | None], Fit]
 class Regression:
     solver: Solver
     absorbed: Sequence[str] = ()  # variables whose own effects matching or strata account for
-    further: Sequence[Label] = ()  # what the coefficients after the slopes are
+    further: Sequence[Label] = ()  # labels for the coefficients that follow the slopes
     counts_cases: bool = False  # whether those rise with the number of cases, as intercepts do
     population: Solver | None = None  # the population-weighted fit, to stand beside a rescaled one
     alone: Callable[[str], Solver] | None = None  # for a variable's crude ratio, if not `solver`
@@ -53,7 +53,7 @@ def regress(sample: Sample, regression: Regression) -> Fitted:
     if sample.terms_only:
         regression = replace(regression, population=None)
     has_crude = len(model.variables) > 1 and not sample.terms_only
-    # First, so that their influence and the adjusted fit's are never in memory together.
+    # The crude fits come first, so that their influence is freed before the adjusted fit.
     crude = _crude(sample, regression, model) if has_crude else None
     fitted = _adjusted(sample, regression, model, model.matrix(sample.rows))
     fitted.notes += cells_within_psus(sample, regression.absorbed)

@@ -23,10 +23,11 @@ BEYOND_CHANCE = 3  # standard errors
 def is_biased_by_thin_sets(
     when: ThinBias, sets: RiskSets, weight: Floats, count: Floats, inflation: float = 1.0
 ) -> bool:
-    """`weight` is that of one person in each row. The caller finds whether it is informative.
+    """Whether the sets are thin enough to bias a method that is liable to it `when`.
 
-    A correction for misclassification multiplies the variance of a set's shares by `inflation`.
-    What it adds biases a method even where sampling does not.
+    `weight` is that of one person in each row. For "with informative weights", the caller must have
+    found that they are. A correction for misclassification multiplies the variance of a set's
+    shares by `inflation`, and what it adds biases a method even where sampling does not.
     """
     is_respondent = np.ones(len(weight), dtype=bool)
     is_respondent[sets.cases] = False
@@ -62,6 +63,7 @@ def weights_foretell_cases(weight: Floats, count: Floats, is_case: Bools, cell: 
 def _is_liable(
     when: ThinBias, sets: RiskSets, weight: Floats, count: Floats, is_respondent: Bools
 ) -> bool:
+    """Whether these weights meet the condition `when`, under which thin sets bias a method."""
     if when in ("always", "with informative weights"):
         return True
     cell = Pairing.of(sets, weight, count).cell  # no set mixes waves, so their weights may differ
@@ -75,7 +77,7 @@ def _is_liable(
 
 
 def _are_unequal(weight: Floats, count: Floats, group: Ints) -> bool:
-    """Within groups, or over everyone if hardly any group has two people."""
+    """Whether weights vary within groups; or over everyone, if hardly any group has two people."""
     size = group_totals(count, group, count_groups(group))
     if (spare := size.sum() - np.count_nonzero(size)) < 0.05 * size.sum():
         group, size, spare = np.zeros_like(group), size.sum(keepdims=True), size.sum()
@@ -84,7 +86,7 @@ def _are_unequal(weight: Floats, count: Floats, group: Ints) -> bool:
 
 
 def _could_be_census(sets: RiskSets, weight: Floats, count: Floats, is_respondent: Bools) -> bool:
-    """A census has no weights, and holds its own cases."""
+    """Whether the controls have no weights, and cases hardly ever outnumber them in a cell."""
     if (weight[is_respondent] != 1).any():
         return False
     excess = np.bincount(sets.group, np.where(is_respondent, -count, count)).clip(0).sum()

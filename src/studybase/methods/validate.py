@@ -18,7 +18,7 @@ _MEANING = {
 
 
 def mistakes(study: Study, analysis: Analysis) -> Mistakes:
-    """What makes the study file wrong, by its place within the analysis."""
+    """What the method finds wrong in the study file, each with its place within the analysis."""
     if unknown := list(_unknown_names(analysis)):
         yield from unknown
         return

@@ -20,7 +20,7 @@ NEAR = math.log(1.1)  # published weights this near to a total were meant to add
 
 
 def totals_over_other_waves(study: Study, sources: Mapping[str, Harmonized]) -> Iterator[Note]:
-    """Where `where` seems to choose a wave, but is read as a subgroup of the declared totals."""
+    """Warn if `where` seems to choose a wave, but is read as a subgroup of the declared totals."""
     for name, source in study.sources.items():
         survey = source.survey
         if not (survey and source.where):
@@ -50,7 +50,7 @@ def totals_over_other_waves(study: Study, sources: Mapping[str, Harmonized]) -> 
 
 
 def parted_families(study: Study, sources: Mapping[str, Harmonized]) -> Iterator[Note]:
-    """Where one family's members lie in parts that the variance takes as independent."""
+    """Warn if a family's members lie in parts that the variance takes as independent."""
     declared = [name for name, source in study.sources.items() if source.family]
     if not declared:
         return

@@ -25,7 +25,7 @@ from studybase.survey.clusters import Clusters
 from studybase.survey.design import Design
 from studybase.survey.replicates import ReplicateWeights
 
-UNIT = "_unit"
+CLUSTER = "_cluster"  # a row's PSU, or else the set or family that serves as one
 PERSON = "_person"  # the same number for one person's records in several sources
 ALONE = "_alone"  # in no set or family, so that each person whom the row counts is a PSU
 
@@ -70,7 +70,7 @@ def build_designs(
 
 
 def set_key(study: Study, column: str) -> pl.Expr:
-    """A set or family. Files of cases and of controls share their codes; `both` files don't."""
+    """A key for a set or family. Files of cases and of controls share codes; `both` files don't."""
     apart = [name for name, source in study.sources.items() if source.role == "both"]
     owner = pl.when(pl.col(SOURCE).is_in(apart)).then(pl.col(SOURCE).cast(pl.String))
     return pl.concat_str(owner.otherwise(pl.lit("")), pl.col(column), separator="/")
@@ -82,12 +82,12 @@ def _is_survey(source: Source) -> bool:
 
 def _with_units(rows: pl.DataFrame, study: Study) -> pl.DataFrame:
     if col.PSU in rows.columns:
-        return rows.with_columns(pl.col(col.PSU).alias(UNIT))
+        return rows.with_columns(pl.col(col.PSU).alias(CLUSTER))
     given = [c for c in (col.FAMILY, col.SET) if c in rows.columns and rows[c].count()]
     if not given:
         return rows
     if rows.group_by(SOURCE).agg(pl.col(given[0]).count())[given[0]].min():
-        return rows.with_columns(set_key(study, given[0]).alias(UNIT))
+        return rows.with_columns(set_key(study, given[0]).alias(CLUSTER))
     return _linked(rows, rows.select(set_key(study, column).alias(column) for column in given))
 
 
@@ -100,9 +100,11 @@ def _linked(rows: pl.DataFrame, groups: pl.DataFrame) -> pl.DataFrame:
         group = codes(keys, [key.name])
         first = np.where(key.is_null().to_numpy(), position, representatives(group)[group])
         links += sparse.csr_array((np.ones(rows.height), (position, first)), shape=links.shape)
-    linked = rows.with_columns(pl.Series(UNIT, connected_components(links, directed=False)[1]))
+    linked = rows.with_columns(pl.Series(CLUSTER, connected_components(links, directed=False)[1]))
     ungrouped = groups.select(pl.all_horizontal(pl.all().is_null())).to_series()
-    return linked.with_columns(ungrouped.alias(ALONE)).with_columns(pl.col(ALONE).all().over(UNIT))
+    return linked.with_columns(ungrouped.alias(ALONE)).with_columns(
+        pl.col(ALONE).all().over(CLUSTER)
+    )
 
 
 def _survey(
@@ -130,7 +132,7 @@ def _survey(
         whole = whole.with_columns(pl.Series(PERSON, person_numbers(study, sources)))
     whole = _with_units(whole, study)
     # An excluded record with no stratum or PSU cannot be placed in the design.
-    keys = [key for key in (col.STRATUM, UNIT) if key in whole.columns and not survey.replicates]
+    keys = [key for key in (col.STRATUM, CLUSTER) if key in whole.columns and not survey.replicates]
     placed = np.ones(whole.height, dtype=bool)
     for key in keys:
         placed &= whole[key].is_not_null().to_numpy()
@@ -149,7 +151,7 @@ def _survey(
         else _clusters(first, whole.filter(placed), survey)
     )
     calibration = _calibration(study, sources, whole, placed, survey, waves) if waves else None
-    if isinstance(units, Clusters) and UNIT not in whole.columns and not calibration:
+    if isinstance(units, Clusters) and CLUSTER not in whole.columns and not calibration:
         # One row for each person, however many sources hold them.
         positions, units = units.psu[positions], replace(units, psu=np.arange(len(units.stratum)))
     return Design(survey.name or first, units, analysed, positions, calibration)
@@ -183,8 +185,8 @@ def _replicates(
 def _clusters(name: str, rows: pl.DataFrame, survey: Survey) -> Clusters:
     strata = [col.STRATUM] if survey.strata else []
     stratum = codes(rows, strata)
-    if UNIT in rows.columns:
-        clusters = Clusters.nested(stratum, codes(rows, [*strata, UNIT]))
+    if CLUSTER in rows.columns:
+        clusters = Clusters.nested(stratum, codes(rows, [*strata, CLUSTER]))
         if ALONE in rows.columns:
             alone = rows[ALONE].to_numpy()
             count = floats(rows, col.COUNT)[alone]

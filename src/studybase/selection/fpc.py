@@ -48,7 +48,7 @@ def _sampled(rows: pl.DataFrame, clusters: Clusters) -> Floats:
 
 
 def in_own_waves(study: Study, sources: Mapping[str, Harmonized], names: list[str]) -> Bools:
-    """Over the stacked records. A file's other waves are no part of a wave's sampling fraction."""
+    """Whether each stacked record is in its source's wave, and so counts in its fraction."""
     inside = []
     for name in names:
         own = in_wave(study, sources, name)

@@ -18,7 +18,7 @@ def noncase_weight_notes(study: Study, sources: Mapping[str, Harmonized]) -> Ite
             waves.setdefault(source.covers, []).append(name)
     for names in waves.values():
         surveys = [study.sources[name].survey for name in names]
-        if any(s and (s.total or (s.calibrate and s.calibrate.totals)) for s in surveys):
+        if any(s and s.has_totals for s in surveys):
             continue
         total = sum(_weighted(sources[name], ~pl.col(CASE)) for name in names)
         people = sum(sources[name].summary.noncases for name in names)

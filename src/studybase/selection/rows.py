@@ -147,7 +147,10 @@ def one_row_a_person(
 
 
 def _must_pair_off(study: Study, sources: Mapping[str, Harmonized], name: str) -> bool:
-    """Whether a file's people are counted over several sources, whose rows must then stay alike."""
+    """Whether this source's counted rows must all be repeated, to line up with another source's.
+
+    That is so if both read one file, and an adjustment must count each of its people once.
+    """
     source, survey = study.sources[name], study.sources[name].survey
     if not (survey and (survey.fpc or survey.calibrate or survey.total or survey.trim)):
         return False

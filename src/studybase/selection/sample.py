@@ -18,7 +18,7 @@ from studybase.survey.variance import Variance
 class Sample:
     study: Study
     name: str
-    rows: pl.DataFrame  # the variables, and the columns of harmonize.records and analysis.columns
+    rows: pl.DataFrame  # the variables, and the columns of harmonize.records and selection.columns
     designs: list[Design]
     measure: Measure
     variance: VarianceKind

@@ -15,7 +15,7 @@ from studybase.study.model import Study
 
 UNIT = "_set_or_family"
 CASE_FAMILY = "_case_family"  # the stratum that the family was sampled from
-SAMPLED = "_sampled_families"  # from that stratum, counting those that this analysis leaves out
+SAMPLED = "_sampled_families"  # how many that stratum gave, with those left out here
 _MEMBERS, _PROBANDS = "_members", "_probands"
 
 

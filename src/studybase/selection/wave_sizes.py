@@ -109,4 +109,4 @@ def _differ(one: WaveSize, other: WaveSize, growth: float) -> bool:
 def _are_declared(study: Study, names: list[str]) -> bool:
     """Whether the study file gives the population of each, which settles the matter."""
     surveys = [study.sources[name].survey for name in names]
-    return all(s and (s.total or (s.calibrate and s.calibrate.totals)) for s in surveys)
+    return all(s and s.has_totals for s in surveys)

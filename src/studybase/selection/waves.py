@@ -2,18 +2,15 @@
 
 import calendar
 import datetime as dt
-import itertools
 
 import numpy as np
 import polars as pl
 
 from studybase.arrays import Bools, Floats
 from studybase.errors import StudyError
-from studybase.harmonize.calendar_years import are_years_of
-from studybase.harmonize.records import CASE, COUNT, EXIT, TIME
-from studybase.notes import Note
+from studybase.harmonize.records import EXIT
 from studybase.selection.columns import SOURCE, floats
-from studybase.study.base import EPOCH, Span, as_number
+from studybase.study.base import Span, as_number
 from studybase.study.model import Study
 from studybase.study.source import Source
 
@@ -110,9 +107,13 @@ def share_of_period(study: Study, source: Source) -> float:
 
 def _length_in_period(study: Study, span: Span) -> float:
     common = overlap(span, study.period)
+    return length_of(common, has_whole_ends(study)) if common else 0.0
+
+
+def has_whole_ends(study: Study) -> bool:
+    """Whether the period and every wave start and end on whole numbers."""
     spans = filter(None, [*waves_of(study), study.period])
-    whole = all(end.is_integer() for each in spans for end in each.bounds)
-    return length_of(common, whole) if common else 0.0
+    return all(end.is_integer() for each in spans for end in each.bounds)
 
 
 def length_of(span: Span, whole_numbers: bool) -> float:
@@ -139,125 +140,3 @@ def holds_future_cases(study: Study, rows: pl.DataFrame, wave: Span | None) -> b
         rows.select(SOURCE, EXIT).filter(pl.col(SOURCE).is_in(waves_of(study)[wave])), EXIT
     )
     return not (np.isfinite(exits) & (exits > wave.bounds[1]) & ~is_covered(exits, wave)).any()
-
-
-def check_waves(study: Study, rows: pl.DataFrame, by_risk_sets: bool) -> list[Note]:
-    _refuse_uncovered(study, rows)
-    if not by_risk_sets:  # risk sets count the cases that such a wave leaves unmatched
-        _refuse_emptied(study, rows)
-    waves = {
-        name: source
-        for name, source in sorted(study.sources.items())
-        if source.role == "controls" or source.covers
-    }
-    notes = _untimed_cases(study)
-    if by_risk_sets and study.represents == "noncases":
-        earlier = list(pooled_waves(study))[:-1]
-        if any(holds_future_cases(study, rows, wave) for wave in earlier):
-            text = "A wave's non-cases are taken to include those who become cases in later waves."
-            notes.append(Note(text=text))
-    for (one, first), (other, second) in itertools.combinations(waves.items(), 2):
-        dated = first.covers or second.covers
-        if dated and not overlap(first.covers, second.covers, study.period):
-            continue
-        if not (dated or first.is_weighted or second.is_weighted):
-            continue
-        people = [rows.filter(pl.col(SOURCE) == name) for name in (one, other)]
-        if any(each.is_empty() for each in people):
-            continue
-        if variable := _telling_apart(study, *people):
-            text = (
-                f"'{one}' and '{other}' cover the same time. They are taken to be different "
-                f"people because they share no value of '{variable}'. If that is not so, give each "
-                "its own stretch of 'covers'."
-            )
-            notes.append(Note(text=text, warning=True))
-            continue
-        design = first.survey and first.survey.name
-        if dated or not (design and second.survey and design == second.survey.name):
-            raise StudyError(
-                f"The waves '{one}' and '{other}' overlap: they stand for the same people at the "
-                "same time, who would be counted twice. Give each its own stretch of 'covers'."
-            )
-        text = (
-            f"'{one}' and '{other}' have no 'covers', so they are pooled as one sample. Their "
-            "weights together must sum to the population once."
-        )
-        notes.append(Note(text=text, warning=True))
-    return notes
-
-
-def _untimed_cases(study: Study) -> list[Note]:
-    """Without their times, cases can be checked neither against the period nor the waves."""
-    sources = study.sources.items()
-    untimed = [name for name, s in sources if s.role != "controls" and not (s.time or s.exit)]
-    if not (study.period and untimed):
-        return []
-    waves = {s.covers: s for _, s in sources if s.role != "cases"}
-    if sum(share_of_period(study, wave) for wave in waves.values()) < 1 - 1e-9:
-        raise StudyError("No wave covers part of 'period'. Add a wave, or widen 'covers'.")
-    return [
-        Note(text=f"The cases in '{name}' have no 'time', so all are taken to be in the period.")
-        for name in untimed
-    ]
-
-
-def _refuse_uncovered(study: Study, rows: pl.DataFrame) -> None:
-    spans = [source.covers for source in study.sources.values() if source.role != "cases"]
-    cases = rows.filter(CASE)
-    time = floats(cases, TIME)
-    uncovered = ~np.any([is_covered(time, span) for span in spans], axis=0) & ~np.isnan(time)
-    if not uncovered.any():
-        return
-    ends = [time[uncovered].min(), time[uncovered].max()]
-    dated = any(span and span.is_dates for span in spans)
-    first, last = (EPOCH + dt.timedelta(days=end // 1) if dated else f"{end:g}" for end in ends)
-    raise StudyError(
-        f"No wave covers the time of some cases in '{cases[SOURCE].filter(uncovered)[0]}'. The "
-        f"waves cover {'; '.join(map(str, spans))}. Add a wave, widen 'covers' or narrow 'period'.",
-        f"{cases[COUNT].filter(uncovered).sum():,} cases, from {first} to {last}.",
-    )
-
-
-def _refuse_emptied(study: Study, rows: pl.DataFrame) -> None:
-    """Otherwise the cases of the whole period would be set against part of its population."""
-    present = set(rows[SOURCE].unique())
-    waves = {name: source for name, source in study.sources.items() if source.role == "controls"}
-    held = [source.covers for name, source in waves.items() if name in present]
-    time = floats(rows.filter(CASE), TIME)
-    stranded = ~np.any([is_covered(time, span) for span in held], axis=0)
-    is_in_doubt = np.isnan(time).any() and not present >= waves.keys()
-    are_placed = np.bool_(is_in_doubt and _are_placed_by_year(study, rows))
-    for name, source in waves.items():
-        if name in present or not source.covers or source.covers in held:
-            continue
-        its_own = is_covered(time, source.covers) | (np.isnan(time) & ~are_placed)
-        if (stranded & its_own).any() and overlap(source.covers, study.period):
-            raise StudyError(
-                f"The wave '{name}' has no record left to analyse, so its cases have no controls. "
-                "See the flow of records, and narrow 'period' if it lacks a variable."
-            )
-
-
-def _are_placed_by_year(study: Study, rows: pl.DataFrame) -> bool:
-    """Whether some variable is the waves' calendar year, and gives each case a wave's value."""
-    cases, controls = rows.filter(CASE), rows.filter(~pl.col(CASE))
-    waves = controls.partition_by(SOURCE)
-    return any(
-        all(are_years_of(study.sources[wave[SOURCE][0]].covers, wave[name]) for wave in waves)
-        and set(cases[name].unique()) <= set(controls[name].unique())
-        for name in study.variables
-    )
-
-
-def _telling_apart(study: Study, first: pl.DataFrame, second: pl.DataFrame) -> str | None:
-    """A variable on which two sources' people all differ, as a state or an age band may."""
-    for name, variable in study.variables.items():
-        a, b = (
-            each[name].drop_nulls().unique().to_physical().to_numpy() for each in (first, second)
-        )
-        if len(a) and len(b):
-            apart = a.max() < b.min() or b.max() < a.min()
-            if apart or (variable.categories and not np.isin(a, b).any()):
-                return name
-    return None

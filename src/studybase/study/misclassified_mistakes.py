@@ -37,8 +37,8 @@ def misclassified_mistakes(study: Study, analysis: Analysis) -> Iterator[tuple[L
 
 def _other_uses(study: Study, analysis: Analysis, name: str) -> Iterator[str]:
     """People who are chosen or compared by a recorded value cannot be moved to their true one."""
-    origin = study.variables[name].from_ or name
-    kin = {key.casefold() for key, v in study.variables.items() if (v.from_ or key) == origin}
+    origin = study.underlying(name)
+    kin = {key.casefold() for key in study.variables if study.underlying(key) == origin}
     uses = {
         "match": analysis.match,
         "calipers": list(analysis.calipers),

@@ -108,4 +108,9 @@ class Survey(Section):
 
     @property
     def is_weighted(self) -> bool:
-        return bool(self.weight or self.total or (self.calibrate and self.calibrate.totals))
+        return bool(self.weight) or self.has_totals
+
+    @property
+    def has_totals(self) -> bool:
+        """Whether the study file gives the size of the population."""
+        return bool(self.total or (self.calibrate and self.calibrate.totals))

@@ -86,7 +86,7 @@ TABLE = SubcohortTable(
 
 
 def _sum_of_squares(fit: CoxFit, risk_sets: RiskSets, sampled: np.ndarray) -> Floats:
-    """Of the sampled rows' influence as members of risk sets, centred."""
+    """The centred sum of squares of the influence that the sampled rows have as controls."""
     influence = fit.influence.copy()
     influence[risk_sets.cases] -= fit.as_case
     centred = influence[sampled] - influence[sampled].mean(axis=0)

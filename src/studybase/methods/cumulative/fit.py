@@ -40,7 +40,7 @@ class CaseControl:
     is_case: Bools
     cell: Ints  # each row's stratum
     ratio: float | None = None
-    wave: Ints | None = None  # each row's, where the waves' shares of the period differ
+    wave: Ints | None = None  # each row's wave; given only if their shares of the period differ
 
     @classmethod
     def of(
@@ -54,14 +54,17 @@ class CaseControl:
         return cls(weight, count, is_case, cell, analysis.ratio, wave)
 
     def totals(self, values: Floats | float) -> Floats:
-        """Over the people of each cell: its controls in column 0, and its cases in column 1."""
+        """`values` summed over each cell's controls in column 0, and its cases in column 1."""
         group, size = 2 * self.cell + self.is_case, 2 * count_groups(self.cell)
         return group_totals(values * self.count, group, size).reshape(-1, 2)
 
 
 @dataclass(frozen=True)
 class Logistic(Estimator):
-    """With each cell's cases and controls rescaled to their numbers."""
+    """Weighted logistic regression. Subclasses differ in what the weights are rescaled to.
+
+    Here each cell's cases and controls are rescaled to their numbers in the sample.
+    """
 
     has_intercept_by_cell: bool = False
 
@@ -72,7 +75,7 @@ class Logistic(Estimator):
     def strata(
         self, study: Study, analysis: Analysis, rows: pl.DataFrame, variables: list[str]
     ) -> list[str]:
-        """Those within which a model of these variables can have its weights rescaled."""
+        """The strata within which the weights may be rescaled, for a model of these variables."""
         if self.has_intercept_by_cell:
             return analysis.strata
         return held_by_model(study, rows, analysis.strata, variables)
@@ -167,7 +170,7 @@ class RatioWeights(Logistic):
 
 class Unweighted(Logistic):
     def rescaled(self, data: CaseControl) -> tuple[Floats, Floats]:
-        """Everyone counts alike, except so far as waves stand for unequal stretches of time."""
+        """Cancel the weights, but let a wave that covers more of the period count for more."""
         scale, offset = super().rescaled(data)
         if data.wave is None:
             return 1 / data.weight, offset

@@ -13,12 +13,12 @@ from studybase.study.model import Study
 def held_by_model(
     study: Study, rows: pl.DataFrame, strata: list[str], variables: list[str]
 ) -> list[str]:
-    """The strata that one of these variables stands for. An offset is right only for those."""
-    origins = {study.variables[name].from_ or name for name in variables}
+    """The strata that a model of these variables adjusts for. An offset is right only for those."""
+    origins = {study.underlying(name) for name in variables}
     return [
         stratum
         for stratum in strata
-        if (study.variables[stratum].from_ or stratum) in origins
+        if study.underlying(stratum) in origins
         or any(_decides(rows, name, stratum) for name in variables)
     ]
 

@@ -20,7 +20,7 @@ MANY_ROWS = 50_000
 
 @dataclass(frozen=True)
 class MergingSolver:
-    """Fits as `plain` does, and leaves to it what merging would not shorten."""
+    """A solver that merges rows which are alike. It calls `plain` where that would not help."""
 
     plain: Solver
     weight: Floats
@@ -60,7 +60,7 @@ class MergingSolver:
         totals: Floats,
         start: Floats | None,
     ) -> tuple[Fit, Floats, Floats]:
-        """The fit, and the weights that its influence goes by, with their totals."""
+        """The fit, the weights that share its influence among rows, and their totals by cell."""
         assert self.drawn
         (controls, chance), sets = self.drawn, merged.risk_sets
         kept = controls.take(merged.sets, axis=1)

@@ -35,7 +35,7 @@ from studybase.selection.sample import Sample
 from studybase.study.analysis import Analysis
 from studybase.study.model import Study
 
-# The share of the controls' total weight that rounding moves.
+# Warn, or refuse, if rounding moves more than this share of the controls' total weight.
 DOUBTFUL_ROUNDING, WRONG_ROUNDING = 0.02, 0.1
 
 
@@ -150,10 +150,8 @@ class DrawnSets(RiskSetEstimator):
 
     def draw(self, study: Study, name: str, rows: pl.DataFrame) -> pl.DataFrame:
         analysis = study.analyses[name]
-        data, keys = (
-            AtRisk.of(study, analysis, rows),
-            person_keys(rows.filter(CASE), study.seed, name),
-        )
+        data = AtRisk.of(study, analysis, rows)
+        keys = person_keys(rows.filter(CASE), study.seed, name)
         controls = self.controls(data, keys, analysis.controls_per_case)
         return sets_table(study, rows, data.risk_sets.cases, controls)
 

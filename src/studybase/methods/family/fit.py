@@ -46,7 +46,9 @@ class RandomIntercept(Estimator):
         families, first = Families(group, sample.is_case, decides), representatives(group)
         sampling = _sampling(sample.study, rows[first])
         _refuse_the_inestimable(sample, families, sampling, self.is_weighted)
-        fits: dict[int, FamilyFit] = {}  # the first for each number of terms; refits come later
+        fits: dict[
+            int, FamilyFit
+        ] = {}  # by number of terms, the first fit, as later ones are refits
 
         def solver(x: Floats, names: Sequence[str], factor: Floats, start: Floats | None) -> Fit:
             if not self.is_weighted:
@@ -144,7 +146,7 @@ def _description(sampling: Sampling, by_proband: bool) -> list[Note]:
 
 
 def _report_sigma(sample: Sample, fit: FamilyFit, fitted: Fitted) -> None:
-    """Near zero its estimate is far from normal, so a likelihood gives its interval and test."""
+    """Give sigma a likelihood interval and test, as near zero its estimate is far from normal."""
     sigma = float(fit.coefficients[-1])
     if not sigma:
         text = (

@@ -40,32 +40,28 @@ class PooledSets(InSets, Tables):
 
 class Conditional(InSets):
     def fit(self, sample: Sample, drawn: pl.LazyFrame | None) -> Fitted:
-        return _fit_conditional(sample)
+        sets, rows = MatchedSets.of(sample), sample.rows
+        # A fraction's variance comes from the spread between sampling units. If the sets are few
+        # and large, that spread is poorly known, so their members serve as the units instead.
+        mean_size = rows.height / len(sets.weight)
+        by_person = sample.variance == "model" and mean_size >= max(LARGE_SET, len(sets.weight))
+        if by_person or (sample.variance == "model" and len(sets.weight) == 1):
+            people = Design(
+                "people", Clusters.of_people(sample.count), slice(None), np.arange(len(rows))
+            )
+            sample, by_person = replace(sample, designs=[people]), True
 
+        def solver(x: Floats, names: Sequence[str], factor: Floats, start: Floats | None) -> Fit:
+            weight = sets.weight * sets.of_cases(factor)
+            fit = ConditionalModel(x, sample.is_case, sets.group, weight).fit(names, start)
+            return fit if by_person else replace(fit, influence=sets.onto_cases(fit.influence))
 
-def _fit_conditional(sample: Sample) -> Fitted:
-    sets, rows = MatchedSets.of(sample), sample.rows
-    # A fraction's variance comes from the spread between sampling units. A few large sets are
-    # too few units for that, so their members serve as the units instead.
-    mean_size = rows.height / len(sets.weight)
-    by_person = sample.variance == "model" and mean_size >= max(LARGE_SET, len(sets.weight))
-    if by_person or (sample.variance == "model" and len(sets.weight) == 1):
-        people = Design(
-            "people", Clusters.of_people(sample.count), slice(None), np.arange(len(rows))
-        )
-        sample, by_person = replace(sample, designs=[people]), True
-
-    def solver(x: Floats, names: Sequence[str], factor: Floats, start: Floats | None) -> Fit:
-        weight = sets.weight * sets.of_cases(factor)
-        fit = ConditionalModel(x, sample.is_case, sets.group, weight).fit(names, start)
-        return fit if by_person else replace(fit, influence=sets.onto_cases(fit.influence))
-
-    matched_on = [
-        name
-        for name in sample.analysis.formula_variables
-        if not varies_within(sets.group, rows[name].to_physical().to_numpy())
-    ]
-    return regress(sample, Regression(solver, matched_on))
+        matched_on = [
+            name
+            for name in sample.analysis.formula_variables
+            if not varies_within(sets.group, rows[name].to_physical().to_numpy())
+        ]
+        return regress(sample, Regression(solver, matched_on))
 
 
 CONDITIONAL, POOLED = Conditional(), PooledSets()

@@ -41,6 +41,7 @@ class MatchedSets:
         return group_totals(values, self.group, len(self.weight), self.case_share)
 
     def onto_cases(self, influence: Floats) -> Floats:
+        """Move each set's influence to its cases, through whom it was sampled."""
         totals = group_totals(influence, self.group, len(self.weight))
         return totals[self.group] * self.case_share[:, None]
 
@@ -50,7 +51,10 @@ def varies_within(group: Ints, values: np.ndarray) -> bool:
 
 
 def refuse_split_units(sample: Sample, group: Ints, carriers: Bools, unit: str) -> None:
-    """The `carriers` hold their unit's influence, so no survey may sample its members apart."""
+    """Refuse a survey design that puts one set's or family's members in different PSUs.
+
+    `carriers` are the rows that hold their unit's influence.
+    """
     for design in sample.designs:
         own = group[design.analysed]
         names = sample.rows[SOURCE][design.analysed].unique()

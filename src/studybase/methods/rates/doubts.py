@@ -26,13 +26,16 @@ UNKNOWN = ("Not known whether meeting", "Not known whether in the subgroup")
 
 
 def refuse_unscaled_weights(study: Study, sources: Sources) -> None:
-    """A survey that holds all its own cases is exempt, as the weights' scale cancels."""
+    """Refuse weights that cannot add up to the population behind a registry's cases.
+
+    A survey that holds all its own cases is exempt, as the weights' scale cancels.
+    """
     has_registry = any(source.role == "cases" for source in study.sources.values())
     for name, source in study.sources.items():
         survey = source.survey
         if not survey or source.role == "cases" or not has_registry:
             continue
-        if survey.total or (survey.calibrate and survey.calibrate.totals):
+        if survey.has_totals:
             continue
         records = sources[name].records.filter(pl.col(WEIGHT) > 0)
         sums = records.select((pl.col(WEIGHT) * pl.col(COUNT)).sum(), pl.col(COUNT).sum())
@@ -52,7 +55,7 @@ def refuse_unscaled_weights(study: Study, sources: Sources) -> None:
 
 
 def size_notes(clock: Clock, rows: pl.DataFrame) -> Iterator[Note]:
-    """Where the cases are too many for the people that they are said to come from."""
+    """Warn if there are no cases, or too many for the people that they are said to come from."""
     study = clock.study
     weight, is_case = floats(rows, WEIGHT) * floats(rows, COUNT), rows[CASE].to_numpy()
     cases, people = weight @ is_case, weight @ (floats(rows, YEARS) > 0)
@@ -79,7 +82,7 @@ def size_notes(clock: Clock, rows: pl.DataFrame) -> Iterator[Note]:
 
 
 def one_sided_notes(study: Study, analysis: Analysis) -> Iterator[Note]:
-    """A subgroup's rule is its `where`, so this serves `by` too."""
+    """Warn if a rule narrows the controls alone. A subgroup's `where` holds its level of `by`."""
     if any("controls" in groups_named(study, rule) for rule in conditions_of(study, analysis)):
         text = (
             "A variable that only the controls have chose the person-time, and every case is kept, "
@@ -117,7 +120,10 @@ def missing_notes(
 
 
 def _lost_times(sources: Sources) -> dict[str, float]:
-    """A cohort loses a person's event and time together, unless it is a time that is missing."""
+    """The shares of a cohort's cases and non-cases who were left out for a missing time.
+
+    Other missing values remove a person's event and time together, and so bias no rate.
+    """
     summaries = [each.summary for each in sources.values()]
     steps = [step for each in summaries for step in each.steps]
 
@@ -132,7 +138,10 @@ def _lost_times(sources: Sources) -> dict[str, float]:
 
 
 def _names_partial_bands(study: Study, analysis: Analysis, sources: Sources) -> bool:
-    """A rule on bands is unknown for people below the first cut, though they lack no value."""
+    """Whether a rule names bands that some people fall below.
+
+    The rule is unknown for those people, though they lack no value.
+    """
     for rule in conditions_of(study, analysis):
         for variable in map(study.variables.__getitem__, variables_named(study, rule)):
             if variable.cuts and variable.from_:
@@ -143,9 +152,10 @@ def _names_partial_bands(study: Study, analysis: Analysis, sources: Sources) -> 
 
 
 def _share_missing(flows: list[list[Step]], counts_unknown: bool) -> float:
-    """Of those who would have been analysed, had the missing passed later steps as others did.
+    """The share of the people who would have been analysed, but for a missing value.
 
-    With `counts_unknown`, they include those for whom `include` or `where` is unknown.
+    They are taken to pass the later steps as often as others do. With `counts_unknown`, they
+    include those for whom `include` or `where` is unknown.
     """
     left = whole = 0.0
     for steps in flows:

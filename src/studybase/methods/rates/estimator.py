@@ -27,7 +27,7 @@ class RateEstimator(Estimator):
     def select(
         self, study: Study, analysis: Analysis, sources: Sources, selection: Selection
     ) -> Selection:
-        """Those below the first cut are outside the study, and must not pass for missing."""
+        """Exclude people below a variable's first band, or they would be counted as missing."""
         for name in analysis.variables:
             if (variable := study.variables[name]).cuts and variable.from_:
                 is_below = (pl.col(variable.from_) < variable.cuts[0]).fill_null(False)
@@ -75,7 +75,10 @@ def _refuse_cases_without_time(analysis: Analysis, rows: pl.DataFrame) -> None:
 
 
 def _sources_of_chance(study: Study, rows: pl.DataFrame, design: Design) -> Iterator[Design]:
-    """A census has none. Cases are a Poisson count, besides any design that sampled them."""
+    """The designs that give the variance of one sample's part in the rates.
+
+    A census has none. Cases are a Poisson count, besides any design that sampled them.
+    """
     own = rows[design.analysed]
     sources = [study.sources[name] for name in own[SOURCE].unique()]
     roles = {source.role for source in sources}
@@ -99,13 +102,13 @@ def _sources_of_chance(study: Study, rows: pl.DataFrame, design: Design) -> Iter
     if any(each.fpc or each.calibrate for each in surveys):
         yield poisson(by_row, people)
     elif not any(each.psu or each.replicates for each in surveys):
-        # People drawn as if with replacement lack only the chance in each stratum's size.
+        # The design's variance then lacks only the Poisson variation in each stratum's size.
         drawn = design.units
         assert isinstance(drawn, Clusters)
         strata, group = np.unique(drawn.stratum[drawn.psu[design.rows]], return_inverse=True)
         mean_weight = np.bincount(group, people) / np.bincount(group, count)
         yield poisson(group, drawn.sizes[strata] * mean_weight)
-    elif any(each.total for each in surveys):  # without it, PSUs vary as their cases' numbers do
+    elif any(each.total for each in surveys):  # otherwise the PSUs' totals show that variation
         yield poisson(by_row, people)
 
 

@@ -1,4 +1,4 @@
-"""A row's follow-up all counts at one age and in one year, which is wrong if it outlasts them."""
+"""Warn of follow-up that outlasts its band of age or its year, since all of it counts there."""
 
 import re
 from collections.abc import Iterator
@@ -16,7 +16,7 @@ from studybase.selection.columns import floats
 from studybase.study.analysis import Analysis
 from studybase.study.model import Study
 
-MISPLACED = 0.02  # of the person-time
+MISPLACED = 0.02  # warn if more than this share of the person-time is in the wrong band or year
 SLACK = 0.01  # years, for leap days
 _AGE = re.compile(r"(?<![a-z])age(?!n)", re.IGNORECASE)
 # Such a name says that the variable is meant to stay as it was.
@@ -24,7 +24,7 @@ _FIXED = re.compile(r"birth|born|entry|baseline|diagnos|enrol|recruit|onset|star
 
 
 def unsplit_notes(study: Study, analysis: Analysis, rows: pl.DataFrame) -> Iterator[Note]:
-    """`rows` are those with follow-up of their own."""
+    """`rows` are the people who have follow-up of their own."""
     yield Note(text="All of a row's follow-up counts at one value of each variable, even age.")
     people = floats(rows, WEIGHT) * floats(rows, COUNT)
     many = MISPLACED * people @ floats(rows, YEARS)

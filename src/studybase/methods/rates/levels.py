@@ -46,7 +46,7 @@ class Exposed:
 
     @cached_property
     def designs(self) -> list[Design]:
-        """The textbook variance takes every denominator as exact."""
+        """The sample's designs; for the textbook variance, only a Poisson count of the cases."""
         return self._of_cases if self.sample.variance == "model" else self.sample.designs
 
     @cached_property
@@ -56,9 +56,10 @@ class Exposed:
 
     @cached_property
     def is_sampled(self) -> Bools:
-        """Whether a row's person-time comes from a sample, and so has an error of its own.
+        """Whether a row's person-time has a sampling error.
 
-        So has a cohort's, once a correction has shared it out among the levels.
+        It has if it comes from a sample, or if a correction for misclassification has shared it out
+        among the levels.
         """
         sampled = np.zeros(len(self.events), dtype=bool)
         for design in self.designs:
@@ -71,7 +72,7 @@ class Exposed:
 
     @cached_property
     def cases(self) -> Floats:
-        """By level, unweighted."""
+        """The unweighted number of cases at each level."""
         return group_totals(self.sample.count * self.sample.is_case, self.level, len(self.names))
 
     def labels(self, quantity: str) -> list[Label]:
@@ -92,7 +93,7 @@ class Exposed:
     def variance(
         self, rates: Floats, influence: Floats, again: Callable[[Floats], Floats]
     ) -> Variance:
-        """Of rates on their own scale. `again` gives them under factors on the weights."""
+        """The rates' variance on their own scale. `again` gives them under factors on weights."""
         if not self.designs:
             return Variance.textbook(np.zeros((len(rates), len(rates))))
         counted, is_known = np.ones(len(rates), dtype=bool), np.isfinite(rates)
@@ -105,8 +106,10 @@ class Exposed:
     def rate_values(
         self, quantity: str, rates: Floats, variance: Variance, table: DirectRates | None
     ) -> Values:
-        """A `table` has gamma limits against a census. Against a survey, they widen the t limits
-        of a level with few events.
+        """The rates as values on the log scale, with gamma limits if there is a `table`.
+
+        Against a census, those are the limits. Against a survey, they only widen the t limits of a
+        level with few events.
         """
         labels = self.labels(quantity)
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -132,9 +135,9 @@ class Exposed:
         return table.per_event(self.time).max(axis=1) * mean
 
     def differences(self, levels: Values, variance: Variance) -> Values:
-        """Of the rates of the `levels`, whose `variance` is on their own scale.
+        """Each level's rate less the reference's. `variance` is on the rates' own scale.
 
-        With few events a rate's limits are lopsided, and so must a difference's be.
+        With few events a rate's limits are lopsided, so a difference's are combined from them.
         """
         exposure, rates = self.sample.analysis.exposure, np.exp(levels.values)
         labels = [Label("rate_difference", exposure, n, "plain", "rate") for n in self.names[1:]]
@@ -149,7 +152,7 @@ class Exposed:
 
 
 def _limits(rates: Values) -> tuple[Floats, Floats]:
-    """As they are reported."""
+    """The rates' limits as they are reported: gamma ones where there are any, and otherwise t."""
     with np.errstate(invalid="ignore"):
         low, high = np.exp(rates.variance.interval(rates.values))
     for k, label in enumerate(rates.labels):

@@ -12,7 +12,7 @@ from studybase.harmonize.calendar_years import CALENDAR, calendar_years
 from studybase.harmonize.records import ENTRY, EXIT, ORIGIN, TIME
 from studybase.selection.columns import floats
 from studybase.selection.risk_sets import source_slices
-from studybase.selection.waves import is_covered, length_of, overlap, waves_of
+from studybase.selection.waves import has_whole_ends, is_covered, length_of, overlap, waves_of
 from studybase.study.base import Span
 from studybase.study.model import Study
 from studybase.study.source import Source
@@ -61,9 +61,7 @@ class Clock:
         return self._length(span) / (12 if span.is_dates else self.year)
 
     def _length(self, span: Span) -> float:
-        spans = filter(None, [*waves_of(self.study), self.study.period])
-        whole = all(end.is_integer() for each in spans for end in each.bounds)
-        return length_of(span, whole and self.has_whole_times)
+        return length_of(span, has_whole_ends(self.study) and self.has_whole_times)
 
     def window(self, source: Source) -> Span | None:
         """The part of the period that a source stands for."""
@@ -71,7 +69,7 @@ class Clock:
         return overlap(period, source.covers) if period or source.covers else None
 
     def edges(self, span: Span | None) -> tuple[float, float]:
-        """A last date runs until its midnight."""
+        """The first and last moment of a span. A last date runs until its midnight."""
         return (span.bounds[0], span.bounds[1] + span.is_dates) if span else (-np.inf, np.inf)
 
     def stands_for(self, name: str) -> float:
@@ -102,7 +100,10 @@ def years_at_risk(clock: Clock, rows: pl.DataFrame) -> Floats:
 
 
 def _began(clock: Clock, rows: pl.DataFrame, first: Floats | float) -> Floats:
-    """The latest of entry, origin and `first`. Without any, a plain number is a duration."""
+    """When follow-up began: the latest of entry, origin and `first`.
+
+    Without any of them it began at 0, unless the times are dates or calendar years.
+    """
     start = np.fmax(np.fmax(floats(rows, ENTRY), floats(rows, ORIGIN)), first)
     if np.isfinite(start).all():
         return start
@@ -137,7 +138,7 @@ def _follow_up(clock: Clock, name: str, rows: pl.DataFrame) -> Floats:
 
 
 def _until_event(clock: Clock, rows: pl.DataFrame) -> Floats | float:
-    """A registry's cases were at risk too, and controls who are non-cases leave that time out."""
+    """The years that a registry's cases were at risk, which non-case controls leave out."""
     controls = {n: s for n, s in clock.study.sources.items() if s.role == "controls"}
     time = floats(rows, TIME)
     has_start = clock.extent or any(map(is_followed, controls.values()))

@@ -119,7 +119,10 @@ def _standard_time(data: Exposed) -> Floats:
 
 
 def _annual_changes(sample: Sample, model: Model, terms: Values) -> list[Values]:
-    """For a year in which the log rate is straight throughout, by any variable that it crosses."""
+    """The annual percent change, for each calendar year that enters the model as a straight line.
+
+    If the year interacts with a variable, there is one change for each of its levels.
+    """
     found = []
     for name in (name for name in model.variables if _is_year(sample, name)):
         held = [term for term in model.terms if name in term.variables]

@@ -1,4 +1,4 @@
-"""`include` and `where`, tried on ages, years or levels that nobody need have."""
+"""Find which ages, years or levels `include` and `where` allow, even if nobody has them."""
 
 from dataclasses import dataclass
 
@@ -27,7 +27,7 @@ class Rules:
         return cls(study, conditions_of(study, analysis), someone)
 
     def allow(self, known: pl.DataFrame) -> pl.Series:
-        """False where a rule fails whatever the other variables are."""
+        """Whether each row of `known` is allowed: false if a rule fails whatever else is true."""
         others = self.someone.drop(known.columns)
         allowed = everyone = pl.repeat(True, known.height, eager=True)
         # A condition on one group's variable counts only if such a variable is being tried.

@@ -15,8 +15,8 @@ from studybase.notes import Note, listed
 from studybase.study.analysis import Analysis
 from studybase.study.model import Study
 
-# With a variable's name, a column that holds the standard's people in all its bands studied.
-# A subgroup that lacks a band can then tell so.
+# WHOLE + a variable's name is a column that holds the standard's total over the bands studied.
+# If the rows lack one of those bands, the others' shares then add up to less than 1.
 WHOLE = "_standard_"
 AGES = np.arange(OLDEST + 1.0)
 
@@ -24,7 +24,10 @@ AGES = np.arange(OLDEST + 1.0)
 def with_standards(
     study: Study, analysis: Analysis, sources: Sources, rows: pl.DataFrame
 ) -> tuple[pl.DataFrame, list[Note]]:
-    """The bands studied are those that `include` and `where` allow, if any source has them."""
+    """The rows, with each standard's total over the bands studied, and any warnings.
+
+    The bands studied are those that `include` and `where` allow, and that some source has.
+    """
     notes = []
     for name in analysis.standardize:
         people = standard_people(study, analysis, name, rows)
@@ -64,7 +67,7 @@ def bands_of(study: Study, analysis: Analysis, rows: pl.DataFrame) -> tuple[Ints
 def standard_people(
     study: Study, analysis: Analysis, name: str, rows: pl.DataFrame
 ) -> dict[str, float]:
-    """By level, for the levels and the ages that `include` and `where` allow."""
+    """The standard's people in each band, at the levels and ages that the rules allow."""
     standard, variable = analysis.standardize[name], study.variables[name]
     rules = Rules.of(study, analysis, rows)
     if isinstance(standard, dict):
@@ -89,7 +92,7 @@ def standard_people(
 
 
 def _around(cuts: list[float]) -> Floats:
-    """Enough values of any number to tell which of its bands a rule leaves out."""
+    """Values spread through every band, enough to tell which bands a rule leaves out."""
     ends = [*cuts, 2 * abs(cuts[-1]) + OLDEST]
     return np.linspace(ends[:-1], ends[1:], 201).ravel()
 
@@ -107,7 +110,7 @@ def _band_by_age(study: Study, rules: Rules, name: str, ages: Floats) -> pl.Seri
 
 
 def _bare_numbers(study: Study, analysis: Analysis, name: str) -> list[Note]:
-    """Levels such as 1 to 13 are more often the codes of bands than ages, and 85 may be 85+."""
+    """Warn of levels that are bare numbers: 1 to 13 may be codes of bands, and 85 may be 85+."""
     variable, is_named = study.variables[name], isinstance(analysis.standardize[name], str)
     if variable.from_ or not is_named or not all(map(str.isdecimal, variable.categories)):
         return []
@@ -122,7 +125,7 @@ def _bare_numbers(study: Study, analysis: Analysis, name: str) -> list[Note]:
 
 
 def _unreached_ages(study: Study, analysis: Analysis, name: str, rows: pl.DataFrame) -> list[Note]:
-    """Files or their `where` may stop at an age that `include` does not mention."""
+    """Warn if the records stop at an age that `include` omits, so the standard runs past it."""
     standard, base = analysis.standardize[name], study.variables[name].from_
     if not (base and isinstance(standard, str)):
         return []

@@ -11,14 +11,14 @@ from studybase.methods.estimator import Sources
 from studybase.methods.rates.age_labels import OLDEST
 from studybase.methods.rates.follow_up import unsplit_notes
 from studybase.methods.rates.person_time import YEARS, Clock, is_followed
-from studybase.methods.rates.years import BY_CHANCE, MANY_CASES, year_notes
+from studybase.methods.rates.year_notes import BY_CHANCE, MANY_CASES, year_notes
 from studybase.notes import Note, listed
 from studybase.selection.columns import SOURCE, floats
 from studybase.selection.waves import is_covered
 from studybase.study.analysis import Analysis
 from studybase.study.base import Span
 
-# The shortest stretch without a case that no season explains, in years: at an end, and inside.
+# Years without a case that are too long for a season: at either end of a span, and inside it.
 GAP_AT_END, GAP_INSIDE = 0.45, 0.9
 
 
@@ -89,11 +89,11 @@ def _years_key_notes(clock: Clock, fixed: dict[str, float]) -> Iterator[Note]:
 
 
 def _unfollowed_cases(clock: Clock, cases: pl.DataFrame, controls: pl.DataFrame) -> Iterator[Note]:
-    """A registry's cases from before any control was followed, or after."""
+    """Warn of a registry's cases that occur before or after all the controls' follow-up."""
     time, count = floats(cases, TIME), floats(cases, COUNT)
     first, last = floats(controls, ENTRY, -np.inf).min(), floats(controls, EXIT, np.inf).max()
     is_outside = (time < first) | (time > last + clock.is_dates)
-    # Of n exits, a further one is later than all once in n + 1.
+    # By chance, about 1 in n + 1 cases falls after the last of n controls' exits.
     if count @ is_outside > max(MANY_CASES, 10 / floats(controls, COUNT).sum()) * count.sum():
         text = (
             "Some cases occur when no control is being followed, so every rate is too high. Make "

@@ -38,7 +38,7 @@ def _standards(subject: Subject) -> str:
 
 
 def _intervals(subject: Subject, rates: str) -> str:
-    """`rates` are those that have gamma limits."""
+    """`rates` names the rates that have gamma limits, such as "crude rates"."""
     gamma = f"gamma limits {subject.cite('fay-feuer')}"
     sources = subject.study.sources.values()
     is_sampled = any(

@@ -34,7 +34,7 @@ def level_labels(table: Tabulation, quantity: str) -> list[Label]:
 def exact_limits(
     table: Tabulation, tables: Floats, name: str, labels: list[Label], values: Floats
 ) -> dict[Label, Limits]:
-    """Of the measure `name` on `tables`, whose `values` are by exposed level."""
+    """Exact limits for the measure `name` on `tables`, whose `values` are by exposed level."""
     if name != "cross_product" or not table.allows_exact:
         return {}
     interval, cells = table.sample.analysis.interval, np.stack(fourfold(tables), axis=-1)
@@ -89,6 +89,7 @@ def stratum_ratios(table: Tabulation, name: str) -> list[Values]:
 
 
 def _apart(tables: Floats, name: str, strata: range) -> TableStatistic:
+    """The measure in each of these strata alone."""
     parts = [MEASURES[name](tables[[stratum]]) for stratum in strata]
     gradient = np.zeros((len(parts), len(parts[0].values), *tables.shape))
     for index, (stratum, part) in enumerate(zip(strata, parts, strict=True)):

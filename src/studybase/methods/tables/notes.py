@@ -6,8 +6,8 @@ from studybase.arrays import Floats, safe_ratio
 from studybase.estimate.cells import CASES, CONTROLS, fourfold
 from studybase.estimate.mantel_haenszel import cross_product
 from studybase.estimate.table_tests import smallest_expected
+from studybase.methods.empty_levels import unused_levels
 from studybase.methods.fractions import fraction_notes
-from studybase.methods.levels import unused_levels
 from studybase.methods.tables.measures import MAX_STRATA
 from studybase.methods.tables.tabulation import Tabulation
 from studybase.notes import Note

@@ -20,8 +20,8 @@ from studybase.notes import Note
 from studybase.selection.columns import SOURCE
 from studybase.study.analysis import Analysis
 
-BY_CHANCE = 1e-6
-MANY_CASES = 0.02  # a share of them
+BY_CHANCE = 1e-6  # a stretch with no case gets a warning if it is less likely than this
+MANY_CASES = 0.02  # as a share of all the cases
 ADVICE = (
     "If each year's rows add up to the population, every rate is too low: use covers: "
     "{year: COLUMN}. If all the years together add up to it once, say so by giving that length as "
@@ -44,7 +44,7 @@ def year_notes(
 
 
 def _single_years(clock: Clock, name: str, column: str, rows: pl.DataFrame) -> Iterator[str]:
-    """Rows for single years, where a source stands for several."""
+    """Warn if a source stands for several years, but its rows seem to be for single ones."""
     study, source = clock.study, clock.study.sources[name]
     window = clock.window(source)
     if not window or clock.years_in(window) < 1.5 or not calendar_years(window):
@@ -58,8 +58,8 @@ def _single_years(clock: Clock, name: str, column: str, rows: pl.DataFrame) -> I
                 yield f"The rows of '{name}' are for single years of '{each.name}', but {stands}"
         return
     if survey := source.survey:
-        is_pooled = source.covers or "/" in (survey.weight or "") or survey.total
-        is_doubted = not (is_pooled or (survey.calibrate and survey.calibrate.totals))
+        is_pooled = source.covers or "/" in (survey.weight or "") or survey.has_totals
+        is_doubted = not is_pooled
     else:  # a table for a single year may say which
         is_doubted = own.is_duplicated().all()
     if column and is_doubted:
@@ -67,7 +67,7 @@ def _single_years(clock: Clock, name: str, column: str, rows: pl.DataFrame) -> I
 
 
 def _is_calendar_year(clock: Clock, name: str, rows: pl.DataFrame) -> bool:
-    """As against a year of birth, which falls before the period."""
+    """Whether a variable is the calendar year. A year of birth falls before the period."""
     if not years_by_value(rows[name]):
         return False
     of_controls = rows[name].filter(~rows[CASE]).drop_nulls()
