@@ -2,6 +2,8 @@
 
 import polars as pl
 
+from studybase.api import harmonized
+from studybase.harmonize.compare import compare_sources
 from studybase.harmonize.source import harmonize_source
 from studybase.ingest.source import ingest_frame
 from studybase.load import parse_study
@@ -31,3 +33,23 @@ def changes(found):
 
 def warned(found):
     return " ".join([*found.summary.doubts, *(note.filled() for note in found.summary.warnings)])
+
+
+def made(values, expression, name="x", **source):
+    """A source whose one variable is the expression. Plain `values` are its column `icd`."""
+    data = values if isinstance(values, dict) else {"icd": values}
+    return harmonize(data, {name: {}}, columns={name: expression}, **source)
+
+
+def notes_of(first, second, variables=None, analysis=None, **keys):
+    """The warnings on a registry with these keys, and controls without them."""
+    study = {
+        "variables": variables or {"age": {}},
+        "sources": {
+            "a": {"role": "cases"} | keys,
+            "b": {"role": "controls", "represents": "noncases"},
+        },
+        "analyses": {"main": {"design": "cumulative", "formula": "age"} | (analysis or {})},
+    }
+    frames = {"a": pl.DataFrame(first), "b": pl.DataFrame(second)}
+    return " ".join(note.text for note in compare_sources(*harmonized(study, frames)))

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.harmonize.sources import changes, column, harmonize, steps, warned
+from tests.harmonize.sources import changes, column, harmonize, notes_of, steps, warned
 
 CAUSES = {
     "c1": ["T401"] * 6 + ["T405"] * 2,
@@ -70,3 +70,19 @@ def test_a_code_that_another_column_or_a_long_list_lacks_is_only_counted():
     many = ", ".join(f"T4{number:02}" for number in range(12))
     for where in (f"HAS_CODE(c1, '{many}')", "HAS_CODE(c1, 'F19') OR HAS_CODE(c2, 'F19')"):
         assert not warned(harmonize(CAUSES, where=where))
+
+
+@pytest.mark.parametrize(
+    ("where", "words"),
+    [
+        ("HAS_CODE(icd, 'X60-X84, Y870')", "nobody in the study has 'Y870'"),
+        ("drinks <> 2", "SAS and Stata would keep"),
+        ("age / drinks > 1", "division by zero"),
+        ("HAS_CODE(icd, 'X60-X84') AND age > 20", ""),
+    ],
+)
+def test_an_analysiss_where_is_checked_as_a_sources_is(where, words):
+    people = {"age": [20, 30, 40], "drinks": [0, None, 2], "icd": ["X700", "X849", "I219"]}
+    variables = {"age": {}, "drinks": {}, "icd": {"levels": people["icd"]}}
+    found = notes_of(people, people, variables, {"where": where})
+    assert words in found if words else not found

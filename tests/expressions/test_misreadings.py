@@ -1,27 +1,19 @@
-"""Codes, expressions, dates and ages that are easy to misread, each beside its harmless twin."""
+"""Expressions that are easy to misread: each has one reading, a warning or a refusal."""
 
 import datetime as dt
 
-import numpy as np
 import polars as pl
 import pytest
 
-from studybase.api import harmonized
 from studybase.errors import StudyError
 from studybase.expressions.evaluate import evaluate
-from studybase.harmonize.compare import compare_sources
-from tests.harmonize.sources import column, harmonize, warned
+from tests.harmonize.sources import column, made, warned
 
 ICD10 = ["C33", "C341", "C349", "X700", "X849", "I219"]
 ICD9 = [185, 1623, 20280, 4109, 410]
 READ = ["H33z.", "H33Z.", "G30..", "H33z0"]
 BORN = ["1900-01-01", "1947-09-01", "1940-10-19", "1951-01-01"]
 DIED = ["2014-05-16"] * 4
-
-
-def made(values, expression, name="x", **source):
-    data = values if isinstance(values, dict) else {"icd": values}
-    return harmonize(data, {name: {}}, columns={name: expression}, **source)
 
 
 @pytest.mark.parametrize(
@@ -191,178 +183,3 @@ def test_what_may_be_misread_is_warned_of(values, expression, words):
 def test_what_cannot_mean_what_it_seems_is_refused(expression, message):
     with pytest.raises(StudyError, match=message):
         evaluate(pl.DataFrame({"n": [7], "d": [dt.date(2012, 1, 31)]}), expression, "here")
-
-
-def test_ages_are_impossible_only_as_years():
-    ages = [*range(20, 80), 140]
-    assert "affected: 1." in warned(made(ages, "icd", "age"))
-    assert not warned(made([*range(30)] * 9 + [*range(30, 365, 9)], "icd", "age"))  # in days
-    for name, expression in (("age_months", "icd"), ("age", "icd * 12"), ("age", "icd - 25")):
-        assert not warned(made(ages, expression, name))
-
-
-def test_ages_from_a_placeholder_year_and_on_a_time_scale():
-    years = [*range(1920, 1980), *[1900] * 5]
-    assert "placeholder" in warned(made(years, "2013 - icd", "age"))
-    assert not warned(made([*range(1900, 1980)], "2013 - icd", "age"))
-    assert "impossible" in warned(harmonize({"age": [*range(20, 80), 999]}, time="age"))
-
-
-def notes_of(first, second, variables=None, analysis=None, **keys):
-    """The warnings on a registry with these keys, and controls without them."""
-    study = {
-        "variables": variables or {"age": {}},
-        "sources": {
-            "a": {"role": "cases"} | keys,
-            "b": {"role": "controls", "represents": "noncases"},
-        },
-        "analyses": {"main": {"design": "cumulative", "formula": "age"} | (analysis or {})},
-    }
-    frames = {"a": pl.DataFrame(first), "b": pl.DataFrame(second)}
-    return " ".join(note.text for note in compare_sources(*harmonized(study, frames)))
-
-
-@pytest.mark.parametrize(
-    ("where", "age", "words"),
-    [
-        ("age BETWEEN 20 AND 24", "FLOOR(age)", "aged 24.5"),
-        ("age >= 20 AND age < 25", "FLOOR(age)", ""),
-        ("age < 25", "ROUND(age)", "nearest year"),
-    ],
-)
-def test_exact_ages_within_a_sources_keys(where, age, words):
-    ages = np.arange(20, 26)
-    found = notes_of({"age": ages + 0.3}, {"age": ages[1:]}, where=where, columns={"age": age})
-    assert words in found if words else not found
-
-
-@pytest.mark.parametrize(
-    ("where", "words"),
-    [
-        ("HAS_CODE(icd, 'X60-X84, Y870')", "nobody in the study has 'Y870'"),
-        ("drinks <> 2", "SAS and Stata would keep"),
-        ("age / drinks > 1", "division by zero"),
-        ("HAS_CODE(icd, 'X60-X84') AND age > 20", ""),
-    ],
-)
-def test_an_analysiss_where_is_checked_as_a_sources_is(where, words):
-    people = {"age": [20, 30, 40], "drinks": [0, None, 2], "icd": ["X700", "X849", "I219"]}
-    variables = {"age": {}, "drinks": {}, "icd": {"levels": people["icd"]}}
-    found = notes_of(people, people, variables, {"where": where})
-    assert words in found if words else not found
-
-
-@pytest.mark.parametrize(
-    ("oldest", "last", "words"),
-    [([99] * 6, "65+", "value like 99"), ([80] * 30, "65-84", "heap"), ([80] * 30, "65+", "")],
-)
-def test_bands_do_not_hide_codes_in_exact_ages(oldest, last, words):
-    levels = {"age": {"levels": ["20-44", "45-64", last]}}
-    found = warned(harmonize({"age": [*range(20, 80), *oldest]}, levels))
-    assert words in found if words else not found
-
-
-@pytest.mark.parametrize(
-    ("rule", "formula", "is_warned"),
-    [("age <= 24", "band", True), ("age < 25", "age", True), ("age < 25", "band", False)],
-)
-def test_exact_ages_against_whole_ones(rule, formula, is_warned):
-    study = {
-        "variables": {"age": {}, "band": {"from": "age", "cuts": [20, 22]}},
-        "include": {"Young": rule},
-        "sources": {
-            "a": {"role": "cases"},
-            "b": {"role": "controls", "represents": "noncases"},
-        },
-        "analyses": {"main": {"design": "cumulative", "formula": formula}},
-    }
-    ages = pl.DataFrame({"age": [20.0, 21, 22, 23, 24]})
-    notes = compare_sources(*harmonized(study, {"a": ages + 0.3, "b": ages}))
-    assert any("whole years" in note.text for note in notes) == is_warned
-
-
-CODES = 110_000_001 + np.arange(12) * 1_003
-
-
-@pytest.mark.parametrize(
-    ("codes", "is_warned"),
-    [
-        (pl.Series(CODES, dtype=pl.Float32), True),
-        (CODES.astype("float32").astype("int64"), True),
-        ([f"1.2345{digit}E+11" for digit in range(9)], True),
-        (CODES * 10**7, True),
-        (CODES, False),
-        (np.arange(1, 13) * 10**8, False),
-        (pl.Series(range(12), dtype=pl.Float32), False),
-    ],
-)
-def test_rounded_groups(codes, is_warned):
-    found = harmonize({"g": codes}, survey={"psu": "g"})
-    assert ("rounded" in warned(found)) == is_warned
-
-
-def test_a_month_with_its_year_first():
-    keys = {"earliest_year": 1990, "date_order": "ymd"}
-    assert days_of(["13-Mar", "14-Apr"], **keys) == [dt.date(2013, 3, 1), dt.date(2014, 4, 1)]
-
-
-def days_of(texts, **source):
-    found = harmonize({"d": texts}, time="d", **source)
-    return [dt.date(1970, 1, 1) + dt.timedelta(int(day)) for day in column(found, "_time")]
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "Mar-13",
-        "MAR13",
-        "2013-03-01 EST",
-        "2013-03-01+01:00",
-        "2013-03-01 10:00 MEZ",
-        "March '13",
-        "2013-Mar",
-        "3/2013",
-        "2013-03-01 22:30:00 EST",
-        "2013-03-01 22:30 CEST",
-        "2013-03-01T22:30:00+01:00[Europe/Paris]",
-        "1 Mar 2013 10:30 p.m. America/New_York",
-        "Fri Mar 01 22:30:00 PST 2013",
-        "Fri Mar 01 2013 22:30:00 GMT-0500 (Eastern Standard Time)",
-        "2013-03-01 UTC",
-    ],
-)
-def test_spellings_of_a_date(text):
-    assert days_of([text], earliest_year=1990) == [dt.date(2013, 3, 1)]
-
-
-DAYS = [dt.date(2014, 1, 3) + dt.timedelta(11 * step) for step in range(24)]
-
-
-@pytest.mark.parametrize(
-    ("early", "late"),
-    [
-        ("{0:%m/%d/%Y}", "%d-%m-%Y"),
-        ("{0.month}/{0.day}/{0.year}", "%d/%m/%Y"),
-        ("{0:%m/%d/%Y} 00:00", "%d/%m/%Y"),
-        ("{0:%Y-%d-%m}", "%d.%m.%Y"),
-    ],
-)
-def test_half_swapped_dates_are_refused_and_mixed_spellings_are_not(early, late):
-    swapped = [early.format(day) if day.day <= 12 else day.strftime(late) for day in DAYS]
-    with pytest.raises(StudyError, match="swapped"):
-        days_of(swapped, date_order="dmy")
-    mixed = [day.strftime(late if day.month > 4 else "%d/%m/%Y") for day in DAYS]
-    assert days_of(mixed) == DAYS
-
-
-@pytest.mark.parametrize("number", [2936547, 2936549])  # as SAS counts it, and as R does
-def test_the_last_day_of_9999(number):
-    assert column(made([number, 0], "icd = '9999-12-31'", dates={"icd": "sas"}), "x") == [1, 0]
-
-
-def test_half_swapped_dates_with_a_correction_and_monthly_dates_with_a_day():
-    days = [dt.date(2014, 1, 1) + dt.timedelta(step) for step in range(120)]
-    swapped = [f"{day:%Y-%d-%m}" if day.day <= 12 else f"{day:%d/%m/%Y}" for day in days]
-    with pytest.raises(StudyError, match="swapped"):
-        days_of([*swapped, "2014-05-20"])
-    assert days_of(["2014-03-01", "2014-04-01", "25/05/2014"])[2] == dt.date(2014, 5, 25)
