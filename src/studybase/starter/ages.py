@@ -6,8 +6,8 @@ from studybase.harmonize.age_bands import band_of, bands_in
 from studybase.ingest.codebook import kind_of
 from studybase.ingest.codes import as_text, labels_of
 from studybase.ingest.table import Extract
+from studybase.starter.recognised import Recognised, first
 from studybase.starter.registry import Registry
-from studybase.starter.surveys import Recognised, first
 from studybase.starter.variables import AGE, Proposed, number_entry
 
 MAX_BANDS = 40

@@ -13,7 +13,9 @@ from studybase.methods import density
 from studybase.selection.waves import overlap
 from studybase.starter.ages import in_sql, with_other_age
 from studybase.starter.files import read_whole, setups_for
+from studybase.starter.other_surveys import replicate_prefix
 from studybase.starter.periods import span_of, whole_years, years_in
+from studybase.starter.recognised import Recognised, first
 from studybase.starter.registry import (
     Registry,
     event_years,
@@ -21,13 +23,7 @@ from studybase.starter.registry import (
     readings,
     recognise_registry,
 )
-from studybase.starter.surveys import (
-    Recognised,
-    first,
-    recognise,
-    replicate_prefix,
-    with_four_year_weights,
-)
+from studybase.starter.surveys import recognise, with_four_year_weights
 from studybase.starter.variables import Proposed, propose
 from studybase.study.base import Span, as_number
 

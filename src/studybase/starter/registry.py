@@ -10,7 +10,7 @@ from studybase.ingest.codes import as_text
 from studybase.ingest.dates import OPEN_ENDED, as_days, from_numbers
 from studybase.ingest.table import Extract
 from studybase.ingest.wanted import name_key
-from studybase.starter.surveys import first
+from studybase.starter.recognised import first
 from studybase.study.source import DateKind
 
 MOSTLY = 0.9  # of a column's distinct values, since a few may be placeholders or slips

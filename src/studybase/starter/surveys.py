@@ -1,54 +1,22 @@
-"""Recognise a survey's design from its column names."""
+"""Recognise NHANES, NHIS, BRFSS and the ACS from their column names."""
 
-import re
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import polars as pl
 
-from studybase.ingest.codebook import kind_of
 from studybase.ingest.table import Extract
-from studybase.ingest.wanted import name_key, replicate_number
+from studybase.starter.other_surveys import guessed
 from studybase.starter.periods import ipums_sample, nhanes_cycle, span_of, whole_numbers, years_in
-from studybase.study.base import Span
+from studybase.starter.recognised import Recognised, dated, first
 
 # The ACS's mean weight is about 100 in a one-year file, 33 in three years' and 20 in five years'.
 ONE_YEAR_WEIGHT = 50
 
 
-@dataclass(frozen=True)
-class Recognised:
-    name: str  # empty when the columns are only guessed from their names
-    advice: str
-    design: dict[str, object]
-    id: str | None = None
-    covers: Span | None = None
-    year: str | None = None  # each row's, in a file that holds a wave a year
-    where: str | None = None  # the wave's rows, in a file that holds other waves
-    count: str | None = None  # for a table of the population, which has no design
-    age: str | None = None
-    sex: str | None = None  # every one of these surveys codes 1 for male and 2 for female
-    top_age: int | None = None
-    missing: dict[str, list[int]] = field(default_factory=dict)  # by variable
-    choices: dict[str, list[str]] = field(default_factory=dict)  # the columns that a TODO may be
-
-
-def first(extract: Extract, *names: str) -> str | None:
-    """The first of these columns that the file has. R puts X before a leading underscore."""
-    by_key = {re.sub("^x_", "_", name_key(name)): name for name in extract.columns}
-    return next((by_key[key] for key in map(name_key, names) if key in by_key), None)
-
-
 def recognise(extract: Extract) -> list[Recognised]:
     """One for each source that the file makes: several if it holds waves of over a year."""
     one = _nhis(extract) or _brfss(extract)
-    return _nhanes(extract) or ([one] if one else _acs(extract)) or [_guessed(extract)]
-
-
-def _dated(survey: Recognised, extract: Extract, *names: str) -> Recognised:
-    """With the years in the first of these columns, each of which is a wave."""
-    name = first(extract, *names)
-    years = years_in(extract, name)
-    return replace(survey, covers=span_of(years), year=name if len(years) > 1 else None)
+    return _nhanes(extract) or ([one] if one else _acs(extract)) or [guessed(extract)]
 
 
 def _nhanes(extract: Extract) -> list[Recognised]:
@@ -116,7 +84,7 @@ def _nhis(extract: Extract) -> Recognised | None:
         top_age=85,
         missing={"age": [97, 98, 99, 997, 998, 999], "sex": [7, 8, 9]},
     )
-    return _dated(survey, extract, "SRVY_YR", "YEAR")
+    return dated(survey, extract, "SRVY_YR", "YEAR")
 
 
 def _brfss(extract: Extract) -> Recognised | None:
@@ -144,7 +112,7 @@ def _brfss(extract: Extract) -> Recognised | None:
         top_age=80 if is_capped else 99,
         missing={"sex": [7, 9], "age": [] if is_capped else [7, 9]},
     )
-    return survey if years else _dated(survey, extract, "YEAR")
+    return survey if years else dated(survey, extract, "YEAR")
 
 
 def _acs(extract: Extract) -> list[Recognised]:
@@ -189,7 +157,7 @@ def _acs_waves(survey: Recognised, extract: Extract, weight: str) -> list[Recogn
         ]
     if pooled := years_in(extract, first(extract, "MULTYEAR")):
         return [replace(survey, covers=span_of(pooled))]
-    survey, serial = _dated(survey, extract, "YEAR"), first(extract, "SERIALNO")
+    survey, serial = dated(survey, extract, "YEAR"), first(extract, "SERIALNO")
     years = years_in(extract, serial, "(?:HU|GQ|[0-9]{2})[0-9]{7}")
     if survey.year or not years:
         return [survey]
@@ -202,56 +170,3 @@ def _acs_waves(survey: Recognised, extract: Extract, weight: str) -> list[Recogn
 def _combined_id(extract: Extract, *names: str) -> str | None:
     found = filter(None, (first(extract, name) for name in names))
     return " || '-' || ".join(found) or None
-
-
-def _guessed(extract: Extract) -> Recognised:
-    def named(pattern: str, title: str) -> list[str]:
-        return [
-            name
-            for name, column in extract.columns.items()
-            if re.fullmatch(pattern, name_key(name))
-            or re.search(title, column.description.title.lower())
-        ]
-
-    weights = [
-        name
-        for name in named(
-            r"(\w*_|p|s|svy|samp|sample|final)?(weight|wt|wgt)|asecwt|wtfinl|pondera\w*|fexp",
-            r"sampl\w* weight|^peso\b.*(amostr|muestr|estrat|calibr)|factor de expansi|^pond[eé]ra",
-        )
-        if kind_of(extract.columns[name].values) == "number"
-        and not re.search(r"body|birth|\bkg\b|pounds", extract.columns[name].description.title)
-    ]
-    # A column named just "weight" is as likely to be the body's.
-    weights = [name for name in weights if name_key(name) != "weight"] or weights
-    candidates = {
-        "weight": weights,
-        "strata": named(r"\w*strat(a|um)\w*|estrato|strate", r"\b(strat(a|um|e)|estrato)\b"),
-        "psu": named(
-            r"\w*psu\w*|cluster(_?id)?|up[am]",
-            r"primary sampling unit|\bpsu\b|^unidade? prim[aá]ria",
-        ),
-    }
-    design: dict[str, object] = {
-        key: names[0] if len(names) == 1 else "TODO" for key, names in candidates.items()
-    }
-    if prefix := replicate_prefix(extract):
-        count = sum(bool(replicate_number(name, prefix)) for name in extract.columns)
-        replicates = {"type": "TODO", "prefix": prefix, "count": count}
-        design = {"weight": design["weight"], "replicates": replicates}
-    advice = (
-        "Guessed from the columns' names: check each against the survey's documentation, "
-        "and remove any that it lacks."
-    )
-    if not weights and (people := first(extract, "population", "pop")):
-        survey = Recognised("", "Each row counts people, so there is no survey.", {}, count=people)
-    else:
-        choices = {key: names for key, names in candidates.items() if key in design and names[1:]}
-        survey = Recognised("", advice, design, choices=choices)
-    return _dated(survey, extract, "year", "survey_year", "ano")
-
-
-def replicate_prefix(extract: Extract) -> str | None:
-    pattern = r"(?i)(.*(?:wt|wgt|weight|brr|rep|jk|boot|bsw).*?)10"
-    found = (re.fullmatch(pattern, name) for name in extract.columns)
-    return next((match[1] for match in found if match), None)

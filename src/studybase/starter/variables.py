@@ -12,7 +12,7 @@ from studybase.ingest.codebook import kind_of
 from studybase.ingest.codes import as_text, keys_of, labels_of
 from studybase.ingest.table import Extract, RawColumn
 from studybase.ingest.wanted import name_key
-from studybase.starter.surveys import Recognised, first
+from studybase.starter.recognised import Recognised, first
 
 MAX_LEVELS = 20
 MAX_VARIABLES = 30
