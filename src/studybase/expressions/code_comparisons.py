@@ -12,7 +12,7 @@ from studybase.ingest.codes import as_text, match_key, per_value, seem_rounded
 LETTERED = r"[A-Za-z]{1,2}[0-9]{2}[0-9A-Za-z.]*"
 DIGITS = r"[0-9]{3}[0-9.]*"
 SEVERAL = rf"({LETTERED}|{DIGITS})\s*[-\u2013,;]\s*({LETTERED}|{DIGITS}).*|\w+[.0-9][%*x-]+"
-# Short, with a digit or a capital within, and unlike ICD's, whose case never matters.
+# A code whose letter case may matter: short, with a digit or an inner capital, and not ICD's.
 _CASED = r"(?![A-Za-z][0-9]{2}[0-9.xX]*$)(?=.*([0-9]|[a-z][A-Z]))[A-Za-z0-9.]{2,7}"
 # Only in a column so named is a number without quotes taken for a code.
 _OF_CODES = re.compile(r"icd|dx|diag|caus|(?<![a-z])u?code?(?![a-z])", re.IGNORECASE)
@@ -25,7 +25,7 @@ def is_of_codes(column: Operand) -> bool:
 
 
 def is_of_diagnoses(column: Operand) -> bool:
-    """Whose digits are a hierarchy, as those of a county_code are not."""
+    """Whether the column is named as holding diagnoses, whose digits form a hierarchy."""
     return is_of_codes(column) and bool(_OF_DIAGNOSES.search(column.name))
 
 
@@ -59,7 +59,7 @@ def written_code(column: Operand, literal: Operand, pattern: str) -> str:
 def check_listed(
     convert: Converter, column: Operand, options: list[Operand], met: pl.Series
 ) -> None:
-    """For = and IN. `met` says which rows equal some option."""
+    """Warn of codes that = or IN may miss. `met` says which rows equal some option."""
     pattern = f"{SEVERAL}|{LETTERED}|{DIGITS}|0[0-9]"
     if is_of_diagnoses(column):
         pattern += "|[A-Za-z][0-9][0-9A-Za-z.]+"  # as X7O0, with a letter for a zero
@@ -101,7 +101,7 @@ def lacks_zeros(held: pl.Series) -> bool:
 
 
 def check_shared_cells(convert: Converter, column: Operand, regex: str, met: pl.Series) -> None:
-    """For cells that fail a test which one of their codes would pass."""
+    """Warn of cells with several codes that fail a test which one of their codes would pass."""
     spelled = as_text(column.values)
     held = spelled.drop_nulls().unique()
     held = held.filter(held.str.contains(r"(?i)[*,;|/ ][A-Z][0-9]{2}|[A-Z][0-9.]{2,}[*,;|/ +]"))
@@ -117,7 +117,7 @@ def check_shared_cells(convert: Converter, column: Operand, regex: str, met: pl.
 def _check_letter_case(
     convert: Converter, column: Operand, options: list[Operand], met: pl.Series
 ) -> None:
-    """For codes such as a part of Read's H33z. and H33Z., in a column that is not all Read's."""
+    """Warn if = takes codes such as Read's H33z and H33Z for one, as they differ only in case."""
     codes = [code for each in options if (code := written_code(column, each, _CASED))]
     if codes and (is_of_codes(column) or not column.is_column):
         spelled = as_text(column.values)

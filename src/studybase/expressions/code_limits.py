@@ -22,7 +22,7 @@ Order = Callable[[pl.Series, str | float], pl.Series]
 def check_limit(
     convert: Converter, column: Operand, order: Order, limit: Operand, met: pl.Series
 ) -> None:
-    """For <, <=, > and >=. As text, X849 lies after X84, C340 after C34.9, and 5 after 20."""
+    """Warn if <, <=, > or >= misplaces a code: as text, X849 lies after X84, and 5 after 20."""
     if (code := written_code(column, limit, LETTERED)) and not case_matters(column):
         convert.warn(
             f"{column.name} is compared with '{code}' as text, which puts some codes on the wrong "
@@ -47,7 +47,7 @@ def check_limit(
 def check_range(
     convert: Converter, column: Operand, ends: list[tuple[Order, Operand]], met: pl.Series
 ) -> None:
-    """For a lower and an upper limit in digits, where 1623 belongs to the block 162."""
+    """Warn if two limits in digits misplace a code, as 1623 belongs to the block 162."""
     codes = [written_code(column, end, DIGITS) for _, end in ends]
     if not all(codes):
         return

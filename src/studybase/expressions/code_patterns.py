@@ -19,7 +19,7 @@ from studybase.ingest.codes import as_text
 
 
 def check_like(convert: Converter, column: Operand, pattern: str, regex: str) -> None:
-    """For a LIKE that nobody meets, though somebody has what its author seems to mean."""
+    """Warn of a LIKE that nobody meets, though somebody has what its author seems to mean."""
     held = as_text(column.values).drop_nulls().unique()
     if re.fullmatch("[A-Za-z][0-9][0-9.]*%?", pattern):
         check_shared_cells(convert, column, regex, as_text(column.values).str.contains(regex))

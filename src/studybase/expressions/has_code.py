@@ -40,7 +40,7 @@ def has_code(convert: Converter, arguments: list[Operand]) -> pl.Series:
 
 
 def may_hold_codes(column: Operand, pattern: str) -> bool:
-    """Not a date that "dx*" also names, since the dx_year 2012 would lie in '140-208'."""
+    """False for a date that "dx*" also names, since the dx_year 2012 would lie in '140-208'."""
     rest = column.name.lower().replace(pattern.strip("*").lower(), "", 1)
     is_dated = re.search("date|year|yr|dt", rest) and column.apparent_kind == "number"
     return column.kind != "date" and not is_dated

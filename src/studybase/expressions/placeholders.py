@@ -57,7 +57,7 @@ _PLACEHOLDERS = [
 def checked_dates(convert: Converter, column: Operand, future_too: bool = True) -> pl.Series:
     """The operand's dates, with a warning for the rows that hold a placeholder."""
     moments = convert.moments(column)
-    if column.is_literal or not column.is_column:
+    if not column.is_column:
         return moments
     days = moments.dt.date().alias("day")
     if not days.is_in(_PLACEHOLDERS).any():
@@ -88,11 +88,14 @@ def _stands_apart(day: dt.date, rows: int, others: pl.DataFrame) -> bool:
 
 
 def check_early(convert: Converter, column: Operand, limit: float) -> None:
-    """For dates before the year `limit`. One near a placeholder is there to keep it out."""
+    """Warn of placeholders that pass a test for dates before the year `limit`.
+
+    A limit within ten years of a placeholder is taken to be there to find it, and gets no warning.
+    """
     checked_dates(convert.within(convert.moments(column).dt.year() < limit - 10), column)
 
 
 def check_passed_on(convert: Converter, value: Operand) -> None:
-    """For a result of CASE, COALESCE or LEAST, after which its column is no longer known."""
+    """Check a result of CASE, COALESCE or LEAST now, as its column is not known afterwards."""
     if value.kind == "date":
         checked_dates(convert, value, future_too=False)
