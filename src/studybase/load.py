@@ -56,7 +56,7 @@ def _with_a_wave_a_year(
     study: Study, columns: dict[str, str], folder: Path, frames: Mapping[str, Any]
 ) -> Study:
     # Imported here, since the Snakefile loads a study and should load no table library.
-    from studybase.harmonize.years import split_by_year
+    from studybase.harmonize.yearly_waves import split_by_year
     from studybase.ingest.source import ingest_either
 
     return split_by_year(

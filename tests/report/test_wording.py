@@ -1,4 +1,4 @@
-"""The report as a reviewer reads it: names, whom each number is for, and nothing said twice."""
+"""The report's wording: names, whom each number is for, and nothing said twice."""
 
 import math
 

@@ -77,6 +77,11 @@ class Release:
     remarks: list[Remark]
     analyses: dict[str, Shown]
 
+    @property
+    def with_subgroups(self) -> list[Shown]:
+        """Each analysis, followed by its subgroups."""
+        return [each for whole in self.analyses.values() for each in (whole, *whole.subgroups)]
+
 
 def release_of(
     study: Study, sources: Mapping[str, Harmonized], results: Mapping[str, AnalysisResult]

@@ -8,12 +8,12 @@ import polars as pl
 
 from studybase.expressions.operand import Converter, Operand
 from studybase.harmonize.ages import OLDEST
-from studybase.harmonize.missing_codes import hidden_codes, like_missing_codes
-from studybase.ingest.codes import SHARED_BY, as_text, keys_of, match_key, per_value, where
+from studybase.harmonize.missing_codes import ends_in_heap, hidden_codes, like_missing_codes
+from studybase.ingest.codes import as_text, keys_of, match_key, per_value, where
 from studybase.ingest.numbers import parse_numbers
 from studybase.study.source import Column
 
-SPARE_CODES = 3  # that a column of the bands' codes may have besides, as for unknown
+SPARE_CODES = 3  # how many more codes than bands a coded column may have, as for unknown
 Band = tuple[float, float]  # the first and last whole age
 _UNIT = r"(?i)\s*\b(aged?|years?( old)?|yrs?|anos|ans)\b\s*|(?<=[0-9])y(rs?)?\b"
 
@@ -74,7 +74,7 @@ def check_banded(convert: Converter, raw: Operand, bands: pl.Series) -> None:
     )
     convert.doubts.extend(f"{convert.place}: {doubt}" for doubt in hidden_codes(raw, ages, None))
     values, people = values.filter(~is_code), people.filter(~is_code)
-    if len(values) > 5 and people[-1] >= max(SHARED_BY, 2 * people[-6:-1].sum() / 5):
+    if len(values) > 5 and ends_in_heap(people):
         band = band_of(bands.filter(ages == values[-1])[0])
         convert.warn(
             f"{raw.name} stops at {values[-1]:g} in a heap. If that is a top code, its band gets "

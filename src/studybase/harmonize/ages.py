@@ -40,7 +40,10 @@ def is_age(name: str, expression: str) -> bool:
 def check_ages(
     convert: Converter, name: str, expression: str, ages: pl.Series, codes_too: bool = False
 ) -> None:
-    """`ages` are values before any top code. In a variable, 999 has a warning of its own."""
+    """Warn of impossible `ages`, which are the values before any top code.
+
+    Codes such as 999 count only with `codes_too`, since in a variable they have their own warning.
+    """
     if not is_age(name, expression):
         return
     tokens = tokenize(expression)

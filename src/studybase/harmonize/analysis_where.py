@@ -16,7 +16,7 @@ from studybase.study.model import Study
 
 
 def where_doubts(study: Study, sources: dict[str, Harmonized]) -> Iterator[str]:
-    """Without counts, whose difference from the flow's could be a small one."""
+    """The warnings, without counts: set beside the flow's, those could reveal a small one."""
     if len(sources) < len(study.sources):
         return
     supplied = {name for found in sources.values() for name in found.summary.imputations}

@@ -16,7 +16,7 @@ _YEARS = re.compile(r"(\d{4})(?:\.\d+|\s*(?:[-\u2013/]|to)\s*(\d{4}|\d\d))?")
 
 
 def calendar_years(span: Span | None) -> range:
-    """Those that it touches; none if it is in some other unit."""
+    """The calendar years that a span touches; none if its times are in some other unit."""
     if not span:
         return range(0)
     first, last = (end if isinstance(end, float) else end.year for end in (span.start, span.end))

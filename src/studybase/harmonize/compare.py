@@ -13,10 +13,10 @@ from studybase.harmonize.age_limits import uneven_limits
 from studybase.harmonize.ages import mixed_precision
 from studybase.harmonize.analysis_where import where_doubts
 from studybase.harmonize.calendar_years import are_years_of
-from studybase.harmonize.census import counts_as_weights
+from studybase.harmonize.counts_as_weights import counts_as_weights
 from studybase.harmonize.endless import endless_follow_up
 from studybase.harmonize.imputed import still_true
-from studybase.harmonize.missing_codes import like_missing_codes
+from studybase.harmonize.missing_codes import ends_in_heap, like_missing_codes
 from studybase.harmonize.overlaps import overlaps
 from studybase.harmonize.records import CASE, COUNT, ELIGIBLE, Harmonized
 from studybase.harmonize.top_codes import limits_above_top_codes
@@ -227,9 +227,7 @@ def _range(name: str, tally: _Tally, other: _Tally, top_code: float | None) -> N
 
 
 def _is_top_coded(tally: _Tally) -> bool:
-    if len(tally.values) < 8:
-        return False
-    return bool(tally.people[-1] >= max(SHARED_BY, 2 * tally.people[-6:-1].sum() / 5))
+    return len(tally.values) >= 8 and ends_in_heap(tally.people)
 
 
 def _lost_times(sources: dict[str, Harmonized]) -> Iterator[Note]:

@@ -43,7 +43,7 @@ def doubt_totals(flow: Flow, metadata: Metadata) -> None:
 
 
 def doubt_scale(flow: Flow, metadata: Metadata, weights: pl.Series, case: pl.Series) -> None:
-    """Cases are left aside, since a design may sample them at any rate."""
+    """Warn if the non-cases' weights seem to be on two scales. Cases may be sampled at any rate."""
     used = (flow.eligible & ~case & (weights > 0)).to_numpy()
     if not used.any():
         return
@@ -72,7 +72,7 @@ def doubt_scale(flow: Flow, metadata: Metadata, weights: pl.Series, case: pl.Ser
 
 
 def doubt_strata(flow: Flow, weights: pl.Series, case: pl.Series, strata: pl.Series | None) -> None:
-    """Waves or regions that were stacked beforehand show only as strata."""
+    """As `doubt_scale`, between strata, which may be waves or regions stacked in one file."""
     if strata is None or any(_ADVICE in doubt for doubt in flow.doubts):
         return
     weight = pl.col("weight")

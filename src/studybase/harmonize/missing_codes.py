@@ -35,6 +35,11 @@ def like_missing_codes(values: pl.Series, people: pl.Series) -> pl.Series:
     return is_code & (above | below | heaped)
 
 
+def ends_in_heap(people: pl.Series) -> bool:
+    """Whether the highest value is twice as common as the five below it, as a top code is."""
+    return bool(people[-1] >= max(SHARED_BY, 2 * people[-6:-1].sum() / 5))
+
+
 def hidden_codes(raw: Operand, numbers: pl.Series, top_code: float | None) -> Iterator[str]:
     """Doubts that only the file's own labels and values can raise, before any top code."""
     advice = "If it means unknown, list it under 'missing'."

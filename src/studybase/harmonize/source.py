@@ -181,7 +181,7 @@ def _read(
 
 def _key(study: Study, variable: str) -> str:
     """The key in a source that a variable is read from."""
-    return f"columns.{study.variables[variable].from_ or variable}"
+    return f"columns.{study.underlying(variable)}"
 
 
 def _check_missing(

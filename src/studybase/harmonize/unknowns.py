@@ -36,14 +36,12 @@ def keep_where_true(
     key: str,
     expression: str,
     reasons: list[str],
-    met: pl.Series | None = None,
+    met: pl.Series,
 ) -> None:
-    """`reasons` name the steps that exclude the false rows and then the unknown ones.
+    """Keep the rows where `met`, the expression's truth, holds; and warn where it is unknown.
 
-    `met` is the expression's truth in each row, if that has been worked out already.
+    `reasons` name the steps that exclude the false rows and then the unknown ones.
     """
-    if met is None:
-        met = convert.truths(scope.evaluate(expression, convert))
     if flow.count(unknown := met.is_null()):
         might = flow.count(unknown | met) / flow.count(flow.eligible)
         plain = _if_blanks_differ(scope, convert, expression)

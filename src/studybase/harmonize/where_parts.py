@@ -2,7 +2,6 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Iterator
 
 import polars as pl
 
@@ -23,8 +22,8 @@ def where_columns(flow: Flow, source: Source) -> dict[str, pl.Series]:
     convert = Converter("where", everyone)  # its faults were reported for `where` as a whole
     is_column = flow.scope.find(source.where, convert)
     by_columns = defaultdict(list)
-    for part in _parts(Node("column", source.where) if is_column else parse(source.where)):
-        names = {name_key(n.text) for n in _nodes(part) if n.kind in ("column", "quoted")}
+    for part in _conditions(Node("column", source.where) if is_column else parse(source.where)):
+        names = set(map(name_key, part.columns))
         by_columns[frozenset(names)].append(part)
     columns = {records.FILE_ROW: pl.int_range(len(everyone), eager=True)}
     in_years = everyone
@@ -39,29 +38,23 @@ def where_columns(flow: Flow, source: Source) -> dict[str, pl.Series]:
     return columns | {records.IN_YEARS: in_years}
 
 
-def _parts(node: Node) -> list[Node]:
+def _conditions(node: Node) -> list[Node]:
     """The conditions that AND joins."""
     if (node.kind, node.text) != ("logic", "AND"):
         return [node]
-    return [part for argument in node.arguments for part in _parts(argument)]
-
-
-def _nodes(node: Node) -> Iterator[Node]:
-    yield node
-    for argument in node.arguments:
-        yield from _nodes(argument)
+    return [part for argument in node.arguments for part in _conditions(argument)]
 
 
 def _names_year(condition: Node, covers: Span) -> bool:
     """Whether it quotes the first or last year of `covers`, alone or as the start of a date."""
     ends = (covers.start, covers.end)
     years = {str(end.year) if isinstance(end, dt.date) else f"{end:g}" for end in ends}
-    values = (n.text for n in _nodes(condition) if n.kind in ("number", "text", "date"))
+    values = (n.text for n in condition.parts if n.kind in ("number", "text", "date"))
     return any(len(year := value.split("-")[0]) == 4 and year in years for value in values)
 
 
 def _holds_other_numbers(column: Operand, met: pl.Series, covers: Span) -> bool:
-    """As with born < 2012, which quotes the wave's year and still keeps mostly other values."""
+    """Whether the kept values are mostly not the wave's years, as with born < 2012."""
     if column.kind != "number":
         return False
     first, last = (e.year if isinstance(e, dt.date) else e for e in (covers.start, covers.end))

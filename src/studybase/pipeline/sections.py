@@ -20,7 +20,7 @@ def sections(content: dict[str, Any]) -> dict[str, Any]:
 
 
 def unedited(study: Study, history: History, results: Path) -> set[str]:
-    """Those that differ from the last run's at most by keys that a new version has added.
+    """The sections that differ from the last run's only by keys that a new version has added.
 
     A digest covers the defaults too, so an upgrade changes it. The manifest has what was digested.
     """

@@ -19,7 +19,7 @@ def read_sources(paths: Sequence[str]) -> dict[str, Harmonized]:
 
 
 def write_replicates(source: Harmonized, path: Path, table: Table, table_path: Path) -> None:
-    """If the table holds them as they are needed, its file gains a second name and no copy."""
+    """Write the replicate weights; as a hard link to the table's file, if none was changed."""
     if source.replicates is table.frame:
         with suppress(OSError):
             return os.link(table_path, path)

@@ -12,7 +12,7 @@ def available(shown: Shown) -> dict[str, str]:
 
 
 def in_fit(study: Study, shown: Shown) -> dict[str, str]:
-    """By group. It rests on released counts alone, so it tells nothing that they do not."""
+    """The people in the fit, by group. Worked out from released counts, so it reveals no more."""
     counts = available(shown)
     for group, left_out in (("cases", shown.unmatched), ("controls", shown.unmatched_controls)):
         if counts and left_out.value != 0:

@@ -61,7 +61,12 @@ def placed_term(study: Study, shown: Shown, term: str) -> str:
     """A term, and where its own ratio holds if that is not everywhere."""
     names = variables_in(term)
     place = at_reference(study, shown, names[0]) if len(names) == 1 else ""
-    return term_text(study, term) + "," * bool(place) + place
+    return with_place(term_text(study, term), place)
+
+
+def with_place(text: str, place: str) -> str:
+    """`place` is empty, or a clause such as " where Sex was Male"."""
+    return f"{text},{place}" if place else text
 
 
 def split_within(study: Study, estimate: Estimate) -> tuple[str, str]:

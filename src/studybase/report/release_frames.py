@@ -79,7 +79,7 @@ SCHEMAS |= {name: schema | SUBGROUP for name, schema in SCHEMAS.items() if "anal
 
 
 def release_frames(release: Release) -> dict[str, pl.DataFrame]:
-    analyses = [each for whole in release.analyses.values() for each in (whole, *whole.subgroups)]
+    analyses = release.with_subgroups
     frames = result_frames({name: each.result for name, each in release.analyses.items()})
     frames["analyses"] = frame(
         (

@@ -40,6 +40,10 @@ def term_text(study: Study, term: str) -> str:
     return " × ".join(_factor_text(study, part) for part in term.split(":"))
 
 
+def term_and_level(study: Study, term: str, level: str) -> str:
+    return ": ".join(filter(None, [term_text(study, term), level]))
+
+
 def unit_text(term: str) -> str:
     """What a term with no levels compares. `I(age >= 65)` is true or false, and has no unit."""
     try:

@@ -112,5 +112,5 @@ class Survey(Section):
 
     @property
     def has_totals(self) -> bool:
-        """Whether the study file gives the size of the population."""
+        """Whether the study file gives the population's size, as `total` or to calibrate to."""
         return bool(self.total or (self.calibrate and self.calibrate.totals))

@@ -34,7 +34,7 @@ from studybase.report.sections.rates import rates
 from studybase.report.sections.significance import joint_p, p_cell, p_phrase
 from studybase.report.sections.subgroups import by_subgroup
 from studybase.report.sections.table2 import Earlier, table2
-from studybase.report.terms import level_text, term_text
+from studybase.report.terms import level_text, term_and_level, term_text
 from studybase.study.analysis import variables_in
 from studybase.study.model import Study
 
@@ -191,10 +191,8 @@ def _weighting(study: Study, shown: Shown) -> TableBlock:
         "weights: above 1, rescaling gained precision. weighting.csv has every term's ratios."
     ) + f" The other terms' p-values: {'; '.join(others)}." * bool(others)
     for test in shown.result.tests:
-        if (test.quantity, test.variable) == (
-            "weighting_difference",
-            "",
-        ) and test.p_value is not None:
+        is_of_all = test.quantity == "weighting_difference" and not test.variable
+        if is_of_all and test.p_value is not None:
             footnote += (
                 f" The test of all the differences, a check on the model, gives {p_phrase(test)}."
             )
@@ -209,13 +207,13 @@ def _weighting(study: Study, shown: Shown) -> TableBlock:
     return _table(shown, caption, header, rows, footnote=footnote)
 
 
-def _term_and_level(study: Study, each: Estimate) -> str:
-    return ": ".join(filter(None, [term_text(study, each.variable), each.level]))
-
-
 def _others(study: Study, shown: Shown) -> TableBlock:
     rows = grouped(
-        (capital(quantity_text(each.quantity)), _term_and_level(study, each), estimate_text(each))
+        (
+            capital(quantity_text(each.quantity)),
+            term_and_level(study, each.variable, each.level),
+            estimate_text(each),
+        )
         for each in shown.result.estimates
         if (each.kind == "other" and each.quantity != "intercept")
         or (each.kind == "term" and each.quantity != shown.result.measure)

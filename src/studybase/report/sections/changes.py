@@ -28,7 +28,7 @@ from studybase.report.formatting import (
     quantity_text,
     subgroup_text,
 )
-from studybase.report.terms import term_text
+from studybase.report.terms import term_and_level
 from studybase.study.analysis import variables_in
 
 RUNS_LISTED = 12
@@ -50,8 +50,7 @@ def since_last_run(release: Release, changes: Changes, guard: Guard) -> Iterator
         )
     rows = [
         each
-        for whole in release.analyses.values()
-        for shown in (whole, *whole.subgroups)
+        for shown in release.with_subgroups
         for each in _estimate_rows(release, shown, last_run, guard)
     ]
     if rows:
@@ -82,7 +81,7 @@ def since_last_run(release: Release, changes: Changes, guard: Guard) -> Iterator
 
 
 def _is_followed(result: AnalysisResult, estimate: Estimate) -> bool:
-    """Of a subgroup, only what concerns the exposure, or fifty states would fill the report."""
+    """Whether an estimate is compared between runs. In a subgroup, only the exposure's are."""
     if result.subgroup and result.exposure not in variables_in(estimate.variable):
         return False
     is_rate = estimate.kind == "rate" and estimate.quantity != "person_years"
@@ -109,6 +108,6 @@ def _estimate_rows(
             was = HIDDEN_TEXT
         if before and old and before.biased and not result.biased and was != HIDDEN_TEXT:
             was += " (biased)"
-        label = ": ".join(filter(None, [term_text(study, each.variable), each.level]))
+        label = term_and_level(study, each.variable, each.level)
         rows.append(level_row(f"{label}, {quantity_text(each.quantity)}", was, estimate_text(each)))
     return [heading, *rows] if rows else []

@@ -120,7 +120,7 @@ def sizes_text(study: Study, shown: Shown) -> str:
 
 
 def is_weighted(study: Study, shown: Shown, group: str) -> bool:
-    """An average over imputations is no whole number of people, which looks like a weight."""
+    """Whether a group has weights, and not just fractional counts from averaging imputations."""
     sources = (each for each in study.sources.values() if each.role in (group, "both"))
     has_weights = not shown.imputation or any(each.is_weighted for each in sources)
     return shown.columns[group].is_weighted and has_weights

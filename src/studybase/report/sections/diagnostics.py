@@ -1,4 +1,4 @@
-"""What a reviewer would ask to see."""
+"""The diagnostics: uncertainty, weights, risk sets, codes, sources and the flow of records."""
 
 import math
 from collections.abc import Iterator
@@ -25,7 +25,7 @@ from studybase.report.formatting import (
     interval_texts,
     number_text,
 )
-from studybase.report.interactions import placed_contrasts
+from studybase.report.interactions import placed_contrasts, with_place
 from studybase.report.result_frames import e_values
 from studybase.report.sections import descriptions
 from studybase.report.sections.codes import codes_table
@@ -81,7 +81,7 @@ def _uncertainty(release: Release) -> TableBlock:
         heading = descriptions.contrast_text(study, each)
         by_contrast.setdefault(heading, [group_row(heading)]).append(
             level_row(
-                analysis_text(shown) + "," * bool(each.place) + each.place,
+                with_place(analysis_text(shown), each.place),
                 estimate_text(each.estimate),
                 *(cells.get(name, NOTHING) for name in columns),
             )

@@ -25,7 +25,7 @@ def beside_pairs(release: Release) -> Iterator[TableBlock]:
             estimate_text(own),
             estimate_text(each),
         )
-        for shown in _with_subgroups(release)
+        for shown in release.with_subgroups
         for each in shown.result.beside
         for own in shown.result.estimates
         if key_of(own) == key_of(each) and own.kind == "term"
@@ -68,7 +68,3 @@ def _sizes(shown: Shown) -> tuple[str, ...]:
 def _name(release: Release, shown: Shown) -> str:
     name, subgroup = analysis_text(shown), shown.result.subgroup
     return f"{name} ({subgroup_text(release.study, subgroup)})" if subgroup else name
-
-
-def _with_subgroups(release: Release) -> list[Shown]:
-    return [each for whole in release.analyses.values() for each in (whole, *whole.subgroups)]

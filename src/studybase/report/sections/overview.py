@@ -7,7 +7,7 @@ from studybase.methods.catalog import method_of
 from studybase.report.analysed import in_fit
 from studybase.report.document import Row, TableBlock, level_row, number_row
 from studybase.report.formatting import analysis_text, capital, estimate_text
-from studybase.report.interactions import placed_contrasts
+from studybase.report.interactions import placed_contrasts, with_place
 from studybase.report.ratios import Contrast
 from studybase.report.sections import descriptions
 from studybase.report.sections.descriptions import IN_SETS
@@ -90,7 +90,7 @@ def _features(study: Study, shown: Shown, with_measure: bool) -> list[str]:
 
 
 def _options(analysis: Analysis) -> list[str]:
-    """Those that the study changes from their defaults, as a sensitivity analysis may."""
+    """The options that differ from their defaults, in words."""
     words = {
         "controls_per_case": f"{analysis.controls_per_case} controls a case",
         "ties": f"{analysis.ties.capitalize()}'s method for ties",
@@ -112,5 +112,5 @@ def _ratio_lines(study: Study, own: list[Contrast], columns: list[str]) -> dict[
             cells = lines.setdefault(capital(each.place.strip()), [""] * len(columns))
             cells[columns.index(name)] = text
         else:
-            lines[name + "," * bool(each.place) + each.place] = [text]
+            lines[with_place(name, each.place)] = [text]
     return lines

@@ -7,7 +7,7 @@ from studybase.disclosure.hidden import HiddenEstimate, HiddenTest
 from studybase.disclosure.release import Shown
 from studybase.methods.findings import HypothesisTest
 from studybase.report.formatting import HIDDEN_TEXT, p_text, quantity_text
-from studybase.report.terms import term_text
+from studybase.report.terms import term_and_level
 from studybase.study.model import Study
 
 IN_CELLS = ("wald", "weighting_difference")
@@ -35,7 +35,7 @@ def tests_text(study: Study, shown: Shown) -> Iterator[str]:
     """The tests that have no cell in a table, by what they test."""
     by_subject: dict[str, list[str]] = {}
     for test in (each for each in shown.result.tests if each.quantity not in IN_CELLS):
-        subject = ": ".join(filter(None, [term_text(study, test.variable), test.level]))
+        subject = term_and_level(study, test.variable, test.level)
         by_subject.setdefault(subject or "the whole model", []).append(_test_text(test))
     for subject, tests in by_subject.items():
         yield f"Test{'s' * (len(tests) > 1)} of {subject}: {'; '.join(tests)}."

@@ -18,7 +18,7 @@ from studybase.report.document import (
     level_row,
 )
 from studybase.report.formatting import analysis_text, capital, count_text, estimate_text, p_text
-from studybase.report.interactions import partners, placed_contrasts
+from studybase.report.interactions import partners, placed_contrasts, with_place
 from studybase.report.ratios import exposure_contrasts, ratio_rows
 from studybase.report.sections import descriptions
 from studybase.report.sections.forests import forest_parts, forest_point
@@ -65,7 +65,7 @@ def _forest_rows(study: Study, parts: list[Shown]) -> list[ForestRow]:
     for shown in parts:
         for contrast in placed_contrasts(study, shown):
             heading = descriptions.contrast_text(study, contrast)
-            points[heading + "," * bool(contrast.place) + contrast.place].append(
+            points[with_place(heading, contrast.place)].append(
                 forest_point(
                     subgroup_level(shown) or "Overall", contrast.estimate, shown.result.biased
                 )

@@ -9,7 +9,7 @@ from studybase.methods.catalog import method_of
 from studybase.notes import listed
 from studybase.report.document import Block, ForestFigure, ForestRow, Heading, Paragraph
 from studybase.report.formatting import analysis_text, capital, estimate_text
-from studybase.report.interactions import placed_contrasts
+from studybase.report.interactions import placed_contrasts, with_place
 from studybase.report.ratios import Contrast, exposure_contrasts
 from studybase.report.sections import descriptions
 from studybase.report.sections.definitions import case_definition
@@ -174,7 +174,7 @@ def _forest_rows(
     by_level: dict[str, list[ForestRow]] = defaultdict(list)
     by_analysis: dict[str, list[ForestRow]] = defaultdict(list)
     for shown, contrast in found:
-        name = analysis_text(shown) + "," * bool(contrast.place) + contrast.place
+        name = with_place(analysis_text(shown), contrast.place)
         name += f", {descriptions.measure_text(shown)}" if is_mixed else ""
         point = forest_point(name, contrast.estimate, shown.result.biased)
         by_level[descriptions.contrast_text(study, contrast)].append(point)

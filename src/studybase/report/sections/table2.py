@@ -174,7 +174,7 @@ class _Body:
         return [number_row(label, *self._only("", of_all)) if of_all else group_row(label), *rows]
 
     def _placed(self, label: str, contrasts: list[Contrast]) -> list[Row]:
-        """Under each place, or under the comparison if there is only one."""
+        """Rows for ratios under an interaction: grouped by place, or by comparison if only one."""
         is_one = len({each.level for each in contrasts}) == 1
         rows = []
         for each in contrasts:

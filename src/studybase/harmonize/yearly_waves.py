@@ -9,6 +9,7 @@ import re
 from collections.abc import Callable
 
 from studybase.errors import StudyError
+from studybase.harmonize.calendar_years import CALENDAR
 from studybase.harmonize.records import ELIGIBLE, Harmonized
 from studybase.harmonize.source import harmonize_source
 from studybase.ingest.table import Table
@@ -18,7 +19,7 @@ from studybase.study.source import DataFile, Source
 
 Reader = Callable[[Study, str], Table]
 MAX_YEARS = 200
-_FIRST_YEAR, _LAST_YEAR = 1800, 2200
+_FIRST_YEAR, _LAST_YEAR = CALENDAR
 
 
 def split_by_year(study: Study, columns: dict[str, str], read: Reader) -> Study:
