@@ -15,7 +15,7 @@ from studybase.study.source import Column
 
 SPARE_CODES = 3  # how many more codes than bands a coded column may have, as for unknown
 Band = tuple[float, float]  # the first and last whole age
-_UNIT = r"(?i)\s*\b(aged?|years?( old)?|yrs?|anos|ans)\b\s*|(?<=[0-9])y(rs?)?\b"
+_UNIT = r"(?i)(?<![a-z])(years?|yrs?|y|old|of age|ages?|aged|anos|ans)\b"
 
 
 def band_of(label: str) -> Band | None:

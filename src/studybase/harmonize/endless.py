@@ -14,7 +14,7 @@ from studybase.harmonize.records import Harmonized
 from studybase.notes import Note
 from studybase.study.model import Study
 
-OLDEST = 120  # entry times no larger than this may be ages, and are not calendar years
+AGE_LIKE = 120  # entry times no larger than this may be ages, and are not calendar years
 
 
 def endless_follow_up(study: Study, sources: Mapping[str, Harmonized]) -> Iterator[Note]:
@@ -35,7 +35,7 @@ def endless_follow_up(study: Study, sources: Mapping[str, Harmonized]) -> Iterat
             continue
         if source.origin:
             scale = "Time runs from 'origin', so they"
-        elif found.summary.time_kind == "number" and earliest < latest <= OLDEST:
+        elif found.summary.time_kind == "number" and earliest < latest <= AGE_LIKE:
             scale = "If 'entry' is an age, they"
         else:
             continue

@@ -1,13 +1,13 @@
 """Levels that are written as bands of age, as in a table of a population."""
 
-import re
+import math
 
 import polars as pl
 
 from studybase.errors import StudyError
+from studybase.harmonize.age_bands import band_of
 
 OLDEST = 125
-_UNIT = re.compile(r"(?<![a-z])(years?|yrs?|y|old|of age|ages?|aged)\b")
 
 
 def labelled_ages(name: str, levels: list[str]) -> pl.Series:
@@ -32,13 +32,5 @@ def labelled_ages(name: str, levels: list[str]) -> pl.Series:
 
 
 def ages_in(level: str) -> slice:
-    text = _UNIT.sub("", level.casefold()).strip()
-    if found := re.fullmatch(r"(?:<|under|less than)\s*(\d+)", text):
-        return slice(int(found[1]))
-    if found := re.fullmatch(r"(\d+)\s*(?:\+|plus|(?:and|or|&) (?:over|older|above|more))", text):
-        return slice(int(found[1]), None)
-    if found := re.fullmatch(r"(?:>=|\u2265)\s*(\d+)", text):
-        return slice(int(found[1]), None)
-    if found := re.fullmatch(r"(\d+)(?:\s*(?:[-\u2013]|to)\s*(\d+))?", text):
-        return slice(int(found[1]), int(found[2] or found[1]) + 1)
-    return slice(0)
+    first, last = band_of(level) or (0, -1)
+    return slice(int(first), None if last == math.inf else int(last) + 1)
