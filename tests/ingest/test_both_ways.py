@@ -183,10 +183,12 @@ def test_transport_numbers_that_other_programs_write(tmp_path, stored):
 @pytest.mark.skipif(not shutil.which("Rscript"), reason="only R's haven writes sas7bdat")
 def test_a_sas_file_of_several_pages(tmp_path):
     script = """x <- c(1.5, NA, haven::tagged_na("A"), -3)
-    haven::write_sas(data.frame(x, s = c("a", ""), d = as.Date("2012-01-08") + 1:4000), "data")"""
+    d <- as.Date("2012-01-08") + c(1:3999, 0.5)  # noon, as the midpoint of two dates may be
+    haven::write_sas(data.frame(x, s = c("a", ""), d), "data")"""
     if subprocess.run(["Rscript", "-e", script], cwd=tmp_path, capture_output=True).returncode:
         pytest.skip("haven is not installed")
-    assert set(both_ways(tmp_path / "data")) == {"x", "s", "d"}
+    assert set(both_ways(tmp_path / "data")) == {"x", "s"}
+    assert str(extract(tmp_path / "data").columns["d"].values[-1]) == "2012-01-08"
     content = (tmp_path / "data").read_bytes()
     assert not both_ways(written(tmp_path, content[:-5_000], "cut"))
 

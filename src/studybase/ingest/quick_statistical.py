@@ -111,6 +111,8 @@ def _is_promising(name: str, found: pl.DataType, kind: str, header: Any) -> bool
         return bool(_LIKE_ASCII.fullmatch(header.file_encoding or ""))
     if found != pl.Date:
         return found.is_numeric()
+    if kind == "sas7bdat":  # there it rounds to the nearest day, so that noon is the next day
+        return False
     display = header.original_variable_types.get(name) or ""
     shown = as_displayed(pl.Series([-0.5, 0.5]), display, kind)
     return shown.dtype == pl.Date and (shown.to_physical() + _DAYS_TO_1970).to_list() == [-1, 0]
