@@ -70,12 +70,20 @@ def group_totals(values: Floats, group: Ints, size: int, scale: Floats | None = 
 
 def combine_codes(*columns: np.ndarray) -> Ints:
     """Number the distinct combinations of the columns from 0, in sorted order."""
-    codes = np.zeros(len(columns[0]), dtype=np.int64)
-    for column in columns:
-        if len(column) == 0 or (column == column[0]).all():
-            continue
+    varied = [column for column in columns if len(column) and (column != column[0]).any()]
+    if not varied:
+        return np.zeros(len(columns[0]), dtype=np.int64)
+    values, codes = ranked(varied[0])
+    size = len(values)
+    for column in varied[1:]:
         values, rank = ranked(column)
-        codes = ranked(codes * len(values) + rank)[1] if codes.any() else rank
+        codes *= len(values)
+        codes += rank
+        size *= len(values)
+        # Renumbering keeps the codes from overflowing, and narrow enough to count.
+        if size > len(codes) or column is varied[-1]:
+            values, codes = ranked(codes)
+            size = len(values)
     return codes
 
 

@@ -25,7 +25,9 @@ def floats(rows: pl.DataFrame, name: str, missing: float = np.nan) -> Floats:
 
 def codes(rows: pl.DataFrame, names: Sequence[str]) -> Ints:
     """Each row's combination of the named columns, numbered from 0 in sorted order."""
-    return combine_codes(np.zeros(rows.height), *(_sortable(rows[name]) for name in names))
+    if not names:
+        return np.zeros(rows.height, dtype=np.int64)
+    return combine_codes(*(_sortable(rows[name]) for name in names))
 
 
 def cell_labels(rows: pl.DataFrame, names: Sequence[str], cell: Ints) -> list[str]:

@@ -20,16 +20,17 @@ def sets_table(study: Study, rows: pl.DataFrame, cases: Ints, controls: Ints) ->
     positions = members[set_index, slot]
     fixed = {"set_id": set_index + 1, "is_case": slot == 0}
     taken = {*fixed, "source", "id"}
-    return rows.select(
-        pl.col(SOURCE).cast(pl.String).alias("source"),
+    shown = rows.select(
+        pl.col(SOURCE).alias("source"),
         pl.col(ID).alias("id"),
         *(pl.col(each).alias(f"{each}_" if each in taken else each) for each in study.variables),
         WEIGHT,
-    )[positions].select(
-        *(pl.Series(key, values) for key, values in fixed.items()),
-        pl.all(),
-        pl.Series(POSITION, positions),
     )
+    # A column that was read in many chunks is several times slower to gather from.
+    index = pl.Series(positions, dtype=pl.get_index_type())
+    gathered = [column.rechunk().gather(index) for column in shown]
+    table = pl.DataFrame(fixed).hstack([*gathered, pl.Series(POSITION, positions)])
+    return table.with_columns(pl.col("source").cast(pl.String))
 
 
 def controls_in(table: pl.LazyFrame, cases: int) -> Ints:
