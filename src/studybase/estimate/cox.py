@@ -13,6 +13,7 @@ from studybase.arrays import (
     count_groups,
     group_totals,
     representatives,
+    subtract_scaled,
     weighted_gram,
     with_ones,
 )
@@ -50,7 +51,7 @@ def fit_cox(
     model = _PartialLikelihood(with_ones(x), weight, risk_sets, efron)
     maximum = maximize(model, names, spread_of(model.x)[1:], start)
     inverse = maximum.inverse_information
-    as_case = model.case_scores() @ inverse
+    as_case = compacted_product(model.case_scores(), inverse)
     influence = compacted_product(model.into_risk_scores(), inverse)
     add_at(influence, risk_sets.cases, as_case)
     mean_weight = risk_sets.mean_weight(model.case_weight)
@@ -133,9 +134,9 @@ class _PartialLikelihood:
         if self.efron:
             means = group_totals(means, self.term_tie, len(self.tie_size)) / self.tie_size[:, None]
         scores = self.x.take(self.cases, axis=0)
-        scores -= means.take(self.tie, axis=0)
+        subtract_scaled(scores, np.ones(len(scores)), means, self.tie)
         scores *= self.case_weight[:, None]
-        return scores[:, 1:]
+        return scores
 
     def into_risk_scores(self) -> Floats:
         """They are written over `x`, to save memory, so this is the model's last use."""

@@ -14,6 +14,7 @@ from studybase.ingest.wanted import Wanted, name_key
 from studybase.notes import Note, braceless
 from studybase.study.source import DataFile
 
+ROW_GROUP = 32_768  # rows; a survey's replicate weights are read back in blocks of this size
 MAX_COLUMNS = 40_000
 ENCODING_ADVICE = (
     "The file is not UTF-8 and was read as Windows-1252; if it is in another code page, "
@@ -107,7 +108,7 @@ class Table:
         columns = self.frame.collect().get_columns()
         packed = [at for at, column in enumerate(columns) if _fits_integers(column)]
         self.frame.with_columns(pl.nth(packed).cast(pl.Int32)).sink_parquet(
-            records, compression="lz4"
+            records, compression="lz4", row_group_size=ROW_GROUP
         )
         described = self.metadata.model_copy(update={"packed": packed})
         metadata.write_text(described.model_dump_json(indent=1), encoding="utf-8")

@@ -20,7 +20,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-LARGE = 2**30  # bytes; a worker that holds more after a job ends, which frees them all
+LARGE = 500_000_000  # bytes; a worker that holds more after a job ends, which frees them all
 
 
 class Workers:

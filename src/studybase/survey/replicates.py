@@ -17,6 +17,7 @@ from studybase.arrays import (
 )
 
 BLOCK_VALUES = 10_000_000
+BLOCK_ROWS = 32_768  # as in a stored table's row groups, so that each is decoded once
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ class ReplicateWeights:
         at, inverse = self._positions(rows[order]), safe_ratio(1.0, self.weight[rows[order]])
         deviations = np.zeros((self.replicate_count, *influence.shape[1:]))
         deviations -= influence.sum(axis=0)
-        for block in _blocks(self._height, BLOCK_VALUES // self.replicate_count):
+        for block in _blocks(self._height, min(BLOCK_ROWS, BLOCK_VALUES // self.replicate_count)):
             some = slice(*np.searchsorted(at, [block.start, block.stop]))
             used, place = ranked(at[some] - block.start)
             if len(used):
