@@ -1,9 +1,13 @@
+import io
 import time
 
+import polars as pl
+import pyreadstat
 import pytest
 
 from studybase import progress
 from studybase.pipeline.launch import _relay
+from tests.ingest.reading import extract
 
 
 @pytest.fixture
@@ -48,3 +52,16 @@ def test_a_run_names_the_jobs_that_have_not_ended(next_line):
     _relay(engine(), shown.append)
     assert shown == ["Done: analyse a"]
     assert not progress._in_hand()
+
+
+def test_pyreadstat_reads_rows_through_python_so_that_other_threads_may_run(tmp_path, monkeypatch):
+    pyreadstat.write_sav(pl.DataFrame({"x": [1.0, 2.0]}), tmp_path / "data")
+    read, sources = pyreadstat.read_sav, []
+
+    def spy(source, **options):
+        sources.append(source)
+        return read(source, **options)
+
+    monkeypatch.setattr(pyreadstat, "read_sav", spy)
+    assert extract(tmp_path / "data").height == 2
+    assert [type(source) for source in sources] == [str, io.BufferedReader]  # header, then rows

@@ -1,6 +1,7 @@
 """The cells of a SAS, Stata or SPSS file as they are stored, by whichever library suits them."""
 
 import warnings
+from contextlib import nullcontext
 from dataclasses import dataclass
 from itertools import compress
 from pathlib import Path
@@ -139,7 +140,9 @@ def _chunk(
         rows = min(rows, transport.rows - offset)
         cells, found = file.parse(transport.part(offset, rows), usecols=names, row_limit=rows)
     else:
-        cells, found = file.parse(usecols=names, row_offset=offset, row_limit=rows)
+        # Given a path, pyreadstat is quicker but stops every other thread, and so progress lines.
+        with file.path.open("rb") if rows > CHECKED_ROWS else nullcontext() as stream:
+            cells, found = file.parse(stream, usecols=names, row_offset=offset, row_limit=rows)
     types, tagged = header.readstat_variable_types, found.missing_user_values
     return {name: _typed(cells.pop(name), types[name], name in tagged) for name in names}
 
