@@ -162,6 +162,14 @@ def test_every_stata_type_and_missing_value(tmp_path, version, order):
         assert extract(path).columns[name].reasons.to_list()[2:5] == [None, ".a", ".z"]
 
 
+@pytest.mark.parametrize("least", [-2_147_483_647, -2_147_479_996])
+def test_a_stata_date_near_the_least_long_is_not_taken_for_missing(tmp_path, least):
+    days = {"odd": [19_000, least], "usual": [19_000, -5]}
+    pd.DataFrame(days, dtype="int32").to_stata(tmp_path / "data", write_index=False)
+    content = (tmp_path / "data").read_bytes().replace(b"%12.0g", b"%td\0\0\0")
+    assert set(both_ways(written(tmp_path, content, "data"))) == {"usual"}
+
+
 @pytest.mark.parametrize("version", [12, 13, 14])
 @pytest.mark.parametrize("text", [b"Jos\xe9 ", b"Pe\xf1as", b"ab\0cd"])
 def test_stata_text_that_is_not_utf8(tmp_path, version, text):

@@ -73,7 +73,8 @@ def _scan(
     tagged = [name for name in names if types[name] != pl.String and kind != "xport"]
     if kind == "dta":
         unusual = unusual_columns(path, names, reader.metadata)
-        tagged = [name for name in tagged if name in unusual]  # asking for tags takes time
+        # Asking for tags takes time. An unusual date may be one that it would lose.
+        tagged = [name for name in tagged if name in unusual and types[name] != pl.Date]
         # It cuts text at a byte that is not UTF-8, and reads some versions' strL as empty.
         names = [name for name in names if name not in unusual or name in tagged]
     if not names:

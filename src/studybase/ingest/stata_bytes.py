@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 _BLOCK_BYTES = 1 << 23
+_LEAST_DAY = -(2**31) + 3_653  # counted from 1970, an earlier date overflows and comes as missing
 # Each type's width, and the bits of its "." as an integer. Those of .a to .z are greater.
 _NUMBERS = {
     "Numeric(Byte)": (1, 101),
@@ -20,10 +21,11 @@ _NUMBERS = {
 def unusual_columns(path: Path, names: list[str], metadata: Any) -> set[str]:
     """Of these: numbers that have .a to .z, text beyond ASCII, and strL, which lies elsewhere.
 
-    `metadata` is polars-readstat's.
+    Dates that would overflow are among them too. `metadata` is polars-readstat's.
     """
     order = "<" if metadata["byte_order"] == "Little" else ">"
     wanted, unusual, fields, row_bytes = set(names), set(), {}, 0
+    longs = {each["name"] for each in metadata["variables"] if each["type"] == "Numeric(Long)"}
     for variable in metadata["variables"]:
         name, kind = variable["name"], variable["type"]
         if kind == "StrL":
@@ -43,6 +45,7 @@ def unusual_columns(path: Path, names: list[str], metadata: Any) -> set[str]:
         block = np.asarray(np.memmap(path, np.uint8, "r", start + first * row_bytes, shape))
         for name in wanted - unusual:
             place, dtype, greatest = fields[name]
-            if block[:, place].view(dtype).max() > greatest:
+            cells = block[:, place].view(dtype)
+            if cells.max() > greatest or (name in longs and cells.min() < _LEAST_DAY):
                 unusual.add(name)
     return unusual & wanted
