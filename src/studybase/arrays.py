@@ -55,6 +55,9 @@ def subtract_scaled(target: Floats, scale: Floats, x: Floats, index: Ints | None
 
 def add_at(target: Floats, rows: Ints, values: Floats) -> None:
     """target[rows] += values, for distinct rows, with no temporary so large."""
+    if len(rows) and (np.diff(rows) == 1).all():  # as a registry's cases are
+        target[rows[0] : rows[-1] + 1] += values
+        return
     for start in range(0, len(rows), BLOCK_ROWS):
         some = slice(start, start + BLOCK_ROWS)
         target[rows[some]] += values[some]

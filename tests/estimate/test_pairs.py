@@ -117,6 +117,15 @@ def test_far_apart_linear_predictors_lose_no_accuracy():
     assert fit(of).coefficients == pytest.approx(Listed(of).solve(of.weight), abs=1e-6)
 
 
+def test_a_shift_that_a_whole_matching_group_shares_changes_nothing():
+    of = scene(6, rows=600)
+    plain = fit(of)
+    of.x[:, 0] += 2_000 + 500 * of.risk_sets.group
+    of.x[:, 1] += 2_000
+    assert fit(of).coefficients == pytest.approx(plain.coefficients, abs=1e-8)
+    assert fit(of).influence == pytest.approx(plain.influence, abs=1e-6)
+
+
 def test_separation_and_a_matched_term_are_named():
     of = scene(5, rows=150, cases_at_risk=False)
     of.x[of.cases, 1] = 1

@@ -24,8 +24,9 @@ from studybase.estimate.pair_weights import Pairing, PairWeights
 VANISHED = 1e-6
 # Only the score and the likelihood need the series' full accuracy. These are for the information
 # that steers Newton's method, for the variance, and for small corrections to the variance.
-STEERING, OF_VARIANCE, OF_CORRECTIONS = 3e-3, 1e-6, 1e-4
+STEERING, OF_VARIANCE, OF_CORRECTIONS = 3e-3, 1e-6, 1e-5
 SHRUNK = 0.1  # below this share of its value at zero, the information gets full accuracy
+EVEN = 0.1  # a term's variance between matching groups, over its variance within them
 
 
 @dataclass(frozen=True)
@@ -101,12 +102,20 @@ def _variance(gap: Floats) -> Floats:
 
 
 def _centred(x: Floats, group: Ints) -> tuple[Patterns, Floats]:
-    """x less its group's mean, and its spread. That shortens the series and changes no pair."""
+    """x less its group's mean, and its spread. That shortens the series and changes no pair.
+
+    A term whose groups differ little loses its overall mean instead, so that equal rows stay equal.
+    """
     size = np.bincount(group)
     means = group_totals(x, group, len(size)) / np.maximum(size, 1)[:, None]
     centred = means.take(group, axis=0)
     spread = spread_of(np.subtract(x, centred, out=centred))
     is_rounding = spread < 1e-10 * np.abs(means).max(axis=0)  # of a term that the groups fix
+    overall = size @ means / len(x)
+    is_even = size @ (means - overall) ** 2 / len(x) < EVEN * spread**2
+    if len(size) > 1 and is_even.any():
+        means[:, is_even] = overall[is_even]
+        np.subtract(x, means.take(group, axis=0, out=centred, mode="clip"), out=centred)
     centred[:, is_rounding] = spread[is_rounding] = 0
     return Patterns.of(centred, spread), spread
 

@@ -37,8 +37,8 @@ def counted_once(
     owner = np.zeros(len(is_case), dtype=np.int64)
     for number in reversed(range(len(designs))):  # a row's own sample is listed before any other
         owner[designs[number].analysed] = number
-    of_cases = np.unique(owner[is_case])
-    most = 1.0 if len(np.setdiff1d(owner, of_cases)) else 0.5
+    of_cases = np.flatnonzero(np.bincount(owner[is_case]))
+    most = 1.0 if np.count_nonzero(np.bincount(owner)) > len(of_cases) else 0.5
     held = np.sum([variance.components[k].covariance[values, values] for k in of_cases], axis=0)
     shrink = np.eye(len(variance.covariance))
     shrink[values, values] = _shrinking(held, twice, most)
