@@ -119,11 +119,29 @@ def test_far_apart_linear_predictors_lose_no_accuracy():
 
 def test_a_shift_that_a_whole_matching_group_shares_changes_nothing():
     of = scene(6, rows=600)
+    of.x[:] = of.x > of.x.mean(axis=0)
     plain = fit(of)
     of.x[:, 0] += 2_000 + 500 * of.risk_sets.group
-    of.x[:, 1] += 2_000
     assert fit(of).coefficients == pytest.approx(plain.coefficients, abs=1e-8)
     assert fit(of).influence == pytest.approx(plain.influence, abs=1e-6)
+
+
+def test_terms_that_are_nearly_collinear_within_groups_are_fitted():
+    of = scene(7, rows=600)
+    of.x[of.cases, 0] += 0.5
+    first, second = fit(of).coefficients
+    of.x[:, 0] = of.x[:, 1] + 0.2 * of.risk_sets.group + 1e-4 * of.x[:, 0]
+    assert fit(of).coefficients == pytest.approx([1e4 * first, second - 1e4 * first], rel=1e-5)
+
+
+def test_a_term_that_varies_only_among_later_cases_keeps_its_accuracy():
+    of = scene(8, rows=150, calipers=0, entry=False)
+    of.weight[50:] *= 1_000
+    of.x[50:, 1] = 0
+    of.x[:50, 1] *= np.arange(50) % 5 == 0
+    listed, found = Listed(of), fit(of)
+    each = listed.terms(found.coefficients, of.weight) @ found.maximum.inverse_information
+    assert counted_twice(found, np.ones(150)) == pytest.approx(each.T @ each, rel=1e-3, abs=1e-6)
 
 
 def test_separation_and_a_matched_term_are_named():

@@ -16,7 +16,6 @@ from studybase.arrays import (
     add_product,
     grouping,
     representatives,
-    safe_ratio,
     scaled_columns,
     subtract_scaled,
     weighted_gram,
@@ -60,7 +59,6 @@ class _Block:
     """One part's pairs, with the rows of each pattern merged."""
 
     part: Part
-    share: float  # of all the pairs' weight; a small share needs fewer products
     cases: Ints  # patterns
     by_pool: sparse.csc_array  # (pools, cases' patterns): their weights
     controls: Ints  # patterns
@@ -68,7 +66,7 @@ class _Block:
 
     def chunks(self, products: Products, accuracy: float, width: int) -> Iterator[slice]:
         """The products that this block needs, a few at a time."""
-        part, needed = self.part, products.needed(accuracy / self.share)
+        part, needed = self.part, products.needed(accuracy)
         longest = max(len(part.ranges.entries), len(part.pool))
         widest = max(part.sums.slots, part.pools) * width
         step = max(1, min(IN_CACHE // widest, IN_MEMORY // longest))
@@ -92,20 +90,20 @@ class PairSums:
     ) -> None:
         self.patterns, self.cases = patterns, risk_sets.cases
         self.of_case, self.of_control = of_case, of_control
-        held = np.array([abs(of_case) @ part.totals(abs(of_control)) for part in risk_sets.parts])
+        # A part with little of the weight still needs every product: a term may vary only there.
         self.blocks = [
-            self._block(part, share)
-            for part, share in zip(risk_sets.parts, safe_ratio(held, held.sum()), strict=True)
-            if share > 0
+            self._block(part)
+            for part in risk_sets.parts
+            if abs(of_case) @ part.totals(abs(of_control)) > 0
         ]
 
-    def _block(self, part: Part, share: float) -> _Block:
+    def _block(self, part: Part) -> _Block:
         cases, place = self.patterns.among(self.cases[part.serves])
         entries = self.of_case[part.serves], (part.pool[part.serves], place)
         by_pool = sparse.csc_array(entries, shape=(part.pools, len(cases)))
         controls, place = self.patterns.among(part.rows)
         sums = part.sums.merged(place, len(controls), self.of_control[part.rows])
-        return _Block(part, share, cases, by_pool, controls, sums)
+        return _Block(part, cases, by_pool, controls, sums)
 
     def total(self, products: Products, accuracy: float) -> float:
         """The sum of weight * function."""

@@ -25,7 +25,7 @@ VANISHED = 1e-6
 # Only the score and the likelihood need the series' full accuracy. These are for the information
 # that steers Newton's method, for the variance, and for small corrections to the variance.
 STEERING, OF_VARIANCE, OF_CORRECTIONS = 3e-3, 1e-6, 1e-5
-SHRUNK = 0.1  # below this share of its value at zero, the information gets full accuracy
+SHRUNK = 0.1  # below this share of its value at zero, the information calls for full accuracy
 EVEN = 0.1  # a term's variance between matching groups, over its variance within them
 
 
@@ -34,6 +34,7 @@ class PairsFit(Fit):
     pairing: Pairing
     sums: PairSums
     series: PairSeries  # at the coefficients
+    is_shrunk: bool  # whether the information is so small that every sum needs full accuracy
 
 
 def fit_pairs(
@@ -67,9 +68,8 @@ def fit_pairs(
     of_pairs = weights.of_case @ pairing.risk_sets.others(weights.of_control).sum(axis=0)
     mean_weight = of_pairs / pairing.paired_cases
     maximum = replace(maximum, inverse_information=inverse)
-    return PairsFit(
-        maximum.coefficients, influence, inverse * mean_weight, maximum, pairing, sums, model.series
-    )
+    kept = pairing, sums, model.series, model.is_shrunk
+    return PairsFit(maximum.coefficients, influence, inverse * mean_weight, maximum, *kept)
 
 
 def counted_twice(fit: PairsFit, sampled: Floats) -> Floats:
@@ -83,7 +83,7 @@ def counted_twice(fit: PairsFit, sampled: Floats) -> Floats:
     weights = sums.of_case**2 * each[sums.cases], sums.of_control**2 * each
     squares = PairSums(sums.patterns, fit.pairing.risk_sets, *weights)
     products = fit.series.products(lambda gap: special.expit(gap) ** 2)
-    return inverse @ squares.gram(products, OF_CORRECTIONS) @ inverse
+    return inverse @ squares.gram(products, ACCURACY if fit.is_shrunk else OF_CORRECTIONS) @ inverse
 
 
 def pairs_leverage(fit: PairsFit) -> Floats:
@@ -92,7 +92,8 @@ def pairs_leverage(fit: PairsFit) -> Floats:
     With e the sum of weight * q * (1 - q) over a row's pairs, and d the same sum times x[i] - x[j],
     the row's information is about outer(d, d) / e. So its hat value is d @ inverse @ d / e.
     """
-    e, d = fit.sums.by_control(fit.series.products(_variance), STEERING)
+    accuracy = ACCURACY if fit.is_shrunk else STEERING
+    e, d = fit.sums.by_control(fit.series.products(_variance), accuracy)
     distance = np.einsum("ij,ij->i", d[:, 1:] @ fit.maximum.inverse_information, d[:, 1:])
     return safe_ratio(distance, e) * fit.pairing.is_respondent
 
@@ -104,7 +105,8 @@ def _variance(gap: Floats) -> Floats:
 def _centred(x: Floats, group: Ints) -> tuple[Patterns, Floats]:
     """x less its group's mean, and its spread. That shortens the series and changes no pair.
 
-    A term whose groups differ little loses its overall mean instead, so that equal rows stay equal.
+    Indicators whose groups differ little lose their overall mean instead, so that equal rows stay
+    equal. Other terms may not: their coefficients can be large, and cancel only within groups.
     """
     size = np.bincount(group)
     means = group_totals(x, group, len(size)) / np.maximum(size, 1)[:, None]
@@ -113,9 +115,8 @@ def _centred(x: Floats, group: Ints) -> tuple[Patterns, Floats]:
     is_rounding = spread < 1e-10 * np.abs(means).max(axis=0)  # of a term that the groups fix
     overall = size @ means / len(x)
     is_even = size @ (means - overall) ** 2 / len(x) < EVEN * spread**2
-    if len(size) > 1 and is_even.any():
-        means[:, is_even] = overall[is_even]
-        np.subtract(x, means.take(group, axis=0, out=centred, mode="clip"), out=centred)
+    if len(size) > 1 and is_even.all() and ((x == 0) | (x == 1)).all():
+        np.subtract(x, overall, out=centred)
     centred[:, is_rounding] = spread[is_rounding] = 0
     return Patterns.of(centred, spread), spread
 
@@ -141,9 +142,11 @@ class _PairsLikelihood:
     def information(self, accuracy: float) -> Floats:
         products = self.series.products(_variance)
         information = self.sums.gram(products, accuracy)
+        self.is_shrunk = False
         try:
             np.linalg.cholesky(information - SHRUNK * self._at_zero)
         except np.linalg.LinAlgError:  # so small, as under separation, that an error would swamp it
+            self.is_shrunk = True
             return self.sums.gram(products, ACCURACY)
         return information
 
@@ -155,8 +158,9 @@ def _scores(model: _PairsLikelihood, pairing: Pairing, weights: PairWeights) -> 
     sum of s / divisor over the cell's pairs, less the pairs in which it is the control.
     """
     cases, divisor = model.sums.cases, weights.whole - weights.own
-    as_case = model.sums.by_case(model.q, OF_VARIANCE)
-    _, scores = model.sums.by_control(model.q, OF_VARIANCE)
+    accuracy = ACCURACY if model.is_shrunk else OF_VARIANCE
+    as_case = model.sums.by_case(model.q, accuracy)
+    _, scores = model.sums.by_control(model.q, accuracy)
     pull = pairing.cell_totals(as_case, 1 / weights.whole[cases], cases)
     pull += pairing.cell_totals(scores, 1 / divisor - 1 / weights.whole)
     scores *= (1 + weights.own / divisor)[:, None]
