@@ -7,7 +7,7 @@ surveys: [simple-random, random-probability, biased-probability, biased-stratifi
 sizes: [1000, 5000, 20000]
 analyses:
   sample:
-    variance: &all [model, linearized, small-sample]
+    variance: &all [model, linearized, small-sample, as-advised]
   full:
     variance: *all
   four-controls:
