@@ -9,7 +9,7 @@ import polars as pl
 
 from studybase.analysis.result import AnalysisResult
 from studybase.harmonize.records import Harmonized
-from studybase.ingest.table import Table
+from studybase.ingest.table import ROW_GROUP, Table
 
 
 def read_sources(paths: Sequence[str]) -> dict[str, Harmonized]:
@@ -23,7 +23,7 @@ def write_replicates(source: Harmonized, path: Path, table: Table, table_path: P
     if source.replicates is table.frame:
         with suppress(OSError):
             return os.link(table_path, path)
-    return source.replicates.sink_parquet(path, compression="lz4")
+    return source.replicates.sink_parquet(path, compression="lz4", row_group_size=ROW_GROUP)
 
 
 def read_filled(path: str) -> pl.DataFrame:

@@ -14,6 +14,7 @@ from studybase.harmonize import records as col
 from studybase.harmonize.people import counted_once, person_numbers
 from studybase.harmonize.records import Harmonized
 from studybase.harmonize.samples import independent_samples
+from studybase.ingest.table import ROW_GROUP
 from studybase.selection.columns import ROW, SOURCE, codes, floats
 from studybase.selection.fpc import WAVE, in_own_waves, sampling_fractions
 from studybase.selection.weights import Wave, adjusted_waves, declared_margins
@@ -179,7 +180,9 @@ def _replicates(
         stored[(whole[SOURCE] == each.summary.name).to_numpy()] += start
     weight = safe_ratio(floats(whole, col.WEIGHT), floats(whole, col.REPLICATE_FACTOR, 1))
     df = replicates.df or replicates.count - 1
-    return ReplicateWeights(weight, read, replicates.count, replicates.multiplier, df, stored)
+    return ReplicateWeights(
+        weight, read, replicates.count, replicates.multiplier, df, stored, ROW_GROUP
+    )
 
 
 def _clusters(name: str, rows: pl.DataFrame, survey: Survey) -> Clusters:

@@ -17,7 +17,6 @@ from studybase.arrays import (
 )
 
 BLOCK_VALUES = 10_000_000
-BLOCK_ROWS = 32_768  # as in a stored table's row groups, so that each is decoded once
 
 
 @dataclass(frozen=True)
@@ -35,6 +34,7 @@ class ReplicateWeights:
     multiplier: float  # of the sum of squared deviations; it depends on how replicates were made
     df: float  # the variance's degrees of freedom
     stored: Ints | None = None  # (rows,): each row's position in what `read` gives, if not its own
+    block_rows: int = BLOCK_VALUES  # the most that are read at once
 
     def covariance(self, influence: Floats, rows: Ints) -> Floats:
         """The covariance of the total of `influence`, as (values, values).
@@ -54,7 +54,8 @@ class ReplicateWeights:
         at, inverse = self._positions(rows[order]), safe_ratio(1.0, self.weight[rows[order]])
         deviations = np.zeros((self.replicate_count, *influence.shape[1:]))
         deviations -= influence.sum(axis=0)
-        for block in _blocks(self._height, min(BLOCK_ROWS, BLOCK_VALUES // self.replicate_count)):
+        most = min(self.block_rows, BLOCK_VALUES // self.replicate_count)
+        for block in _blocks(self._height, most):
             some = slice(*np.searchsorted(at, [block.start, block.stop]))
             used, place = ranked(at[some] - block.start)
             if len(used):
