@@ -79,15 +79,12 @@ def combine_codes(*columns: np.ndarray) -> Ints:
     values, codes = ranked(varied[0])
     size = len(values)
     for column in varied[1:]:
-        values, rank = ranked(column)
-        codes *= len(values)
-        codes += rank
-        size *= len(values)
-        # Renumbering keeps the codes from overflowing, and narrow enough to count.
-        if size > len(codes) or column is varied[-1]:
+        if size > len(codes):  # renumbered, they cannot overflow
             values, codes = ranked(codes)
             size = len(values)
-    return codes
+        values, rank = ranked(column)
+        codes, size = codes * len(values) + rank, size * len(values)
+    return ranked(codes)[1] if len(varied) > 1 else codes
 
 
 def ranked(column: np.ndarray) -> tuple[np.ndarray, Ints]:
@@ -123,6 +120,11 @@ def positions(ascending: np.ndarray, values: np.ndarray, side: Literal["left", "
     found = np.empty(len(values), dtype=np.int64)
     found[order] = np.searchsorted(ascending, values[order], side)
     return found
+
+
+def are_indicators(x: np.ndarray) -> bool:
+    """Whether every value is 0 or 1. The first rows usually settle it, if not."""
+    return all(((part == 0) | (part == 1)).all() for part in (x[:100], x))
 
 
 def count_groups(codes: Ints) -> int:

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from studybase.analysis.result import LevelCount, WeightSummary
-from studybase.arrays import group_totals, quantiles
+from studybase.arrays import are_indicators, group_totals, quantiles
 from studybase.harmonize.records import CASE, COUNT, WEIGHT
 from studybase.selection.columns import PUBLISHED, SCALE, floats
 from studybase.study.model import Study
@@ -20,7 +20,7 @@ def level_counts(study: Study, variables: list[str], rows: pl.DataFrame) -> list
         levels = study.variables[name].categories
         level = rows[name].to_physical().to_numpy()
         if not levels:
-            is_binary = ((level == 0) | (level == 1)).all()
+            is_binary = are_indicators(level)
             levels, level = (["0", "1"], level) if is_binary else ([""], np.zeros(len(level)))
         cell = 2 * level.astype(np.int64) + is_case
         people = group_totals(count, cell, 2 * len(levels)).reshape(-1, 2)

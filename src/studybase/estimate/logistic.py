@@ -8,6 +8,7 @@ from studybase.arrays import (
     Bools,
     Floats,
     Ints,
+    are_indicators,
     combine_codes,
     count_groups,
     group_totals,
@@ -140,9 +141,7 @@ class LogisticModel:
 
 def _patterns(x: Floats, is_case: Bools, cell: Ints, offset: Floats | float) -> Ints | None:
     """Number the rows that are alike, if they are many and every term is an indicator."""
-    if len(x) < MANY_ROWS or x.shape[1] > MAX_BITS:
-        return None
-    if not all(((part == 0) | (part == 1)).all() for part in (x[:100], x)):
+    if len(x) < MANY_ROWS or x.shape[1] > MAX_BITS or not are_indicators(x):
         return None
     bits = x @ 2.0 ** np.arange(1, x.shape[1] + 1) + is_case
     return combine_codes(bits, cell, np.broadcast_to(offset, len(x)))

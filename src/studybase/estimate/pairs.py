@@ -10,6 +10,7 @@ from studybase.arrays import (
     Floats,
     Ints,
     add_at,
+    are_indicators,
     compacted_product,
     group_totals,
     safe_ratio,
@@ -62,13 +63,16 @@ def fit_pairs(
     sums = PairSums(patterns, pairing.risk_sets, weights.of_case, weights.of_control)
     model = _PairsLikelihood(sums)
     maximum = maximize(model, names, spread, start, VANISHED)
-    inverse = np.asarray(np.linalg.inv(model.information(OF_VARIANCE)), dtype=float)
-    influence = compacted_product(_scores(model, pairing, weights), inverse)
+    information = model.information(OF_VARIANCE)
+    inverse = np.asarray(np.linalg.inv(information), dtype=float)
+    is_shrunk = model.is_shrunk(information)
+    scores = _scores(model, pairing, weights, ACCURACY if is_shrunk else OF_VARIANCE)
+    influence = compacted_product(scores, inverse)
     # The naive variance gives each case one pair, though a caliper leaves it a part of its cell.
     of_pairs = weights.of_case @ pairing.risk_sets.others(weights.of_control).sum(axis=0)
     mean_weight = of_pairs / pairing.paired_cases
     maximum = replace(maximum, inverse_information=inverse)
-    kept = pairing, sums, model.series, model.is_shrunk
+    kept = pairing, sums, model.series, is_shrunk
     return PairsFit(maximum.coefficients, influence, inverse * mean_weight, maximum, *kept)
 
 
@@ -115,7 +119,7 @@ def _centred(x: Floats, group: Ints) -> tuple[Patterns, Floats]:
     is_rounding = spread < 1e-10 * np.abs(means).max(axis=0)  # of a term that the groups fix
     overall = size @ means / len(x)
     is_even = size @ (means - overall) ** 2 / len(x) < EVEN * spread**2
-    if len(size) > 1 and is_even.all() and ((x == 0) | (x == 1)).all():
+    if len(size) > 1 and is_even.all() and are_indicators(x):
         np.subtract(x, overall, out=centred)
     centred[:, is_rounding] = spread[is_rounding] = 0
     return Patterns.of(centred, spread), spread
@@ -142,23 +146,26 @@ class _PairsLikelihood:
     def information(self, accuracy: float) -> Floats:
         products = self.series.products(_variance)
         information = self.sums.gram(products, accuracy)
-        self.is_shrunk = False
+        return self.sums.gram(products, ACCURACY) if self.is_shrunk(information) else information
+
+    def is_shrunk(self, information: Floats) -> bool:
+        """Whether it is so small, as under separation, that the series' error would swamp it."""
         try:
             np.linalg.cholesky(information - SHRUNK * self._at_zero)
-        except np.linalg.LinAlgError:  # so small, as under separation, that an error would swamp it
-            self.is_shrunk = True
-            return self.sums.gram(products, ACCURACY)
-        return information
+        except np.linalg.LinAlgError:
+            return True
+        return False
 
 
-def _scores(model: _PairsLikelihood, pairing: Pairing, weights: PairWeights) -> Floats:
+def _scores(
+    model: _PairsLikelihood, pairing: Pairing, weights: PairWeights, accuracy: float
+) -> Floats:
     """Each row's effect on the score, as (rows, 1 + terms) with 0 first.
 
     A respondent's weight is in every other divisor of its cell. That pull is its weight times the
     sum of s / divisor over the cell's pairs, less the pairs in which it is the control.
     """
     cases, divisor = model.sums.cases, weights.whole - weights.own
-    accuracy = ACCURACY if model.is_shrunk else OF_VARIANCE
     as_case = model.sums.by_case(model.q, accuracy)
     _, scores = model.sums.by_control(model.q, accuracy)
     pull = pairing.cell_totals(as_case, 1 / weights.whole[cases], cases)

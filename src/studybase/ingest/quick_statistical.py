@@ -12,14 +12,13 @@ from typing import Any
 import polars as pl
 
 from studybase.ingest.display_formats import as_displayed
-from studybase.ingest.stata_bytes import unusual_columns
+from studybase.ingest.stata_bytes import DAYS_TO_1970, unusual_columns
 from studybase.ingest.table import RawColumn
 
 _SUFFIXES = {"xport": ".xpt", "sas7bdat": ".sas7bdat", "dta": ".dta"}
 _TYPES = {"string": pl.String, "double": pl.Float64, "float": pl.Float32}
 _TAGS = pl.Enum([f".{letter}" for letter in f"{string.ascii_letters}_"])
 _LIKE_ASCII = re.compile(r"(?i)|utf-8|(us-)?ascii|windows-125\d|iso-8859-\d+")
-_DAYS_TO_1970 = 3_653  # from 1960, where SAS and Stata start
 _LAST_DAY = 3_000_000  # beyond the year 9999
 
 
@@ -116,7 +115,7 @@ def _is_promising(name: str, found: pl.DataType, kind: str, header: Any) -> bool
         return False
     display = header.original_variable_types.get(name) or ""
     shown = as_displayed(pl.Series([-0.5, 0.5]), display, kind)
-    return shown.dtype == pl.Date and (shown.to_physical() + _DAYS_TO_1970).to_list() == [-1, 0]
+    return shown.dtype == pl.Date and (shown.to_physical() + DAYS_TO_1970).to_list() == [-1, 0]
 
 
 def _as_stored(values: pl.Series, stored: str, kind: str) -> pl.Series | None:
@@ -126,7 +125,7 @@ def _as_stored(values: pl.Series, stored: str, kind: str) -> pl.Series | None:
         is_plain = wanted == pl.String and not values.str.contains("[^ -~]").any()
         return values if is_plain else None
     if values.dtype == pl.Date:
-        days = values.to_physical().cast(pl.Int64) + _DAYS_TO_1970
+        days = values.to_physical().cast(pl.Int64) + DAYS_TO_1970
         if wanted == pl.Int32:
             return days.cast(wanted) if days.abs().le(_LAST_DAY).all() else None
         # Before 1960 it rounds a fraction up. A huge Stata number comes as if it were missing.

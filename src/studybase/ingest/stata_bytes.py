@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 _BLOCK_BYTES = 1 << 23
-_LEAST_DAY = -(2**31) + 3_653  # counted from 1970, an earlier date overflows and comes as missing
+DAYS_TO_1970 = 3_653  # from 1960, where SAS and Stata start
+_LEAST_DAY = -(2**31) + DAYS_TO_1970  # an earlier date overflows, and comes as missing
 # Each type's width, and the bits of its "." as an integer. Those of .a to .z are greater.
 _NUMBERS = {
     "Numeric(Byte)": (1, 101),
