@@ -13,7 +13,7 @@ from pathlib import Path
 
 import psutil
 
-from tests.workflow.project import Project
+from tests.pipeline.project import Project
 
 CAP = 4 * 10**9  # bytes
 

@@ -1,5 +1,5 @@
 # Writes classic_values.csv. Run from this folder: Rscript classic.R
-# The people are those of tests/classic/data.py, made by the same integer arithmetic.
+# The people are those of tests/methods/classic_studies.py, made by the same integer arithmetic.
 suppressMessages({library(survey); library(survival)})
 rows <- NULL
 keep <- function(name, value) {

@@ -9,8 +9,8 @@ import polars as pl
 import pytest
 
 from studybase.simulate.shards import make_plan
+from tests.pipeline.test_damage import SAID, change_a_byte
 from tests.simulate.own import own_study
-from tests.workflow.test_damage import SAID, change_a_byte
 
 COLUMNS = "survey size method variance repeats failed relative_bias empirical_variance mse coverage"
 SPEC = """

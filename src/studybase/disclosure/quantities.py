@@ -1,6 +1,6 @@
 """The counts that each quantity is built from. A quantity that is not listed here is hidden.
 
-A new quantity needs a line in `BUILT_FROM`, and one in `SOLVED_FOR` in tests/report/attack.py.
+A new quantity needs a line in `BUILT_FROM`, and one in `SOLVED_FOR` in tests/disclosure/attack.py.
 """
 
 from collections.abc import Callable

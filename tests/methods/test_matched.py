@@ -10,7 +10,7 @@ from scipy import special
 
 from studybase.estimate.conditional import ConditionalModel
 from studybase.estimate.exact import exact_ratio
-from tests.classic.data import counted, from_r, limits, notes, people, study_of
+from tests.methods.classic_studies import counted, from_r, limits, notes, people, study_of
 from tests.support import failure, find, fitted
 
 CONDITIONAL = {"design": "matched", "method": "conditional", "formula": "x"}

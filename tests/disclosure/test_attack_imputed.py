@@ -7,10 +7,10 @@ import pytest
 
 from studybase.disclosure import evidence, release
 from studybase.study.disclosure import Disclosure
-from tests.report import attack
-from tests.report.attack import ANALYSED, COLUMNS, ELIGIBLE, GROUPS, LEVELS, SOURCES, at
+from tests.disclosure import attack
+from tests.disclosure.attack import ANALYSED, COLUMNS, ELIGIBLE, GROUPS, LEVELS, SOURCES, at
+from tests.disclosure.test_attack import RULES, draw_people
 from tests.report.studies import Published, publish
-from tests.report.test_attack import RULES, draw_people
 
 PLAIN = ["table", "adjusted", "rates", "pooled", "poisson"]
 SOURCES_OF = {"cases": SOURCES[:1], "controls": SOURCES[1:]}

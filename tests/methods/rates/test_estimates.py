@@ -7,7 +7,7 @@ from pytest import approx
 from scipy import stats
 
 from tests.analysis.registry import DESIGN, make_data, make_study
-from tests.rates.studies import CELLS, RATES, STANDARD, census, rate, warnings, with_source
+from tests.methods.rates.studies import CELLS, RATES, STANDARD, census, rate, warnings, with_source
 from tests.support import find, fitted
 
 YEAR = RATES | {"years": 1}

@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from tests.workflow.project import CHECKOUT, Project
+from tests.pipeline.project import CHECKOUT, Project
 
 
 @pytest.fixture(scope="session")

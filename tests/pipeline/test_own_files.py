@@ -5,7 +5,7 @@ import stat
 import pytest
 
 from studybase.pipeline.folder import claim
-from tests.workflow.project import contents
+from tests.pipeline.project import contents
 
 
 def claimed(results):

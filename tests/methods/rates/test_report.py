@@ -6,7 +6,7 @@ import pytest
 from studybase.disclosure.changes import Changes, PastRun
 from studybase.report.assemble import render
 from studybase.report.document import RateFigure
-from tests.rates.studies import RATES, STANDARD, by_age, census
+from tests.methods.rates.studies import RATES, STANDARD, by_age, census
 from tests.report.studies import publish
 
 YEAR = RATES | {"years": 1}

@@ -12,7 +12,7 @@ from studybase.pipeline.history import HISTORY, HISTORY_COPY, History
 from studybase.pipeline.mend import mend_study
 from studybase.pipeline.seals import outputs_in
 from studybase.pipeline.steps import make_plan
-from tests.workflow.project import DRAWN, PUBLISH, REPORT, contents, steps
+from tests.pipeline.project import DRAWN, PUBLISH, REPORT, contents, steps
 
 SAID = "was missing or damaged, so it is made again"
 

@@ -11,7 +11,7 @@ import pytest
 
 from studybase.pipeline.folder import STATE, files_under
 from studybase.pipeline.publish import is_published, publish
-from tests.workflow.project import contents
+from tests.pipeline.project import contents
 
 RUNS = {
     "old": ["report.html", "tables/a.csv", "tables/old.csv"],

@@ -7,7 +7,7 @@ from pytest import approx
 
 from studybase.errors import StudyError
 from studybase.methods.rates.standard_populations import STANDARDS
-from tests.rates.studies import RATES, STANDARD, by_age, census, rate, warnings
+from tests.methods.rates.studies import RATES, STANDARD, by_age, census, rate, warnings
 from tests.support import failure, fitted, run_one
 
 YEAR = RATES | {"years": 1}

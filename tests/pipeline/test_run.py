@@ -11,7 +11,7 @@ import pytest
 
 from studybase.errors import StudyError
 from studybase.pipeline.launch import run_study
-from tests.workflow.project import (
+from tests.pipeline.project import (
     CASES,
     DRAWN,
     REGISTRY,

@@ -7,7 +7,7 @@ from scipy import optimize, special
 from benchmarks.families import TRUTH, draw, simulate
 from studybase.estimate.ascertainment import Sampling
 from studybase.estimate.family import Families, fit_semiparametric, fit_weighted
-from tests.classic.data import limits, notes, study_of
+from tests.methods.classic_studies import limits, notes, study_of
 from tests.support import failure, find, fitted, run_one
 
 FAMILY = {"design": "family", "method": "semiparametric", "formula": "x + z"}

@@ -7,7 +7,7 @@ from studybase.pipeline.history import History
 from studybase.pipeline.sections import sections
 from studybase.pipeline.snapshot import compare
 from studybase.pipeline.steps import make_plan
-from tests.workflow.project import Project
+from tests.pipeline.project import Project
 
 
 def counts(before, after):

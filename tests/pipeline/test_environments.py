@@ -11,7 +11,7 @@ from packaging.utils import canonicalize_name
 from ruamel.yaml import YAML
 
 from studybase.pipeline.digests import PACKAGE, reachable
-from tests.workflow.project import CHECKOUT
+from tests.pipeline.project import CHECKOUT
 
 PROJECT = tomllib.loads((CHECKOUT / "pyproject.toml").read_text())["project"]
 EXTRAS = PROJECT["optional-dependencies"]

@@ -7,7 +7,7 @@ import shutil
 import polars as pl
 
 from studybase.pipeline.history import History
-from tests.workflow.project import (
+from tests.pipeline.project import (
     CASES,
     DRAWN,
     PUBLISH,

@@ -2,7 +2,7 @@ import os
 
 from studybase.pipeline.sizing import memory_mb, minutes
 from studybase.pipeline.steps import make_plan
-from tests.workflow.project import Project
+from tests.pipeline.project import Project
 
 
 def test_requests_grow_with_a_steps_own_data_and_double_on_a_retry(tmp_path):

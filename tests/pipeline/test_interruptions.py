@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 from studybase.pipeline.history import History
-from tests.workflow.project import DRAWN, PUBLISH, REGISTRY, REPORT, WHOLE, Project, steps
+from tests.pipeline.project import DRAWN, PUBLISH, REGISTRY, REPORT, WHOLE, Project, steps
 
 
 @pytest.fixture(scope="module")

@@ -5,8 +5,8 @@ import polars as pl
 import studybase
 from studybase.pipeline.steps import make_plan
 from tests.impute.registry_with_gaps import blanked
-from tests.workflow.project import Project, steps
-from tests.workflow.test_damage import SAID, change_a_byte
+from tests.pipeline.project import Project, steps
+from tests.pipeline.test_damage import SAID, change_a_byte
 
 
 def test_a_source_is_imputed_again_only_if_it_changed_or_its_copies_are_damaged(tmp_path):

@@ -8,7 +8,15 @@ import pytest
 from pytest import approx
 
 from tests.analysis.registry import DESIGN, make_data, make_study
-from tests.rates.studies import CENSUS, RATES, THREE_YEARS, census, rate, warnings, with_source
+from tests.methods.rates.studies import (
+    CENSUS,
+    RATES,
+    THREE_YEARS,
+    census,
+    rate,
+    warnings,
+    with_source,
+)
 from tests.support import failure, fitted
 
 DATA = make_data(3, cases=400, respondents=480)

@@ -3,7 +3,7 @@
 import pytest
 from pytest import approx
 
-from tests.rates.studies import RATES, STANDARD, THREE_YEARS, by_age, census, rate, warnings
+from tests.methods.rates.studies import RATES, STANDARD, THREE_YEARS, by_age, census, rate, warnings
 from tests.support import find, fitted
 
 YEAR = RATES | {"years": 1}

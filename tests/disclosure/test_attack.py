@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from studybase.disclosure import protect, quantities, screening
 from studybase.study.disclosure import Disclosure
-from tests.report.attack import ANALYSES, ELIGIBLE, LEVELS, SOURCES, Attack, having, study_of
+from tests.disclosure.attack import ANALYSES, ELIGIBLE, LEVELS, SOURCES, Attack, having, study_of
 from tests.report.studies import publish
 
 RULES = ["cms", "opensafely", "us-cancer-statistics", {"suppress_below": 11, "round_to": 5}]

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 from studybase.cli import app
 from studybase.errors import StudyError
 from studybase.planning import plan
-from tests.classic.nuamah import BEST, EFFICIENCY, RATIOS, SHARES
+from tests.nuamah import BEST, EFFICIENCY, RATIOS, SHARES
 
 FRACTIONS = ("attributable_fraction_exposed", "attributable_fraction")
 # Every cell that is more than 0.001 from print. The keys are the

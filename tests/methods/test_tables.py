@@ -3,7 +3,7 @@ import polars as pl
 import pytest
 from pytest import approx
 
-from tests.classic.data import DOSES, Z, counted, from_r, limits, notes, people, study_of
+from tests.methods.classic_studies import DOSES, Z, counted, from_r, limits, notes, people, study_of
 from tests.support import failure, find, fitted
 
 TABLE = {"design": "cumulative", "method": "table", "formula": "x"}

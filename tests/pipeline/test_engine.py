@@ -10,7 +10,7 @@ import psutil
 from studybase import internals
 from studybase.pipeline.digests import PACKAGE
 from studybase.pipeline.workers import LARGE, Workers
-from tests.workflow.project import CHECKOUT, steps
+from tests.pipeline.project import CHECKOUT, steps
 
 
 def test_the_private_names_are_still_there_and_no_other_module_has_any():

@@ -7,7 +7,15 @@ from pytest import approx
 
 from studybase.api import harmonized
 from studybase.harmonize.compare import compare_sources
-from tests.rates.studies import CENSUS, RATES, THREE_YEARS, census, rate, warnings, with_source
+from tests.methods.rates.studies import (
+    CENSUS,
+    RATES,
+    THREE_YEARS,
+    census,
+    rate,
+    warnings,
+    with_source,
+)
 from tests.support import failure, find, fitted
 
 YEARS = [2012, 2013, 2014]

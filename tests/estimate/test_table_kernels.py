@@ -9,7 +9,7 @@ from studybase.estimate.exact import exact_ratio, fisher, one_sided_ratio
 from studybase.estimate.mantel_haenszel import cross_product, risk_difference, risk_ratio
 from studybase.estimate.table_fractions import log_unattributed
 from studybase.estimate.table_tests import breslow_day
-from tests.classic.data import Z
+from tests.methods.classic_studies import Z
 
 quick = settings(derandomize=True, deadline=None, max_examples=40, database=None)
 cells = st.tuples(*[st.integers(1, 300)] * 4).map(lambda table: np.array(table, dtype=float))

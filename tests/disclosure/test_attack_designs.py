@@ -9,8 +9,8 @@ import pytest
 from studybase.disclosure import protect, quantities, support
 from studybase.methods.catalog import DESIGNS
 from studybase.study.disclosure import Disclosure
-from tests.report import attack
-from tests.report.attack import ELIGIBLE, GROUPS, LEVELS, PROFILES, at, having
+from tests.disclosure import attack
+from tests.disclosure.attack import ELIGIBLE, GROUPS, LEVELS, PROFILES, at, having
 from tests.report.studies import publish
 
 CONTROLS_PER_CASE = 3
