@@ -8,7 +8,7 @@ example: .venv/has-requirements
 	$(BIN)/studybase run results/example/study.yaml --results results
 
 test: .venv/has-requirements-dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --dist loadfile --every-code
 
 lint: .venv/has-requirements-dev
 	$(BIN)/ruff check .

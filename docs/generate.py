@@ -1,6 +1,7 @@
-"""Write the reference of keys and the table of methods: `python -m docs.generate`."""
+"""Write the references of keys, methods and warnings: `python -m docs.generate`."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import astuple
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
@@ -9,6 +10,7 @@ from ruamel.yaml import YAML
 
 from studybase.methods.catalog import DESIGNS
 from studybase.methods.record import Method
+from studybase.notes.show import warnings_by_topic
 from studybase.study.analysis import Analysis
 from studybase.study.base import Section
 from studybase.study.model import Study
@@ -104,7 +106,46 @@ def methods_page() -> str:
     return "\n".join(parts)
 
 
-PAGES = {DOCS / "reference/keys.md": keys_page, DOCS / "reference/method-table.md": methods_page}
+WARNINGS = """\
+A warning says that a result may be wrong. Its code, such as `thin-risk-sets`, stands beside it on
+the terminal, in the report, in `tables/notes.csv` and on Python's `StudyWarning`. `studybase
+explain CODE` prints its entry from this page.
+
+If you have weighed a warning and it does no harm, say why, for the whole study or for one analysis:
+
+```yaml
+accept:
+  thin-risk-sets: Shown only for comparison with the published analysis.
+```
+
+The warning then moves from the top of the report to Diagnostics, with your reason, and nothing is
+refitted. That holds for every warning with the code, also one that a later extract raises
+elsewhere, so accept it in the analysis where you can. A code that is no longer raised gets a note.
+An error cannot be accepted.
+
+With `--strict`, `studybase run` and `studybase check` exit with 1 if any warning has not been
+accepted. `run` still writes the results. `check` fits nothing, so it cannot see the warnings that
+need a fit.
+"""
+
+
+def warnings_page() -> str:
+    parts = [NOTICE, "# Warnings\n", WARNINGS]
+    for topic, warnings in warnings_by_topic().items():
+        rows = [
+            (f"`{code}`", *(text.replace("|", r"\|") for text in astuple(explanation)))
+            for code, explanation in warnings.items()
+        ]
+        head = ("Code", "What it means", "The harm", "What to do")
+        parts += [f"## {topic}\n", _table(head, *rows)]
+    return "\n".join(parts)
+
+
+PAGES = {
+    DOCS / "reference/keys.md": keys_page,
+    DOCS / "reference/method-table.md": methods_page,
+    DOCS / "reference/warnings.md": warnings_page,
+}
 
 if __name__ == "__main__":
     for path, page in PAGES.items():

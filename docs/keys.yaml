@@ -13,6 +13,7 @@ Study:
     analyses: "[Analyses](#analyses), named as sources are"
     include: "Named expressions on the variables, applied in order to every source"
     disclosure: "[Suppression and rounding](disclosure.md); off by default"
+    accept: "`CODE: REASON` for each [warning](warnings.md) that you have weighed, in any source or analysis. Changing it refits nothing"
 Span:
   heading: Period and covers
   keys:
@@ -135,6 +136,7 @@ Analysis:
   heading: Analyses
   keys:
     label: "The analysis's name in the report, such as `Women only`. Changing it refits nothing, and the CSV files keep the name"
+    accept: "As the study's `accept`, for this analysis and its subgroups alone"
     design: "One of the [designs](method-table.md)"
     method: "One of the design's [methods](method-table.md); its first by default"
     formula: "The right-hand side. Its first variable is the exposure"

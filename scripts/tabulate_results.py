@@ -16,4 +16,7 @@ with job(snakemake) as output:
     publication = tabulate(study, sources, results, changes, output.tabulated)
     output.publication.write_text(publication.model_dump_json(), encoding="utf-8")
     failed = {key: each.private_message for key, each in results.items() if each.status == "failed"}
-    Summary(headlines=publication.headlines, failed=failed).write(output.summary)
+    summary = Summary(
+        headlines=publication.headlines, warnings=publication.open_codes, failed=failed
+    )
+    summary.write(output.summary)

@@ -7,7 +7,24 @@ import pytest
 
 from studybase.analysis.run import analyse
 from studybase.api import harmonized
+from studybase.notes.show import sentence
 from studybase.study.analysis import Measure
+
+
+def codes(notes):
+    """The notes' codes, in order. Each is put into words too, which counts it as raised."""
+    return [note.code for note in notes if sentence(note)]
+
+
+def warned(notes):
+    """The codes of the warnings among these notes."""
+    return codes(note for note in notes if note.warning)
+
+
+def only(notes, code):
+    """The one note with this code."""
+    [note] = [note for note in notes if code in codes([note])]
+    return note
 
 
 def frames(data):

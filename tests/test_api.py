@@ -20,7 +20,15 @@ def python_examples():
 
 
 def test_the_public_names_are_these_and_all_resolve():
-    assert studybase.__all__ == ["Plan", "Results", "StudyError", "fit", "plan", "run"]
+    assert studybase.__all__ == [
+        "Plan",
+        "Results",
+        "StudyError",
+        "StudyWarning",
+        "fit",
+        "plan",
+        "run",
+    ]
     assert all(getattr(studybase, name).__doc__ for name in studybase.__all__)
 
 

@@ -11,7 +11,8 @@ from studybase.methods.catalog import DESIGNS, METHODS
 
 # Lowest first. A package or module may import from its own layer and from those before it.
 LAYERS = [
-    {"errors", "internals", "arrays", "notes", "progress"},
+    {"errors", "internals", "arrays", "phrases", "progress"},
+    {"notes"},
     {"study", "example"},
     {"ingest"},
     {"expressions"},

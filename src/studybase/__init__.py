@@ -6,13 +6,13 @@ Only the names in `__all__` are public; docs/reference/python.md describes them.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from studybase.errors import StudyError
+from studybase.errors import StudyError, StudyWarning
 
 if TYPE_CHECKING:
     from studybase.api import Results, fit, run
     from studybase.planning import Plan, plan
 
-__all__ = ["Plan", "Results", "StudyError", "fit", "plan", "run"]
+__all__ = ["Plan", "Results", "StudyError", "StudyWarning", "fit", "plan", "run"]
 
 
 def __getattr__(name: str) -> Any:

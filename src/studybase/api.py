@@ -12,14 +12,16 @@ from threadpoolctl import threadpool_limits
 
 from studybase.analysis.run import analyse
 from studybase.analysis.subgroups import NOBODY
-from studybase.errors import StudyError, suggest
+from studybase.errors import StudyError, StudyWarning, suggest
 from studybase.harmonize.compare import compare_sources
 from studybase.harmonize.records import Harmonized
 from studybase.harmonize.source import harmonize_source
 from studybase.ingest.source import SourceTables
 from studybase.load import load_study, parse_study
-from studybase.notes import Note
+from studybase.notes.note import Note
+from studybase.notes.show import sentence
 from studybase.report.result_frames import ANALYSES, ESTIMATES, TESTS, result_frames
+from studybase.study.accept import acceptance
 from studybase.study.model import Study
 from studybase.study.year_columns import written_name
 
@@ -43,8 +45,8 @@ def run(study: FilePath, results: FilePath, *, cores: int | None = None) -> Resu
     from studybase.pipeline.launch import run_study
 
     outcome = run_study(Path(study), Path(results), cores)
-    for sentence in outcome.failures:
-        warnings.warn(sentence, stacklevel=2)
+    for failure in outcome.failures:
+        warnings.warn(failure, stacklevel=2)
     tables = {"estimates": ESTIMATES, "tests": TESTS, "analyses": ANALYSES}
     frames = {
         name: pl.read_csv(
@@ -65,20 +67,21 @@ def fit(study: FilePath | Mapping[str, Any], data: Mapping[str, Any] | None = No
 
     `study` is a study file, or a dictionary with the same keys. `data` gives pandas or polars
     frames by source name, in place of those sources' files. An analysis that cannot be fitted has
-    no estimates; it, and anything that the report would warn of, raises a Python warning.
+    no estimates, and raises a Python warning. Each warning of the report's that is not accepted
+    raises a `StudyWarning`.
     """
     checked, sources = harmonized(study, data or {})
     # One thread, as in the workflow: sums then round alike on every machine size.
     with threadpool_limits(1, user_api="blas"):
         results = {name: analyse(checked, name, sources) for name in checked.analyses}
-    texts = _warnings(compare_sources(checked, sources))
+    raised = _warnings(checked, compare_sources(checked, sources))
     for result in (each for whole in results.values() for each in whole.with_subgroups):
         name = ", ".join(filter(None, [result.name, result.subgroup]))
-        is_fault = result.status == "failed" and result.message != NOBODY
-        failure = [f"not fitted. {result.private_message}"] if is_fault else []
-        texts += [f"{name}: {text}" for text in failure + _warnings(result.notes)]
-    for text in texts:
-        warnings.warn(text, stacklevel=2)
+        if result.status == "failed" and result.message != NOBODY:
+            raised.append(UserWarning(f"{name}: not fitted. {result.private_message}"))
+        raised += _warnings(checked, result.notes, result.name, f"{name}: ")
+    for warning in raised:
+        warnings.warn(warning, stacklevel=2)
     frames = result_frames(results)
     return Results(frames["estimates"], frames["tests"], frames["analyses"])
 
@@ -101,5 +104,11 @@ def harmonized(
     return checked, sources
 
 
-def _warnings(notes: list[Note]) -> list[str]:
-    return [note.filled() for note in notes if note.warning]
+def _warnings(
+    study: Study, notes: list[Note], analysis: str = "", start: str = ""
+) -> list[Warning]:
+    return [
+        StudyWarning(start + sentence(note), note.code)
+        for note in notes
+        if note.warning and not acceptance(study, note, analysis)
+    ]

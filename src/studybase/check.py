@@ -12,14 +12,17 @@ from studybase.harmonize.records import CASE, COUNT, ELIGIBLE, WEIGHT, Harmonize
 from studybase.harmonize.source import harmonize_source
 from studybase.ingest.source import SourceTables
 from studybase.load import load_study
-from studybase.notes import Note
+from studybase.notes.note import Note
 from studybase.progress import working
+from studybase.study.accept import acceptance
+from studybase.study.model import Study
 
 
 @dataclass(frozen=True)
 class Checked:
     errors: list[StudyError]  # the study cannot run in full until these are put right
-    warnings: list[Note] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)  # with the warnings that are not accepted
+    accepted: list[tuple[Note, str]] = field(default_factory=list)  # each with the reason
     sources: list[SourceSummary] = field(default_factory=list)  # those without errors
     is_complete: bool = False  # whether the errors left every check possible
     missing: dict[str, dict[str, int]] = field(default_factory=dict)  # people, by source, variable
@@ -42,16 +45,31 @@ def check_study(path: Path | str) -> Checked:
         except StudyError as error:
             errors += flatten(error)
     with working("compare the sources"):
-        is_complete, warnings = not errors, compare_sources(study, sources)
+        is_complete, notes = not errors, compare_sources(study, sources)
+    found = [(note, acceptance(study, note)) for note in dict.fromkeys(notes)]
     if is_complete:
         with working("check the analyses"):
-            errors, of_analyses = problems(study, sources)
-        warnings += of_analyses
+            errors, warnings = problems(study, sources)
+        found += _said_once(study, warnings)
     distinct = list({str(error): error for error in errors}.values())
     summaries = [source.summary for source in sources.values()]
     missing = {name: missing_values(study, name, source) for name, source in sources.items()}
     weighted = {n: _weight(source) for n, source in sources.items() if study.sources[n].is_weighted}
-    return Checked(distinct, warnings, summaries, is_complete, missing, weighted)
+    notes = [note for note, reason in found if not reason]
+    accepted = [(note, reason) for note, reason in found if reason]
+    return Checked(distinct, notes, accepted, summaries, is_complete, missing, weighted)
+
+
+def _said_once(study: Study, warnings: dict[str, list[Note]]) -> list[tuple[Note, str]]:
+    """Each warning, placed at the analyses that share it, and any reason for accepting it."""
+    sharing: dict[tuple[Note, str], list[str]] = {}
+    for name, notes in warnings.items():
+        for note in dict.fromkeys(notes):
+            sharing.setdefault((note, acceptance(study, note, name)), []).append(name)
+    return [
+        (note.at(": ".join(filter(None, [f"analyses.{', '.join(names)}", note.place]))), reason)
+        for (note, reason), names in sharing.items()
+    ]
 
 
 def _weight(source: Harmonized) -> float:

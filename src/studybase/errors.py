@@ -1,4 +1,4 @@
-"""Mistakes that a user can put right."""
+"""Mistakes that a user can put right, and warnings."""
 
 import difflib
 from collections.abc import Iterable, Sequence
@@ -34,6 +34,17 @@ class Problems(StudyError):
 
 class FitError(StudyError):
     """The data cannot support the model, so it has no estimate."""
+
+
+class StudyWarning(UserWarning):
+    """A warning that the report would give. `studybase explain` takes its `code`."""
+
+    def __init__(self, text: str, code: str) -> None:
+        super().__init__(text, code)
+        self.code = code
+
+    def __str__(self) -> str:
+        return f"{self.args[0]} [{self.code}]"
 
 
 def flatten(error: StudyError) -> list[StudyError]:

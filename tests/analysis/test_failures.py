@@ -7,6 +7,7 @@ from studybase.analysis.run import problems
 from studybase.api import harmonized
 from studybase.estimate import newton
 from studybase.methods.density import fit as density
+from studybase.notes.show import step_text
 from tests.analysis.registry import DESIGN, make_data, make_study
 from tests.support import failure, find, fitted, run_one
 
@@ -100,7 +101,7 @@ def test_missing_values_are_counted_by_source_and_variable():
         "survey": DATA["survey"].with_columns(age=pl.when(pl.col("id") >= 7).then("age"))
     }
     result = fitted(make_study(), data, **FULL, calipers={"age": 5})
-    assert [(s.reason, s.excluded, s.remaining) for s in result.flow["survey"]] == [
+    assert [(step_text(s.reason), s.excluded, s.remaining) for s in result.flow["survey"]] == [
         ("Missing age", 7, 473)
     ]
     assert (result.cases, result.controls) == (400, 473)

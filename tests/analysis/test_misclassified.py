@@ -299,5 +299,5 @@ def test_correcting_the_controls_makes_risk_sets_thin_sooner():
         checked = harmonized(
             study | {"analyses": {"main": keys | {"misclassified": recorded}}}, data
         )
-        _, warnings = problems(*checked)
+        [warnings] = problems(*checked)[1].values()
         assert any("Use method: pairs" in note.text for note in warnings) == is_warned

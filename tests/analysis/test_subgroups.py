@@ -251,7 +251,9 @@ def test_people_in_no_subgroup_are_counted():
     registry = DATA["registry"].with_columns(pl.when(pl.col("id") >= 7).then("kind"))
     result = fitted(study(), DATA | {"registry": registry}, **FULL, formula="exposed", by="kind")
     assert result.cases == 600 == 7 + sum(each.cases for each in result.subgroups)
-    assert [note.counts for note in result.notes if "no value of 'kind'" in note.text] == [[7]]
+    assert [
+        [*note.counts.values()] for note in result.notes if "no value of 'kind'" in note.text
+    ] == [[7]]
 
 
 def test_curves_with_their_own_knots_are_not_compared():

@@ -7,6 +7,7 @@ from studybase.harmonize.compare import compare_sources
 from studybase.harmonize.source import harmonize_source
 from studybase.ingest.source import ingest_frame
 from studybase.load import parse_study
+from studybase.notes.show import step_text
 
 
 def harmonize(data, variables=None, study=None, **source):
@@ -24,15 +25,17 @@ def column(found, name):
 
 
 def steps(found):
-    return [(step.reason, step.excluded, step.remaining) for step in found.summary.steps]
+    return [(step_text(step.reason), step.excluded, step.remaining) for step in found.summary.steps]
 
 
 def changes(found):
-    return {(change.variable, change.reason): change.people for change in found.summary.changes}
+    return {
+        (change.variable, change.reason.text): change.people for change in found.summary.changes
+    }
 
 
 def warned(found):
-    return " ".join([*found.summary.doubts, *(note.filled() for note in found.summary.warnings)])
+    return " ".join(note.filled() for note in found.summary.notes)
 
 
 def made(values, expression, name="x", **source):

@@ -39,7 +39,7 @@ def test_like_sources_raise_nothing(seed):
 def test_an_undeclared_top_code():
     [note] = notes(AGES, AGES.clip(max=80))
     assert "'top_code: 80'" in note.text
-    assert (note.counts, note.text.count("{}"), note.warning) == ([300], 1, True)
+    assert ([*note.counts.values()], note.text.count("{}"), note.warning) == ([300], 1, True)
     assert notes(AGES, AGES.clip(max=80), {"top_code": 80}) == []
 
 
@@ -47,7 +47,7 @@ def test_an_undeclared_top_code():
 def test_an_undeclared_missing_code(code):
     [note] = notes(AGES, np.append(AGES, [code] * 25))
     assert f"source 'survey' is {code}," in note.text
-    assert note.counts == [25]
+    assert [*note.counts.values()] == [25]
 
 
 def test_a_pair_of_missing_codes_after_a_short_scale():
@@ -59,7 +59,7 @@ def test_a_pair_of_missing_codes_after_a_short_scale():
 def test_a_value_that_few_people_have_is_not_named():
     [note] = notes(AGES, np.append(AGES, 777))
     assert "777" not in note.text
-    assert note.counts == [1]
+    assert [*note.counts.values()] == [1]
 
 
 def test_different_units():

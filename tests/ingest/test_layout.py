@@ -62,7 +62,9 @@ def test_suppressed_counts(tmp_path):
 
 def test_subtotals_in_other_tables(tmp_path):
     text = "kind,n\na,3\nb,4\nTotal,{}\nc,1\nd,5\n"
-    assert summary(written(tmp_path, text.format(7)), count="n").warnings[0].counts == [7]
+    assert [*summary(written(tmp_path, text.format(7)), count="n").warnings[0].counts.values()] == [
+        7
+    ]
     assert not summary(tmp_path / "data.csv", count="n", where="kind <> 'Total'").warnings
     assert not summary(written(tmp_path, text.format(2)), count="n").warnings
 
@@ -75,7 +77,7 @@ def test_subtotals_in_other_formats(tmp_path, name):
     pyreadstat.write_dta(coded, tmp_path / "a.dta", variable_value_labels={"kind": {9: "All"}})
     written(tmp_path, "a    3\nb    4\nTotal7\n", "a.txt")
     keys = {"layout": {"kind": [1, 5], "n": [6, 6]}} if name == "a.txt" else {}
-    assert summary(path, count="n", **keys).warnings[0].counts == [7]
+    assert [*summary(path, count="n", **keys).warnings[0].counts.values()] == [7]
 
 
 @pytest.mark.parametrize(

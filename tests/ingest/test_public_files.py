@@ -102,7 +102,7 @@ def test_the_nhanes_starter(tmp_path):
     ).write_csv(tmp_path / "registry.csv")
     (tmp_path / "study.yaml").write_text((ROOT / "config/starters/nhanes.yaml").read_text())
     checked = check_study(tmp_path / "study.yaml")
-    assert (checked.errors, checked.warnings) == ([], [])
+    assert (checked.errors, checked.notes) == ([], [])
     assert [source.read for source in checked.sources] == [600, 9_756, 10_175]
 
 

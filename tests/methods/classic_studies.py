@@ -66,4 +66,4 @@ def limits(row):
 
 
 def notes(result):
-    return " ".join(note.text.format(*note.counts) for note in result.notes)
+    return " ".join(note.filled() for note in result.notes)

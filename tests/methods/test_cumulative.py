@@ -5,6 +5,7 @@ import polars as pl
 import pytest
 
 from studybase.load import parse_study
+from studybase.notes.show import step_text
 from studybase.selection.waves import share_of_period
 from tests.analysis.registry import DESIGN, make_data, make_study
 from tests.support import failure, find, fitted
@@ -183,7 +184,7 @@ def test_strata_with_one_outcome():
     assert "69" in message
     result = fitted(make_study(), DATA | {"registry": DATA["registry"].filter(young)}, **analysis)
     [step] = result.flow["survey"]
-    assert (step.reason, step.excluded) == (
+    assert (step_text(step.reason), step.excluded) == (
         "Stratum has no case",
         DATA["survey"].filter(~young).height,
     )

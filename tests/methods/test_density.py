@@ -118,7 +118,9 @@ def test_cases_without_controls_are_counted_and_short_sets_are_kept():
     assert result.unmatched_cases == sizes.null_count() > 0
     assert result.reuse.short_sets == (sizes < 3).sum() > 0
     assert result.reuse.draws == sizes.clip(0, 3).sum()
-    assert any(note.warning and note.counts == [sizes.null_count()] for note in result.notes)
+    assert any(
+        note.warning and [*note.counts.values()] == [sizes.null_count()] for note in result.notes
+    )
 
 
 def cohort(size=3000):

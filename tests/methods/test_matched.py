@@ -10,6 +10,7 @@ from scipy import special
 
 from studybase.estimate.conditional import ConditionalModel
 from studybase.estimate.exact import exact_ratio
+from studybase.notes.show import step_text
 from tests.methods.classic_studies import counted, from_r, limits, notes, people, study_of
 from tests.support import failure, find, fitted
 
@@ -147,7 +148,7 @@ def test_incomplete_sets_are_counted_and_change_nothing(analysis):
     )
     for row, expected in zip(result.estimates, base.estimates, strict=True):
         assert limits(row) == approx(limits(expected))
-    steps = {step.reason: step.excluded for step in result.flow["people"]}
+    steps = {step_text(step.reason): step.excluded for step in result.flow["people"]}
     assert steps == {"Missing x": 1, "Set has no case": 3, "Set has no control": 1}
     assert "2 matched sets have no case" in notes(result)
     assert "1 matched sets have no control" in notes(result)

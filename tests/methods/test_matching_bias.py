@@ -48,7 +48,7 @@ def test_thin_sets_get_a_warning_and_the_estimate_from_pairs(method):
 def test_a_check_warns_without_fitting():
     analyses = {method: analysis(method, FINE) for method in ("sample", "full")}
     _, warnings = problems(*harmonized(make_study(analyses=analyses), DATA))
-    assert sum("method: pairs" in note.text for note in warnings) == 2
+    assert sum("method: pairs" in note.text for own in warnings.values() for note in own) == 2
 
 
 def test_equal_weights_bias_only_the_methods_that_use_a_respondent_twice():

@@ -11,7 +11,7 @@ from studybase.arrays import Floats
 from studybase.formula.factors import Factor
 from studybase.formula.matrix import Model, Term
 from studybase.methods.fitted import Label, Limits, Values
-from studybase.notes import Note
+from studybase.notes.note import Note, legacy
 
 SIGNS = np.array([1.0, -1.0, -1.0])  # of the ratios for both, the first alone and the second alone
 MAX_CELLS = 100
@@ -27,7 +27,7 @@ def additive_interaction(
         if not all(levels):
             continue
         if reason := _obstacle(model, term):
-            notes.append(Note(text=f"There is no RERI for {term.name}, because {reason}."))
+            notes.append(legacy(text=f"There is no RERI for {term.name}, because {reason}."))
             continue
         joint = _joint_ratios(model, term, levels, terms)
         found += [joint, _reri(term, len(levels[1]), joint)]

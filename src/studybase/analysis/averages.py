@@ -8,9 +8,9 @@ from typing import TypeVar
 import numpy as np
 
 from studybase.analysis.result import AnalysisResult, LevelCount, WeightSummary
-from studybase.harmonize.records import Step
 from studybase.methods.findings import Reuse
-from studybase.notes import Note
+from studybase.notes.note import Note
+from studybase.notes.steps import Step
 
 T = TypeVar("T")
 
@@ -40,12 +40,15 @@ def mean_result(copies: Sequence[AnalysisResult]) -> AnalysisResult:
 def mean_notes(copies: Sequence[list[Note]]) -> list[Note]:
     """Each note that any copy has, once, with its counts averaged.
 
-    Notes whose texts differ only in their figures are taken for the same note.
+    Notes that differ only in their numbers are taken for the same note.
     """
     notes = []
-    for alike in _alike(copies, lambda note: re.sub(r"(?<= )\d[\d.,]*", "", note.text)):
-        counts = np.mean([note.counts for note in alike], axis=0)
-        notes.append(alike[0].model_copy(update={"counts": list(map(_whole, counts))}))
+    for alike in _alike(
+        copies, lambda note: re.sub(r"(?<= )\d[\d.,]*", "", str(note.subject))
+    ):  # TRANSITION: key on note.subject
+        first = alike[0]
+        counts = {name: _whole(np.mean([n.counts[name] for n in alike])) for name in first.counts}
+        notes.append(first.model_copy(update={"counts": counts}))
         # Notes that differ in a figure within one copy are different notes.
         own = next(copy for copy in copies if alike[0] in copy)
         notes += [note for note in own if note in alike and note != alike[0]]

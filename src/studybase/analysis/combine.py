@@ -19,7 +19,7 @@ from studybase.analysis.subgroups import (
 from studybase.methods.catalog import method_of
 from studybase.methods.estimator import Sources
 from studybase.methods.fitted import Fitted, Values
-from studybase.notes import Note
+from studybase.notes.note import Note
 from studybase.selection.sample import Sample
 from studybase.study.model import Study
 

@@ -10,7 +10,7 @@ from studybase.analysis.result import Curve
 from studybase.arrays import Floats
 from studybase.formula.matrix import Model
 from studybase.methods.fitted import Label, Values
-from studybase.notes import Note
+from studybase.notes.note import Note, legacy
 from studybase.selection.columns import fewest
 
 CURVE_POINTS = 61
@@ -47,7 +47,7 @@ def ratios_by_modifier(
         "reference level, or at 0 for a number. See its ratio at each level"
     )
     others = ", where the other modifiers are at their reference level or median."
-    return found, [Note(text=text + (others if len(modifiers) > 1 else "."))]
+    return found, [legacy(text=text + (others if len(modifiers) > 1 else "."))]
 
 
 def curves(rows: pl.DataFrame, model: Model, slopes: Values) -> list[Curve]:

@@ -11,7 +11,8 @@ from studybase.analysis.estimates import wald_test
 from studybase.analysis.subgroups import SharedDesigns
 from studybase.methods.findings import HypothesisTest
 from studybase.methods.fitted import Fitted, Label, Values
-from studybase.notes import Note, listed
+from studybase.notes.note import Note, legacy
+from studybase.phrases import listed
 from studybase.selection.sample import Sample
 from studybase.study.analysis import variables_in
 from studybase.survey.subgroups import Block, joint_variance
@@ -41,7 +42,7 @@ def stack(
                 f"Each subgroup has its own curve for '{exposure}', so their ratios are not "
                 f"tested against each other. For a test, cut '{exposure}' into bands."
             )
-            return None, [Note(text=text)]
+            return None, [legacy(text=text)]
         chosen = np.flatnonzero(own & np.isfinite(terms.values) & (terms.variance.std_error > 0))
         ratios = terms.take(chosen)
         if not own.any():  # the exposure has one level here, which gives a rate and no ratio
@@ -67,7 +68,7 @@ def stack(
         f"the ratios of zero or infinity in {listed(partial)}": partial,
     }
     notes = [
-        Note(text=f"The test across subgroups leaves out {what}. Merge levels.", warning=True)
+        legacy(text=f"The test across subgroups leaves out {what}. Merge levels.", warning=True)
         for what, names in left_out.items()
         if names
     ]
@@ -97,7 +98,7 @@ def heterogeneity(exposure: str, stacked: Values) -> tuple[list[HypothesisTest],
         places[label.quantity, label.variable, label.level].append(place)
     pairs = [(first, other) for first, *others in places.values() for other in others]
     if not pairs:
-        return [], [Note(text="No ratio is in two subgroups, so there is no test across them.")]
+        return [], [legacy(text="No ratio is in two subgroups, so there is no test across them.")]
     (firsts, others), pick = np.transpose(pairs), np.eye(len(stacked.labels))
     differences = stacked.combined([stacked.labels[k] for k in others], pick[others] - pick[firsts])
     if tests := wald_test("heterogeneity", exposure, differences):
@@ -106,4 +107,4 @@ def heterogeneity(exposure: str, stacked: Values) -> tuple[list[HypothesisTest],
         "The design has too few PSUs to test so many ratios across the subgroups. For a test, "
         "merge subgroups or the exposure's levels."
     )
-    return [], [Note(text=text)]
+    return [], [legacy(text=text)]

@@ -14,7 +14,7 @@ from studybase.analysis.prepare import blank_result, prepared_rows, sample_of
 from studybase.analysis.result import AnalysisResult, Imputation
 from studybase.analysis.summarize import summarize
 from studybase.errors import StudyError, flatten
-from studybase.harmonize.records import COUNT, ELIGIBLE, Harmonized, Step
+from studybase.harmonize.records import COUNT, ELIGIBLE, Harmonized
 from studybase.impute.checks import check_imputable, number_of_copies, supplied_by
 from studybase.impute.copies import completed
 from studybase.impute.plan import plans
@@ -22,11 +22,11 @@ from studybase.impute.source import impute_source
 from studybase.impute.unobserved import unobserved_notes
 from studybase.methods.catalog import method_of
 from studybase.methods.estimator import Sources
-from studybase.notes import Note
+from studybase.notes.note import Note, legacy
+from studybase.notes.steps import Reason, Step
 from studybase.study.model import Study
 
 Filled = Mapping[str, pl.DataFrame]  # by source, what `impute_source` gave
-ADDED_BACK = "Added back, as imputed values meet the rules"
 
 
 def is_imputed(study: Study, name: str, sources: Sources) -> bool:
@@ -57,7 +57,7 @@ def pooled_result(
     name, supplied = complete.name, supplied_by(study, complete.name, sources)
     times, notes = number_of_copies(study, name, sources), check_imputable(study, name, sources)
     if not supplied and not any(each.height for each in filled.values()):
-        notes.append(Note(text="No value is missing, so 'impute' had nothing to fill in."))
+        notes.append(legacy(text="No value is missing, so 'impute' had nothing to fill in."))
         return complete.model_copy(update={"notes": complete.notes + notes})
     # Read once, and not once for each copy.
     sources = {key: replace(s, records=s.records.collect().lazy()) for key, s in sources.items()}
@@ -148,4 +148,6 @@ def _added_back(before: Harmonized, after: Harmonized) -> list[Step]:
     """The source's own flow left out those whose eligibility was unknown."""
     eligible = before.summary.cases + before.summary.noncases
     now = int(after.records.select(pl.col(COUNT).filter(ELIGIBLE).sum()).collect().item())
-    return [Step(reason=ADDED_BACK, excluded=eligible - now, remaining=now)] * (now != eligible)
+    if now == eligible:
+        return []
+    return [Step(reason=Reason("added back", "include"), excluded=eligible - now, remaining=now)]

@@ -9,7 +9,8 @@ from studybase.expressions.operand import Converter
 from studybase.harmonize.one_group import could_meet, groups_named, members_of
 from studybase.harmonize.records import CASE, COUNT, SET
 from studybase.methods.catalog import method_of
-from studybase.notes import Note
+from studybase.notes.note import legacy
+from studybase.notes.steps import Reason
 from studybase.selection.columns import ANY_CASE, SOURCE
 from studybase.selection.designs import set_key
 from studybase.selection.rows import Selection
@@ -53,15 +54,15 @@ def narrowed(
         others &= selection.rows[SOURCE].is_in(at_risk)
         selection, inside = _as_noncases(selection, others), inside | others
     not_outside = inside.fill_null(True)
-    selection = selection.keep(not_outside, f"Outside the subgroup ({rule})")
+    selection = selection.keep(not_outside, Reason("not meeting", "subgroup", rule))
     is_known = inside.filter(not_outside).is_not_null()
-    return selection.keep(is_known, "Not known whether in the subgroup")
+    return selection.keep(is_known, Reason("unknown", "subgroup"))
 
 
 def _as_noncases(selection: Selection, others: pl.Series) -> Selection:
     if not others.any():
         return selection
-    note = Note(
+    note = legacy(
         text="{} cases with another or an unknown outcome count as non-cases, since they were at "
         "risk of this outcome until their own.",
         counts=[int(selection.rows[COUNT].filter(others).sum())],

@@ -12,7 +12,8 @@ from studybase.analysis.result import failed
 from studybase.errors import FitError
 from studybase.methods.findings import HypothesisTest
 from studybase.methods.fitted import Fitted, Label, Limits, Values
-from studybase.notes import Note, listed
+from studybase.notes.note import Note, legacy
+from studybase.phrases import listed
 from studybase.survey.pooled import PooledVariance, pooled_chi_square
 
 
@@ -22,7 +23,7 @@ def pool(copies: Sequence[Combined]) -> Combined:
     is_alike = len(stacked) == len(copies) and _same_labels(stacked)
     if stacked and not is_alike:
         text = "The subgroups are not compared, as some can be fitted in only some imputations."
-        notes.append(Note(text=text, warning=True))
+        notes.append(legacy(text=text, warning=True))
     return Combined(
         pool_fits([copy.whole for copy in copies]),
         [_pool_subgroup(each) for each in zip(*(copy.subgroups for copy in copies), strict=True)],
@@ -181,19 +182,19 @@ def _losses(fits: Sequence[Fitted], pooled: Fitted, tests: list[str]) -> list[No
             "An exact interval holds for one data set, so the pooled intervals are t intervals on "
             "the logarithmic scale. They are approximate where counts are small."
         )
-        notes.append(Note(text=text))
+        notes.append(legacy(text=text))
     if _finite(before) - _finite(after):
         text = (
             "Some estimates are left out, as a cell is empty in some of the imputations. Merge "
             "rare levels or strata."
         )
-        notes.append(Note(text=text, warning=bool(np.isnan(pooled.terms.values).any())))
+        notes.append(legacy(text=text, warning=bool(np.isnan(pooled.terms.values).any())))
     if tests:
         text = (
             f"Tests are left out that cannot be pooled ({listed(tests)}): only a chi-square "
             "statistic that every imputation has can be."
         )
-        notes.append(Note(text=text))
+        notes.append(legacy(text=text))
     return notes
 
 

@@ -1,7 +1,7 @@
 """NCHS's standard for presenting rates (Parker and others 2023)."""
 
 from studybase.analysis.result import Estimate, Reliability
-from studybase.notes import Note
+from studybase.notes.note import Note, legacy
 
 FEWEST_EVENTS = 10  # for the count of events, and for the effective count, (rate / its SE)**2
 WIDEST = 1.6  # the interval's width over the rate
@@ -29,4 +29,4 @@ def reliability_notes(estimates: list[Estimate]) -> list[Note]:
         "themselves uncertain. They are flagged, as NCHS would have a statistician review them.",
     }
     flags = {each.reliability for each in estimates}
-    return [Note(text=text, warning=True) for flag, text in texts.items() if flag in flags]
+    return [legacy(text=text, warning=True) for flag, text in texts.items() if flag in flags]

@@ -4,9 +4,9 @@ import traceback
 from typing import Literal
 
 from studybase.errors import StudyError
-from studybase.harmonize.records import Step
 from studybase.methods.findings import HypothesisTest, Kind, Record, Reuse
-from studybase.notes import Note
+from studybase.notes.note import Note
+from studybase.notes.steps import Step
 from studybase.study.analysis import Measure, VarianceKind
 
 Reliability = Literal["", "unreliable", "review"]

@@ -16,7 +16,7 @@ from studybase.errors import StudyError, flatten
 from studybase.formula.matrix import build_model
 from studybase.methods.catalog import method_of
 from studybase.methods.estimator import Sources
-from studybase.notes import Note
+from studybase.notes.note import Note
 from studybase.study.model import Study
 
 
@@ -116,10 +116,10 @@ def analyse(study: Study, name: str, sources: Sources) -> AnalysisResult:
     return fit(study, name, sources, prepared, drawn)
 
 
-def problems(study: Study, sources: Sources) -> tuple[list[StudyError], list[Note]]:
-    """The analyses' errors and warnings, as far as can be told without fitting."""
+def problems(study: Study, sources: Sources) -> tuple[list[StudyError], dict[str, list[Note]]]:
+    """The errors, and each analysis's warnings, as far as can be told without fitting."""
     errors: dict[tuple[str, str], list[str]] = {}
-    warnings: dict[tuple[str, tuple[int, ...]], list[str]] = {}
+    warnings = {}
     for name, analysis in study.analyses.items():
         result = blank_result(study, name)
         try:
@@ -133,12 +133,8 @@ def problems(study: Study, sources: Sources) -> tuple[list[StudyError], list[Not
         except StudyError as error:
             for each in flatten(error):
                 errors.setdefault((each.message, each.private), []).append(name)
-        for note in (note for note in result.notes if note.warning):
-            warnings.setdefault((note.text, tuple(note.counts)), []).append(name)
+        warnings[name] = [note for note in result.notes if note.warning]
     return [
         StudyError(f"analyses.{', '.join(names)}: {message}", private)
         for (message, private), names in errors.items()
-    ], [
-        Note(text=f"analyses.{', '.join(names)}: {text}", counts=list(counts), warning=True)
-        for (text, counts), names in warnings.items()
-    ]
+    ], warnings

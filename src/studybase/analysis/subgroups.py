@@ -16,7 +16,8 @@ from studybase.formula.reduce import without
 from studybase.harmonize.records import CASE
 from studybase.methods.catalog import method_of
 from studybase.methods.estimator import Sources
-from studybase.notes import Note, listed
+from studybase.notes.note import Note, legacy
+from studybase.phrases import listed
 from studybase.selection import rows as select
 from studybase.selection.columns import ROW, SOURCE
 from studybase.selection.designs import build_designs
@@ -95,7 +96,7 @@ def subgroup_notes(whole: Sample) -> list[Note]:
         "Each subgroup's controls were drawn afresh within it, and only the whole's sets are "
         "saved. To keep a subgroup's, make it an analysis of its own with 'where'."
     )
-    return _in_no_subgroup(whole) + [Note(text=text)] * method_of(whole.analysis).draws_controls
+    return _in_no_subgroup(whole) + [legacy(text=text)] * method_of(whole.analysis).draws_controls
 
 
 def _in_no_subgroup(whole: Sample) -> list[Note]:
@@ -116,14 +117,14 @@ def _in_no_subgroup(whole: Sample) -> list[Note]:
             " A subgroup's rates are too low for want of such cases, and too high for want of such "
             "person-time. Give these people a level of their own, or use 'impute'."
         )
-    return [Note(text=text, counts=[int(whole.count @ unknown)], warning=distorts)]
+    return [legacy(text=text, counts=[int(whole.count @ unknown)], warning=distorts)]
 
 
 def unfitted(subgroups: list[AnalysisResult]) -> list[Note]:
     """A warning beside the whole's results, where a failed subgroup could be overlooked."""
     names = [f"'{each.subgroup}'" for each in subgroups if each.message not in ("", NOBODY)]
     text = f"No result could be found for {listed(names)}. See why under the subgroups."
-    return [Note(text=text, warning=True)] if names else []
+    return [legacy(text=text, warning=True)] if names else []
 
 
 @dataclass(frozen=True)

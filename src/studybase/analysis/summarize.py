@@ -14,7 +14,7 @@ from studybase.analysis.subgroups import unfitted
 from studybase.analysis.trend import trend
 from studybase.formula.matrix import Model
 from studybase.methods.fitted import Fitted, Values
-from studybase.notes import Note
+from studybase.notes.note import Note, legacy
 from studybase.study.model import Study
 
 
@@ -96,7 +96,7 @@ def _compare_weightings(findings: Findings, model: Model, both: Values) -> None:
     # In a saturated model the two fits are the same, and their difference is only rounding.
     if (difference.variance.std_error < 1e-6 * rescaled.variance.std_error).all():
         text = "The rescaled and population-weighted fits coincide, so there is nothing to test."
-        findings.notes.append(Note(text=text))
+        findings.notes.append(legacy(text=text))
         return
     findings.tests += (overall := wald_test("weighting_difference", "", difference))
     for term in model.terms:
@@ -109,4 +109,4 @@ def _compare_weightings(findings: Findings, model: Model, both: Values) -> None:
     )
     if not overall:
         text += " There are too few PSUs, or the fits are too alike, to test all the terms at once."
-    findings.notes.append(Note(text=text))
+    findings.notes.append(legacy(text=text))

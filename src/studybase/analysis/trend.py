@@ -6,7 +6,7 @@ import polars as pl
 from studybase.analysis.estimates import wald_test
 from studybase.methods.findings import HypothesisTest
 from studybase.methods.fitted import Fitted
-from studybase.notes import Note
+from studybase.notes.note import Note, legacy
 from studybase.study.analysis import variables_in
 from studybase.study.model import Study
 
@@ -37,4 +37,4 @@ def trend(
         "The test for trend takes the levels as equally spaced, in the order listed under "
         "'levels'. It means nothing if they have no order."
     )
-    return tests, [Note(text=text)] if tests and not variable.cuts else []
+    return tests, [legacy(text=text)] if tests and not variable.cuts else []

@@ -7,13 +7,19 @@ from studybase.analysis.result import AnalysisResult
 from studybase.disclosure.guard import HIDDEN, Count, Guard
 from studybase.disclosure.tally import Cell
 from studybase.harmonize.records import SourceSummary
+from studybase.notes.show import sentence, step_text
+from studybase.notes.steps import Reason
 from studybase.study.model import Study
 
 
 class Exclusion(NamedTuple):
-    reason: str
+    reasons: list[Reason]  # several where steps are merged
     excluded: Count
     remaining: Count
+
+    @property
+    def text(self) -> str:
+        return "; ".join(map(step_text, self.reasons))
 
 
 class RecodedCount(NamedTuple):
@@ -43,7 +49,7 @@ class SourceFlow:
 def source_flow(name: str, summary: SourceSummary, guard: Guard) -> SourceFlow:
     steps = [
         Exclusion(
-            step.reason,
+            [step.reason],
             guard.count(Cell("excluded", "", name, level=str(position)), step.excluded),
             guard.count(Cell("remaining", "", name, level=str(position)), step.remaining),
         )
@@ -52,7 +58,9 @@ def source_flow(name: str, summary: SourceSummary, guard: Guard) -> SourceFlow:
     read = guard.count(Cell("read", "", name), summary.read)
     if guard.sums_rounded:
         read, steps = _added_up(read, steps)
-    recoded = [RecodedCount(c.variable, c.reason, guard.aside(c.people)) for c in summary.changes]
+    recoded = [
+        RecodedCount(c.variable, sentence(c.reason), guard.aside(c.people)) for c in summary.changes
+    ]
     codes = [
         FoundCount(
             c.key, c.code, guard.aside(c.people) if c.people or not guard.hides_zero else HIDDEN
@@ -76,20 +84,24 @@ def _added_up(read: Count, steps: list[Exclusion]) -> tuple[Count, list[Exclusio
 def analysis_flow(study: Study, result: AnalysisResult, guard: Guard) -> dict[str, list[Exclusion]]:
     """Under suppression a source's steps are merged, so that there are fewer small ones."""
     flow = {}
-    named = {f"Missing {name}": f"Missing {study.label(name)}" for name in study.variables}
     for source, steps in result.flow.items():
-        steps = [s.model_copy(update={"reason": named.get(s.reason, s.reason)}) for s in steps]
+        reasons = [_labelled(study, step.reason) for step in steps]
         flow[source] = [
-            Exclusion(step.reason, guard.rounded(step.excluded), guard.rounded(step.remaining))
-            for step in steps
+            Exclusion([reason], guard.rounded(step.excluded), guard.rounded(step.remaining))
+            for reason, step in zip(reasons, steps, strict=True)
         ]
         if guard.threshold and steps:
             excluded = sum(step.excluded for step in steps)
             flow[source] = [
                 Exclusion(
-                    "; ".join(step.reason for step in steps),
+                    reasons,
                     guard.count(Cell("left_out", result.key, source), excluded),
                     guard.count(Cell("kept", result.key, source), steps[-1].remaining),
                 )
             ]
     return flow
+
+
+def _labelled(study: Study, reason: Reason) -> Reason:
+    is_variable = reason.subject == "variable"
+    return reason._replace(name=study.label(reason.name)) if is_variable else reason

@@ -20,19 +20,16 @@ from studybase.disclosure.imputed import (
     for_pooled_counts,
     shown_values,
 )
+from studybase.disclosure.remarks import Remark, remarks_of
 from studybase.disclosure.screening import screened
 from studybase.disclosure.support import Support
 from studybase.disclosure.tally import EVERYONE, GROUPS, Cell, eligible_people
 from studybase.harmonize.compare import compare_sources
 from studybase.harmonize.records import Harmonized
 from studybase.methods.findings import Reuse
-from studybase.notes import Note
+from studybase.notes.note import Note
+from studybase.study.accept import unraised
 from studybase.study.model import Study
-
-
-class Remark(NamedTuple):
-    text: str
-    warning: bool
 
 
 class Weights(NamedTuple):
@@ -94,23 +91,17 @@ def release_of(
         guard, supports = protect(study, sources, results, people)
     table1, by_source = describe_eligible(study, people, guard)
     evidence = _evidence(study, results, guard, supports)
-    analyses = {name: _shown(study, each) for name, each in evidence.items()}
+    notes = compare_sources(study, dict(sources))
+    raised = {
+        name: [note for each in result.with_subgroups for note in each.notes]
+        for name, result in results.items()
+        if result.status == "ok"
+    }
+    idle = unraised(study, notes, raised)
+    analyses = {name: _shown(study, each, idle.get(name, [])) for name, each in evidence.items()}
     flows = {name: source_flow(name, sources[name].summary, guard) for name in study.sources}
-    remarks = _remarks(compare_sources(study, dict(sources)), guard)
+    remarks = remarks_of(study, notes + idle[""], guard)
     return Release(study, flows, table1, by_source, remarks, analyses), guard
-
-
-def _remarks(notes: list[Note], guard: Guard) -> list[Remark]:
-    def shown(count: int) -> str:
-        return guard.aside(count).figure or "some"
-
-    remarks = []
-    for note in notes:
-        text = note.filled(shown)
-        if note.counts and note.text.startswith("{}"):
-            text = text[0].upper() + text[1:]
-        remarks.append(Remark(text, note.warning))
-    return list(dict.fromkeys(remarks))
 
 
 def _evidence(
@@ -129,9 +120,9 @@ def _evidence(
     return {name: of(results[name]) for name in study.analyses if name in results}
 
 
-def _shown(study: Study, evidence: Evidence) -> Shown:
+def _shown(study: Study, evidence: Evidence, more_notes: list[Note]) -> Shown:
     result, guard, analysis = evidence.result, evidence.guard, evidence.analysis
-    subgroups = [_shown(study, each) for each in evidence.subgroups]
+    subgroups = [_shown(study, each, []) for each in evidence.subgroups]
     guard = for_pooled_counts(guard, result)
     columns = describe_analysed(result, guard)
     sizes = {"cases": result.cases, "controls": result.controls}
@@ -164,7 +155,7 @@ def _shown(study: Study, evidence: Evidence) -> Shown:
             band: guard.aside(people)
             for band, people in (result.reuse.times_drawn if result.reuse else {}).items()
         },
-        remarks=_remarks(result.notes, guard),
+        remarks=remarks_of(study, result.notes + more_notes, guard, result.name),
         subgroups=subgroups,
         may_show_earlier=partial(may_show_earlier, evidence),
         imputation=_imputation(evidence),

@@ -10,6 +10,7 @@ from studybase.ingest import dates
 from studybase.ingest.codes import as_text, match_key, per_value, where, widened
 from studybase.ingest.numbers import parse_numbers
 from studybase.ingest.table import Description
+from studybase.notes.note import Note, as_note
 
 _TRUTHS = {
     **dict.fromkeys(("1", "true", "t", "yes", "y"), True),
@@ -60,7 +61,7 @@ class Converter:
     place: str
     live: pl.Series  # the rows that reach this part of the expression
     faults: list[Fault] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    doubts: list[Note | str] = field(default_factory=list)  # TRANSITION: list[Note]
     concerns: list[Concern] = field(default_factory=list)
     searches: list[Search] = field(default_factory=list)
     blanks_differ: bool = False  # whether a blank is unequal to every value, as in SAS and Stata
@@ -81,13 +82,17 @@ class Converter:
             shown = None if values is None else self.full(values)
             self.faults.append(Fault(f"{self.place}: {text}", rows, shown))
 
-    def warn(self, text: str, rows: pl.Series, least_share: float = 0) -> None:
-        if (rows := self.full(rows).fill_null(False) & self.live).any():
-            self.concerns.append(Concern(f"{self.place}: {text}", rows, True, least_share))
+    def note(self, note: Note) -> None:
+        """Of the expression as a whole."""
+        self.doubts.append(note.at(self.place))
 
-    def count(self, reason: str, rows: pl.Series) -> None:
+    def warn(self, note: Note | str, rows: pl.Series, least_share: float = 0) -> None:
         if (rows := self.full(rows).fill_null(False) & self.live).any():
-            self.concerns.append(Concern(reason, rows, is_warning=False))
+            self.concerns.append(Concern(as_note(note).at(self.place), rows, least_share))
+
+    def count(self, reason: Note | str, rows: pl.Series) -> None:
+        if (rows := self.full(rows).fill_null(False) & self.live).any():
+            self.concerns.append(Concern(as_note(reason, False), rows))
 
     def full(self, values: pl.Series) -> pl.Series:
         """A literal's value for every row."""

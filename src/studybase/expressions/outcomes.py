@@ -6,6 +6,7 @@ import polars as pl
 
 from studybase.errors import StudyError
 from studybase.ingest.codes import examples
+from studybase.notes.note import Note
 
 
 @dataclass(frozen=True)
@@ -30,10 +31,13 @@ class Fault:
 class Concern:
     """Rows whose value may not be what the author meant. Those in the study are counted."""
 
-    text: str
+    note: Note  # a warning, or else the reason of a counted change
     rows: pl.Series
-    is_warning: bool = True  # otherwise `text` is the reason of a counted change
     least_share: float = 0  # of the people in the study, below which it does not matter
+
+    @property
+    def text(self) -> str:  # TRANSITION
+        return self.note.text
 
     def within(self, rows: pl.Series) -> "Concern":
         return replace(self, rows=self.rows & rows)

@@ -7,15 +7,16 @@ import polars as pl
 
 from studybase.errors import StudyError
 from studybase.expressions.evaluate import Scope
-from studybase.harmonize.flow import AFFECTED, Flow
+from studybase.harmonize.flow import Flow
 from studybase.harmonize.records import CASE, COUNT, ELIGIBLE, Harmonized
 from studybase.harmonize.rules import meets
 from studybase.harmonize.unknowns import keep_where_true
 from studybase.ingest.wanted import variables_named
+from studybase.notes.note import Note
 from studybase.study.model import Study
 
 
-def where_doubts(study: Study, sources: dict[str, Harmonized]) -> Iterator[str]:
+def where_doubts(study: Study, sources: dict[str, Harmonized]) -> Iterator[Note]:
     """The warnings, without counts: set beside the flow's, those could reveal a small one."""
     if len(sources) < len(study.sources):
         return
@@ -35,12 +36,11 @@ def where_doubts(study: Study, sources: dict[str, Harmonized]) -> Iterator[str]:
                 continue
 
 
-def _doubts(study: Study, people: pl.DataFrame, rule: str, place: str) -> list[str]:
+def _doubts(study: Study, people: pl.DataFrame, rule: str, place: str) -> list[Note]:
     scope = Scope.of_variables(people.drop(CASE, COUNT))
     flow = Flow("", scope, pl.repeat(True, people.height, eager=True), people[COUNT])
     convert = replace(flow.converter("where"), place=place)
     met = meets(study, people, people[CASE], rule, convert)
-    keep_where_true(flow, scope, convert, "where", rule, ["", ""], met)
+    keep_where_true(flow, scope, convert, "where", "", rule, met)
     flow.doubt_unfound_codes("the study")
-    texts = [*flow.doubts, *(note.text.removesuffix(AFFECTED) for note in flow.warnings)]
-    return list(dict.fromkeys(texts))
+    return list(dict.fromkeys(note.model_copy(update={"counts": {}}) for note in flow.notes))

@@ -21,7 +21,7 @@ from studybase.harmonize.overlaps import overlaps
 from studybase.harmonize.records import CASE, COUNT, ELIGIBLE, Harmonized
 from studybase.harmonize.top_codes import limits_above_top_codes
 from studybase.ingest.codes import SHARED_BY
-from studybase.notes import Note, braceless
+from studybase.notes.note import Note, braceless, legacy
 from studybase.study.model import Study
 
 MISSING_GAP = 0.10
@@ -47,9 +47,8 @@ class _Tally:
 def compare_sources(study: Study, sources: dict[str, Harmonized]) -> list[Note]:
     if not sources:
         return []
-    doubts = (doubt for found in sources.values() for doubt in found.summary.doubts)
-    notes = [_warning(braceless(doubt)) for doubt in doubts]
-    notes += still_true(study, [n for found in sources.values() for n in found.summary.warnings])
+    own = [note for found in sources.values() for note in found.summary.notes]
+    notes = list(still_true(study, own))
     for name, variable in study.variables.items():
         tallies = [
             _tally(source, name, found, study.group_with(name))
@@ -73,7 +72,7 @@ def compare_sources(study: Study, sources: dict[str, Harmonized]) -> list[Note]:
         *map(_warning, map(braceless, limits_above_top_codes(study))),
         *map(_warning, map(braceless, mixed_precision(study, sources))),
         *map(_warning, map(braceless, uneven_limits(sources))),
-        *map(_warning, map(braceless, where_doubts(study, sources))),
+        *where_doubts(study, sources),
         *endless_follow_up(study, sources),
         *counts_as_weights(study, sources),
     ]
@@ -86,7 +85,7 @@ def missing_values(study: Study, source: str, found: Harmonized) -> dict[str, in
 
 
 def _warning(text: str, *counts: int) -> Note:
-    return Note(text=text, counts=list(counts), warning=True)
+    return legacy(text=text, counts=list(counts), warning=True)
 
 
 def _people_by(found: Harmonized, *columns: str) -> pl.DataFrame:
@@ -233,10 +232,11 @@ def _is_top_coded(tally: _Tally) -> bool:
 def _lost_times(sources: dict[str, Harmonized]) -> Iterator[Note]:
     for source, found in sources.items():
         for step in found.summary.steps:
-            is_time = step.reason.startswith("Missing") and step.reason.endswith(" time")
+            is_time = (step.reason.kind, step.reason.subject) == ("missing", "time")
             if is_time and step.excluded >= MISSING_GAP * (step.excluded + step.remaining):
                 yield _warning(
-                    f"Source '{source}' loses {{}} people to a {step.reason.lower()}. If a blank "
-                    "has a meaning, such as still being followed, fill it in with COALESCE.",
+                    f"Source '{source}' loses {{}} people to a missing {step.reason.name} time. If "
+                    "a blank has a meaning, such as still being followed, fill it in with "
+                    "COALESCE.",
                     step.excluded,
                 )

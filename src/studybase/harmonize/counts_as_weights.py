@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from studybase.harmonize import records as col
 from studybase.harmonize.people import Sources, same_rows
-from studybase.notes import Note
+from studybase.notes.note import Note, legacy
 from studybase.study.model import Study
 
 COUNT_NAMES = re.compile(r"pop(ulation)?_?\d*|census|residents|people|persons|count|freq|deaths")
@@ -31,7 +31,7 @@ def counts_as_weights(study: Study, sources: Sources) -> Iterator[Note]:
                 "too wide. If the rows are counts of people, give the column as 'count' and take "
                 "'survey' out."
             )
-            yield Note(text=text, warning=True)
+            yield legacy(text=text, warning=True)
 
 
 def _beside_counts(study: Study, sources: Sources, name: str) -> bool:

@@ -17,6 +17,7 @@ from studybase.ingest.combine import LOST_DIGITS
 from studybase.ingest.numbers import parse_numbers
 from studybase.ingest.wanted import keys_in
 from studybase.ingest.wonder import SUPPRESSION_BIAS
+from studybase.notes.steps import Reason
 from studybase.study.source import Source
 
 LEAVE_OUT = "Correct the file, or leave such rows out with 'where'."
@@ -60,7 +61,7 @@ def read_weights(flow: Flow, expression: str) -> pl.Series:
     )
     bad = (weights < 0) | weights.is_infinite()
     convert.fault(f"a weight is negative or infinite. {LEAVE_OUT}", bad, weights)
-    flow.exclude("Zero weight", weights == 0)
+    flow.exclude(Reason("not sampled", "weight"), weights == 0)
     return where(~bad, weights, None).fill_null(0)
 
 

@@ -11,7 +11,7 @@ import polars as pl
 
 from studybase.harmonize import records as col
 from studybase.harmonize.records import Harmonized
-from studybase.notes import Note
+from studybase.notes.note import Note, legacy
 from studybase.study.model import Study
 
 AGE_LIKE = 120  # entry times no larger than this may be ages, and are not calendar years
@@ -45,4 +45,4 @@ def endless_follow_up(study: Study, sources: Mapping[str, Harmonized]) -> Iterat
             "'exit', the time at which each was last observed"
             + (", or the end of follow-up under 'period'." if source.origin else ".")
         )
-        yield Note(text=text, counts=[people], warning=True)
+        yield legacy(text=text, counts=[people], warning=True)

@@ -11,10 +11,10 @@ from studybase.errors import Problems, StudyError
 from studybase.expressions.evaluate import Scope
 from studybase.expressions.operand import Converter, Operand
 from studybase.expressions.outcomes import Concern, Fault, Search
-from studybase.harmonize.records import Change, CodeCount, Step
-from studybase.notes import Note, braceless, listed
-
-AFFECTED = " People affected: {}."
+from studybase.harmonize.records import Change, CodeCount
+from studybase.notes.note import Note, People, as_note
+from studybase.notes.steps import Condition, Reason, Step
+from studybase.phrases import listed
 
 
 @dataclass
@@ -25,7 +25,7 @@ class Flow:
     people: pl.Series  # that each row stands for
     steps: list[Step] = field(default_factory=list)
     errors: list[StudyError] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    doubts: list[Note | str] = field(default_factory=list)
     warnings: list[Note] = field(default_factory=list)
     split_ages: list[str] = field(default_factory=list)  # as in SourceSummary
     # The eligible, and those left out only by rules that imputed values might settle otherwise.
@@ -34,7 +34,7 @@ class Flow:
     _faults: dict[str, list[Fault]] = field(default_factory=dict)
     _concerns: dict[str, list[Concern]] = field(default_factory=dict)
     _searches: list[Search] = field(default_factory=list)
-    _changes: list[tuple[str, str, pl.Series]] = field(default_factory=list)
+    _changes: list[tuple[Note, str, pl.Series]] = field(default_factory=list)
 
     def constant(self, value: object, dtype: type[pl.DataType]) -> pl.Series:
         return pl.Series([value], dtype=dtype).new_from_index(0, len(self.eligible))
@@ -62,24 +62,27 @@ class Flow:
         for key in keys:
             found = (fault.among(rows) for fault in self._faults.pop(key, []))
             self.errors += filter(None, found)
-            self._weigh(key)
+            self._count_concerns(key)
 
-    def _weigh(self, key: str) -> None:
-        merged: dict[str, Concern] = {}
+    def _count_concerns(self, key: str) -> None:
+        merged: dict[Note, Concern] = {}
         for each in self._concerns.pop(key, []):
-            merged[each.text] = replace(each, rows=each.rows | merged.get(each.text, each).rows)
-        for concern in merged.values():
+            merged[each.note] = replace(each, rows=each.rows | merged.get(each.note, each).rows)
+        for note, concern in merged.items():
             people = self.count(concern.rows)
-            if not concern.is_warning:
-                self.change(concern.text, concern.rows, key.partition("columns.")[2])
+            if not note.warning:
+                self.change(note, concern.rows, key.partition("columns.")[2])
             elif people and people >= concern.least_share * self.count(self.eligible):
-                text = braceless(concern.text) + AFFECTED
-                self.warnings.append(Note(text=text, counts=[people], warning=True))
+                self.warnings.append(note.affecting(People(people)))
+
+    @property
+    def notes(self) -> list[Note]:  # TRANSITION: becomes one list, in place of the two
+        return list(dict.fromkeys([*map(as_note, self.doubts), *self.warnings]))
 
     def count(self, rows: pl.Series) -> int:
         return int(self.people.filter(rows & self.eligible).sum())
 
-    def exclude(self, reason: str, rows: pl.Series, always: bool = False) -> None:
+    def exclude(self, reason: Reason, rows: pl.Series, always: bool = False) -> None:
         """`always` lists a step that the study asks for, even when it excludes nobody."""
         rows = rows.fill_null(False)
         excluded = self.count(rows)
@@ -90,17 +93,17 @@ class Flow:
             remaining = self.count(self.eligible)
             self.steps.append(Step(reason=reason, excluded=excluded, remaining=remaining))
 
-    def keep(self, key: str, met: pl.Series, reasons: list[str]) -> None:
-        """`reasons` name the steps that exclude the false rows and then the unknown ones."""
+    def keep(self, key: Condition, name: str, met: pl.Series) -> None:
+        """Exclude the rows that fail a condition, and then those for which it is unknown."""
         self.settle(key)
         before = self.eligible if self.candidates is None else self.candidates
-        self.exclude(reasons[0], ~met, always=True)
-        self.exclude(reasons[1], met.is_null())
+        self.exclude(Reason("not meeting", key, name), ~met, always=True)
+        self.exclude(Reason("unknown", key, name), met.is_null())
         if key == "include" and met.filter(before).has_nulls():
             self.candidates = before
 
-    def change(self, reason: str, rows: pl.Series, variable: str = "") -> None:
-        self._changes.append((reason, variable, rows.fill_null(False)))
+    def change(self, reason: Note | str, rows: pl.Series, variable: str = "") -> None:
+        self._changes.append((as_note(reason, False), variable, rows.fill_null(False)))
 
     def changes(self) -> list[Change]:
         """Among the people who stayed eligible."""

@@ -14,7 +14,8 @@ from studybase.harmonize.variables import Recoded, cut
 from studybase.ingest.codes import where
 from studybase.ingest.table import Table
 from studybase.ingest.wanted import only_in_rule, wanted_by
-from studybase.notes import Note, braceless, listed
+from studybase.notes.note import Note, braceless, legacy
+from studybase.phrases import listed
 from studybase.study.model import Study
 from studybase.study.source import Column, Source
 
@@ -121,6 +122,8 @@ def still_true(study: Study, warnings: list[Note]) -> Iterator[Note]:
         elif unnamed := {name for each in imputing for name in only_in_rule(study, each, rule)}:
             names = listed(map(repr, sorted(unnamed)))
             advice = f" For 'impute' to keep them, add {names} to its 'using'."
-            yield note.model_copy(update={"text": note.text + braceless(advice)})
+            yield legacy(note.text + braceless(advice), list(note.counts.values()), True)
         elif len(imputing) < len(study.analyses):
-            yield note.model_copy(update={"text": f"{note.text} Analyses with 'impute' keep them."})
+            yield legacy(
+                f"{note.text} Analyses with 'impute' keep them.", list(note.counts.values()), True
+            )

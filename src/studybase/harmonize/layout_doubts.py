@@ -6,7 +6,8 @@ import polars as pl
 from studybase.harmonize.flow import Flow
 from studybase.ingest.table import Metadata
 from studybase.ingest.thousands import GROUPED_ADVICE
-from studybase.notes import Note, braceless, listed
+from studybase.notes.note import braceless, legacy
+from studybase.phrases import listed
 
 # Two implied decimals make 100. The weights of the largest and smallest US states differ by less.
 FILE_SCALE = 50
@@ -39,7 +40,7 @@ def doubt_totals(flow: Flow, metadata: Metadata) -> None:
             f"{braceless(metadata.files)} has rows of totals among its records, so {{}} people may "
             "be counted twice. Remove those rows, or leave them out with 'where'."
         )
-        flow.warnings.append(Note(text=text, counts=[int(twice)], warning=True))
+        flow.warnings.append(legacy(text=text, counts=[int(twice)], warning=True))
 
 
 def doubt_scale(flow: Flow, metadata: Metadata, weights: pl.Series, case: pl.Series) -> None:

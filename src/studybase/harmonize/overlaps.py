@@ -15,7 +15,7 @@ from studybase.harmonize.people import (
     values_at,
 )
 from studybase.harmonize.samples import independent_samples
-from studybase.notes import Note
+from studybase.notes.note import Note, legacy
 from studybase.study.model import Study
 
 
@@ -33,7 +33,7 @@ def overlaps(study: Study, sources: Sources) -> Iterator[Note]:
                 f"Sources '{one}' and '{other}' read the same survey, but the variance treats "
                 "them as independent. Give both the same design and 'name' under 'survey'."
             )
-            yield Note(text=text, warning=True)
+            yield legacy(text=text, warning=True)
         roles = {study.sources[name].role for name in (one, other)}
         # The ids of a registry and of an unrelated survey have nothing to do with each other.
         if one_file or together or roles != {"cases", "controls"}:
@@ -71,7 +71,7 @@ def _shared_people(
             "person in one source, with 'where'. If they are different people, give them "
             "different ids."
         )
-        yield Note(text=text, counts=[int(people[twice].sum())], warning=True)
+        yield legacy(text=text, counts=[int(people[twice].sum())], warning=True)
     crossed = is_case != is_case_too
     timed = any(source.covers or source.exit for source in (first, second))
     if crossed.any() and study.represents == "noncases" and not timed:
@@ -79,11 +79,11 @@ def _shared_people(
             f"{{}} people are in {both_sources}, as cases and as non-cases. Leave the cases out of "
             "the controls with 'where', or write 'represents: population'."
         )
-        yield Note(text=text, counts=[int(people[crossed].sum())], warning=True)
+        yield legacy(text=text, counts=[int(people[crossed].sum())], warning=True)
     elif crossed.any() and not together:
         text = (
             f"{{}} people are in {both_sources}, but the variance takes them for different people. "
             "Read the file once, with 'role: both', or give both sources the same 'name' under "
             "'survey'."
         )
-        yield Note(text=text, counts=[int(people[crossed].sum())], warning=True)
+        yield legacy(text=text, counts=[int(people[crossed].sum())], warning=True)

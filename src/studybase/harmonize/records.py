@@ -14,7 +14,8 @@ from typing import Literal, Self
 import polars as pl
 from pydantic import BaseModel
 
-from studybase.notes import Note
+from studybase.notes.note import Note
+from studybase.notes.steps import Step
 
 ID = "_id"  # String, unique; the same text whichever file format held the number
 ELIGIBLE = "_eligible"  # Boolean: passed every step of the source's flow
@@ -49,18 +50,10 @@ def imputed_column(variable: str, copy: int) -> str:
     return f"_imputed_{copy}_{variable}"
 
 
-class Step(BaseModel):
-    """One step in a flow of records. Counts are of people, unweighted."""
-
-    reason: str
-    excluded: int
-    remaining: int
-
-
 class Change(BaseModel):
     """People who were kept but changed, such as by a top code."""
 
-    reason: str
+    reason: Note
     people: int
     variable: str = ""
 
@@ -81,11 +74,10 @@ class SourceSummary(BaseModel):
     cases: int
     noncases: int
     time_kind: Literal["date", "number"] | None = None
-    doubts: list[str] = []  # where an expression may not mean what its author thinks
     table: str = ""  # a digest that is the same for sources that read the same rows of one file
     year_column: str = ""  # a column that is named as the year, and that `where` does not use
     imputations: dict[str, int] = {}  # the variables that come imputed, and how many times
-    warnings: list[Note] = []  # as `doubts`, with the people whom they concern
+    notes: list[Note] = []
     codes: list[CodeCount] = []
     replicates: list[str] = []  # the replicate weights' columns, in order
     split_ages: list[str] = []  # the keys whose limits divide a year of age, as <= 24 does 24.5

@@ -36,6 +36,8 @@ from studybase.harmonize.variables import Recoded, cut, is_declared_too_late, re
 from studybase.harmonize.where_parts import where_columns
 from studybase.ingest.table import Table
 from studybase.ingest.wanted import variables_named
+from studybase.notes.show import sentence, step_text
+from studybase.notes.steps import Reason
 from studybase.study.model import Study
 from studybase.study.source import Column, Source
 from studybase.study.sql_tokens import names_in
@@ -85,10 +87,9 @@ def harmonize_source(study: Study, name: str, table: Table) -> Harmonized:
         cases=flow.count(case),
         noncases=flow.count(~case),
         time_kind=times.kind,
-        doubts=list(dict.fromkeys(flow.doubts)),
         table=table_digest(source, table),
         year_column=unused_year_column(source, table.metadata.available),
-        warnings=flow.warnings,
+        notes=flow.notes,
         codes=flow.codes(),
         imputations={variable: len(each) for variable, each in copies.items()},
         replicates=replicates.names,
@@ -105,11 +106,10 @@ def _select_rows(flow: Flow, source: Source) -> None:
     if source.where:
         with flow.collecting():
             written = " ".join(source.where.split())
-            reasons = [f"Not selected ({written})", "Not known whether selected (a blank value)"]
             convert = flow.converter("where")
             met = convert.truths(flow.scope.evaluate(source.where, convert))
             check_age_limits(flow, flow.scope, convert, source.where)
-            keep_where_true(flow, flow.scope, convert, "where", source.where, reasons, met)
+            keep_where_true(flow, flow.scope, convert, "where", written, source.where, met)
     flow.settle("count")
 
 
@@ -121,7 +121,7 @@ def _case_status(flow: Flow, source: Source) -> pl.Series:
             check_status(flow.scope, convert, source.case, status)
             check_filled_dates(flow.scope, convert, source.case)
             flow.settle("case")
-            flow.exclude("Missing case status", status.is_null())
+            flow.exclude(Reason("missing", "case status"), status.is_null())
             return status.fill_null(False)
     return flow.constant(source.role == "cases", pl.Boolean)
 
@@ -213,13 +213,12 @@ def _include(
             continue
         with flow.collecting():
             convert = replace(flow.converter("include"), place=f"include.{reason}")
-            reasons = [f"Not meeting '{reason}'", f"Not known whether meeting '{reason}'"]
             if frames := imputed.frames_by_copy(study, variables, copies, used):
                 met = [meets(study, frame, case, expression, convert) for frame in frames]
-                flow.keep("include", imputed.agreed(met), reasons)
+                flow.keep("include", reason, imputed.agreed(met))
             else:
                 truth = meets(study, pl.DataFrame(variables), case, expression, convert)
-                keep_where_true(flow, scope, convert, "include", expression, reasons, truth)
+                keep_where_true(flow, scope, convert, "include", reason, expression, truth)
             source, groups = study.sources[flow.source], groups_named(study, expression)
             if "cases" in groups and source.role == "both" and (source.time or source.exit):
                 flow.doubts.append(
@@ -256,9 +255,9 @@ def _in_order(columns: dict[str, pl.Series], order: pl.Series | None) -> pl.Data
 def _check_someone_remains(flow: Flow) -> None:
     if not flow.eligible.any():
         step = next((step for step in flow.steps if not step.remaining), None)
-        cause = f"after the step '{step.reason}'" if step else "since every count is 0"
+        cause = f"after the step '{step_text(step.reason)}'" if step else "since every count is 0"
         raise StudyError(
             f"sources.{flow.source}: nobody is left {cause}. Check it against the codes that "
             "'studybase inspect' shows.",
-            " ".join([*flow.doubts, *(note.filled() for note in flow.warnings)]),
+            " ".join(map(sentence, flow.notes)),
         )

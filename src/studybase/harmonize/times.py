@@ -16,6 +16,7 @@ from studybase.harmonize.flow import Flow
 from studybase.harmonize.records import ENTRY, EXIT, ORIGIN, TIME
 from studybase.ingest.codes import as_text, labels_of, per_value, where
 from studybase.ingest.dates import OPEN_ENDED, as_days, from_numbers, month_numbers
+from studybase.notes.steps import Reason
 from studybase.study.base import EPOCH, Span
 from studybase.study.source import Source, TimeParts
 
@@ -133,25 +134,22 @@ def limit_events(
         return case
     flow.settle(times.event_key)
     event = times.values[times.event_key]
-    flow.exclude("Missing event time", case & ~event.is_finite().fill_null(False))
-    late = {}
+    flow.exclude(Reason("missing", "time", "event"), case & ~event.is_finite().fill_null(False))
+    early = late = unfollowed = flow.constant(False, pl.Boolean)
     if times.event_key == "time" and "exit" in times.values:
-        late["Event after the end of follow-up"] = _after(event, times.values["exit"], times.kind)
+        unfollowed = _after(event, times.values["exit"], times.kind).fill_null(False)
     if period:
         start, end = period.bounds
-        after = _after(event, flow.constant(end, pl.Float64), times.kind)
-        if source.role == "cases":
-            flow.exclude("Outside the study period", (event < start) | after, always=True)
-        else:
-            flow.exclude("Event before the study period", case & (event < start), always=True)
-            late["Event after the study period"] = after
-    for reason, rows in late.items():
-        if source.role == "cases":
-            flow.exclude(reason, rows)
-        else:
-            flow.change(f"{reason}, so not a case", case & rows)
-            case = case & ~rows.fill_null(False)
-    return case
+        early = event < start
+        late = _after(event, flow.constant(end, pl.Float64), times.kind).fill_null(False)
+    if source.role == "cases":
+        flow.exclude(Reason("outside period", "event"), early | late, always=bool(period))
+        flow.exclude(Reason("not at risk", "event"), unfollowed)
+        return case
+    flow.exclude(Reason("outside period", "early event"), case & early, always=bool(period))
+    flow.change("Event after the end of follow-up, so not a case", case & unfollowed)
+    flow.change("Event after the study period, so not a case", case & ~unfollowed & late)
+    return case & ~unfollowed & ~late
 
 
 def _after(time: pl.Series, end: pl.Series, kind: Kind | None) -> pl.Series:
@@ -172,11 +170,11 @@ def follow_up(
         ended = where(had_event, pl.select(pl.min_horizontal(event, own)).to_series(), own)
         columns[EXIT] = where(case, event, ended)
         columns[TIME] = where(case, event, None)
-        flow.exclude("Missing exit time", columns[EXIT].is_null())
+        flow.exclude(Reason("missing", "time", "exit"), columns[EXIT].is_null())
     for key, name in (("entry", ENTRY), ("origin", ORIGIN)):
         if key in values:
             columns[name] = where(values[key].is_finite(), values[key], None)
-            flow.exclude(f"Missing {key} time", columns[name].is_null())
+            flow.exclude(Reason("missing", "time", key), columns[name].is_null())
             if EXIT in columns:
                 flow.converter(key).fault(
                     f"the event or exit comes before '{key}'. Correct the times, or leave such "
@@ -185,11 +183,11 @@ def follow_up(
                 )
                 flow.settle(key)
     if ENTRY in columns and EXIT in columns:
-        flow.exclude("No time at risk (exit equals entry)", columns[EXIT] == columns[ENTRY])
+        flow.exclude(Reason("not at risk", "follow-up"), columns[EXIT] == columns[ENTRY])
     if period and EXIT in columns:
         start, end = period.bounds
         outside = columns[EXIT] < start
         if ENTRY in columns:
             outside |= _after(columns[ENTRY], flow.constant(end, pl.Float64), times.kind)
-        flow.exclude("Not followed during the study period", outside & ~case)
+        flow.exclude(Reason("outside period", "follow-up"), outside & ~case)
     return columns

@@ -11,6 +11,7 @@ from studybase.expressions.placeholders import checked_dates
 from studybase.expressions.syntax import Node, parse
 from studybase.harmonize.flow import Flow
 from studybase.ingest.dates import as_days
+from studybase.notes.steps import Condition
 
 MANY, SOME = 0.10, 0.01  # shares of the people who might meet a condition
 UNKNOWN = "the condition is unknown"  # how every warning on a condition starts
@@ -33,15 +34,12 @@ def keep_where_true(
     flow: Flow,
     scope: Scope,
     convert: Converter,
-    key: str,
+    key: Condition,
+    name: str,
     expression: str,
-    reasons: list[str],
     met: pl.Series,
 ) -> None:
-    """Keep the rows where `met`, the expression's truth, holds; and warn where it is unknown.
-
-    `reasons` name the steps that exclude the false rows and then the unknown ones.
-    """
+    """Keep the rows where `met`, the expression's truth, holds; and warn where it is unknown."""
     if flow.count(unknown := met.is_null()):
         might = flow.count(unknown | met) / flow.count(flow.eligible)
         plain = _if_blanks_differ(scope, convert, expression)
@@ -53,7 +51,7 @@ def keep_where_true(
         is_sparse = not flow.count(~met) or flow.count(unknown) > flow.count(~unknown)
         doubted = plain.is_null() if is_sparse else plain.ne_missing(True)
         convert.warn(f"{UNKNOWN} {_MISSING_ADVICE}", unknown & doubted, MANY)
-    flow.keep(key, met, reasons)
+    flow.keep(key, name, met)
 
 
 def check_status(scope: Scope, convert: Converter, expression: str, status: pl.Series) -> None:

@@ -9,7 +9,7 @@ from studybase.harmonize.records import CASE, COUNT, ELIGIBLE, Harmonized
 from studybase.impute.copies import with_supplied
 from studybase.impute.plan import plans, variables_needed, variables_used
 from studybase.impute.source import MAX_COUNTED, MAX_LEVELS, imputable, is_too_many
-from studybase.notes import Note
+from studybase.notes.note import Note, legacy
 from studybase.selection.waves import overlap
 from studybase.study.impute import DEFAULT_TIMES
 from studybase.study.model import Study
@@ -63,7 +63,7 @@ def check_imputable(study: Study, name: str, sources: Sources) -> list[Note]:
     if errors:
         raise Problems([StudyError(text) for text in errors])
     return [
-        Note(
+        legacy(
             text=f"'{each}' has more than {MAX_LEVELS} levels, too many to impute, so people who "
             "lack it are left out. Merge its levels if they are many people.",
             warning=True,

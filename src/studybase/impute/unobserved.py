@@ -6,7 +6,7 @@ import polars as pl
 
 from studybase.harmonize.records import CASE, COUNT, OBSERVED, TIME
 from studybase.impute.plan import plans, variables_used
-from studybase.notes import Note, braceless
+from studybase.notes.note import Note, braceless, legacy
 from studybase.study.model import Study
 
 NEARLY_ALL = 0.9
@@ -29,7 +29,7 @@ def unobserved_notes(
                     "people's values stand in for theirs. The interval does not allow for that. "
                     "Check its column, or leave these people out."
                 )
-                yield Note(text=braceless(text), warning=True)
+                yield legacy(text=braceless(text), warning=True)
 
 
 def _first_unobserved(study: Study, name: str, variable: str, people: pl.DataFrame) -> str | None:

@@ -33,7 +33,7 @@ from studybase.ingest.table import Extract, RawColumn, Request
 from studybase.ingest.tidy import tidy
 from studybase.ingest.wanted import name_key
 from studybase.ingest.wonder import WonderExport
-from studybase.notes import Note, braceless
+from studybase.notes.note import Note, braceless
 
 MAX_CELLS = 200_000_000
 _EXCEL_DIGITS = 1e15

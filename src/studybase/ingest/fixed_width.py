@@ -15,7 +15,7 @@ from studybase.ingest.positions import FILLER, UNCLEAR, as_bytes, counts_bytes
 from studybase.ingest.setup.fields import FixedField, Setup
 from studybase.ingest.table import Description, Extract, RawColumn, Request
 from studybase.ingest.tidy import narrowed, tidy
-from studybase.notes import Note
+from studybase.notes.note import Note
 from studybase.study.source import DateKind
 
 BATCH_LINES = 20_000

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from studybase.ingest.table import Request
 from studybase.ingest.tidy import MISSING_WORDS
-from studybase.notes import Note
+from studybase.notes.note import Note
 
 SAMPLE_ROWS = 60
 MAX_EXTRA_HEADERS = 5

@@ -11,7 +11,7 @@ from pydantic import BaseModel
 
 from studybase.errors import StudyError, suggest
 from studybase.ingest.wanted import Wanted, name_key
-from studybase.notes import Note, braceless
+from studybase.notes.note import Note, braceless, legacy
 from studybase.study.source import DataFile
 
 ROW_GROUP = 32_768  # rows; a survey's replicate weights are read back in blocks of this size
@@ -172,7 +172,7 @@ class Request:
         return replace(self, settings=self.settings.model_copy(update=keys))
 
     def note(self, text: str, *counts: int, warning: bool = False) -> Note:
-        return Note(text=f"{braceless(self.name)}: {text}", counts=list(counts), warning=warning)
+        return legacy(text=f"{braceless(self.name)}: {text}", counts=list(counts), warning=warning)
 
     def renamed(self, header: Sequence[str]) -> list[str]:
         if len(header) > MAX_COLUMNS:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from studybase.ingest.grid import Row
 from studybase.ingest.table import Request
 from studybase.ingest.wanted import name_key
-from studybase.notes import Note
+from studybase.notes.note import Note
 
 SUPPRESSION_BIAS = (
     "Suppressed counts are the small ones, so leaving them out or taking them for 0 loses cases "

@@ -10,7 +10,7 @@ import polars as pl
 from studybase.arrays import Floats, count_groups, group_totals
 from studybase.errors import StudyError
 from studybase.harmonize import records as col
-from studybase.notes import Note
+from studybase.notes.note import Note, legacy
 from studybase.selection.columns import codes, floats
 from studybase.selection.designs import set_key
 from studybase.study.analysis import Analysis
@@ -26,12 +26,12 @@ def equal_follow_up(
 ) -> list[Note]:
     text = "This method counts who became a case and not when, so it assumes equal follow-up."
     if not _differs_by_exposure(rows, analysis.exposure, _lengths_of_follow_up(study, rows)):
-        return [Note(text=text)]
+        return [legacy(text=text)]
     text += (
         f" But the non-cases' follow-up differs with '{analysis.exposure}', which biases its "
         "ratio. Use a method with risk sets, such as design: density with method: full."
     )
-    return [Note(text=text, warning=True)]
+    return [legacy(text=text, warning=True)]
 
 
 def _lengths_of_follow_up(study: Study, rows: pl.DataFrame) -> Floats:
@@ -93,7 +93,7 @@ def not_matched(
         "The study declares matched sets, and this analysis ignores them, which biases its ratios "
         "unless it adjusts for all that was matched on. Use design: matched."
     )
-    return [Note(text=text, warning=True)]
+    return [legacy(text=text, warning=True)]
 
 
 def not_ascertained(
@@ -103,7 +103,7 @@ def not_ascertained(
         "The study's families were sampled on their outcomes, and this analysis takes relatives "
         "for a fair sample of cases and controls, which can bias its ratios. Use design: family."
     )
-    return [Note(text=text, warning=True)]
+    return [legacy(text=text, warning=True)]
 
 
 def families_are_sets(
@@ -119,7 +119,7 @@ def families_are_sets(
         "Some families have members in several matched sets, and the textbook variance takes the "
         "sets as independent. Use variance: linearized, which allows for related cases."
     )
-    return [] if analysis.variance in ("linearized", "refit") else [Note(text=text, warning=True)]
+    return [] if analysis.variance in ("linearized", "refit") else [legacy(text=text, warning=True)]
 
 
 def surveyed_at_start(
@@ -132,12 +132,12 @@ def surveyed_at_start(
     )
     is_dated = study.period or any(source.covers for source in study.sources.values())
     if not (is_dated and _is_common(study, rows)):
-        return [Note(text=text)]
+        return [legacy(text=text)]
     text += (
         f" Here it is common: by the weights, the cases are over {COMMON_OUTCOME:.0%} of the "
         "population. For surveys within the period, use design: density, and report a rate ratio."
     )
-    return [Note(text=text, warning=True)]
+    return [legacy(text=text, warning=True)]
 
 
 def noncases_stand_for_time(
@@ -148,12 +148,12 @@ def noncases_stand_for_time(
         "only if the outcome is rare."
     )
     if not _is_common(study, rows):
-        return [Note(text=text)]
+        return [legacy(text=text)]
     text += (
         f" Here it is common: by the weights, the cases are over {COMMON_OUTCOME:.0%} of the "
         "population. Use method: full, whose risk sets hold the later cases."
     )
-    return [Note(text=text, warning=True)]
+    return [legacy(text=text, warning=True)]
 
 
 def _is_common(study: Study, rows: pl.DataFrame) -> bool:

@@ -4,7 +4,7 @@ import polars as pl
 
 from studybase.errors import FitError, Problems
 from studybase.harmonize.records import CASE
-from studybase.notes import Note
+from studybase.notes.note import Note, legacy
 from studybase.study.analysis import Analysis
 from studybase.study.model import Study
 
@@ -45,9 +45,9 @@ def unused_levels(name: str, levels: list[str], present: set[str]) -> list[Note]
         return []
     text = f"Nobody in this analysis has the level {unused} of '{name}'."
     if levels[0] in present:
-        return [Note(text=text)]
+        return [legacy(text=text)]
     reference = next(level for level in levels if level in present)
-    return [Note(text=f"{text} Its reference here is '{reference}'.", warning=True)]
+    return [legacy(text=f"{text} Its reference here is '{reference}'.", warning=True)]
 
 
 def _listed(levels: list[str], chosen: set[str]) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 from studybase.arrays import Floats, Ints
 from studybase.formula.matrix import Model
 from studybase.methods.findings import HypothesisTest, Kind, Reuse
-from studybase.notes import Note
+from studybase.notes.note import Note
 from studybase.survey.variance import Variance
 
 # The scale on which a value is about normal:

@@ -12,7 +12,7 @@ from studybase.formula.matrix import Model
 from studybase.harmonize.records import WEIGHT
 from studybase.methods.assumptions import COMMON_OUTCOME
 from studybase.methods.fitted import Label
-from studybase.notes import Note
+from studybase.notes.note import Note, legacy
 from studybase.selection.columns import floats
 from studybase.selection.sample import Sample
 
@@ -113,7 +113,7 @@ class Fractions:
         is_reached = len(plain) == len(own) and (crosses_zero or (values == 0).all(axis=1).any())
         text = f"The fraction for '{variable}' compares each case with itself"
         if is_reached and plain != [variable]:
-            self.notes.append(Note(text=f"{text} where {' and '.join(plain)} is 0, or false."))
+            self.notes.append(legacy(text=f"{text} where {' and '.join(plain)} is 0, or false."))
             return model.matrix(cases, zeroed=plain)
         for name, column in zip(plain, values.T, strict=True):
             is_indicator = name != variable and np.isin(column, (0, 1)).all()
@@ -127,7 +127,7 @@ class Fractions:
             outside = not numbers.min() <= 0 <= numbers.max()
             text += f" at {variable} = 0."
             text += " That is outside the data; shift it, or give it levels." * outside
-            self.notes.append(Note(text=text, warning=outside))
+            self.notes.append(legacy(text=text, warning=outside))
         return model.matrix(_set(cases, variable, 0.0))
 
 
@@ -140,7 +140,7 @@ def fraction_notes(sample: Sample) -> list[Note]:
     if not sample.analysis.attributable or sample.measure != "odds_ratio":
         return []
     text = "An attributable fraction from an odds ratio assumes that the outcome is rare."
-    notes = [Note(text=text)]
+    notes = [legacy(text=text)]
     # Only weighted controls tell how common the outcome is; others were sampled on it.
     sources = sample.study.sources.values()
     if all(source.is_weighted for source in sources if source.role != "cases"):
@@ -150,5 +150,5 @@ def fraction_notes(sample: Sample) -> list[Note]:
                 f"The outcome is not rare: by the weights, over {COMMON_OUTCOME:.0%} of the "
                 "population are cases. The odds ratio then overstates the attributable fraction."
             )
-            notes.append(Note(text=text, warning=True))
+            notes.append(legacy(text=text, warning=True))
     return notes

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from studybase.arrays import Floats
 from studybase.formula.matrix import Model
-from studybase.notes import Note
+from studybase.notes.note import Note, legacy
 from studybase.selection.sample import Sample
 from studybase.survey.design import linearized
 from studybase.survey.small_sample import (
@@ -33,4 +33,4 @@ def small_sample_advice(
         f"A few respondents carry so much weight that the interval for '{analysis.exposure}' is "
         f"too narrow: allowing for their leverage widens it by over {WORTH_ADVISING - 1:.0%}."
     )
-    return [Note(text=f"{text} {cure}", warning=True)]
+    return [legacy(text=f"{text} {cure}", warning=True)]

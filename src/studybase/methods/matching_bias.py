@@ -15,7 +15,8 @@ from studybase.methods.fitted import Values
 from studybase.methods.pairs import pairs_regression, strata_as_sets
 from studybase.methods.regression import slopes_alone
 from studybase.methods.thin_sets import is_biased_by_thin_sets, weights_foretell_cases
-from studybase.notes import Note, listed
+from studybase.notes.note import Note, legacy
+from studybase.phrases import listed
 from studybase.sampling.risk_sets import RiskSets
 from studybase.selection.columns import codes, floats
 from studybase.selection.risk_sets import risk_sets_of
@@ -45,7 +46,7 @@ def matching_warnings(
             f"{listed(map(repr, biased))} under method '{method.name}', and any that are "
             "correlated with them. Use method: pairs, which has no such bias."
         )
-    return [Note(text=text, warning=True) for text in texts]
+    return [legacy(text=text, warning=True) for text in texts]
 
 
 def _is_too_thin(

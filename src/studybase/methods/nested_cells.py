@@ -9,7 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from studybase.arrays import count_groups, group_totals, representatives
-from studybase.notes import Note, listed
+from studybase.notes.note import Note, legacy
+from studybase.phrases import listed
 from studybase.selection.columns import codes
 from studybase.selection.sample import Sample
 from studybase.survey.clusters import Clusters
@@ -37,5 +38,5 @@ def cells_within_psus(sample: Sample, variables: Sequence[str]) -> list[Note]:
                 "intervals are too narrow. As people are compared only within their PSU, run this "
                 "analysis in a study whose survey has no 'psu'."
             )
-            return [Note(text=text, warning=True)]
+            return [legacy(text=text, warning=True)]
     return []

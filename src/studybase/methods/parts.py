@@ -20,12 +20,12 @@ Condition = Callable[[Study, Analysis], bool]
 READ_EARLIER: dict[type[Section], set[str]] = {
     Study: {
         *("format", "title", "seed", "period", "variables", "include", "sources", "analyses"),
-        *("outcome", "disclosure"),
+        *("outcome", "disclosure", "accept"),
     },
     Variable: {"label", "of", "levels", "top_code", "from_", "cuts"},
     Source: {*DataFile.model_fields, "role", "join", "id", "where", "columns", "survey"},
     Column: {"from_", "map", "missing", "imputed"},
-    Analysis: {"label", "design", "method", "formula", "where"},
+    Analysis: {"label", "design", "method", "formula", "where", "accept"},
 }
 BY_VALUE = ("represents", "variance")  # each value of these keys is a part of its own
 

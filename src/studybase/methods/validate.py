@@ -6,7 +6,8 @@ from studybase.errors import Problems, StudyError, suggest
 from studybase.methods.catalog import DESIGNS, METHODS, method_of
 from studybase.methods.parts import Stance, analysis_parts, data_parts, keys_at_default
 from studybase.methods.record import Method
-from studybase.notes import Note, listed
+from studybase.notes.note import Note, legacy
+from studybase.phrases import listed
 from studybase.study.analysis import Analysis
 from studybase.study.coherence import Mistakes
 from studybase.study.model import Study
@@ -71,7 +72,7 @@ def idle_keys(study: Study, analysis: Analysis) -> list[Note]:
         if stance.kind == "idle":
             reason = f": {stance.reason}" if stance.reason else ""
             text = f"'{key}' changes nothing under {method}{reason}. Take it out."
-            notes.append(Note(text=text, warning=True))
+            notes.append(legacy(text=text, warning=True))
     return notes
 
 

@@ -2,7 +2,7 @@
 
 from studybase.methods.catalog import method_of
 from studybase.methods.parts import USES
-from studybase.notes import Note
+from studybase.notes.note import Note, legacy
 from studybase.selection.waves import wave_shares
 from studybase.study.analysis import Analysis, VarianceKind
 from studybase.study.model import Study
@@ -28,7 +28,7 @@ def variance_notes(study: Study, analysis: Analysis) -> list[Note]:
         )
     else:
         return []
-    return [Note(text=f"{text} Its intervals may be far too narrow.", warning=True)]
+    return [legacy(text=f"{text} Its intervals may be far too narrow.", warning=True)]
 
 
 def _needs_design(study: Study, analysis: Analysis) -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from studybase.notes import listed
+from studybase.phrases import listed
 from studybase.study.analysis import Analysis
 from studybase.study.model import Study
 

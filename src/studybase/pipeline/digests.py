@@ -1,5 +1,6 @@
 """Digests of settings, files and code. They alone decide what reruns."""
 
+import ast
 import hashlib
 import json
 import re
@@ -17,7 +18,9 @@ LARGE_FILE = 32_000_000  # bytes
 
 _IMPORT = re.compile(r"^ *(?:import ([\w.]+)|from ([\w.]+) import (\([^)]*\)|.*))", re.MULTILINE)
 _ENTRY_POINT = re.compile(r'"(studybase[\w.]+):\w+"')  # as a method's record names its estimator
-_PROSE = "words.py"  # of the methods; only a script that reaches the report can show it
+# Only a script that reaches the report stores words: those of the methods, and of the notes.
+_REPORT = PACKAGE / "report" / "__init__.py"
+_PROSE, _CATALOG = "words.py", PACKAGE / "notes" / "catalog"
 _DISTRIBUTIONS = {
     "docx": "python-docx",
     "polars_readstat": "polars-readstat",
@@ -73,7 +76,25 @@ def code_digest(script: str) -> str:
     """Of scripts/SCRIPT.py, our modules and templates that it can reach, and its libraries."""
     files, imported = reachable(ROOT / "scripts" / f"{script}.py")
     libraries = {name: version for name, version in versions().items() if name.lower() in imported}
-    return digest(sorted(str(_code_checksum(file)) for file in files), libraries)
+    shows_words = _REPORT in files
+    parts = (
+        _declared(f) if _CATALOG in f.parents and not shows_words else _code_checksum(f)
+        for f in files
+    )
+    return digest(sorted(map(str, parts)), libraries)
+
+
+@cache
+def _declared(file: Path) -> list[str]:
+    """What a stored note depends on in a file of the catalog: all but the words."""
+    return [
+        ast.unparse(part)
+        for node in ast.parse(file.read_bytes()).body
+        if isinstance(node, ast.FunctionDef)
+        for decorator in node.decorator_list
+        if isinstance(decorator, ast.Call)
+        for part in (decorator.func, *decorator.args, node.args)
+    ]
 
 
 def reachable(script: Path) -> tuple[set[Path], set[str]]:
@@ -86,7 +107,7 @@ def reachable(script: Path) -> tuple[set[Path], set[str]]:
             found = set(_module_files(tuple(parts))) - files if top == PACKAGE.name else set()
             files |= found
             waiting += [file for file in found if file.suffix == ".py"]
-    if PACKAGE / "report" / "__init__.py" not in files:
+    if _REPORT not in files:
         files = {file for file in files if file.name != _PROSE}
     return files, libraries
 

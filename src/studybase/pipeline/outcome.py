@@ -8,6 +8,7 @@ from pydantic import BaseModel
 
 class Summary(BaseModel):
     headlines: list[str]  # the main estimates, in words
+    warnings: list[str] = []  # the codes of those that have not been accepted
     failed: dict[str, str]  # why each failed analysis did; may hold values from people's rows
 
     def write(self, path: Path) -> None:

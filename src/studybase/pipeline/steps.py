@@ -136,7 +136,7 @@ def _add_analysis(plan: WorkflowPlan, name: str, sources: list[RuleStep]) -> Rul
     study = plan.study.for_analysis(name)
     analysis = study.analyses[name]
     # A key that is written with its default value leaves no trace in the content.
-    idle = [note.text for note in idle_keys(study, analysis)]
+    idle = [note.model_dump() for note in idle_keys(study, analysis)]
     stages = [plan.add("rescale_weights", name, study, sources, _content(study), idle)]
     if method_of(analysis).draws(study):
         stages.append(plan.add("sample_controls", name, study, stages[:1]))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from studybase.errors import StudyError
 from studybase.expressions.code_lists import parse_list
 from studybase.expressions.syntax import Node, parse
-from studybase.notes import listed
+from studybase.phrases import listed
 
 MOST_VALUES = 12  # in a sentence; the report also has each rule as it was written
 _ORDER = {"<": "below", "<=": "at most", ">": "above", ">=": "at least"}

@@ -25,6 +25,7 @@ class Paragraph(Record):
     kind: Literal["paragraph"] = "paragraph"
     text: str
     style: Literal["body", "lead", "note", "warning", "reference"] = "body"
+    codes: list[str] = []  # of the warnings that it gives
 
 
 class Row(Record):
@@ -119,6 +120,12 @@ class Publication(Record):
     subtitle: str
     headlines: list[str]  # the main estimates in words
     blocks: list[Annotated[Block, Field(discriminator="kind")]]
+
+    @property
+    def open_codes(self) -> list[str]:
+        """Of the warnings that have not been accepted."""
+        warnings = (b for b in self.blocks if isinstance(b, Paragraph) and b.style == "warning")
+        return list(dict.fromkeys(code for block in warnings for code in block.codes))
 
     def printable(self) -> Self:
         """With a mark for each control character, which XML forbids and terminals obey."""

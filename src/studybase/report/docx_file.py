@@ -39,7 +39,7 @@ def write_word(publication: Publication, figures: Path, path: Path) -> None:
             paragraph = document.add_paragraph(style=STYLES[block.style])
             if block.style == "warning":
                 paragraph.add_run("Warning. ").bold = True
-            paragraph.add_run(block.text)
+            paragraph.add_run(block.text + "".join(f" [{code}]" for code in block.codes))
         elif isinstance(block, TableBlock):
             caption = document.add_paragraph(block.caption, "Caption")
             document.add_paragraph(block.footnote, "Note")

@@ -2,7 +2,7 @@
 
 from studybase.analysis.result import Estimate
 from studybase.disclosure.release import Shown
-from studybase.notes import listed
+from studybase.phrases import listed
 from studybase.report.ratios import Contrast, exposure_contrasts, ratio_rows
 from studybase.report.terms import term_text, unit_text
 from studybase.study.analysis import variables_in

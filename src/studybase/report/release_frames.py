@@ -7,6 +7,7 @@ import polars as pl
 
 from studybase.analysis.result import Estimate
 from studybase.disclosure.count_columns import CountColumn
+from studybase.disclosure.flows import Exclusion
 from studybase.disclosure.guard import Count
 from studybase.disclosure.hidden import HiddenEstimate
 from studybase.disclosure.imputed import ShownImputation
@@ -76,6 +77,7 @@ SCHEMAS = {
     "notes": _schema("analysis text", flags="warning"),
 }
 SCHEMAS |= {name: schema | SUBGROUP for name, schema in SCHEMAS.items() if "analysis" in schema}
+SCHEMAS["notes"] |= _schema("code accepted")
 
 
 def release_frames(release: Release) -> dict[str, pl.DataFrame]:
@@ -94,10 +96,7 @@ def release_frames(release: Release) -> dict[str, pl.DataFrame]:
     rows["notes"] += (remark._asdict() for remark in release.remarks)
     for source, flow in release.flows.items():
         rows["flow"].append({"source": source, "step": "Read", **_counts(remaining=flow.read)})
-        rows["flow"] += (
-            {"source": source, "step": reason, **_counts(excluded=excluded, remaining=remaining)}
-            for reason, excluded, remaining in flow.steps
-        )
+        rows["flow"] += (_step(source, step) for step in flow.steps)
         rows["recoded"] += (
             {"source": source, "variable": variable, "change": reason, **_counts(people=people)}
             for variable, reason, people in flow.recoded
@@ -115,6 +114,11 @@ def release_frames(release: Release) -> dict[str, pl.DataFrame]:
 def _counts(**counts: Count) -> Row:
     firm = {name: count.firm for name, count in counts.items()}
     return firm | {"suppressed": None in firm.values()}
+
+
+def _step(source: str, step: Exclusion) -> Row:
+    counts = _counts(excluded=step.excluded, remaining=step.remaining)
+    return {"source": source, "step": step.text, **counts}
 
 
 def _described(key: str, columns: dict[str, CountColumn]) -> Iterator[Row]:
@@ -149,9 +153,7 @@ def _analysis_rows(shown: Shown) -> Iterator[tuple[str, Row]]:
             labels | counts | percents | ratios | {"p_value": row.ratio and row.ratio.p_value},
         )
     for source, steps in shown.flow.items():
-        for reason, excluded, remaining in steps:
-            counts = _counts(excluded=excluded, remaining=remaining)
-            yield "flow", {"source": source, "step": reason, **counts}
+        yield from (("flow", _step(source, step)) for step in steps)
     for each in shown.weights:
         counts = _counts(people=each.people, total=each.total, effective_size=each.effective_size)
         yield (

@@ -5,7 +5,7 @@ import ast
 import numpy as np
 
 from studybase.formula.factors import BASES, BASIS_SIZE
-from studybase.notes import listed
+from studybase.phrases import listed
 from studybase.study.model import Study
 
 _WORDS: dict[type | str, str] = {

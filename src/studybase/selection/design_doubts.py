@@ -10,7 +10,7 @@ from studybase.harmonize import records as col
 from studybase.harmonize.people import same_table
 from studybase.harmonize.records import Harmonized
 from studybase.harmonize.samples import independent_samples
-from studybase.notes import Note
+from studybase.notes.note import Note, legacy
 from studybase.selection.wave_rows import CONDITIONS, in_wave
 from studybase.study.model import Study
 from studybase.study.sql_tokens import names_in
@@ -46,7 +46,7 @@ def totals_over_other_waves(study: Study, sources: Mapping[str, Harmonized]) -> 
                 "the weights are wrong: put those rows in a file of their own, or choose them by "
                 "the year of 'covers', as in 'year = 2013'."
             )
-            yield Note(text=text, warning=True)
+            yield legacy(text=text, warning=True)
 
 
 def parted_families(study: Study, sources: Mapping[str, Harmonized]) -> Iterator[Note]:
@@ -83,4 +83,4 @@ def parted_families(study: Study, sources: Mapping[str, Harmonized]) -> Iterator
             "them. If these are different families with the same code, give each its own, as in "
             "psu || '-' || family."
         )
-        yield Note(text=text, warning=True)
+        yield legacy(text=text, warning=True)

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping
 import polars as pl
 
 from studybase.harmonize.records import CASE, COUNT, ELIGIBLE, WEIGHT, Harmonized
-from studybase.notes import Note, listed
+from studybase.notes.note import Note, legacy
+from studybase.phrases import listed
 from studybase.study.model import Study
 
 
@@ -35,7 +36,7 @@ def noncase_weight_notes(study: Study, sources: Mapping[str, Harmonized]) -> Ite
             "noncases' they must add up to the population's non-cases; give that number as "
             "'total' under 'survey'."
         )
-        yield Note(text=text, warning=True)
+        yield legacy(text=text, warning=True)
 
 
 def _weighted(found: Harmonized, rows: pl.Expr) -> float:

@@ -9,8 +9,9 @@ import polars as pl
 from studybase.errors import StudyError
 from studybase.harmonize import records as col
 from studybase.harmonize.people import same_table
-from studybase.harmonize.records import Harmonized, Step
-from studybase.notes import Note
+from studybase.harmonize.records import Harmonized
+from studybase.notes.note import Note
+from studybase.notes.steps import Reason, Step
 from studybase.selection.columns import PUBLISHED, ROW, SOURCE, TO_ONE_SIZE
 from studybase.selection.wave_sizes import compare_sizes
 from studybase.selection.waves import overlap, table_shares, wave_shares
@@ -33,7 +34,7 @@ class Selection:
     flow: dict[str, list[Step]]
     notes: list[Note]
 
-    def keep(self, kept: pl.Expr | pl.Series, reason: str) -> "Selection":
+    def keep(self, kept: pl.Expr | pl.Series, reason: Reason) -> "Selection":
         rows = self.rows.filter(kept)
         if rows.height == self.rows.height:
             return self
@@ -110,12 +111,13 @@ def in_period(study: Study, selection: Selection) -> Selection:
         for key, source in study.sources.items()
         if source.covers and not overlap(source.covers, study.period)
     ]
-    return selection.keep(~pl.col(SOURCE).is_in(idle), "Wave outside the period")
+    return selection.keep(~pl.col(SOURCE).is_in(idle), Reason("outside period", "wave"))
 
 
 def complete(analysis: Analysis, selection: Selection) -> Selection:
     for variable in analysis.variables:
-        selection = selection.keep(pl.col(variable).is_not_null(), f"Missing {variable}")
+        reason = Reason("missing", "variable", variable)
+        selection = selection.keep(pl.col(variable).is_not_null(), reason)
     return selection
 
 

@@ -7,7 +7,8 @@ import polars as pl
 
 from studybase.errors import FitError, StudyError
 from studybase.harmonize.records import CASE, COUNT, ELIGIBLE, FAMILY, PROBAND, SET, Harmonized
-from studybase.notes import Note
+from studybase.notes.note import legacy
+from studybase.notes.steps import Reason
 from studybase.selection.columns import SOURCE
 from studybase.selection.designs import set_key
 from studybase.selection.rows import Selection
@@ -33,7 +34,7 @@ def _with_units(study: Study, selection: Selection, column: str, unit: str) -> S
     notes = list(selection.notes)
     if any(source.count for source in study.sources.values()):
         text = f"'count' repeats a person within a {unit}. It does not repeat the whole {unit}."
-        notes.append(Note(text=text, warning=True))
+        notes.append(legacy(text=text, warning=True))
     rows = selection.rows.with_columns(set_key(study, column).alias(UNIT))
     return replace(selection, rows=rows, notes=notes)
 
@@ -48,7 +49,8 @@ def _sets(selection: Selection) -> Selection:
             f"{{}} matched sets have no {lacking} among the analysed records. They are left out, "
             "with their {} members."
         )
-        selection = _keep(selection, member.any().over(UNIT), f"Set has no {lacking}", text)
+        reason = Reason("no comparison", "set", lacking)
+        selection = _keep(selection, member.any().over(UNIT), reason, text)
     if selection.rows.is_empty():
         raise FitError(
             "No matched set has both a case and a control. Check that 'set' gives a case and its "
@@ -63,22 +65,23 @@ def _families(study: Study, sources: Mapping[str, Harmonized], selection: Select
     rows = selection.rows.join(families, on=UNIT, how="left", maintain_order="left")
     selection = replace(selection, rows=rows)
     if has_probands(study):
-        kept, reason = pl.col(PROBAND).any().over(UNIT), "Family's proband is excluded"
+        kept, reason = pl.col(PROBAND).any().over(UNIT), Reason("no comparison", "proband")
         text = (
             "{} families lose their proband to missing data or an exclusion. They were sampled on "
             "the proband's outcome, so their other {} members are left out too."
         )
     else:
-        kept, reason = pl.len().over(UNIT) == pl.col(_MEMBERS), "Family has an excluded member"
+        kept, reason = pl.len().over(UNIT) == pl.col(_MEMBERS), Reason("no comparison", "family")
         text = (
             "{} families lose a member to missing data or an exclusion. They were sampled on every "
             "member's outcome, so their other {} members are left out too."
         )
     selection = _keep(selection, kept, reason, text)
     if selection.rows[CASE].n_unique() < 2:
+        why = "'s proband is excluded" if has_probands(study) else " has an excluded member"
         raise FitError(
             "No cases or no controls are left once families are left out for this reason: "
-            f"{reason.lower()}. See the flow of records, and check 'where' and 'include'."
+            f"family{why}. See the flow of records, and check 'where' and 'include'."
         )
     return replace(selection, rows=selection.rows.drop(_MEMBERS))
 
@@ -126,9 +129,9 @@ def _refuse(families: pl.DataFrame, fault: str) -> None:
         )
 
 
-def _keep(selection: Selection, kept: pl.Expr, reason: str, text: str) -> Selection:
+def _keep(selection: Selection, kept: pl.Expr, reason: Reason, text: str) -> Selection:
     lost = selection.rows.filter(~kept)
     if lost.is_empty():
         return selection
-    note = Note(text=text, counts=[lost[UNIT].n_unique(), lost.height], warning=True)
+    note = legacy(text=text, counts=[lost[UNIT].n_unique(), lost.height], warning=True)
     return replace(selection.keep(kept, reason), notes=[*selection.notes, note])

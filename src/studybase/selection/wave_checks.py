@@ -9,7 +9,7 @@ import polars as pl
 from studybase.errors import StudyError
 from studybase.harmonize.calendar_years import are_years_of
 from studybase.harmonize.records import CASE, COUNT, TIME
-from studybase.notes import Note
+from studybase.notes.note import Note, legacy
 from studybase.selection.columns import SOURCE, floats
 from studybase.selection.waves import (
     holds_future_cases,
@@ -36,7 +36,7 @@ def check_waves(study: Study, rows: pl.DataFrame, by_risk_sets: bool) -> list[No
         earlier = list(pooled_waves(study))[:-1]
         if any(holds_future_cases(study, rows, wave) for wave in earlier):
             text = "A wave's non-cases are taken to include those who become cases in later waves."
-            notes.append(Note(text=text))
+            notes.append(legacy(text=text))
     for (one, first), (other, second) in itertools.combinations(waves.items(), 2):
         dated = first.covers or second.covers
         if dated and not overlap(first.covers, second.covers, study.period):
@@ -52,7 +52,7 @@ def check_waves(study: Study, rows: pl.DataFrame, by_risk_sets: bool) -> list[No
                 f"people because they share no value of '{variable}'. If that is not so, give each "
                 "its own stretch of 'covers'."
             )
-            notes.append(Note(text=text, warning=True))
+            notes.append(legacy(text=text, warning=True))
             continue
         design = first.survey and first.survey.name
         if dated or not (design and second.survey and design == second.survey.name):
@@ -64,7 +64,7 @@ def check_waves(study: Study, rows: pl.DataFrame, by_risk_sets: bool) -> list[No
             f"'{one}' and '{other}' have no 'covers', so they are pooled as one sample. Their "
             "weights together must sum to the population once."
         )
-        notes.append(Note(text=text, warning=True))
+        notes.append(legacy(text=text, warning=True))
     return notes
 
 
@@ -78,7 +78,7 @@ def _untimed_cases(study: Study) -> list[Note]:
     if sum(share_of_period(study, wave) for wave in waves.values()) < 1 - 1e-9:
         raise StudyError("No wave covers part of 'period'. Add a wave, or widen 'covers'.")
     return [
-        Note(text=f"The cases in '{name}' have no 'time', so all are taken to be in the period.")
+        legacy(text=f"The cases in '{name}' have no 'time', so all are taken to be in the period.")
         for name in untimed
     ]
 

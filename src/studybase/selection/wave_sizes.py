@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from studybase.harmonize.records import COUNT, ELIGIBLE, PSU, STRATUM, WEIGHT, Harmonized
-from studybase.notes import Note
+from studybase.notes.note import Note, legacy
 from studybase.selection.columns import SOURCE, floats
 from studybase.selection.waves import is_covered, pooled_waves, table_shares
 from studybase.study.base import Span
@@ -59,7 +59,7 @@ def compare_sizes(
             "by more than growth or chance explains. Wherever waves are pooled, the larger counts "
             f"for too much. Use weights that each add up to the population, or {advice}"
         )
-        return {}, [Note(text=text, warning=True)]
+        return {}, [legacy(text=text, warning=True)]
     shares = table_shares(study)
     text = f"The waves {both} have no weights and differ in size, so "
     if any(shares[name] != 1 for name in names):
@@ -68,14 +68,14 @@ def compare_sizes(
             f"they are taken as samples of a population of constant size. If it changed, {advice}"
         )
         factors = {name: mean / sizes[span].total for span in waves for name in waves[span]}
-        return factors, [Note(text=text, warning=True)]
+        return factors, [legacy(text=text, warning=True)]
     if all(study.sources[name].role == "both" for name in names):
         return {}, []  # each brings its own cases, so a larger wave distorts no comparison
     text += (
         "the larger counts for more wherever waves are pooled. That is right for a census. If they "
         f"are samples, {advice}"
     )
-    return {}, [Note(text=text, warning=True)]
+    return {}, [legacy(text=text, warning=True)]
 
 
 def _total(source: Harmonized, rows: pl.DataFrame) -> tuple[float, float]:

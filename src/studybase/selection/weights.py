@@ -13,7 +13,7 @@ from studybase.arrays import Floats, count_groups, quantiles
 from studybase.errors import StudyError, suggest
 from studybase.harmonize.people import counted_once
 from studybase.harmonize.records import COUNT, ELIGIBLE, WEIGHT, Harmonized
-from studybase.notes import Note
+from studybase.notes.note import Note, legacy
 from studybase.selection.columns import cell_labels, codes, floats
 from studybase.selection.wave_rows import in_wave
 from studybase.study.model import Study
@@ -84,7 +84,7 @@ def _trimmed(name: str, weight: Floats, count: Floats, bounds: Trim) -> tuple[Fl
         upper = float(quantiles(weight, count * (weight > 0), bounds.quantile))
     outside = int(count @ ((weight > 0) & ((weight < lower) | (weight > upper))))
     text = f"In '{name}', {{}} weights were trimmed, and the others moved to keep the total."
-    return trim(weight, count, lower, upper), [Note(text=text, counts=[outside])]
+    return trim(weight, count, lower, upper), [legacy(text=text, counts=[outside])]
 
 
 def _margins(

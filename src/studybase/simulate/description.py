@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from studybase.notes import listed
+from studybase.phrases import listed
 from studybase.simulate.recipe import CaseControlSurvey, CohortSurvey
 from studybase.simulate.shards import SimulationPlan
 from studybase.simulate.spec import CumulativeSpec, DensityAnalysis, DensitySpec

@@ -43,6 +43,7 @@ class Analysis(Section):
     years: Positive | None = None
     # By variable: the name of a standard population, or a number for each level.
     standardize: dict[str, str | dict[str, Positive]] = Field({}, max_length=3)
+    accept: dict[str, str] = {}
 
     @property
     def formula_variables(self) -> list[str]:

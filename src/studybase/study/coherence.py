@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 
 from studybase.errors import suggest
+from studybase.study.accept import accept_mistakes
 from studybase.study.analysis import Analysis
 from studybase.study.misclassified_mistakes import misclassified_mistakes
 from studybase.study.model import Study
@@ -22,6 +23,7 @@ def incoherences(study: Study, of_method: Callable[[Study, Analysis], Mistakes])
         if variable.from_:
             yield from _numbers(study, ("variables", name, "from"), [variable.from_])
     yield from _roles(study)
+    yield from accept_mistakes(study.accept)
     yield from one_group_mistakes(study)
     yield from _shared_designs(study)
     for name, source in study.sources.items():
@@ -29,6 +31,7 @@ def incoherences(study: Study, of_method: Callable[[Study, Analysis], Mistakes])
     for name, analysis in study.analyses.items():
         for check in (_analysis, subgroup_mistakes, misclassified_mistakes, of_method):
             yield from _under(("analyses", name), check(study, analysis))
+        yield from _under(("analyses", name), accept_mistakes(analysis.accept))
 
 
 def _under(prefix: Location, mistakes: Mistakes) -> Mistakes:

@@ -24,6 +24,7 @@ class Study(Section):
     sources: dict[str, Source] = Field(min_length=1, max_length=200)
     analyses: dict[str, Analysis] = Field({}, max_length=500)
     disclosure: Disclosure | None = None
+    accept: dict[str, str] = {}
 
     def label(self, variable: str) -> str:
         return self.variables[variable].label or variable
@@ -58,12 +59,17 @@ class Study(Section):
             key: source.model_copy(update={"file": [], "join": [], "columns": {}})
             for key, source in self.sources.items()
         }
-        unlabelled = self.analyses[name].model_copy(update={"label": None})
+        unlabelled = self.analyses[name].model_copy(update={"label": None, "accept": {}})
         return self._narrowed(sources=sources, analyses={name: unlabelled})
 
     def _narrowed(self, **kept: object) -> "Study":
         variables = {k: v.model_copy(update={"label": None}) for k, v in self.variables.items()}
-        of_the_report = {"title": "", "outcome": None, "disclosure": None}
+        of_the_report: dict[str, object] = {
+            "title": "",
+            "outcome": None,
+            "disclosure": None,
+            "accept": {},
+        }
         return self.model_copy(update={**of_the_report, "variables": variables, **kept})
 
     @property

@@ -5,11 +5,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from studybase.cli.options import Strict, refuse_warnings
+from studybase.notes.show import sentence, step_text
+from studybase.phrases import plural
+
 if TYPE_CHECKING:
     from studybase.harmonize.records import SourceSummary
 
 
-def command(study: Annotated[Path, typer.Argument(help="The study file.")]) -> None:
+def command(
+    study: Annotated[Path, typer.Argument(help="The study file.")], strict: Strict = False
+) -> None:
     """List every problem in a study file and its data, without fitting."""
     from studybase.check import check_study
     from studybase.ingest.codebook import show
@@ -17,26 +23,33 @@ def command(study: Annotated[Path, typer.Argument(help="The study file.")]) -> N
     checked = check_study(study)
     for source in checked.sources:
         show(_flow(source, checked.missing[source.name], checked.weighted.get(source.name)))
-    for note in checked.warnings:
-        show(f"{'Warning' if note.warning else 'Note'}: {note.filled()}")
+    for note, reason in checked.accepted:
+        show(f"Accepted: {sentence(note)} [{note.code}] Your reason: {reason}")
+    for note in checked.notes:
+        show(f"{'Warning' if note.warning else 'Note'}: {sentence(note)} [{note.code}]")
     for error in checked.errors:
         show(f"Error: {error}")
-    errors, warnings = len(checked.errors), sum(note.warning for note in checked.warnings)
-    total = f"{errors} error{'s' * (errors != 1)}, {warnings} warning{'s' * (warnings != 1)}."
+    codes = [note.code for note in checked.notes if note.warning]
+    errors, warnings = len(checked.errors), len(codes)
+    total = f"{errors} {plural('error', errors)}, {warnings} {plural('warning', warnings)}."
     show(total if checked.is_complete else f"{total} The remaining checks need these put right.")
+    if strict:
+        refuse_warnings(list(dict.fromkeys(codes)))
     if errors:
         raise typer.Exit(1)
 
 
 def _flow(source: "SourceSummary", missing: dict[str, int], weight: float | None) -> str:
     lines = [f"{source.name}: {source.read:,} read"]
-    lines += [f"  {step.excluded:>10,} excluded: {step.reason}" for step in source.steps]
+    lines += [f"  {step.excluded:>10,} excluded: {step_text(step.reason)}" for step in source.steps]
     stand_for = f", whose published weights add up to {weight:,.0f}" if weight else ""
-    lines += [f"  {source.cases:>10,} cases remain"] * bool(source.cases)
-    lines += [f"  {source.noncases:>10,} controls remain{stand_for}"] * bool(source.noncases)
+    if source.cases:
+        lines.append(f"  {source.cases:>10,} cases remain")
+    if source.noncases:
+        lines.append(f"  {source.noncases:>10,} controls remain{stand_for}")
     for change in source.changes:
         variable = f"{change.variable}: " if change.variable else ""
-        lines.append(f"  {change.people:>10,} of them: {variable}{change.reason}")
+        lines.append(f"  {change.people:>10,} of them: {variable}{sentence(change.reason)}")
     lacking = [f"  {n:>10,} of them have no value of {name}" for name, n in missing.items() if n]
     lines += lacking or [f"  {0:>10} of them have a missing value"]
     lines += [f"  {c.people:>10,} of all read have {c.code} ({c.key})" for c in source.codes]

@@ -6,7 +6,16 @@ from typing import Annotated
 
 import typer
 
-from studybase.cli.options import Cores, DryRun, Results, Slurm, SnakemakeArguments, show
+from studybase.cli.options import (
+    Cores,
+    DryRun,
+    Results,
+    Slurm,
+    SnakemakeArguments,
+    Strict,
+    refuse_warnings,
+    show,
+)
 
 
 def command(
@@ -15,6 +24,7 @@ def command(
     cores: Cores = None,
     dry_run: DryRun = False,
     slurm: Slurm = False,
+    strict: Strict = False,
     snakemake: SnakemakeArguments = None,
 ) -> None:
     """Run a study, or bring its results up to date."""
@@ -30,8 +40,14 @@ def command(
         progress=show,
     )
     if outcome.report:
-        show("\n".join(["", *outcome.headlines, "", f"Report: {outcome.report}"]))
+        show("\n".join(["", *outcome.headlines]))
+        if outcome.warnings:
+            codes = " ".join(f"[{code}]" for code in outcome.warnings)
+            show(f"Warnings: {codes}. 'studybase explain CODE' says what to do.")
+        show(f"\nReport: {outcome.report}")
     for failure in outcome.failures:
         print(f"Error: {failure}", file=sys.stderr)
+    if strict:
+        refuse_warnings(outcome.warnings)
     if outcome.failed:
         raise typer.Exit(1)

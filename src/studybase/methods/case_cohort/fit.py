@@ -17,7 +17,7 @@ from studybase.methods.fitted import Fitted
 from studybase.methods.regression import Regression, regress
 from studybase.methods.tables.fit import Tables
 from studybase.methods.tables.tabulation import Tabulation
-from studybase.notes import Note
+from studybase.notes.note import legacy
 from studybase.sampling.risk_sets import Matching, RiskSets, Supply, build_risk_sets
 from studybase.selection.columns import SOURCE, floats
 from studybase.selection.risk_sets import at_risk, event_times
@@ -72,7 +72,7 @@ class SubcohortCox(OnSubcohort):
         fitted.unmatched_cases = int((risk_sets.sizes(weight > 0) == 0).sum())
         if fitted.unmatched_cases:
             text = "{} cases occur when nobody else in the sample is at risk, and are left out."
-            fitted.notes.append(Note(text=text, counts=[fitted.unmatched_cases], warning=True))
+            fitted.notes.append(legacy(text=text, counts=[fitted.unmatched_cases], warning=True))
         return fitted
 
 

@@ -8,6 +8,7 @@ import polars as pl
 from studybase.errors import StudyError
 from studybase.harmonize.records import CASE, EVENT, ID, SUBCOHORT, Harmonized
 from studybase.methods.case_cohort import ONE_PLAIN_SOURCE
+from studybase.notes.steps import Reason
 from studybase.sampling.uniform import uniform
 from studybase.selection.columns import ROW
 from studybase.selection.person_keys import person_keys
@@ -38,7 +39,7 @@ def take_sample(
     own = not source.cohort_size and _eligibility_is_known(study, analysis, cohort, rows)
     fractions = _fractions(name, rows if own else cohort, source.cohort_size)
     selection = replace(selection, rows=rows.with_columns(**fractions))
-    return selection.keep(pl.col(CASE) | pl.col(SUBCOHORT), "Neither a case nor in the subcohort")
+    return selection.keep(pl.col(CASE) | pl.col(SUBCOHORT), Reason("not sampled", "subcohort"))
 
 
 def _eligibility_is_known(

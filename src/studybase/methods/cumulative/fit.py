@@ -20,7 +20,8 @@ from studybase.methods.estimator import Estimator, Sources
 from studybase.methods.fitted import Fitted, Label
 from studybase.methods.matching_bias import pairs_beside
 from studybase.methods.regression import Regression, Solver, regress
-from studybase.notes import Note
+from studybase.notes.note import Note, legacy
+from studybase.notes.steps import Reason
 from studybase.selection.columns import SCALE, SOURCE, cell_labels, codes, floats
 from studybase.selection.rows import Selection
 from studybase.selection.sample import Sample
@@ -110,7 +111,9 @@ class Logistic(Estimator):
     ) -> Selection:
         if strata := self.strata(study, analysis, selection.rows, analysis.formula_variables):
             refuse_strata_without_controls(strata, selection.rows)
-            selection = selection.keep(pl.col(CASE).any().over(strata), "Stratum has no case")
+            selection = selection.keep(
+                pl.col(CASE).any().over(strata), Reason("no comparison", "stratum")
+            )
         scale, _ = self.rescaled(CaseControl.of(study, analysis, selection.rows, strata))
         return replace(
             selection,
@@ -148,9 +151,9 @@ class Logistic(Estimator):
 
     def _notes(self, study: Study, has_intercepts: bool) -> list[Note]:
         if not has_intercepts:
-            return [Note(text="Each stratum has its own intercept, which is not shown.")]
+            return [legacy(text="Each stratum has its own intercept, which is not shown.")]
         text = "With no weights, the intercept reflects the numbers of cases and controls sampled."
-        return [] if study.is_weighted else [Note(text=text)]
+        return [] if study.is_weighted else [legacy(text=text)]
 
 
 class PopulationWeights(Logistic):
@@ -183,7 +186,7 @@ class Unweighted(Logistic):
 
     def _notes(self, study: Study, has_intercepts: bool) -> list[Note]:
         text = "This method ignores the weights, so it is biased if they bear on the model."
-        biased = [Note(text=text, warning=True)] if study.is_weighted else []
+        biased = [legacy(text=text, warning=True)] if study.is_weighted else []
         return biased + super()._notes(study, has_intercepts)
 
 

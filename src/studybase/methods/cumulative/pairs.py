@@ -11,7 +11,7 @@ from studybase.methods.fitted import Fitted
 from studybase.methods.matching_bias import set_sizes
 from studybase.methods.pairs import pairs_regression, strata_as_sets
 from studybase.methods.regression import regress
-from studybase.notes import Note
+from studybase.notes.note import legacy
 from studybase.selection.columns import codes, floats
 from studybase.selection.sample import Sample
 
@@ -30,7 +30,7 @@ class PairsInStrata(Estimator):
         fitted.set_sizes = set_sizes(sets, sample.is_case, sample.count)
         if fitted.unmatched_cases:
             text = "{} cases have no control in their stratum, and are left out of the fit."
-            fitted.notes.insert(0, Note(text=text, counts=[fitted.unmatched_cases], warning=True))
+            fitted.notes.insert(0, legacy(text=text, counts=[fitted.unmatched_cases], warning=True))
         return fitted
 
 

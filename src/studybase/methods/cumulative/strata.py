@@ -4,7 +4,8 @@ import polars as pl
 
 from studybase.errors import FitError
 from studybase.harmonize.records import CASE
-from studybase.notes import Note, listed
+from studybase.notes.note import Note, legacy
+from studybase.phrases import listed
 from studybase.selection.columns import cell_labels, codes
 from studybase.study.analysis import Analysis
 from studybase.study.model import Study
@@ -53,4 +54,4 @@ def unused_strata(analysis: Analysis, used: list[str]) -> list[Note]:
         "model holds. So the weights are not rescaled within those strata, and the ratios are not "
         "adjusted for them. Add them to the formula, or use method: stratified-weights."
     )
-    return [Note(text=text, warning=True)]
+    return [legacy(text=text, warning=True)]

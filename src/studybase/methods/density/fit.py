@@ -22,7 +22,7 @@ from studybase.methods.fitted import Fitted
 from studybase.methods.matching_bias import pairs_beside, set_sizes
 from studybase.methods.pairs import pairs_regression
 from studybase.methods.regression import Regression, regress
-from studybase.notes import Note
+from studybase.notes.note import Note, legacy
 from studybase.sampling import draw
 from studybase.sampling.draw import Chances
 from studybase.sampling.risk_sets import RiskSets
@@ -99,10 +99,10 @@ class RiskSetEstimator(Estimator):
     ) -> list[Note]:
         notes = []
         if self.bias:
-            notes.append(Note(text=f"{self.bias} It is for comparison only.", warning=True))
+            notes.append(legacy(text=f"{self.bias} It is for comparison only.", warning=True))
         if sample.analysis.small_sample:
             text = "The adjusted ratios' variance allows for each control's leverage."
-            notes.append(Note(text=text))
+            notes.append(legacy(text=text))
         counted = {
             "{} cases have no control in their risk set, and are left out of the fit.": (
                 unmatched.sum()
@@ -116,7 +116,7 @@ class RiskSetEstimator(Estimator):
                 "sets pull the ratio towards 1; match more coarsely."
             ] = only_cases.sum()
         return notes + [
-            Note(text=text, counts=[int(n)], warning=True) for text, n in counted.items() if n
+            legacy(text=text, counts=[int(n)], warning=True) for text, n in counted.items() if n
         ]
 
 
@@ -186,7 +186,7 @@ class RoundedSets(DrawnSets):
         if moved > WRONG_ROUNDING * (weight @ count):
             raise FitError(text)
         if moved > DOUBTFUL_ROUNDING * (weight @ count):
-            return replace(selection, notes=[*selection.notes, Note(text=text, warning=True)])
+            return replace(selection, notes=[*selection.notes, legacy(text=text, warning=True)])
         return selection
 
 

@@ -18,7 +18,7 @@ from studybase.methods.findings import HypothesisTest
 from studybase.methods.fitted import Fitted, Label, Limits
 from studybase.methods.matched.sets import refuse_split_units, varies_within
 from studybase.methods.regression import Regression, regress
-from studybase.notes import Note
+from studybase.notes.note import Note, legacy
 from studybase.selection.columns import codes, floats
 from studybase.selection.rows import Selection
 from studybase.selection.sample import Sample
@@ -135,13 +135,13 @@ def _description(sampling: Sampling, by_proband: bool) -> list[Note]:
         "people with the same family intercept, and sigma is the standard deviation of those "
         "intercepts on the log-odds scale."
     )
-    notes = [Note(text=text, counts=sampling.analysed[::-1].astype(int).tolist())]
+    notes = [legacy(text=text, counts=sampling.analysed[::-1].astype(int).tolist())]
     if sampling.totals is not None and (sampling.sampled > sampling.analysed).any():
         text = (
             "'totals' is taken to count the population behind all {} case and {} control families "
             "in the data, and the fit allows for those that this analysis leaves out."
         )
-        notes.append(Note(text=text, counts=sampling.sampled[::-1].astype(int).tolist()))
+        notes.append(legacy(text=text, counts=sampling.sampled[::-1].astype(int).tolist()))
     return notes
 
 
@@ -153,7 +153,7 @@ def _report_sigma(sample: Sample, fit: FamilyFit, fitted: Fitted) -> None:
             "Sigma is estimated at its boundary of 0, where it has no standard error. That does "
             "not show that families are alike, and the other intervals take sigma as known."
         )
-        fitted.notes.append(Note(text=text, warning=True))
+        fitted.notes.append(legacy(text=text, warning=True))
     if sample.variance != "model" or not fit.profile:
         return
     (low, high), statistic = fit.profile.interval(), fit.profile.against_zero
@@ -172,4 +172,4 @@ def _report_sigma(sample: Sample, fit: FamilyFit, fitted: Fitted) -> None:
     )
     if high == np.inf:
         text = "These families set no upper limit on sigma, so all the intervals are doubtful."
-        fitted.notes.append(Note(text=text, warning=True))
+        fitted.notes.append(legacy(text=text, warning=True))

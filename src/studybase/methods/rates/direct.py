@@ -11,7 +11,8 @@ from studybase.methods.fitted import Fitted, Label, Limits, Values
 from studybase.methods.rates.estimator import RateEstimator
 from studybase.methods.rates.levels import MAX_VALUES, Exposed, against_reference, log_slopes
 from studybase.methods.rates.standards import bands_of
-from studybase.notes import Note, listed
+from studybase.notes.note import Note, legacy
+from studybase.phrases import listed
 from studybase.selection.sample import Sample
 from studybase.survey.variance import Variance
 
@@ -102,5 +103,5 @@ def _notes(data: Exposed, rates: Floats) -> list[Note]:
             f"where '{exposure}' is {listed(undefined)}, which leaves the standardized rate "
             "undefined. Use wider bands, or method: poisson."
         )
-        notes.append(Note(text=text, warning=True))
+        notes.append(legacy(text=text, warning=True))
     return notes

@@ -6,12 +6,13 @@ import polars as pl
 
 from studybase.errors import StudyError
 from studybase.harmonize.one_group import groups_named
-from studybase.harmonize.records import CASE, COUNT, WEIGHT, Step
+from studybase.harmonize.records import CASE, COUNT, WEIGHT
 from studybase.ingest.wanted import variables_named
 from studybase.methods.estimator import Sources
 from studybase.methods.rates.person_time import YEARS, Clock, is_followed
 from studybase.methods.rates.rules import conditions_of
-from studybase.notes import Note
+from studybase.notes.note import Note, legacy
+from studybase.notes.steps import Reason, Step
 from studybase.selection.columns import floats
 from studybase.selection.rows import Selection
 from studybase.study.analysis import Analysis
@@ -20,9 +21,7 @@ from studybase.study.model import Study
 SMALLEST_MEAN_WEIGHT, MOST_PEOPLE = 1.5, 1e10
 COMMON = 0.1  # cases for each person in the denominator
 MANY_MISSING = 0.05
-# How the flow's steps begin for `include` and for `where`.
-FAILING = ("Not meeting", "Outside the subgroup")
-UNKNOWN = ("Not known whether meeting", "Not known whether in the subgroup")
+_RULES = ("include", "subgroup")  # the conditions that act on cases and controls alike
 
 
 def refuse_unscaled_weights(study: Study, sources: Sources) -> None:
@@ -78,7 +77,7 @@ def size_notes(clock: Clock, rows: pl.DataFrame) -> Iterator[Note]:
         )
     else:
         return
-    yield Note(text=text, warning=True)
+    yield legacy(text=text, warning=True)
 
 
 def one_sided_notes(study: Study, analysis: Analysis) -> Iterator[Note]:
@@ -89,7 +88,7 @@ def one_sided_notes(study: Study, analysis: Analysis) -> Iterator[Note]:
             "so the rates are too high unless the chosen controls stand for everyone at risk. If "
             "they do, choose them with their source's 'where'."
         )
-        yield Note(text=text, warning=True)
+        yield legacy(text=text, warning=True)
 
 
 def missing_notes(
@@ -106,7 +105,7 @@ def missing_notes(
     lowered, raised = lost["cases"] > MANY_MISSING, lost["controls"] > MANY_MISSING
     if not (lowered or raised):
         if lost["cases"]:
-            yield Note(text="Cases with missing values were left out, which lowers the rates.")
+            yield legacy(text="Cases with missing values were left out, which lowers the rates.")
         return
     effects = [
         *["of the cases were left out for missing values, which lowers every rate"] * lowered,
@@ -116,7 +115,7 @@ def missing_notes(
         f"Over {MANY_MISSING:.0%} {f'; and over {MANY_MISSING:.0%} '.join(effects)}. See the flow "
         "of records. Use 'impute' to keep them."
     )
-    yield Note(text=text, warning=True)
+    yield legacy(text=text, warning=True)
 
 
 def _lost_times(sources: Sources) -> dict[str, float]:
@@ -127,13 +126,14 @@ def _lost_times(sources: Sources) -> dict[str, float]:
     summaries = [each.summary for each in sources.values()]
     steps = [step for each in summaries for step in each.steps]
 
-    def share(reason: str, kept: int) -> float:
+    def share(time: str, kept: int) -> float:
+        reason = Reason("missing", "time", time)
         lost = sum(step.excluded for step in steps if step.reason == reason)
         return lost / max(lost + kept, 1)
 
     return {
-        "cases": share("Missing event time", sum(each.cases for each in summaries)),
-        "controls": share("Missing exit time", sum(each.noncases for each in summaries)),
+        "cases": share("event", sum(each.cases for each in summaries)),
+        "controls": share("exit", sum(each.noncases for each in summaries)),
     }
 
 
@@ -161,11 +161,12 @@ def _share_missing(flows: list[list[Step]], counts_unknown: bool) -> float:
     for steps in flows:
         kept, failing = 1.0, 0
         for step in steps:
-            is_unknown = counts_unknown and step.reason.startswith(UNKNOWN)
-            if step.excluded and (is_unknown or step.reason.startswith("Missing")):
+            kind, is_rule = step.reason.kind, step.reason.subject in _RULES
+            is_unknown = counts_unknown and is_rule and kind == "unknown"
+            if step.excluded and (is_unknown or kind == "missing"):
                 kept *= 1 - step.excluded / (step.remaining + step.excluded + failing * is_unknown)
             # Those who fail a rule go first, and the unknown might have been among them.
-            failing = step.excluded * step.reason.startswith(FAILING)
+            failing = step.excluded if is_rule and kind == "not meeting" else 0
         remaining = steps[-1].remaining if steps else 0
         left, whole = left + remaining, whole + (remaining / kept if kept else 0)
     return 1 - left / whole if whole else 0.0

@@ -14,6 +14,7 @@ from studybase.methods.rates import doubts
 from studybase.methods.rates.person_time import YEARS, Clock, years_at_risk
 from studybase.methods.rates.standards import with_standards
 from studybase.methods.rates.time_notes import time_notes
+from studybase.notes.steps import Reason
 from studybase.selection.columns import SOURCE, floats
 from studybase.selection.rows import Selection
 from studybase.study.analysis import Analysis
@@ -31,7 +32,7 @@ class RateEstimator(Estimator):
         for name in analysis.variables:
             if (variable := study.variables[name]).cuts and variable.from_:
                 is_below = (pl.col(variable.from_) < variable.cuts[0]).fill_null(False)
-                selection = selection.keep(~is_below, f"Below the first band of {name}")
+                selection = selection.keep(~is_below, Reason("not meeting", "bands", name))
         return selection
 
     def prepare(

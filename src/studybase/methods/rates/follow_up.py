@@ -11,7 +11,7 @@ from studybase.harmonize.calendar_years import years_by_value
 from studybase.harmonize.records import COUNT, ENTRY, WEIGHT
 from studybase.methods.rates.age_labels import OLDEST, ages_in
 from studybase.methods.rates.person_time import YEARS
-from studybase.notes import Note
+from studybase.notes.note import Note, legacy
 from studybase.selection.columns import floats
 from studybase.study.analysis import Analysis
 from studybase.study.model import Study
@@ -25,7 +25,7 @@ _FIXED = re.compile(r"birth|born|entry|baseline|diagnos|enrol|recruit|onset|star
 
 def unsplit_notes(study: Study, analysis: Analysis, rows: pl.DataFrame) -> Iterator[Note]:
     """`rows` are the people who have follow-up of their own."""
-    yield Note(text="All of a row's follow-up counts at one value of each variable, even age.")
+    yield legacy(text="All of a row's follow-up counts at one value of each variable, even age.")
     people = floats(rows, WEIGHT) * floats(rows, COUNT)
     many = MISPLACED * people @ floats(rows, YEARS)
     for name, standard in analysis.standardize.items():
@@ -38,7 +38,7 @@ def unsplit_notes(study: Study, analysis: Analysis, rows: pl.DataFrame) -> Itera
                 "the file into a row for each band that a person passes through, with the age at "
                 "that row's start as the number that the bands are cut from."
             )
-            yield Note(text=text, warning=True)
+            yield legacy(text=text, warning=True)
     numbers = [name for name in analysis.formula_variables if rows.schema[name].is_float()]
     for name in dict.fromkeys(filter(None, [analysis.exposure, analysis.by, *numbers])):
         years = years_by_value(rows[name])
@@ -52,7 +52,7 @@ def unsplit_notes(study: Study, analysis: Analysis, rows: pl.DataFrame) -> Itera
                 "the rates and their change are not those of calendar time. Split the file into a "
                 "row for each person and year. If the year of entry is meant, call it entry_year."
             )
-            yield Note(text=text, warning=True)
+            yield legacy(text=text, warning=True)
 
 
 def _beyond_band(study: Study, name: str, rows: pl.DataFrame) -> Floats:

@@ -2,7 +2,7 @@
 
 from studybase.errors import suggest
 from studybase.methods.rates.standard_populations import STANDARDS
-from studybase.notes import listed
+from studybase.phrases import listed
 from studybase.study.analysis import Analysis
 from studybase.study.coherence import Mistakes
 from studybase.study.model import Study

@@ -11,7 +11,8 @@ from studybase.methods.estimator import Sources
 from studybase.methods.rates.age_labels import OLDEST, labelled_ages
 from studybase.methods.rates.rules import Rules
 from studybase.methods.rates.standard_populations import STANDARDS
-from studybase.notes import Note, listed
+from studybase.notes.note import Note, legacy
+from studybase.phrases import listed
 from studybase.study.analysis import Analysis
 from studybase.study.model import Study
 
@@ -45,7 +46,7 @@ def with_standards(
                 f"No source has anybody in {listed(empty)} of '{name}', so the standard is that of "
                 "the other bands alone. Leave such bands out with 'include' if that is meant."
             )
-            notes.append(Note(text=text, warning=True))
+            notes.append(legacy(text=text, warning=True))
         notes += _unreached_ages(study, analysis, name, rows) + _bare_numbers(study, analysis, name)
         whole = sum(number for level, number in people.items() if level in present)
         rows = rows.with_columns(pl.lit(float(whole)).alias(WHOLE + name))
@@ -121,7 +122,7 @@ def _bare_numbers(study: Study, analysis: Analysis, name: str) -> list[Note]:
         "the last is open, map them to bands such as 25-34 and 85+. If they are ages, make the "
         "bands with 'cuts'."
     )
-    return [Note(text=text, warning=True)]
+    return [legacy(text=text, warning=True)]
 
 
 def _unreached_ages(study: Study, analysis: Analysis, name: str, rows: pl.DataFrame) -> list[Note]:
@@ -142,4 +143,4 @@ def _unreached_ages(study: Study, analysis: Analysis, name: str, rows: pl.DataFr
         f"The first or last band of '{name}' takes the standard's share for ages that nobody in "
         f"this analysis has. Give the ages studied under 'include', as in {base} BETWEEN 18 AND 64."
     )
-    return [Note(text=text, warning=True)]
+    return [legacy(text=text, warning=True)]

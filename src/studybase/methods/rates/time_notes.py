@@ -12,7 +12,8 @@ from studybase.methods.rates.age_labels import OLDEST
 from studybase.methods.rates.follow_up import unsplit_notes
 from studybase.methods.rates.person_time import YEARS, Clock, is_followed
 from studybase.methods.rates.year_notes import BY_CHANCE, MANY_CASES, year_notes
-from studybase.notes import Note, listed
+from studybase.notes.note import Note, legacy
+from studybase.phrases import listed
 from studybase.selection.columns import SOURCE, floats
 from studybase.selection.waves import is_covered
 from studybase.study.analysis import Analysis
@@ -31,9 +32,9 @@ def time_notes(
     for years in dict.fromkeys(fixed.values()):
         names = listed(f"'{name}'" for name in fixed if fixed[name] == years)
         unit = "year" if years == 1 else "years"
-        yield Note(text=f"Each person in {names} stands for {years:.4g} {unit} at risk.")
+        yield legacy(text=f"Each person in {names} stands for {years:.4g} {unit} at risk.")
     for name in (n for n, s in held.items() if s.role == "controls" and not s.survey):
-        yield Note(text=f"'{name}' has no 'survey', so it is a census, with no sampling error.")
+        yield legacy(text=f"'{name}' has no 'survey', so it is a census, with no sampling error.")
     if len(fixed) < len(held):
         followed = rows.filter(pl.col(SOURCE).is_in(list(held.keys() - fixed.keys())))
         yield from unsplit_notes(study, analysis, followed)
@@ -50,7 +51,7 @@ def time_notes(
             "does not cover it, or 'where' chose cases by their time, every rate is too low. Make "
             "'period' the time in which cases were counted."
         )
-        yield Note(text=text, warning=True)
+        yield legacy(text=text, warning=True)
 
 
 def _unit_notes(clock: Clock, rows: pl.DataFrame, has_follow_up: bool) -> Iterator[Note]:
@@ -64,7 +65,7 @@ def _unit_notes(clock: Clock, rows: pl.DataFrame, has_follow_up: bool) -> Iterat
             "some other unit of time. Convert the times, as in exit: days / 365.25, or give the "
             "length of 'period' as 'years'."
         )
-    yield Note(text=text, warning=is_too_long)
+    yield legacy(text=text, warning=is_too_long)
 
 
 def _years_key_notes(clock: Clock, fixed: dict[str, float]) -> Iterator[Note]:
@@ -85,7 +86,7 @@ def _years_key_notes(clock: Clock, fixed: dict[str, float]) -> Iterator[Note]:
         text = "'years' changes nothing, as 'covers' or follow-up gives the time. Take it out."
     else:
         return
-    yield Note(text=text, warning=True)
+    yield legacy(text=text, warning=True)
 
 
 def _unfollowed_cases(clock: Clock, cases: pl.DataFrame, controls: pl.DataFrame) -> Iterator[Note]:
@@ -99,7 +100,7 @@ def _unfollowed_cases(clock: Clock, cases: pl.DataFrame, controls: pl.DataFrame)
             "Some cases occur when no control is being followed, so every rate is too high. Make "
             "'period' the time in which both were observed."
         )
-        yield Note(text=text, warning=True)
+        yield legacy(text=text, warning=True)
 
 
 def _has_gap(clock: Clock, span: Span, rows: pl.DataFrame) -> bool:

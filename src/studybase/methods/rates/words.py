@@ -1,7 +1,7 @@
 """Rates, in the words of a methods section."""
 
 from studybase.methods.words import Subject, Words
-from studybase.notes import listed
+from studybase.phrases import listed
 
 DESIGN = "rates"
 STANDARD_TITLES = {

@@ -16,7 +16,7 @@ from studybase.harmonize.variables import cut
 from studybase.methods.estimator import Sources
 from studybase.methods.rates.person_time import YEARS, Clock
 from studybase.methods.rates.rules import Rules
-from studybase.notes import Note
+from studybase.notes.note import Note, legacy
 from studybase.selection.columns import SOURCE
 from studybase.study.analysis import Analysis
 
@@ -40,7 +40,7 @@ def year_notes(
     for name in variables if not texts else ():
         if _is_calendar_year(clock, name, rows):
             texts += _unlike_years(clock, analysis, name, rows)
-    return (Note(text=text, warning=True) for text in texts)
+    return (legacy(text=text, warning=True) for text in texts)
 
 
 def _single_years(clock: Clock, name: str, column: str, rows: pl.DataFrame) -> Iterator[str]:

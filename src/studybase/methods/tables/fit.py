@@ -26,7 +26,7 @@ from studybase.methods.tables.measures import (
 from studybase.methods.tables.notes import table_notes
 from studybase.methods.tables.tabulation import Tabulation
 from studybase.methods.tables.tests import table_tests
-from studybase.notes import Note
+from studybase.notes.note import legacy
 from studybase.selection.sample import Sample
 
 
@@ -56,7 +56,7 @@ class Tables(Estimator):
             fitted.tests = table_tests(table)
         else:
             fitted.joint_tests = {sample.analysis.exposure: np.arange(size)}
-        fitted.notes = [Note(text=self.assumption)] if self.assumption else []
+        fitted.notes = [legacy(text=self.assumption)] if self.assumption else []
         fitted.notes += table_notes(table, fitted.terms.values)
         fitted.notes += cells_within_psus(sample, sample.analysis.strata)
         return fitted

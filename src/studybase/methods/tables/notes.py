@@ -10,7 +10,7 @@ from studybase.methods.empty_levels import unused_levels
 from studybase.methods.fractions import fraction_notes
 from studybase.methods.tables.measures import MAX_STRATA
 from studybase.methods.tables.tabulation import Tabulation
-from studybase.notes import Note
+from studybase.notes.note import Note, legacy
 
 SPARSE = 20  # people in a typical stratum
 FEW_EXPECTED = 5
@@ -19,7 +19,7 @@ FEW_EXPECTED = 5
 def table_notes(table: Tabulation, logs: Floats) -> list[Note]:
     """`logs` are the logarithms of the design's own ratios."""
     sample, exposure = table.sample, table.sample.analysis.exposure
-    notes = [Note(text=text) for text in _methods(table)]
+    notes = [legacy(text=text) for text in _methods(table)]
     if declared := sample.study.variables[exposure].categories:
         notes += unused_levels(exposure, declared, set(table.levels))
     notes += _zero_cells(table, logs)
@@ -68,17 +68,17 @@ def _zero_cells(table: Tabulation, logs: Floats) -> list[Note]:
             continue
         if analysis.attributable and not np.isfinite(log):
             text += " Attributable fractions that rest on this ratio are not given."
-        notes.append(Note(text=text, warning=True))
+        notes.append(legacy(text=text, warning=True))
     if analysis.strata and len(has_zero) <= MAX_STRATA and has_zero.any():
         text = "A zero cell in a stratum can make its own ratio zero, infinite or undefined."
-        notes.append(Note(text=f"{text} The pooled ratio needs no correction for it."))
+        notes.append(legacy(text=f"{text} The pooled ratio needs no correction for it."))
     if analysis.strata and analysis.misclassified and (table.tables < 0).any():
         text = (
             "A stratum whose corrected total at some level is negative has no ratio of its own "
             "there. That happens by chance in small strata, and the pooled ratio still holds. In "
             "a large one, the figures under 'misclassified' do not fit."
         )
-        notes.append(Note(text=text))
+        notes.append(legacy(text=text))
     return notes
 
 
@@ -105,14 +105,16 @@ def _idle_strata(table: Tabulation) -> list[Note]:
                 f"{{}} {present} are in a stratum of {strata} that has no {absent}, so they add "
                 "nothing to the pooled ratio. Coarser strata would bring them in."
             )
-            notes.append(Note(text=text, counts=[alone], warning=outcome == CASES))
+            notes.append(legacy(text=text, counts=[alone], warning=outcome == CASES))
     return notes
 
 
 def _small_strata(table: Tabulation) -> list[Note]:
     notes, people = [], table.people.sum(axis=1)
     if len(people) > MAX_STRATA:
-        notes.append(Note(text=f"With over {MAX_STRATA} strata, their own ratios are not listed."))
+        notes.append(
+            legacy(text=f"With over {MAX_STRATA} strata, their own ratios are not listed.")
+        )
     per_size = safe_ratio(1.0, people.sum(axis=1))
     information = people.prod(axis=1) * per_size
     if len(people) > 1 and information @ per_size > information.sum() / SPARSE:
@@ -123,5 +125,5 @@ def _small_strata(table: Tabulation) -> list[Note]:
             else "The strata are small, and a design-based variance needs large ones: the interval "
             "may be too narrow. Use coarser strata, or a regression."
         )
-        notes.append(Note(text=text, warning=not table.by_model))
+        notes.append(legacy(text=text, warning=not table.by_model))
     return notes

@@ -8,7 +8,7 @@ from studybase.disclosure.earlier_run import changed_counts
 from studybase.disclosure.guard import Guard
 from studybase.disclosure.hidden import key_of
 from studybase.disclosure.release import Release, Shown
-from studybase.notes import listed
+from studybase.phrases import listed
 from studybase.report.document import (
     Block,
     Heading,

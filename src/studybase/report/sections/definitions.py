@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Iterator
 
-from studybase.notes import listed
+from studybase.phrases import listed
 from studybase.report.conditions import column_text, condition_text
 from studybase.report.document import TableBlock, row
 from studybase.report.sections import descriptions

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from studybase.disclosure.release import Release, Shown
 from studybase.methods.catalog import method_of
-from studybase.notes import listed
+from studybase.phrases import listed
 from studybase.report.analysed import in_fit
 from studybase.report.conditions import condition_text
 from studybase.report.formatting import HIDDEN_TEXT, quantity_text

@@ -33,6 +33,7 @@ from studybase.report.sections.definitions import rules_table
 from studybase.report.sections.flow import flow_tables
 from studybase.report.sections.matching import set_sizes_table
 from studybase.report.sections.records import by_source
+from studybase.report.sections.warnings import accepted_warnings
 
 NAIVE, SHARE, E_VALUE = "Naive 95% CI", "Survey's\nshare", "E-value\n(of the limit)"
 UNCERTAINTY = {
@@ -56,6 +57,7 @@ STAGES = {
 
 def diagnostics(release: Release) -> Iterator[Block]:
     yield Heading(text="Diagnostics")
+    yield from accepted_warnings(release)
     for make in (_uncertainty, _weights, _risk_sets, set_sizes_table, _times_drawn, codes_table):
         if (table := make(release)).rows:
             yield table

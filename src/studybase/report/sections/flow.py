@@ -5,6 +5,8 @@ from collections.abc import Iterator, Sequence
 from studybase.disclosure.flows import Exclusion
 from studybase.disclosure.guard import Count
 from studybase.disclosure.release import Release, Shown
+from studybase.notes.show import step_text
+from studybase.notes.steps import Reason
 from studybase.report.analysed import available, in_fit
 from studybase.report.conditions import condition_text
 from studybase.report.document import (
@@ -69,22 +71,30 @@ def _left(release: Release, shown: Shown, source: str) -> Count:
     return steps[-1].remaining if steps else release.flows[source].eligible
 
 
-def _reworded(steps: Sequence[Exclusion], written: str, words: str) -> Steps:
+def _reworded(steps: Sequence[Exclusion], rule: Reason, words: str) -> Steps:
     """flow.csv quotes a rule as it was written, and the report does not."""
-    return [(step.reason.replace(written, words), count_text(step.excluded)) for step in steps]
+
+    def text(reason: Reason) -> str:
+        return words if reason == rule else step_text(reason)
+
+    return [("; ".join(map(text, step.reasons)), count_text(step.excluded)) for step in steps]
 
 
 def _source_steps(release: Release, name: str) -> Steps:
     source = release.study.sources[name]
-    written = f"Not selected ({' '.join((source.where or '').split())})"
+    rule = Reason("not meeting", "where", " ".join((source.where or "").split()))
     words = "Not meeting the case definition" if source.role == "cases" else "Not selected"
-    return _reworded(release.flows[name].steps, written, words)
+    return _reworded(release.flows[name].steps, rule, words)
 
 
 def _analysis_steps(study: Study, shown: Shown, source: str) -> Steps:
     where = study.analyses[shown.result.name].where or ""
-    words = where and condition_text(where, descriptions.namer(study))
-    return _reworded(shown.flow.get(source, []), f"subgroup ({where})", f"subgroup where {words}")
+    condition = where and condition_text(where, descriptions.namer(study))
+    rule, words = (
+        Reason("not meeting", "subgroup", where),
+        f"Outside the subgroup where {condition}",
+    )
+    return _reworded(shown.flow.get(source, []), rule, words)
 
 
 def flow_tables(release: Release) -> Iterator[TableBlock]:

@@ -6,7 +6,7 @@ from itertools import groupby
 from studybase.disclosure.hidden import HiddenEstimate, key_of
 from studybase.disclosure.imputed import LevelPeople, ShownImputation, ShownValues
 from studybase.disclosure.release import Shown
-from studybase.notes import listed
+from studybase.phrases import listed
 from studybase.report.document import (
     Block,
     Paragraph,

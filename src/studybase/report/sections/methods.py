@@ -6,7 +6,7 @@ from importlib.metadata import version
 
 from studybase.disclosure.release import Release, Shown
 from studybase.methods.catalog import method_of
-from studybase.notes import listed
+from studybase.phrases import listed
 from studybase.report.document import Block, Heading, Paragraph
 from studybase.report.formatting import capital
 from studybase.report.interactions import placed_contrasts

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from studybase.analysis.subgroups import NOBODY
 from studybase.disclosure.release import Shown
 from studybase.methods.catalog import method_of
-from studybase.notes import listed
+from studybase.phrases import listed
 from studybase.report.analysed import available
 from studybase.report.document import (
     Block,
@@ -114,17 +114,20 @@ def _placed_rows(study: Study, shown: Shown) -> Iterator[Row]:
 
 def _remarks(label: str, subgroups: list[Shown]) -> Iterator[Paragraph]:
     """Each is said once, with the levels that it concerns."""
-    levels = defaultdict(list)
+    levels: dict[tuple[str, ...], list[str]] = defaultdict(list)
     for shown in subgroups:
         if shown.result.message == NOBODY:
-            levels[NOBODY, False].append(subgroup_level(shown))
+            levels[(NOBODY, "note")].append(subgroup_level(shown))
         elif shown.result.status == "failed":
-            levels[f"Not fitted. {shown.result.message}", True].append(subgroup_level(shown))
+            levels[f"Not fitted. {shown.result.message}", "warning"].append(subgroup_level(shown))
         for remark in shown.remarks:
-            levels[remark.text, remark.warning].append(subgroup_level(shown))
-    for (text, is_warning), own in levels.items():
-        style = "warning" if is_warning else "note"
-        yield Paragraph.model_validate({"text": f"{label} {listed(own)}: {text}", "style": style})
+            if remark.is_open:
+                levels[remark.text, "warning", remark.code].append(subgroup_level(shown))
+            elif not remark.warning:
+                levels[remark.text, "note"].append(subgroup_level(shown))
+    for (text, style, *codes), own in levels.items():
+        text = f"{label} {listed(own)}: {text}"
+        yield Paragraph.model_validate({"text": text, "style": style, "codes": codes})
 
 
 def subgroups_text(study: Study, whole: Shown) -> Iterator[str]:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from studybase.disclosure.hidden import HiddenEstimate
 from studybase.disclosure.release import Release, Shown
 from studybase.methods.catalog import method_of
-from studybase.notes import listed
+from studybase.phrases import listed
 from studybase.report.document import Block, ForestFigure, ForestRow, Heading, Paragraph
 from studybase.report.formatting import analysis_text, capital, estimate_text
 from studybase.report.interactions import placed_contrasts, with_place
@@ -16,6 +16,7 @@ from studybase.report.sections.definitions import case_definition
 from studybase.report.sections.forests import forest_parts, forest_point
 from studybase.report.sections.matching import beside_pairs
 from studybase.report.sections.overview import overview
+from studybase.report.sections.warnings import open_warnings
 from studybase.report.terms import term_text, unit_text
 from studybase.study.disclosure import PRESETS, Disclosure
 
@@ -45,7 +46,7 @@ def headlines(release: Release) -> list[str]:
         for shown in ordered
         if shown.result.status == "ok"
     ]
-    if count := len(list(_warnings(release))):
+    if count := len(open_warnings(release)):
         warnings = f"{count} warnings" if count > 1 else "warning"
         lines.append(f"Read the {warnings} at the top of the report.")
     return lines
@@ -69,7 +70,7 @@ def disclosure_text(rule: Disclosure | None) -> str:
 def summary(release: Release) -> Iterator[Block]:
     yield Paragraph(text=_opening(release), style="lead")
     yield Paragraph(text=case_definition(release.study))
-    yield from (Paragraph(text=text, style="warning") for text in _warnings(release))
+    yield from open_warnings(release)
     yield from beside_pairs(release)
     blocks: list[Block] = [*overview(release), *_forests(release)]
     if blocks:
@@ -132,23 +133,6 @@ def _finding(release: Release, shown: Shown) -> str:
     against = f" (against {known[0].reference})" if known[0].reference else ""
     compared = f" ({descriptions.comparison_text(known[0])})" if has_one_level else against
     return f"{subject}{compared} was {listed(named)}{rest}"
-
-
-def _warnings(release: Release) -> list[str]:
-    about: dict[str, list[str]] = defaultdict(list)
-    for name, shown in release.analyses.items():
-        if shown.result.status == "failed":
-            about[f"Not fitted. {shown.result.message}"].append(name)
-    for name, shown in release.analyses.items():
-        for remark in shown.remarks:
-            if remark.warning:
-                about[remark.text].append(name)
-        if any(remark.warning for each in shown.subgroups for remark in each.remarks):
-            about["Some subgroups have warnings of their own, under Results."].append(name)
-    return [
-        *(descriptions.about(release.study, names, text) for text, names in about.items()),
-        *(remark.text for remark in release.remarks if remark.warning),
-    ]
 
 
 def _forests(release: Release) -> Iterator[ForestFigure]:

@@ -5,7 +5,7 @@ from itertools import groupby
 
 from studybase.disclosure.release import Release, Shown
 from studybase.methods.catalog import method_of
-from studybase.notes import listed
+from studybase.phrases import listed
 from studybase.report.analysed import available, in_fit
 from studybase.report.document import (
     Row,

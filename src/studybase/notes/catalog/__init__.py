@@ -1,0 +1,1 @@
+"""Every note and warning, by its subject. Rewording these files refits nothing."""

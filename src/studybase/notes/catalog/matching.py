@@ -1,0 +1,1 @@
+"""Matching, and the variance of a sample."""

@@ -1,0 +1,1 @@
+"""Rates and person-time."""

@@ -1,0 +1,1 @@
+"""Subgroups, contrasts and other results of a fit."""

@@ -1,0 +1,1 @@
+"""An analysis's rows, weights and waves."""

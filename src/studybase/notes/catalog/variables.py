@@ -1,0 +1,1 @@
+"""Variables, and how the sources compare on them."""
