@@ -11,7 +11,6 @@ import polars as pl
 from threadpoolctl import threadpool_limits
 
 from studybase.analysis.run import analyse
-from studybase.analysis.subgroups import NOBODY
 from studybase.errors import StudyError, StudyWarning, suggest
 from studybase.harmonize.compare import compare_sources
 from studybase.harmonize.records import Harmonized
@@ -77,7 +76,7 @@ def fit(study: FilePath | Mapping[str, Any], data: Mapping[str, Any] | None = No
     raised = _warnings(checked, compare_sources(checked, sources))
     for result in (each for whole in results.values() for each in whole.with_subgroups):
         name = ", ".join(filter(None, [result.name, result.subgroup]))
-        if result.status == "failed" and result.message != NOBODY:
+        if result.status == "failed" and not result.is_empty:
             raised.append(UserWarning(f"{name}: not fitted. {result.private_message}"))
         raised += _warnings(checked, result.notes, result.name, f"{name}: ")
     for warning in raised:

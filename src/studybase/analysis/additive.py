@@ -11,7 +11,8 @@ from studybase.arrays import Floats
 from studybase.formula.factors import Factor
 from studybase.formula.matrix import Model, Term
 from studybase.methods.fitted import Label, Limits, Values
-from studybase.notes.note import Note, legacy
+from studybase.notes.catalog import results as say
+from studybase.notes.note import Note, NotPeople
 
 SIGNS = np.array([1.0, -1.0, -1.0])  # of the ratios for both, the first alone and the second alone
 MAX_CELLS = 100
@@ -26,8 +27,8 @@ def additive_interaction(
         levels = [_levels(factor, rows) for factor in term.factors]
         if not all(levels):
             continue
-        if reason := _obstacle(model, term):
-            notes.append(legacy(text=f"There is no RERI for {term.name}, because {reason}."))
+        if obstacle := _obstacle(model, term):
+            notes.append(say.no_reri(term.name, obstacle, NotPeople(MAX_CELLS)))
             continue
         joint = _joint_ratios(model, term, levels, terms)
         found += [joint, _reri(term, len(levels[1]), joint)]
@@ -42,14 +43,14 @@ def _levels(factor: Factor, rows: pl.DataFrame) -> list[str]:
     return ["0", "1"] if is_binary else []
 
 
-def _obstacle(model: Model, term: Term) -> str:
-    """Why the term can have no RERI; empty if it can."""
+def _obstacle(model: Model, term: Term) -> say.RERIObstacle | None:
+    """Why the term can have no RERI, if it cannot."""
     involved = [each for each in model.terms if set(each.variables) & set(term.variables)]
     if not {factor.name for factor in term.factors} <= {each.name for each in involved}:
-        return "it needs each variable's own ratio, which matching or the formula leaves out"
+        return "no own ratio"
     if len(involved) > 3:
-        return "its variables are in other terms too, so their ratios depend on those"
-    return f"it has more than {MAX_CELLS} cells" if len(term.picks) > MAX_CELLS else ""
+        return "other terms"
+    return "too many cells" if len(term.picks) > MAX_CELLS else None
 
 
 def _joint_ratios(model: Model, term: Term, levels: list[list[str]], terms: Values) -> Values:

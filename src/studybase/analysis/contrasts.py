@@ -10,7 +10,8 @@ from studybase.analysis.result import Curve
 from studybase.arrays import Floats
 from studybase.formula.matrix import Model
 from studybase.methods.fitted import Label, Values
-from studybase.notes.note import Note, legacy
+from studybase.notes.catalog import results as say
+from studybase.notes.note import Note
 from studybase.selection.columns import fewest
 
 CURVE_POINTS = 61
@@ -42,12 +43,7 @@ def ratios_by_modifier(
             for level, step in cells
         ]
         found.append(terms.combined(labels, contrast))
-    text = (
-        f"'{exposure}' interacts with {', '.join(modifiers)}, so its own ratio holds only at their "
-        "reference level, or at 0 for a number. See its ratio at each level"
-    )
-    others = ", where the other modifiers are at their reference level or median."
-    return found, [legacy(text=text + (others if len(modifiers) > 1 else "."))]
+    return found, [say.exposure_interacts(exposure, modifiers)]
 
 
 def curves(rows: pl.DataFrame, model: Model, slopes: Values) -> list[Curve]:

@@ -11,8 +11,8 @@ from studybase.analysis.estimates import wald_test
 from studybase.analysis.subgroups import SharedDesigns
 from studybase.methods.findings import HypothesisTest
 from studybase.methods.fitted import Fitted, Label, Values
-from studybase.notes.note import Note, legacy
-from studybase.phrases import listed
+from studybase.notes.catalog import results as say
+from studybase.notes.note import Note
 from studybase.selection.sample import Sample
 from studybase.study.analysis import variables_in
 from studybase.survey.subgroups import Block, joint_variance
@@ -38,20 +38,16 @@ def stack(
         terms = fitted.terms
         own = np.array([exposure in variables_in(label.variable) for label in terms.labels])
         if any(label.kind == "basis" for label in terms.take(np.flatnonzero(own)).labels):
-            text = (
-                f"Each subgroup has its own curve for '{exposure}', so their ratios are not "
-                f"tested against each other. For a test, cut '{exposure}' into bands."
-            )
-            return None, [legacy(text=text)]
+            return None, [say.subgroup_curves_not_tested(exposure)]
         chosen = np.flatnonzero(own & np.isfinite(terms.values) & (terms.variance.std_error > 0))
         ratios = terms.take(chosen)
         if not own.any():  # the exposure has one level here, which gives a rate and no ratio
             continue
         if not len(chosen) or fitted.influence is None or _has_other_reference(whole, rows, ratios):
-            unlike.append(f"'{subgroup}'")
+            unlike.append(subgroup)
             continue
         if len(chosen) < own.sum():
-            partial.append(f"'{subgroup}'")
+            partial.append(subgroup)
         labels += [
             SubgroupLabel(each.quantity, each.variable, each.level, subgroup=subgroup)
             for each in ratios.labels
@@ -63,15 +59,8 @@ def stack(
             of_validation.append(deviations := fitted.correction.of_validation[:, chosen])
             covariance = covariance - deviations.T @ deviations
         blocks.append(Block(shared.positions(rows), influence, covariance))
-    left_out = {
-        f"{listed(unlike)}, for want of a finite ratio against the others' reference": unlike,
-        f"the ratios of zero or infinity in {listed(partial)}": partial,
-    }
-    notes = [
-        legacy(text=f"The test across subgroups leaves out {what}. Merge levels.", warning=True)
-        for what, names in left_out.items()
-        if names
-    ]
+    left_out = ((unlike, True), (partial, False))
+    notes = [say.subgroup_test_incomplete(names, wholly) for names, wholly in left_out if names]
     if not blocks:
         return None, notes
     variance = joint_variance(shared.designs, len(shared.keys), blocks, whole.variance == "model")
@@ -98,13 +87,9 @@ def heterogeneity(exposure: str, stacked: Values) -> tuple[list[HypothesisTest],
         places[label.quantity, label.variable, label.level].append(place)
     pairs = [(first, other) for first, *others in places.values() for other in others]
     if not pairs:
-        return [], [legacy(text="No ratio is in two subgroups, so there is no test across them.")]
+        return [], [say.no_subgroup_test(lacks_psus=False)]
     (firsts, others), pick = np.transpose(pairs), np.eye(len(stacked.labels))
     differences = stacked.combined([stacked.labels[k] for k in others], pick[others] - pick[firsts])
     if tests := wald_test("heterogeneity", exposure, differences):
         return tests, []
-    text = (
-        "The design has too few PSUs to test so many ratios across the subgroups. For a test, "
-        "merge subgroups or the exposure's levels."
-    )
-    return [], [legacy(text=text)]
+    return [], [say.no_subgroup_test(lacks_psus=True)]

@@ -22,7 +22,8 @@ from studybase.impute.source import impute_source
 from studybase.impute.unobserved import unobserved_notes
 from studybase.methods.catalog import method_of
 from studybase.methods.estimator import Sources
-from studybase.notes.note import Note, legacy
+from studybase.notes.catalog import results as say
+from studybase.notes.note import Note
 from studybase.notes.steps import Reason, Step
 from studybase.study.model import Study
 
@@ -57,7 +58,7 @@ def pooled_result(
     name, supplied = complete.name, supplied_by(study, complete.name, sources)
     times, notes = number_of_copies(study, name, sources), check_imputable(study, name, sources)
     if not supplied and not any(each.height for each in filled.values()):
-        notes.append(legacy(text="No value is missing, so 'impute' had nothing to fill in."))
+        notes.append(say.nothing_to_impute())
         return complete.model_copy(update={"notes": complete.notes + notes})
     # Read once, and not once for each copy.
     sources = {key: replace(s, records=s.records.collect().lazy()) for key, s in sources.items()}

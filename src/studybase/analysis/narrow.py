@@ -9,7 +9,8 @@ from studybase.expressions.operand import Converter
 from studybase.harmonize.one_group import could_meet, groups_named, members_of
 from studybase.harmonize.records import CASE, COUNT, SET
 from studybase.methods.catalog import method_of
-from studybase.notes.note import legacy
+from studybase.notes.catalog import results as say
+from studybase.notes.note import People
 from studybase.notes.steps import Reason
 from studybase.selection.columns import ANY_CASE, SOURCE
 from studybase.selection.designs import set_key
@@ -62,11 +63,7 @@ def narrowed(
 def _as_noncases(selection: Selection, others: pl.Series) -> Selection:
     if not others.any():
         return selection
-    note = legacy(
-        text="{} cases with another or an unknown outcome count as non-cases, since they were at "
-        "risk of this outcome until their own.",
-        counts=[int(selection.rows[COUNT].filter(others).sum())],
-    )
+    note = say.other_outcomes_at_risk(People(int(selection.rows[COUNT].filter(others).sum())))
     any_case = selection.rows.get_column(ANY_CASE, default=selection.rows[CASE]).alias(ANY_CASE)
     rows = selection.rows.with_columns(pl.col(CASE) & ~others, any_case)
     return replace(selection, rows=rows, notes=[*selection.notes, note])

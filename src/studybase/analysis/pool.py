@@ -12,8 +12,8 @@ from studybase.analysis.result import failed
 from studybase.errors import FitError
 from studybase.methods.findings import HypothesisTest
 from studybase.methods.fitted import Fitted, Label, Limits, Values
-from studybase.notes.note import Note, legacy
-from studybase.phrases import listed
+from studybase.notes.catalog import results as say
+from studybase.notes.note import Note
 from studybase.survey.pooled import PooledVariance, pooled_chi_square
 
 
@@ -22,8 +22,7 @@ def pool(copies: Sequence[Combined]) -> Combined:
     stacked = [copy.stacked for copy in copies if copy.stacked]
     is_alike = len(stacked) == len(copies) and _same_labels(stacked)
     if stacked and not is_alike:
-        text = "The subgroups are not compared, as some can be fitted in only some imputations."
-        notes.append(legacy(text=text, warning=True))
+        notes.append(say.subgroups_not_compared())
     return Combined(
         pool_fits([copy.whole for copy in copies]),
         [_pool_subgroup(each) for each in zip(*(copy.subgroups for copy in copies), strict=True)],
@@ -34,6 +33,7 @@ def pool(copies: Sequence[Combined]) -> Combined:
 
 def _pool_subgroup(copies: Sequence[Subgroup]) -> Subgroup:
     result = mean_result([each.result for each in copies])
+    result.is_empty = all(each.result.is_empty for each in copies)
     try:
         if bad := next((each.result for each in copies if not each.fitted), None):
             text = "In some imputations: " * any(each.fitted for each in copies) + bad.message
@@ -178,23 +178,12 @@ def _losses(fits: Sequence[Fitted], pooled: Fitted, tests: list[str]) -> list[No
     after = [pooled.terms, *pooled.others]
     notes = []
     if _exact(before) - _exact(after):
-        text = (
-            "An exact interval holds for one data set, so the pooled intervals are t intervals on "
-            "the logarithmic scale. They are approximate where counts are small."
-        )
-        notes.append(legacy(text=text))
+        notes.append(say.pooled_intervals_not_exact())
     if _finite(before) - _finite(after):
-        text = (
-            "Some estimates are left out, as a cell is empty in some of the imputations. Merge "
-            "rare levels or strata."
-        )
-        notes.append(legacy(text=text, warning=bool(np.isnan(pooled.terms.values).any())))
+        lacks_ratio = np.isnan(pooled.terms.values).any()
+        notes.append(say.ratio_not_pooled() if lacks_ratio else say.estimates_not_pooled())
     if tests:
-        text = (
-            f"Tests are left out that cannot be pooled ({listed(tests)}): only a chi-square "
-            "statistic that every imputation has can be."
-        )
-        notes.append(legacy(text=text))
+        notes.append(say.tests_not_pooled(tests))
     return notes
 
 

@@ -1,7 +1,8 @@
 """NCHS's standard for presenting rates (Parker and others 2023)."""
 
 from studybase.analysis.result import Estimate, Reliability
-from studybase.notes.note import Note, legacy
+from studybase.notes.catalog import results as say
+from studybase.notes.note import Note, NotPeople
 
 FEWEST_EVENTS = 10  # for the count of events, and for the effective count, (rate / its SE)**2
 WIDEST = 1.6  # the interval's width over the rate
@@ -22,11 +23,9 @@ def reliability(rate: Estimate, events: float) -> Reliability:
 
 def reliability_notes(estimates: list[Estimate]) -> list[Note]:
     """A warning for each flag. None names a level, as disclosure control may hide its rate."""
-    texts = {
-        "unreliable": "Some rates are unreliable by NCHS's standard, having too few events or too "
-        "wide an interval, and are flagged. Merge levels or pool years before you publish them.",
-        "review": f"Some rates have under {FEWEST_DF} degrees of freedom, so their intervals are "
-        "themselves uncertain. They are flagged, as NCHS would have a statistician review them.",
+    notes = {
+        "unreliable": say.unreliable_rates(),
+        "review": say.rates_need_review(NotPeople(FEWEST_DF)),
     }
     flags = {each.reliability for each in estimates}
-    return [legacy(text=text, warning=True) for flag, text in texts.items() if flag in flags]
+    return [note for flag, note in notes.items() if flag in flags]

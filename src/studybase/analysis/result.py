@@ -153,6 +153,7 @@ class AnalysisResult(Findings):
     weights: list[WeightSummary] = []
     imputation: Imputation | None = None
     subgroup: str = ""  # such as "sex=Female"; empty for the whole
+    is_empty: bool = False  # whether it failed only because nobody is in the subgroup
     subgroups: list["AnalysisResult"] = []  # under `by`, one for each level
 
     @property

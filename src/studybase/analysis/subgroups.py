@@ -16,8 +16,8 @@ from studybase.formula.reduce import without
 from studybase.harmonize.records import CASE
 from studybase.methods.catalog import method_of
 from studybase.methods.estimator import Sources
-from studybase.notes.note import Note, legacy
-from studybase.phrases import listed
+from studybase.notes.catalog import results as say
+from studybase.notes.note import Note, People
 from studybase.selection import rows as select
 from studybase.selection.columns import ROW, SOURCE
 from studybase.selection.designs import build_designs
@@ -29,7 +29,6 @@ from studybase.survey.design import Design
 from studybase.survey.replicates import ReplicateWeights
 from studybase.survey.subgroups import restricted
 
-NOBODY = "Nobody in this analysis has this level."
 MANY_UNKNOWN = 0.05  # of the cases or of the others
 MAX_HELD_WEIGHTS = 125_000_000  # replicate weights kept in memory between subgroups: 1 GB
 
@@ -67,7 +66,8 @@ def prepared_subgroups(
         result.subgroup = f"{analysis.by}={level}"
         try:
             if not selection:
-                raise FitError(NOBODY)
+                result.is_empty = True
+                raise FitError("Nobody in this analysis has this level.")
             rows = analysed_rows(study_of(study, result), name, sources, selection, result)
         except Exception as error:
             result, rows = failed(result, error), pl.DataFrame()
@@ -92,11 +92,10 @@ def _by_level(
 
 
 def subgroup_notes(whole: Sample) -> list[Note]:
-    text = (
-        "Each subgroup's controls were drawn afresh within it, and only the whole's sets are "
-        "saved. To keep a subgroup's, make it an analysis of its own with 'where'."
-    )
-    return _in_no_subgroup(whole) + [legacy(text=text)] * method_of(whole.analysis).draws_controls
+    notes = _in_no_subgroup(whole)
+    if method_of(whole.analysis).draws_controls:
+        notes.append(say.subgroup_draws_not_saved())
+    return notes
 
 
 def _in_no_subgroup(whole: Sample) -> list[Note]:
@@ -106,25 +105,20 @@ def _in_no_subgroup(whole: Sample) -> list[Note]:
         unknown = unknown & (whole.is_case == (group == "cases"))
     if not unknown.any():
         return []
-    text = f"{{}} {group or 'people'} have no value of '{by}', so they are in the whole alone."
     sides = (whole.weight * side for side in (whole.is_case, ~whole.is_case))
     # People below the first cut have no band by design, so they do not count as lost.
     lost = unknown & whole.rows[whole.study.underlying(by)].is_null().to_numpy()
     is_many = any(weight @ lost > MANY_UNKNOWN * weight.sum() for weight in sides)
     is_apart = bool(whole.study.represents or group)  # a cohort loses events and time together
-    if distorts := is_many and is_apart and method_of(whole.analysis).has_rates:
-        text += (
-            " A subgroup's rates are too low for want of such cases, and too high for want of such "
-            "person-time. Give these people a level of their own, or use 'impute'."
-        )
-    return [legacy(text=text, counts=[int(whole.count @ unknown)], warning=distorts)]
+    distorts = is_many and is_apart and method_of(whole.analysis).has_rates
+    note = say.subgroup_rates_lose_people if distorts else say.in_no_subgroup
+    return [note(by, group, People(whole.count @ unknown))]
 
 
 def unfitted(subgroups: list[AnalysisResult]) -> list[Note]:
     """A warning beside the whole's results, where a failed subgroup could be overlooked."""
-    names = [f"'{each.subgroup}'" for each in subgroups if each.message not in ("", NOBODY)]
-    text = f"No result could be found for {listed(names)}. See why under the subgroups."
-    return [legacy(text=text, warning=True)] if names else []
+    names = [each.subgroup for each in subgroups if each.status == "failed" and not each.is_empty]
+    return [say.subgroup_not_fitted(names)] if names else []
 
 
 @dataclass(frozen=True)

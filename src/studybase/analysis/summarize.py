@@ -14,7 +14,8 @@ from studybase.analysis.subgroups import unfitted
 from studybase.analysis.trend import trend
 from studybase.formula.matrix import Model
 from studybase.methods.fitted import Fitted, Values
-from studybase.notes.note import Note, legacy
+from studybase.notes.catalog import results as say
+from studybase.notes.note import Note
 from studybase.study.model import Study
 
 
@@ -95,18 +96,11 @@ def _compare_weightings(findings: Findings, model: Model, both: Values) -> None:
     difference = both.combined(rescaled.labels, np.hstack([np.eye(size), -np.eye(size)]))
     # In a saturated model the two fits are the same, and their difference is only rounding.
     if (difference.variance.std_error < 1e-6 * rescaled.variance.std_error).all():
-        text = "The rescaled and population-weighted fits coincide, so there is nothing to test."
-        findings.notes.append(legacy(text=text))
+        findings.notes.append(say.weightings_coincide())
         return
     findings.tests += (overall := wald_test("weighting_difference", "", difference))
     for term in model.terms:
         findings.tests += wald_test(
             "weighting_difference", term.name, difference.take(term.columns)
         )
-    text = (
-        "Rescaled and population weights estimate the same ratios only if the model is right, so a "
-        "small p-value for their difference points to a missing term or interaction."
-    )
-    if not overall:
-        text += " There are too few PSUs, or the fits are too alike, to test all the terms at once."
-    findings.notes.append(legacy(text=text))
+    findings.notes.append(say.weightings_compared(has_overall_test=bool(overall)))

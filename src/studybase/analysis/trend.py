@@ -6,7 +6,8 @@ import polars as pl
 from studybase.analysis.estimates import wald_test
 from studybase.methods.findings import HypothesisTest
 from studybase.methods.fitted import Fitted
-from studybase.notes.note import Note, legacy
+from studybase.notes.catalog import results as say
+from studybase.notes.note import Note
 from studybase.study.analysis import variables_in
 from studybase.study.model import Study
 
@@ -33,8 +34,4 @@ def trend(
     scores = np.array([float(rank(label.level) - rank(reference)) for label in ratios.labels])
     weights = np.linalg.pinv(covariance, hermitian=True) @ scores
     tests = wald_test("trend", exposure, ratios.combined(ratios.labels[:1], weights[None, :]))
-    text = (
-        "The test for trend takes the levels as equally spaced, in the order listed under "
-        "'levels'. It means nothing if they have no order."
-    )
-    return tests, [legacy(text=text)] if tests and not variable.cuts else []
+    return tests, [say.trend_in_listed_order()] if tests and not variable.cuts else []

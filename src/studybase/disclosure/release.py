@@ -129,7 +129,7 @@ def _shown(study: Study, evidence: Evidence, more_notes: list[Note]) -> Shown:
     kept = {"name", "design", "method", "status", "message", "measure", "variance", "biased"}
     findings = {"estimates", "crude", "tests", "curves", "comparisons", "beside"}
     findings |= {"uncorrected", "bias_curves"}
-    kept |= {"exposure", "subgroup", *(findings if result.status == "ok" else ())}
+    kept |= {"exposure", "subgroup", "is_empty", *(findings if result.status == "ok" else ())}
     safe = screened(evidence)
     return Shown(
         result=AnalysisResult(

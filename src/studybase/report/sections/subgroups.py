@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-from studybase.analysis.subgroups import NOBODY
 from studybase.disclosure.release import Shown
 from studybase.methods.catalog import method_of
 from studybase.phrases import listed
@@ -116,8 +115,8 @@ def _remarks(label: str, subgroups: list[Shown]) -> Iterator[Paragraph]:
     """Each is said once, with the levels that it concerns."""
     levels: dict[tuple[str, ...], list[str]] = defaultdict(list)
     for shown in subgroups:
-        if shown.result.message == NOBODY:
-            levels[(NOBODY, "note")].append(subgroup_level(shown))
+        if shown.result.is_empty:
+            levels[shown.result.message, "note"].append(subgroup_level(shown))
         elif shown.result.status == "failed":
             levels[f"Not fitted. {shown.result.message}", "warning"].append(subgroup_level(shown))
         for remark in shown.remarks:
