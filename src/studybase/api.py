@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from studybase.analysis.run import analyse
 from studybase.errors import StudyError, StudyWarning, suggest
-from studybase.harmonize.compare import compare_sources
+from studybase.harmonize.checks.compare import compare_sources
 from studybase.harmonize.records import Harmonized
 from studybase.harmonize.source import harmonize_source
 from studybase.ingest.source import SourceTables

@@ -7,7 +7,7 @@ import polars as pl
 
 from studybase.analysis.run import problems
 from studybase.errors import StudyError, flatten
-from studybase.harmonize.compare import compare_sources, missing_values
+from studybase.harmonize.checks.compare import compare_sources, missing_values
 from studybase.harmonize.records import CASE, COUNT, ELIGIBLE, WEIGHT, Harmonized, SourceSummary
 from studybase.harmonize.source import harmonize_source
 from studybase.ingest.source import SourceTables

@@ -3,7 +3,7 @@
 import polars as pl
 
 from studybase.api import harmonized
-from studybase.harmonize.compare import compare_sources
+from studybase.harmonize.checks.compare import compare_sources
 from studybase.harmonize.source import harmonize_source
 from studybase.ingest.source import ingest_frame
 from studybase.load import parse_study

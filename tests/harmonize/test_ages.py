@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 from studybase.api import harmonized
-from studybase.harmonize.compare import compare_sources
+from studybase.harmonize.checks.compare import compare_sources
 from tests.harmonize.sources import harmonize, made, notes_of, warned
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from studybase.harmonize.compare import compare_sources
+from studybase.harmonize.checks.compare import compare_sources
 from studybase.harmonize.source import harmonize_source
 from studybase.ingest.source import ingest_frame
 from studybase.load import parse_study

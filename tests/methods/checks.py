@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from studybase.analysis.run import analyse
 from studybase.api import harmonized
 from studybase.errors import StudyError
-from studybase.harmonize.compare import compare_sources
+from studybase.harmonize.checks.compare import compare_sources
 from studybase.load import parse_study
 from studybase.methods.validate import stances_on
 from tests.support import find

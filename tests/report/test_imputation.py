@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from studybase.api import harmonized
-from studybase.harmonize.compare import compare_sources
+from studybase.harmonize.checks.compare import compare_sources
 from tests.impute.registry_with_gaps import STUDY, blanked, whole, with_gaps
 from tests.report.studies import publish, registry_and_survey
 

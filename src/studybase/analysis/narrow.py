@@ -6,8 +6,8 @@ import polars as pl
 
 from studybase.expressions.evaluate import Scope, condition
 from studybase.expressions.operand import Converter
-from studybase.harmonize.one_group import could_meet, groups_named, members_of
 from studybase.harmonize.records import CASE, COUNT, SET
+from studybase.harmonize.rules import could_meet, groups_named, members_of
 from studybase.methods.catalog import method_of
 from studybase.notes.catalog import results as say
 from studybase.notes.note import People

@@ -24,7 +24,7 @@ from studybase.disclosure.remarks import Remark, remarks_of
 from studybase.disclosure.screening import screened
 from studybase.disclosure.support import Support
 from studybase.disclosure.tally import EVERYONE, GROUPS, Cell, eligible_people
-from studybase.harmonize.compare import compare_sources
+from studybase.harmonize.checks.compare import compare_sources
 from studybase.harmonize.records import Harmonized
 from studybase.methods.findings import Reuse
 from studybase.notes.note import Note

@@ -7,8 +7,8 @@ from itertools import pairwise
 import polars as pl
 
 from studybase.expressions.operand import Converter, Operand
-from studybase.harmonize.ages import OLDEST
-from studybase.harmonize.missing_codes import ends_in_heap, hidden_codes, like_missing_codes
+from studybase.harmonize.checks.ages import OLDEST
+from studybase.harmonize.checks.missing_codes import ends_in_heap, hidden_codes, like_missing_codes
 from studybase.ingest.codes import as_text, keys_of, match_key, per_value, where
 from studybase.ingest.numbers import parse_numbers
 from studybase.study.source import Column

@@ -8,8 +8,8 @@ import polars as pl
 from studybase.errors import StudyError
 from studybase.expressions.evaluate import Scope
 from studybase.harmonize import records
+from studybase.harmonize.checks.conditions import UNKNOWN
 from studybase.harmonize.flow import Flow
-from studybase.harmonize.unknowns import UNKNOWN
 from studybase.harmonize.variables import Recoded, cut
 from studybase.ingest.codes import where
 from studybase.ingest.table import Table

@@ -10,28 +10,26 @@ from studybase.expressions.evaluate import Scope
 from studybase.expressions.operand import Converter, Operand
 from studybase.harmonize import design, imputed, records
 from studybase.harmonize.age_bands import check_banded, with_band_map
-from studybase.harmonize.age_limits import check_age_limits
-from studybase.harmonize.ages import check_ages
 from studybase.harmonize.calendar_years import unused_year_column
-from studybase.harmonize.flow import Flow
-from studybase.harmonize.layout_doubts import (
-    doubt_scale,
-    doubt_strata,
-    doubt_thousands,
-    doubt_totals,
-)
-from studybase.harmonize.one_group import groups_named, members_of
-from studybase.harmonize.people import table_digest
-from studybase.harmonize.records import Harmonized, SourceSummary
-from studybase.harmonize.replicates import CheckedReplicates, read_replicates
-from studybase.harmonize.rules import meets
-from studybase.harmonize.times import follow_up, limit_events, read_times
-from studybase.harmonize.unknowns import (
+from studybase.harmonize.checks.ages import check_age_limits, check_ages
+from studybase.harmonize.checks.conditions import (
     check_filled_dates,
     check_search,
     check_status,
     keep_where_true,
 )
+from studybase.harmonize.checks.weights import (
+    doubt_scale,
+    doubt_strata,
+    doubt_thousands,
+    doubt_totals,
+)
+from studybase.harmonize.flow import Flow
+from studybase.harmonize.people import table_digest
+from studybase.harmonize.records import Harmonized, SourceSummary
+from studybase.harmonize.replicates import CheckedReplicates, read_replicates
+from studybase.harmonize.rules import groups_named, meets, members_of
+from studybase.harmonize.times import follow_up, limit_events, read_times
 from studybase.harmonize.variables import Recoded, cut, is_declared_too_late, recode
 from studybase.harmonize.where_parts import where_columns
 from studybase.ingest.table import Table

@@ -11,7 +11,7 @@ from studybase.errors import StudyError
 from studybase.expressions.functions import make_date
 from studybase.expressions.operand import DATES_ADVICE
 from studybase.expressions.placeholders import checked_dates
-from studybase.harmonize.ages import check_ages
+from studybase.harmonize.checks.ages import check_ages
 from studybase.harmonize.flow import Flow
 from studybase.harmonize.records import ENTRY, EXIT, ORIGIN, TIME
 from studybase.ingest.codes import as_text, labels_of, per_value, where

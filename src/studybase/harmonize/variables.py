@@ -7,7 +7,7 @@ import polars as pl
 
 from studybase.errors import suggest
 from studybase.expressions.operand import Converter, Operand
-from studybase.harmonize.missing_codes import hidden_codes
+from studybase.harmonize.checks.missing_codes import hidden_codes
 from studybase.ingest.codes import as_text, keys_of, labels_of, match_key, per_value, where
 from studybase.ingest.numbers import parse_numbers
 from studybase.ingest.table import ENCODING_ADVICE

@@ -7,9 +7,8 @@ from collections.abc import Iterator, Mapping
 import polars as pl
 
 from studybase.harmonize import records as col
-from studybase.harmonize.people import same_table
+from studybase.harmonize.people import independent_samples, same_table
 from studybase.harmonize.records import Harmonized
-from studybase.harmonize.samples import independent_samples
 from studybase.notes.note import Note, legacy
 from studybase.selection.wave_rows import CONDITIONS, in_wave
 from studybase.study.model import Study

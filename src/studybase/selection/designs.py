@@ -11,9 +11,8 @@ from scipy.sparse.csgraph import connected_components
 from studybase.arrays import Bools, Ints, representatives, safe_ratio
 from studybase.errors import StudyError
 from studybase.harmonize import records as col
-from studybase.harmonize.people import counted_once, person_numbers
+from studybase.harmonize.people import counted_once, independent_samples, person_numbers
 from studybase.harmonize.records import Harmonized
-from studybase.harmonize.samples import independent_samples
 from studybase.ingest.table import ROW_GROUP
 from studybase.selection.columns import ROW, SOURCE, codes, floats
 from studybase.selection.fpc import WAVE, in_own_waves, sampling_fractions

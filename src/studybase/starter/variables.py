@@ -6,10 +6,9 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from studybase.harmonize.ages import OLDEST
-from studybase.harmonize.missing_codes import NO_ANSWER
+from studybase.harmonize.checks.ages import OLDEST
 from studybase.ingest.codebook import kind_of
-from studybase.ingest.codes import as_text, keys_of, labels_of
+from studybase.ingest.codes import NO_ANSWER, as_text, keys_of, labels_of
 from studybase.ingest.table import Extract, RawColumn
 from studybase.ingest.wanted import name_key
 from studybase.starter.recognised import Recognised, first

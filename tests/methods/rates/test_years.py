@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from studybase.api import harmonized
-from studybase.harmonize.compare import compare_sources
+from studybase.harmonize.checks.compare import compare_sources
 from tests.methods.rates.studies import (
     CENSUS,
     RATES,

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import polars as pl
 
 from studybase.errors import StudyError
-from studybase.harmonize.one_group import groups_named
 from studybase.harmonize.records import CASE, COUNT, WEIGHT
+from studybase.harmonize.rules import groups_named
 from studybase.ingest.wanted import variables_named
 from studybase.methods.estimator import Sources
 from studybase.methods.rates.person_time import YEARS, Clock, is_followed

@@ -6,7 +6,7 @@ import polars as pl
 
 from studybase.expressions.evaluate import Scope
 from studybase.expressions.operand import Converter
-from studybase.harmonize.one_group import could_meet
+from studybase.harmonize.rules import could_meet
 from studybase.study.analysis import Analysis
 from studybase.study.model import Study
 

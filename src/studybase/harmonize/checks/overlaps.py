@@ -9,12 +9,12 @@ from studybase.harmonize import records as col
 from studybase.harmonize.people import (
     Sources,
     alike,
+    independent_samples,
     matches,
     same_table,
     shared_columns,
     values_at,
 )
-from studybase.harmonize.samples import independent_samples
 from studybase.notes.note import Note, legacy
 from studybase.study.model import Study
 

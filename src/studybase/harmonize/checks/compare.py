@@ -9,17 +9,16 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from studybase.harmonize.age_limits import uneven_limits
-from studybase.harmonize.ages import mixed_precision
-from studybase.harmonize.analysis_where import where_doubts
 from studybase.harmonize.calendar_years import are_years_of
-from studybase.harmonize.counts_as_weights import counts_as_weights
-from studybase.harmonize.endless import endless_follow_up
+from studybase.harmonize.checks.ages import mixed_precision, uneven_limits
+from studybase.harmonize.checks.conditions import where_doubts
+from studybase.harmonize.checks.missing_codes import ends_in_heap, like_missing_codes
+from studybase.harmonize.checks.overlaps import overlaps
+from studybase.harmonize.checks.times import endless_follow_up
+from studybase.harmonize.checks.top_codes import limits_above_top_codes
+from studybase.harmonize.checks.weights import counts_as_weights
 from studybase.harmonize.imputed import still_true
-from studybase.harmonize.missing_codes import ends_in_heap, like_missing_codes
-from studybase.harmonize.overlaps import overlaps
 from studybase.harmonize.records import CASE, COUNT, ELIGIBLE, Harmonized
-from studybase.harmonize.top_codes import limits_above_top_codes
 from studybase.ingest.codes import SHARED_BY
 from studybase.notes.note import Note, braceless, legacy
 from studybase.study.model import Study
