@@ -15,11 +15,10 @@ from studybase.analysis.result import AnalysisResult, Imputation
 from studybase.analysis.summarize import summarize
 from studybase.errors import StudyError, flatten
 from studybase.harmonize.records import COUNT, ELIGIBLE, Harmonized
-from studybase.impute.checks import check_imputable, number_of_copies, supplied_by
+from studybase.impute.checks import check_imputable, number_of_copies, supplied_by, unobserved_notes
 from studybase.impute.copies import completed
 from studybase.impute.plan import plans
 from studybase.impute.source import impute_source
-from studybase.impute.unobserved import unobserved_notes
 from studybase.methods.catalog import method_of
 from studybase.methods.estimator import Sources
 from studybase.notes.catalog import results as say

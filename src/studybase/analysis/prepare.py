@@ -17,15 +17,18 @@ from studybase.methods.matching_bias import matching_warnings
 from studybase.methods.validate import idle_keys, stances_on
 from studybase.methods.variance import variance_notes, variance_of
 from studybase.selection import rows as select
+from studybase.selection.checks.designs import (
+    noncase_weight_notes,
+    parted_families,
+    totals_over_other_waves,
+)
+from studybase.selection.checks.waves import check_waves
 from studybase.selection.columns import SCALE
-from studybase.selection.design_doubts import parted_families, totals_over_other_waves
 from studybase.selection.designs import build_designs
-from studybase.selection.noncase_weights import noncase_weight_notes
 from studybase.selection.risk_sets import until_midnight
 from studybase.selection.rows import Selection
 from studybase.selection.sample import Sample
 from studybase.selection.true_levels import refuse_contradictions
-from studybase.selection.wave_checks import check_waves
 from studybase.study.model import Study
 
 

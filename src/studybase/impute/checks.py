@@ -1,20 +1,22 @@
-"""Whether an analysis's missing values can be imputed, and in how many copies."""
+"""Whether an analysis's missing values can be imputed, in how many copies, and from whom."""
 
 from collections.abc import Iterator, Mapping
 
 import polars as pl
 
 from studybase.errors import Problems, StudyError
-from studybase.harmonize.records import CASE, COUNT, ELIGIBLE, Harmonized
+from studybase.harmonize.records import CASE, COUNT, ELIGIBLE, OBSERVED, TIME, Harmonized
 from studybase.impute.copies import with_supplied
 from studybase.impute.plan import plans, variables_needed, variables_used
 from studybase.impute.source import MAX_COUNTED, MAX_LEVELS, imputable, is_too_many
-from studybase.notes.note import Note, legacy
+from studybase.notes.note import Note, braceless, legacy
 from studybase.selection.waves import overlap
 from studybase.study.impute import DEFAULT_TIMES
 from studybase.study.model import Study
 
 Sources = Mapping[str, Harmonized]
+NEARLY_ALL = 0.9
+SIZEABLE, FEWEST = 0.05, 30  # a part's share of the cases or of the controls, and its people
 
 
 def supplied_by(study: Study, name: str, sources: Sources) -> dict[str, dict[str, int]]:
@@ -114,3 +116,48 @@ def _counted(study: Study, name: str, sources: Sources) -> Iterator[str]:
                 f"Source '{key}' has 'count' and 'survey', and shares its file with another, so "
                 "its people cannot be imputed singly. Make the two one source, with role: both."
             )
+
+
+def unobserved_notes(
+    study: Study, name: str, variables: list[str], rows: pl.DataFrame
+) -> Iterator[Note]:
+    """Warn if one of `variables` was imputed for a whole group of one copy's analysed `rows`.
+
+    No model can learn how such people differ from the rest, and its draws do not allow for that.
+    """
+    for variable in variables:
+        for group, own in (("cases", pl.col(CASE)), ("controls", ~pl.col(CASE))):
+            people = rows.filter(own & pl.col(variable).is_not_null())
+            if who := _first_unobserved(study, name, variable, people):
+                text = (
+                    f"'{variable}' is missing for all or nearly all of the {group} {who}, so other "
+                    "people's values stand in for theirs. The interval does not allow for that. "
+                    "Check its column, or leave these people out."
+                )
+                yield legacy(text=braceless(text), warning=True)
+
+
+def _first_unobserved(study: Study, name: str, variable: str, people: pl.DataFrame) -> str | None:
+    size = pl.col(COUNT).sum()
+    imputed = pl.col(COUNT).filter(pl.col(OBSERVED + variable).is_null()).sum()
+    total, lacking = people.select(total=size, lacking=imputed).row(0)
+    if lacking > NEARLY_ALL * total:
+        return "here"
+    fewest = max(FEWEST, SIZEABLE * total)
+    if lacking < NEARLY_ALL * fewest:
+        return None
+    is_unobserved = (imputed > NEARLY_ALL * size) & (size >= fewest)
+
+    def parts(key: pl.Expr) -> pl.Series:
+        found = people.group_by(part=key).agg(found=is_unobserved)
+        return found.filter("found")["part"].drop_nulls().sort()
+
+    for other in variables_used(study, study.analyses[name]):
+        is_own = study.underlying(other) == study.underlying(variable)
+        if study.variables[other].categories and not is_own and len(found := parts(pl.col(other))):
+            return f"whose {other} is '{found[0]}'"
+    starts = max((plan.wave_starts for plan in plans(study, name).values()), key=len)
+    if len(starts) < 2 or TIME not in people.columns:
+        return None
+    wave = pl.sum_horizontal(pl.col(TIME) >= start for start in starts[1:])
+    return "in one wave's time" if len(parts(wave)) else None

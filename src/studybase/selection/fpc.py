@@ -10,7 +10,7 @@ from studybase.errors import StudyError
 from studybase.harmonize import records as col
 from studybase.harmonize.records import Harmonized
 from studybase.selection.columns import floats
-from studybase.selection.wave_rows import in_wave
+from studybase.selection.waves import in_wave
 from studybase.study.model import Study
 from studybase.survey.clusters import Clusters
 

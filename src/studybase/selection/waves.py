@@ -1,14 +1,15 @@
-"""Which survey wave stands for which stretch of calendar time."""
+"""Which survey wave stands for which stretch of calendar time, and which rows belong to it."""
 
 import calendar
 import datetime as dt
+from collections.abc import Mapping
 
 import numpy as np
 import polars as pl
 
 from studybase.arrays import Bools, Floats
 from studybase.errors import StudyError
-from studybase.harmonize.records import EXIT
+from studybase.harmonize.records import EXIT, FILE_ROW, IN_YEARS, MEETS, Harmonized
 from studybase.selection.columns import SOURCE, floats
 from studybase.study.base import Span, as_number
 from studybase.study.model import Study
@@ -16,6 +17,7 @@ from studybase.study.source import Source
 
 # Lengths this close are equal: a wave may start at 2.001 only so as not to overlap the last.
 EQUAL_LENGTHS = 1e-3
+CONDITIONS = pl.selectors.starts_with(MEETS)  # whether a record meets each part of its `where`
 
 
 def is_covered(time: Floats, span: Span | None) -> Bools:
@@ -140,3 +142,38 @@ def holds_future_cases(study: Study, rows: pl.DataFrame, wave: Span | None) -> b
         rows.select(SOURCE, EXIT).filter(pl.col(SOURCE).is_in(waves_of(study)[wave])), EXIT
     )
     return not (np.isfinite(exits) & (exits > wave.bounds[1]) & ~is_covered(exits, wave)).any()
+
+
+def in_wave(study: Study, sources: Mapping[str, Harmonized], name: str) -> Bools | None:
+    """For each of the source's records, whether it is in the wave. None if it has no `where`.
+
+    A condition in `where` chooses the wave if it quotes the wave's year, or if it leaves out every
+    row of another wave in the same file. Any other condition chooses a subgroup of the wave.
+    """
+    own = _where_columns(sources[name])
+    if own is None:
+        return None
+    file_row, inside = own[FILE_ROW].to_numpy(), own[IN_YEARS].to_numpy()
+    for span, names in waves_of(study).items():
+        if study.sources[name].covers in (None, span):
+            continue
+        others = [_where_columns(sources[other]) for other in names]
+        chosen = [_chosen(each) for each in others if each is not None and len(each) == len(own)]
+        if not chosen:
+            continue
+        theirs = np.any(chosen, axis=0)[file_row]
+        for condition in own.select(CONDITIONS):
+            if not (condition.to_numpy() & theirs).any():
+                inside = inside & condition.to_numpy()
+    return inside
+
+
+def _where_columns(source: Harmonized) -> pl.DataFrame | None:
+    if IN_YEARS not in source.records.collect_schema():
+        return None
+    return source.records.select(FILE_ROW, IN_YEARS, CONDITIONS).collect()
+
+
+def _chosen(rows: pl.DataFrame) -> Bools:
+    """Whether each row meets the whole of `where`, in the file's order."""
+    return rows.sort(FILE_ROW).select(pl.all_horizontal(CONDITIONS)).to_series().to_numpy()

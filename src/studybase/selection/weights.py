@@ -15,7 +15,7 @@ from studybase.harmonize.people import counted_once
 from studybase.harmonize.records import COUNT, ELIGIBLE, WEIGHT, Harmonized
 from studybase.notes.note import Note, legacy
 from studybase.selection.columns import cell_labels, codes, floats
-from studybase.selection.wave_rows import in_wave
+from studybase.selection.waves import in_wave
 from studybase.study.model import Study
 from studybase.study.survey import Calibrate, Survey, Trim
 from studybase.survey.calibration import indicators, rake, side_by_side

@@ -1,4 +1,4 @@
-"""Warnings of designs that the study file leaves open to two readings."""
+"""Check that the weights and clusters which the study file declares mean what it seems to say."""
 
 import math
 import re
@@ -10,7 +10,8 @@ from studybase.harmonize import records as col
 from studybase.harmonize.people import independent_samples, same_table
 from studybase.harmonize.records import Harmonized
 from studybase.notes.note import Note, legacy
-from studybase.selection.wave_rows import CONDITIONS, in_wave
+from studybase.phrases import listed
+from studybase.selection.waves import CONDITIONS, in_wave
 from studybase.study.model import Study
 from studybase.study.sql_tokens import names_in
 
@@ -83,3 +84,42 @@ def parted_families(study: Study, sources: Mapping[str, Harmonized]) -> Iterator
             "psu || '-' || family."
         )
         yield legacy(text=text, warning=True)
+
+
+def noncase_weight_notes(study: Study, sources: Mapping[str, Harmonized]) -> Iterator[Note]:
+    """Warn of each wave whose weights cannot add up to a population's non-cases.
+
+    Non-cases share risk sets with later cases, so the scale of their weights matters.
+    """
+    cases = sum(_weighted(found, pl.col(col.CASE)) for found in sources.values())
+    waves: dict[object, list[str]] = {}
+    for name, source in study.sources.items():
+        if source.role == "controls":
+            waves.setdefault(source.covers, []).append(name)
+    for names in waves.values():
+        surveys = [study.sources[name].survey for name in names]
+        if any(s and s.has_totals for s in surveys):
+            continue
+        total = sum(_weighted(sources[name], ~pl.col(col.CASE)) for name in names)
+        people = sum(sources[name].summary.noncases for name in names)
+        if total < 1.5 * people:
+            reason = "add up to little more than its sample, or less"
+        elif total < cases:
+            reason = "add up to fewer people than there are cases"
+        elif total > 1e10:
+            reason = "add up to more people than are alive, so they may have implied decimals"
+        else:
+            continue
+        text = (
+            f"The weights of source {listed(map(repr, names))} {reason}. With 'represents: "
+            "noncases' they must add up to the population's non-cases; give that number as "
+            "'total' under 'survey'."
+        )
+        yield legacy(text=text, warning=True)
+
+
+def _weighted(found: Harmonized, rows: pl.Expr) -> float:
+    people = pl.col(col.WEIGHT) * pl.col(col.COUNT)
+    return float(
+        found.records.filter(pl.col(col.ELIGIBLE) & rows).select(people.sum()).collect().item()
+    )

@@ -1,0 +1,1 @@
+"""What may be wrong with an analysis's rows, weights and waves."""
