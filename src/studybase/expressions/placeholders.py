@@ -6,6 +6,7 @@ import polars as pl
 
 from studybase.expressions.operand import Converter, Operand
 from studybase.ingest.codes import SHARED_BY
+from studybase.notes.catalog import expressions as say
 
 # Day zero of Excel, SQL Server, SPSS, SAS, Unix and others, and what clerks type for "unknown".
 _PLACEHOLDERS = [
@@ -67,12 +68,8 @@ def checked_dates(convert: Converter, column: Operand, future_too: bool = True) 
     others = counts.filter(~is_listed & (pl.col("day").dt.year() < 2999))
     for day, rows in counts.filter(is_listed).sort("day").iter_rows():
         if (future_too or day.year < 2099) and _stands_apart(day, rows, others):
-            named = day.isoformat() if rows >= SHARED_BY else "a date such as 1900-01-01"
-            convert.warn(
-                f"{column.name} has {named}, which looks like a placeholder for an unknown date. "
-                "If it is one, make it missing, as in NULLIF(column, '1900-01-01').",
-                days == day,
-            )
+            named = day.isoformat() if rows >= SHARED_BY else None
+            convert.warn(say.placeholder_date(column.name[1:-1], named), days == day)
     return moments
 
 
