@@ -7,7 +7,7 @@ from scipy import special
 
 from tests.analysis.registry import VARIABLES, make_data, make_study
 from tests.report.studies import counted
-from tests.support import find, fitted
+from tests.support import find, fitted, only
 
 CELLS = {
     ("no", "no"): (12, 60),
@@ -67,14 +67,14 @@ def test_each_cell_of_a_larger_table_has_its_own_reri():
 @pytest.mark.parametrize(
     ("keys", "reason"),
     [
-        ({"formula": "exposed * sex", "match": ["sex"]}, "each variable's own ratio"),
-        ({"formula": "exposed * sex + exposed * age"}, "in other terms too"),
+        ({"formula": "exposed * sex", "match": ["sex"]}, "no own ratio"),
+        ({"formula": "exposed * sex + exposed * age"}, "other terms"),
     ],
 )
 def test_there_is_no_reri_without_plain_main_effects(keys, reason):
     result = fitted(make_study(), DATA, design="density", method="full", **keys)
     assert not [row for row in result.estimates if row.kind == "joint"]
-    assert any("no RERI" in note.text and reason in note.text for note in result.notes)
+    assert only(result.notes, "no-reri").values["obstacle"] == reason
 
 
 def test_the_trend_is_the_slope_of_ratios_on_a_line():

@@ -11,7 +11,7 @@ from studybase.formula.reduce import without
 from studybase.harmonize.checks.compare import compare_sources
 from studybase.load import parse_study
 from tests.analysis.registry import DESIGN, VARIABLES, make_data, make_study
-from tests.support import assert_same, failure, find, fitted, frames
+from tests.support import assert_same, codes, failure, find, fitted, frames, only
 
 RANDOM = np.random.default_rng(3)
 DATA = {
@@ -221,7 +221,7 @@ def test_a_subgroup_that_cannot_be_fitted_leaves_the_others():
     result = fitted(study(), lacking("S", "high", "registry"), **FULL, formula="dose", by="area")
     assert [each.status for each in result.subgroups] == ["ok", "failed", "ok"]
     assert "'high' of 'dose' is found in controls" in result.subgroups[1].message
-    assert any(note.warning and "'area=S'" in note.text for note in result.notes)
+    assert only(result.notes, "subgroup-not-fitted").values["subgroups"] == ["area=S"]
     assert across(result).df == 2
 
 
@@ -229,7 +229,7 @@ def test_a_subgroup_that_cannot_be_fitted_leaves_the_others():
 def test_only_ratios_against_one_reference_are_compared(level, df, is_left_out):
     result = fitted(study(), lacking("S", level, *DATA), **FULL, formula="dose", by="area")
     assert across(result).df == df
-    assert any("leaves out 'area=S'" in note.text for note in result.notes) == is_left_out
+    assert ("subgroup-test-incomplete" in codes(result.notes)) == is_left_out
     assert any("reference here" in n.text for n in result.subgroups[1].notes) == is_left_out
 
 
@@ -237,7 +237,10 @@ def test_a_ratio_of_zero_is_not_left_out_of_the_test_in_silence():
     table = {"design": "density", "method": "table", "formula": "dose", "by": "area"}
     result = fitted(study(), lacking("S", "high", "registry"), **table)
     assert across(result).df == 3
-    assert any(note.warning and "infinity in 'area=S'" in note.text for note in result.notes)
+    assert only(result.notes, "subgroup-test-incomplete").values == {
+        "subgroups": ["area=S"],
+        "wholly": False,
+    }
 
 
 def test_python_warns_of_a_subgroups_own_trouble():
@@ -251,21 +254,19 @@ def test_people_in_no_subgroup_are_counted():
     registry = DATA["registry"].with_columns(pl.when(pl.col("id") >= 7).then("kind"))
     result = fitted(study(), DATA | {"registry": registry}, **FULL, formula="exposed", by="kind")
     assert result.cases == 600 == 7 + sum(each.cases for each in result.subgroups)
-    assert [
-        [*note.counts.values()] for note in result.notes if "no value of 'kind'" in note.text
-    ] == [[7]]
+    assert only(result.notes, "in-no-subgroup").counts == {"people": 7}
 
 
 def test_curves_with_their_own_knots_are_not_compared():
     result = fitted(study(), DATA, **FULL, formula="ns(age, df=2)", by="sex")
     assert not [test for test in result.tests if test.quantity == "heterogeneity"]
     assert all(each.curves for each in result.subgroups)
-    assert any("not tested against each other" in note.text for note in result.notes)
+    assert "subgroup-curves-not-tested" in codes(result.notes)
 
 
 def test_a_note_says_that_the_subgroups_drawn_controls_are_not_saved():
     result = fitted(study(), DATA, **FULL | {"method": "sample"}, formula="exposed", by="sex")
-    assert any("only the whole's sets are saved" in note.text for note in result.notes)
+    assert "subgroup-draws-not-saved" in codes(result.notes)
 
 
 def test_subgroups_with_psus_of_their_own_have_fewer_degrees_of_freedom():
