@@ -9,10 +9,13 @@ import pytest
 from studybase.analysis.run import problems
 from studybase.api import harmonized
 from tests.analysis.registry import DESIGN, RATIO, VARIABLES, make_data, make_study
-from tests.support import find, fitted
+from tests.support import codes, failure, find, fitted, only, warned
 
 DATA = make_data(1, cases=3000, respondents=1200)
 FINE, COARSE = ["sex", "age"], ["sex"]
+THIN, CALIPER = "thin-risk-sets", "caliper-biases-terms"
+HEAVY, NESTED = "heavy-weights", "cells-within-psus"
+PLAIN = {"formula": "exposed", "match": COARSE}
 KEYS = {
     "sample": ("density", "match", "exposed"),
     "full": ("density", "match", "exposed"),
@@ -27,28 +30,28 @@ def analysis(method, cells):
     return {"design": design, "method": method, key: cells, "formula": formula}
 
 
-def warned(result, word):
-    return any(note.warning and word in note.text for note in result.notes)
+def has(result, code):
+    return code in warned(result.notes)
 
 
 @pytest.mark.parametrize("method", KEYS)
 def test_thin_sets_get_a_warning_and_the_estimate_from_pairs(method):
     keys = analysis(method, FINE)
     result = fitted(make_study(), DATA, **keys)
-    assert warned(result, "method: pairs")
+    assert has(result, THIN)
     pairs = fitted(make_study(), DATA, **keys | {"method": "pairs", "formula": "exposed"})
-    assert not warned(pairs, "method: pairs") and not pairs.beside
+    assert not has(pairs, THIN) and not pairs.beside
     [beside], own = result.beside, pairs.estimates[0]
     assert (beside.estimate, beside.std_error) == pytest.approx((own.estimate, own.std_error))
 
     coarse = fitted(make_study(), DATA, **analysis(method, COARSE))
-    assert not warned(coarse, "pairs") and not coarse.beside
+    assert not has(coarse, THIN) and not coarse.beside
 
 
 def test_a_check_warns_without_fitting():
     analyses = {method: analysis(method, FINE) for method in ("sample", "full")}
     _, warnings = problems(*harmonized(make_study(analyses=analyses), DATA))
-    assert sum("method: pairs" in note.text for own in warnings.values() for note in own) == 2
+    assert [codes(own).count(THIN) for own in warnings.values()] == [1, 1]
 
 
 def test_equal_weights_bias_only_the_methods_that_use_a_respondent_twice():
@@ -60,7 +63,7 @@ def test_equal_weights_bias_only_the_methods_that_use_a_respondent_twice():
         ("full", {}, True),
     ):
         result = fitted(make_study(), data, **analysis(method, FINE), **controls)
-        assert warned(result, "method: pairs") == is_biased
+        assert has(result, THIN) == is_biased
 
 
 @pytest.mark.parametrize("method", ["sample", "full", "mantel-haenszel"])
@@ -75,12 +78,12 @@ def test_a_cohort_or_a_census_is_never_too_thin(method):
     for sources in (cohort, census):
         study = {"variables": VARIABLES, "sources": sources}
         result = fitted(study, {name: data[name] for name in sources}, **analysis(method, FINE))
-        assert not warned(result, "pairs")
+        assert not has(result, THIN)
 
 
 def test_an_unweighted_sample_is_not_taken_for_a_census():
     result = fitted(make_study(survey={"survey": None}), DATA, **analysis("full", FINE))
-    assert warned(result, "method: pairs")
+    assert has(result, THIN)
 
 
 @pytest.mark.parametrize(
@@ -91,8 +94,8 @@ def test_a_caliper_warns_only_if_its_variable_is_in_the_model(formula, is_biased
     study = make_study() | {"variables": VARIABLES | {"band": {"from": "age", "cuts": [20, 45]}}}
     keys = {"design": "density", "calipers": {"age": 8}, "formula": formula}
     result = fitted(study, DATA, method="full", **keys)
-    assert warned(result, "caliper") == bool(result.beside) == is_biased
-    assert not warned(fitted(study, DATA, method="pairs", **keys), "caliper")
+    assert has(result, CALIPER) == bool(result.beside) == is_biased
+    assert not has(fitted(study, DATA, method="pairs", **keys), CALIPER)
 
 
 @pytest.mark.parametrize(
@@ -105,7 +108,7 @@ def test_a_caliper_warns_of_a_files_own_columns_that_follow_from_it(term, is_bia
     variables = VARIABLES | {"decade": {"levels": [2, 3, 4, 5, 6]}, "square": {}, "born": {}}
     keys = {"design": "density", "calipers": {"age": 8}, "formula": f"exposed + {term}"}
     result = fitted(make_study() | {"variables": variables}, data, **keys)
-    assert warned(result, "caliper") == bool(result.beside) == is_biased
+    assert has(result, CALIPER) == bool(result.beside) == is_biased
 
 
 @pytest.mark.parametrize(("stay", "is_thin"), [(0.05, True), (5, False)])
@@ -114,7 +117,7 @@ def test_follow_up_alone_can_make_sets_thin(stay, is_thin):
     data = DATA | {"survey": DATA["survey"].with_columns(start=start, end=start + stay)}
     study = make_study(survey={"entry": "start", "exit": "end"})
     result = fitted(study, data, design="density", formula="exposed")
-    assert warned(result, "method: pairs") == bool(result.beside) == is_thin
+    assert has(result, THIN) == bool(result.beside) == is_thin
 
 
 @pytest.mark.parametrize(("method", "is_biased"), [("full", True), ("sample", False)])
@@ -125,7 +128,7 @@ def test_small_waves_whose_weights_differ_only_between_them(method, is_biased):
         study["sources"][f"wave{year}"] = wave | {"covers": {"start": year, "end": year}}
         data[f"wave{year}"] = DATA["survey"].slice(12 * year, 12).with_columns(w=100.0 + 50 * year)
     result = fitted(study, data, design="density", method=method, formula="exposed")
-    assert warned(result, "method: pairs") == is_biased
+    assert has(result, THIN) == is_biased
 
 
 @pytest.mark.parametrize(("formula", "is_biased"), [("exposed + area", True), ("exposed", False)])
@@ -139,7 +142,7 @@ def test_an_offset_is_judged_by_the_strata_that_its_formula_holds(formula, is_bi
     study = make_study() | {"variables": VARIABLES | {"area": {"levels": list(range(40))}}}
     keys = {"design": "cumulative", "method": "offset", "strata": "area", "formula": formula}
     result = fitted(study, data, **keys)
-    assert warned(result, "method: pairs") == bool(result.beside) == is_biased
+    assert has(result, THIN) == bool(result.beside) == is_biased
 
 
 @pytest.mark.parametrize("by_outcome", [True, False])
@@ -158,7 +161,7 @@ def test_thin_strata_bias_a_risk_ratio_only_if_sampling_bears_on_the_outcome(by_
     keys = {"design": "cohort", "method": "mantel-haenszel", "strata": "age", "formula": "exposed"}
     result = fitted(study, {"all": people}, **keys)
     ratio = result.estimates[0]
-    assert warned(result, "method: pairs") == by_outcome and not result.beside
+    assert has(result, THIN) == by_outcome and not result.beside
     assert (ratio.conf_low < RATIO < ratio.conf_high) != by_outcome
 
 
@@ -174,13 +177,14 @@ def test_the_sizes_of_the_sets_are_those_of_the_cases_cells():
 def test_small_sample_is_advised_only_for_heavy_weights(keys):
     study = make_study(survey={"survey": {"weight": "w"}})
     keys = {"design": "density", "formula": "exposed + age"} | keys
-    assert not warned(fitted(study, DATA, **keys), "small_sample")
+    assert not has(fitted(study, DATA, **keys), HEAVY)
     heavy = DATA["survey"].with_columns(
         pl.col("w") * pl.when(pl.col("id") < 3).then(150).otherwise(1)
     )
     data = DATA | {"survey": heavy}
     plain, wider = (fitted(study, data, **keys, small_sample=each) for each in (False, True))
-    assert warned(plain, "small_sample") and not warned(wider, "small_sample")
+    assert has(plain, HEAVY) and not has(wider, HEAVY)
+    assert ("small-sample-variance" in codes(wider.notes)) == (keys["design"] == "density")
     assert wider.estimates[0].std_error > 1.05 * plain.estimates[0].std_error
 
 
@@ -222,6 +226,43 @@ def test_matching_on_the_psu_gets_a_warning(method):
     keys = {"design": "density", "method": method, "match": "age", "formula": "exposed"}
     clustered = fitted(make_study(), data, **keys)
     by_person = fitted(make_study(survey={"survey": {"weight": "w"}}), data, **keys)
-    assert warned(clustered, "within one PSU") and not warned(by_person, "PSU")
+    assert has(clustered, NESTED) and not has(by_person, NESTED)
     assert clustered.estimates[0].std_error < 0.7 * by_person.estimates[0].std_error
-    assert not warned(fitted(make_study(), DATA, **keys), "PSU")
+    assert not has(fitted(make_study(), DATA, **keys), NESTED)
+
+
+@pytest.mark.parametrize("method", ["sample", "full", "pairs", "replicate"])
+def test_a_sound_study_has_no_warning(method):
+    assert not warned(fitted(make_study(), DATA, design="density", method=method, **PLAIN).notes)
+
+
+@pytest.mark.parametrize("method", ["unweighted", "model"])
+def test_a_method_that_is_known_to_be_biased_says_so(method):
+    result = fitted(make_study(), DATA, design="density", method=method, **PLAIN)
+    note = only(result.notes, "comparison-only-method")
+    assert note.values == {"weights_in_model": method == "model"}
+
+
+def test_cases_whose_cell_has_no_respondent_are_counted():
+    data = DATA | {"survey": DATA["survey"].filter(pl.col("age") != 40)}
+    lacking = (DATA["registry"]["age"] == 40).sum()
+    keys = {"design": "density", "method": "pairs", "match": "age", "formula": "exposed"}
+    notes = fitted(make_study("population"), data, **keys).notes
+    assert only(notes, "cases-without-controls").counts == {"cases": lacking}
+    # Among non-cases the later cases join the sets, so only the last case is alone.
+    notes = fitted(make_study("noncases"), data, **keys).notes
+    assert only(notes, "cases-without-controls").counts == {"cases": 1}
+    assert only(notes, "only-later-cases").counts == {"cases": lacking - 1}
+
+
+def test_weights_that_rounding_changes_are_warned_of_and_then_refused():
+    def with_weight(weight):
+        weights = pl.when(pl.col("id") < 5).then(0.2).otherwise(weight)
+        return DATA | {"survey": DATA["survey"].with_columns(w=weights)}
+
+    keys = {"design": "density", "method": "replicate", **PLAIN}
+    notes = fitted(make_study(), with_weight(100.3), **keys).notes
+    assert only(notes, "weights-round-to-zero").counts == {"people": 5}
+    assert "rounding-changes-weights" not in warned(notes)
+    assert has(fitted(make_study(), with_weight(8.4), **keys), "rounding-changes-weights")
+    assert "too small to round" in failure(make_study(), with_weight(2.4), **keys)

@@ -1,23 +1,25 @@
-"""The all-pairs regression, which the density and cumulative designs share."""
+"""The all-pairs regression: a method of two designs, and the estimate beside a biased one."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from studybase.arrays import Bools, Floats, Ints, safe_ratio
+from studybase.arrays import Bools, Floats, Ints, quantiles, representatives, safe_ratio
+from studybase.errors import FitError
 from studybase.estimate.newton import Fit
 from studybase.estimate.pair_weights import Pairing
 from studybase.estimate.pairs import PairsFit, counted_twice, fit_pairs, pairs_leverage
-from studybase.methods.regression import Regression
-from studybase.sampling.risk_sets import Matching, RiskSets, Supply, build_risk_sets
+from studybase.formula.matrix import build_model
+from studybase.harmonize.records import WEIGHT
+from studybase.methods.catalog import method_of
+from studybase.methods.checks.matching import gives_risks, matching_warnings, sets_of
+from studybase.methods.fitted import Values
+from studybase.methods.regression import Regression, slopes_alone
+from studybase.sampling.risk_sets import RiskSets
+from studybase.selection.columns import floats
+from studybase.selection.sample import Sample
 
-
-def strata_as_sets(is_case: Bools, stratum: Ints) -> RiskSets:
-    """Each case's set is its stratum's controls."""
-    cases, controls = np.flatnonzero(is_case), np.flatnonzero(~is_case)
-    rows = slice(controls[0], controls[-1] + 1)
-    supply = Supply(rows, members=~is_case[rows])
-    return build_risk_sets(cases, np.zeros(len(cases)), [supply], Matching(stratum))
+SET_SIZE_SHARES = np.array([0.1, 0.5, 0.9])
 
 
 def pairs_regression(risk_sets: RiskSets, weight: Floats, count: Floats) -> Regression:
@@ -36,3 +38,34 @@ def pairs_regression(risk_sets: RiskSets, weight: Floats, count: Floats) -> Regr
         return counted_twice(fit, sampled)
 
     return Regression(solver, leverage=leverage, counted_twice=twice, is_likelihood=False)
+
+
+def pairs_beside(sample: Sample, sets: RiskSets | None = None) -> Values | None:
+    """The terms from all pairs, if the sample's own method has a warning and they can be fitted."""
+    study, analysis, rows = sample.study, sample.analysis, sample.rows
+    if sample.terms_only or gives_risks(analysis):
+        return None
+    if not matching_warnings(study, analysis, rows, sets):
+        return None
+    sets = sets or sets_of(study, analysis, rows)
+    strata = analysis.strata if method_of(analysis).conditions_on_strata else []
+    try:
+        model = build_model(analysis.formula, rows, [*analysis.match, *strata], sample.knots_from)
+        x = model.matrix(rows)
+        regression = pairs_regression(sets, floats(rows, WEIGHT), sample.count)
+        return slopes_alone(sample, regression, model, x, _varying(x, sets.group))
+    except FitError:
+        return None
+
+
+def set_sizes(sets: RiskSets, is_case: Bools, count: Floats) -> list[int]:
+    """The respondents in a case's set, at each of `SET_SIZE_SHARES` of the cases."""
+    sizes = sets.others(count * ~is_case).sum(axis=0)
+    # A correction for misclassification splits a case into rows with signed counts.
+    return [round(size) for size in quantiles(sizes, abs(count[sets.cases]), SET_SIZE_SHARES)]
+
+
+def _varying(x: Floats, group: Ints) -> Ints:
+    """The columns that differ within some group. Pairs can estimate no others."""
+    first = representatives(group)[group]
+    return np.flatnonzero([(column != column[first]).any() for column in x.T])

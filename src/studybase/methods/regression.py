@@ -11,11 +11,10 @@ from studybase.arrays import Floats, Ints, columns_of
 from studybase.errors import FitError
 from studybase.estimate.newton import Fit, Maximum
 from studybase.formula.matrix import Model, build_model
+from studybase.methods.checks.narrow_intervals import cells_within_psus, small_sample_advice
 from studybase.methods.findings import HypothesisTest
 from studybase.methods.fitted import Fitted, Label, Values
 from studybase.methods.fractions import Fractions, fraction_notes
-from studybase.methods.heavy_weights import small_sample_advice
-from studybase.methods.nested_cells import cells_within_psus
 from studybase.selection.sample import Sample
 from studybase.survey.counted_twice import counted_once, sampled_shares
 from studybase.survey.design import linearized

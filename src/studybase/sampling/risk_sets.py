@@ -104,6 +104,14 @@ def build_risk_sets(
     return RiskSets(cases, time, parts, matching.group, np.ones_like(cases))
 
 
+def strata_as_sets(is_case: Bools, stratum: Ints) -> RiskSets:
+    """Each case's set is its stratum's controls."""
+    cases, controls = np.flatnonzero(is_case), np.flatnonzero(~is_case)
+    rows = slice(controls[0], controls[-1] + 1)
+    supply = Supply(rows, members=~is_case[rows])
+    return build_risk_sets(cases, np.zeros(len(cases)), [supply], Matching(stratum))
+
+
 def _part(cases: Ints, time: Floats, supply: Supply, matching: Matching) -> Part:
     row_group, case_group = matching.group[supply.rows], matching.group[cases]
     if supply.members is not None:

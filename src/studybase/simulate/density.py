@@ -9,7 +9,7 @@ import polars as pl
 
 from studybase.arrays import Floats, Ints, combine_codes
 from studybase.errors import FitError, StudyError
-from studybase.methods.thin_sets import is_biased_by_thin_sets
+from studybase.methods.checks.matching import is_biased_by_thin_sets
 from studybase.sampling.risk_sets import Matching, RiskSets, Supply, build_risk_sets
 from studybase.sampling.uniform import Keys, record_keys
 from studybase.simulate.estimators import Records, RepeatEstimate, density_estimate

@@ -9,10 +9,10 @@ from studybase.arrays import Bools, Floats, Ints
 from studybase.estimate.newton import Fit
 from studybase.methods.cumulative.fit import CaseControl, Logistic
 from studybase.methods.density.fit import AtRisk, RiskSetEstimator
-from studybase.methods.pairs import pairs_regression, strata_as_sets
+from studybase.methods.pairs import pairs_regression
 from studybase.methods.record import Method
 from studybase.methods.regression import Regression, Solver
-from studybase.sampling.risk_sets import RiskSets
+from studybase.sampling.risk_sets import RiskSets, strata_as_sets
 from studybase.sampling.uniform import Keys
 from studybase.survey.counted_twice import counted_once, sampled_shares
 from studybase.survey.design import Design, linearized

@@ -18,7 +18,7 @@ from studybase.methods.cumulative.strata import (
 )
 from studybase.methods.estimator import Estimator, Sources
 from studybase.methods.fitted import Fitted, Label
-from studybase.methods.matching_bias import pairs_beside
+from studybase.methods.pairs import pairs_beside
 from studybase.methods.regression import Regression, Solver, regress
 from studybase.notes.note import Note, legacy
 from studybase.notes.steps import Reason

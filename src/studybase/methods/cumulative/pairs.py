@@ -8,10 +8,10 @@ from studybase.errors import FitError
 from studybase.harmonize.records import WEIGHT
 from studybase.methods.estimator import Estimator
 from studybase.methods.fitted import Fitted
-from studybase.methods.matching_bias import set_sizes
-from studybase.methods.pairs import pairs_regression, strata_as_sets
+from studybase.methods.pairs import pairs_regression, set_sizes
 from studybase.methods.regression import regress
 from studybase.notes.note import legacy
+from studybase.sampling.risk_sets import strata_as_sets
 from studybase.selection.columns import codes, floats
 from studybase.selection.sample import Sample
 

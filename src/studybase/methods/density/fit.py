@@ -4,10 +4,9 @@ from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
 import polars as pl
 
-from studybase.arrays import Bools, Floats, Ints, safe_ratio
+from studybase.arrays import Floats, Ints, safe_ratio
 from studybase.errors import FitError
 from studybase.estimate.cox import fit_cox
 from studybase.estimate.drawn_sets import fit_drawn
@@ -15,14 +14,15 @@ from studybase.estimate.leverage import control_leverage
 from studybase.estimate.newton import Fit
 from studybase.harmonize.records import CASE, COUNT, WEIGHT
 from studybase.methods.catalog import method_of
+from studybase.methods.checks.risk_sets import check_risk_sets, check_rounding
 from studybase.methods.density.crude import MergingSolver
 from studybase.methods.density.sets import controls_in, reuse_of, sets_table
 from studybase.methods.estimator import Estimator, Sources
 from studybase.methods.fitted import Fitted
-from studybase.methods.matching_bias import pairs_beside, set_sizes
-from studybase.methods.pairs import pairs_regression
+from studybase.methods.pairs import pairs_beside, pairs_regression, set_sizes
 from studybase.methods.regression import Regression, regress
-from studybase.notes.note import Note, legacy
+from studybase.notes.catalog import matching as say
+from studybase.notes.note import Note
 from studybase.sampling import draw
 from studybase.sampling.draw import Chances
 from studybase.sampling.risk_sets import RiskSets
@@ -34,9 +34,6 @@ from studybase.selection.rows import Selection
 from studybase.selection.sample import Sample
 from studybase.study.analysis import Analysis
 from studybase.study.model import Study
-
-# Warn, or refuse, if rounding moves more than this share of the controls' total weight.
-DOUBTFUL_ROUNDING, WRONG_ROUNDING = 0.02, 0.1
 
 
 @dataclass(frozen=True)
@@ -58,7 +55,7 @@ class AtRisk:
 @dataclass(frozen=True)
 class RiskSetEstimator(Estimator):
     chances: Callable[[Floats, Floats], Chances] = draw.by_weight  # from weights and counts
-    bias: str = ""
+    bias: Note | None = None  # the warning of a method that is known to be biased
 
     def controls(self, data: AtRisk, keys: Keys, per_case: int) -> Ints | None:
         """The drawn rows, as slots by sets; None if every row is used."""
@@ -86,38 +83,16 @@ class RiskSetEstimator(Estimator):
         fitted = regress(sample, replace(regression, absorbed=analysis.match, advises=advises))
         fitted.beside = beside
         fitted.set_sizes = set_sizes(data.risk_sets, sample.is_case, data.count)
-        fitted.notes[:0] = self._notes(sample, data.risk_sets, usable, unmatched)
+        notes = [self.bias] if self.bias else []
+        if analysis.small_sample:
+            notes.append(say.small_sample_variance())
+        fitted.notes[:0] = [*notes, *check_risk_sets(sample, data.risk_sets, usable, unmatched)]
         fitted.unmatched_cases = int(unmatched.sum())
         unused = ~(sample.is_case | data.risk_sets.in_any())
         fitted.unmatched_controls = int(data.count[unused].sum())
         if controls is not None:
             fitted.reuse = reuse_of(controls, analysis.controls_per_case)
         return fitted
-
-    def _notes(
-        self, sample: Sample, risk_sets: RiskSets, usable: Bools, unmatched: Bools
-    ) -> list[Note]:
-        notes = []
-        if self.bias:
-            notes.append(legacy(text=f"{self.bias} It is for comparison only.", warning=True))
-        if sample.analysis.small_sample:
-            text = "The adjusted ratios' variance allows for each control's leverage."
-            notes.append(legacy(text=text))
-        counted = {
-            "{} cases have no control in their risk set, and are left out of the fit.": (
-                unmatched.sum()
-            ),
-            "{} people's weights round to zero, so they cannot be drawn.": sample.count @ ~usable,
-        }
-        if sample.study.represents == "noncases":
-            only_cases = (risk_sets.sizes(~sample.is_case) == 0) & ~unmatched
-            counted[
-                "{} cases have only later cases in their risk set, and no survey record. Such "
-                "sets pull the ratio towards 1; match more coarsely."
-            ] = only_cases.sum()
-        return notes + [
-            legacy(text=text, counts=[int(n)], warning=True) for text, n in counted.items() if n
-        ]
 
 
 class WholeRiskSets(RiskSetEstimator):
@@ -177,27 +152,13 @@ class RoundedSets(DrawnSets):
         self, study: Study, analysis: Analysis, sources: Sources, selection: Selection
     ) -> Selection:
         controls = selection.rows.filter(~pl.col(CASE))
-        weight, count = floats(controls, WEIGHT), floats(controls, COUNT)
-        moved = np.abs(np.round(weight) - weight) @ count
-        text = (
-            "The weights are too small to round to whole people without changing the controls "
-            "that they stand for. Use method: sample, or give the survey's 'total'."
-        )
-        if moved > WRONG_ROUNDING * (weight @ count):
-            raise FitError(text)
-        if moved > DOUBTFUL_ROUNDING * (weight @ count):
-            return replace(selection, notes=[*selection.notes, legacy(text=text, warning=True)])
-        return selection
+        notes = check_rounding(floats(controls, WEIGHT), floats(controls, COUNT))
+        return replace(selection, notes=selection.notes + notes)
 
 
 SAMPLE = DrawnSets()
 FULL = WholeRiskSets()
 PAIRS = AllPairs()
 REPLICATE = RoundedSets(draw.by_rounded_weight)
-UNWEIGHTED = DrawnSets(
-    draw.equally, "This method ignores the survey's weights and is known to be biased."
-)
-MODEL = DrawnSets(
-    draw.equally_with_offset,
-    "This method puts the weights into the model and is known to be badly biased.",
-)
+UNWEIGHTED = DrawnSets(draw.equally, say.comparison_only_method(weights_in_model=False))
+MODEL = DrawnSets(draw.equally_with_offset, say.comparison_only_method(weights_in_model=True))

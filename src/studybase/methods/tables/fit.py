@@ -11,11 +11,11 @@ from studybase.errors import StudyError
 from studybase.estimate.cells import TableStatistic
 from studybase.estimate.mantel_haenszel import Pooled
 from studybase.estimate.table_fractions import log_unattributed
+from studybase.methods.checks.narrow_intervals import cells_within_psus
 from studybase.methods.estimator import Estimator
 from studybase.methods.fitted import Fitted, Label, Limits, Values
 from studybase.methods.fractions import Fraction, fractions_of
-from studybase.methods.matching_bias import pairs_beside
-from studybase.methods.nested_cells import cells_within_psus
+from studybase.methods.pairs import pairs_beside
 from studybase.methods.tables.measures import (
     MEASURES,
     crude_ratios,

@@ -1,1 +1,153 @@
 """Matching, and the variance of a sample."""
+
+from studybase.notes.declare import info, warning
+from studybase.notes.note import NotPeople, People
+from studybase.phrases import quoted
+
+
+@warning(
+    "thin-risk-sets",
+    means="The cases' risk sets or strata hold under about 20 effective respondents, or under 40 "
+    "in a large study, and the method is one that this biases.",
+    harm="The ratio is biased, and its interval may miss the true ratio.",
+    fix="Use method: pairs, match more coarsely, or merge strata.",
+)
+def thin_risk_sets(
+    method: str,
+    *,
+    has_risk_sets: bool,
+    has_strata: bool,
+    is_matched: bool,
+    gives_risks: bool,
+    strata_become_match: bool,
+) -> str:
+    pairs = "method: pairs"
+    if strata_become_match:
+        pairs += " with these strata as its 'match'"
+    if gives_risks:
+        cure = "Merge them, or use design: cumulative with method: pairs, for an odds ratio."
+    elif has_strata:
+        cure = f"Use {pairs}, which has no such bias, or merge them."
+    elif is_matched:
+        cure = f"Use {pairs}, which has no such bias, or match more coarsely."
+    else:
+        cure = f"Use {pairs}, which has no such bias."
+    return (
+        f"The cases' {'risk sets' if has_risk_sets else 'strata'} hold so few respondents that "
+        f"method '{method}' is biased, and its interval may miss the true ratio. {cure}"
+    )
+
+
+@warning(
+    "caliper-biases-terms",
+    means="The formula holds a caliper's variable, bands of it, or anything else of which it "
+    "explains 90% of the variance, such as its square or the year of birth.",
+    harm="A case is always in the middle of its window, which biases those terms and any that are "
+    "correlated with them.",
+    fix="Use method: pairs.",
+)
+def caliper_biases_terms(method: str, variables: list[str]) -> str:
+    return (
+        f"Each caliper's window is centred on its case, which biases the terms in "
+        f"{quoted(variables)} under method '{method}', and any that are correlated with them. "
+        "Use method: pairs, which has no such bias."
+    )
+
+
+@warning(
+    "cases-without-controls",
+    means="Some cases have no control in their risk set or stratum.",
+    harm="They are left out of the fit, so the ratio describes only the other cases.",
+    fix="Match more coarsely, widen the calipers, or check that the controls cover their times.",
+)
+def cases_without_controls(cases: People, in_strata: bool = False) -> str:
+    within = "stratum" if in_strata else "risk set"
+    return f"{cases} cases have no control in their {within}, and are left out of the fit."
+
+
+@warning(
+    "only-later-cases",
+    means="Some cases' risk sets hold later cases and no survey record.",
+    harm="Such a set compares cases with cases, which pulls the ratio towards 1.",
+    fix="Match more coarsely.",
+)
+def only_later_cases(cases: People) -> str:
+    return (
+        f"{cases} cases have only later cases in their risk set, and no survey record. Such sets "
+        "pull the ratio towards 1; match more coarsely."
+    )
+
+
+@warning(
+    "comparison-only-method",
+    means="The density method 'unweighted' ignores the survey's weights, and 'model' puts them "
+    "into the model.",
+    harm="Both are known to be biased.",
+    fix="Report them only beside another method, such as pairs.",
+)
+def comparison_only_method(weights_in_model: bool) -> str:
+    if weights_in_model:
+        fault = "puts the weights into the model and is known to be badly biased"
+    else:
+        fault = "ignores the survey's weights and is known to be biased"
+    return f"This method {fault}. It is for comparison only."
+
+
+@warning(
+    "weights-round-to-zero",
+    means="The method 'replicate' rounds weights to whole people, and some round to zero.",
+    harm="Those people are never drawn, so the controls do not stand for them.",
+    fix="Use method: sample, or give the survey's 'total'.",
+)
+def weights_round_to_zero(people: People) -> str:
+    return f"{people} people's weights round to zero, so they cannot be drawn."
+
+
+@warning(
+    "rounding-changes-weights",
+    means="Rounding for the method 'replicate' moves over 2% of the controls' total weight. Over "
+    "10%, the analysis is refused.",
+    harm="The drawn controls stand for a different population from the survey's.",
+    fix="Use method: sample, or give the survey's 'total'.",
+)
+def rounding_changes_weights() -> str:
+    return (
+        "The weights are too small to round to whole people without changing the controls that "
+        "they stand for. Use method: sample, or give the survey's 'total'."
+    )
+
+
+@warning(
+    "heavy-weights",
+    means="Under 300 effective records supply the exposure's variance, and allowing for their "
+    "leverage raises its standard error by over 5%.",
+    harm="The interval is too narrow.",
+    fix="Add small_sample: true. With 'misclassified', trim the survey's weights instead.",
+)
+def heavy_weights(exposure: str, widening: NotPeople, is_misclassified: bool) -> str:
+    cure = "Trim the survey's weights." if is_misclassified else "Add small_sample: true."
+    return (
+        f"A few respondents carry so much weight that the interval for '{exposure}' is too "
+        f"narrow: allowing for their leverage widens it by over {widening:.0%}. {cure}"
+    )
+
+
+@info("small-sample-variance")
+def small_sample_variance() -> str:
+    return "The adjusted ratios' variance allows for each control's leverage."
+
+
+@warning(
+    "cells-within-psus",
+    means="Over half of the respondents who share a matching cell are in cells that lie within "
+    "one PSU, as when you match on the county that the survey sampled. Replicate weights hide the "
+    "PSUs, so with them this cannot be checked.",
+    harm="The variance misses the chance of who was sampled, and the intervals are too narrow.",
+    fix="Run this analysis in a study whose survey has no 'psu'.",
+)
+def cells_within_psus(variables: list[str], survey: str) -> str:
+    return (
+        f"Most cells of {quoted(variables)} lie within one PSU of '{survey}'. The variance then "
+        "misses the chance of who was sampled, and the intervals are too narrow. As people are "
+        "compared only within their PSU, run this analysis in a study whose survey has no 'psu'."
+    )
