@@ -11,8 +11,8 @@ from studybase.methods.fitted import Fitted, Label, Limits, Values
 from studybase.methods.rates.estimator import RateEstimator
 from studybase.methods.rates.levels import MAX_VALUES, Exposed, against_reference, log_slopes
 from studybase.methods.rates.standards import bands_of
-from studybase.notes.note import Note, legacy
-from studybase.phrases import listed
+from studybase.notes.catalog import rates as say
+from studybase.notes.note import Note
 from studybase.selection.sample import Sample
 from studybase.survey.variance import Variance
 
@@ -97,11 +97,7 @@ def _notes(data: Exposed, rates: Floats) -> list[Note]:
     exposure = data.sample.analysis.exposure
     levels = data.sample.study.variables[exposure].categories
     notes = unused_levels(exposure, levels, set(data.names))
-    if undefined := [f"'{name}'" for name, r in zip(data.names, rates, strict=True) if np.isnan(r)]:
-        text = (
-            f"A band of {listed(map(repr, data.sample.analysis.standardize))} has no person-time "
-            f"where '{exposure}' is {listed(undefined)}, which leaves the standardized rate "
-            "undefined. Use wider bands, or method: poisson."
-        )
-        notes.append(legacy(text=text, warning=True))
+    if undefined := [name for name, rate in zip(data.names, rates, strict=True) if np.isnan(rate)]:
+        bands = list(data.sample.analysis.standardize)
+        notes.append(say.band_without_person_time(bands, exposure, undefined))
     return notes

@@ -11,7 +11,8 @@ from studybase.ingest.wanted import variables_named
 from studybase.methods.estimator import Sources
 from studybase.methods.rates.person_time import YEARS, Clock, is_followed
 from studybase.methods.rates.rules import conditions_of
-from studybase.notes.note import Note, legacy
+from studybase.notes.catalog import rates as say
+from studybase.notes.note import Note, NotPeople
 from studybase.notes.steps import Reason, Step
 from studybase.selection.columns import floats
 from studybase.selection.rows import Selection
@@ -60,35 +61,19 @@ def size_notes(clock: Clock, rows: pl.DataFrame) -> Iterator[Note]:
     cases, people = weight @ is_case, weight @ (floats(rows, YEARS) > 0)
     denominators = [source for source in study.sources.values() if source.role != "cases"]
     if not cases:
-        text = "No case is left, so every rate is zero. Check the flow of records."
+        yield say.no_cases_left()
     elif cases <= COMMON * people or all(map(is_followed, denominators)):
         return
     elif not study.represents:
-        text = (
-            f"Over {COMMON:.0%} of the people are cases, and with no 'exit' each is taken to be at "
-            "risk throughout, which lowers the rates. Give the times of follow-up. If the cases "
-            "and the others were sampled apart, these are no rates at all."
-        )
+        yield say.cohort_without_follow_up(NotPeople(COMMON))
     elif cases > people or not all(s.count or s.is_weighted for s in denominators):
-        text = (
-            f"The cases are over {COMMON:.0%} of the population that the controls add up to. If "
-            "the controls are a sample, or their weights or counts are in thousands, every rate is "
-            "far too high. Give a survey's 'weight', or the population as 'total' under 'survey'."
-        )
-    else:
-        return
-    yield legacy(text=text, warning=True)
+        yield say.population_too_small(NotPeople(COMMON))
 
 
 def one_sided_notes(study: Study, analysis: Analysis) -> Iterator[Note]:
     """Warn if a rule narrows the controls alone. A subgroup's `where` holds its level of `by`."""
     if any("controls" in groups_named(study, rule) for rule in conditions_of(study, analysis)):
-        text = (
-            "A variable that only the controls have chose the person-time, and every case is kept, "
-            "so the rates are too high unless the chosen controls stand for everyone at risk. If "
-            "they do, choose them with their source's 'where'."
-        )
-        yield legacy(text=text, warning=True)
+        yield say.only_person_time_narrowed()
 
 
 def missing_notes(
@@ -103,19 +88,10 @@ def missing_notes(
     else:
         lost = _lost_times(sources)
     lowered, raised = lost["cases"] > MANY_MISSING, lost["controls"] > MANY_MISSING
-    if not (lowered or raised):
-        if lost["cases"]:
-            yield legacy(text="Cases with missing values were left out, which lowers the rates.")
-        return
-    effects = [
-        *["of the cases were left out for missing values, which lowers every rate"] * lowered,
-        *["of the controls were left out for missing values, which raises every rate"] * raised,
-    ]
-    text = (
-        f"Over {MANY_MISSING:.0%} {f'; and over {MANY_MISSING:.0%} '.join(effects)}. See the flow "
-        "of records. Use 'impute' to keep them."
-    )
-    yield legacy(text=text, warning=True)
+    if lowered or raised:
+        yield say.missing_values_bias_rates(NotPeople(MANY_MISSING), lowered, raised)
+    elif lost["cases"]:
+        yield say.incomplete_cases_left_out()
 
 
 def _lost_times(sources: Sources) -> dict[str, float]:

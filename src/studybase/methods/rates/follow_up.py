@@ -11,7 +11,8 @@ from studybase.harmonize.calendar_years import years_by_value
 from studybase.harmonize.records import COUNT, ENTRY, WEIGHT
 from studybase.methods.rates.age_labels import OLDEST, ages_in
 from studybase.methods.rates.person_time import YEARS
-from studybase.notes.note import Note, legacy
+from studybase.notes.catalog import rates as say
+from studybase.notes.note import Note
 from studybase.selection.columns import floats
 from studybase.study.analysis import Analysis
 from studybase.study.model import Study
@@ -25,20 +26,14 @@ _FIXED = re.compile(r"birth|born|entry|baseline|diagnos|enrol|recruit|onset|star
 
 def unsplit_notes(study: Study, analysis: Analysis, rows: pl.DataFrame) -> Iterator[Note]:
     """`rows` are the people who have follow-up of their own."""
-    yield legacy(text="All of a row's follow-up counts at one value of each variable, even age.")
+    yield say.follow_up_not_split()
     people = floats(rows, WEIGHT) * floats(rows, COUNT)
     many = MISPLACED * people @ floats(rows, YEARS)
     for name, standard in analysis.standardize.items():
         words = f"{name} {study.underlying(name)}"
         is_age = isinstance(standard, str) or (_AGE.search(words) and not _FIXED.search(words))
         if is_age and people @ _beyond_band(study, name, rows) > many:
-            text = (
-                f"People grow out of their band of '{name}' during follow-up, yet all their time "
-                "counts in it, so the standardized rates are not those of the ages reached. Split "
-                "the file into a row for each band that a person passes through, with the age at "
-                "that row's start as the number that the bands are cut from."
-            )
-            yield legacy(text=text, warning=True)
+            yield say.follow_up_outlasts_band(name)
     numbers = [name for name in analysis.formula_variables if rows.schema[name].is_float()]
     for name in dict.fromkeys(filter(None, [analysis.exposure, analysis.by, *numbers])):
         years = years_by_value(rows[name])
@@ -47,12 +42,7 @@ def unsplit_notes(study: Study, analysis: Analysis, rows: pl.DataFrame) -> Itera
         lengths = [len(each) for each in years.values()]
         length = rows[name].replace_strict(list(years), lengths, default=None).to_numpy()
         if people @ np.fmax(floats(rows, YEARS) - length - SLACK, 0) > many:
-            text = (
-                f"Follow-up outlasts the year in '{name}', yet all of it counts in that year, so "
-                "the rates and their change are not those of calendar time. Split the file into a "
-                "row for each person and year. If the year of entry is meant, call it entry_year."
-            )
-            yield legacy(text=text, warning=True)
+            yield say.follow_up_outlasts_year(name)
 
 
 def _beyond_band(study: Study, name: str, rows: pl.DataFrame) -> Floats:

@@ -11,8 +11,8 @@ from studybase.methods.estimator import Sources
 from studybase.methods.rates.age_labels import OLDEST, labelled_ages
 from studybase.methods.rates.rules import Rules
 from studybase.methods.rates.standard_populations import STANDARDS
-from studybase.notes.note import Note, legacy
-from studybase.phrases import listed
+from studybase.notes.catalog import rates as say
+from studybase.notes.note import Note
 from studybase.study.analysis import Analysis
 from studybase.study.model import Study
 
@@ -41,12 +41,8 @@ def with_standards(
                     f"'{level}'. Give a number for each level, or bands of age such as 25-34 "
                     "and 85+; or leave that level out with 'include'."
                 )
-        if empty := [f"'{level}'" for level in people if level not in present]:
-            text = (
-                f"No source has anybody in {listed(empty)} of '{name}', so the standard is that of "
-                "the other bands alone. Leave such bands out with 'include' if that is meant."
-            )
-            notes.append(legacy(text=text, warning=True))
+        if empty := [level for level in people if level not in present]:
+            notes.append(say.empty_standard_bands(name, empty))
         notes += _unreached_ages(study, analysis, name, rows) + _bare_numbers(study, analysis, name)
         whole = sum(number for level, number in people.items() if level in present)
         rows = rows.with_columns(pl.lit(float(whole)).alias(WHOLE + name))
@@ -117,12 +113,7 @@ def _bare_numbers(study: Study, analysis: Analysis, name: str) -> list[Note]:
         return []
     if all(1 < int(level) < 80 for level in variable.categories):
         return []
-    text = (
-        f"Each level of '{name}' is taken for a single year of age. If the levels are codes, or "
-        "the last is open, map them to bands such as 25-34 and 85+. If they are ages, make the "
-        "bands with 'cuts'."
-    )
-    return [legacy(text=text, warning=True)]
+    return [say.levels_taken_as_ages(name)]
 
 
 def _unreached_ages(study: Study, analysis: Analysis, name: str, rows: pl.DataFrame) -> list[Note]:
@@ -139,8 +130,4 @@ def _unreached_ages(study: Study, analysis: Analysis, name: str, rows: pl.DataFr
     step = np.diff(ages).max() + 1
     if ages[0] - studied[0] <= step and last - ages[-1] <= step:
         return []
-    text = (
-        f"The first or last band of '{name}' takes the standard's share for ages that nobody in "
-        f"this analysis has. Give the ages studied under 'include', as in {base} BETWEEN 18 AND 64."
-    )
-    return [legacy(text=text, warning=True)]
+    return [say.standard_beyond_ages(name, base)]

@@ -12,8 +12,8 @@ from studybase.methods.rates.age_labels import OLDEST
 from studybase.methods.rates.follow_up import unsplit_notes
 from studybase.methods.rates.person_time import YEARS, Clock, is_followed
 from studybase.methods.rates.year_notes import BY_CHANCE, MANY_CASES, year_notes
-from studybase.notes.note import Note, legacy
-from studybase.phrases import listed
+from studybase.notes.catalog import rates as say
+from studybase.notes.note import Note, NotPeople
 from studybase.selection.columns import SOURCE, floats
 from studybase.selection.waves import is_covered
 from studybase.study.analysis import Analysis
@@ -30,11 +30,9 @@ def time_notes(
     held = {n: s for n, s in study.sources.items() if s.role != "cases" and n in present}
     fixed = {name: clock.stands_for(name) for name, s in held.items() if not is_followed(s)}
     for years in dict.fromkeys(fixed.values()):
-        names = listed(f"'{name}'" for name in fixed if fixed[name] == years)
-        unit = "year" if years == 1 else "years"
-        yield legacy(text=f"Each person in {names} stands for {years:.4g} {unit} at risk.")
+        yield say.years_at_risk([name for name in fixed if fixed[name] == years], NotPeople(years))
     for name in (n for n, s in held.items() if s.role == "controls" and not s.survey):
-        yield legacy(text=f"'{name}' has no 'survey', so it is a census, with no sampling error.")
+        yield say.taken_as_census(name)
     if len(fixed) < len(held):
         followed = rows.filter(pl.col(SOURCE).is_in(list(held.keys() - fixed.keys())))
         yield from unsplit_notes(study, analysis, followed)
@@ -46,26 +44,17 @@ def time_notes(
         yield from year_notes(clock, analysis, sources, rows, list(fixed))
     spans = {window for source in held.values() if (window := clock.window(source))}
     if len(fixed) == len(held) and any(_has_gap(clock, span, rows) for span in spans):
-        text = (
-            "The person-time includes a long stretch in which there is no case. If the registry "
-            "does not cover it, or 'where' chose cases by their time, every rate is too low. Make "
-            "'period' the time in which cases were counted."
-        )
-        yield legacy(text=text, warning=True)
+        yield say.stretch_without_cases()
 
 
 def _unit_notes(clock: Clock, rows: pl.DataFrame, has_follow_up: bool) -> Iterator[Note]:
     is_used = has_follow_up or (not clock.is_calendar and not clock.years)
     if clock.is_dates or clock.year != 1 or not is_used:
         return
-    text = "Times are plain numbers, and are taken to be years."
-    if is_too_long := bool(floats(rows, YEARS).max() > OLDEST):
-        text += (
-            f" But some people are then at risk for over {OLDEST}, so the rates are for "
-            "some other unit of time. Convert the times, as in exit: days / 365.25, or give the "
-            "length of 'period' as 'years'."
-        )
-    yield legacy(text=text, warning=is_too_long)
+    if floats(rows, YEARS).max() > OLDEST:
+        yield say.times_not_in_years(NotPeople(OLDEST))
+    else:
+        yield say.times_taken_as_years()
 
 
 def _years_key_notes(clock: Clock, fixed: dict[str, float]) -> Iterator[Note]:
@@ -75,18 +64,11 @@ def _years_key_notes(clock: Clock, fixed: dict[str, float]) -> Iterator[Note]:
     if whole and math.isclose(clock.years, whole, rel_tol=0.01):
         return
     if whole and any(not clock.study.sources[name].covers for name in fixed):
-        text = (
-            f"'years' is {clock.years:g}, but 'period' lasts {whole:.4g}. The rates use 'years', "
-            "which is right if the population is counted anew for each such stretch, as births "
-            "are. If it is counted once, take 'years' out."
-        )
+        yield say.years_differ_from_period(NotPeople(clock.years), NotPeople(whole))
     elif any(math.isclose(clock.years, years, rel_tol=0.01) for years in fixed.values()):
         return
     elif whole or all(s.exit for s in clock.study.sources.values() if s.role != "cases"):
-        text = "'years' changes nothing, as 'covers' or follow-up gives the time. Take it out."
-    else:
-        return
-    yield legacy(text=text, warning=True)
+        yield say.years_not_used()
 
 
 def _unfollowed_cases(clock: Clock, cases: pl.DataFrame, controls: pl.DataFrame) -> Iterator[Note]:
@@ -96,11 +78,7 @@ def _unfollowed_cases(clock: Clock, cases: pl.DataFrame, controls: pl.DataFrame)
     is_outside = (time < first) | (time > last + clock.is_dates)
     # By chance, about 1 in n + 1 cases falls after the last of n controls' exits.
     if count @ is_outside > max(MANY_CASES, 10 / floats(controls, COUNT).sum()) * count.sum():
-        text = (
-            "Some cases occur when no control is being followed, so every rate is too high. Make "
-            "'period' the time in which both were observed."
-        )
-        yield legacy(text=text, warning=True)
+        yield say.cases_outside_follow_up()
 
 
 def _has_gap(clock: Clock, span: Span, rows: pl.DataFrame) -> bool:

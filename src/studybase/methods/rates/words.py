@@ -22,10 +22,11 @@ def _person_time(subject: Subject) -> str:
         for source in study.sources.values()
         if source.role != "cases"
     ]
-    own = ["the cases' own time at risk"] * (study.represents == "noncases")
+    if study.represents == "noncases":
+        kinds.append("the cases' own time at risk")
     return (
         f"Rates are per {subject.analysis.per:,.15g} person-years. Person-time came from "
-        f"{listed([*dict.fromkeys(kinds), *own])}."
+        f"{listed(dict.fromkeys(kinds))}."
     )
 
 

@@ -16,17 +16,13 @@ from studybase.harmonize.variables import cut
 from studybase.methods.estimator import Sources
 from studybase.methods.rates.person_time import YEARS, Clock
 from studybase.methods.rates.rules import Rules
-from studybase.notes.note import Note, legacy
+from studybase.notes.catalog import rates as say
+from studybase.notes.note import Note, NotPeople
 from studybase.selection.columns import SOURCE
 from studybase.study.analysis import Analysis
 
 BY_CHANCE = 1e-6  # a stretch with no case gets a warning if it is less likely than this
 MANY_CASES = 0.02  # as a share of all the cases
-ADVICE = (
-    "If each year's rows add up to the population, every rate is too low: use covers: "
-    "{year: COLUMN}. If all the years together add up to it once, say so by giving that length as "
-    "'years'."
-)
 
 
 def year_notes(
@@ -34,28 +30,28 @@ def year_notes(
 ) -> Iterator[Note]:
     """`names` are the sources of person-time, none of which has follow-up."""
     variables = [name for name, variable in clock.study.variables.items() if not variable.from_]
-    texts: list[str] = []
+    notes: list[Note] = []
     for name in names if not clock.years else ():
-        texts += _single_years(clock, name, sources[name].summary.year_column, rows)
-    for name in variables if not texts else ():
+        notes += _single_years(clock, name, sources[name].summary.year_column, rows)
+    for name in variables if not notes else ():
         if _is_calendar_year(clock, name, rows):
-            texts += _unlike_years(clock, analysis, name, rows)
-    return (legacy(text=text, warning=True) for text in texts)
+            notes += _unlike_years(clock, analysis, name, rows)
+    return iter(notes)
 
 
-def _single_years(clock: Clock, name: str, column: str, rows: pl.DataFrame) -> Iterator[str]:
+def _single_years(clock: Clock, name: str, column: str, rows: pl.DataFrame) -> Iterator[Note]:
     """Warn if a source stands for several years, but its rows seem to be for single ones."""
     study, source = clock.study, clock.study.sources[name]
     window = clock.window(source)
     if not window or clock.years_in(window) < 1.5 or not calendar_years(window):
         return
     own = rows.filter(pl.col(SOURCE) == name).select(list(study.variables))
-    stands = f"each is taken to stand for {clock.years_in(window):.4g} years. {ADVICE}"
+    length = NotPeople(clock.years_in(window))
     if dated := [each for each in own if are_years_of(window, each)]:
         for each in dated:
             singles = sum(len(years) == 1 for years in years_by_value(each).values())
             if singles > (1 if source.survey else 0):  # a wave may go by one of its years
-                yield f"The rows of '{name}' are for single years of '{each.name}', but {stands}"
+                yield say.rows_for_single_years(name, each.name, length, is_variable=True)
         return
     if survey := source.survey:
         is_pooled = source.covers or "/" in (survey.weight or "") or survey.has_totals
@@ -63,7 +59,7 @@ def _single_years(clock: Clock, name: str, column: str, rows: pl.DataFrame) -> I
     else:  # a table for a single year may say which
         is_doubted = own.is_duplicated().all()
     if column and is_doubted:
-        yield f"'{name}' has a column '{column}', so its rows may be for single years, but {stands}"
+        yield say.rows_for_single_years(name, column, length, is_variable=False)
 
 
 def _is_calendar_year(clock: Clock, name: str, rows: pl.DataFrame) -> bool:
@@ -75,7 +71,9 @@ def _is_calendar_year(clock: Clock, name: str, rows: pl.DataFrame) -> bool:
     return bool(YEAR_NAME.fullmatch(name)) or are_years_of(clock.extent, held)
 
 
-def _unlike_years(clock: Clock, analysis: Analysis, name: str, rows: pl.DataFrame) -> Iterator[str]:
+def _unlike_years(
+    clock: Clock, analysis: Analysis, name: str, rows: pl.DataFrame
+) -> Iterator[Note]:
     people = pl.col(WEIGHT) * pl.col(COUNT) * pl.col(YEARS)
     cases = _by_year(rows.filter(CASE), name, pl.col(COUNT))
     labelled = _by_year(rows.filter(~pl.col(CASE)), name, people)
@@ -89,24 +87,13 @@ def _unlike_years(clock: Clock, analysis: Analysis, name: str, rows: pl.DataFram
     held = labelled if labelled and (is_used or clock.years == 1) else spanned
     bare = sum(number for year, number in cases.items() if year not in held)
     if held and (is_used or not is_timed) and bare > MANY_CASES * cases.total():
-        yield (
-            f"Some years of '{name}' have cases and no person-time, which makes the rates and "
-            "their trend wrong. If a wave covers several years, give its cases the wave's value "
-            f"of '{name}', or use bands. If those years are not studied, leave them out."
-        )
+        yield say.years_without_person_time(name)
     elif not labelled and _ruled_out(clock, analysis, name, rows, time):
-        yield (
-            f"The cases were chosen by '{name}', but the person-time is of other years too, so "
-            "every rate is too low. Give the controls that variable, with a wave for each year; "
-            "or make 'period' the years studied."
-        )
+        yield say.cases_chosen_by_year(name)
     elif not is_timed and name != analysis.exposure:  # times are checked for gaps of their own
         empty = sum(years for year, years in time.items() if year not in cases) / time.total()
         if max(1 - empty, 0) ** cases.total() < BY_CHANCE:
-            yield (
-                f"Some years of '{name}' have person-time and no case. If the registry does not "
-                "cover them, every rate is too low. Leave those years out, with 'period'."
-            )
+            yield say.years_without_cases(name)
 
 
 def _by_year(rows: pl.DataFrame, name: str, amount: pl.Expr) -> Counter[int]:
