@@ -202,3 +202,7 @@ def quantiles(values: Floats, count: Floats, shares: Floats | float) -> Floats:
 def safe_ratio(numerator: Floats | float, denominator: Floats) -> Floats:
     """The ratio, or 0 where the denominator is 0."""
     return numerator / np.where(denominator == 0, np.inf, denominator)
+
+
+def varies_within(group: Ints, values: np.ndarray) -> bool:
+    return not np.allclose(values, values[representatives(group)][group], rtol=1e-12, atol=0)

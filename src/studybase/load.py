@@ -7,7 +7,7 @@ from typing import Any
 
 from studybase.errors import Problems, StudyError
 from studybase.methods.catalog import with_default_method
-from studybase.methods.validate import mistakes
+from studybase.methods.checks.keys import mistakes
 from studybase.study.coherence import incoherences
 from studybase.study.model import Study
 from studybase.study.validate import validate

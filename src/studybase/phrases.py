@@ -15,3 +15,9 @@ def quoted(names: Iterable[str]) -> str:
 
 def plural(word: str, number: float) -> str:
     return word if number == 1 else f"{word}s"
+
+
+def first_levels(levels: list[str]) -> str:
+    """As in: 'a', 'b'; and after ten of them: and others."""
+    shown = ", ".join(f"'{level}'" for level in levels[:10])
+    return f"{shown} and others" if len(levels) > 10 else shown

@@ -13,7 +13,7 @@ from studybase.api import harmonized
 from studybase.errors import StudyError
 from studybase.harmonize.checks.compare import compare_sources
 from studybase.load import parse_study
-from studybase.methods.validate import stances_on
+from studybase.methods.checks.keys import stances_on
 from tests.support import find
 
 NEEDED = {"strata": ["sex"], "ratio": 2}  # a value for each key that some record `needs`

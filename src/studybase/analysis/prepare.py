@@ -11,11 +11,12 @@ from studybase.analysis.result import AnalysisResult
 from studybase.errors import FitError, StudyError
 from studybase.harmonize.records import CASE, COUNT
 from studybase.methods.catalog import method_of
+from studybase.methods.checks.assumptions import variance_notes
+from studybase.methods.checks.keys import idle_keys, stances_on
 from studybase.methods.checks.matching import matching_warnings
 from studybase.methods.empty_levels import check_levels
 from studybase.methods.estimator import Sources
-from studybase.methods.validate import idle_keys, stances_on
-from studybase.methods.variance import variance_notes, variance_of
+from studybase.methods.variance import variance_of
 from studybase.selection import rows as select
 from studybase.selection.checks.designs import (
     noncase_weight_notes,

@@ -1,10 +1,13 @@
-"""Levels that a regression cannot estimate, caught before it is fitted."""
+"""Levels and strata that a regression cannot estimate, caught before it is fitted."""
 
 import polars as pl
 
 from studybase.errors import FitError, Problems
 from studybase.harmonize.records import CASE
-from studybase.notes.note import Note, legacy
+from studybase.notes.catalog import fits as say
+from studybase.notes.note import Note
+from studybase.phrases import first_levels
+from studybase.selection.columns import cell_labels, codes
 from studybase.study.analysis import Analysis
 from studybase.study.model import Study
 
@@ -20,20 +23,18 @@ def check_levels(
         controls = set(
             (rows[name] if cases_are_controls else rows[name].filter(~rows[CASE])).unique()
         )
-        if only := _listed(levels, cases - controls):
-            errors.append(
-                FitError(
-                    f"The level {only} of '{name}' is found in cases but not in controls, so its "
-                    "ratio is infinite (separation). Check each source's map, or merge levels."
+        for group, other, ratio, alone in (
+            ("cases", "controls", "infinite", cases - controls),
+            ("controls", "cases", "zero", controls - cases),
+        ):
+            if only := [level for level in levels if level in alone]:
+                errors.append(
+                    FitError(
+                        f"The level {first_levels(only)} of '{name}' is found in {group} but not "
+                        f"in {other}, so its ratio is {ratio} (separation). Check each source's "
+                        "map, or merge levels."
+                    )
                 )
-            )
-        if only := _listed(levels, controls - cases):
-            errors.append(
-                FitError(
-                    f"The level {only} of '{name}' is found in controls but not in cases, so its "
-                    "ratio is zero (separation). Check each source's map, or merge levels."
-                )
-            )
         notes += unused_levels(name, levels, cases | controls)
     if errors:
         raise Problems(errors)
@@ -41,15 +42,20 @@ def check_levels(
 
 
 def unused_levels(name: str, levels: list[str], present: set[str]) -> list[Note]:
-    if not (unused := _listed(levels, set(levels) - present)):
+    if not (unused := [level for level in levels if level not in present]):
         return []
-    text = f"Nobody in this analysis has the level {unused} of '{name}'."
     if levels[0] in present:
-        return [legacy(text=text)]
+        return [say.empty_level(name, unused)]
     reference = next(level for level in levels if level in present)
-    return [legacy(text=f"{text} Its reference here is '{reference}'.", warning=True)]
+    return [say.empty_reference_level(name, unused, reference)]
 
 
-def _listed(levels: list[str], chosen: set[str]) -> str:
-    shown = [f"'{level}'" for level in levels if level in chosen]
-    return ", ".join(shown[:10]) + (" and others" if len(shown) > 10 else "")
+def refuse_strata_without_controls(strata: list[str], rows: pl.DataFrame) -> None:
+    lone = rows.filter(pl.col(CASE).all().over(strata))
+    if not lone.is_empty():
+        cells = cell_labels(lone, strata, codes(lone, strata))
+        raise FitError(
+            f"A stratum of {':'.join(strata)} has cases and no controls, so its weights cannot be "
+            "rescaled. Use method: pairs or coarser strata, or leave it out with 'where'.",
+            f"Strata with no controls: {', '.join(cells[:10])}.",
+        )

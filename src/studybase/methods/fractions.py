@@ -10,9 +10,9 @@ from studybase.errors import FitError
 from studybase.estimate.attributable import log_unattributed, unattributed_slope
 from studybase.formula.matrix import Model
 from studybase.harmonize.records import WEIGHT
-from studybase.methods.assumptions import COMMON_OUTCOME
 from studybase.methods.fitted import Label
-from studybase.notes.note import Note, legacy
+from studybase.notes.catalog import fits as say
+from studybase.notes.note import Note
 from studybase.selection.columns import floats
 from studybase.selection.sample import Sample
 
@@ -111,9 +111,8 @@ class Fractions:
         )
         crosses_zero = len(plain) == 1 and values.min() <= 0 <= values.max()
         is_reached = len(plain) == len(own) and (crosses_zero or (values == 0).all(axis=1).any())
-        text = f"The fraction for '{variable}' compares each case with itself"
         if is_reached and plain != [variable]:
-            self.notes.append(legacy(text=f"{text} where {' and '.join(plain)} is 0, or false."))
+            self.notes.append(say.unexposed_where_false(variable, plain))
             return model.matrix(cases, zeroed=plain)
         for name, column in zip(plain, values.T, strict=True):
             is_indicator = name != variable and np.isin(column, (0, 1)).all()
@@ -124,31 +123,11 @@ class Fractions:
                 )
         if not distinct[variable].is_in([0.0, 1.0]).all():
             numbers = floats(distinct, variable)
-            outside = not numbers.min() <= 0 <= numbers.max()
-            text += f" at {variable} = 0."
-            text += " That is outside the data; shift it, or give it levels." * outside
-            self.notes.append(legacy(text=text, warning=outside))
+            has_zero = numbers.min() <= 0 <= numbers.max()
+            note = say.unexposed_at_zero if has_zero else say.unexposed_outside_data
+            self.notes.append(note(variable))
         return model.matrix(_set(cases, variable, 0.0))
 
 
 def _set(rows: pl.DataFrame, variable: str, value: str | float) -> pl.DataFrame:
     return rows.with_columns(pl.lit(value, rows.schema[variable]).alias(variable))
-
-
-def fraction_notes(sample: Sample) -> list[Note]:
-    """What a fraction from an odds ratio assumes, and a warning where the data belie it."""
-    if not sample.analysis.attributable or sample.measure != "odds_ratio":
-        return []
-    text = "An attributable fraction from an odds ratio assumes that the outcome is rare."
-    notes = [legacy(text=text)]
-    # Only weighted controls tell how common the outcome is; others were sampled on it.
-    sources = sample.study.sources.values()
-    if all(source.is_weighted for source in sources if source.role != "cases"):
-        weight = floats(sample.rows, WEIGHT) * sample.count
-        if weight @ sample.is_case > COMMON_OUTCOME * weight.sum():
-            text = (
-                f"The outcome is not rare: by the weights, over {COMMON_OUTCOME:.0%} of the "
-                "population are cases. The odds ratio then overstates the attributable fraction."
-            )
-            notes.append(legacy(text=text, warning=True))
-    return notes

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
+from studybase.notes.catalog.fits import Idleness
 from studybase.study.analysis import Analysis
 from studybase.study.base import Section
 from studybase.study.model import Study
@@ -38,8 +39,9 @@ class Stance:
     # idle: it changes nothing, which gets a warning.  assumes: right only if `check` finds so.
     # refuses: the analysis fails.  forbids: the study file is refused.
     kind: Literal["uses", "unaffected", "idle", "assumes", "refuses", "forbids"]
-    reason: str = ""  # why, and what to do instead
-    check: str = ""  # "module:function", of the kind in methods/assumptions.py
+    reason: str = ""  # why it refuses or forbids, and what to do instead
+    idle_because: Idleness | None = None
+    check: str = ""  # "module:function", of the kind in methods/checks/assumptions.py
     when: Condition | None = None  # if given, the stance holds only then; otherwise it is USES
 
     @property

@@ -2,7 +2,7 @@
 
 import pkgutil
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
 from studybase.methods.parts import USES, Stance, Stances
@@ -29,7 +29,7 @@ class Method:
     parts: Stances  # what it does with each part of a study; it cannot serve any other
     # What a case is set against: the risk set at its time, the group's totals, and so on.
     compares: Literal["risk sets", "totals", "matched sets", "families", "subcohort", "person-time"]
-    needs: tuple[str, ...] = ()  # keys of the analysis
+    needs: dict[str, str] = field(default_factory=dict)  # keys of the analysis, and what each holds
     needs_of_sources: tuple[str, ...] = ()  # keys of every source
     # What else it finds wrong in a study file, by its place within the analysis.
     mistakes: Callable[[Study, Analysis], Mistakes] | None = None

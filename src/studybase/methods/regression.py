@@ -11,10 +11,11 @@ from studybase.arrays import Floats, Ints, columns_of
 from studybase.errors import FitError
 from studybase.estimate.newton import Fit, Maximum
 from studybase.formula.matrix import Model, build_model
+from studybase.methods.checks.assumptions import fraction_notes
 from studybase.methods.checks.narrow_intervals import cells_within_psus, small_sample_advice
 from studybase.methods.findings import HypothesisTest
 from studybase.methods.fitted import Fitted, Label, Values
-from studybase.methods.fractions import Fractions, fraction_notes
+from studybase.methods.fractions import Fractions
 from studybase.selection.sample import Sample
 from studybase.survey.counted_twice import counted_once, sampled_shares
 from studybase.survey.design import linearized

@@ -11,12 +11,13 @@ CLUSTERS = (
 )
 CONTROLS = ("represents: population", "represents: noncases")
 FOLLOW_UP = ("entry", "exit")
+NEEDS_STRATA = {"strata": "a list of variables"}
 VARIANCES = ("variance: linearized", "variance: model", "variance: refit")
 
-EQUAL_FOLLOW_UP = Stance("assumes", check="studybase.methods.assumptions:equal_follow_up")
-WHOLE_COHORT = Stance("assumes", check="studybase.methods.assumptions:whole_cohort")
-NOT_MATCHED = Stance("assumes", check="studybase.methods.assumptions:not_matched")
-NOT_ASCERTAINED = Stance("assumes", check="studybase.methods.assumptions:not_ascertained")
+EQUAL_FOLLOW_UP = Stance("assumes", check="studybase.methods.checks.assumptions:equal_follow_up")
+WHOLE_COHORT = Stance("assumes", check="studybase.methods.checks.assumptions:whole_cohort")
+NOT_MATCHED = Stance("assumes", check="studybase.methods.checks.assumptions:not_matched")
+NOT_ASCERTAINED = Stance("assumes", check="studybase.methods.checks.assumptions:not_ascertained")
 
 
 def _in_several_sources(study: Study, analysis: Analysis) -> bool:

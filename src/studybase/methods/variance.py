@@ -2,7 +2,6 @@
 
 from studybase.methods.catalog import method_of
 from studybase.methods.parts import USES
-from studybase.notes.note import Note, legacy
 from studybase.selection.waves import wave_shares
 from studybase.study.analysis import Analysis, VarianceKind
 from studybase.study.model import Study
@@ -10,28 +9,14 @@ from studybase.study.model import Study
 
 def variance_of(study: Study, analysis: Analysis) -> VarianceKind:
     # An exact interval has only the textbook variance, so with families it stands under a warning.
-    by_family = _clusters_by_family(study, analysis) and analysis.interval == "woolf"
-    by_design = _needs_design(study, analysis) or by_family or analysis.small_sample
+    by_family = clusters_by_family(study, analysis) and analysis.interval == "woolf"
+    by_design = needs_design(study, analysis) or by_family or analysis.small_sample
     by_design |= bool(analysis.misclassified)
     by_design |= method_of(analysis).has_rates  # even a count's variance comes from its influence
     return analysis.variance or ("linearized" if by_design else "model")
 
 
-def variance_notes(study: Study, analysis: Analysis) -> list[Note]:
-    if variance_of(study, analysis) != "model":
-        return []
-    if _needs_design(study, analysis):
-        text = "variance: model ignores the weights, the design and the reuse of controls."
-    elif _clusters_by_family(study, analysis):
-        text = (
-            "This variance ignores the families; leave 'variance' and 'interval' out to use them."
-        )
-    else:
-        return []
-    return [legacy(text=f"{text} Its intervals may be far too narrow.", warning=True)]
-
-
-def _needs_design(study: Study, analysis: Analysis) -> bool:
+def needs_design(study: Study, analysis: Analysis) -> bool:
     """Whether weights or the reuse of controls make the textbook variance wrong."""
     method = method_of(analysis)
     if not method.has_textbook_variance or any(s.survey for s in study.sources.values()):
@@ -41,7 +26,7 @@ def _needs_design(study: Study, analysis: Analysis) -> bool:
     return method.pools_waves(study) and not set(wave_shares(study).values()) <= {0, 1}
 
 
-def _clusters_by_family(study: Study, analysis: Analysis) -> bool:
+def clusters_by_family(study: Study, analysis: Analysis) -> bool:
     method = method_of(analysis)
     declared = any(source.family for source in study.sources.values())
     return declared and method.compares != "families" and method.parts.get("family") == USES

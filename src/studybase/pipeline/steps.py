@@ -15,7 +15,7 @@ from studybase.impute.plan import ImputationPlan, plans
 from studybase.ingest.wanted import ingest_plan
 from studybase.load import load_study
 from studybase.methods.catalog import method_of
-from studybase.methods.validate import idle_keys
+from studybase.methods.checks.keys import idle_keys
 from studybase.pipeline.digests import FileChecksums, code_digest, digest, versions
 from studybase.pipeline.folder import FORMAT, PRIVATE, STATE, read_json, write_json
 from studybase.pipeline.history import History, Run

@@ -52,7 +52,7 @@ METHODS = (
         "self-prentice",
         words.SELF_PRENTICE,
         "studybase.methods.case_cohort.fit:SELF_PRENTICE",
-        _TIMED | {"ties": Stance("idle", "its risk sets leave most cases out")},
+        _TIMED | {"ties": Stance("idle", idle_because="few cases in sets")},
     ),
     _method("lin-ying", words.LIN_YING, "studybase.methods.case_cohort.fit:LIN_YING", _TIMED),
     _method("table", words.TABLE, "studybase.methods.case_cohort.fit:TABLE", UNTIMED, True),

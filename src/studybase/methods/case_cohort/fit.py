@@ -17,7 +17,8 @@ from studybase.methods.fitted import Fitted
 from studybase.methods.regression import Regression, regress
 from studybase.methods.tables.fit import Tables
 from studybase.methods.tables.tabulation import Tabulation
-from studybase.notes.note import legacy
+from studybase.notes.catalog import fits as say
+from studybase.notes.note import People
 from studybase.sampling.risk_sets import Matching, RiskSets, Supply, build_risk_sets
 from studybase.selection.columns import SOURCE, floats
 from studybase.selection.risk_sets import at_risk, event_times
@@ -71,18 +72,14 @@ class SubcohortCox(OnSubcohort):
         fitted = regress(sample, Regression(solver, is_likelihood=False))
         fitted.unmatched_cases = int((risk_sets.sizes(weight > 0) == 0).sum())
         if fitted.unmatched_cases:
-            text = "{} cases occur when nobody else in the sample is at risk, and are left out."
-            fitted.notes.append(legacy(text=text, counts=[fitted.unmatched_cases], warning=True))
+            fitted.notes.append(say.cases_not_compared(People(fitted.unmatched_cases), "subcohort"))
         return fitted
 
 
 PRENTICE = SubcohortCox("at its event")
 SELF_PRENTICE = SubcohortCox("never")
 LIN_YING = SubcohortCox("always")
-TABLE = SubcohortTable(
-    assumption="The risk ratio compares the cases with the whole subcohort. Its variance allows "
-    "for people who are in both."
-)
+TABLE = SubcohortTable(assumption=say.against_whole_subcohort())
 
 
 def _sum_of_squares(fit: CoxFit, risk_sets: RiskSets, sampled: np.ndarray) -> Floats:

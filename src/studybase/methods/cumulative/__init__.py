@@ -5,7 +5,14 @@ from dataclasses import replace
 from studybase.methods.cumulative import words
 from studybase.methods.parts import USES, Stance, every
 from studybase.methods.record import Method
-from studybase.methods.stances import ANY_CONTROLS, SURVEY, UNMATCHED, UNTIMED, VARIANCES
+from studybase.methods.stances import (
+    ANY_CONTROLS,
+    NEEDS_STRATA,
+    SURVEY,
+    UNMATCHED,
+    UNTIMED,
+    VARIANCES,
+)
 from studybase.methods.tables import table_methods
 from studybase.methods.words import Words
 from studybase.study.analysis import Measure
@@ -21,12 +28,12 @@ _CONTROLS = {
     **ANY_CONTROLS,
     "represents: noncases": USES,
     "represents: population": Stance(
-        "assumes", check="studybase.methods.assumptions:surveyed_at_start"
+        "assumes", check="studybase.methods.checks.assumptions:surveyed_at_start"
     ),
 }
 
 
-def _logistic(name: str, described: Words, fitted_by: str, *needs: str) -> Method:
+def _logistic(name: str, described: Words, fitted_by: str, **needs: str) -> Method:
     return Method(
         design="cumulative",
         name=name,
@@ -46,7 +53,7 @@ SAMPLE_WEIGHTS = _logistic(
     "sample-weights", words.SAMPLE, "studybase.methods.cumulative.fit:SAMPLE"
 )
 PAIRS = replace(
-    _logistic("pairs", words.PAIRS, "studybase.methods.cumulative.pairs:PAIRS"),
+    _logistic("pairs", words.PAIRS, "studybase.methods.cumulative.fit:PAIRS"),
     parts=SAMPLE_WEIGHTS.parts | every(USES, "strata", "small_sample"),
     is_pairwise=True,
     has_textbook_variance=False,
@@ -59,7 +66,12 @@ METHODS = (
     ),
     _logistic("effective-weights", words.EFFECTIVE, "studybase.methods.cumulative.fit:EFFECTIVE"),
     replace(
-        _logistic("ratio-weights", words.RATIO, "studybase.methods.cumulative.fit:RATIO", "ratio"),
+        _logistic(
+            "ratio-weights",
+            words.RATIO,
+            "studybase.methods.cumulative.fit:RATIO",
+            ratio="the controls' total weight for each 1 of cases",
+        ),
         has_textbook_variance=False,
     ),
     replace(
@@ -67,12 +79,14 @@ METHODS = (
             "stratified-weights",
             words.STRATIFIED,
             "studybase.methods.cumulative.fit:STRATIFIED",
-            "strata",
+            **NEEDS_STRATA,
         ),
         thin_bias="always",  # as it has an intercept for each stratum
     ),
     replace(
-        _logistic("offset", words.OFFSET, "studybase.methods.cumulative.fit:SAMPLE", "strata"),
+        _logistic(
+            "offset", words.OFFSET, "studybase.methods.cumulative.fit:SAMPLE", **NEEDS_STRATA
+        ),
         conditions_on_strata=False,
         thin_bias="with unequal weights",
     ),

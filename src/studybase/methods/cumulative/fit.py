@@ -1,4 +1,4 @@
-"""Logistic regression under each rescaling of the weights (Scott 2006)."""
+"""Logistic regression under each rescaling of the weights (Scott 2006), and all pairs."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,17 +11,16 @@ from studybase.errors import FitError
 from studybase.estimate.logistic import LogisticModel
 from studybase.estimate.newton import Fit
 from studybase.harmonize.records import CASE, COUNT, WEIGHT
-from studybase.methods.cumulative.strata import (
-    held_by_model,
-    refuse_strata_without_controls,
-    unused_strata,
-)
+from studybase.methods.cumulative.strata import held_by_model
+from studybase.methods.empty_levels import refuse_strata_without_controls
 from studybase.methods.estimator import Estimator, Sources
 from studybase.methods.fitted import Fitted, Label
-from studybase.methods.pairs import pairs_beside
+from studybase.methods.pairs import pairs_beside, pairs_regression, set_sizes
 from studybase.methods.regression import Regression, Solver, regress
-from studybase.notes.note import Note, legacy
+from studybase.notes.catalog import fits as say
+from studybase.notes.note import Note, People
 from studybase.notes.steps import Reason
+from studybase.sampling.risk_sets import strata_as_sets
 from studybase.selection.columns import SCALE, SOURCE, cell_labels, codes, floats
 from studybase.selection.rows import Selection
 from studybase.selection.sample import Sample
@@ -115,11 +114,11 @@ class Logistic(Estimator):
                 pl.col(CASE).any().over(strata), Reason("no comparison", "stratum")
             )
         scale, _ = self.rescaled(CaseControl.of(study, analysis, selection.rows, strata))
-        return replace(
-            selection,
-            rows=selection.rows.with_columns(pl.Series(SCALE, scale)),
-            notes=selection.notes + unused_strata(analysis, strata),
-        )
+        if unused := [name for name in analysis.strata if name not in strata]:
+            selection = replace(
+                selection, notes=[*selection.notes, say.strata_not_in_formula(unused)]
+            )
+        return replace(selection, rows=selection.rows.with_columns(pl.Series(SCALE, scale)))
 
     def fit(self, sample: Sample, drawn: pl.LazyFrame | None) -> Fitted:
         study, analysis, by_cell = sample.study, sample.analysis, self.has_intercept_by_cell
@@ -151,9 +150,8 @@ class Logistic(Estimator):
 
     def _notes(self, study: Study, has_intercepts: bool) -> list[Note]:
         if not has_intercepts:
-            return [legacy(text="Each stratum has its own intercept, which is not shown.")]
-        text = "With no weights, the intercept reflects the numbers of cases and controls sampled."
-        return [] if study.is_weighted else [legacy(text=text)]
+            return [say.intercepts_not_shown()]
+        return [] if study.is_weighted else [say.intercept_of_sample()]
 
 
 class PopulationWeights(Logistic):
@@ -185,14 +183,32 @@ class Unweighted(Logistic):
         return None
 
     def _notes(self, study: Study, has_intercepts: bool) -> list[Note]:
-        text = "This method ignores the weights, so it is biased if they bear on the model."
-        biased = [legacy(text=text, warning=True)] if study.is_weighted else []
+        biased = [say.weights_ignored()] if study.is_weighted else []
         return biased + super()._notes(study, has_intercepts)
+
+
+class PairsInStrata(Estimator):
+    """Every case against every control of its stratum."""
+
+    def fit(self, sample: Sample, drawn: pl.LazyFrame | None) -> Fitted:
+        strata = sample.analysis.strata
+        sets = strata_as_sets(sample.is_case, codes(sample.rows, strata))
+        unmatched = sets.sizes(~sample.is_case) == 0
+        if unmatched.all():
+            raise FitError("No case has a control in its stratum. Use coarser 'strata'.")
+        regression = pairs_regression(sets, floats(sample.rows, WEIGHT), sample.count)
+        fitted = regress(sample, replace(regression, absorbed=strata))
+        fitted.unmatched_cases = round(sample.count[sets.cases] @ unmatched)
+        fitted.unmatched_controls = int(sample.count[~(sample.is_case | sets.in_any())].sum())
+        fitted.set_sizes = set_sizes(sets, sample.is_case, sample.count)
+        if fitted.unmatched_cases:
+            fitted.notes.insert(0, say.cases_not_compared(People(fitted.unmatched_cases), "pairs"))
+        return fitted
 
 
 SAMPLE, STRATIFIED = Logistic(), Logistic(has_intercept_by_cell=True)
 POPULATION, EFFECTIVE = PopulationWeights(), EffectiveWeights()
-RATIO, UNWEIGHTED = RatioWeights(), Unweighted()
+RATIO, UNWEIGHTED, PAIRS = RatioWeights(), Unweighted(), PairsInStrata()
 _INTERCEPT = Label("intercept", scale="plain", kind="other")
 
 

@@ -2,12 +2,6 @@
 
 import polars as pl
 
-from studybase.errors import FitError
-from studybase.harmonize.records import CASE
-from studybase.notes.note import Note, legacy
-from studybase.phrases import listed
-from studybase.selection.columns import cell_labels, codes
-from studybase.study.analysis import Analysis
 from studybase.study.model import Study
 
 
@@ -33,25 +27,3 @@ def _decides(rows: pl.DataFrame, variable: str, stratum: str) -> bool:
         not pairs[variable].dtype.is_float()
         or len(pairs[stratum].rle()) == pairs[stratum].n_unique()
     )
-
-
-def refuse_strata_without_controls(strata: list[str], rows: pl.DataFrame) -> None:
-    lone = rows.filter(pl.col(CASE).all().over(strata))
-    if not lone.is_empty():
-        cells = cell_labels(lone, strata, codes(lone, strata))
-        raise FitError(
-            f"A stratum of {':'.join(strata)} has cases and no controls, so its weights cannot be "
-            "rescaled. Use method: pairs or coarser strata, or leave it out with 'where'.",
-            f"Strata with no controls: {', '.join(cells[:10])}.",
-        )
-
-
-def unused_strata(analysis: Analysis, used: list[str]) -> list[Note]:
-    if not (unused := [f"'{name}'" for name in analysis.strata if name not in used]):
-        return []
-    text = (
-        f"The formula lacks {listed(unused)}, and an offset is right only for strata that the "
-        "model holds. So the weights are not rescaled within those strata, and the ratios are not "
-        "adjusted for them. Add them to the formula, or use method: stratified-weights."
-    )
-    return [legacy(text=text, warning=True)]

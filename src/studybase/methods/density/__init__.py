@@ -42,7 +42,7 @@ _DRAWN = _RISK_SETS | {
         "negative chances. Use method: pairs or full.",
     ),
     "controls_per_case": USES,
-    "ties": Stance("idle", "each case has a set of its own, so there are no ties"),
+    "ties": Stance("idle", idle_because="own set"),
     "variance: refit": Stance(
         "forbids",
         "refit is not offered for drawn sets: a replicate would draw other controls, and that "
@@ -52,8 +52,8 @@ _DRAWN = _RISK_SETS | {
 }
 _WHOLE = _RISK_SETS | {
     "misclassified": USES,
-    "controls_per_case": Stance("idle", "it uses everyone in the risk set"),
-    "ties": Stance("idle", "no risk set holds a case", when=_sets_hold_no_case),
+    "controls_per_case": Stance("idle", idle_because="whole set"),
+    "ties": Stance("idle", idle_because="no case in sets", when=_sets_hold_no_case),
 }
 _NO_FOLLOW_UP = (
     "A density table takes its controls for a sample of person-time, and cannot use follow-up: "
@@ -67,7 +67,7 @@ _TABLES = {
     "origin": UNAFFECTED,
     "represents: population": USES,
     "represents: noncases": Stance(
-        "assumes", check="studybase.methods.assumptions:noncases_stand_for_time"
+        "assumes", check="studybase.methods.checks.assumptions:noncases_stand_for_time"
     ),
 }
 
@@ -95,7 +95,7 @@ SAMPLE = _by_risk_sets("sample", words.SAMPLE, "studybase.methods.density.fit:SA
 FULL = _by_risk_sets("full", words.FULL, "studybase.methods.density.fit:FULL", draws=False)
 PAIRS = replace(
     _by_risk_sets("pairs", words.PAIRS, "studybase.methods.density.fit:PAIRS", draws=False),
-    parts=_WHOLE | {"ties": Stance("idle", "each pair is compared alone, so there are no ties")},
+    parts=_WHOLE | {"ties": Stance("idle", idle_because="own pair")},
     is_pairwise=True,
     thin_bias=None,
     has_textbook_variance=False,

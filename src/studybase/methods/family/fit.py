@@ -13,12 +13,13 @@ from studybase.estimate.ascertainment import Sampling
 from studybase.estimate.family import Families, FamilyFit, fit_semiparametric, fit_weighted
 from studybase.estimate.newton import Fit
 from studybase.harmonize.records import PROBAND, WEIGHT
+from studybase.methods.checks.units import check_families
 from studybase.methods.estimator import Estimator, Sources
 from studybase.methods.findings import HypothesisTest
 from studybase.methods.fitted import Fitted, Label, Limits
-from studybase.methods.matched.sets import refuse_split_units, varies_within
 from studybase.methods.regression import Regression, regress
-from studybase.notes.note import Note, legacy
+from studybase.notes.catalog import fits as say
+from studybase.notes.note import Note, People
 from studybase.selection.columns import codes, floats
 from studybase.selection.rows import Selection
 from studybase.selection.sample import Sample
@@ -45,10 +46,8 @@ class RandomIntercept(Estimator):
         decides = rows[PROBAND].fill_null(False).to_numpy() if by_proband else everyone
         families, first = Families(group, sample.is_case, decides), representatives(group)
         sampling = _sampling(sample.study, rows[first])
-        _refuse_the_inestimable(sample, families, sampling, self.is_weighted)
-        fits: dict[
-            int, FamilyFit
-        ] = {}  # by number of terms, the first fit, as later ones are refits
+        check_families(sample, group, sampling, self.is_weighted)
+        fits: dict[int, FamilyFit] = {}  # the first with each number of terms; the rest are refits
 
         def solver(x: Floats, names: Sequence[str], factor: Floats, start: Floats | None) -> Fit:
             if not self.is_weighted:
@@ -101,47 +100,12 @@ def _sampling(study: Study, families: pl.DataFrame) -> Sampling:
     return Sampling(stratum, sampled, np.array([totals.control, totals.case], dtype=float))
 
 
-def _refuse_the_inestimable(
-    sample: Sample, families: Families, sampling: Sampling, is_weighted: bool
-) -> None:
-    has_weights, has_totals = sample.study.is_weighted, sampling.totals is not None
-    if len(sampling.stratum) == sample.rows.height:
-        raise FitError(
-            "Every family has one analysed member, so the variation between families cannot be "
-            "estimated. Check the 'family' column, or use the cumulative design."
-        )
-    if is_weighted and has_weights == has_totals:
-        raise StudyError(
-            "method: weighted needs either the source's 'totals', the population's numbers of case "
-            "and control families, or a survey weight for each family, and not both. With neither, "
-            "use method: semiparametric."
-        )
-    if sample.variance == "refit" and not has_weights:
-        raise StudyError(
-            "variance: refit is offered for families only with survey weights: a jackknife would "
-            "ignore that they were sampled by outcome. Use variance: linearized."
-        )
-    if varies_within(families.group, sample.weight):
-        raise StudyError(
-            "Weights differ within a family. Give all its members the family's weight."
-        )
-    refuse_split_units(sample, families.group, np.ones(sample.rows.height, dtype=bool), "family")
-
-
 def _description(sampling: Sampling, by_proband: bool) -> list[Note]:
-    rule = "the proband's outcome" if by_proband else "whether any member is a case"
-    text = (
-        f"The {{}} case and {{}} control families are taken as sampled on {rule}. Ratios compare "
-        "people with the same family intercept, and sigma is the standard deviation of those "
-        "intercepts on the log-odds scale."
-    )
-    notes = [legacy(text=text, counts=sampling.analysed[::-1].astype(int).tolist())]
+    controls, cases = map(People, sampling.analysed)
+    notes = [say.families_sampled(cases, controls, by_proband)]
     if sampling.totals is not None and (sampling.sampled > sampling.analysed).any():
-        text = (
-            "'totals' is taken to count the population behind all {} case and {} control families "
-            "in the data, and the fit allows for those that this analysis leaves out."
-        )
-        notes.append(legacy(text=text, counts=sampling.sampled[::-1].astype(int).tolist()))
+        controls, cases = map(People, sampling.sampled)
+        notes.append(say.totals_of_all_families(cases, controls))
     return notes
 
 
@@ -149,11 +113,7 @@ def _report_sigma(sample: Sample, fit: FamilyFit, fitted: Fitted) -> None:
     """Give sigma a likelihood interval and test, as near zero its estimate is far from normal."""
     sigma = float(fit.coefficients[-1])
     if not sigma:
-        text = (
-            "Sigma is estimated at its boundary of 0, where it has no standard error. That does "
-            "not show that families are alike, and the other intervals take sigma as known."
-        )
-        fitted.notes.append(legacy(text=text, warning=True))
+        fitted.notes.append(say.sigma_at_zero())
     if sample.variance != "model" or not fit.profile:
         return
     (low, high), statistic = fit.profile.interval(), fit.profile.against_zero
@@ -171,5 +131,4 @@ def _report_sigma(sample: Sample, fit: FamilyFit, fitted: Fitted) -> None:
         )
     )
     if high == np.inf:
-        text = "These families set no upper limit on sigma, so all the intervals are doubtful."
-        fitted.notes.append(legacy(text=text, warning=True))
+        fitted.notes.append(say.sigma_unbounded())

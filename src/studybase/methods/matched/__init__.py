@@ -27,7 +27,7 @@ _CONDITIONAL = Method(
         # Whatever chose a set's members, the comparison is within the set.
         **every(UNAFFECTED, *CONTROLS, "time", *FOLLOW_UP, "origin", "proband", "totals"),
         "impute": IMPUTED_TOGETHER,
-        "family": Stance("assumes", check="studybase.methods.assumptions:families_are_sets"),
+        "family": Stance("assumes", check="studybase.methods.checks.assumptions:families_are_sets"),
     },
     compares="matched sets",
     needs_of_sources=("set",),

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from studybase.arrays import Floats
+from studybase.arrays import Floats, varies_within
 from studybase.estimate.conditional import ConditionalModel
 from studybase.estimate.newton import Fit
 from studybase.methods.estimator import Estimator, Sources
 from studybase.methods.fitted import Fitted
-from studybase.methods.matched.sets import MatchedSets, varies_within
+from studybase.methods.matched.sets import MatchedSets
 from studybase.methods.regression import Regression, regress
 from studybase.methods.tables.fit import Tables
 from studybase.methods.tables.tabulation import Tabulation

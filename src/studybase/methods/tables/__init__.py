@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from studybase.methods.parts import USES, Stances, every
 from studybase.methods.record import Method
-from studybase.methods.stances import SURVEY, UNMATCHED, VARIANCES
+from studybase.methods.stances import NEEDS_STRATA, SURVEY, UNMATCHED, VARIANCES
 from studybase.methods.tables import words
 from studybase.methods.words import Words
 from studybase.study.analysis import Measure
@@ -38,7 +38,7 @@ def table_methods(
             thin_bias="with informative weights" if has_risks else "with unequal weights",
         )
         for name, short, paragraph, key, needs in (
-            ("table", words.SINGLE, words.single, "interval", ()),
-            ("mantel-haenszel", words.POOLED, words.pooled, "strata", ("strata",)),
+            ("table", words.SINGLE, words.single, "interval", {}),
+            ("mantel-haenszel", words.POOLED, words.pooled, "strata", NEEDS_STRATA),
         )
     )

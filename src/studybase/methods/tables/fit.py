@@ -7,11 +7,11 @@ import polars as pl
 from scipy.linalg import block_diag
 
 from studybase.arrays import Floats
-from studybase.errors import StudyError
 from studybase.estimate.cells import TableStatistic
 from studybase.estimate.mantel_haenszel import Pooled
 from studybase.estimate.table_fractions import log_unattributed
 from studybase.methods.checks.narrow_intervals import cells_within_psus
+from studybase.methods.checks.tables import refuse_wrong_variance, table_notes
 from studybase.methods.estimator import Estimator
 from studybase.methods.fitted import Fitted, Label, Limits, Values
 from studybase.methods.fractions import Fraction, fractions_of
@@ -23,23 +23,23 @@ from studybase.methods.tables.measures import (
     level_labels,
     stratum_ratios,
 )
-from studybase.methods.tables.notes import table_notes
 from studybase.methods.tables.tabulation import Tabulation
 from studybase.methods.tables.tests import table_tests
-from studybase.notes.note import legacy
+from studybase.notes.catalog import fits as say
+from studybase.notes.note import Note
 from studybase.selection.sample import Sample
 
 
 @dataclass(frozen=True)
 class Tables(Estimator):
     has_risks: bool = False  # whether the non-cases are counted, and not only sampled
-    assumption: str = ""  # under which the ratio is what the design calls it
+    assumption: Note | None = None  # under which the ratio is what the design calls it
 
     def tabulate(self, sample: Sample) -> Tabulation:
         return Tabulation.of(sample, has_risks=self.has_risks)
 
     def fit(self, sample: Sample, drawn: pl.LazyFrame | None) -> Fitted:
-        _refuse_the_inestimable(sample)
+        refuse_wrong_variance(sample)
         table, measures = self.tabulate(sample), self._measures(sample)
         joint, statistic = _jointly(table, measures)
         size, name = len(table.levels) - 1, measures[sample.measure]
@@ -56,7 +56,7 @@ class Tables(Estimator):
             fitted.tests = table_tests(table)
         else:
             fitted.joint_tests = {sample.analysis.exposure: np.arange(size)}
-        fitted.notes = [legacy(text=self.assumption)] if self.assumption else []
+        fitted.notes = [self.assumption] if self.assumption else []
         fitted.notes += table_notes(table, fitted.terms.values)
         fitted.notes += cells_within_psus(sample, sample.analysis.strata)
         return fitted
@@ -73,32 +73,9 @@ class Tables(Estimator):
 
 
 CROSS_PRODUCT = Tables()
-PERSON_TIME = Tables(
-    assumption="The cross-product is a rate ratio if the controls were collected through the "
-    "period, in proportion to person-time at risk, and if the exposed share of the population or "
-    "the rate of the outcome stayed steady over it. Cases are not compared with controls at their "
-    "own times; if both changed, use a method with risk sets."
-)
+PERSON_TIME = Tables(assumption=say.assumes_steady_exposure())
 RISKS = Tables(has_risks=True)
-PREVALENCES = Tables(
-    has_risks=True,
-    assumption="The risks are shares of the sample. If its cases are prevalent ones, they are "
-    "prevalences, and their ratio is a risk ratio only if exposure leaves survival unchanged.",
-)
-
-
-def _refuse_the_inestimable(sample: Sample) -> None:
-    if sample.variance == "model" and (sample.weight != sample.count).any():
-        raise StudyError(
-            "A weighted table has no textbook variance, which would take its weighted totals for "
-            "counts of people. Use variance: linearized or refit."
-        )
-    if (interval := sample.analysis.interval) != "woolf" and sample.variance != "model":
-        raise StudyError(
-            f"interval: {interval} is for unweighted counts of independent people, and cannot "
-            "allow for weights, waves or a survey design. Leave 'interval' out for a design-based "
-            "interval."
-        )
+PREVALENCES = Tables(has_risks=True, assumption=say.risks_or_prevalences())
 
 
 def _jointly(table: Tabulation, measures: dict[str, str]) -> tuple[Values, TableStatistic]:

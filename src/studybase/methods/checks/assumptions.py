@@ -1,7 +1,7 @@
-"""Checks of what a method assumes when it cannot use a part of the study.
+"""Checks of what a method assumes.
 
-Each takes the rows that were `eligible` for the analysis and the `rows` that it analyses. It
-returns notes, or raises if the estimate would be wrong for certain.
+One that a stance names takes the rows that were `eligible` for the analysis and the `rows` that it
+analyses. It returns notes, or raises if the estimate would be wrong for certain.
 """
 
 import numpy as np
@@ -10,9 +10,12 @@ import polars as pl
 from studybase.arrays import Floats, count_groups, group_totals
 from studybase.errors import StudyError
 from studybase.harmonize import records as col
-from studybase.notes.note import Note, legacy
+from studybase.methods.variance import clusters_by_family, needs_design, variance_of
+from studybase.notes.catalog import fits as say
+from studybase.notes.note import Note, NotPeople
 from studybase.selection.columns import codes, floats
 from studybase.selection.designs import set_key
+from studybase.selection.sample import Sample
 from studybase.study.analysis import Analysis
 from studybase.study.model import Study
 
@@ -24,14 +27,9 @@ MEASURED_ALIKE = 0.8  # the share with complete data outside the sample, over th
 def equal_follow_up(
     study: Study, analysis: Analysis, eligible: pl.DataFrame, rows: pl.DataFrame
 ) -> list[Note]:
-    text = "This method counts who became a case and not when, so it assumes equal follow-up."
-    if not _differs_by_exposure(rows, analysis.exposure, _lengths_of_follow_up(study, rows)):
-        return [legacy(text=text)]
-    text += (
-        f" But the non-cases' follow-up differs with '{analysis.exposure}', which biases its "
-        "ratio. Use a method with risk sets, such as design: density with method: full."
-    )
-    return [legacy(text=text, warning=True)]
+    if _differs_by_exposure(rows, analysis.exposure, _lengths_of_follow_up(study, rows)):
+        return [say.unequal_follow_up(analysis.exposure)]
+    return [say.assumes_equal_follow_up()]
 
 
 def _lengths_of_follow_up(study: Study, rows: pl.DataFrame) -> Floats:
@@ -87,23 +85,14 @@ def not_matched(
 ) -> list[Note]:
     cell = pl.Series("_cell", codes(rows, [*analysis.match, *analysis.strata]))
     sets = pl.DataFrame([cell, rows.select(set_key(study, col.SET)).to_series()])
-    if sets.n_unique() == cell.n_unique():  # its own strata are the sets
-        return []
-    text = (
-        "The study declares matched sets, and this analysis ignores them, which biases its ratios "
-        "unless it adjusts for all that was matched on. Use design: matched."
-    )
-    return [legacy(text=text, warning=True)]
+    strata_are_sets = sets.n_unique() == cell.n_unique()
+    return [] if strata_are_sets else [say.matching_ignored()]
 
 
 def not_ascertained(
     study: Study, analysis: Analysis, eligible: pl.DataFrame, rows: pl.DataFrame
 ) -> list[Note]:
-    text = (
-        "The study's families were sampled on their outcomes, and this analysis takes relatives "
-        "for a fair sample of cases and controls, which can bias its ratios. Use design: family."
-    )
-    return [legacy(text=text, warning=True)]
+    return [say.ascertainment_ignored()]
 
 
 def families_are_sets(
@@ -115,45 +104,24 @@ def families_are_sets(
     ).drop_nulls()
     if units.n_unique() == units[col.FAMILY].n_unique():
         return []
-    text = (
-        "Some families have members in several matched sets, and the textbook variance takes the "
-        "sets as independent. Use variance: linearized, which allows for related cases."
-    )
-    return [] if analysis.variance in ("linearized", "refit") else [legacy(text=text, warning=True)]
+    return [] if analysis.variance in ("linearized", "refit") else [say.families_span_sets()]
 
 
 def surveyed_at_start(
     study: Study, analysis: Analysis, eligible: pl.DataFrame, rows: pl.DataFrame
 ) -> list[Note]:
-    text = (
-        "The ratio is a risk ratio if the controls stand for everyone at risk at the start of "
-        "follow-up. If they stand for the population through the period, it is a rate ratio. The "
-        "two agree when the outcome is rare."
-    )
     is_dated = study.period or any(source.covers for source in study.sources.values())
-    if not (is_dated and _is_common(study, rows)):
-        return [legacy(text=text)]
-    text += (
-        f" Here it is common: by the weights, the cases are over {COMMON_OUTCOME:.0%} of the "
-        "population. For surveys within the period, use design: density, and report a rate ratio."
-    )
-    return [legacy(text=text, warning=True)]
+    if is_dated and _is_common(study, rows):
+        return [say.not_a_risk_ratio(NotPeople(COMMON_OUTCOME))]
+    return [say.risk_or_rate_ratio()]
 
 
 def noncases_stand_for_time(
     study: Study, analysis: Analysis, eligible: pl.DataFrame, rows: pl.DataFrame
 ) -> list[Note]:
-    text = (
-        "The controls leave out the cases' own time at risk, so the cross-product is a rate ratio "
-        "only if the outcome is rare."
-    )
-    if not _is_common(study, rows):
-        return [legacy(text=text)]
-    text += (
-        f" Here it is common: by the weights, the cases are over {COMMON_OUTCOME:.0%} of the "
-        "population. Use method: full, whose risk sets hold the later cases."
-    )
-    return [legacy(text=text, warning=True)]
+    if _is_common(study, rows):
+        return [say.not_a_rate_ratio(NotPeople(COMMON_OUTCOME))]
+    return [say.rate_ratio_if_rare()]
 
 
 def _is_common(study: Study, rows: pl.DataFrame) -> bool:
@@ -163,3 +131,26 @@ def _is_common(study: Study, rows: pl.DataFrame) -> bool:
     cases, controls = weight @ is_case, weight @ ~is_case
     population = controls + cases * (study.represents != "population")
     return bool(controls > 1.5 * (people @ ~is_case) and cases > COMMON_OUTCOME * population)
+
+
+def fraction_notes(sample: Sample) -> list[Note]:
+    """A fraction from an odds ratio assumes a rare outcome."""
+    if not sample.analysis.attributable or sample.measure != "odds_ratio":
+        return []
+    notes = [say.fraction_assumes_rare()]
+    # Only weighted controls tell how common the outcome is; others were sampled on it.
+    sources = sample.study.sources.values()
+    if all(source.is_weighted for source in sources if source.role != "cases"):
+        weight = floats(sample.rows, col.WEIGHT) * sample.count
+        if weight @ sample.is_case > COMMON_OUTCOME * weight.sum():
+            notes.append(say.fraction_overstated(NotPeople(COMMON_OUTCOME)))
+    return notes
+
+
+def variance_notes(study: Study, analysis: Analysis) -> list[Note]:
+    """The textbook variance assumes unweighted, independent people."""
+    if variance_of(study, analysis) != "model":
+        return []
+    if needs_design(study, analysis):
+        return [say.variance_ignores_design("design")]
+    return [say.variance_ignores_design("families")] if clusters_by_family(study, analysis) else []

@@ -6,16 +6,12 @@ from studybase.errors import Problems, StudyError, suggest
 from studybase.methods.catalog import DESIGNS, METHODS, method_of
 from studybase.methods.parts import Stance, analysis_parts, data_parts, keys_at_default
 from studybase.methods.record import Method
-from studybase.notes.note import Note, legacy
+from studybase.notes.catalog import fits as say
+from studybase.notes.note import Note
 from studybase.phrases import listed
 from studybase.study.analysis import Analysis
 from studybase.study.coherence import Mistakes
 from studybase.study.model import Study
-
-_MEANING = {
-    "strata": "a list of variables",
-    "ratio": "the controls' total weight for each 1 of cases",
-}
 
 
 def mistakes(study: Study, analysis: Analysis) -> Mistakes:
@@ -31,9 +27,9 @@ def mistakes(study: Study, analysis: Analysis) -> Mistakes:
             yield (key,), f"{method} does not use this key; it is for {owners}."
         elif stance.kind == "forbids":
             yield (key,), stance.reason
-    for key in method.needs:
+    for key, meaning in method.needs.items():
         if not getattr(analysis, key):
-            yield (), f"method '{method.name}' needs '{key}', {_MEANING[key]}."
+            yield (), f"method '{method.name}' needs '{key}', {meaning}."
     if method.mistakes:
         yield from method.mistakes(study, analysis)
     elif method.is_table and analysis.formula_variables and not analysis.is_exposure_alone:
@@ -70,9 +66,7 @@ def idle_keys(study: Study, analysis: Analysis) -> list[Note]:
     for key in (*analysis_parts(analysis), *keys_at_default(analysis)):
         stance = method.stance(key, study, analysis) or Stance("idle")
         if stance.kind == "idle":
-            reason = f": {stance.reason}" if stance.reason else ""
-            text = f"'{key}' changes nothing under {method}{reason}. Take it out."
-            notes.append(legacy(text=text, warning=True))
+            notes.append(say.idle_key(key, method.design, method.name, stance.idle_because))
     return notes
 
 
@@ -99,7 +93,9 @@ def _named(methods: Iterable[Method]) -> str:
     for method in methods:
         by_design.setdefault(method.design, []).append(method.name)
     return listed(
-        f"the {design} design" + (f" ({', '.join(names)})" * (len(names) < len(DESIGNS[design])))
+        f"the {design} design ({', '.join(names)})"
+        if len(names) < len(DESIGNS[design])
+        else f"the {design} design"
         for design, names in by_design.items()
     )
 
