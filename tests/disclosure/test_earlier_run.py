@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from studybase.disclosure.changes import Changes, SourceChange
-from tests.report.studies import counted, publish
+from tests.report.studies import counted, kept, publish
 
 TABLE = {"design": "cumulative", "method": "table", "formula": "x"}
 VARIABLES = {"x": {"levels": ["A", "B"]}, "area": {"levels": ["N", "S", "W"]}}
@@ -18,7 +18,7 @@ def run_twice(folder, then, now, analyses, variables=None):
     change = SourceChange(
         source="all", added=new - old, removed=0, changed=0, cases_before=old, cases_after=new
     )
-    changes = Changes(sources=[change], before=first.results, history=[])
+    changes = Changes(sources=[change], before=kept(first.results), history=[])
     return publish(*counted(now, analyses, variables, disclosure="cms"), folder / "now", changes)
 
 

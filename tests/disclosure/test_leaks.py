@@ -7,7 +7,7 @@ import pytest
 from studybase.disclosure import quantities
 from studybase.disclosure.changes import Changes
 from studybase.disclosure.guard import rough_percent
-from tests.report.studies import counted, publish
+from tests.report.studies import counted, kept, publish
 
 TABLE = {"main": {"design": "cumulative", "method": "table", "formula": "x"}}
 X_AND_SEX = {"x": {"levels": ["A", "B", "C"]}, "sex": {"levels": ["F", "M"]}}
@@ -202,7 +202,7 @@ def test_the_last_runs_estimate_is_hidden_if_it_rested_on_a_few(tmp_path, formul
         study = by_age(cells, {"main": logistic(formula)}, band=band)
         return publish(*study, tmp_path / str(oldest), changes)
 
-    published = run(53, Changes(sources=[], before=run(3).results, history=[]))
+    published = run(53, Changes(sources=[], before=kept(run(3).results), history=[]))
     [table] = published.tables("Estimates before")
     before, now = table.rows[-1].cells[1:]
     assert before == "hidden" and now.startswith("1.33")

@@ -146,8 +146,8 @@ def test_a_snapshot_with_no_good_copy_costs_only_the_comparison(project):
     for file in project.results.glob("private/**/snapshot*/**/whole.json"):
         change_a_byte(file)
     project.edit("title: Tiny", "title: Retitled")
-    assert 'this report has no "Since the last run"' in project.run().stdout
-    assert b"Since the last run" not in project.shared()["report.html"]
+    assert "this report compares nothing" in project.run().stdout
+    assert b"Nothing can be compared" in project.shared()["report.html"]
     assert len(History.read(project.results).runs) == 2
 
 

@@ -9,6 +9,7 @@ import polars as pl
 
 from studybase.analysis.run import analyse
 from studybase.api import harmonized
+from studybase.disclosure.changes import PastResult
 from studybase.report.assemble import tabulate
 from studybase.report.document import Paragraph, Publication, TableBlock
 
@@ -50,6 +51,11 @@ def publish(study, data, folder, changes=None):
     checked, sources = harmonized(study, data)
     results = {name: analyse(checked, name, sources) for name in checked.analyses}
     return Published(folder, tabulate(checked, sources, results, changes, folder), results)
+
+
+def kept(results):
+    """What a snapshot keeps of these results."""
+    return [PastResult.of(each) for whole in results.values() for each in whole.with_subgroups]
 
 
 def counted(cells, analyses, variables=None, **more):

@@ -15,7 +15,7 @@ from studybase.report.sections.descriptions import method_text
 from studybase.report.sections.estimators import estimator_text
 from studybase.report.sections.references import Citations
 from studybase.study.analysis import Analysis
-from tests.report.studies import counted, publish, registry_and_survey
+from tests.report.studies import counted, kept, publish, registry_and_survey
 
 DENSITY = {"design": "density", "formula": "x + sex"}
 TABLE = {"main": {"design": "cumulative", "method": "table", "formula": "x"}}
@@ -121,7 +121,7 @@ def rerun(folder, added, **more):
     before = publish(*counted({"No": (412, 633), "Yes": (287, 191)}, TABLE), folder / "before")
     counts = {"added": added, "removed": 0, "changed": 0}
     change = SourceChange(source="all", cases_before=699, cases_after=699 + added, **counts)
-    changes = Changes(sources=[change], before=before.results, history=HISTORY)
+    changes = Changes(sources=[change], before=kept(before.results), history=HISTORY)
     study = counted({"No": (412, 633), "Yes": (287 + added, 191)}, TABLE, **more)
     published = publish(*study, folder / "after", changes)
     assert published.csv("estimates") == publish(*study, folder / "scratch").csv("estimates")

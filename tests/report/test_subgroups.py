@@ -10,7 +10,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from studybase.disclosure import protect
 from studybase.disclosure.changes import Changes
 from studybase.report.document import ForestFigure
-from tests.report.studies import publish
+from tests.report.studies import kept, publish
 
 LEVELS = {"x": ["no", "yes"], "area": ["N", "S", "W"], "kind": ["a", "b", "c"]}
 PROFILES = pl.DataFrame(
@@ -87,7 +87,7 @@ def test_the_report_has_the_forest_plot_the_joint_effects_and_their_methods(publ
 
 
 def test_since_the_last_run_follows_each_subgroup(published, tmp_path):
-    changes = Changes(sources=[], before=published.results, history=[])
+    changes = Changes(sources=[], before=kept(published.results), history=[])
     now = published_with(PLENTY + 30 * having(ill=1, area="S", x="yes"), tmp_path, changes=changes)
     (table,) = now.tables("Estimates before and now")
     after = {one.cells[0]: other.cells[1:] for one, other in itertools.pairwise(table.rows)}

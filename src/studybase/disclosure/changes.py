@@ -1,9 +1,92 @@
-"""What differs from the last run. Counts are exact here; the report applies disclosure control."""
+"""What differs from the last run. Counts are exact here; the report applies disclosure control.
+
+Results folders store `PastResult` and its parts. Give any new field a default, and rename none.
+"""
+
+from collections import Counter
+from collections.abc import Collection
+from functools import cached_property
+from typing import Self
 
 from pydantic import BaseModel
 
-from studybase.analysis.result import AnalysisResult
+from studybase.analysis.result import AnalysisResult, Estimate
+from studybase.disclosure.tally import GROUPS
 from studybase.methods.findings import Record
+
+
+class PastEstimate(Record):
+    """Columns of a row of estimates.csv."""
+
+    quantity: str
+    variable: str
+    level: str
+    kind: str
+    estimate: float | None
+    conf_low: float | None
+    conf_high: float | None
+
+
+class PastCounts(Record):
+    levels: list[tuple[str, str, str, int]]  # from Table 2: a group, variable, level and its people
+    left_out: dict[str, int]  # by source
+
+    @classmethod
+    def of(cls, result: AnalysisResult) -> Self:
+        # A pooled estimate rests on the people whose values were observed.
+        result = result.imputation.complete if result.imputation else result
+        return cls(
+            levels=[
+                (g, row.variable, row.level, getattr(row, g))
+                for row in result.counts
+                for g in GROUPS
+            ],
+            left_out={name: sum(s.excluded for s in steps) for name, steps in result.flow.items()},
+        )
+
+    def by_place(self, variables: Collection[str] = ()) -> dict[tuple[str, ...], int]:
+        """Table 2's counts for these variables, or for all, and the people left out."""
+        found: dict[tuple[str, ...], int] = {
+            (group, variable, level): people
+            for group, variable, level, people in self.levels
+            if not variables or variable in variables
+        }
+        return found | {(source,): people for source, people in self.left_out.items()}
+
+
+class PastResult(Record):
+    """All that the next run needs of an analysis or a subgroup."""
+
+    name: str
+    subgroup: str = ""
+    design: str
+    method: str
+    status: str
+    biased: bool
+    estimates: list[PastEstimate]
+    counts: PastCounts
+
+    @classmethod
+    def of(cls, result: AnalysisResult) -> Self:
+        fields = {name: getattr(result, name) for name in cls.model_fields}
+        return cls.model_validate(fields | {"counts": PastCounts.of(result)}, from_attributes=True)
+
+    @property
+    def key(self) -> str:
+        return f"{self.name}/{self.subgroup}" if self.subgroup else self.name
+
+    def value_of(self, now: Estimate) -> Estimate | None:
+        """This run's estimate, with the value and the interval that it had then."""
+        if not (old := self._by_label.get((now.quantity, now.variable, now.level))):
+            return None
+        return now.model_copy(update=old.model_dump(include={"estimate", "conf_low", "conf_high"}))
+
+    @cached_property
+    def _by_label(self) -> dict[tuple[str, str, str], PastEstimate]:
+        """Without any two that read alike, as 'a:b' by 'c' and 'a' by 'b:c' do."""
+        labels = [(each.quantity, each.variable, each.level) for each in self.estimates]
+        times = Counter(labels)
+        return {k: each for k, each in zip(labels, self.estimates, strict=True) if times[k] == 1}
 
 
 class SourceChange(BaseModel):
@@ -24,6 +107,8 @@ class PastRun(BaseModel):
 
 
 class Changes(Record):
-    sources: list[SourceChange]
-    before: dict[str, AnalysisResult]
-    history: list[PastRun]  # oldest first; the last is this run, and `before` is the one before it
+    sources: list[SourceChange] = []
+    before: list[PastResult] = []  # the last run's analyses and subgroups
+    unreadable: list[str] = []  # its analyses whose results cannot be read
+    is_lost: bool = False  # whether nothing is left of it
+    history: list[PastRun] = []  # oldest first; the last is this run

@@ -1,20 +1,17 @@
 """What may be shown of the run before this one, given that the two can be compared."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 from studybase.analysis.result import AnalysisResult, Estimate
-from studybase.disclosure.changes import SourceChange
+from studybase.disclosure.changes import Changes, PastCounts, PastResult, SourceChange
 from studybase.disclosure.evidence import Evidence
 from studybase.disclosure.guard import Count, Guard
 from studybase.disclosure.hidden import key_of
 from studybase.disclosure.screening import ingredients_of, verdict
-from studybase.disclosure.tally import GROUPS
 from studybase.study.analysis import variables_in
 
 
-def changed_counts(
-    change: SourceChange, earlier: Mapping[str, AnalysisResult], guard: Guard
-) -> list[Count]:
+def changed_counts(change: SourceChange, changes: Changes, guard: Guard) -> list[Count]:
     """The cases before, added, removed, now and changed, as they may be shown.
 
     They are exact only if no count in the study is or was small, and none of these is. Unchanged
@@ -23,29 +20,31 @@ def changed_counts(
     counts = [change.cases_before, change.added, change.removed, change.cases_after, change.changed]
     kept = change.cases_before - change.removed
     related = [*counts, kept, kept - change.changed]
-    related += (people for each in earlier.values() for people in _counts(each).values())
-    if guard.moves or any(map(guard.is_small, related)):
+    related += (people for each in changes.before for people in each.counts.by_place().values())
+    is_unknown = guard.threshold and changes.unreadable
+    if guard.moves or is_unknown or any(map(guard.is_small, related)):
         # The others could bound a small one, so each is blurred by more than the threshold.
         return [guard.aside(people) for people in counts]
     return [guard.rounded(people) for people in counts]
 
 
-def may_show_earlier(now: Evidence, earlier: Mapping[str, AnalysisResult], old: Estimate) -> bool:
+def may_show_earlier(now: Evidence, changes: Changes, old: Estimate) -> bool:
     """Whether the last run's estimate `old` may be shown beside this run's.
 
-    The earlier records are gone, so it can be judged only by the counts in its Table 2. `earlier`
-    holds the last run's analyses and subgroups, by key.
+    The earlier records are gone, so it can be judged only by the counts in its Table 2.
     """
-    before = earlier[now.result.key]
+    earlier = {each.key: each for each in changes.before}
     present = next((each for each in now.result.estimates if key_of(each) == key_of(old)), None)
     if not present or not now.support or verdict(now, present) == "hidden":
         return False
     if old.estimate == present.estimate:
         return True
-    names = variables_in(old.variable)
+    # One that names no variable, as an overall rate does, rests on them all.
+    names = [name for name in variables_in(old.variable) if name in now.analysis.variables]
+    names = names or now.analysis.variables
     has_unprinted = any(name in each.variables for each in now.support.terms for name in names)
     has_unprinted |= any(name in names for name, _ in now.support.finer)
-    if has_unprinted or _model(before) != _model(now.result):
+    if has_unprinted or changes.unreadable or _model(earlier[now.result.key]) != _model(now.result):
         return False
     ingredients = ingredients_of(now, present)
     if not ingredients or any(each.margin for each in ingredients.counts):
@@ -59,15 +58,15 @@ def may_show_earlier(now: Evidence, earlier: Mapping[str, AnalysisResult], old: 
 
 
 def _related_counts(
-    now: Evidence, earlier: Mapping[str, AnalysisResult], names: list[str]
+    now: Evidence, earlier: dict[str, PastResult], names: list[str]
 ) -> Iterator[int]:
     """The counts and differences that showing an earlier estimate could help a reader to find."""
-    then = {key: _counts(each, names) for key, each in earlier.items()}
+    then = {key: each.counts.by_place(names) for key, each in earlier.items()}
     name, own = now.result.name, then[now.result.key]
     # The whole and the other subgroups would give any one subgroup's counts.
     family = [each for each in now.same_model if each.name == name and each.key in then]
     for each in family:
-        old, new = then[each.key], _counts(each, names)
+        old, new = then[each.key], PastCounts.of(each).by_place(names)
         yield from old.values()
         yield from (abs(old.get(key, 0) - new.get(key, 0)) for key in old | new)
     # Of two analyses that differed by a few people, the last report hid one's ratios.
@@ -76,20 +75,5 @@ def _related_counts(
             yield from (abs(own[cell] - then[key][cell]) for cell in own.keys() & then[key].keys())
 
 
-def _model(result: AnalysisResult) -> tuple[str, str, set[str]]:
+def _model(result: AnalysisResult | PastResult) -> tuple[str, str, set[str]]:
     return result.design, result.method, {e.variable for e in result.estimates if e.kind == "term"}
-
-
-def _counts(result: AnalysisResult, names: list[str] | None = None) -> dict[tuple[str, ...], int]:
-    """Table 2's counts for these variables, or for all, and the people left out of each source."""
-    # A pooled estimate rests on the people whose values were observed.
-    result = result.imputation.complete if result.imputation else result
-    found: dict[tuple[str, ...], int] = {
-        (group, row.variable, row.level): getattr(row, group)
-        for row in result.counts
-        for group in GROUPS
-        if names is None or row.variable in names
-    }
-    return found | {
-        (source,): sum(s.excluded for s in steps) for source, steps in result.flow.items()
-    }

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from studybase.analysis.result import AnalysisResult, Estimate, WeightSummary
 from studybase.analysis.subgroups import analysis_of
+from studybase.disclosure.changes import Changes
 from studybase.disclosure.count_columns import CountColumn, describe_analysed, describe_eligible
 from studybase.disclosure.earlier_run import may_show_earlier
 from studybase.disclosure.evidence import Evidence
@@ -62,7 +63,7 @@ class Shown:
     remarks: list[Remark]
     subgroups: list["Shown"]  # each is protected as an analysis of its own
     imputation: ShownImputation | None
-    may_show_earlier: Callable[[Mapping[str, AnalysisResult], Estimate], bool]
+    may_show_earlier: Callable[[Changes, Estimate], bool]
 
 
 @dataclass(frozen=True)

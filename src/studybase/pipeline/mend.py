@@ -80,7 +80,7 @@ def mend_study(plan: WorkflowPlan, results: Path, say: Callable[[str], None]) ->
     if compared and plan.steps_of("tabulate_results")[0].key in due:
         say(
             f"The cases and results kept from run {compared[0].number} are missing or damaged, "
-            'and cannot be made again. So this report has no "Since the last run"'
+            "and cannot be made again. So this report compares nothing with that run"
         )
     plan.save_checksums(results)
     return not due

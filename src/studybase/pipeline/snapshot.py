@@ -1,18 +1,23 @@
 """What a run keeps for the next to compare itself with: its cases and its results."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import polars as pl
-from pydantic import ValidationError
 
 from studybase.analysis.result import AnalysisResult
-from studybase.disclosure.changes import Changes, PastRun, SourceChange
+from studybase.disclosure.changes import Changes, PastResult, PastRun, SourceChange
+from studybase.disclosure.tally import GROUPS
 from studybase.harmonize.records import CASE, COUNT, ELIGIBLE, FILE_ROW, ID, Harmonized
+from studybase.methods.findings import Record
 from studybase.pipeline.folder import read_json
 from studybase.pipeline.history import SNAPSHOTS, History
 from studybase.study.model import Study
+
+
+class KeptAnalysis(Record):
+    results: list[PastResult]  # the whole, and then each subgroup
 
 
 def write_snapshot(
@@ -29,23 +34,43 @@ def write_snapshot(
             cases = cases if source.id else cases.drop(ID)
             cases.select(pl.exclude("^_replicate_.*$")).sink_parquet(folder / f"{name}.parquet")
     for name, result in results.items():
-        (folder / f"{name}.json").write_text(result.model_dump_json(), encoding="utf-8")
+        kept = KeptAnalysis(results=list(map(PastResult.of, result.with_subgroups)))
+        (folder / f"{name}.json").write_text(kept.model_dump_json(), encoding="utf-8")
 
 
 def changes_since(history: History, snapshot: Path) -> Changes | None:
     """Between the history's last run, whose snapshot this is, and the one before."""
-    if len(history.runs) < 2 or not (earlier := SNAPSHOTS / history.runs[-2].key).is_dir():
+    if len(history.runs) < 2:
         return None
-    before, after = _cases(earlier), _cases(snapshot)
-    results = {}
-    for file in sorted(earlier.glob("*.json")):
-        with suppress(ValidationError):  # written by another version
-            results[file.stem] = AnalysisResult.model_validate_json(file.read_bytes())
-    return Changes(
-        sources=[compare(name, before.get(name), after.get(name)) for name in after | before],
-        before=results,
-        history=[PastRun(**run.model_dump(exclude={"parts"})) for run in history.runs],
+    changes = Changes(
+        history=[PastRun(**run.model_dump(exclude={"parts"})) for run in history.runs]
     )
+    if not (earlier := SNAPSHOTS / history.runs[-2].key).is_dir():
+        return changes.model_copy(update={"is_lost": True})
+    before, after = _cases(earlier), _cases(snapshot)
+    changes.sources = [compare(name, before.get(name), after.get(name)) for name in after | before]
+    for file in sorted(earlier.glob("*.json")):
+        try:
+            changes.before += _results(read_json(file))
+        except (ValueError, KeyError, TypeError, AttributeError):
+            changes.unreadable.append(file.stem)
+    return changes
+
+
+def _results(stored: dict[str, Any]) -> list[PastResult]:
+    if "results" not in stored:
+        stored = {"results": list(map(_from_release, [stored, *stored.get("subgroups", [])]))}
+    return KeptAnalysis.model_validate(stored).results
+
+
+def _from_release(result: dict[str, Any]) -> dict[str, Any]:
+    """Releases dda3045 and 6ece8ba kept the whole of a result, with any subgroups inside it."""
+    counted = result["imputation"]["complete"] if result.get("imputation") else result
+    levels = [
+        (g, row["variable"], row["level"], row[g]) for row in counted["counts"] for g in GROUPS
+    ]
+    left_out = {name: sum(s["excluded"] for s in steps) for name, steps in counted["flow"].items()}
+    return result | {"counts": {"levels": levels, "left_out": left_out}}
 
 
 def is_readable(snapshot: Path) -> bool:

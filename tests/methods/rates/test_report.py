@@ -7,7 +7,7 @@ from studybase.disclosure.changes import Changes, PastRun
 from studybase.report.assemble import render
 from studybase.report.document import RateFigure
 from tests.methods.rates.studies import RATES, STANDARD, by_age, census
-from tests.report.studies import publish
+from tests.report.studies import kept, publish
 
 YEAR = RATES | {"years": 1}
 ADJUSTED = {"main": YEAR | {"standardize": STANDARD}}
@@ -109,6 +109,6 @@ def test_since_the_last_run(tmp_path, rule, before):
     analyses = {"main": YEAR}
     earlier = published(tmp_path, census((27, 50, 40, 120)), analyses).results
     history = [PastRun(number=k, date="2026-01-01", changed=[]) for k in (1, 2)]
-    changes = Changes(sources=[], before=earlier, history=history)
+    changes = Changes(sources=[], before=kept(earlier), history=history)
     found = published(tmp_path, census(), analyses, changes, disclosure=rule)
     assert found.cells("Estimates before and now", "x: a, crude rate")[0] == before

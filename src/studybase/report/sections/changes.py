@@ -6,9 +6,8 @@ from studybase.analysis.result import AnalysisResult, Estimate
 from studybase.disclosure.changes import Changes
 from studybase.disclosure.earlier_run import changed_counts
 from studybase.disclosure.guard import Guard
-from studybase.disclosure.hidden import key_of
 from studybase.disclosure.release import Release, Shown
-from studybase.phrases import listed
+from studybase.phrases import quoted
 from studybase.report.document import (
     Block,
     Heading,
@@ -38,20 +37,26 @@ def since_last_run(release: Release, changes: Changes, guard: Guard) -> Iterator
     if len(changes.history) < 2 and not (changes.sources or changes.before):
         return
     yield Heading(text="Since the last run")
-    last_run = {e.key: e for whole in changes.before.values() for e in whole.with_subgroups}
+    if changes.is_lost:
+        text = "Nothing can be compared, as the cases and results kept from the last run are gone."
+        yield Paragraph(text=text)
+    if changes.unreadable:
+        names = quoted(changes.unreadable)
+        yield Paragraph(text=f"The last run's results for {names} cannot be read or compared.")
     if changes.sources:
         yield TableBlock(
             caption="Eligible cases, compared by id",
             header=["Source", "Before", "Added", "Removed", "Now", "Changed"],
             rows=[
-                row(c.source, *map(count_text, changed_counts(c, last_run, guard)))
+                row(c.source, *map(count_text, changed_counts(c, changes, guard)))
                 for c in changes.sources
             ],
         )
     rows = [
         each
         for shown in release.with_subgroups
-        for each in _estimate_rows(release, shown, last_run, guard)
+        if not changes.is_lost and shown.result.name not in changes.unreadable
+        for each in _estimate_rows(release, shown, changes, guard)
     ]
     if rows:
         yield TableBlock(
@@ -59,8 +64,8 @@ def since_last_run(release: Release, changes: Changes, guard: Guard) -> Iterator
             header=["", "Before (95% CI)", "Now (95% CI)"],
             rows=rows,
         )
-    if gone := [repr(name) for name in changes.before if name not in release.analyses]:
-        yield Paragraph(text=f"No longer in the study: {listed(gone)}.")
+    if gone := dict.fromkeys(e.name for e in changes.before if e.name not in release.analyses):
+        yield Paragraph(text=f"No longer in the study: {quoted(gone)}.")
     # Whatever this run changed, a report from any earlier one may have been on other records.
     if guard.threshold:
         yield Paragraph(
@@ -88,23 +93,20 @@ def _is_followed(result: AnalysisResult, estimate: Estimate) -> bool:
     return is_rate or estimate.kind in ("term", "fraction") or estimate.quantity == "reri"
 
 
-def _estimate_rows(
-    release: Release, shown: Shown, last_run: dict[str, AnalysisResult], guard: Guard
-) -> list[Row]:
+def _estimate_rows(release: Release, shown: Shown, changes: Changes, guard: Guard) -> list[Row]:
     result, study = shown.result, release.study
-    before = last_run.get(result.key)
+    before = next((each for each in changes.before if each.key == result.key), None)
     place = f", {subgroup_text(study, result.subgroup)}" if result.subgroup else ""
     heading, new = group_row(analysis_text(shown) + place), "subgroup" if place else "analysis"
     absent = f"new {new}" if not before else "not fitted" if before.status != "ok" else NOTHING
     if result.status != "ok":
         was = "fitted" if before and before.status == "ok" else absent
         return [heading, level_row("", was, "not fitted")]
-    earlier = {key_of(e): e for e in before.estimates} if before and before.status == "ok" else {}
     rows = []
     for each in (e for e in result.estimates if _is_followed(result, e)):
-        old = earlier.get(key_of(each))
+        old = before.value_of(each) if before and before.status == "ok" else None
         was = estimate_text(old) if old else absent
-        if old and guard.threshold and not shown.may_show_earlier(last_run, old):
+        if old and guard.threshold and not shown.may_show_earlier(changes, old):
             was = HIDDEN_TEXT
         if before and old and before.biased and not result.biased and was != HIDDEN_TEXT:
             was += " (biased)"
