@@ -21,7 +21,7 @@ class Link:
     count: Floats  # the people in each row
     has_levels: bool = False
     cuts: Sequence[float] = ()  # of the bands that the analysis makes of a number
-    teaches: Bools | bool = True  # the rows that its model may be fitted to
+    fitted_to: Bools | bool = True  # the rows that its model may learn from
 
     @cached_property
     def missing(self) -> Bools:
@@ -102,7 +102,7 @@ class Chain:
         found = []
         for name, link in self.links.items():
             for group in (self.is_case, ~self.is_case):
-                known = np.flatnonzero(group & ~link.missing & link.teaches)
+                known = np.flatnonzero(group & ~link.missing & link.fitted_to)
                 wanted = np.flatnonzero(group & link.missing)
                 if len(known) and len(wanted):
                     found.append((name, known, wanted))
@@ -123,11 +123,11 @@ class Chain:
                 link.main_columns(values[name]),
                 link.further_columns(values[name]),
             )
-            blocks += [main[name], further] * (name != target)
+            if name != target:
+                blocks += [main[name], further]
         for one, other in self.crossed:
-            if target not in (one, other) and main[one].shape[1] * main[other].shape[1] <= (
-                MAX_PRODUCTS
-            ):
+            products = main[one].shape[1] * main[other].shape[1]
+            if target not in (one, other) and products <= MAX_PRODUCTS:
                 blocks += [main[other] * column[:, None] for column in main[one].T]
         if self.relatives is not None:
             blocks.append(self._of_relatives(self.relatives, np.hstack(list(main.values()))))

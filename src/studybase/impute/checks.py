@@ -9,7 +9,8 @@ from studybase.harmonize.records import CASE, COUNT, ELIGIBLE, OBSERVED, TIME, H
 from studybase.impute.copies import with_supplied
 from studybase.impute.plan import plans, variables_needed, variables_used
 from studybase.impute.source import MAX_COUNTED, MAX_LEVELS, imputable, is_too_many
-from studybase.notes.note import Note, braceless, legacy
+from studybase.notes.catalog import imputation as say
+from studybase.notes.note import Note, NotPeople
 from studybase.selection.waves import overlap
 from studybase.study.impute import DEFAULT_TIMES
 from studybase.study.model import Study
@@ -56,7 +57,10 @@ def check_imputable(study: Study, name: str, sources: Sources) -> list[Note]:
         for key, source in study.sources.items()
         if not source.covers or overlap(source.covers, study.period)
     }
-    errors = [*_lacking(study, needed, shares), *_counted(study, name, sources)]
+    errors = [
+        *_variables_lacking(study, needed, shares),
+        *_counts_not_imputable(study, name, sources),
+    ]
     errors += [
         f"'{each}' is missing for everyone, so it cannot help to impute. Take it out of 'using'."
         for each in helpers
@@ -65,11 +69,7 @@ def check_imputable(study: Study, name: str, sources: Sources) -> list[Note]:
     if errors:
         raise Problems([StudyError(text) for text in errors])
     return [
-        legacy(
-            text=f"'{each}' has more than {MAX_LEVELS} levels, too many to impute, so people who "
-            "lack it are left out. Merge its levels if they are many people.",
-            warning=True,
-        )
+        say.variable_not_imputed(each, NotPeople(MAX_LEVELS))
         for each in needed
         if not imputable(study, [each])
         and any(0 < group[each] < 1 for groups in shares.values() for group in groups)
@@ -83,7 +83,7 @@ def _shares_known(records: pl.LazyFrame, names: list[str]) -> list[dict[str, flo
     return records.group_by(CASE).agg(known.mean()).sort(CASE).collect().to_dicts()
 
 
-def _lacking(
+def _variables_lacking(
     study: Study, needed: list[str], shares: dict[str, list[dict[str, float]]]
 ) -> Iterator[str]:
     for source, groups in shares.items():
@@ -99,7 +99,7 @@ def _lacking(
                     )
 
 
-def _counted(study: Study, name: str, sources: Sources) -> Iterator[str]:
+def _counts_not_imputable(study: Study, name: str, sources: Sources) -> Iterator[str]:
     for key, plan in plans(study, name).items():
         source, table = study.sources[key], sources[key].summary.table
         if not source.count:
@@ -128,21 +128,18 @@ def unobserved_notes(
     for variable in variables:
         for group, own in (("cases", pl.col(CASE)), ("controls", ~pl.col(CASE))):
             people = rows.filter(own & pl.col(variable).is_not_null())
-            if who := _first_unobserved(study, name, variable, people):
-                text = (
-                    f"'{variable}' is missing for all or nearly all of the {group} {who}, so other "
-                    "people's values stand in for theirs. The interval does not allow for that. "
-                    "Check its column, or leave these people out."
-                )
-                yield legacy(text=braceless(text), warning=True)
+            if note := _first_unobserved(study, name, variable, group, people):
+                yield note
 
 
-def _first_unobserved(study: Study, name: str, variable: str, people: pl.DataFrame) -> str | None:
+def _first_unobserved(
+    study: Study, name: str, variable: str, group: str, people: pl.DataFrame
+) -> Note | None:
     size = pl.col(COUNT).sum()
     imputed = pl.col(COUNT).filter(pl.col(OBSERVED + variable).is_null()).sum()
     total, lacking = people.select(total=size, lacking=imputed).row(0)
     if lacking > NEARLY_ALL * total:
-        return "here"
+        return say.whole_group_imputed(variable, group, "all")
     fewest = max(FEWEST, SIZEABLE * total)
     if lacking < NEARLY_ALL * fewest:
         return None
@@ -155,9 +152,9 @@ def _first_unobserved(study: Study, name: str, variable: str, people: pl.DataFra
     for other in variables_used(study, study.analyses[name]):
         is_own = study.underlying(other) == study.underlying(variable)
         if study.variables[other].categories and not is_own and len(found := parts(pl.col(other))):
-            return f"whose {other} is '{found[0]}'"
+            return say.whole_group_imputed(variable, group, "level", other, found[0])
     starts = max((plan.wave_starts for plan in plans(study, name).values()), key=len)
     if len(starts) < 2 or TIME not in people.columns:
         return None
     wave = pl.sum_horizontal(pl.col(TIME) >= start for start in starts[1:])
-    return "in one wave's time" if len(parts(wave)) else None
+    return say.whole_group_imputed(variable, group, "wave") if len(parts(wave)) else None

@@ -36,9 +36,9 @@ def impute_source(study: Study, plan: ImputationPlan, found: Harmonized) -> pl.D
         if is_supplied and copy == max(found.summary.imputations.values()):
             break
         if is_supplied or not copy:
-            people, doubtful = _people(study, with_supplied(study, found, copy), plan)
+            people, undecided = _people(study, with_supplied(study, found, copy), plan)
             rows = _gaps_one_by_one(people, names)
-            chain = _chain(study, plan, rows, doubtful)
+            chain = _chain(study, plan, rows, undecided)
         drawn = chain.draw(_generator(plan, copy))
         filled.append(
             rows.with_columns(_as_column(rows[name], values) for name, values in drawn.items())
@@ -70,7 +70,7 @@ def _has_gap(names: list[str]) -> pl.Expr:
 def _people(
     study: Study, records: pl.LazyFrame, plan: ImputationPlan
 ) -> tuple[pl.DataFrame, set[str]]:
-    """Who is imputed and what predicts them; and the variables that leave eligibility in doubt.
+    """Who is imputed and what predicts them; and the variables that leave eligibility undecided.
 
     Those variables' models also learn from the people who fail the rule. Otherwise everyone of
     unknown age, say, would be imputed as old enough.
@@ -79,7 +79,7 @@ def _people(
     wanted = [*study.variables, *own, col.TIME, col.ENTRY, col.EXIT, col.ORIGIN]
     rows = records.select(pl.selectors.by_name(wanted, require_all=False)).with_row_index(ROW)
     people = rows.filter(pl.col(col.COUNT) > 0).collect()
-    doubtful: set[str] = set()
+    undecided: set[str] = set()
     possible = kept = people[col.ELIGIBLE]
     if col.CANDIDATE in people.columns:
         met = rules_met(study, people)
@@ -88,7 +88,7 @@ def _people(
         for each in met.values():
             possible &= each.fill_null(True)
         unknown = [rule for rule, each in met.items() if each.filter(possible).has_nulls()]
-        doubtful = {
+        undecided = {
             study.underlying(name) for rule in unknown for name in variables_named(study, rule)
         }
         kept = people[col.CANDIDATE]
@@ -98,7 +98,7 @@ def _people(
     names = imputable(study, plan.variables)
     predictors = _design_predictors(plan, people) | _groups(people, set(plan.variables) - {*names})
     chosen = people.select(ROW, col.CASE, col.COUNT, _MAY_BE_ELIGIBLE, *names, **predictors)
-    return chosen, doubtful
+    return chosen, undecided
 
 
 def _design_predictors(plan: ImputationPlan, people: pl.DataFrame) -> dict[str, pl.Series]:
@@ -144,7 +144,7 @@ def _gaps_one_by_one(people: pl.DataFrame, names: list[str]) -> pl.DataFrame:
     return pl.concat([singly, alike], how="diagonal")
 
 
-def _chain(study: Study, plan: ImputationPlan, rows: pl.DataFrame, doubtful: set[str]) -> Chain:
+def _chain(study: Study, plan: ImputationPlan, rows: pl.DataFrame, undecided: set[str]) -> Chain:
     count, links = floats(rows, col.COUNT), {}
     may_be_eligible = rows[_MAY_BE_ELIGIBLE].to_numpy()
     for name in (*plan.variables, col.WEIGHT, col.PROBAND, col.TIME, col.ENTRY, col.EXIT):
@@ -154,7 +154,7 @@ def _chain(study: Study, plan: ImputationPlan, rows: pl.DataFrame, doubtful: set
                 count,
                 has_levels=name == col.TIME or isinstance(rows.schema[name], pl.Enum),
                 cuts=plan.cuts.get(name, ()),
-                teaches=name in doubtful or may_be_eligible,
+                fitted_to=name in undecided or may_be_eligible,
             )
     areas = [rows[name].to_numpy() for name in rows.columns if name.startswith(_AREA)]
     relatives = rows[_RELATIVES].to_numpy() if _RELATIVES in rows.columns else None

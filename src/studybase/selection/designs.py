@@ -228,7 +228,9 @@ def _calibration(
         groups, blocks = [list(wave.weights) for wave in waves], [wave.margins for wave in waves]
     else:  # a declaration pools the waves of a named survey
         pooled = [name for name in sources if (s := study.sources[name].survey) and s.name]
-        groups = [[name] for name in sources if name not in pooled] + [pooled] * bool(pooled)
+        groups = [[name] for name in sources if name not in pooled]
+        if pooled:
+            groups.append(pooled)
         parts = (rows.filter(pl.col(SOURCE).is_in(names)) for names in groups)
         blocks = [declared_margins(part, survey.calibrate) for part in parts]
     counted: dict[str, Bools] = {}

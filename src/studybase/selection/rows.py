@@ -106,12 +106,12 @@ def _by_source(factors: dict[str, float]) -> pl.Expr:
 
 
 def in_period(study: Study, selection: Selection) -> Selection:
-    idle = [
+    outside = [
         key
         for key, source in study.sources.items()
         if source.covers and not overlap(source.covers, study.period)
     ]
-    return selection.keep(~pl.col(SOURCE).is_in(idle), Reason("outside period", "wave"))
+    return selection.keep(~pl.col(SOURCE).is_in(outside), Reason("outside period", "wave"))
 
 
 def complete(analysis: Analysis, selection: Selection) -> Selection:
@@ -129,7 +129,7 @@ def one_row_a_person(
     if who == "nobody":
         return expanded
     for key in (key for key, source in study.sources.items() if source.count):
-        everyone = who == "everyone" or _must_pair_off(study, sources, key)
+        everyone = who == "everyone" or _shares_counted_rows(study, sources, key)
         copies = pl.when(pl.col(col.CASE) | everyone).then(col.COUNT).otherwise(1)
         records = sources[key].records.with_columns(_copies=copies).filter(pl.col("_copies") > 0)
         if records.select(pl.col("_copies").sum()).collect().item() > MAX_PEOPLE:
@@ -148,7 +148,7 @@ def one_row_a_person(
     return expanded
 
 
-def _must_pair_off(study: Study, sources: Mapping[str, Harmonized], name: str) -> bool:
+def _shares_counted_rows(study: Study, sources: Mapping[str, Harmonized], name: str) -> bool:
     """Whether this source's counted rows must all be repeated, to line up with another source's.
 
     That is so if both read one file, and an adjustment must count each of its people once.

@@ -50,13 +50,13 @@ def refuse_contradictions(
         inverses = _inverses(name, levels, recorded)
         for group, observed, inverse in zip(GROUPS, totals, inverses, strict=True):
             is_reached = (observed != 0) @ (inverse != 0)
-            spoilt = np.flatnonzero(is_reached & (observed @ inverse <= 0))
-            if group in recorded.groups and len(spoilt):
+            emptied = np.flatnonzero(is_reached & (observed @ inverse <= 0))
+            if group in recorded.groups and len(emptied):
                 raise FitError(
                     f"The data contradict misclassified.{name}.{group}: its errors alone would "
-                    f"record more {group} at '{levels[spoilt[0]]}' than there are, so that level's "
-                    "corrected total is not positive. Check the figures, and that each row is a "
-                    "true level."
+                    f"record more {group} at '{levels[emptied[0]]}' than there are, so that "
+                    "level's corrected total is not positive. Check the figures, and that each row "
+                    "is a true level."
                 )
 
 
@@ -87,7 +87,7 @@ def _corrected(sample: Sample, name: str, recorded: Misclassified) -> Sample:
     level, status = level[record], status[record]
     values = pl.Series(name, levels).cast(rows.schema[name]).gather(true)
     counts = pl.Series(COUNT, sample.count[record] * inverses[status, level, true])
-    designs = [_following(design, record, rows.height) for design in sample.designs]
+    designs = [_for_repeated_rows(design, record, rows.height) for design in sample.designs]
     for recording, groups in _validation_studies(recorded):
         table = np.array(recording.rows(levels))
         sizes = table.sum(axis=1) * [not recording.is_known(each) for each in levels]
@@ -149,7 +149,7 @@ def _inverses(name: str, levels: list[str], recorded: Misclassified) -> Floats:
     return inverses
 
 
-def _following(design: Design, record: Ints, records: int) -> Design:
+def _for_repeated_rows(design: Design, record: Ints, records: int) -> Design:
     """The same design, for rows that repeat the records."""
     place = np.full(records, -1)
     place[design.analysed] = design.rows

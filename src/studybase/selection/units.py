@@ -1,13 +1,16 @@
 """The matched sets and families that can be analysed, with a count of those that cannot."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
+from typing import Literal
 
 import polars as pl
 
 from studybase.errors import FitError, StudyError
 from studybase.harmonize.records import CASE, COUNT, ELIGIBLE, FAMILY, PROBAND, SET, Harmonized
-from studybase.notes.note import legacy
+from studybase.notes.catalog import selection as say
+from studybase.notes.note import Note, People
 from studybase.notes.steps import Reason
 from studybase.selection.columns import SOURCE
 from studybase.selection.designs import set_key
@@ -21,36 +24,11 @@ _MEMBERS, _PROBANDS = "_members", "_probands"
 
 
 def usable_sets(study: Study, selection: Selection) -> Selection:
-    return _sets(_with_units(study, selection, SET, "set"))
-
-
-def usable_families(
-    study: Study, sources: Mapping[str, Harmonized], selection: Selection
-) -> Selection:
-    return _families(study, sources, _with_units(study, selection, FAMILY, "family"))
-
-
-def _with_units(study: Study, selection: Selection, column: str, unit: str) -> Selection:
-    notes = list(selection.notes)
-    if any(source.count for source in study.sources.values()):
-        text = f"'count' repeats a person within a {unit}. It does not repeat the whole {unit}."
-        notes.append(legacy(text=text, warning=True))
-    rows = selection.rows.with_columns(set_key(study, column).alias(UNIT))
-    return replace(selection, rows=rows, notes=notes)
-
-
-def has_probands(study: Study) -> bool:
-    return any(source.proband for source in study.sources.values())
-
-
-def _sets(selection: Selection) -> Selection:
+    selection = _with_units(study, selection, "set")
     for lacking, member in (("case", pl.col(CASE)), ("control", ~pl.col(CASE))):
-        text = (
-            f"{{}} matched sets have no {lacking} among the analysed records. They are left out, "
-            "with their {} members."
-        )
         reason = Reason("no comparison", "set", lacking)
-        selection = _keep(selection, member.any().over(UNIT), reason, text)
+        warning = partial(say.sets_left_out, lacking)
+        selection = _keep(selection, member.any().over(UNIT), reason, warning)
     if selection.rows.is_empty():
         raise FitError(
             "No matched set has both a case and a control. Check that 'set' gives a case and its "
@@ -59,31 +37,38 @@ def _sets(selection: Selection) -> Selection:
     return selection
 
 
-def _families(study: Study, sources: Mapping[str, Harmonized], selection: Selection) -> Selection:
+def usable_families(
+    study: Study, sources: Mapping[str, Harmonized], selection: Selection
+) -> Selection:
     """A family's likelihood needs everyone whose outcome decided whether it was sampled."""
+    selection = _with_units(study, selection, "family")
     families = _as_sampled(study, sources, selection.rows.schema[SOURCE])
     rows = selection.rows.join(families, on=UNIT, how="left", maintain_order="left")
-    selection = replace(selection, rows=rows)
-    if has_probands(study):
+    if by_proband := has_probands(study):
         kept, reason = pl.col(PROBAND).any().over(UNIT), Reason("no comparison", "proband")
-        text = (
-            "{} families lose their proband to missing data or an exclusion. They were sampled on "
-            "the proband's outcome, so their other {} members are left out too."
-        )
     else:
         kept, reason = pl.len().over(UNIT) == pl.col(_MEMBERS), Reason("no comparison", "family")
-        text = (
-            "{} families lose a member to missing data or an exclusion. They were sampled on every "
-            "member's outcome, so their other {} members are left out too."
-        )
-    selection = _keep(selection, kept, reason, text)
+    warning = partial(say.families_left_out, by_proband)
+    selection = _keep(replace(selection, rows=rows), kept, reason, warning)
     if selection.rows[CASE].n_unique() < 2:
-        why = "'s proband is excluded" if has_probands(study) else " has an excluded member"
+        why = "family's proband is excluded" if by_proband else "family has an excluded member"
         raise FitError(
             "No cases or no controls are left once families are left out for this reason: "
-            f"family{why}. See the flow of records, and check 'where' and 'include'."
+            f"{why}. See the flow of records, and check 'where' and 'include'."
         )
     return replace(selection, rows=selection.rows.drop(_MEMBERS))
+
+
+def has_probands(study: Study) -> bool:
+    return any(source.proband for source in study.sources.values())
+
+
+def _with_units(study: Study, selection: Selection, unit: Literal["set", "family"]) -> Selection:
+    notes = list(selection.notes)
+    if any(source.count for source in study.sources.values()):
+        notes.append(say.count_repeats_members(unit))
+    rows = selection.rows.with_columns(set_key(study, SET if unit == "set" else FAMILY).alias(UNIT))
+    return replace(selection, rows=rows, notes=notes)
 
 
 def _as_sampled(
@@ -129,9 +114,12 @@ def _refuse(families: pl.DataFrame, fault: str) -> None:
         )
 
 
-def _keep(selection: Selection, kept: pl.Expr, reason: Reason, text: str) -> Selection:
+def _keep(
+    selection: Selection, kept: pl.Expr, reason: Reason, warning: Callable[[People, People], Note]
+) -> Selection:
+    """`warning` is given the numbers of units and of their members that are left out."""
     lost = selection.rows.filter(~kept)
     if lost.is_empty():
         return selection
-    note = legacy(text=text, counts=[lost[UNIT].n_unique(), lost.height], warning=True)
+    note = warning(People(lost[UNIT].n_unique()), People(lost.height))
     return replace(selection.keep(kept, reason), notes=[*selection.notes, note])

@@ -8,7 +8,8 @@ import numpy as np
 import polars as pl
 
 from studybase.harmonize.records import COUNT, ELIGIBLE, PSU, STRATUM, WEIGHT, Harmonized
-from studybase.notes.note import Note, legacy
+from studybase.notes.catalog import selection as say
+from studybase.notes.note import Note
 from studybase.selection.columns import SOURCE, floats
 from studybase.selection.waves import is_covered, pooled_waves, table_shares
 from studybase.study.base import Span
@@ -51,31 +52,17 @@ def compare_sizes(
     ]
     if not apart:
         return {}, []
-    both = " and ".join(" with ".join(f"'{name}'" for name in size.names) for size in apart[0])
-    advice = "give each wave's population as 'total' under 'survey'."
+    earlier, later = (size.names for size in apart[0])
     if weighted:
-        text = (
-            f"The weights of the waves {both} seem to be on different scales: their totals differ "
-            "by more than growth or chance explains. Wherever waves are pooled, the larger counts "
-            f"for too much. Use weights that each add up to the population, or {advice}"
-        )
-        return {}, [legacy(text=text, warning=True)]
+        return {}, [say.wave_weights_differ(earlier, later)]
     shares = table_shares(study)
-    text = f"The waves {both} have no weights and differ in size, so "
     if any(shares[name] != 1 for name in names):
         mean = float(np.mean([size.total for size in sizes.values()]))
-        text += (
-            f"they are taken as samples of a population of constant size. If it changed, {advice}"
-        )
         factors = {name: mean / sizes[span].total for span in waves for name in waves[span]}
-        return factors, [legacy(text=text, warning=True)]
+        return factors, [say.wave_sizes_evened_out(earlier, later)]
     if all(study.sources[name].role == "both" for name in names):
         return {}, []  # each brings its own cases, so a larger wave distorts no comparison
-    text += (
-        "the larger counts for more wherever waves are pooled. That is right for a census. If they "
-        f"are samples, {advice}"
-    )
-    return {}, [legacy(text=text, warning=True)]
+    return {}, [say.wave_sizes_differ(earlier, later)]
 
 
 def _total(source: Harmonized, rows: pl.DataFrame) -> tuple[float, float]:

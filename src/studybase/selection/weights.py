@@ -13,7 +13,8 @@ from studybase.arrays import Floats, count_groups, quantiles
 from studybase.errors import StudyError, suggest
 from studybase.harmonize.people import counted_once
 from studybase.harmonize.records import COUNT, ELIGIBLE, WEIGHT, Harmonized
-from studybase.notes.note import Note, legacy
+from studybase.notes.catalog import selection as say
+from studybase.notes.note import Note, People
 from studybase.selection.columns import cell_labels, codes, floats
 from studybase.selection.waves import in_wave
 from studybase.study.model import Study
@@ -82,9 +83,8 @@ def _trimmed(name: str, weight: Floats, count: Floats, bounds: Trim) -> tuple[Fl
     lower, upper = bounds.lower or 0.0, bounds.upper or np.inf
     if bounds.quantile:
         upper = float(quantiles(weight, count * (weight > 0), bounds.quantile))
-    outside = int(count @ ((weight > 0) & ((weight < lower) | (weight > upper))))
-    text = f"In '{name}', {{}} weights were trimmed, and the others moved to keep the total."
-    return trim(weight, count, lower, upper), [legacy(text=text, counts=[outside])]
+    outside = People(count @ ((weight > 0) & ((weight < lower) | (weight > upper))))
+    return trim(weight, count, lower, upper), [say.weights_trimmed(name, outside)]
 
 
 def _margins(

@@ -14,12 +14,12 @@ from studybase.methods.rates.rules import conditions_of
 from studybase.notes.catalog import rates as say
 from studybase.notes.note import Note, NotPeople
 from studybase.notes.steps import Reason, Step
+from studybase.selection.checks.designs import MOST_PEOPLE, SMALLEST_MEAN_WEIGHT
 from studybase.selection.columns import floats
 from studybase.selection.rows import Selection
 from studybase.study.analysis import Analysis
 from studybase.study.model import Study
 
-SMALLEST_MEAN_WEIGHT, MOST_PEOPLE = 1.5, 1e10
 COMMON = 0.1  # cases for each person in the denominator
 MANY_MISSING = 0.05
 _RULES = ("include", "subgroup")  # the conditions that act on cases and controls alike

@@ -9,14 +9,15 @@ import polars as pl
 from studybase.harmonize import records as col
 from studybase.harmonize.people import independent_samples, same_table
 from studybase.harmonize.records import Harmonized
-from studybase.notes.note import Note, legacy
-from studybase.phrases import listed
+from studybase.notes.catalog import selection as say
+from studybase.notes.note import Note
 from studybase.selection.waves import CONDITIONS, in_wave
 from studybase.study.model import Study
 from studybase.study.sql_tokens import names_in
 
 WAVE_NAMES = re.compile(r"(survey|srvy|svy)?_?(wave|cycle|round|year|yr)|sddsrvyr")
 NEAR = math.log(1.1)  # published weights this near to a total were meant to add up to it
+SMALLEST_MEAN_WEIGHT, MOST_PEOPLE = 1.5, 1e10  # of weights that add up to a population
 
 
 def totals_over_other_waves(study: Study, sources: Mapping[str, Harmonized]) -> Iterator[Note]:
@@ -40,13 +41,7 @@ def totals_over_other_waves(study: Study, sources: Mapping[str, Harmonized]) -> 
             continue
         names_wave = any(WAVE_NAMES.fullmatch(word.casefold()) for word in names_in(source.where))
         if names_wave or abs(math.log(part / total)) < NEAR < abs(math.log(whole / total)):
-            text = (
-                f"The totals of source '{name}' are shared among all the file's rows, including "
-                "those that 'where' leaves out. If they are the totals of the chosen rows alone, "
-                "the weights are wrong: put those rows in a file of their own, or choose them by "
-                "the year of 'covers', as in 'year = 2013'."
-            )
-            yield legacy(text=text, warning=True)
+            yield say.totals_span_other_waves(name)
 
 
 def parted_families(study: Study, sources: Mapping[str, Harmonized]) -> Iterator[Note]:
@@ -59,8 +54,8 @@ def parted_families(study: Study, sources: Mapping[str, Harmonized]) -> Iterator
     for name in declared:
         source = study.sources[name]
         # Different files that each hold cases and controls number their own families.
-        alike = (key for key in declared if same_table(study, sources[key], sources[name]))
-        owner = next(alike, name) if source.role == "both" else ""
+        same_file = (key for key in declared if same_table(study, sources[key], sources[name]))
+        owner = next(same_file, name) if source.role == "both" else ""
         by_replicates = source.survey and source.survey.replicates
         part = name if owner and not (source.survey and source.survey.psu) else samples[name]
         frames.append(
@@ -77,13 +72,7 @@ def parted_families(study: Study, sources: Mapping[str, Harmonized]) -> Iterator
         )
     parts = pl.concat(frames, how="diagonal").unique().collect()
     if parts.select("owner", col.FAMILY).is_duplicated().any():
-        text = (
-            "Some families have members in several strata, PSUs or sources, which the variance "
-            "takes as independent, so its intervals may be too narrow. Keep each family in one of "
-            "them. If these are different families with the same code, give each its own, as in "
-            "psu || '-' || family."
-        )
-        yield legacy(text=text, warning=True)
+        yield say.families_span_clusters()
 
 
 def noncase_weight_notes(study: Study, sources: Mapping[str, Harmonized]) -> Iterator[Note]:
@@ -102,20 +91,12 @@ def noncase_weight_notes(study: Study, sources: Mapping[str, Harmonized]) -> Ite
             continue
         total = sum(_weighted(sources[name], ~pl.col(col.CASE)) for name in names)
         people = sum(sources[name].summary.noncases for name in names)
-        if total < 1.5 * people:
-            reason = "add up to little more than its sample, or less"
+        if total < SMALLEST_MEAN_WEIGHT * people:
+            yield say.noncase_weights_off_scale(names, "near sample")
         elif total < cases:
-            reason = "add up to fewer people than there are cases"
-        elif total > 1e10:
-            reason = "add up to more people than are alive, so they may have implied decimals"
-        else:
-            continue
-        text = (
-            f"The weights of source {listed(map(repr, names))} {reason}. With 'represents: "
-            "noncases' they must add up to the population's non-cases; give that number as "
-            "'total' under 'survey'."
-        )
-        yield legacy(text=text, warning=True)
+            yield say.noncase_weights_off_scale(names, "below cases")
+        elif total > MOST_PEOPLE:
+            yield say.noncase_weights_off_scale(names, "above world")
 
 
 def _weighted(found: Harmonized, rows: pl.Expr) -> float:

@@ -9,7 +9,8 @@ import polars as pl
 from studybase.errors import StudyError
 from studybase.harmonize.calendar_years import are_years_of
 from studybase.harmonize.records import CASE, COUNT, TIME
-from studybase.notes.note import Note, legacy
+from studybase.notes.catalog import selection as say
+from studybase.notes.note import Note
 from studybase.selection.columns import SOURCE, floats
 from studybase.selection.waves import (
     holds_future_cases,
@@ -23,9 +24,9 @@ from studybase.study.model import Study
 
 
 def check_waves(study: Study, rows: pl.DataFrame, by_risk_sets: bool) -> list[Note]:
-    _refuse_uncovered(study, rows)
+    _refuse_uncovered_cases(study, rows)
     if not by_risk_sets:  # risk sets count the cases that such a wave leaves unmatched
-        _refuse_emptied(study, rows)
+        _refuse_empty_waves(study, rows)
     waves = {
         name: source
         for name, source in sorted(study.sources.items())
@@ -35,8 +36,7 @@ def check_waves(study: Study, rows: pl.DataFrame, by_risk_sets: bool) -> list[No
     if by_risk_sets and study.represents == "noncases":
         earlier = list(pooled_waves(study))[:-1]
         if any(holds_future_cases(study, rows, wave) for wave in earlier):
-            text = "A wave's non-cases are taken to include those who become cases in later waves."
-            notes.append(legacy(text=text))
+            notes.append(say.noncases_include_later_cases())
     for (one, first), (other, second) in itertools.combinations(waves.items(), 2):
         dated = first.covers or second.covers
         if dated and not overlap(first.covers, second.covers, study.period):
@@ -46,13 +46,8 @@ def check_waves(study: Study, rows: pl.DataFrame, by_risk_sets: bool) -> list[No
         people = [rows.filter(pl.col(SOURCE) == name) for name in (one, other)]
         if any(each.is_empty() for each in people):
             continue
-        if variable := _telling_apart(study, *people):
-            text = (
-                f"'{one}' and '{other}' cover the same time. They are taken to be different "
-                f"people because they share no value of '{variable}'. If that is not so, give each "
-                "its own stretch of 'covers'."
-            )
-            notes.append(legacy(text=text, warning=True))
+        if variable := _separating_variable(study, *people):
+            notes.append(say.waves_overlap(one, other, variable))
             continue
         design = first.survey and first.survey.name
         if dated or not (design and second.survey and design == second.survey.name):
@@ -60,11 +55,7 @@ def check_waves(study: Study, rows: pl.DataFrame, by_risk_sets: bool) -> list[No
                 f"The waves '{one}' and '{other}' overlap: they stand for the same people at the "
                 "same time, who would be counted twice. Give each its own stretch of 'covers'."
             )
-        text = (
-            f"'{one}' and '{other}' have no 'covers', so they are pooled as one sample. Their "
-            "weights together must sum to the population once."
-        )
-        notes.append(legacy(text=text, warning=True))
+        notes.append(say.pooled_as_one_sample(one, other))
     return notes
 
 
@@ -77,13 +68,10 @@ def _untimed_cases(study: Study) -> list[Note]:
     waves = {s.covers: s for _, s in sources if s.role != "cases"}
     if sum(share_of_period(study, wave) for wave in waves.values()) < 1 - 1e-9:
         raise StudyError("No wave covers part of 'period'. Add a wave, or widen 'covers'.")
-    return [
-        legacy(text=f"The cases in '{name}' have no 'time', so all are taken to be in the period.")
-        for name in untimed
-    ]
+    return [say.cases_without_time(name) for name in untimed]
 
 
-def _refuse_uncovered(study: Study, rows: pl.DataFrame) -> None:
+def _refuse_uncovered_cases(study: Study, rows: pl.DataFrame) -> None:
     spans = [source.covers for source in study.sources.values() if source.role != "cases"]
     cases = rows.filter(CASE)
     time = floats(cases, TIME)
@@ -100,20 +88,20 @@ def _refuse_uncovered(study: Study, rows: pl.DataFrame) -> None:
     )
 
 
-def _refuse_emptied(study: Study, rows: pl.DataFrame) -> None:
+def _refuse_empty_waves(study: Study, rows: pl.DataFrame) -> None:
     """Otherwise the cases of the whole period would be set against part of its population."""
     present = set(rows[SOURCE].unique())
     waves = {name: source for name, source in study.sources.items() if source.role == "controls"}
     held = [source.covers for name, source in waves.items() if name in present]
     time = floats(rows.filter(CASE), TIME)
-    stranded = ~np.any([is_covered(time, span) for span in held], axis=0)
-    is_in_doubt = np.isnan(time).any() and not present >= waves.keys()
-    are_placed = np.bool_(is_in_doubt and _are_placed_by_year(study, rows))
+    has_no_wave = ~np.any([is_covered(time, span) for span in held], axis=0)
+    needs_placing = np.isnan(time).any() and not present >= waves.keys()
+    are_placed = np.bool_(needs_placing and _are_placed_by_year(study, rows))
     for name, source in waves.items():
         if name in present or not source.covers or source.covers in held:
             continue
         its_own = is_covered(time, source.covers) | (np.isnan(time) & ~are_placed)
-        if (stranded & its_own).any() and overlap(source.covers, study.period):
+        if (has_no_wave & its_own).any() and overlap(source.covers, study.period):
             raise StudyError(
                 f"The wave '{name}' has no record left to analyse, so its cases have no controls. "
                 "See the flow of records, and narrow 'period' if it lacks a variable."
@@ -131,7 +119,7 @@ def _are_placed_by_year(study: Study, rows: pl.DataFrame) -> bool:
     )
 
 
-def _telling_apart(study: Study, first: pl.DataFrame, second: pl.DataFrame) -> str | None:
+def _separating_variable(study: Study, first: pl.DataFrame, second: pl.DataFrame) -> str | None:
     """A variable on which two sources' people all differ, as a state or an age band may."""
     for name, variable in study.variables.items():
         a, b = (
