@@ -1,6 +1,7 @@
 """The shape of the package, read from its syntax trees."""
 
 import ast
+import re
 from collections import defaultdict
 from graphlib import TopologicalSorter
 from pathlib import Path
@@ -130,7 +131,8 @@ def comparisons_of_names(tree):
             case ast.Match(subject=subject) if is_a_name(subject):
                 yield node.lineno
             case ast.Subscript(value=ast.Dict() | ast.Name(), slice=ast.Attribute() as key):
-                yield from [node.lineno] * is_a_name(key)
+                if is_a_name(key):
+                    yield node.lineno
         written = {
             each.value
             for side in sides
@@ -166,3 +168,45 @@ def test_only_the_methods_compare_a_designs_or_a_methods_name():
 )
 def test_a_comparison_of_names_is_found_however_it_is_written(source):
     assert list(comparisons_of_names(ast.parse(source)))
+
+
+# These have other meanings too, as in variance: model, so alone they prove nothing.
+COMMON_WORDS = {"model", "table", "family", "weighted", "rates"}
+NAMED_IN_TEXT = re.compile(rf"\b(?:[Mm]ethod|[Dd]esign)(?:: | ')(?:{'|'.join(NAMES)})\b")
+MAY_WRITE_NAMES = (
+    "methods",
+    "notes/catalog",  # its advice names the method to use
+    "starter/draft.py",  # writes a study file
+    "report/sections/references.py",  # papers go by their authors, as some methods do
+)
+
+
+def written_names(tree):
+    for node in ast.walk(tree):
+        match node:
+            case ast.Constant(value=str(text)):
+                if text in NAMES - COMMON_WORDS or NAMED_IN_TEXT.search(text):
+                    yield node.lineno
+
+
+def test_only_the_methods_write_a_designs_or_a_methods_name():
+    found = [
+        f"{file}:{line}"
+        for file, tree in TREES.items()
+        if not any(map(file.is_relative_to, MAY_WRITE_NAMES))
+        for line in written_names(tree)
+    ]
+    assert not found, "take the name from the method's record"
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "design: Literal['density', 'cumulative']",
+        "SPECS = {'cumulative': CumulativeSpec}",
+        "header = \"By method 'pairs'\"",
+        "advice = f'{problem} Use method: full.'",
+    ],
+)
+def test_a_written_name_is_found_however_it_is_used(source):
+    assert list(written_names(ast.parse(source)))

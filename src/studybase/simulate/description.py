@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from studybase.phrases import listed
+from studybase.phrases import listed, plural
 from studybase.simulate.recipe import CaseControlSurvey, CohortSurvey
 from studybase.simulate.shards import SimulationPlan
 from studybase.simulate.spec import CumulativeSpec, DensityAnalysis, DensitySpec
@@ -74,7 +74,10 @@ def _density(spec: DensitySpec) -> Iterator[str]:
 
 
 def _cohort_survey(survey: CohortSurvey) -> str:
-    strata, times = survey.stratum_count, survey.oversampling
+    strata, oversampled = survey.stratum_count, ""
+    if survey.oversampling != 1:
+        times = survey.oversampling
+        oversampled = f", and the exposed sampled at {times:g} times the rate of others"
     return {
         "simple-random": "equal probabilities",
         "random-probability": "probability proportional to a uniform number p, and weight 1/p",
@@ -83,16 +86,14 @@ def _cohort_survey(survey: CohortSurvey) -> str:
         f"{survey.size_ratio:g} times as large as the last, and each {survey.exposure_step:g} "
         "times as exposed as the one before",
         "clustered": f"{strata} strata of {survey.psus} clusters, whose exposed shares have a beta "
-        f"distribution with a + b = {survey.concentration:g}"
-        + f", and the exposed sampled at {times:g} times the rate of others"
-        * (times != 1),
+        f"distribution with a + b = {survey.concentration:g}{oversampled}",
     }[survey.design]
 
 
 def _analysis(analysis: DensityAnalysis) -> str:
     text, number = analysis.record.words.title, analysis.controls_per_case
     if analysis.record.draws_controls:
-        text += f", {number} control{'s' * (number > 1)} a case"
+        text += f", {number} {plural('control', number)} a case"
     matched = [*analysis.match, *(f"{k} within {w:g}" for k, w in analysis.calipers.items())]
     text += f", matched on {listed(matched)}" if matched else ""
     return text + (f"; the ratio is for {analysis.term}" if analysis.term != "exposure" else "")

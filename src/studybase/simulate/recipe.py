@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from studybase.errors import suggest
 from studybase.methods import cumulative, density
 from studybase.methods.record import Method
+from studybase.phrases import listed
 from studybase.study.base import OneOrMore, Positive, Section
 
 Share = Annotated[float, Field(gt=0, lt=1)]
@@ -167,6 +168,7 @@ class CaseControlSurvey(Section):
 VarianceName = Literal["model", "linearized", "small-sample", "as-advised"]
 
 
+DENSITY, CUMULATIVE = density.METHODS[0].design, cumulative.METHODS[0].design
 DENSITY_METHODS = {method.name: method for method in density.METHODS if method.has_risk_sets}
 CUMULATIVE_METHODS = {
     method.name: method
@@ -212,7 +214,8 @@ class CumulativeMethod(Section):
     @model_validator(mode="after")
     def _own_keys(self) -> Self:
         if ("ratio" in self.record.needs) != (self.ratio is not None):
-            raise ValueError("'ratio' goes with method: ratio-weights; give both or neither")
+            takers = (name for name, each in CUMULATIVE_METHODS.items() if "ratio" in each.needs)
+            raise ValueError(f"'ratio' goes with method: {listed(takers)}; give both or neither")
         return self
 
     @property

@@ -8,6 +8,8 @@ from pydantic import Field, field_validator
 
 from studybase.errors import Problems, StudyError, suggest
 from studybase.simulate.recipe import (
+    CUMULATIVE,
+    DENSITY,
     CaseControlSurvey,
     Cohort,
     CohortSurvey,
@@ -114,7 +116,7 @@ class GridSpec(Spec, Generic[SurveyKind, AnalysisKind]):
 
 
 class DensitySpec(GridSpec[CohortSurvey, DensityAnalysis]):
-    design: Literal["density", "cumulative"] = "density"  # both, so that a typo gets both named
+    design: str = DENSITY
     population: Cohort = Cohort()
     represents: Literal["noncases", "population"] = "noncases"
     published: Published | None = None
@@ -146,7 +148,7 @@ class DensitySpec(GridSpec[CohortSurvey, DensityAnalysis]):
 
 
 class CumulativeSpec(GridSpec[CaseControlSurvey, CumulativeAnalysis]):
-    design: Literal["cumulative"]
+    design: str = CUMULATIVE
 
 
 class StudySpec(Spec):
@@ -163,7 +165,10 @@ class StudySpec(Spec):
 
 AnySpec = DensitySpec | CumulativeSpec | StudySpec
 
-_SPECS: dict[str, type[DensitySpec | CumulativeSpec]] = {"cumulative": CumulativeSpec}
+_SPECS: dict[str, type[DensitySpec | CumulativeSpec]] = {
+    DENSITY: DensitySpec,
+    CUMULATIVE: CumulativeSpec,
+}
 
 
 def load_spec(path: Path) -> AnySpec:
@@ -177,7 +182,10 @@ def load_spec(path: Path) -> AnySpec:
     if "study" in document.content or "ratios" in document.content:
         spec = validate(StudySpec, document)
     else:
-        spec = validate(_SPECS.get(str(document.content.get("design")), DensitySpec), document)
+        design = str(document.content.get("design", DENSITY))
+        for at, text in _unknown(("design",), [design], list(_SPECS)):
+            raise StudyError(f"{document.place(at)}: {text}")
+        spec = validate(_SPECS[design], document)
     if found := [StudyError(f"{document.place(at)}: {text}") for at, text in spec.problems()]:
         raise Problems(found)
     return spec

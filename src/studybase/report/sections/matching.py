@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from studybase.disclosure.hidden import key_of
 from studybase.disclosure.release import Release, Shown
+from studybase.methods.density import PAIRS
 from studybase.report.document import TableBlock, grouped, row
 from studybase.report.formatting import (
     analysis_text,
@@ -33,7 +34,7 @@ def beside_pairs(release: Release) -> Iterator[TableBlock]:
     if rows:
         yield TableBlock(
             caption="Estimates that the matching biases, beside those from all pairs",
-            header=["", "As analysed\n(95% CI)", "By method 'pairs'\n(95% CI)"],
+            header=["", "As analysed\n(95% CI)", f"By method '{PAIRS.name}'\n(95% CI)"],
             rows=rows,
             footnote="Both use the same records, formula and risk sets or strata. The two also "
             "differ by chance, and where the model is wrong.",
@@ -47,6 +48,9 @@ def set_sizes_table(release: Release) -> TableBlock:
         sizes = _sizes(whole)
         alike.setdefault(sizes, []).append(whole.result.name)
         subgroups += [e for e in whole.subgroups if e.set_sizes and _sizes(e) != sizes]
+    footnote = "The percentiles are over the cases. Other cases in a risk set are not counted."
+    if any(each.subgroups for each in release.analyses.values()):
+        footnote += " A subgroup is listed only if it differs from the whole."
     return TableBlock(
         caption="Respondents in a case's risk set or stratum",
         header=["Analysis", "10th\npercentile", "Median", "90th\npercentile"],
@@ -54,10 +58,7 @@ def set_sizes_table(release: Release) -> TableBlock:
             *(row(capital(which(release.study, names)), *own) for own, names in alike.items()),
             *(row(_name(release, shown), *_sizes(shown)) for shown in subgroups),
         ],
-        footnote="The percentiles are over the cases. Other cases in a risk set are not counted. "
-        + "A subgroup is listed only if it differs from the whole. "
-        * any(e.subgroups for e in release.analyses.values())
-        + "Method 'pairs' is unbiased however few the respondents are.",
+        footnote=f"{footnote} Method '{PAIRS.name}' is unbiased however few the respondents are.",
     )
 
 

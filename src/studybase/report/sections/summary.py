@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from studybase.disclosure.hidden import HiddenEstimate
 from studybase.disclosure.release import Release, Shown
 from studybase.methods.catalog import method_of
+from studybase.methods.density import FULL, PAIRS, SAMPLE
 from studybase.phrases import listed
 from studybase.report.document import Block, ForestFigure, ForestRow, Heading, Paragraph
 from studybase.report.formatting import analysis_text, capital, estimate_text
@@ -83,10 +84,10 @@ def summary(release: Release) -> Iterator[Block]:
     ]
     if len({each.draws_controls or each.is_pairwise for each in methods if each.has_risk_sets}) > 1:
         yield Paragraph(
-            text="Drawn controls or all pairs (methods 'sample' and 'pairs') and whole risk sets "
-            "(method 'full') estimate the same ratio only if the model is right. Otherwise they "
-            "average over people differently, as sample and population weights do, so a clear gap "
-            "between them points to a missing term or interaction."
+            text=f"Drawn controls or all pairs (methods '{SAMPLE.name}' and '{PAIRS.name}') and "
+            f"whole risk sets (method '{FULL.name}') estimate the same ratio only if the model is "
+            "right. Otherwise they average over people differently, as sample and population "
+            "weights do, so a clear gap between them points to a missing term or interaction."
         )
 
 
