@@ -9,7 +9,7 @@ from studybase.estimate import newton
 from studybase.methods.density import fit as density
 from studybase.notes.show import step_text
 from tests.analysis.registry import DESIGN, make_data, make_study
-from tests.support import failure, find, fitted, run_one
+from tests.support import failure, find, fitted, only, run_one
 
 DATA = make_data(1, cases=400, respondents=480)
 METHODS = [
@@ -87,7 +87,7 @@ def test_an_absent_reference_level_is_replaced_with_a_warning():
     study = with_variable("sex", "sex", levels=["X", "F", "M"])
     result = fitted(study, DATA, **FULL | {"formula": "z"})
     assert [row.level for row in result.estimates] == ["M"]
-    assert any(note.warning and "reference here is 'F'" in note.text for note in result.notes)
+    assert only(result.notes, "empty-reference-level").values["reference"] == "F"
 
 
 def test_an_empty_subgroup_keeps_its_flow():

@@ -12,7 +12,7 @@ from studybase.errors import StudyError
 from studybase.load import parse_study
 from studybase.methods.catalog import METHODS
 from tests.analysis.registry import make_data, make_study
-from tests.support import failure, find, fitted
+from tests.support import codes, failure, find, fitted
 
 ONE_SOURCE = {
     "variables": {"x": {"levels": ["No", "Yes"]}},
@@ -216,7 +216,7 @@ def test_a_stratum_with_two_negative_cells_has_no_ratio():
     result = fitted(study, data, **keys)
     assert find(result.estimates, "x|s", "Yes|a").estimate > 2
     assert find(result.estimates, "x|s", "Yes|b").estimate is None
-    assert any("is negative" in note.text for note in result.notes)
+    assert "negative-cell-in-stratum" in codes(result.notes)
 
 
 def test_the_variance_holds_where_the_inverse_has_a_zero_by_chance():

@@ -230,7 +230,7 @@ def test_only_ratios_against_one_reference_are_compared(level, df, is_left_out):
     result = fitted(study(), lacking("S", level, *DATA), **FULL, formula="dose", by="area")
     assert across(result).df == df
     assert ("subgroup-test-incomplete" in codes(result.notes)) == is_left_out
-    assert any("reference here" in n.text for n in result.subgroups[1].notes) == is_left_out
+    assert ("empty-reference-level" in codes(result.subgroups[1].notes)) == is_left_out
 
 
 def test_a_ratio_of_zero_is_not_left_out_of_the_test_in_silence():

@@ -14,13 +14,14 @@ from studybase.errors import StudyError
 from studybase.harmonize.checks.compare import compare_sources
 from studybase.load import parse_study
 from studybase.methods.checks.keys import stances_on
-from tests.support import find
+from tests.support import codes, find, warned
 
 NEEDED = {"strata": ["sex"], "ratio": 2}  # a value for each key that some record `needs`
 CONTROLS_PER_CASE = 8
 NEAR = 0.025  # on the log scale: under half the gap between the cohort's risk and rate ratios
 SAME = 1e-6
 FEWEST_ANSWERS = 5
+ASSUMES_RARE = {"risk-or-rate-ratio", "rate-ratio-if-rare"}
 
 
 @dataclass(frozen=True)
@@ -84,14 +85,14 @@ def outcome(method, telling):
         return Message(result.private_message)
     is_biased = method.is_biased(study)
     assert result.biased == is_biased
-    warnings = [note.text for note in (*notes, *result.notes) if note.warning]
+    warnings = warned([*notes, *result.notes])
     if warnings and not is_biased:
         return Message(" ".join(warnings))
 
     row = find(result.estimates, "exposed", telling.levels[1], measure)
     sign = 1 if telling.levels[1] == "yes" else -1
     # A method that says it assumes a rare outcome may give any of the ratios that then agree.
-    assumes_rare = any("is rare" in note.text for note in result.notes)
+    assumes_rare = ASSUMES_RARE & set(codes(result.notes))
     truths = telling.truth.values() if assumes_rare else [telling.truth[measure]]
     # Drawing is the only real noise. Each control adds a variance of about 1/(p(1 - p)), or 5.
     drawn = result.cases * analysis.get("controls_per_case", 1)
@@ -99,7 +100,7 @@ def outcome(method, telling):
         sign * log(row.estimate),
         row.std_error,
         [] if is_biased else [log(truth) for truth in truths],
-        NEAR + 3 * sqrt(5 / drawn) * method.draws(study),
+        NEAR + 3 * sqrt(5 / drawn) if method.draws(study) else NEAR,
         method.draws(study),
         method.has_rates,
     )

@@ -8,7 +8,7 @@ from studybase.load import parse_study
 from studybase.notes.show import step_text
 from studybase.selection.waves import share_of_period
 from tests.analysis.registry import DESIGN, make_data, make_study
-from tests.support import failure, find, fitted
+from tests.support import codes, failure, find, fitted, warned
 
 DATA = make_data(1)
 CUMULATIVE = {"design": "cumulative", "formula": "exposed + sex + age"}
@@ -141,12 +141,12 @@ def test_a_protective_exposure_has_a_prevented_fraction():
     assert prevented.conf_low < prevented.estimate < prevented.conf_high
 
 
-@pytest.mark.parametrize(("total", "warned"), [(3000, True), (300_000, False)])
-def test_a_fraction_from_an_odds_ratio_warns_of_a_common_outcome(total, warned):
+@pytest.mark.parametrize(("total", "is_common"), [(3000, True), (300_000, False)])
+def test_a_fraction_from_an_odds_ratio_warns_of_a_common_outcome(total, is_common):
     study = make_study("noncases", survey={"survey": DESIGN | {"total": total}})
     notes = fitted(study, DATA, **CUMULATIVE, attributable=["exposed"]).notes
-    assert any("assumes that the outcome is rare" in note.text for note in notes)
-    assert any("is not rare" in note.text and note.warning for note in notes) == warned
+    assert "fraction-assumes-rare" in codes(notes)
+    assert ("fraction-overstated" in warned(notes)) == is_common
 
 
 def test_a_wave_is_weighted_by_its_calendar_months_in_the_period():

@@ -8,7 +8,7 @@ from benchmarks.families import TRUTH, draw, simulate
 from studybase.estimate.ascertainment import Sampling
 from studybase.estimate.family import Families, fit_semiparametric, fit_weighted
 from tests.methods.classic_studies import limits, notes, study_of
-from tests.support import failure, find, fitted, run_one
+from tests.support import codes, failure, find, fitted, only, run_one, warned
 
 FAMILY = {"design": "family", "method": "semiparametric", "formula": "x + z"}
 WEIGHTED = FAMILY | {"method": "weighted"}
@@ -168,7 +168,22 @@ def test_sigma_at_zero_is_reported_as_a_boundary():
     sigma = result.estimates[-1]
     assert (sigma.estimate, sigma.std_error, sigma.conf_low) == (0, None, 0)
     assert 0 < sigma.conf_high < 1
-    assert "boundary" in notes(result)
+    assert warned(result.notes) == ["sigma-at-zero"]
+
+
+def test_sound_families_are_described_and_raise_no_warning():
+    study = study_of(frame_of(*small(True)), family="family", proband="proband")
+    [note] = fitted(*study, **FAMILY).notes
+    assert codes([note]) == ["families-sampled"]
+    assert note.counts == {"case_families": 100, "control_families": 100}
+
+
+def test_a_few_families_may_set_no_upper_limit_on_sigma():
+    sample = draw(2, True, sampled=6, population=3000, truth=np.array([1, 0.5, -4, 3]))
+    study = study_of(frame_of(*sample), family="family", proband="proband")
+    result = fitted(*study, **FAMILY)
+    assert result.estimates[-1].conf_high == np.inf
+    assert warned(result.notes) == ["sigma-unbounded"]
 
 
 def test_no_family_with_two_cases_and_no_totals_is_an_error():
@@ -223,7 +238,10 @@ def test_subgroup_is_not_given_the_whole_populations_totals(analysis):
     included = study[0] | {"include": {"Exposed proband": "band = 1"}}
     same = fitted(included, study[1], **analysis, variance="linearized")
     assert limits(same.estimates[-2]) == approx(limits(intercept))
-    assert "all 1200 case and 1200 control families" in notes(same)
+    assert only(same.notes, "totals-of-all-families").counts == {
+        "case_families": 1200,
+        "control_families": 1200,
+    }
 
 
 def test_survey_weights_can_stand_for_totals():

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from tests.support import failure, find, fitted
+from tests.support import codes, failure, find, fitted, only, warned
 
 FULL = {"design": "density", "method": "full", "formula": "x"}
 LOGISTIC = {"design": "cumulative", "formula": "x"}
@@ -44,8 +44,9 @@ def test_a_density_table_refuses_a_cohort(keys):
 @pytest.mark.parametrize("analysis", [LOGISTIC, TABLE, TABLE | {"design": "cohort"}])
 def test_unequal_follow_up_is_told_only_when_it_goes_with_the_exposure(analysis):
     study = one_source(exit="exit")
-    assert "follow-up differs with 'x'" in warnings_of(fitted(study, cohort(1), **analysis))
-    assert not warnings_of(fitted(study, cohort(0), **analysis))
+    assert warned(fitted(study, cohort(1), **analysis).notes) == ["unequal-follow-up"]
+    notes = fitted(study, cohort(0), **analysis).notes
+    assert "assumes-equal-follow-up" in codes(notes) and not warned(notes)
 
 
 @pytest.mark.parametrize("analysis", [FULL, TABLE | {"design": "cohort"}])
@@ -66,9 +67,9 @@ def test_declared_families_are_the_clusters_of_the_variance(analysis):
     result = fitted(one_source(family="f"), data, **analysis)
     woolf = 1 / 40 + 1 / 20 + 1 / 25 + 1 / 35
     assert find(result.estimates, "x").std_error == pytest.approx(np.sqrt(woolf * 120 / 119))
-    assert not warnings_of(result)
+    assert not warned(result.notes)
     textbook = fitted(one_source(family="f"), data, **analysis, variance="model")
-    assert "ignores the families" in warnings_of(textbook)
+    assert only(textbook.notes, "variance-ignores-design").values == {"ignored": "families"}
 
 
 def test_an_unmatched_analysis_of_matched_data_keeps_its_values_and_warns():
@@ -77,9 +78,9 @@ def test_an_unmatched_analysis_of_matched_data_keeps_its_values_and_warns():
     variables = {"x": {}, "s": {}}
     result = fitted(one_source(variables, set="s"), data, **TABLE)
     assert result.estimates == fitted(one_source(variables), data, **TABLE).estimates
-    assert "design: matched" in warnings_of(result)
+    assert warned(result.notes) == ["matching-ignored"]
     by_set = TABLE | {"method": "mantel-haenszel", "strata": ["s"]}
-    assert "matched" not in warnings_of(fitted(one_source(variables, set="s"), data, **by_set))
+    assert not warned(fitted(one_source(variables, set="s"), data, **by_set).notes)
 
 
 @pytest.mark.parametrize("method", ["population-weights", "sample-weights"])
@@ -101,7 +102,7 @@ def test_a_common_outcome_against_surveys_within_the_period_is_told(cases, is_co
         "controls": {"x": [0, 1], "n": [800, 700], "w": [100, 100]},
     }
     study = two_sources({"x": {}}, cases={"time": "t"}, period={"start": 0, "end": 9})
-    assert ("it is common" in warnings_of(fitted(study, data, **TABLE))) == is_common
+    assert ("not-a-risk-ratio" in warned(fitted(study, data, **TABLE).notes)) == is_common
 
 
 @pytest.mark.parametrize("method", ["sample-weights", "population-weights"])
@@ -154,11 +155,11 @@ def test_offsets_are_used_only_where_the_model_holds_their_strata():
     crude = (6200 / 1900) / (175_000 / 925_000)
     lacking = fitted(study, CONFOUNDED, formula="x", **offset)
     assert find(lacking.estimates, "x").estimate == pytest.approx(crude)
-    assert "The formula lacks 'g'" in warnings_of(lacking)
+    assert only(lacking.notes, "strata-not-in-formula").values == {"strata": ["g"]}
     holding = fitted(study, CONFOUNDED, formula="x + g", **offset)
     assert find(holding.estimates, "x").estimate == pytest.approx(2)
     assert find(holding.crude, "x").estimate == pytest.approx(crude)
-    assert not warnings_of(holding)
+    assert not warned(holding.notes)
 
 
 def test_weights_too_small_to_round_are_refused():

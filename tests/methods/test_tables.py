@@ -3,8 +3,8 @@ import polars as pl
 import pytest
 from pytest import approx
 
-from tests.methods.classic_studies import DOSES, Z, counted, from_r, limits, notes, people, study_of
-from tests.support import failure, find, fitted
+from tests.methods.classic_studies import DOSES, Z, counted, from_r, limits, people, study_of
+from tests.support import codes, failure, find, fitted, only, warned
 
 TABLE = {"design": "cumulative", "method": "table", "formula": "x"}
 POOLED = TABLE | {"method": "mantel-haenszel", "strata": ["band"]}
@@ -26,7 +26,7 @@ def test_case_control_table_has_woolfs_interval_and_walters_variance():
         "attributable_fraction",
         "attributable_fraction_exposed",
     }
-    assert "rare" in notes(result)
+    assert codes(result.notes) == ["fraction-assumes-rare"]
 
 
 def test_cross_sectional_table_gives_risks():
@@ -149,9 +149,10 @@ def test_counts_are_repeated_rows(variance):
 @pytest.mark.parametrize(
     ("design", "represents", "quantity", "assumption"),
     [
-        ("cumulative", "noncases", "odds_ratio", ""),
-        ("cumulative", "population", "risk_ratio", "everyone at risk"),
-        ("density", "population", "rate_ratio", "person-time"),
+        ("cumulative", "noncases", "odds_ratio", []),
+        ("cumulative", "population", "risk_ratio", ["risk-or-rate-ratio"]),
+        ("density", "population", "rate_ratio", ["assumes-steady-exposure"]),
+        ("density", "noncases", "rate_ratio", ["rate-ratio-if-rare", "assumes-steady-exposure"]),
     ],
 )
 def test_design_names_the_cross_product(design, represents, quantity, assumption):
@@ -165,7 +166,7 @@ def test_design_names_the_cross_product(design, represents, quantity, assumption
     )
     [row] = result.estimates
     assert (row.quantity, row.estimate) == (quantity, approx(A * D / (B * C)))
-    assert assumption in notes(result)
+    assert codes(result.notes) == assumption
 
 
 def test_case_cohort_variance_allows_for_people_in_both():
@@ -200,7 +201,12 @@ def test_zero_cell_gives_a_one_sided_exact_interval(interval):
     assert limits(row) == approx([np.inf, low, np.inf], rel=3e-4)
     assert row.std_error is None
     assert find(result.tests, "x", "", "fisher").p_value == approx(p_value)
-    assert "one-sided" in notes(result) and "not given" in notes(result)
+    said = only(result.notes, "zero-cell").values
+    assert (said["ratio"], said["limit"], said["drops_fractions"]) == (
+        "infinite",
+        "own ratio",
+        True,
+    )
     [reverse] = fitted(*counted((0, 7, 9, 5)), **TABLE, interval=interval).estimates
     assert limits(reverse) == approx([0, 0, 1 / row.conf_low])
 
@@ -217,7 +223,7 @@ def test_zero_cell_in_a_cohort_leaves_the_risk_ratio_without_an_interval():
     assert limits(ratio) == [0, None, None]
     assert 0 < odds.conf_high < 1
     assert difference.estimate == approx(-0.3)
-    assert "zero cell" in notes(result)
+    assert only(result.notes, "zero-cell").values["limit"] == "odds ratio"
 
 
 def test_variance_of_zero_is_not_passed_off_as_certainty():
@@ -236,7 +242,7 @@ def test_zero_cell_under_a_design_spares_the_other_levels():
     assert limits(find(result.estimates, "dose", "low")) == [0, None, None]
     high = [limits(find(each.estimates, "dose", "high")) for each in (result, whole)]
     assert high[0] == approx(high[1])
-    assert "no interval" in notes(result)
+    assert only(result.notes, "zero-cell").values["limit"] == "none"
 
 
 def test_idle_strata_are_counted_and_change_nothing():
@@ -245,15 +251,15 @@ def test_idle_strata_are_counted_and_change_nothing():
     assert limits(result.estimates[0]) == approx(limits(base.estimates[0]))
     assert [test.statistic for test in result.tests] == approx([t.statistic for t in base.tests])
     assert find(result.estimates, "x|band", "|2").estimate is None
-    assert "11 cases are in a stratum of band that has no controls" in notes(result)
+    assert only(result.notes, "cases-without-controls").counts == {"cases": 11}
+    assert not warned(base.notes)
 
 
 def test_small_strata_under_a_design_are_flagged():
     study = counted(*[(2, 1, 1, 2)] * 30)
-    assert "may be too narrow" in notes(fitted(*study, **POOLED, variance="linearized"))
-    assert "too narrow" not in notes(
-        fitted(*counted(CELLS, CELLS), **POOLED, variance="linearized")
-    )
+    assert warned(fitted(*study, **POOLED, variance="linearized").notes) == ["small-strata"]
+    assert codes(fitted(*study, **POOLED).notes) == ["breslow-day-unreliable"]
+    assert not warned(fitted(*counted(CELLS, CELLS), **POOLED, variance="linearized").notes)
 
 
 @pytest.mark.parametrize(

@@ -13,8 +13,8 @@ from studybase.harmonize.records import CASE, COUNT
 from studybase.methods.catalog import method_of
 from studybase.methods.checks.assumptions import variance_notes
 from studybase.methods.checks.keys import idle_keys, stances_on
+from studybase.methods.checks.levels import check_levels
 from studybase.methods.checks.matching import matching_warnings
-from studybase.methods.empty_levels import check_levels
 from studybase.methods.estimator import Sources
 from studybase.methods.variance import variance_of
 from studybase.selection import rows as select

@@ -72,7 +72,9 @@ class SubcohortCox(OnSubcohort):
         fitted = regress(sample, Regression(solver, is_likelihood=False))
         fitted.unmatched_cases = int((risk_sets.sizes(weight > 0) == 0).sum())
         if fitted.unmatched_cases:
-            fitted.notes.append(say.cases_not_compared(People(fitted.unmatched_cases), "subcohort"))
+            fitted.notes.append(
+                say.cases_without_controls(People(fitted.unmatched_cases), "subcohort")
+            )
         return fitted
 
 

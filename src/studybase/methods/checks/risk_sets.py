@@ -7,6 +7,7 @@ import numpy as np
 from studybase.arrays import Bools, Floats
 from studybase.errors import FitError
 from studybase.notes.catalog import matching as say
+from studybase.notes.catalog.fits import cases_without_controls
 from studybase.notes.note import Note, People
 from studybase.sampling.risk_sets import RiskSets
 from studybase.selection.sample import Sample
@@ -20,7 +21,7 @@ def check_risk_sets(
 ) -> Iterator[Note]:
     """`usable` marks the rows that can be controls, and `unmatched` the sets with none."""
     if unmatched.any():
-        yield say.cases_without_controls(People(unmatched.sum()))
+        yield cases_without_controls(People(unmatched.sum()), "risk set")
     if people := int(sample.count @ ~usable):
         yield say.weights_round_to_zero(People(people))
     if sample.study.represents == "noncases":

@@ -10,7 +10,7 @@ from studybase.estimate.cells import CASES, CONTROLS, fourfold
 from studybase.estimate.mantel_haenszel import cross_product
 from studybase.estimate.table_tests import smallest_expected
 from studybase.methods.checks.assumptions import fraction_notes
-from studybase.methods.empty_levels import unused_levels
+from studybase.methods.checks.levels import unused_levels
 from studybase.methods.tables.measures import MAX_STRATA
 from studybase.methods.tables.tabulation import Tabulation
 from studybase.notes.catalog import fits as say
@@ -91,9 +91,9 @@ def _one_sided_strata(table: Tabulation) -> Iterator[Note]:
         return  # such strata still bear on risks
     people, strata = table.people.sum(axis=1), table.sample.analysis.strata
     if cases := int(people[people[:, CONTROLS] == 0, CASES].sum()):
-        yield say.cases_not_compared(People(cases), "table", strata)
+        yield say.cases_without_controls(People(cases), "table", strata)
     if controls := int(people[people[:, CASES] == 0, CONTROLS].sum()):
-        yield say.controls_not_compared(People(controls), strata)
+        yield say.controls_without_cases(People(controls), strata)
 
 
 def _small_strata(table: Tabulation) -> Iterator[Note]:

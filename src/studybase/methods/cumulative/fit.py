@@ -11,8 +11,8 @@ from studybase.errors import FitError
 from studybase.estimate.logistic import LogisticModel
 from studybase.estimate.newton import Fit
 from studybase.harmonize.records import CASE, COUNT, WEIGHT
+from studybase.methods.checks.levels import refuse_strata_without_controls
 from studybase.methods.cumulative.strata import held_by_model
-from studybase.methods.empty_levels import refuse_strata_without_controls
 from studybase.methods.estimator import Estimator, Sources
 from studybase.methods.fitted import Fitted, Label
 from studybase.methods.pairs import pairs_beside, pairs_regression, set_sizes
@@ -202,7 +202,9 @@ class PairsInStrata(Estimator):
         fitted.unmatched_controls = int(sample.count[~(sample.is_case | sets.in_any())].sum())
         fitted.set_sizes = set_sizes(sets, sample.is_case, sample.count)
         if fitted.unmatched_cases:
-            fitted.notes.insert(0, say.cases_not_compared(People(fitted.unmatched_cases), "pairs"))
+            fitted.notes.insert(
+                0, say.cases_without_controls(People(fitted.unmatched_cases), "stratum")
+            )
         return fitted
 
 

@@ -6,7 +6,7 @@ import polars as pl
 from studybase.arrays import Floats
 from studybase.errors import FitError
 from studybase.estimate.rates import DirectRates, ratio_limit_at_zero
-from studybase.methods.empty_levels import unused_levels
+from studybase.methods.checks.levels import unused_levels
 from studybase.methods.fitted import Fitted, Label, Limits, Values
 from studybase.methods.rates.estimator import RateEstimator
 from studybase.methods.rates.levels import MAX_VALUES, Exposed, against_reference, log_slopes

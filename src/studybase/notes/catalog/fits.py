@@ -239,25 +239,26 @@ def _nobody_has(variable: str, levels: list[str]) -> str:
 
 
 @warning(
-    "cases-not-compared",
-    means="Some cases have no control in their stratum or, in a case-cohort study, occur when "
-    "nobody else in the sample is at risk.",
-    harm="They add nothing to the ratio, which is then of the other cases alone.",
-    fix="Use coarser 'strata'. In a case-cohort study, check 'entry' and 'exit', or end 'period' "
-    "sooner.",
+    "cases-without-controls",
+    means="Some cases have no control in their risk set or stratum, or occur when nobody else in a "
+    "case-cohort sample is at risk.",
+    harm="They add nothing to the fit, so the ratio describes only the other cases.",
+    fix="Match more coarsely, widen the calipers, or check that the controls cover their times.",
 )
-def cases_not_compared(
-    cases: People, within: Literal["pairs", "table", "subcohort"], strata: list[str] | None = None
+def cases_without_controls(
+    cases: People,
+    within: Literal["risk set", "stratum", "table", "subcohort"],
+    strata: list[str] | None = None,
 ) -> str:
     if within == "table":
         return f"{cases} cases {_in_strata_without('controls', strata or [])}"
-    if within == "pairs":
-        return f"{cases} cases have no control in their stratum, and are left out of the fit."
-    return f"{cases} cases occur when nobody else in the sample is at risk, and are left out."
+    if within == "subcohort":
+        return f"{cases} cases occur when nobody else in the sample is at risk, and are left out."
+    return f"{cases} cases have no control in their {within}, and are left out of the fit."
 
 
-@info("controls-not-compared")
-def controls_not_compared(controls: People, strata: list[str]) -> str:
+@info("controls-without-cases")
+def controls_without_cases(controls: People, strata: list[str]) -> str:
     return f"{controls} controls {_in_strata_without('cases', strata)}"
 
 

@@ -55,17 +55,6 @@ def caliper_biases_terms(method: str, variables: list[str]) -> str:
 
 
 @warning(
-    "cases-without-controls",
-    means="Some cases have no control in their risk set or stratum.",
-    harm="They are left out of the fit, so the ratio describes only the other cases.",
-    fix="Match more coarsely, widen the calipers, or check that the controls cover their times.",
-)
-def cases_without_controls(cases: People, in_strata: bool = False) -> str:
-    within = "stratum" if in_strata else "risk set"
-    return f"{cases} cases have no control in their {within}, and are left out of the fit."
-
-
-@warning(
     "only-later-cases",
     means="Some cases' risk sets hold later cases and no survey record.",
     harm="Such a set compares cases with cases, which pulls the ratio towards 1.",
