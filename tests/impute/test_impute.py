@@ -6,7 +6,7 @@ import pytest
 from scipy.special import expit
 
 from tests.impute.registry_with_gaps import STUDY, blanked, whole, with_gaps, with_source
-from tests.support import assert_same, failure, find, fitted
+from tests.support import assert_same, codes, failure, find, fitted, only, warned
 
 FULL = {"design": "density", "method": "full", "match": "sex", "formula": "poor + band"}
 IMPUTE = {"times": 5, "using": "clue"}
@@ -59,7 +59,7 @@ def test_the_seed_alone_decides_the_imputations():
 def test_with_nothing_missing_the_result_is_the_plain_one():
     pooled = fitted(STUDY, whole(), **FULL, impute=IMPUTE)
     assert pooled.estimates == fitted(STUDY, whole(), **FULL).estimates
-    assert "nothing to fill in" in pooled.notes[-1].text
+    assert "nothing-to-impute" in codes(pooled.notes)
 
 
 def test_a_variable_that_a_source_lacks_is_never_imputed():
@@ -74,15 +74,33 @@ def test_a_variable_that_a_source_lacks_is_never_imputed():
 
 def test_a_group_that_lacks_a_variable_altogether_is_warned_of():
     def warnings(result):
-        return [note.text for note in result.notes if "stand in" in note.text and note.warning]
+        return [note.values for note in result.notes if note.code == "whole-group-imputed"]
 
     data, keys = with_gaps(), FULL | {"by": "sex", "match": [], "impute": {"times": 2}}
     assert not any(map(warnings, fitted(STUDY, data, **keys).with_subgroups))
     data["deaths"] = blanked(data["deaths"], "poor", (data["deaths"]["sex"] == "F").to_numpy())
     [of_all], [of_women], of_men = map(warnings, fitted(STUDY, data, **keys).with_subgroups)
-    assert "of the cases whose sex is 'F'" in of_all
-    assert "of the cases here" in of_women
+    assert of_all == {
+        "variable": "poor",
+        "group": "cases",
+        "part": "level",
+        "of": "sex",
+        "level": "F",
+    }
+    assert of_women == {"variable": "poor", "group": "cases", "part": "all"}
     assert not of_men
+
+
+@pytest.mark.parametrize(("size", "is_imputed"), [(60, True), (61, False)])
+def test_a_variable_with_too_many_levels_is_left_missing_with_a_warning(size, is_imputed):
+    people = pl.DataFrame({"area": np.arange(1220) % size, "y": np.arange(1220) // 305 % 2 == 0})
+    people = people.with_columns(x=np.random.default_rng(1).integers(0, 2, 1220))
+    variables = {"x": {}, "area": {"levels": list(range(size))}}
+    study = {"variables": variables, "sources": {"all": {"role": "both", "case": "y"}}}
+    table = {"design": "cumulative", "method": "mantel-haenszel", "formula": "x", "strata": "area"}
+    result = fitted(study, {"all": blanked(people, "area", 0.02)}, **table, impute={"times": 2})
+    assert ("variable-not-imputed" not in warned(result.notes)) == is_imputed
+    assert (result.cases + result.controls == 1220) == is_imputed
 
 
 def test_people_of_unknown_age_are_eligible_as_often_as_others():
@@ -161,12 +179,10 @@ def test_a_cases_wave_predicts_its_value():
     assert log_ratio(pooled.estimates, "x", "") == pytest.approx(
         log_ratio(truth.estimates, "x", ""), abs=0.12
     )
+    assert "whole-group-imputed" not in warned(pooled.notes)
     lacking = data | {"deaths": blanked(cases, "x", late)}
-    for each, is_warned in (
-        (pooled, False),
-        (fitted(study, lacking, **analysis, impute={"times": 2}), True),
-    ):
-        assert any("one wave's time" in note.text for note in each.notes) == is_warned
+    notes = fitted(study, lacking, **analysis, impute={"times": 2}).notes
+    assert only(notes, "whole-group-imputed").values["part"] == "wave"
 
 
 def cohort(rng, size):

@@ -6,7 +6,7 @@ import pytest
 
 from studybase.errors import StudyError
 from tests.impute.registry_with_gaps import STUDY, whole, with_source
-from tests.support import failure, find, fitted
+from tests.support import codes, failure, find, fitted
 
 TIMES = 3
 FULL = {"design": "density", "method": "full", "match": "sex", "formula": "poor + band"}
@@ -187,5 +187,4 @@ def test_exact_intervals_and_tests_are_never_one_copys():
     [test] = pooled.tests
     assert test.quantity == "chi_square"
     assert test.statistic < np.mean([each.tests[0].statistic for each in singles])
-    notes = " ".join(note.text for note in pooled.notes)
-    assert "An exact interval holds for one data set" in notes and "(fisher)" in notes
+    assert {"pooled-intervals-not-exact", "tests-not-pooled"} <= set(codes(pooled.notes))

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from tests.support import find, fitted
+from tests.support import find, fitted, only, warned
 
 SIZE = 240
 rng = np.random.default_rng(5)
@@ -39,13 +39,9 @@ def error(result, quantity=None):
     return find(result.estimates, "" if quantity else "x", quantity=quantity).std_error
 
 
-def warned(result, words):
-    return any(note.warning and words in note.text for note in result.notes)
-
-
 @pytest.mark.parametrize("variance", ["linearized", "refit"])
 def test_a_chosen_variance_is_not_called_idle(variance):
-    assert not warned(run((BOTH, PEOPLE), variance=variance), "changes nothing")
+    assert warned(run((BOTH, PEOPLE), variance=variance).notes) == []
 
 
 def test_counted_cases_with_no_family_are_each_their_own():
@@ -73,22 +69,62 @@ def test_one_part_of_a_split_file_may_give_the_families(declaring):
 )
 def test_families_that_cross_the_design_get_a_warning(design, is_parted):
     result = run((BOTH | {"family": "fam", "survey": WEIGHT | design}, PEOPLE))
-    assert warned(result, "Some families") == is_parted
+    assert ("families-span-clusters" in warned(result.notes)) == is_parted
 
 
 @pytest.mark.parametrize(("column", "is_parted"), [("half + 1", True), ("cycle", False)])
 def test_families_that_cross_sources_get_a_warning(column, is_parted):
     parts = [(BOTH | {"family": "fam", "where": f"{column} = {n}"}, PEOPLE) for n in (1, 2)]
-    assert warned(run(*parts), "Some families") == is_parted
+    assert ("families-span-clusters" in warned(run(*parts).notes)) == is_parted
 
 
 @pytest.mark.parametrize(
-    ("where", "total", "is_doubtful"),
+    ("where", "total", "is_warned"),
     [("cycle = 1", 1e5, True), ("half = 1", 1200, True), ("half = 1", 2400, False)],
 )
-def test_totals_that_seem_to_be_one_waves_get_a_warning(where, total, is_doubtful):
+def test_totals_that_seem_to_be_one_waves_get_a_warning(where, total, is_warned):
     survey = SURVEY | {"where": where, "survey": WEIGHT | {"total": total}}
-    assert warned(run((CASES, REGISTRY), (survey, PEOPLE)), "The totals of") == is_doubtful
+    notes = run((CASES, REGISTRY), (survey, PEOPLE)).notes
+    assert ("totals-span-other-waves" in warned(notes)) == is_warned
+
+
+@pytest.mark.parametrize(
+    ("survey", "cases", "total"),
+    [
+        ({"weight": "w / 10"}, 1, "near sample"),
+        ({"weight": "w"}, 50, "below cases"),
+        ({"weight": "w * 1e8"}, 1, "above world"),
+        ({"weight": "w"}, 1, None),
+        ({"weight": "w / 10", "total": 9000}, 1, None),
+    ],
+)
+def test_noncases_weights_must_add_up_to_a_population(survey, cases, total):
+    registry = CASES | {"time": "year", "count": "n"}, REGISTRY.with_columns(n=cases)
+    result = run(registry, (NONCASES | {"survey": survey}, PEOPLE), design="density", method="full")
+    if total:
+        assert only(result.notes, "noncase-weights-off-scale").values["total"] == total
+    else:
+        assert "noncase-weights-off-scale" not in warned(result.notes)
+
+
+def test_trimmed_weights_are_counted():
+    survey = SURVEY | {"survey": WEIGHT | {"trim": {"upper": 14}}}
+    note = only(run((CASES, REGISTRY), (survey, PEOPLE)).notes, "weights-trimmed")
+    assert note.counts == {"trimmed": (PEOPLE["w"] > 14).sum()}
+
+
+def test_sources_that_share_a_design_and_have_no_covers_are_pooled_with_a_warning():
+    survey = SURVEY | {"survey": WEIGHT | {"name": "one"}}
+    parts = [(survey, PEOPLE.filter(half=half)) for half in (0, 1)]
+    assert warned(run((CASES, REGISTRY), *parts).notes) == ["pooled-as-one-sample"]
+    assert warned(run((CASES, REGISTRY), (survey, PEOPLE)).notes) == []
+
+
+def test_a_count_within_matched_sets_gets_a_warning():
+    people = PEOPLE.with_columns(x=np.arange(SIZE) % 3, y="half", n=2)
+    for keys, expected in (({"count": "n"}, ["count-repeats-members"]), ({}, [])):
+        result = run((BOTH | {"set": "fam"} | keys, people), design="matched")
+        assert warned(result.notes) == expected
 
 
 def test_other_waves_are_no_part_of_the_sampling_fraction():

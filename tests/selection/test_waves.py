@@ -7,7 +7,7 @@ import pytest
 from studybase.api import harmonized
 from studybase.selection.rows import eligible, for_tables
 from studybase.selection.waves import wave_shares
-from tests.support import find, fitted, frames
+from tests.support import codes, find, fitted, frames, only, warned
 
 # The rate doubles with x. 40% are exposed for nine years, and 10% in the tenth.
 CASES = {"year": [2012, 2012, 2019, 2019], "x": [0, 1, 0, 1], "n": [540, 720, 90, 20]}
@@ -48,7 +48,7 @@ def checked(study, data):
 
 
 def warnings(study, data):
-    return " ".join(note.text for note in eligible(*checked(study, data)).notes if note.warning)
+    return warned(eligible(*checked(study, data)).notes)
 
 
 @pytest.mark.parametrize("analysis", [*POOLED, {"design": "density", "method": "full"}])
@@ -58,6 +58,7 @@ def test_unweighted_waves_count_by_their_length_whatever_their_size(analysis, si
     [ratio] = {round(row.estimate, 6) for row in result.estimates if row.quantity.endswith("ratio")
                and row.quantity != "odds_ratio" and row.variable == "x"}  # fmt: skip
     assert ratio == 2
+    assert ("wave-sizes-evened-out" in warned(result.notes)) == (sizes[0] != sizes[1])
 
 
 def test_unweighted_waves_need_no_period():
@@ -78,7 +79,7 @@ def test_unweighted_waves_of_equal_length_are_left_alone_but_unequal_samples_are
     study = two_waves(2014)
     assert set(wave_shares(checked(study, surveyed())[0]).values()) == {1.0}
     assert not warnings(study, surveyed())
-    assert "differ in size" in warnings(study, surveyed(100, 300))
+    assert warnings(study, surveyed(100, 300)) == ["wave-sizes-differ"]
 
 
 def test_only_the_part_of_a_wave_in_the_period_counts():
@@ -118,14 +119,31 @@ def test_tables_describe_the_periods_person_time(keys):
     ],
 )
 def test_weights_on_different_scales_are_told(sizes, weights, told):
-    text = warnings(two_waves(survey={"weight": "w"}), surveyed(*sizes, weights))
-    assert ("different scales" in text) == told
+    found = warnings(two_waves(survey={"weight": "w"}), surveyed(*sizes, weights))
+    assert found == (["wave-weights-differ"] if told else [])
 
 
 def test_declared_totals_settle_the_scale():
     study = two_waves(survey={"weight": "w", "total": 1e6})
     study["sources"]["late"]["survey"] = {"weight": "w", "total": 2e6}
     assert not warnings(study, surveyed())
+
+
+def test_waves_of_one_time_that_hold_different_people_are_pooled_with_a_warning():
+    study = two_waves() | {"variables": {"x": {}, "region": {}}}
+    study["sources"] |= dict.fromkeys(["early", "late"], wave(2010, 2019, count="n"))
+    regions = {"cases": [1, 1, 2, 2], "early": [1, 1], "late": [2, 2]}
+    data = {name: rows | {"region": regions[name]} for name, rows in surveyed().items()}
+    note = only(fitted(study, data, **POOLED[0], formula="x").notes, "waves-overlap")
+    assert note.values == {"one": "early", "other": "late", "variable": "region"}
+
+
+def test_cases_with_no_time_are_said_to_be_taken_as_in_the_period():
+    study = two_waves()
+    timed = fitted(study, surveyed(), **POOLED[0], formula="x")
+    assert "cases-without-time" not in codes(timed.notes)
+    del study["sources"]["cases"]["time"]
+    assert "cases-without-time" in codes(fitted(study, surveyed(), **POOLED[0], formula="x").notes)
 
 
 def stacked_survey():
@@ -237,6 +255,7 @@ def test_later_cases_join_only_their_own_waves_risk_sets(origin):
         sources[f"to{end}"] = wave(end - 1, end, **origin) | {"represents": "noncases"}
         data[f"to{end}"] = people.filter(pl.col("t") > end).to_dict()
     result = fitted(study | {"sources": sources}, data, **analysis)
+    assert "noncases-include-later-cases" in codes(result.notes)
     assert find(result.estimates, "x").estimate == pytest.approx(
         find(truth.estimates, "x").estimate
     )

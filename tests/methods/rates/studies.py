@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from tests.support import find
+from tests.support import find, warned
 
 VARIABLES = {"x": {"levels": ["a", "b"]}, "band": {"levels": ["young", "old"]}}
 CELLS = {"x": ["a", "a", "b", "b"], "band": ["young", "old"] * 2}
@@ -38,4 +38,4 @@ def rate(result, level="a", quantity="crude_rate"):
 
 
 def warnings(result):
-    return " ".join(note.text for note in result.notes if note.warning)
+    return warned(result.notes)

@@ -64,7 +64,7 @@ def test_one_case_or_none_still_gives_limits(cases):
 def test_fewer_than_ten_events_are_unreliable():
     result = fitted(*census(cases=(4, 5, 5, 5)), **YEAR)
     assert [rate(result, level).reliability for level in "ab"] == ["unreliable", ""]
-    assert "NCHS" in warnings(result)
+    assert "unreliable-rates" in warnings(result)
 
 
 def test_few_degrees_of_freedom_ask_for_review():
@@ -185,7 +185,7 @@ def test_the_textbook_regression_is_that_of_r():
     found = [find(result.estimates, *term) for term in (("x", "b"), ("band", "old"))]
     assert np.log([e.estimate for e in found]) == approx([0.5441592, 1.474127], abs=1e-6)
     assert [e.std_error for e in found] == approx([0.1391978, 0.1443657], abs=1e-6)
-    assert warnings(result) == ""
+    assert warnings(result) == []
 
 
 def test_the_annual_percent_change_by_level():

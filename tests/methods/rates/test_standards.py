@@ -8,7 +8,7 @@ from pytest import approx
 from studybase.errors import StudyError
 from studybase.methods.rates.standard_populations import STANDARDS
 from tests.methods.rates.studies import RATES, STANDARD, by_age, census, rate, warnings
-from tests.support import failure, fitted, run_one
+from tests.support import failure, fitted, only, run_one
 
 YEAR = RATES | {"years": 1}
 US, EUROPE = ({"standardize": {"band": name}} for name in ("us-2000", "europe-2013"))
@@ -16,7 +16,7 @@ US, EUROPE = ({"standardize": {"band": name}} for name in ("us-2000", "europe-20
 
 def standardized(study, data, **keys):
     result = fitted(study, data, **YEAR | keys)
-    assert warnings(result) == ""
+    assert warnings(result) == []
     return rate(result, quantity="standardized_rate").estimate
 
 
@@ -106,14 +106,14 @@ def test_an_empty_band_leaves_only_its_own_levels_rate_undefined(cases):
     assert rate(result, "a", "standardized_rate").estimate == approx(100)
     for quantity in ("standardized_rate", "rate_ratio", "rate_difference"):
         assert rate(result, "b", quantity).estimate is None
-    assert "no person-time where 'x' is 'b'" in warnings(result)
+    assert only(result.notes, "band-without-person-time").values["levels"] == ["b"]
 
 
 def test_ages_that_the_files_lack_get_a_warning():
     result = fitted(*by_age([20, 40], range(20, 60)), **YEAR | US)
-    assert "ages that nobody in this analysis has" in warnings(result)
+    assert "standard-beyond-ages" in warnings(result)
     result = fitted(*by_age([0, 20, 40], range(20, 101)), **YEAR | US)
-    assert "No source has anybody in '0-19'" in warnings(result)
+    assert only(result.notes, "empty-standard-bands").values["bands"] == ["0-19"]
 
 
 @pytest.mark.parametrize("rule", ["cause IS NOT NULL", "COALESCE(cause, 'q') = 'p'"])
@@ -129,11 +129,11 @@ def test_a_rule_ends_the_last_band_beside_a_condition_on_the_cases(rule):
 
 def test_files_of_a_few_ages_do_not_take_the_share_of_all_the_older():
     result = fitted(*by_age([18, 21], range(18, 25)), **YEAR, **US)
-    assert "ages that nobody in this analysis has" in warnings(result)
+    assert "standard-beyond-ages" in warnings(result)
 
 
 def test_codes_of_bands_are_not_taken_for_ages_in_silence():
     study, data = census()
     study["variables"] = study["variables"] | {"band": {"levels": [1, 2]}}
     data = {name: rows | {"band": [1, 2] * 2} for name, rows in data.items()}
-    assert "a single year of age" in warnings(fitted(study, data, **YEAR, **US))
+    assert "levels-taken-as-ages" in warnings(fitted(study, data, **YEAR, **US))

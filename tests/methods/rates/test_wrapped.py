@@ -24,7 +24,7 @@ def test_by_the_standards_own_bands_gives_their_rates():
     result = fitted(*census(), **YEAR, standardize=STANDARD, by="band")
     found = [rate(each, "a", "standardized_rate").estimate for each in result.subgroups]
     assert found == approx([50, 250])
-    assert [warnings(each) for each in result.subgroups] == ["", ""]
+    assert [warnings(each) for each in result.subgroups] == [[], []]
 
 
 def test_one_years_cases_are_not_set_against_three_years_in_silence():
@@ -32,8 +32,8 @@ def test_one_years_cases_are_not_set_against_three_years_in_silence():
     study["variables"] = study["variables"] | {"year": {"levels": [2012, 2014], "of": "cases"}}
     data["cases"]["year"] = [2012, 2014] * 2
     result = fitted(study, data, **RATES, by="year")
-    assert "person-time and no case" in warnings(result)  # none is of 2013
-    assert all("chosen by 'year'" in warnings(each) for each in result.subgroups)
+    assert "years-without-cases" in warnings(result)  # none is of 2013
+    assert all("cases-chosen-by-year" in warnings(each) for each in result.subgroups)
 
 
 @pytest.mark.parametrize("method", ["direct", "poisson"])
@@ -52,8 +52,8 @@ def test_a_variable_of_the_controls_does_not_shrink_the_person_time_in_silence()
     data["people"]["mode"] = ["p", "q", "q", "p"]
     whole, *chosen = fitted(study, data, **YEAR, by="mode").with_subgroups
     chosen.append(fitted(study | {"include": {"By phone": "mode = 'p'"}}, data, **YEAR))
-    assert warnings(whole) == ""
-    assert all("only the controls have" in warnings(each) for each in chosen)
+    assert warnings(whole) == []
+    assert all("only-person-time-narrowed" in warnings(each) for each in chosen)
 
 
 @pytest.mark.parametrize("keys", [{"by": "band"}, {"where": "band = '40+'"}])

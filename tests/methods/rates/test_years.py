@@ -62,15 +62,15 @@ def test_a_wave_that_another_rule_empties_is_still_refused():
 )
 def test_cases_chosen_by_a_year_that_the_controls_lack(variable, where):
     arguments = yearly(variable | {"of": "cases"}, period=THREE_YEARS)
-    assert "chosen by 'year'" in warnings(fitted(*arguments, **RATES, where=where))
-    assert warnings(fitted(*arguments, **RATES, where="year IS NOT NULL")) == ""
+    assert "cases-chosen-by-year" in warnings(fitted(*arguments, **RATES, where=where))
+    assert warnings(fitted(*arguments, **RATES, where="year IS NOT NULL")) == []
 
 
 def test_years_that_one_side_lacks():
     more = [2011, *YEARS]
     early_cases = yearly({}, of_cases=more, period=THREE_YEARS)
-    assert "cases and no person-time" in warnings(fitted(*early_cases, **RATES))
-    assert "person-time and no case" in warnings(fitted(*yearly({}, of_people=more), **RATES))
+    assert "years-without-person-time" in warnings(fitted(*early_cases, **RATES))
+    assert "years-without-cases" in warnings(fitted(*yearly({}, of_people=more), **RATES))
 
 
 def test_a_wave_of_two_years_needs_its_cases_to_have_its_year():
@@ -81,24 +81,24 @@ def test_a_wave_of_two_years_needs_its_cases_to_have_its_year():
     for year in (2011, 2013):
         study["sources"][f"w{year}"] = design | {"covers": {"start": year, "end": year + 1}}
         data[f"w{year}"] = people.with_columns(year=year)
-    assert warnings(fitted(study, data, **RATES)) == ""
+    assert warnings(fitted(study, data, **RATES)) == []
     by_year = POISSON | {"formula": "x + year"}
-    assert "cases and no person-time" in warnings(fitted(study, data, **by_year))
+    assert "years-without-person-time" in warnings(fitted(study, data, **by_year))
     as_waves = with_source(study, "cases", columns={"year": "2011 + 2 * FLOOR((year - 2011) / 2)"})
     result = fitted(as_waves, data, **by_year)
-    assert warnings(result) == ""
+    assert warnings(result) == []
     assert find(result.estimates, "year", "", "annual_percent_change").estimate == approx(0)
 
 
 def test_a_column_of_years_that_the_study_does_not_name():
-    assert "has a column 'year'" in warnings(
+    assert "rows-for-single-years" in warnings(
         fitted(*yearly(None, covers=False, period=THREE_YEARS), **RATES)
     )
     study, data = yearly(None, of_people=[2013], covers=False, period=THREE_YEARS)
-    assert warnings(fitted(study, data, **RATES)) == ""
+    assert warnings(fitted(study, data, **RATES)) == []
     survey = with_source(study, "people", count=None, survey={"weight": "n"})
-    assert "has a column 'year'" in warnings(fitted(survey, data, **RATES))
-    assert "column" not in warnings(fitted(survey, data, **RATES, years=3))
+    assert "rows-for-single-years" in warnings(fitted(survey, data, **RATES))
+    assert "rows-for-single-years" not in warnings(fitted(survey, data, **RATES, years=3))
 
 
 @pytest.mark.parametrize("terms", ["I(year > 2015)", "year + I((year - 2015) * (year > 2015))"])
@@ -129,20 +129,20 @@ def cohort(years, band=None, **source):
 @pytest.mark.parametrize("band", [None, {"levels": ["40-49", "50-59", "60-69"]}])
 def test_follow_up_must_be_split_to_be_standardized_by_age(band):
     standardized = RATES | {"standardize": {"band": "us-2000"}}
-    assert "grow out of their band" in warnings(fitted(*cohort(8, band), **standardized))
-    assert warnings(fitted(*cohort(1, band), **standardized)) == ""
+    assert "follow-up-outlasts-band" in warnings(fitted(*cohort(8, band), **standardized))
+    assert warnings(fitted(*cohort(1, band), **standardized)) == []
     split = cohort(10 - pl.col("age") % 10, band, entry="age", exit="age + years")
-    assert warnings(fitted(*split, **standardized)) == ""
-    assert warnings(fitted(*cohort(8, band), **POISSON | {"formula": "x + band"})) == ""
+    assert warnings(fitted(*split, **standardized)) == []
+    assert warnings(fitted(*cohort(8, band), **POISSON | {"formula": "x + band"})) == []
 
 
 def test_follow_up_must_be_split_to_change_with_the_calendar():
     by_year = POISSON | {"formula": "x + year"}
-    assert "outlasts the year" in warnings(fitted(*cohort(8), **by_year))
-    assert warnings(fitted(*cohort(1), **by_year)) == ""
+    assert "follow-up-outlasts-year" in warnings(fitted(*cohort(8), **by_year))
+    assert warnings(fitted(*cohort(1), **by_year)) == []
     study, data = cohort(8, columns={"entry_year": "year"})
     study["variables"]["entry_year"] = {}
-    assert warnings(fitted(study, data, **POISSON | {"formula": "x + entry_year"})) == ""
+    assert warnings(fitted(study, data, **POISSON | {"formula": "x + entry_year"})) == []
 
 
 @pytest.mark.parametrize(("last", "is_warned"), [(2012, True), (2015, False)])
@@ -150,4 +150,4 @@ def test_a_registry_that_outlasts_the_controls_follow_up(last, is_warned):
     study, data = yearly(None, of_people=[2010], covers=False)
     study = with_source(study, "cases", time="year")
     study = with_source(study, "people", **CENSUS, entry="year", exit=str(last))
-    assert ("no control is being followed" in warnings(fitted(study, data, **RATES))) == is_warned
+    assert ("cases-outside-follow-up" in warnings(fitted(study, data, **RATES))) == is_warned
