@@ -7,7 +7,8 @@ from studybase.harmonize.checks.compare import compare_sources
 from studybase.harmonize.source import harmonize_source
 from studybase.ingest.source import ingest_frame
 from studybase.load import parse_study
-from studybase.notes.show import step_text
+from studybase.notes.show import sentence, step_text
+from tests.support import codes
 
 
 def harmonize(data, variables=None, study=None, **source):
@@ -29,13 +30,18 @@ def steps(found):
 
 
 def changes(found):
-    return {
-        (change.variable, change.reason.text): change.people for change in found.summary.changes
-    }
+    """The people who were changed, by variable and code."""
+    return {(each.variable, *codes([each.reason])): each.people for each in found.summary.changes}
 
 
-def warned(found):
-    return " ".join(note.filled() for note in found.summary.notes)
+def raised(found):
+    """The codes of a source's notes, each with the people whom it affects, if it counts them."""
+    notes = found.summary.notes
+    return dict(zip(codes(notes), (note.counts.get("affected") for note in notes), strict=True))
+
+
+def warned(found):  # TRANSITION
+    return " ".join(map(sentence, found.summary.notes))
 
 
 def made(values, expression, name="x", **source):
@@ -55,4 +61,4 @@ def notes_of(first, second, variables=None, analysis=None, **keys):
         "analyses": {"main": {"design": "cumulative", "formula": "age"} | (analysis or {})},
     }
     frames = {"a": pl.DataFrame(first), "b": pl.DataFrame(second)}
-    return " ".join(note.text for note in compare_sources(*harmonized(study, frames)))
+    return compare_sources(*harmonized(study, frames))

@@ -2,10 +2,13 @@ import numpy as np
 import polars as pl
 import pytest
 
+from studybase.api import harmonized
 from studybase.harmonize.checks.compare import compare_sources
 from studybase.harmonize.source import harmonize_source
 from studybase.ingest.source import ingest_frame
 from studybase.load import parse_study
+from studybase.notes.show import sentence
+from tests.support import codes, frames, only
 
 AGES = np.tile(np.arange(20.0, 91), 30)
 
@@ -37,46 +40,63 @@ def test_like_sources_raise_nothing(seed):
 
 
 def test_an_undeclared_top_code():
-    [note] = notes(AGES, AGES.clip(max=80))
-    assert "'top_code: 80'" in note.text
-    assert ([*note.counts.values()], note.text.count("{}"), note.warning) == ([300], 1, True)
+    note = only(notes(AGES, AGES.clip(max=80)), "undeclared-top-code")
+    assert (note.values["top"], note.counts) == (80, {"people": 300})
     assert notes(AGES, AGES.clip(max=80), {"top_code": 80}) == []
 
 
 @pytest.mark.parametrize("code", [99, 999, -9])
 def test_an_undeclared_missing_code(code):
     [note] = notes(AGES, np.append(AGES, [code] * 25))
-    assert f"source 'survey' is {code}," in note.text
+    assert codes([note]) == ["undeclared-missing-code"]
+    assert (note.values["sources"], note.values["codes"]) == (["survey"], [code])
     assert [*note.counts.values()] == [25]
 
 
 def test_a_pair_of_missing_codes_after_a_short_scale():
     scale = np.tile(np.arange(1, 6), 50)
     [note] = notes(scale, np.append(scale, [7] * 20 + [9] * 20))
-    assert "is 7, 9," in note.text
+    assert note.values["codes"] == [7, 9]
 
 
 def test_a_value_that_few_people_have_is_not_named():
     [note] = notes(AGES, np.append(AGES, 777))
-    assert "777" not in note.text
+    assert "777" not in note.model_dump_json() + sentence(note)
     assert [*note.counts.values()] == [1]
 
 
 def test_different_units():
-    texts = [note.text for note in notes(AGES * 12, AGES)]
-    assert texts and all("Check the units" in text and "1080" not in text for text in texts)
+    found = notes(AGES * 12, AGES)
+    assert codes(found) == ["ranges-differ"] * 2
+    assert not any("1080" in note.model_dump_json() for note in found)
 
 
 def test_levels_on_one_side_only():
     [note] = notes(["a", "{b}"], ["a"], {"levels": ["a", "{b}"]})
-    assert "among the cases but not the controls: '(b)'" in note.text
+    assert codes([note]) == ["one-sided-levels"]
+    assert note.values == {"variable": "x", "among_cases": True, "levels": ["{b}"]}
 
 
 def test_different_missingness():
     [note] = notes([1.0] * 60 + [None] * 40, [1.0] * 99 + [None])
-    assert "missing much more often in source 'deaths'" in note.text
+    assert (codes([note]), note.values["most"]) == (["missingness-differs"], "deaths")
+    assert codes(notes([1.0] * 9, pl.Series([None] * 9, dtype=pl.Float64))) == [
+        "missing-for-everyone"
+    ]
+
+
+@pytest.mark.parametrize(
+    ("later", "expected"), [("ab", ["levels-absent-from-source"]), ("abc", [])]
+)
+def test_a_level_that_one_of_two_like_sources_lacks(later, expected):
+    study = {
+        "variables": {"x": {"levels": list("abc")}},
+        "sources": {"first": {"role": "cases"}, "second": {"role": "cases"}},
+    }
+    data = {"first": {"x": list("abc") * 30}, "second": {"x": list(later) * 40}}
+    assert codes(compare_sources(*harmonized(study, frames(data)))) == expected
 
 
 def test_a_word_that_the_data_never_hold():
     [note] = notes(["aaaa"], ["aaaa"], {"levels": ["aaaa"]}, where="x <> 'aaab'")
-    assert "'x' is never 'aaab'" in note.text
+    assert note.place == "sources.survey.where" or "'aaab'" in sentence(note)

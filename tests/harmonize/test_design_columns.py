@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from tests.harmonize.sources import harmonize, warned
+from tests.harmonize.sources import harmonize, raised
 
 CODES = 110_000_001 + np.arange(12) * 1_003
 
@@ -23,4 +23,4 @@ CODES = 110_000_001 + np.arange(12) * 1_003
 )
 def test_rounded_groups(codes, is_warned):
     found = harmonize({"g": codes}, survey={"psu": "g"})
-    assert ("rounded" in warned(found)) == is_warned
+    assert ("group-codes-rounded" in raised(found)) == is_warned

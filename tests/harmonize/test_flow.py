@@ -51,7 +51,7 @@ def test_a_cohort_with_only_event_times():
     assert column(found, "_case") == [True, False, False, False, False]
     assert column(found, "_time") == [20, None, None, None, None]
     assert column(found, "_exit") == [20, 21, 12, inf, 3]
-    assert changes(found) == {("", "Event after the study period, so not a case"): 1}
+    assert changes(found) == {("", "event-after-period"): 1}
     assert steps(found)[-1] == ("Not followed during the study period", 1, 4)
 
 
@@ -64,7 +64,7 @@ def test_follow_up():
     }
     found = harmonize(data, time="t", entry="entry", exit="exit", **BOTH)
     assert column(found, "_exit")[:3] == [5, 8, 5]
-    assert changes(found) == {("", "Event after the end of follow-up, so not a case"): 1}
+    assert changes(found) == {("", "event-after-follow-up"): 1}
     assert [reason for reason, *_ in steps(found)] == [
         "Missing exit time",
         "Missing entry time",

@@ -6,34 +6,35 @@ import pytest
 
 from studybase.api import harmonized
 from studybase.harmonize.checks.compare import compare_sources
-from tests.support import frames
+from tests.support import codes, frames
 
 CONTROLS = {"role": "controls", "represents": "population"}
 
 
-def warned(words, sources, data, variables=None, **study):
+def warned(code, sources, data, variables=None, **study):
     content = {"variables": variables or {"x": {}}, "sources": sources} | study
     notes = compare_sources(*harmonized(content, frames(data)))
-    return [note.filled() for note in notes if note.warning and words in note.text]
+    return [note for note in notes if code in codes([note])]
 
 
 def top_code_warnings(rule="TRUE", cuts=(20, 80), **analysis):
-    return warned(
-        "top code hides",
+    notes = warned(
+        "limit-above-top-code",
         {"s": {"role": "both", "case": "x = 1"}},
         {"s": {"x": [0, 1, 0, 1], "age": [30, 50, 82, 95]}},
         {"x": {}, "age": {"top_code": 80}, "band": {"from": "age", "cuts": list(cuts)}},
         include={"Rule": f"x = 1 OR {rule}"},
         analyses={"main": {"design": "cumulative", "formula": "x"} | analysis},
     )
+    return [(note.values["key"], note.values["name"]) for note in notes]
 
 
 @pytest.mark.parametrize(
     "rule", ["age BETWEEN 25 AND 84", "age <= 80", "85 > AGE", "age / 10 < 9", "age IN (70, 90)"]
 )
 def test_a_rule_above_a_top_code(rule):
-    assert ["'Rule'" in text for text in top_code_warnings(rule)] == [True]
-    assert ["main.where" in text for text in top_code_warnings(where=rule)] == [True]
+    assert top_code_warnings(rule) == [("include", "Rule")]
+    assert top_code_warnings(where=rule) == [("where", "main")]
 
 
 @pytest.mark.parametrize("rule", ["age < 80", "age >= 80", "age = 80", "age > 17 AND x < 99"])
@@ -42,9 +43,9 @@ def test_a_rule_that_a_top_code_allows(rule):
 
 
 def test_cuts_and_terms_above_a_top_code():
-    assert "band.cuts" in top_code_warnings(cuts=(20, 85))[0]
+    assert top_code_warnings(cuts=(20, 85)) == [("cuts", "band")]
     for formula in ("x + x:I(age > 85)", "x + ns(age, knots=[50, 85])"):
-        assert "main.formula" in top_code_warnings(formula=formula)[0]
+        assert top_code_warnings(formula=formula) == [("formula", "main")]
 
 
 COHORT = {"x": [0, 1, 0], "born": [1930, 1940, 1950], "died": [2001, None, None]}
@@ -66,13 +67,20 @@ COHORT |= {"age_in": [50, 60, 70], "year_in": [1990, 1991, 1992]}
 )
 def test_follow_up_with_no_end(keys, study, is_endless):
     source = {"role": "both", "case": "died IS NOT NULL", "time": "died"} | keys
-    found = warned("has no end", {"s": source}, {"s": COHORT}, **study)
-    assert ["2 non-cases" in text for text in found] == [True] * is_endless
+    found = warned("endless-follow-up", {"s": source}, {"s": COHORT}, **study)
+    assert [note.counts["people"] for note in found] == ([2] if is_endless else [])
+
+
+@pytest.mark.parametrize(("known", "lost"), [(9, [1]), (10, [])])
+def test_a_time_that_is_often_missing(known, lost):
+    data = {"s": {"x": 1, "t": [*range(known), None]}}
+    found = warned("times-often-missing", {"s": {"role": "cases", "time": "t"}}, data)
+    assert [note.counts["people"] for note in found] == lost
 
 
 def census_warnings(table, weight="w", variables=("x",)):
     source = CONTROLS | {"survey": {"weight": weight}}
-    return warned("table of counts", {"s": source}, {"s": table}, {v: {} for v in variables})
+    return warned("counts-as-weights", {"s": source}, {"s": table}, {v: {} for v in variables})
 
 
 def test_a_census_given_as_a_weight():
@@ -81,7 +89,7 @@ def test_a_census_given_as_a_weight():
     assert census_warnings(grid, variables=("x", "age"))
     assert census_warnings(grid | {"Population": grid["w"]}, "Population")
     sources = {"a": {"role": "cases", "count": "age"}, "b": CONTROLS | {"survey": {"weight": "w"}}}
-    assert warned("table of counts", sources, {"a": grid, "b": grid})
+    assert warned("counts-as-weights", sources, {"a": grid, "b": grid})
 
 
 @pytest.mark.parametrize("size", [12, 20, 50])
@@ -99,12 +107,13 @@ PEOPLE = pl.DataFrame({"id": range(40), "x": np.random.default_rng(1).normal(siz
 def repeats(one, other, **keys):
     source = {"role": "cases", "id": "id", "time": "t"}
     sources = {"a": source, "b": source | keys}
-    return warned("counted twice", sources, {"a": one, "b": other})
+    notes = warned("people-counted-twice", sources, {"a": one, "b": other})
+    return [note.counts["people"] for note in notes]
 
 
 def test_a_case_in_two_sources():
-    assert repeats(PEOPLE[:25], PEOPLE[20:])[0].startswith("5 people")
-    assert repeats(PEOPLE, PEOPLE, id=None, where="id < 7")[0].startswith("7 people")
+    assert repeats(PEOPLE[:25], PEOPLE[20:]) == [5]
+    assert repeats(PEOPLE, PEOPLE, id=None, where="id < 7") == [7]
     assert not repeats(PEOPLE[:25], PEOPLE[20:], where="id >= 25")
     assert not repeats(PEOPLE[:25], PEOPLE[20:], time="t + 1")
     assert not repeats(PEOPLE[:20], PEOPLE[20:], id="id - 20")
@@ -112,15 +121,29 @@ def test_a_case_in_two_sources():
 
 def test_cases_who_are_also_controls():
     cases, data = {"role": "cases", "where": "id < 9"}, {"a": PEOPLE, "b": PEOPLE}
-    assert warned("different people", {"a": cases, "b": CONTROLS}, data)
+    assert warned("cases-also-controls", {"a": cases, "b": CONTROLS}, data)
     noncases = CONTROLS | {"represents": "noncases"}
-    assert warned("as cases and as non-cases", {"a": cases, "b": noncases}, data)
-    assert not warned("people are", {"a": cases, "b": noncases | {"where": "id >= 9"}}, data)
+    assert warned("cases-among-noncases", {"a": cases, "b": noncases}, data)
+    for code in ("cases-also-controls", "cases-among-noncases"):
+        assert not warned(code, {"a": cases, "b": noncases | {"where": "id >= 9"}}, data)
 
 
-def test_replicates_of_another_weight():
+@pytest.mark.parametrize(("psu", "is_warned"), [("id % 5", True), ("id % 4", False)])
+def test_one_survey_declared_as_two(psu, is_warned):
+    cases = {"role": "cases", "where": "id < 9", "survey": {"psu": "id % 4"}}
+    controls = CONTROLS | {"where": "id >= 9", "survey": {"psu": psu}}
+    people = PEOPLE.with_columns(id=pl.col("id") // 20 * 20)  # so both give the same PSUs
+    found = warned("one-survey-as-two", {"a": cases, "b": controls}, {"a": people, "b": people})
+    assert bool(found) == is_warned
+
+
+@pytest.mark.parametrize(
+    ("weights", "ratios"), [([60, 140], [None]), ([80, 80], [1.25]), ([100, 100], [])]
+)
+def test_replicates_of_another_weight(weights, ratios):
     base = np.full(40, 100.0)
-    table = {"x": base, "w": base * np.tile([0.6, 1.4], 20)}
-    table |= {f"r{r}": base * (0.5 + r % 2) for r in range(1, 41)}
+    table = {"x": base, "w": np.tile(weights, 20)}
+    table |= {f"r{r}": base * (0.5 + (r + np.arange(40)) % 2) for r in range(1, 41)}
     survey = {"weight": "w", "replicates": {"type": "sdr", "prefix": "r", "count": 40}}
-    assert warned("row by row", {"s": CONTROLS | {"survey": survey}}, {"s": table})
+    found = warned("replicates-unlike-weight", {"s": CONTROLS | {"survey": survey}}, {"s": table})
+    assert [note.values["ratio"] for note in found] == ratios

@@ -6,7 +6,7 @@ import pytest
 
 from studybase.api import harmonized
 from studybase.errors import StudyError
-from tests.harmonize.sources import column, harmonize
+from tests.harmonize.sources import column, harmonize, raised
 
 
 def from_stata(folder, labels, **source):
@@ -26,9 +26,9 @@ def test_labels_that_are_numbers_must_be_told_from_their_codes(tmp_path):
 
 
 def test_a_number_labelled_unknown(tmp_path):
-    assert "labelled like a missing" in from_stata(tmp_path, {3: "Refused"}).summary.doubts[0]
+    assert list(raised(from_stata(tmp_path, {3: "Refused"}))) == ["hidden-missing-code"]
     declared = from_stata(tmp_path, {3: "Refused"}, columns={"x": {"missing": [3]}})
-    assert declared.summary.doubts == []
+    assert not raised(declared)
 
 
 @pytest.mark.parametrize("where", ["n = 2 OR 1", "sex = 'M' OR 'F'"])
@@ -45,11 +45,11 @@ def test_codes_that_differ_only_by_a_zero():
         assert harmonize(data, where=where).summary.cases == kept
 
 
-@pytest.mark.parametrize(("start", "doubted"), [("2012-01-01", False), ("2012-07-01", True)])
-def test_a_period_finer_than_the_times(start, doubted):
+@pytest.mark.parametrize(("start", "is_warned"), [("2012-01-01", False), ("2012-07-01", True)])
+def test_a_period_finer_than_the_times(start, is_warned):
     period = {"period": {"start": start, "end": "2013-12-31"}}
     found = harmonize({"y": [2012, 2013]}, study=period, time={"year": "y"})
-    assert bool(found.summary.doubts) == doubted
+    assert ("period-finer-than-times" in raised(found)) == is_warned
 
 
 @pytest.mark.parametrize("blank", ["0000-00-00", "00/00/0000"])

@@ -7,7 +7,7 @@ from studybase.errors import Problems, StudyError
 from studybase.harmonize.source import harmonize_source
 from studybase.ingest.source import ingest_source
 from studybase.load import parse_study
-from tests.harmonize.sources import changes, column, harmonize
+from tests.harmonize.sources import changes, column, harmonize, raised
 
 YES_NO = {"x": {"levels": ["No", "Yes"]}}
 
@@ -19,7 +19,7 @@ def test_codes_match_in_any_form(codes):
     entry = {"map": {"1": "Yes", "02": "no"}, "missing": ["9.0"]}
     found = harmonize({"X": codes}, YES_NO, columns={"x": entry})
     assert column(found, "x") == ["Yes", "No", None, None]
-    assert changes(found) == {("x", "Declared missing"): 1}
+    assert changes(found) == {("x", "declared-missing"): 1}
     assert found.records.collect_schema()["x"] == pl.Enum(["No", "Yes"])
 
 
@@ -37,9 +37,9 @@ def test_top_code_comes_after_missing_codes_and_before_cuts():
     assert column(found, "age") == [18, 18.5, 40, 80, 80, None, None]
     assert column(found, "group") == [None, "18.5-<40", *["40-<85"] * 3, None, None]
     assert changes(found) == {
-        ("age", "Declared missing"): 2,
-        ("age", "Top-coded at 80"): 1,
-        ("group", "Missing, being below 18.5"): 1,
+        ("age", "declared-missing"): 2,
+        ("age", "top-coded"): 1,
+        ("group", "below-first-cut"): 1,
     }
 
 
@@ -60,7 +60,7 @@ def test_labels_and_reasons_for_missing_values(tmp_path):
     data = (tmp_path, values, {1: "Yes", 2: "No", 3: "No", "a": "Not asked"}, ["No", "Yes"])
     found = from_stata(*data)
     assert column(found, "x") == ["Yes", "No", "No", None, None, None]
-    assert changes(found) == {("x", "Marked as missing in the file"): 2}
+    assert changes(found) == {("x", "marked-missing"): 2}
     entries = {"Yes": "Yes", "No": "No", "3": "Yes", "Not asked": "No", ".b": "Yes", ".": "No"}
     assert column(from_stata(*data, {"map": entries}), "x") == [
         "Yes",
@@ -123,15 +123,14 @@ def test_every_problem_is_listed_at_once():
 
 def test_a_top_code_does_not_hide_a_missing_code():
     ages, variables = [*range(20, 96)] * 5, {"age": {"top_code": 80}}
-    assert harmonize({"age": ages}, variables).summary.doubts == []
-    [doubt] = harmonize({"age": ages + [999] * 9}, variables).summary.doubts
-    assert "top code hides a value like 99 or 999" in doubt
+    assert not raised(harmonize({"age": ages}, variables))
+    assert list(raised(harmonize({"age": ages + [999] * 9}, variables))) == ["hidden-missing-code"]
 
 
 def test_a_missing_code_that_arithmetic_has_changed_is_noticed():
-    def doubts(expression):
+    def codes_of(expression):
         columns = {"age": {"from": expression, "missing": [999]}}
-        return harmonize({"months": [24, 999]}, {"age": {}}, columns=columns).summary.doubts
+        return list(raised(harmonize({"months": [24, 999]}, {"age": {}}, columns=columns)))
 
-    assert "NULLIF" in doubts("months / 12")[0]
-    assert doubts("months") == doubts("ABS(months)") == []
+    assert codes_of("months / 12") == ["missing-code-in-expression"]
+    assert codes_of("months") == codes_of("ABS(months)") == []

@@ -4,15 +4,12 @@ import math
 import re
 from itertools import pairwise
 
-import polars as pl
-
-from studybase.expressions.operand import Converter, Operand
-from studybase.harmonize.checks.ages import OLDEST
-from studybase.harmonize.checks.missing_codes import ends_in_heap, hidden_codes, like_missing_codes
-from studybase.ingest.codes import as_text, keys_of, match_key, per_value, where
+from studybase.expressions.operand import Operand
+from studybase.ingest.codes import as_text, keys_of, match_key
 from studybase.ingest.numbers import parse_numbers
 from studybase.study.source import Column
 
+OLDEST = 122
 SPARE_CODES = 3  # how many more codes than bands a coded column may have, as for unknown
 Band = tuple[float, float]  # the first and last whole age
 _UNIT = r"(?i)(?<![a-z])(years?|yrs?|y|old|of age|ages?|aged|anos|ans)\b"
@@ -60,24 +57,3 @@ def with_band_map(raw: Operand, column: Column, levels: list[str]) -> Column:
     if not is_ages or is_labelled or ages.has_nulls():
         return column
     return column.model_copy(update={"map": {**mapped}})
-
-
-def check_banded(convert: Converter, raw: Operand, bands: pl.Series) -> None:
-    """A band hides what an exact age would show: a code for unknown, or a top code."""
-    ages = where(bands.is_not_null(), per_value(as_text(raw.values), parse_numbers), None)
-    values, people = ages.drop_nulls().alias("age").value_counts().sort("age")
-    is_code = like_missing_codes(values, people.cast(pl.Int64))
-    convert.warn(
-        f"{raw.name} has a value like 99, far from its others, which goes to a band as an age. If "
-        "it means unknown, list it under 'missing'.",
-        ages.is_in(values.filter(is_code).implode()),
-    )
-    convert.doubts.extend(f"{convert.place}: {doubt}" for doubt in hidden_codes(raw, ages, None))
-    values, people = values.filter(~is_code), people.filter(~is_code)
-    if len(values) > 5 and ends_in_heap(people):
-        band = band_of(bands.filter(ages == values[-1])[0])
-        convert.warn(
-            f"{raw.name} stops at {values[-1]:g} in a heap. If that is a top code, its band gets "
-            "people who are older. End the levels with an open band that starts no higher.",
-            (ages == values[-1]) & bool(band and band[1] < math.inf),
-        )

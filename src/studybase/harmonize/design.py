@@ -4,6 +4,7 @@ import polars as pl
 
 from studybase.expressions.operand import Operand
 from studybase.harmonize import records
+from studybase.harmonize.checks.source import check_rounded_groups, check_suppressed
 from studybase.harmonize.flow import Flow
 from studybase.ingest.codes import (
     as_group,
@@ -15,8 +16,6 @@ from studybase.ingest.codes import (
 )
 from studybase.ingest.combine import LOST_DIGITS
 from studybase.ingest.numbers import parse_numbers
-from studybase.ingest.wanted import keys_in
-from studybase.ingest.wonder import SUPPRESSION_BIAS
 from studybase.notes.steps import Reason
 from studybase.study.source import Source
 
@@ -27,12 +26,7 @@ MAX_COUNT = 1e12
 def read_counts(flow: Flow, expression: str, condition: str | None) -> pl.Series:
     """`condition` is the source's `where`."""
     convert, found = flow.evaluate("count", expression)
-    suppressed = _suppressed(flow, found)
-    convert.fault(f"some counts are suppressed. {SUPPRESSION_BIAS}", suppressed)
-    columns = [flow.scope.find(key, convert) for key in keys_in(expression)]
-    is_dropped = not suppressed.any() or set(keys_in(condition)) & set(keys_in(expression))
-    if is_dropped and any(_suppressed(flow, each).any() for each in columns if each):
-        flow.doubts.append(f"{convert.place}: some counts are suppressed. {SUPPRESSION_BIAS}")
+    suppressed = check_suppressed(flow, convert, found, expression, condition)
     counts = convert.within(~suppressed).numbers(found)
     valid = (counts.is_between(0, MAX_COUNT) & (counts == counts.floor())).fill_null(False)
     convert.fault(
@@ -42,12 +36,6 @@ def read_counts(flow: Flow, expression: str, condition: str | None) -> pl.Series
         found.values,
     )
     return where(valid, counts, None).fill_null(1).cast(pl.Int64)
-
-
-def _suppressed(flow: Flow, counts: Operand) -> pl.Series:
-    if counts.values.dtype != pl.String:
-        return flow.constant(False, pl.Boolean)
-    return counts.values.str.contains(r"(?i)^(suppressed|\*+|<=? ?[0-9]+)$").fill_null(False)
 
 
 def read_weights(flow: Flow, expression: str) -> pl.Series:
@@ -93,11 +81,7 @@ def _required(flow: Flow, key: str, expression: str) -> Operand:
 def _groups(flow: Flow, key: str, found: Operand) -> pl.Series:
     convert, codes = flow.converter(key), as_group(found.values)
     convert.fault(f"{found.name} {LOST_DIGITS}", lost_digits(found.values))
-    convert.warn(
-        f"{found.name} has long codes that seem to have been rounded, as by a Stata float or a "
-        "spreadsheet, which merges different groups. Export them from the original as text.",
-        seem_rounded(found.values),
-    )
+    check_rounded_groups(convert, found)
     if found.kind == "text" and key.startswith("survey"):
         distinct = codes.filter(flow.eligible).drop_nulls().unique()
         convert.fault(

@@ -14,7 +14,6 @@ from studybase.expressions.outcomes import Concern, Fault, Search
 from studybase.harmonize.records import Change, CodeCount
 from studybase.notes.note import Note, People, as_note
 from studybase.notes.steps import Condition, Reason, Step
-from studybase.phrases import listed
 
 
 @dataclass
@@ -25,15 +24,14 @@ class Flow:
     people: pl.Series  # that each row stands for
     steps: list[Step] = field(default_factory=list)
     errors: list[StudyError] = field(default_factory=list)
-    doubts: list[Note | str] = field(default_factory=list)
-    warnings: list[Note] = field(default_factory=list)
+    notes: list[Note | str] = field(default_factory=list)  # TRANSITION: list[Note]
+    searches: list[Search] = field(default_factory=list)
     split_ages: list[str] = field(default_factory=list)  # as in SourceSummary
     # The eligible, and those left out only by rules that imputed values might settle otherwise.
     candidates: pl.Series | None = None
     # The faults of each key's expression, held until it is known which rows they matter for.
     _faults: dict[str, list[Fault]] = field(default_factory=dict)
     _concerns: dict[str, list[Concern]] = field(default_factory=dict)
-    _searches: list[Search] = field(default_factory=list)
     _changes: list[tuple[Note, str, pl.Series]] = field(default_factory=list)
 
     def constant(self, value: object, dtype: type[pl.DataType]) -> pl.Series:
@@ -42,7 +40,7 @@ class Flow:
     def converter(self, key: str) -> Converter:
         place, everyone = f"sources.{self.source}.{key}", self.constant(True, pl.Boolean)
         faults, concerns = self._faults.setdefault(key, []), self._concerns.setdefault(key, [])
-        return Converter(place, everyone, faults, self.doubts, concerns, self._searches)
+        return Converter(place, everyone, faults, self.notes, concerns, self.searches)
 
     def evaluate(self, key: str, expression: str) -> tuple[Converter, Operand]:
         convert = self.converter(key)
@@ -73,11 +71,10 @@ class Flow:
             if not note.warning:
                 self.change(note, concern.rows, key.partition("columns.")[2])
             elif people and people >= concern.least_share * self.count(self.eligible):
-                self.warnings.append(note.affecting(People(people)))
+                self.notes.append(note.affecting(People(people)))
 
-    @property
-    def notes(self) -> list[Note]:  # TRANSITION: becomes one list, in place of the two
-        return list(dict.fromkeys([*map(as_note, self.doubts), *self.warnings]))
+    def distinct_notes(self) -> list[Note]:
+        return list(dict.fromkeys(map(as_note, self.notes)))  # TRANSITION: drop as_note
 
     def count(self, rows: pl.Series) -> int:
         return int(self.people.filter(rows & self.eligible).sum())
@@ -102,8 +99,8 @@ class Flow:
         if key == "include" and met.filter(before).has_nulls():
             self.candidates = before
 
-    def change(self, reason: Note | str, rows: pl.Series, variable: str = "") -> None:
-        self._changes.append((as_note(reason, False), variable, rows.fill_null(False)))
+    def change(self, reason: Note, rows: pl.Series, variable: str = "") -> None:
+        self._changes.append((reason, variable, rows.fill_null(False)))
 
     def changes(self) -> list[Change]:
         """Among the people who stayed eligible."""
@@ -115,7 +112,7 @@ class Flow:
 
     def codes(self) -> list[CodeCount]:
         positions = defaultdict(list)
-        for search in self._searches:
+        for search in self.searches:
             key = search.place.removeprefix(f"sources.{self.source}.")
             positions[key, search.code].append(search.positions)
         return [
@@ -123,21 +120,7 @@ class Flow:
             for (key, code), rows in positions.items()
         ]
 
-    def doubt_unfound_codes(self, among: str) -> None:
-        found = {count.code for count in self.codes() if count.people}
-        unfound = defaultdict(list)
-        for search in self._searches:
-            if search.is_expected and search.code not in found:
-                unfound[search.place].append(f"'{search.code}'")
-        self.doubts += (
-            f"{place}: nobody in {among} has {listed(dict.fromkeys(codes))}. Check "
-            "the spelling and the revision against the codes that 'studybase inspect' shows. "
-            "For a range, or a code with all that lie below it, use HAS_CODE."
-            for place, codes in unfound.items()
-        )
-
     def finish(self) -> None:
         self.settle(*self._faults)
-        self.doubt_unfound_codes(f"source '{self.source}'")
         if self.errors:
             raise Problems(list({str(error): error for error in self.errors}.values()))

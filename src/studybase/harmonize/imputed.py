@@ -1,6 +1,5 @@
 """Variables that a source's files supply already imputed."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import polars as pl
@@ -8,14 +7,11 @@ import polars as pl
 from studybase.errors import StudyError
 from studybase.expressions.evaluate import Scope
 from studybase.harmonize import records
-from studybase.harmonize.checks.conditions import UNKNOWN
 from studybase.harmonize.flow import Flow
 from studybase.harmonize.variables import Recoded, cut
 from studybase.ingest.codes import where
 from studybase.ingest.table import Table
-from studybase.ingest.wanted import only_in_rule, wanted_by
-from studybase.notes.note import Note, braceless, legacy
-from studybase.phrases import listed
+from studybase.ingest.wanted import wanted_by
 from studybase.study.model import Study
 from studybase.study.source import Column, Source
 
@@ -109,21 +105,3 @@ def candidate_column(flow: Flow, columns: dict[str, pl.Series]) -> dict[str, pl.
         if start in columns and records.EXIT in columns:
             usable &= columns[start] <= columns[records.EXIT]
     return {records.CANDIDATE: usable.fill_null(False) | flow.eligible}
-
-
-def still_true(study: Study, warnings: list[Note]) -> Iterator[Note]:
-    """A source's warnings, given that `impute` may settle the rules that gaps leave unknown."""
-    imputing = [each for each in study.analyses.values() if each.impute]
-    starts = {braceless(f"include.{key}: {UNKNOWN}"): rule for key, rule in study.include.items()}
-    for note in warnings:
-        rule = next((rule for start, rule in starts.items() if note.text.startswith(start)), None)
-        if not (rule and imputing):
-            yield note
-        elif unnamed := {name for each in imputing for name in only_in_rule(study, each, rule)}:
-            names = listed(map(repr, sorted(unnamed)))
-            advice = f" For 'impute' to keep them, add {names} to its 'using'."
-            yield legacy(note.text + braceless(advice), list(note.counts.values()), True)
-        elif len(imputing) < len(study.analyses):
-            yield legacy(
-                f"{note.text} Analyses with 'impute' keep them.", list(note.counts.values()), True
-            )

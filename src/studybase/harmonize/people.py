@@ -1,6 +1,6 @@
-"""Which records of different sources are the same person.
+"""Which sources are one sample, and which of their records are one person.
 
-They are if they are one row of one file, or if they have the same `id`.
+Records are one person if they are one row of one file, or if they have the same `id`.
 """
 
 import hashlib

@@ -1,6 +1,5 @@
 """A survey's replicate weights, adjusted as its full-sample weight is."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import reduce
@@ -14,6 +13,7 @@ from studybase.errors import StudyError, suggest
 from studybase.expressions.operand import Converter, Operand
 from studybase.expressions.syntax import Node, parse
 from studybase.harmonize import records
+from studybase.harmonize.checks.weights import check_replicates
 from studybase.harmonize.design import LEAVE_OUT
 from studybase.harmonize.flow import Flow
 from studybase.ingest.codes import where
@@ -21,8 +21,6 @@ from studybase.ingest.table import Table
 from studybase.ingest.wanted import replicate_number
 from studybase.study.survey import Replicates
 
-# How far the replicates' mean total may be from the weights', as a ratio either way.
-DOUBTFUL, WRONG = 1.05, 1.5
 MAX_FACTORS = 6  # of a product whose every sub-product is tried
 
 
@@ -56,7 +54,7 @@ def read_replicates(
     if flow.errors or not used.any():
         return CheckedReplicates(names, frame, columns)
     mean /= len(names)
-    factor = adjustment(flow, expression, weight, mean, used)
+    factor = _adjustment(flow, expression, weight, mean, used)
     if (factor != 1).any():
         columns[records.REPLICATE_FACTOR] = pl.Series(factor)
         each = (frame.select(name).collect().to_series().to_numpy() for name in names)
@@ -65,29 +63,8 @@ def read_replicates(
     offset = mean * factor - weight
     # By chance alone, the mean of R replicates strays from the weight by 1/R of their variance.
     allowed = max(0.1, 8 / len(names)) * variance[used].sum() + 1e-6 * (weight[used] ** 2).sum()
-    _check_fit(flow, totals / weight.sum(), (offset[used] ** 2).sum() > allowed)
+    check_replicates(flow, totals / weight.sum(), (offset[used] ** 2).sum() > allowed)
     return CheckedReplicates(names, frame, columns)
-
-
-def _check_fit(flow: Flow, ratios: Floats, rows_stray: bool) -> None:
-    """Replicates of another weight, or on another scale, would inflate every standard error.
-
-    `ratios` are each replicate's total over the weight's.
-    """
-    mean = max(float(ratios.mean()), 1e-300)
-    gap, noise = abs(math.log(mean)), ratios.std() / mean / math.sqrt(len(ratios))
-    start = f"sources.{flow.source}.survey: the replicate weights"
-    advice = (
-        "They must be whole weights, not factors; and 'weight' must be the column that they "
-        "belong to, or an expression that adjusts it, such as w * adjustment."
-    )
-    text = f"{start} add up to about {mean:.2g} times what 'weight' does. {advice}"
-    if gap > math.log(WRONG):
-        raise StudyError(text)
-    if gap > max(math.log(DOUBTFUL), 4 * noise):
-        flow.doubts.append(text)
-    elif rows_stray:
-        flow.doubts.append(f"{start} do not average to 'weight', row by row. {advice}")
 
 
 def _names(table: Table, replicates: Replicates, source: str) -> list[str]:
@@ -127,7 +104,7 @@ def _mend(flow: Flow, raw: pl.Series, name: str) -> pl.Series:
     return where(usable, weights, None).fill_null(0)
 
 
-def adjustment(flow: Flow, expression: str, weight: Floats, mean: Floats, used: Bools) -> Floats:
+def _adjustment(flow: Flow, expression: str, weight: Floats, mean: Floats, used: Bools) -> Floats:
     """Each row's factor from the weight that the replicates belong to, to `weight`.
 
     A row's replicates average to the weight that they belong to, so that weight is the part of the

@@ -1,4 +1,4 @@
-"""The study's `include` rules, on variables that are already made."""
+"""Who meets a rule on the study's variables, which only cases or only controls may have."""
 
 import operator
 from collections.abc import Mapping

@@ -7,38 +7,36 @@ import polars as pl
 
 from studybase.errors import StudyError
 from studybase.expressions.evaluate import Scope
-from studybase.expressions.operand import Converter, Operand
 from studybase.harmonize import design, imputed, records
-from studybase.harmonize.age_bands import check_banded, with_band_map
+from studybase.harmonize.age_bands import with_band_map
 from studybase.harmonize.calendar_years import unused_year_column
-from studybase.harmonize.checks.ages import check_age_limits, check_ages
+from studybase.harmonize.checks.ages import check_age_limits, check_banded
 from studybase.harmonize.checks.conditions import (
-    check_filled_dates,
-    check_search,
+    check_rule_on_outcome,
     check_status,
-    keep_where_true,
+    check_unfound_codes,
+    check_unknown,
 )
+from studybase.harmonize.checks.source import check_thousands, check_totals, check_variable
 from studybase.harmonize.checks.weights import (
-    doubt_scale,
-    doubt_strata,
-    doubt_thousands,
-    doubt_totals,
+    check_strata_scale,
+    check_weight_scale,
 )
 from studybase.harmonize.flow import Flow
 from studybase.harmonize.people import table_digest
 from studybase.harmonize.records import Harmonized, SourceSummary
 from studybase.harmonize.replicates import CheckedReplicates, read_replicates
-from studybase.harmonize.rules import groups_named, meets, members_of
+from studybase.harmonize.rules import meets, members_of
 from studybase.harmonize.times import follow_up, limit_events, read_times
-from studybase.harmonize.variables import Recoded, cut, is_declared_too_late, recode
+from studybase.harmonize.variables import Recoded, cut, recode
 from studybase.harmonize.where_parts import where_columns
 from studybase.ingest.table import Table
 from studybase.ingest.wanted import variables_named
+from studybase.notes.catalog import sources as say
 from studybase.notes.show import sentence, step_text
 from studybase.notes.steps import Reason
 from studybase.study.model import Study
 from studybase.study.source import Column, Source
-from studybase.study.sql_tokens import names_in
 
 
 def harmonize_source(study: Study, name: str, table: Table) -> Harmonized:
@@ -46,8 +44,8 @@ def harmonize_source(study: Study, name: str, table: Table) -> Harmonized:
     source, height = study.sources[name], table.metadata.height
     everyone = pl.repeat(True, height, eager=True)
     flow = Flow(name, Scope.of_table(table), everyone, everyone.cast(pl.Int64))
-    flow.warnings += table.metadata.notes
-    doubt_thousands(flow, table.metadata)
+    flow.notes += table.metadata.notes
+    check_thousands(flow, table.metadata)
     _select_rows(flow, source)
     had_event = _case_status(flow, source)
     times = read_times(flow, source, study.period)
@@ -59,23 +57,25 @@ def harmonize_source(study: Study, name: str, table: Table) -> Harmonized:
     if source.survey and source.survey.weight:
         with flow.collecting():
             weights = design.read_weights(flow, source.survey.weight)
-            doubt_scale(flow, table.metadata, weights, case)
-    doubt_totals(flow, table.metadata)
+            check_weight_scale(flow, table.metadata, weights, case)
+    check_totals(flow, table.metadata)
     period = study.period if source.role == "both" else None
     columns = {records.CASE: case, records.COUNT: flow.people, records.WEIGHT: weights}
-    columns |= {records.EVENT: had_event} if source.case else {}
+    if source.case:
+        columns[records.EVENT] = had_event
     columns |= follow_up(flow, times, had_event, case, period)
     columns |= design.design_columns(flow, source)
-    doubt_strata(flow, weights, case, columns.get(records.STRATUM))
+    check_strata_scale(flow, weights, case, columns.get(records.STRATUM))
     columns |= where_columns(flow, source)
     columns |= imputed.candidate_column(flow, columns) | imputed.copy_columns(copies)
     for file, unmatched in table.unmatched():
-        flow.change(f"No matching row in {file}", unmatched)
+        flow.change(say.no_matching_row(file), unmatched)
     ids, order = _ids(flow, source, height)
     replicates = _replicates(flow, source, table, weights)
     columns = {records.ID: ids, records.ELIGIBLE: flow.eligible} | columns | variables
     frame = _in_order(columns | replicates.columns, order)
     flow.finish()
+    check_unfound_codes(flow)
     _check_someone_remains(flow)
     summary = SourceSummary(
         name=name,
@@ -87,7 +87,7 @@ def harmonize_source(study: Study, name: str, table: Table) -> Harmonized:
         time_kind=times.kind,
         table=table_digest(source, table),
         year_column=unused_year_column(source, table.metadata.available),
-        notes=flow.notes,
+        notes=flow.distinct_notes(),
         codes=flow.codes(),
         imputations={variable: len(each) for variable, each in copies.items()},
         replicates=replicates.names,
@@ -103,11 +103,11 @@ def _select_rows(flow: Flow, source: Source) -> None:
             flow.eligible = flow.people > 0
     if source.where:
         with flow.collecting():
-            written = " ".join(source.where.split())
-            convert = flow.converter("where")
-            met = convert.truths(flow.scope.evaluate(source.where, convert))
+            convert, found = flow.evaluate("where", source.where)
+            met = convert.truths(found)
             check_age_limits(flow, flow.scope, convert, source.where)
-            keep_where_true(flow, flow.scope, convert, "where", written, source.where, met)
+            check_unknown(flow, flow.scope, convert, source.where, met)
+            flow.keep("where", " ".join(source.where.split()), met)
     flow.settle("count")
 
 
@@ -117,7 +117,6 @@ def _case_status(flow: Flow, source: Source) -> pl.Series:
             convert, found = flow.evaluate("case", source.case)
             status = convert.truths(found)
             check_status(flow.scope, convert, source.case, status)
-            check_filled_dates(flow.scope, convert, source.case)
             flow.settle("case")
             flow.exclude(Reason("missing", "case status"), status.is_null())
             return status.fill_null(False)
@@ -140,7 +139,8 @@ def _variables(
             with flow.collecting():
                 read = list(_read(flow, study, table, name, members))
                 made[name] = imputed.as_observed(read)
-                copies |= {name: [each.values for each in read]} if len(read) > 1 else {}
+                if len(read) > 1:
+                    copies[name] = [each.values for each in read]
     for name, variable in study.variables.items():
         if variable.from_ in made:
             made[name] = cut(made[variable.from_].values, variable)
@@ -162,37 +162,17 @@ def _read(
         convert = convert.within(members[variable.of])
     for scope, expression in imputed.readings(flow, source, table, name):
         raw = scope.evaluate(expression, convert)
-        check_search(scope, convert, expression, raw.values)
-        check_filled_dates(scope, convert, expression)
-        check_age_limits(flow, scope, convert, expression)
         banded = with_band_map(raw, column, variable.categories)
         recoded = recode(convert, raw, banded, variable)
+        check_variable(flow, scope, convert, name, expression, raw, recoded, variable, column)
         if banded is not column:
             check_banded(convert, raw, recoded.values)
-        if variable.of:
-            recoded = recoded.within(members[variable.of])
-        if recoded.uncapped is not None:
-            check_ages(convert, name, expression, recoded.uncapped)
-        _check_missing(scope, convert, expression, raw, column.missing)
-        yield recoded
+        yield recoded.within(members[variable.of]) if variable.of else recoded
 
 
 def _key(study: Study, variable: str) -> str:
     """The key in a source that a variable is read from."""
     return f"columns.{study.underlying(variable)}"
-
-
-def _check_missing(
-    scope: Scope, convert: Converter, expression: str, result: Operand, codes: list[str]
-) -> None:
-    if not codes or scope.find(expression, convert):
-        return
-    inputs = [found for word in names_in(expression) if (found := scope.find(word, convert))]
-    if is_declared_too_late(result, inputs, codes):
-        convert.doubts.append(
-            f"{convert.place}: 'missing' applies to the expression's result, and one of its codes "
-            "is only in the columns. Remove it there, as in NULLIF(months, 999) / 12."
-        )
 
 
 def _include(
@@ -212,17 +192,13 @@ def _include(
         with flow.collecting():
             convert = replace(flow.converter("include"), place=f"include.{reason}")
             if frames := imputed.frames_by_copy(study, variables, copies, used):
-                met = [meets(study, frame, case, expression, convert) for frame in frames]
-                flow.keep("include", reason, imputed.agreed(met))
+                each = [meets(study, frame, case, expression, convert) for frame in frames]
+                met = imputed.agreed(each)
             else:
-                truth = meets(study, pl.DataFrame(variables), case, expression, convert)
-                keep_where_true(flow, scope, convert, "include", reason, expression, truth)
-            source, groups = study.sources[flow.source], groups_named(study, expression)
-            if "cases" in groups and source.role == "both" and (source.time or source.exit):
-                flow.doubts.append(
-                    f"include.{reason} drops a cohort's cases by their outcome, and their time at "
-                    "risk with them. To keep that time, move the rule to the analysis's 'where'."
-                )
+                met = meets(study, pl.DataFrame(variables), case, expression, convert)
+                check_unknown(flow, scope, convert, expression, met)
+            flow.keep("include", reason, met)
+            check_rule_on_outcome(flow, study, reason)
 
 
 def _ids(flow: Flow, source: Source, height: int) -> tuple[pl.Series, pl.Series | None]:
@@ -257,5 +233,5 @@ def _check_someone_remains(flow: Flow) -> None:
         raise StudyError(
             f"sources.{flow.source}: nobody is left {cause}. Check it against the codes that "
             "'studybase inspect' shows.",
-            " ".join(map(sentence, flow.notes)),
+            " ".join(map(sentence, flow.distinct_notes())),
         )

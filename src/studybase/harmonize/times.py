@@ -1,6 +1,5 @@
 """Event times, the study period and follow-up."""
 
-import datetime as dt
 import math
 from dataclasses import dataclass, field
 from typing import Literal
@@ -12,12 +11,14 @@ from studybase.expressions.functions import make_date
 from studybase.expressions.operand import DATES_ADVICE
 from studybase.expressions.placeholders import checked_dates
 from studybase.harmonize.checks.ages import check_ages
+from studybase.harmonize.checks.times import check_period_ends
 from studybase.harmonize.flow import Flow
 from studybase.harmonize.records import ENTRY, EXIT, ORIGIN, TIME
 from studybase.ingest.codes import as_text, labels_of, per_value, where
-from studybase.ingest.dates import OPEN_ENDED, as_days, from_numbers, month_numbers
+from studybase.ingest.dates import as_days, from_numbers, month_numbers
+from studybase.notes.catalog import sources as say
 from studybase.notes.steps import Reason
-from studybase.study.base import EPOCH, Span
+from studybase.study.base import Span
 from studybase.study.source import Source, TimeParts
 
 Kind = Literal["date", "number"]
@@ -49,30 +50,10 @@ def read_times(flow: Flow, source: Source, period: Span | None) -> Times:
     if len(set(kinds.values())) > 1:
         flow.errors.append(_mixed(flow.source, kinds))
         return Times()
-    if (
-        period
-        and period.is_dates
-        and isinstance(source.time, TimeParts)
-        and _splits(period, source.time)
-    ):
-        flow.doubts.append(
-            f"sources.{flow.source}.time: with no day or month, an event is dated on the first, so "
-            "'period' takes whole months or years that it only partly spans. Move its ends."
-        )
+    check_period_ends(flow, source, period)
     if times.kind == "number" and "origin" in times.values:
         _check_not_digits(flow, times)
     return times
-
-
-def _splits(period: Span, parts: TimeParts) -> bool:
-    """Whether the period starts or ends inside a month or year that the times cannot divide."""
-    edges = [
-        EPOCH + dt.timedelta(days)
-        for days in (period.bounds[0], min(period.bounds[1] + 1, OPEN_ENDED))
-    ]
-    return not parts.day and any(
-        day.day > 1 or (day.month > 1 and not parts.month) for day in edges
-    )
 
 
 def _mixed(source: str, kinds: dict[str, Kind]) -> StudyError:
@@ -147,8 +128,8 @@ def limit_events(
         flow.exclude(Reason("not at risk", "event"), unfollowed)
         return case
     flow.exclude(Reason("outside period", "early event"), case & early, always=bool(period))
-    flow.change("Event after the end of follow-up, so not a case", case & unfollowed)
-    flow.change("Event after the study period, so not a case", case & ~unfollowed & late)
+    flow.change(say.event_after_follow_up(), case & unfollowed)
+    flow.change(say.event_after_period(), case & ~unfollowed & late)
     return case & ~unfollowed & ~late
 
 

@@ -7,11 +7,12 @@ import polars as pl
 
 from studybase.errors import suggest
 from studybase.expressions.operand import Converter, Operand
-from studybase.harmonize.checks.missing_codes import hidden_codes
 from studybase.ingest.codes import as_text, keys_of, labels_of, match_key, per_value, where
 from studybase.ingest.numbers import parse_numbers
 from studybase.ingest.table import ENCODING_ADVICE
 from studybase.ingest.tidy import MISSING_WORDS
+from studybase.notes.catalog import variables as say
+from studybase.notes.note import Note, NotPeople
 from studybase.study.source import Column
 from studybase.study.variable import Variable
 
@@ -22,20 +23,19 @@ _TRUTH_LABELS = {"true": "Yes", "false": "No"}
 @dataclass(frozen=True)
 class Recoded:
     values: pl.Series
-    changes: dict[str, pl.Series] = field(default_factory=dict)  # the rows, by reason
+    changes: dict[Note, pl.Series] = field(default_factory=dict)  # the rows, by reason
     uncapped: pl.Series | None = None  # a number before its top code
 
     def within(self, rows: pl.Series) -> "Recoded":
         """With no value, and so no change, outside `rows`."""
         changes = {reason: changed & rows for reason, changed in self.changes.items()}
-        uncapped = None if self.uncapped is None else where(rows, self.uncapped, None)
-        return Recoded(where(rows, self.values, None), changes, uncapped)
+        return Recoded(where(rows, self.values, None), changes)
 
 
 def recode(convert: Converter, raw: Operand, column: Column, variable: Variable) -> Recoded:
     """A variable's values from its column's: missing codes, then the map, then the top code."""
     was_missing = raw.values.is_null()
-    declared = _declared_missing(raw, column.missing)
+    declared = is_declared_missing(raw, column.missing)
     raw = replace(raw, values=where(declared, None, raw.values)) if declared.any() else raw
     if variable.categories or column.map:
         values, dropped = _translate(convert.within(~declared), raw, column, variable)
@@ -47,10 +47,10 @@ def recode(convert: Converter, raw: Operand, column: Column, variable: Variable)
         )
         convert.refuse_numbered_labels(raw)
         values = convert.numbers(raw, advice)
-    changes = {"Declared missing": declared & ~was_missing}
+    changes = {say.declared_missing(): declared & ~was_missing}
     if raw.reasons is not None:
         marked = ~raw.reasons.str.contains(MISSING_WORDS) & values.is_null()
-        changes["Marked as missing in the file"] = marked.fill_null(False)
+        changes[say.marked_missing()] = marked.fill_null(False)
     if values.dtype == pl.String:
         if variable.categories:
             return Recoded(values.cast(pl.Enum(variable.categories)), changes)
@@ -61,10 +61,8 @@ def recode(convert: Converter, raw: Operand, column: Column, variable: Variable)
         values.is_infinite(),
     )
     values = where(values.is_finite(), values, None)
-    doubts = hidden_codes(raw, values, variable.top_code)
-    convert.doubts.extend(f"{convert.place}: {doubt}" for doubt in doubts)
     if (top := variable.top_code) is not None:
-        changes[f"Top-coded at {top:.15g}"] = (values > top).fill_null(False)
+        changes[say.top_coded(NotPeople(top))] = (values > top).fill_null(False)
     return Recoded(values if top is None else values.clip(upper_bound=top), changes, values)
 
 
@@ -73,16 +71,10 @@ def cut(numbers: pl.Series, variable: Variable) -> Recoded:
     band = cuts.search_sorted(numbers.fill_null(float("-inf")), side="right")
     levels = pl.Series([None, *variable.cut_levels], dtype=pl.Enum(variable.categories))
     below = (numbers < cuts[0]).fill_null(False)
-    return Recoded(levels.gather(band), {f"Missing, being below {cuts[0]:.15g}": below})
+    return Recoded(levels.gather(band), {say.below_first_cut(NotPeople(cuts[0])): below})
 
 
-def is_declared_too_late(result: Operand, inputs: list[Operand], codes: list[str]) -> bool:
-    """Whether a code under `missing` is in an expression's columns, but never in its result."""
-    unused = [code for code in codes if not _declared_missing(result, [code]).any()]
-    return any(_declared_missing(column, unused).any() for column in inputs)
-
-
-def _declared_missing(raw: Operand, codes: list[str]) -> pl.Series:
+def is_declared_missing(raw: Operand, codes: list[str]) -> pl.Series:
     if not codes:
         return raw.values.is_null() & False
     keys = keys_of(codes)

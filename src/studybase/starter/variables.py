@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from studybase.harmonize.checks.ages import OLDEST
+from studybase.harmonize.age_bands import OLDEST
 from studybase.ingest.codebook import kind_of
 from studybase.ingest.codes import NO_ANSWER, as_text, keys_of, labels_of
 from studybase.ingest.table import Extract, RawColumn

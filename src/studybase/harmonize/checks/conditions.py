@@ -1,4 +1,4 @@
-"""Conditions that a missing value leaves neither true nor false."""
+"""Conditions that are unknown for some people, find nobody, or drop more than is meant."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -12,60 +12,64 @@ from studybase.expressions.evaluate import Scope
 from studybase.expressions.operand import Converter
 from studybase.expressions.placeholders import checked_dates
 from studybase.expressions.syntax import Node, parse
+from studybase.harmonize.checks.missing_codes import column_name
 from studybase.harmonize.flow import Flow
 from studybase.harmonize.records import CASE, COUNT, ELIGIBLE, Harmonized
-from studybase.harmonize.rules import meets
+from studybase.harmonize.rules import groups_named, meets
 from studybase.ingest.dates import as_days
-from studybase.ingest.wanted import variables_named
-from studybase.notes.note import Note
-from studybase.notes.steps import Condition
+from studybase.ingest.wanted import only_in_rule, variables_named
+from studybase.notes.catalog import sources as say
+from studybase.notes.note import AFFECTED, Note, People
 from studybase.study.model import Study
 
 MANY, SOME = 0.10, 0.01  # shares of the people who might meet a condition
-UNKNOWN = "the condition is unknown"  # how every warning on a condition starts
-_SEARCH_ADVICE = (
-    "when one of its columns is blank, even if the others are filled in. To search "
-    "several columns, write HAS_CODE(dx1, dx2, 'T40.5'), which is false for blanks."
-)
-_BLANK_ADVICE = (
-    "where a value is blank, so those people are left out, though SAS and Stata would "
-    "keep them. To keep them, add 'OR column IS NULL'; if not, add 'AND column IS NOT NULL'."
-)
-_MISSING_ADVICE = (
-    "for many people, because a value is missing, and leaving them out may bias the "
-    "ratios. If a blank has a meaning, fill it in with COALESCE; if they do not belong in the "
-    "study, say so with IS NOT NULL."
-)
+_UNKNOWN_CONDITIONS = {
+    declared().code: declared
+    for declared in (say.blank_in_code_search, say.blanks_left_out, say.condition_often_unknown)
+}
 
 
-def keep_where_true(
-    flow: Flow,
-    scope: Scope,
-    convert: Converter,
-    key: Condition,
-    name: str,
-    expression: str,
-    met: pl.Series,
+def check_unknown(
+    flow: Flow, scope: Scope, convert: Converter, expression: str, met: pl.Series
 ) -> None:
-    """Keep the rows where `met`, the expression's truth, holds; and warn where it is unknown."""
-    if flow.count(unknown := met.is_null()):
-        might = flow.count(unknown | met) / flow.count(flow.eligible)
-        plain = _if_blanks_differ(scope, convert, expression)
-        if plain.filter(unknown & flow.eligible).any():
-            is_search = _searches_columns(scope, convert, expression)
-            advice, share = (_SEARCH_ADVICE, 0.0) if is_search else (_BLANK_ADVICE, SOME * might)
-            convert.warn(f"{UNKNOWN} {advice}", unknown & plain, share)
-        # In a column of flags, or one that is mostly blank, a blank means that it does not apply.
-        is_sparse = not flow.count(~met) or flow.count(unknown) > flow.count(~unknown)
-        doubted = plain.is_null() if is_sparse else plain.ne_missing(True)
-        convert.warn(f"{UNKNOWN} {_MISSING_ADVICE}", unknown & doubted, MANY)
-    flow.keep(key, name, met)
+    """Warn of the people who will be left out because `met`, the expression's truth, is unknown."""
+    if not flow.count(unknown := met.is_null()):
+        return
+    as_in_sas = _if_blanks_differ(scope, convert, expression)
+    if as_in_sas.filter(unknown & flow.eligible).any():
+        if _searches_columns(scope, convert, expression):
+            convert.warn(say.blank_in_code_search(), unknown & as_in_sas)
+        else:
+            might_meet = flow.count(unknown | met) / flow.count(flow.eligible)
+            convert.warn(say.blanks_left_out(), unknown & as_in_sas, SOME * might_meet)
+    # In a column of flags, or one that is mostly blank, a blank means that it does not apply.
+    is_sparse = not flow.count(~met) or flow.count(unknown) > flow.count(~unknown)
+    is_missing = as_in_sas.is_null() if is_sparse else as_in_sas.ne_missing(True)
+    convert.warn(say.condition_often_unknown(), unknown & is_missing, MANY)
+
+
+def allowing_for_impute(study: Study, notes: list[Note]) -> Iterator[Note]:
+    """The sources' notes, less those on an unknown rule that every analysis settles by imputing.
+
+    A source is harmonized without the analyses, so it cannot know of their `impute`.
+    """
+    imputing = [each for each in study.analyses.values() if each.impute]
+    rules = {f"include.{key}": rule for key, rule in study.include.items()}
+    for note in notes:
+        if not (imputing and note.place in rules and note.code in _UNKNOWN_CONDITIONS):
+            yield note
+            continue
+        names = {name for each in imputing for name in only_in_rule(study, each, rules[note.place])}
+        if names or len(imputing) < len(study.analyses):
+            advised = _UNKNOWN_CONDITIONS[note.code](some_impute=True, unimputed=sorted(names))
+            yield advised.at(note.place).affecting(People(note.counts[AFFECTED]))
 
 
 def check_status(scope: Scope, convert: Converter, expression: str, status: pl.Series) -> None:
     """A case status that is unknown drops a person who may well be a non-case."""
     if status.has_nulls() and not check_search(scope, convert, expression, status):
-        convert.warn(f"the status is unknown {_MISSING_ADVICE}", status.is_null(), MANY)
+        convert.warn(say.case_status_unknown(), status.is_null(), MANY)
+    check_filled_dates(scope, convert, expression)
 
 
 def check_search(scope: Scope, convert: Converter, expression: str, values: pl.Series) -> bool:
@@ -73,7 +77,7 @@ def check_search(scope: Scope, convert: Converter, expression: str, values: pl.S
     if not (values.has_nulls() and _searches_columns(scope, convert, expression)):
         return False
     known = scope.evaluate(expression, convert.aside(blanks_differ=True)).values.is_not_null()
-    convert.warn(f"{UNKNOWN} {_SEARCH_ADVICE}", values.is_null() & known)
+    convert.warn(say.blank_in_code_search(), values.is_null() & known)
     return True
 
 
@@ -111,15 +115,32 @@ def check_filled_dates(scope: Scope, convert: Converter, expression: str) -> Non
         # An expression that names the column again has probably allowed for it.
         found = scope.find(name, convert) if name and tree.columns.count(name) == 1 else None
         if found and found.kind == "date":
-            convert.warn(
-                f"{found.name} has a placeholder such as 9999-12-31, which is not NULL. If it "
-                "stands for a blank, make it one with NULLIF.",
-                as_days(checked_dates(convert, found)).is_infinite(),
-            )
+            is_filled = as_days(checked_dates(convert, found)).is_infinite()
+            convert.warn(say.placeholder_is_not_null(column_name(found)), is_filled)
 
 
-def where_doubts(study: Study, sources: dict[str, Harmonized]) -> Iterator[Note]:
-    """The warnings, without counts: set beside the flow's, those could reveal a small one."""
+def check_unfound_codes(flow: Flow) -> None:
+    found = {count.code for count in flow.codes() if count.people}
+    unfound = defaultdict(list)
+    for search in flow.searches:
+        if search.is_expected and search.code not in found:
+            unfound[search.place].append(search.code)
+    for place, codes in unfound.items():
+        flow.notes.append(say.codes_not_found(flow.source, list(dict.fromkeys(codes))).at(place))
+
+
+def check_rule_on_outcome(flow: Flow, study: Study, reason: str) -> None:
+    source = study.sources[flow.source]
+    is_cohort = source.role == "both" and (source.time or source.exit)
+    if is_cohort and "cases" in groups_named(study, study.include[reason]):
+        flow.notes.append(say.rule_drops_cohort_cases(reason))
+
+
+def analysis_where_notes(study: Study, sources: dict[str, Harmonized]) -> Iterator[Note]:
+    """An analysis's `where` gets the warnings that a source's does, but with no counts.
+
+    Set beside the counts of the flow, they could reveal a small one.
+    """
     if len(sources) < len(study.sources):
         return
     supplied = {name for found in sources.values() for name in found.summary.imputations}
@@ -133,16 +154,18 @@ def where_doubts(study: Study, sources: dict[str, Harmonized]) -> Iterator[Note]
             people = people.drop_nulls()
         if used and people.height:
             try:
-                yield from _doubts(study, people, analysis.where, f"analyses.{name}.where")
+                yield from _where_notes(study, people, analysis.where, f"analyses.{name}.where")
             except StudyError:  # the analysis reports it
                 continue
 
 
-def _doubts(study: Study, people: pl.DataFrame, rule: str, place: str) -> list[Note]:
+def _where_notes(study: Study, people: pl.DataFrame, rule: str, place: str) -> list[Note]:
     scope = Scope.of_variables(people.drop(CASE, COUNT))
     flow = Flow("", scope, pl.repeat(True, people.height, eager=True), people[COUNT])
     convert = replace(flow.converter("where"), place=place)
     met = meets(study, people, people[CASE], rule, convert)
-    keep_where_true(flow, scope, convert, "where", "", rule, met)
-    flow.doubt_unfound_codes("the study")
-    return list(dict.fromkeys(note.model_copy(update={"counts": {}}) for note in flow.notes))
+    check_unknown(flow, scope, convert, rule, met)
+    flow.settle("where")
+    check_unfound_codes(flow)
+    uncounted = (note.model_copy(update={"counts": {}}) for note in flow.distinct_notes())
+    return list(dict.fromkeys(uncounted))

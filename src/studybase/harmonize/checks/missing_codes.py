@@ -1,11 +1,13 @@
 """Numbers that look like codes for an unknown value."""
 
-from collections.abc import Iterator
-
 import polars as pl
 
-from studybase.expressions.operand import Operand
+from studybase.expressions.evaluate import Scope
+from studybase.expressions.operand import Converter, Operand
+from studybase.harmonize.variables import is_declared_missing
 from studybase.ingest.codes import NO_ANSWER, SHARED_BY, labels_of
+from studybase.notes.catalog import variables as say
+from studybase.study.sql_tokens import names_in
 
 _MISSING_CODES = (
     *(sign * int(digit * n) for digit in "789" for n in range(1, 8) for sign in (1, -1)),
@@ -40,14 +42,31 @@ def ends_in_heap(people: pl.Series) -> bool:
     return bool(people[-1] >= max(SHARED_BY, 2 * people[-6:-1].sum() / 5))
 
 
-def hidden_codes(raw: Operand, numbers: pl.Series, top_code: float | None) -> Iterator[str]:
-    """Doubts that only the file's own labels and values can raise, before any top code."""
-    advice = "If it means unknown, list it under 'missing'."
+def check_hidden_codes(
+    convert: Converter, raw: Operand, numbers: pl.Series, top_code: float | None
+) -> None:
+    """Codes that only the file's own labels show, or its values before any top code."""
     if raw.description.labels:
         used = raw.values.filter(numbers.is_not_null()).unique()
         if labels_of(used, raw.description.labels).str.contains(NO_ANSWER).any():
-            yield f"{raw.name} has a number labelled like a missing answer. {advice}"
+            convert.note(say.hidden_missing_code(column_name(raw), "label"))
     if top_code is not None:
         values, people = numbers.drop_nulls().alias("value").value_counts().sort("value")
         if (like_missing_codes(values, people.cast(pl.Int64)) & (values > top_code)).any():
-            yield f"the top code hides a value like 99 or 999 in {raw.name}. {advice}"
+            convert.note(say.hidden_missing_code(column_name(raw), "top_code"))
+
+
+def check_declared_too_late(
+    scope: Scope, convert: Converter, expression: str, result: Operand, codes: list[str]
+) -> None:
+    """A code under `missing` that is in an expression's columns, but never in its result."""
+    if not codes or scope.find(expression, convert):
+        return
+    unused = [code for code in codes if not is_declared_missing(result, [code]).any()]
+    columns = (scope.find(word, convert) for word in names_in(expression))
+    if any(is_declared_missing(column, unused).any() for column in columns if column):
+        convert.note(say.missing_code_in_expression())
+
+
+def column_name(operand: Operand) -> str | None:
+    return operand.name[1:-1] if operand.is_column else None

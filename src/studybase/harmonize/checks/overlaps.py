@@ -15,7 +15,8 @@ from studybase.harmonize.people import (
     shared_columns,
     values_at,
 )
-from studybase.notes.note import Note, legacy
+from studybase.notes.catalog import sources as say
+from studybase.notes.note import Note, People
 from studybase.study.model import Study
 
 
@@ -29,11 +30,7 @@ def overlaps(study: Study, sources: Sources) -> Iterator[Note]:
         designed = all(s and (s.psu or s.replicates or s.fpc) for s in surveys)
         one_file = same_table(study, sources[one], sources[other])
         if designed and one_file and not together:
-            text = (
-                f"Sources '{one}' and '{other}' read the same survey, but the variance treats "
-                "them as independent. Give both the same design and 'name' under 'survey'."
-            )
-            yield legacy(text=text, warning=True)
+            yield say.one_survey_as_two(one, other)
         roles = {study.sources[name].role for name in (one, other)}
         # The ids of a registry and of an unrelated survey have nothing to do with each other.
         if one_file or together or roles != {"cases", "controls"}:
@@ -64,26 +61,12 @@ def _shared_people(
     for column in shared_columns(sources[one], sources[other]) & {col.TIME, col.ENTRY}:
         times, other_times = pair(column)
         twice &= (times == other_times) | np.isnan(times)
-    people, both_sources = pair(col.COUNT)[0], f"both '{one}' and '{other}'"
+    people = pair(col.COUNT)[0]
     if twice.any():
-        text = (
-            f"{{}} people are eligible in {both_sources}, so they are counted twice. Keep each "
-            "person in one source, with 'where'. If they are different people, give them "
-            "different ids."
-        )
-        yield legacy(text=text, counts=[int(people[twice].sum())], warning=True)
+        yield say.people_counted_twice(one, other, People(people[twice].sum()))
     crossed = is_case != is_case_too
     timed = any(source.covers or source.exit for source in (first, second))
     if crossed.any() and study.represents == "noncases" and not timed:
-        text = (
-            f"{{}} people are in {both_sources}, as cases and as non-cases. Leave the cases out of "
-            "the controls with 'where', or write 'represents: population'."
-        )
-        yield legacy(text=text, counts=[int(people[crossed].sum())], warning=True)
+        yield say.cases_among_noncases(one, other, People(people[crossed].sum()))
     elif crossed.any() and not together:
-        text = (
-            f"{{}} people are in {both_sources}, but the variance takes them for different people. "
-            "Read the file once, with 'role: both', or give both sources the same 'name' under "
-            "'survey'."
-        )
-        yield legacy(text=text, counts=[int(people[crossed].sum())], warning=True)
+        yield say.cases_also_controls(one, other, People(people[crossed].sum()))

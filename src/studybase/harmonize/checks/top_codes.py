@@ -13,33 +13,30 @@ from studybase.expressions.evaluate import Scope
 from studybase.expressions.operand import Converter
 from studybase.expressions.syntax import Node, parse
 from studybase.ingest.wanted import name_key
+from studybase.notes.catalog import variables as say
+from studybase.notes.note import Note, NotPeople
 from studybase.study.model import Study
 
 
-def limits_above_top_codes(study: Study) -> Iterator[str]:
+def limits_above_top_codes(study: Study) -> Iterator[Note]:
     for name, variable in study.variables.items():
         if (top := variable.top_code) is not None:
-            for place in dict.fromkeys(_places(study, name, top)):
-                yield (
-                    f"{place} sets a limit on '{name}' that its top code hides: everyone above "
-                    f"{top:g} has the value {top:g}, and falls on the same side of the limit. "
-                    f"Divide people no higher than {name} < {top:g} and {name} >= {top:g}, or "
-                    "raise 'top_code' if every source allows it."
-                )
+            for place in _places(study, name, top):
+                yield say.limit_above_top_code(name, NotPeople(top), *place)
 
 
-def _places(study: Study, name: str, top: float) -> Iterator[str]:
+def _places(study: Study, name: str, top: float) -> Iterator[tuple[say.LimitKey, str]]:
     for reason, rule in study.include.items():
         if _divides_above(rule, name, top):
-            yield f"The rule '{reason}' under 'include'"
+            yield "include", reason
     for key, variable in study.variables.items():
         if variable.from_ == name and max(variable.cuts or [top]) > top:
-            yield f"variables.{key}.cuts"
+            yield "cuts", key
     for key, analysis in study.analyses.items():
         if analysis.where and _divides_above(analysis.where, name, top):
-            yield f"analyses.{key}.where"
+            yield "where", key
         if any(_term_divides_above(node, name, top) for node in _nodes(analysis.formula)):
-            yield f"analyses.{key}.formula"
+            yield "formula", key
 
 
 def _divides_above(expression: str, name: str, top: float) -> bool:

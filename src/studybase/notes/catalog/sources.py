@@ -101,7 +101,7 @@ def column_or_value(column: str | None) -> str:
     fix="Check it against the codes that 'studybase inspect' shows. Use HAS_CODE for a range, or "
     "for a code with all that lie below it.",
 )
-def codes_not_found(source: str | None, codes: list[str]) -> str:
+def codes_not_found(source: str, codes: list[str]) -> str:
     among = f"source '{source}'" if source else "the study"
     return (
         f"nobody in {among} has {quoted(codes)}. Check the spelling and the revision against the "
