@@ -78,7 +78,7 @@ def test_join_keeps_every_row_and_counts_the_unmatched(tmp_path):
     join = {"file": "b.csv", "by": "ID", "rename": {"key": "id"}}
     found = harmonized(tmp_path, file="a.csv", id="id", join=join)
     assert column(found, "x") == [10, None, 30]
-    assert changes(found) == {("", "No matching row in b.csv"): 1}
+    assert changes(found) == {("", "no-matching-row"): 1}
     assert "unused" not in pl.read_parquet_schema(tmp_path / "table.parquet")
 
 

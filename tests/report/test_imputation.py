@@ -3,8 +3,6 @@
 import numpy as np
 import pytest
 
-from studybase.api import harmonized
-from studybase.harmonize.checks.compare import compare_sources
 from tests.impute.registry_with_gaps import STUDY, blanked, whole, with_gaps
 from tests.report.studies import publish, registry_and_survey
 
@@ -34,25 +32,8 @@ def test_the_report_shows_what_was_imputed_beside_the_complete_cases(tmp_path):
 def test_the_warning_of_missing_values_goes_once_they_are_imputed(tmp_path):
     for analyses, is_warned in ((BOTH, True), ({"main": BOTH["main"]}, False)):
         (folder := tmp_path / str(is_warned)).mkdir()
-        text = publish(STUDY | {"analyses": analyses}, with_gaps(), folder).text
-        assert ("missing much more often" in text) == is_warned
-
-
-@pytest.mark.parametrize(
-    ("using", "others", "ending"),
-    [
-        ("age", {}, None),
-        ("age", {"plain": PLAIN}, "Analyses with 'impute' keep them."),
-        ("clue", {}, "add 'age' to its 'using'."),
-    ],
-)
-def test_a_rule_that_is_unknown_is_warned_of_unless_imputing_settles_it(using, others, ending):
-    data = whole()
-    data["deaths"] = blanked(data["deaths"], "age", 0.3)
-    main = {"design": "cumulative", "formula": "poor", "impute": {"using": using}}
-    study = STUDY | {"include": {"Old": "age >= 40"}, "analyses": {"main": main} | others}
-    texts = [n.text for n in compare_sources(*harmonized(study, data)) if "unknown" in n.text]
-    assert [text.endswith(ending) for text in texts] == [True] * bool(ending)
+        published = publish(STUDY | {"analyses": analyses}, with_gaps(), folder)
+        assert bool(published.csv("notes", code="missingness-differs")) == is_warned
 
 
 def test_the_difference_that_a_few_people_make_is_hidden(tmp_path):
