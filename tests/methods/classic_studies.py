@@ -63,7 +63,3 @@ def counted(*tables, **source):
 
 def limits(row):
     return [row.estimate, row.conf_low, row.conf_high]
-
-
-def notes(result):
-    return " ".join(note.filled() for note in result.notes)

@@ -8,7 +8,7 @@ import pytest
 from studybase.analysis.run import draw, prepare
 from studybase.api import harmonized
 from tests.analysis.registry import DESIGN, RATIO, make_data, make_study
-from tests.support import failure, find, fitted, frames
+from tests.support import failure, find, fitted, frames, only
 
 DENSITY = {"design": "density", "formula": "exposed"}
 FULL = {**DENSITY, "method": "full"}
@@ -200,7 +200,7 @@ def test_waves_may_overlap_only_for_different_people():
     data |= {"early": data["early"].filter(sex="F"), "late": data["late"].filter(sex="M")}
     result = fitted(study, data, **DENSITY)
     assert result.unmatched_cases == 0
-    assert any(note.warning and "no value of 'sex'" in note.text for note in result.notes)
+    assert only(result.notes, "waves-overlap").values["variable"] == "sex"
 
 
 @pytest.mark.parametrize("method", ["full", "sample"])

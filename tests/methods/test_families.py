@@ -7,7 +7,7 @@ from scipy import optimize, special
 from benchmarks.families import TRUTH, draw, simulate
 from studybase.estimate.ascertainment import Sampling
 from studybase.estimate.family import Families, fit_semiparametric, fit_weighted
-from tests.methods.classic_studies import limits, notes, study_of
+from tests.methods.classic_studies import limits, study_of
 from tests.support import codes, failure, find, fitted, only, run_one, warned
 
 FAMILY = {"design": "family", "method": "semiparametric", "formula": "x + z"}
@@ -219,7 +219,8 @@ def test_families_that_lose_a_deciding_member_are_counted_and_left_out(by_proban
     dropped = 3 if by_proband else 8
     base = fitted(*study_of(frame.filter(~lost, pl.col("family") >= dropped), **source), **FAMILY)
     assert limits(result.estimates[0]) == approx(limits(base.estimates[0]))
-    assert f"{dropped} families lose" in notes(result)
+    assert only(result.notes, "families-left-out").counts["families"] == dropped
+    assert "families-left-out" not in codes(base.notes)
     assert (
         result.flow["people"][-1].excluded == frame.filter(~lost, pl.col("family") < dropped).height
     )

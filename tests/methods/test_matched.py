@@ -11,8 +11,8 @@ from scipy import special
 from studybase.estimate.conditional import ConditionalModel
 from studybase.estimate.exact import exact_ratio
 from studybase.notes.show import step_text
-from tests.methods.classic_studies import counted, from_r, limits, notes, people, study_of
-from tests.support import failure, find, fitted
+from tests.methods.classic_studies import counted, from_r, limits, people, study_of
+from tests.support import codes, failure, find, fitted
 
 CONDITIONAL = {"design": "matched", "method": "conditional", "formula": "x"}
 POOLED = CONDITIONAL | {"method": "mantel-haenszel"}
@@ -150,8 +150,10 @@ def test_incomplete_sets_are_counted_and_change_nothing(analysis):
         assert limits(row) == approx(limits(expected))
     steps = {step_text(step.reason): step.excluded for step in result.flow["people"]}
     assert steps == {"Missing x": 1, "Set has no case": 3, "Set has no control": 1}
-    assert "2 matched sets have no case" in notes(result)
-    assert "1 matched sets have no control" in notes(result)
+    assert codes(result.notes).count("sets-left-out") == 2
+    lost = {n.values["lacking"]: n.counts for n in result.notes if n.code == "sets-left-out"}
+    assert lost == {"case": {"sets": 2, "members": 3}, "control": {"sets": 1, "members": 1}}
+    assert "sets-left-out" not in codes(base.notes)
 
 
 def test_matching_variable_can_modify_but_has_no_effect_of_its_own():

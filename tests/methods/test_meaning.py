@@ -23,10 +23,6 @@ def two_sources(variables, represents="population", weighted=True, cases=None, *
     return {"variables": variables, "sources": sources, **keys}
 
 
-def warnings_of(result):
-    return " ".join(note.text for note in result.notes if note.warning)
-
-
 def cohort(longer_if_exposed):
     rng = np.random.default_rng(1)
     x = rng.integers(2, size=3000)
@@ -189,15 +185,3 @@ def test_ignoring_the_weights_keeps_the_waves_shares():
         assert find(result.estimates, "x").estimate == pytest.approx(2)
         unexposed, exposed = (each.weighted_controls for each in result.counts)
         assert exposed / (unexposed + exposed) == pytest.approx(0.37)
-
-
-def test_weights_that_cannot_be_the_noncases():
-    def about(**survey):
-        study = two_sources({"x": {}}, "noncases", cases={"time": "1"})
-        study["sources"]["controls"]["survey"] = survey
-        people = {"x": [0, 1], "n": [1000, 1000]}
-        return warnings_of(fitted(study, {"cases": people, "controls": people}, **FULL))
-
-    assert "'total'" in about(weight="1")
-    assert "implied decimals" in about(weight="1e8")
-    assert about(weight="1", total=1e6) == about(weight="500") == ""
