@@ -8,13 +8,15 @@ class StudyError(Exception):
     """A problem in a study file or its data, described with its remedy.
 
     `message` may go into logs and the report. `private` holds values or counts from people's
-    rows, so it is shown only on the terminal and kept only under `private/`.
+    rows, so it is shown only on the terminal and kept only under `private/`. `keys` are the
+    keys for reading a file that the message names, which a command may offer as options.
     """
 
-    def __init__(self, message: str, private: str = "") -> None:
+    def __init__(self, message: str, private: str = "", keys: Sequence[str] = ()) -> None:
         super().__init__(message, private)
         self.message = message
         self.private = private
+        self.keys = tuple(keys)
 
     def __str__(self) -> str:
         return f"{self.message} {self.private}".strip()
@@ -25,7 +27,8 @@ class Problems(StudyError):
 
     def __init__(self, errors: Sequence[StudyError]) -> None:
         self.errors = [each for error in errors for each in flatten(error)]
-        super().__init__("\n".join(error.message for error in self.errors))
+        keys = [key for error in self.errors for key in error.keys]
+        super().__init__("\n".join(error.message for error in self.errors), keys=keys)
         self.args = (self.errors,)
 
     def __str__(self) -> str:

@@ -4,11 +4,12 @@ import operator
 
 import polars as pl
 
-from studybase.expressions.dialects import check_remainder, without_zeros
+from studybase.expressions.checks.dates import checked_dates
+from studybase.expressions.checks.functions import check_remainder
 from studybase.expressions.operand import Converter, Operand, known
-from studybase.expressions.placeholders import checked_dates
 from studybase.ingest.codes import where
 from studybase.ingest.dates import DAY, as_days, without_midnights
+from studybase.notes.catalog import expressions as say
 
 _ARITHMETIC = {
     "+": operator.add,
@@ -33,7 +34,7 @@ def calculate(convert: Converter, symbol: str, left: Operand, right: Operand) ->
     if symbol == "%":
         check_remainder(convert, first, second)
     result = function(first.cast(pl.Float64), second.cast(pl.Float64))
-    convert.count(f"Missing, since {symbol} is not defined for the values", result.is_nan())
+    convert.count(say.result_undefined(symbol, is_operator=True), result.is_nan())
     result = known(result)
     if first.dtype.is_integer() and symbol not in "/^" and (result.abs() < 9e18).all():
         return function(first, second)  # keeps every digit of an id
@@ -54,3 +55,11 @@ def _with_dates(convert: Converter, symbol: str, left: Operand, right: Operand) 
     shift = (where(days.abs() < 4e6, days, None) * DAY).round().cast(pl.Int64)
     ticks = start.cast(pl.Datetime("us")).cast(pl.Int64) + shift
     return without_midnights(ticks.cast(pl.Datetime("us")))
+
+
+def without_zeros(convert: Converter, divisor: pl.Series) -> pl.Series:
+    """Division by zero gives a missing value, as in SAS and Stata."""
+    if not (is_zero := divisor == 0).any():
+        return divisor
+    convert.warn(say.division_by_zero(), is_zero)
+    return where(is_zero, None, divisor)

@@ -1,4 +1,4 @@
-"""Lists of hierarchical codes such as ICD's, and the codes that a cell holds."""
+"""Hierarchical codes such as ICD's: their lists, and the cells and columns that hold them."""
 
 import re
 from dataclasses import dataclass
@@ -6,14 +6,21 @@ from dataclasses import dataclass
 import polars as pl
 
 from studybase.errors import StudyError
-from studybase.ingest.codes import where
+from studybase.expressions.operand import Operand
+from studybase.ingest.codes import as_text, match_key, per_value, where
 
 CATEGORY = 3  # characters in the shortest whole code of ICD-9 or ICD-10
+LETTERED = r"[A-Za-z]{1,2}[0-9]{2}[0-9A-Za-z.]*"
+DIGITS = r"[0-9]{3}[0-9.]*"
 _FULL_ICD10 = "[A-Z][0-9]{2}[0-9X]"
 _CODE = re.compile(r"[A-Za-z0-9][A-Za-z0-9.]*(/[0-9])?")
 # Papers write "and every code below it" as C34.x, 250.xx, C34.-, C34* or C34%.
 _ANY_ENDING = re.compile(r"(\.-|[*%\u2020]+|(?<=\.)[xX]+|(?<=\.[0-9])[xX]+|(?<=^[0-9]{3})[xX]+)$")
 _DASH = re.compile(r"\s*(?:(?<!\.)[-\u2010-\u2015\u2212]|\s(?i:to)\s)\s*")
+# Only in a column so named is a number without quotes taken for a code.
+_OF_CODES = re.compile(r"icd|dx|diag|caus|(?<![a-z])u?code?(?![a-z])", re.IGNORECASE)
+_OF_DIAGNOSES = re.compile(r"icd|dx|diag|caus|^u?code?[0-9]*$", re.IGNORECASE)
+_OF_AMOUNTS = re.compile(r"day|week|month|year|date|time|(?<![a-z])age|cost|count\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -101,3 +108,33 @@ def could_hold(codes: pl.Series, code: str, as_start: bool = False) -> bool:
 
     held, shape = shapes(codes), shapes(pl.Series([code]))[0]
     return (held.str.starts_with(shape) if as_start else held == shape).any()
+
+
+def is_of_codes(column: Operand) -> bool:
+    return bool(_OF_CODES.search(column.column)) and not _OF_AMOUNTS.search(column.column)
+
+
+def is_of_diagnoses(column: Operand) -> bool:
+    """Whether the column is named as holding diagnoses, whose digits form a hierarchy."""
+    return is_of_codes(column) and bool(_OF_DIAGNOSES.search(column.column))
+
+
+def code_keys(values: pl.Series, keep_case: bool) -> pl.Series:
+    """As `match_key`, and equal for C34.1 and C341."""
+    if keep_case:
+        return as_text(values).str.strip_chars_end(".")
+    dotted = r"^([a-z][0-9][0-9a-z][0-9]?)\.([0-9x][0-9a-z]*)$"
+    return per_value(values, lambda each: match_key(each).str.replace(dotted, "${1}${2}"))
+
+
+def case_matters(column: Operand) -> bool:
+    return column.kind == "text" and are_read_codes(as_text(column.values).drop_nulls().unique())
+
+
+def written_code(column: Operand, literal: Operand, pattern: str) -> str:
+    """The literal's text, if it is written as a code for this column."""
+    if not literal.is_literal or column.is_literal or column.levels:
+        return ""
+    is_code = literal.kind == "text" or (literal.kind == "number" and is_of_codes(column))
+    text = as_text(literal.values)[0] if is_code and column.kind in ("text", "number") else ""
+    return text if re.fullmatch(pattern, text) else ""

@@ -4,15 +4,17 @@ Where the arguments show which reading is meant, that one is taken. Where they d
 readings disagree, there is a warning.
 """
 
-from contextlib import suppress
 from dataclasses import replace
 
 import polars as pl
 
+from studybase.expressions.checks.codes import check_dots
 from studybase.expressions.code_lists import CATEGORY
 from studybase.expressions.operand import Converter, Operand
 from studybase.expressions.syntax import Node
-from studybase.ingest.codes import as_text, where
+from studybase.ingest.codes import as_text
+from studybase.notes.catalog import expressions as say
+from studybase.notes.note import NotPeople
 
 ADVICE = {
     "LOG": "Write LN(x) for the natural logarithm, or LOG10(x).",
@@ -66,16 +68,14 @@ def rounded(convert: Converter, arguments: list[Operand]) -> pl.Series:
     second = float(arguments[1].values[0]) if arguments[1:] else 0.0
     if not second.is_integer() and second > 0:
         return to_decimals(to_decimals(values / second, 0) * second, 10)
-    advice = "For the nearest multiple of 5, as in SAS and Stata, write 5 * ROUND(x / 5)."
     if not second.is_integer() or abs(second) > 15:
-        raise convert.error(f"ROUND's second argument is a number of decimals, up to 15. {advice}")
+        raise convert.error(
+            f"ROUND's second argument is a number of decimals, up to 15. {say.MULTIPLES_ADVICE}"
+        )
     result = to_decimals(values, int(second))
     if second >= 1 and (second % 5 == 0 or (result == values).all()):
-        convert.warn(
-            f"ROUND(x, {second:g}) keeps {second:g} decimals, so it changes little or nothing. "
-            f"{advice}",
-            result != to_decimals(values / second, 0) * second,
-        )
+        to_unit = to_decimals(values / second, 0) * second
+        convert.warn(say.round_keeps_decimals(NotPeople(second)), result != to_unit)
     return result
 
 
@@ -89,28 +89,11 @@ def standardized(convert: Converter, name: str, arguments: list[Operand]) -> lis
         raise convert.error(f"{name} takes one value. For multiples of 5, write 5 * {name}(x / 5).")
     if name == "STRFTIME" and not any("%" in str(a.values[0]) for a in arguments if a.is_literal):
         raise convert.error("STRFTIME needs a format such as '%Y-%m'.")
-    if name == "LOG" and len(arguments) == 2:
-        if arguments[0].is_literal and not arguments[1].is_literal:
-            return arguments[::-1]  # standard SQL has the base first
-        if arguments[0].is_literal == arguments[1].is_literal:
-            convert.doubts.append(
-                f"{convert.place}: LOG(a, b) takes b as the base here, and a in standard SQL. "
-                "Write LN(value) / LN(base)."
-            )
+    if name == "LOG" and [each.is_literal for each in arguments] == [True, False]:
+        return arguments[::-1]  # standard SQL has the base first
     if name in ("SUBSTR", "SUBSTRING", "LEFT", "RIGHT") and len(arguments) > 1:
         return _sliced(convert, name, arguments)
-    if name == "REGEXP_REPLACE" and len(arguments) == 3 and arguments[1].is_literal:
-        _check_replaced_once(convert, as_text(arguments[0].values), str(arguments[1].values[0]))
     return arguments
-
-
-def _check_replaced_once(convert: Converter, text: pl.Series, pattern: str) -> None:
-    with suppress(pl.exceptions.PolarsError):  # the call itself reports a bad pattern
-        convert.warn(
-            "REGEXP_REPLACE changes only the first match, and standard SQL changes them all. For "
-            "all, add the argument 'g'.",
-            text.str.replace(pattern, "") != text.str.replace_all(pattern, ""),
-        )
 
 
 def _sliced(convert: Converter, name: str, arguments: list[Operand]) -> list[Operand]:
@@ -129,44 +112,10 @@ def _sliced(convert: Converter, name: str, arguments: list[Operand]) -> list[Ope
             )
     length = number if name == "LEFT" else rest[0].values[0] if rest and number == 1 else 0
     if length > CATEGORY:
-        _check_dots(convert, name, text)
+        check_dots(convert, name, text)
     if name.startswith("SUBSTR") and number == 0 and rest:
-        convert.doubts.append(
-            f"{convert.place}: {name} counts from 1, so a start of 0 gives one character too few."
-        )
+        convert.note(say.substring_from_zero(name))
     if name.startswith("SUBSTR") and number < 0:  # from the end, as in Stata
         tail = replace(text, values=as_text(text.values).str.tail(int(-number)))
         return [tail, replace(position, values=pl.Series([1])), *rest]
     return arguments
-
-
-def _check_dots(convert: Converter, name: str, codes: Operand) -> None:
-    if codes.kind == "text" and codes.is_column:
-        spelled = as_text(codes.values)
-        dotted = spelled.str.contains(r"^[A-Z][0-9]{2}\.[0-9]$")
-        if spelled.str.contains("^[A-Z][0-9]{3}$").any():
-            convert.warn(
-                f"{codes.name} has codes with and without a dot, as C34.1 and C341, and {name} "
-                "counts the dot. Use HAS_CODE, or REPLACE(column, '.', '') first.",
-                dotted,
-            )
-
-
-def without_zeros(convert: Converter, divisor: pl.Series) -> pl.Series:
-    """Division by zero gives a missing value, as in SAS and Stata."""
-    if not (is_zero := divisor == 0).any():
-        return divisor
-    convert.warn(
-        "a division by zero gives a missing value. If that is right, say so with "
-        "NULLIF(divisor, 0); if not, give those people a value with CASE.",
-        is_zero,
-    )
-    return where(is_zero, None, divisor)
-
-
-def check_remainder(convert: Converter, dividend: pl.Series, divisor: pl.Series) -> None:
-    convert.warn(
-        "the remainder of a negative number differs between SAS, Stata and SQL. Write "
-        "x - n * FLOOR(x / n), or TRUNC in place of FLOOR.",
-        ((dividend < 0) != (divisor < 0)) & (dividend % divisor != 0),
-    )

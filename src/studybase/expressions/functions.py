@@ -5,13 +5,14 @@ import re
 import polars as pl
 
 from studybase.expressions import dialects
-from studybase.expressions.arithmetic import calculate
-from studybase.expressions.code_patterns import check_call
+from studybase.expressions.arithmetic import calculate, without_zeros
+from studybase.expressions.checks.dates import check_far_future, check_passed_on, checked_dates
+from studybase.expressions.checks.functions import check_call, check_remainder
 from studybase.expressions.operand import Converter, Operand, known
 from studybase.expressions.operators import equals
-from studybase.expressions.placeholders import check_passed_on, checked_dates
 from studybase.ingest.codes import as_text, where
 from studybase.ingest.dates import as_days, from_parts, without_midnights
+from studybase.notes.catalog import expressions as say
 
 _OF_TEXT = re.compile(
     r"(BIT_|CHAR_|CHARACTER_|OCTET_)?LENGTH|CONCAT(_WS)?|(ENDS|STARTS)_WITH|INITCAP|LEFT|RIGHT"
@@ -87,29 +88,19 @@ def call(convert: Converter, name: str, arguments: list[Operand]) -> pl.Series:
         return dialects.rounded(convert, arguments)
     if name in ("MOD", "DIV") and len(arguments) == 2:
         dividend, divisor = (convert.full(convert.numbers(each)) for each in arguments)
-        divisor = dialects.without_zeros(convert.within(dividend.is_not_null()), divisor)
+        divisor = without_zeros(convert.within(dividend.is_not_null()), divisor)
         arguments = [Operand(dividend), Operand(divisor)]
         if name == "MOD":
-            dialects.check_remainder(convert, dividend, divisor)
+            check_remainder(convert, dividend, divisor)
     if name in ("POW", "POWER") and len(arguments) == 2:
         return calculate(convert, "^", *arguments).cast(pl.Float64)
     result = _in_polars(convert, name, dialects.standardized(convert, name, arguments))
-    check_call(convert, name, arguments)
+    check_call(convert, name, arguments, result)
     if name == "STRPOS" and convert.blanks_differ:
         return result.fill_null(0)
-    if name.startswith(("LN", "LOG")):
-        convert.warn(
-            "the logarithm of zero is taken as minus infinity, and SAS and Stata make it missing. "
-            "Give those people a value with CASE, or none with NULLIF(x, 0).",
-            result == float("-inf"),
-        )
     if name in ("DATEDIFF", "DATE_DIFF") and str(arguments[0].values[0]).lower().startswith("y"):
-        convert.warn(
-            f"{name} counts the new years between two dates, so it overstates an age before the "
-            "birthday. For completed years write YEARS_BETWEEN(a, b), and otherwise "
-            "YEAR(b) - YEAR(a).",
-            result != years_between(convert.aside(), arguments[1:]),
-        )
+        completed = years_between(convert.aside(), arguments[1:])
+        convert.warn(say.years_not_completed(name), result != completed)
     return result
 
 
@@ -165,7 +156,7 @@ def _in_polars(convert: Converter, name: str, arguments: list[Operand]) -> pl.Se
             columns[written[-1]] = convert.full(_argument(convert, name, argument, is_subject))
     result = _select(convert, pl.DataFrame(columns), f"{name}({', '.join(written)})")
     if result.dtype.is_float():
-        convert.count(f"Missing, since {name} is not defined for the value", result.is_nan())
+        convert.count(say.result_undefined(name, is_operator=False), result.is_nan())
     return known(result.cast(pl.Float64) if result.dtype.is_decimal() else result)
 
 
@@ -175,12 +166,7 @@ def _argument(convert: Converter, name: str, argument: Operand, is_subject: bool
     if not _OF_DATES.fullmatch(name):
         return convert.numbers(argument)
     moments = checked_dates(convert, argument)
-    if argument.is_column:
-        convert.warn(
-            f"{argument.name} has a placeholder such as 9999-12-31, which {name} takes for a true "
-            "date. Make it missing with NULLIF or CASE.",
-            as_days(moments).is_infinite(),
-        )
+    check_far_future(convert, argument, moments, name)
     return moments
 
 

@@ -5,6 +5,7 @@ import re
 import polars as pl
 
 from studybase.errors import StudyError
+from studybase.expressions.checks.codes import check_lost_zeros
 from studybase.expressions.code_lists import (
     CATEGORY,
     Entry,
@@ -41,7 +42,7 @@ def has_code(convert: Converter, arguments: list[Operand]) -> pl.Series:
 
 def may_hold_codes(column: Operand, pattern: str) -> bool:
     """False for a date that "dx*" also names, since the dx_year 2012 would lie in '140-208'."""
-    rest = column.name.lower().replace(pattern.strip("*").lower(), "", 1)
+    rest = column.column.lower().replace(pattern.strip("*").lower(), "", 1)
     is_dated = re.search("date|year|yr|dt", rest) and column.apparent_kind == "number"
     return column.kind != "date" and not is_dated
 
@@ -83,14 +84,7 @@ def _cells(convert: Converter, column: Operand, entries: list[Entry]) -> pl.Seri
     if distinct.str.contains(".", literal=True).any():
         # 250.00 is 250 once saved as a number, and still belongs to 250.0.
         return cells.str.replace("^([0-9]+)$", "${1}.") + "00"
-    wanted = [entry.first for entry in entries if entry.first.isdigit() and entry.stem >= CATEGORY]
-    has_short = (distinct.str.len_chars().eq(2) & ~distinct.is_in(["77", "88", "99"])).any()
-    if wanted and (has_short or any(code.startswith("0") for code in wanted)):
-        convert.doubts.append(
-            f"{convert.place}: {column.name} holds numbers, so its codes have lost any leading "
-            "zeros, and 038.9 cannot be told from 389. Export it as text; or if all its codes "
-            "have one length, write LPAD(column, 4, '0')."
-        )
+    check_lost_zeros(convert, column, distinct, entries)
     return cells
 
 

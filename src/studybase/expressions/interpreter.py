@@ -1,28 +1,23 @@
 """Walk an expression's tree, giving each node its value in every row."""
 
 import operator
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
-from itertools import permutations
-from typing import TYPE_CHECKING
 
 import polars as pl
 
 from studybase.expressions import functions, operators
 from studybase.expressions.arithmetic import calculate
+from studybase.expressions.checks.conditions import check_else, check_ranges
+from studybase.expressions.checks.dates import check_early, check_passed_on
+from studybase.expressions.columns import NamedColumns
 from studybase.expressions.dialects import as_blank_test
 from studybase.expressions.has_code import has_code, may_hold_codes
-from studybase.expressions.leaves import of_literal
 from studybase.expressions.operand import Converter, Operand
-from studybase.expressions.placeholders import check_early, check_passed_on
 from studybase.expressions.syntax import Node
-from studybase.ingest.codes import NO_ANSWER, as_text, where
+from studybase.ingest.codes import as_text, where
 from studybase.ingest.wanted import fits
-
-if TYPE_CHECKING:
-    from studybase.expressions.evaluate import Scope
 
 _YEAR = ("YEAR", "DATE_PART")
 _RESPELLING = ("UPPER", "LOWER", "TRIM", "LTRIM", "RTRIM", "DATE")
@@ -30,7 +25,7 @@ _RESPELLING = ("UPPER", "LOWER", "TRIM", "LTRIM", "RTRIM", "DATE")
 
 @dataclass(frozen=True)
 class Interpreter:
-    scope: "Scope"
+    scope: NamedColumns
     convert: Converter
 
     def value(self, node: Node) -> Operand:
@@ -39,13 +34,13 @@ class Interpreter:
                 raise self.scope.unknown(node, self.convert)
             return found
         if node.kind in ("number", "text", "date", "constant"):
-            return of_literal(node, self.convert)
+            return _literal(node, self.convert)
         node = as_blank_test(node) or node
         values = self.convert.full(self._operate(node))
         is_match = node.kind in ("equals", "pattern", "call") and values.dtype == pl.Boolean
         if is_match and self.convert.blanks_differ:
             values = values.fill_null(False)
-        return Operand(values, name) if (name := _column_within(node)) else Operand(values)
+        return Operand(values, _column_within(node))
 
     def _columns(self, node: Node) -> list[Operand]:
         """As `value`, but "dx*" is every column so named that does not hold dates."""
@@ -59,6 +54,9 @@ class Interpreter:
 
     def _truth(self, node: Node) -> pl.Series:
         return self.convert.full(self.convert.truths(self.value(node)))
+
+    def _value_with(self, node: Node, convert: Converter) -> Operand:
+        return Interpreter(self.scope, convert).value(node)
 
     def _within(self, rows: pl.Series) -> "Interpreter":
         return Interpreter(self.scope, self.convert.within(rows))
@@ -94,7 +92,7 @@ class Interpreter:
         return _apply(convert, node, operands)
 
     def _compare_years(self, node: Node) -> pl.Series:
-        """YEAR(born) > 1900 is how a placeholder is kept out, so it raises no concern."""
+        """YEAR(born) > 1900 is how a placeholder is kept out, so it gets no warning."""
         quiet = Interpreter(self.scope, replace(self.convert, concerns=[]))
         operands = [quiet.value(each) for each in node.arguments]
         met, year = _apply(self.convert, node, operands), node.arguments[0]
@@ -116,32 +114,21 @@ class Interpreter:
         for argument in arguments[1:]:
             earlier = slice(first, len(concerns))
             truth = self._within(result.ne_missing(settled))._truth(argument)
-            # A doubt about one part does not matter in the rows that another part settles.
+            # A warning about one part does not matter in the rows that another part settles.
             concerns[earlier] = [
                 each.within(truth.ne_missing(settled)) for each in concerns[earlier]
             ]
             result = combine(result, truth)
         if word == "AND":
-            self._check_ranges(arguments)
+            check_ranges(self.convert, arguments, self._value_with)
         return result
-
-    def _check_ranges(self, conditions: Sequence[Node]) -> None:
-        limits = [
-            each
-            for each in conditions
-            if each.kind == "order" and each.arguments[1].kind in ("number", "text")
-        ]
-        for low, high in permutations(limits, 2):
-            if low.arguments[0] == high.arguments[0] and (low.text[0], high.text[0]) == (">", "<"):
-                column = Interpreter(self.scope, self.convert.aside()).value(low.arguments[0])
-                ends = [(each.text, self.value(each.arguments[1])) for each in (low, high)]
-                operators.check_between(self.convert, column, ends)
 
     def _case(self, parts: Sequence[Node]) -> pl.Series:
         rest, tests, results, unknown = self, [], [], []
         for test, result in zip(parts[:-1:2], parts[1::2], strict=True):
             truth = rest._truth(test)
-            unknown += [(test, truth.is_null())] * truth.has_nulls()
+            if truth.has_nulls():
+                unknown.append((test, truth.is_null()))
             tests.append(truth.fill_null(False))
             results.append(rest._within(tests[-1]).value(result))
             check_passed_on(rest.convert.within(tests[-1]), results[-1])
@@ -149,33 +136,30 @@ class Interpreter:
         otherwise = rest.value(parts[-1])
         check_passed_on(rest.convert, otherwise)
         if unknown and otherwise.is_literal and otherwise.kind != "null":
-            rest._check_else(unknown, parts[-1])
+            check_else(rest.convert, unknown, parts[-1], self._value_with)
         *chosen, result_values = self.convert.branches([*results, otherwise])
         for test_values, values in zip(tests[::-1], chosen[::-1], strict=True):
             result_values = where(test_values, values, result_values)
         return result_values
 
-    def _check_else(self, unknown: list[tuple[Node, pl.Series]], otherwise: Node) -> None:
-        """ELSE takes the rows whose tests are unknown, along with those whose tests are false."""
-        if self.convert.blanks_differ or re.search(NO_ANSWER, otherwise.text):
-            return
-        rows = reduce(operator.or_, (rows for _, rows in unknown))
-        self.convert.count("Condition unknown, so given the value of ELSE", rows)
-        # A blank code often means "none", but a blank age is not below every limit.
-        plain = Interpreter(self.scope, self.convert.aside(blanks_differ=True))
-        self.convert.warn(
-            "ELSE gives a value to people whose number or date is missing. Start with 'WHEN "
-            "column IS NULL THEN NULL', or with the value that they should have.",
-            reduce(operator.or_, (plain._truth(test).is_null() for test, _ in unknown)),
-            least_share=0.01,
-        )
+
+def _literal(node: Node, convert: Converter) -> Operand:
+    value: object = node.text
+    if node.kind == "constant":
+        value = {"NULL": None, "TRUE": True, "FALSE": False}[node.text]
+    elif node.kind == "number":
+        is_whole = node.text.lstrip("+-").isdigit() and len(node.text.lstrip("+-")) <= 18
+        value = int(node.text) if is_whole else float(node.text)
+    written = node.text if node.kind in ("constant", "number") else f"'{node.text}'"
+    literal = Operand(pl.Series([value]), literal=written)
+    return replace(literal, values=convert.moments(literal)) if node.kind == "date" else literal
 
 
 def _column_within(node: Node) -> str:
     """The name of the column that a cast or a function only respells, so that its checks apply."""
     while node.kind.endswith("cast") or (node.kind == "call" and node.text in _RESPELLING):
         node = node.arguments[0]
-    return f"'{node.text}'" if node.kind in ("column", "quoted") else ""
+    return node.text if node.kind in ("column", "quoted") else ""
 
 
 def _apply(convert: Converter, node: Node, operands: list[Operand]) -> pl.Series:

@@ -16,22 +16,30 @@ _TRUTHS = {
     **dict.fromkeys(("1", "true", "t", "yes", "y"), True),
     **dict.fromkeys(("0", "false", "f", "no", "n"), False),
 }
-_COMPUTED = "the value"
 DATES_ADVICE = "If it holds dates as numbers, say which kind under 'dates' beside 'file'."
 
 
 @dataclass(frozen=True)
 class Operand:
     values: pl.Series  # of length 1 for a literal
-    name: str = _COMPUTED  # as messages call it
-    is_literal: bool = False
+    column: str = ""  # the name of the one that it is, or only respells
+    literal: str = ""  # as it is written, if it is one
     reasons: pl.Series | None = None
     description: Description = field(default_factory=Description)
     levels: tuple[str, ...] = ()  # the only text that it can hold, where that is known
 
     @property
+    def is_literal(self) -> bool:
+        return bool(self.literal)
+
+    @property
     def is_column(self) -> bool:
-        return not self.is_literal and self.name != _COMPUTED
+        return bool(self.column)
+
+    @property
+    def name(self) -> str:
+        """As errors call it."""
+        return f"'{self.column}'" if self.column else self.literal or "the value"
 
     @property
     def kind(self) -> str:
@@ -67,7 +75,7 @@ class Converter:
     blanks_differ: bool = False  # whether a blank is unequal to every value, as in SAS and Stata
 
     def aside(self, blanks_differ: bool = False) -> "Converter":
-        """For a second look at an expression, whose findings are not kept."""
+        """For a second look at an expression, whose faults and notes are not kept."""
         return Converter(self.place, self.live, blanks_differ=blanks_differ)
 
     def within(self, rows: pl.Series) -> "Converter":

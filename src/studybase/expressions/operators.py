@@ -7,31 +7,22 @@ from functools import reduce
 import polars as pl
 
 from studybase.errors import suggest
-from studybase.expressions.code_comparisons import (
-    DIGITS,
-    LETTERED,
-    case_matters,
+from studybase.expressions.checks.codes import (
+    check_like,
+    check_limit,
     check_listed,
-    code_keys,
-    written_code,
+    check_regex,
+    check_spellings,
+    check_words,
 )
-from studybase.expressions.code_limits import check_limit, check_range
-from studybase.expressions.code_patterns import check_like, check_regex
+from studybase.expressions.checks.dates import check_early, checked_dates
+from studybase.expressions.code_lists import DIGITS, LETTERED, case_matters, code_keys, written_code
 from studybase.expressions.operand import Converter, Operand
-from studybase.expressions.outcomes import Search
-from studybase.expressions.placeholders import check_early, checked_dates
-from studybase.ingest.codes import (
-    as_text,
-    folded,
-    keys_of,
-    labels_of,
-    match_key,
-    per_value,
-)
+from studybase.ingest.codes import as_text, folded, keys_of, labels_of, match_key, per_value
 from studybase.ingest.numbers import parse_numbers
 from studybase.ingest.table import ENCODING_ADVICE
 
-_ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
 
 def equals(convert: Converter, left: Operand, options: list[Operand]) -> pl.Series:
@@ -69,7 +60,8 @@ def _is_blank(option: Operand, left: Operand) -> bool:
         return False
     # A dot is missing in a file, but a part of some text may well be one.
     takes_dot = left.kind == "number" or (left.is_column and not left.levels)
-    return option.values[0].strip() in ("", "." * takes_dot)
+    text = option.values[0].strip()
+    return not text or (takes_dot and text == ".")
 
 
 def _among_texts(convert: Converter, left: Operand, options: list[Operand]) -> pl.Series:
@@ -78,35 +70,12 @@ def _among_texts(convert: Converter, left: Operand, options: list[Operand]) -> p
         levels = [level for text in texts for level in _levels_named(convert, left, text)]
         return as_text(left.values).is_in(levels)
     keep_case = case_matters(left)
-    keys, wanted = (
-        code_keys(left.values, keep_case),
-        code_keys(pl.Series(texts), keep_case).to_list(),
-    )
-    for text, key in zip(texts, wanted, strict=True):
-        # A list of codes may well name some that nobody has, but a word is likely misspelled.
-        is_word = not text.isascii() or re.search("[A-Za-z]{4}", text)
-        if is_word and not left.is_literal and key != "null" and not (keys == key).any():
-            if left.description.guessed_encoding and not text.isascii():
-                raise convert.error(f"{left.name} never holds '{text}'. {ENCODING_ADVICE}")
-            convert.doubts.append(f"{convert.place}: {left.name} is never '{text}'. Misspelled?")
+    keys = code_keys(left.values, keep_case)
+    wanted = code_keys(pl.Series(texts), keep_case).to_list()
     if not left.is_literal:
-        _check_spellings(convert, left, texts, keys)
+        check_words(convert, left, texts, wanted, keys)
+        check_spellings(convert, left, texts, keys)
     return keys.is_in(wanted)
-
-
-def _check_spellings(convert: Converter, left: Operand, texts: list[str], keys: pl.Series) -> None:
-    """'0420' and '420' are one number, but different diagnoses."""
-    numeric = pl.Series(texts).filter(parse_numbers(pl.Series(texts)).is_not_null())
-    if numeric.is_empty():
-        return
-    spelled = as_text(left.values)
-    exact = spelled.is_in(numeric.implode())
-    convert.fault(
-        f"{left.name} spells one number in two ways, as 042 and 42. If they are one code, compare "
-        "it with a number, without quotes; if they differ, use LIKE.",
-        keys.is_in(keys.filter(exact).unique().implode()) & ~exact,
-        left.values,
-    )
 
 
 def _levels_named(convert: Converter, left: Operand, text: str) -> list[str]:
@@ -119,7 +88,8 @@ def _levels_named(convert: Converter, left: Operand, text: str) -> list[str]:
         advice = suggest(text, left.levels) or f" They are: {', '.join(left.levels[:20])}."
         raise convert.error(f"'{text}' is not one of the levels of {left.name}.{advice}")
     advice = suggest(text, left.levels) or " 'studybase inspect' lists them."
-    advice += f" {ENCODING_ADVICE}" * left.description.guessed_encoding
+    if left.description.guessed_encoding:
+        advice += f" {ENCODING_ADVICE}"
     raise convert.error(f"'{text}' is not one of the labels in {left.name}.", advice.strip())
 
 
@@ -178,11 +148,11 @@ def ordered(convert: Converter, symbol: str, left: Operand, right: Operand) -> p
         if side.values.dtype == pl.Enum and other.is_literal and other.kind == "text":
             level = _levels_named(convert, side, other.values[0])[0]
             pair = side.values.to_physical(), side.levels.index(level)
-            return _ORDERS[symbol](*(pair if side is left else pair[::-1]))
+            return ORDERS[symbol](*(pair if side is left else pair[::-1]))
     if _is_blank(right, left) and symbol in (">", "<="):
         return equals(convert, left, [right]) == (symbol == "<=")
-    met = _ORDERS[symbol](*_comparable(convert, left, right))
-    check_limit(convert, left, _ORDERS[symbol], right, met)
+    met = ORDERS[symbol](*_comparable(convert, left, right))
+    check_limit(convert, left, ORDERS[symbol], right, met)
     if left.kind == "date" and right.is_literal:
         check_early(convert.within(met), left, convert.moments(right).dt.year()[0] or 0)
     elif left.kind == right.kind == "date":
@@ -191,23 +161,6 @@ def ordered(convert: Converter, symbol: str, left: Operand, right: Operand) -> p
     if convert.blanks_differ and written_code(left, right, f"{LETTERED}|{DIGITS}"):
         return met.fill_null(symbol.startswith("<"))  # a blank comes before every code
     return met
-
-
-def check_between(convert: Converter, column: Operand, ends: list[tuple[str, Operand]]) -> None:
-    """`ends` are a lower and an upper limit, each with its symbol."""
-    low, high = (ordered(convert.aside(), symbol, column, end) for symbol, end in ends)
-    check_range(convert, column, [(_ORDERS[symbol], end) for symbol, end in ends], low & high)
-    if column.levels or (low & high).any():
-        return
-    if ordered(convert.aside(), ">", ends[0][1], ends[1][1]).all():
-        convert.doubts.append(
-            f"{convert.place}: nothing lies between {ends[0][1].name} and {ends[1][1].name}. Put "
-            "the lower limit first, and numbers without quotes."
-        )
-    elif all(codes := [written_code(column, end, LETTERED) for _, end in ends]):
-        convert.searches.append(
-            Search(convert.place, "-".join(codes), low.clear().arg_true(), True)
-        )
 
 
 def matches(convert: Converter, symbol: str, left: Operand, right: Operand) -> pl.Series:

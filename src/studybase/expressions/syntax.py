@@ -235,7 +235,7 @@ class _Parser:
             self.expect("IN")
             node = Node("call", "STRPOS", (self.expression(), sought))
         else:
-            arguments = self.arguments(*("FROM", "FOR") * name.startswith("SUBSTR"))
+            arguments = self.arguments(*(("FROM", "FOR") if name.startswith("SUBSTR") else ()))
             is_choice = name in ("IF", "IIF") and len(arguments) == 3
             return Node("case" if is_choice else "call", name, arguments)
         self.expect(")")

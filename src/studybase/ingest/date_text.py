@@ -1,5 +1,6 @@
 """Dates from text in the usual spellings."""
 
+import math
 from collections.abc import Sequence
 
 import polars as pl
@@ -7,7 +8,6 @@ import polars as pl
 from studybase.errors import StudyError
 from studybase.ingest.codes import as_text, examples, folded, where
 from studybase.ingest.dates import DAY, MONTHS, from_parts, month_numbers
-from studybase.ingest.swapped import refuse_half_swapped
 
 _MONTH = f"(?P<month>{'|'.join(MONTHS)})"
 _DAY = "(?P<day>[0-9]{1,2})(?:st|nd|rd|th)?"
@@ -38,11 +38,18 @@ _TURNED_MONTH = f"(?P<year>[0-9]{{2}})[-/. ]?{_MONTH}"  # 13-Mar, which needs 'd
 _SWAPPABLE = f"(?P<first>[0-9]{{1,2}})[-/.] ?(?P<middle>[0-9]{{1,2}})[-/.] ?{_ANY_YEAR}"
 _PARTS = ("year", "month", "day", "first", "middle", "hour", "minute", "second", "half")
 _RARE = 200  # odds against a chance split of early from late dates
+_FEW_CORRECTED = 20  # one date in so many
+
+
+class DateError(StudyError):
+    """A column holds dates, which cannot be read as they stand."""
 
 
 def short_months(order: str | None, earliest_year: int | None) -> list[str]:
     """The spellings of a month with a two-digit year that the study's keys make safe."""
-    return [] if earliest_year is None else [_SHORT_MONTH, *[_TURNED_MONTH] * (order == "ymd")]
+    if earliest_year is None:
+        return []
+    return [_SHORT_MONTH, _TURNED_MONTH] if order == "ymd" else [_SHORT_MONTH]
 
 
 def looks_like_dates(text: pl.Series, months: Sequence[str] = ()) -> bool:
@@ -58,14 +65,15 @@ def looks_like_dates(text: pl.Series, months: Sequence[str] = ()) -> bool:
 def iso_dates(text: pl.Series, order: str | None, earliest_year: int | None) -> pl.Series:
     """Rewrite the dates as ISO text; other text is kept."""
     parts = _parts(text, short_months(order, earliest_year))
-    _refuse_half_swapped(parts, text)
+    _check_spellings(parts, text)
     year, month, day = _ordered(parts, text, order)
     if (short := (year < 100) & (month > 0)).any():  # 0000-00-00 is a database's blank
         if earliest_year is None:
-            raise StudyError(
+            raise DateError(
                 "has dates with two-digit years. Add 'earliest_year' beside 'file': with "
                 "'earliest_year: 1930', 30 is 1930 and 29 is 2029.",
                 f"Such as {examples(text.filter(short), 3)}.",
+                keys=["earliest_year"],
             )
         year = where(short, earliest_year + (year - earliest_year) % 100, year)
     ticks = from_parts(year, month, day).cast(pl.Int64) * DAY + _time_of_day(parts)
@@ -86,7 +94,7 @@ def _parts(text: pl.Series, months: Sequence[str]) -> pl.DataFrame:
     return pl.select(pl.coalesce(groups).alias(part) for part, groups in found.items())
 
 
-def _refuse_half_swapped(parts: pl.DataFrame, text: pl.Series) -> None:
+def _check_spellings(parts: pl.DataFrame, text: pl.Series) -> None:
     year, first, middle, day = (
         parts[part].cast(pl.Float64) for part in ("year", "first", "middle", "day")
     )
@@ -102,6 +110,45 @@ def _refuse_half_swapped(parts: pl.DataFrame, text: pl.Series) -> None:
     bare = (parts["first"].str.len_chars() == 1) | (parts["middle"].str.len_chars() == 1)
     if not (padded & bare).any():
         refuse_half_swapped(text, where(padded | bare, padded, None), one, other, _RARE)
+
+
+def refuse_half_swapped(
+    text: pl.Series, spelling: pl.Series, one: pl.Series, other: pl.Series, odds: int = 1
+) -> None:
+    """Refuse dates of which a spreadsheet has swapped day and month.
+
+    Opened in another country, a file's dates up to the 12th are converted the wrong way round. The
+    rest cannot be, and keep their spelling. So the two kinds differ in both spelling and day.
+
+    `one` and `other` are the day and month, in either order; null where there is no date.
+    `odds` is how rare the split must be by chance, where the spellings alone prove little.
+    """
+    dates = pl.DataFrame({"spelling": spelling, "one": one, "other": other}).drop_nulls()
+    is_late = pl.max_horizontal("one", "other") > 12
+    kinds = dates.group_by("spelling").agg(
+        late=is_late.sum(), early=(~is_late & (pl.col("one") != pl.col("other"))).sum()
+    )
+    # A few of them may have been corrected by hand since.
+    fewer = pl.min_horizontal("late", "early")
+    is_mixed = kinds.select(
+        (fewer * _FEW_CORRECTED > pl.col("late") + pl.col("early")).any()
+    ).item()
+    early, late = int(kinds["early"].sum()), int(kinds["late"].sum())
+    # Months, written as their first days, are all early. Swapped, they would all be in January.
+    is_monthly = dates.select(
+        (is_late | (pl.col("one") == 1)).all()
+        & (is_late & (pl.min_horizontal("one", "other") > 1)).any()
+    ).item()
+    is_split = (kinds["early"] > kinds["late"]).any() and (kinds["late"] > kinds["early"]).any()
+    if is_mixed or is_monthly or not is_split:
+        return
+    if early > 1 and math.comb(early + late, early) >= odds:
+        raise DateError(
+            "spells dates up to the 12th of a month in one way and later ones in another, so a "
+            "spreadsheet has probably swapped day and month in the first kind. Use the original "
+            "file.",
+            f"It has {examples(text, 3)}.",
+        )
 
 
 def _ordered(
@@ -130,18 +177,19 @@ def _evident_order(text: pl.Series, year: pl.Series, first: pl.Series, middle: p
     day_first = (real & (first > 12) & from_parts(year, middle, first).is_not_null()).any()
     month_first = (real & (middle > 12) & from_parts(year, first, middle).is_not_null()).any()
     if day_first and month_first:
-        raise StudyError(
+        raise DateError(
             "has some dates with the day first and others with the month first. Correct the file.",
             f"Such as {examples(text.filter(real & (first > 12)), 1)} and "
             f"{examples(text.filter(real & (middle > 12)), 1)}.",
         )
     doubtful = real & ((year < 100) | ((first != middle) & (not day_first and not month_first)))
     if doubtful.any():
-        raise StudyError(
+        raise DateError(
             "has dates whose day and month could be swapped. Add 'date_order: dmy' or "
             "'date_order: mdy' (or ymd) beside 'file'; or if they are codes, list the column "
             "under 'text'.",
             f"Such as {examples(text.filter(doubtful), 3)}.",
+            keys=["date_order", "text"],
         )
     return "mdy" if month_first or (not day_first and (middle > 12).any()) else "dmy"
 

@@ -10,6 +10,7 @@ from operator import itemgetter
 
 import polars as pl
 
+from studybase.errors import StudyError
 from studybase.ingest.files import DAMAGED
 from studybase.ingest.grid import (
     SAMPLE_ROWS,
@@ -30,6 +31,7 @@ from studybase.ingest.table import Description, Extract, RawColumn, Request
 from studybase.ingest.threads import in_threads
 from studybase.ingest.tidy import tidy
 from studybase.ingest.wonder import WonderExport
+from studybase.phrases import plural
 
 BATCH_CELLS = 500_000
 MAX_FIELD = 10_000_000  # characters
@@ -79,7 +81,7 @@ def read_delimited(
         return tidy(chosen[at], joined, request, continental)
 
     columns = dict(zip(chosen.values(), in_threads(column, chosen), strict=True))
-    notes = header_notes(skipped, sieve.headers, request) + (wonder.remarks() if wonder else [])
+    notes = header_notes(skipped, sieve.headers, request) + (wonder.notes() if wonder else [])
     return Extract(request.name, height, columns, request.renamed(header), notes, sieve.totals)
 
 
@@ -172,7 +174,7 @@ def _records(
                 if after < request.settings.skip_footer:
                     yield from [row] * (after + 1)
                     return
-                raise request.error(_ragged(line, len(row), width, is_last=not after))
+                raise _ragged(request, line, len(row), width, is_last=not after)
             yield row
     except csv.Error as error:
         raise request.error(
@@ -189,15 +191,17 @@ def _holds_rows(row: Row, delimiter: str) -> bool:
     )
 
 
-def _ragged(line: int, found: int, expected: int, is_last: bool) -> str:
-    start = f"line {line} has {found} field{'s' * (found != 1)}, and the header has {expected}."
+def _ragged(request: Request, line: int, found: int, expected: int, is_last: bool) -> StudyError:
+    start = f"line {line} has {found} {plural('field', found)}, and the header has {expected}."
     if is_last and found < expected:
-        return f"{start} {DAMAGED} If the line is a footnote, add 'skip_footer: 1' beside 'file'."
+        advice = "If the line is a footnote, add 'skip_footer: 1' beside 'file'."
+        return request.error(f"{start} {DAMAGED} {advice}", keys=["skip_footer"])
     if found == expected + 1 and line == 2:
         start += " If each line starts with R's row names, write it with row.names = FALSE."
-    return (
+    return request.error(
         f"{start} Put quotes round text that holds the delimiter; or set 'delimiter', "
-        "'header_row' or 'skip_footer'; or for fixed-width text, give 'setup' or 'layout'."
+        "'header_row' or 'skip_footer'; or for fixed-width text, give 'setup' or 'layout'.",
+        keys=["delimiter", "header_row", "skip_footer", "setup", "layout"],
     )
 
 

@@ -33,7 +33,8 @@ from studybase.ingest.table import Extract, RawColumn, Request
 from studybase.ingest.tidy import tidy
 from studybase.ingest.wanted import name_key
 from studybase.ingest.wonder import WonderExport
-from studybase.notes.note import Note, braceless
+from studybase.notes.catalog import files as say
+from studybase.notes.note import Note, People
 
 MAX_CELLS = 200_000_000
 _EXCEL_DIGITS = 1e15
@@ -81,8 +82,7 @@ def _read(workbook: Any, path: Path, request: Request) -> Extract:
     for at, name in chosen.items():
         own = _holders(markup.merged[at], rows)
         if shared := int((own != rows).sum()):
-            said = f"{{}} rows take their value of '{braceless(name)}' from a merged cell above."
-            notes.append(request.note(said, shared))
+            notes.append(say.merged_cells(name, People(shared)).at(request.name))
         # An id's spelling decides the random draws, which a cell's format must not change.
         padded = {
             shape: own.is_in(cells)
@@ -130,7 +130,9 @@ def _sheet(workbook: Any, request: Request) -> str:
             name for name in names if fits[name] == best or (fits[name][1] and fits[name] >= rival)
         ]
     if len(names) != 1:
-        raise request.error(f"say which sheet holds the data, with 'sheet'. {listed}")
+        raise request.error(
+            f"say which sheet holds the data, with 'sheet'. {listed}", keys=["sheet"]
+        )
     return str(names[0])
 
 
@@ -161,7 +163,7 @@ def _record_rows(
     alike = rows.filter(second.is_in(names))
     pairs = zip(alike, _rows(text[alike]), strict=True)
     repeats = [at for at, row in pairs if repeats_header(row, header, request)]
-    notes = header_notes(skipped, len(repeats), request) + (wonder.remarks() if wonder else [])
+    notes = header_notes(skipped, len(repeats), request) + (wonder.notes() if wonder else [])
     return rows.filter(~rows.is_in(repeats)), notes
 
 

@@ -89,7 +89,9 @@ def _check_text(head: bytes, name: str) -> None:
             raise StudyError(f"{name}: this is {what}.")
     text = head.decode(marked_encoding(head) or "utf-8", "replace").lstrip().lower()
     if text.startswith("<") and "<codebook" in text:
-        raise StudyError(f"{name}: this is a codebook. Give it as 'setup', beside the data file.")
+        raise StudyError(
+            f"{name}: this is a codebook. Give it as 'setup', beside the data file.", keys=["setup"]
+        )
     if text.startswith(("<!doctype", "<html", "<?xml", "<head", "<body", "<!--", "<table")):
         raise StudyError(
             f"{name}: this is a web page (HTML or XML), not data. A failed download often saves "
@@ -165,7 +167,9 @@ def _chosen(path: Path, name: str, patterns: Sequence[str]) -> list[str]:
     if not patterns:
         data = [file for file in files if file.strip().lower().endswith(_DATA_SUFFIXES)] or files
         if len(data) != 1:
-            raise StudyError(f"{name}: say which file in the archive with 'member'. {listed}")
+            raise StudyError(
+                f"{name}: say which file in the archive with 'member'. {listed}", keys=["member"]
+            )
         return data
     chosen = []
     for pattern in patterns:

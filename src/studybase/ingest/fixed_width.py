@@ -11,10 +11,11 @@ from studybase.ingest.codes import as_text, per_value, where
 from studybase.ingest.display_formats import as_displayed
 from studybase.ingest.files import DAMAGED
 from studybase.ingest.numbers import parse_numbers
-from studybase.ingest.positions import FILLER, UNCLEAR, as_bytes, counts_bytes
+from studybase.ingest.positions import FILLER, as_bytes, counts_bytes
 from studybase.ingest.setup.fields import FixedField, Setup
 from studybase.ingest.table import Description, Extract, RawColumn, Request
 from studybase.ingest.tidy import narrowed, tidy
+from studybase.notes.catalog import files as say
 from studybase.notes.note import Note
 from studybase.study.source import DateKind
 
@@ -74,7 +75,7 @@ def _cut(
     if in_bytes is None:
         in_bytes = bool(request.settings.setup)
         if not in_bytes and not (request.settings.encoding and encoding.lower().startswith("utf")):
-            notes.append(request.note(UNCLEAR, warning=True))
+            notes.append(say.bytes_or_characters().at(request.name))
     return (other if in_bytes else frame).rechunk(), notes
 
 
@@ -94,7 +95,8 @@ def _check_shape(frame: pl.DataFrame, fields: dict[str, FixedField], request: Re
     if beyond and (key == "layout" or request.wanted.names or 2 * len(beyond) > len(fields)):
         raise request.error(
             f"'{key}' starts '{beyond[0]}' at {fields[beyond[0]].first}, past the end of every "
-            f"line ({longest}). Check the {key} against the file's documentation."
+            f"line ({longest}). Check the {key} against the file's documentation.",
+            keys=[key],
         )
     # Lines may lose their trailing blanks, so only an unfinished last line shows a cut.
     if not frame[_ENDED][-1] and frame.height > 1 and (lengths[:-1] > lengths[-1]).all():

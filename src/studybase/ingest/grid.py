@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 from studybase.ingest.table import Request
 from studybase.ingest.tidy import MISSING_WORDS
-from studybase.notes.note import Note
+from studybase.notes.catalog import files as say
+from studybase.notes.note import Note, NotPeople
 
 SAMPLE_ROWS = 60
 MAX_EXTRA_HEADERS = 5
@@ -33,7 +34,9 @@ def find_header(rows: Sequence[Row], request: Request) -> int:
     """The position of the row of column names, which may lie below a title."""
     if (declared := request.settings.header_row) is not None:
         if declared > len(rows) or not filled(rows[declared - 1]):
-            raise request.error(f"row {declared} is empty; correct 'header_row'.")
+            raise request.error(
+                f"row {declared} is empty; correct 'header_row'.", keys=["header_row"]
+            )
         return declared - 1
     if not any(map(filled, rows)):
         raise request.error("holds no table. Download or export it again.")
@@ -78,6 +81,7 @@ def _refuse_descriptions(top: Sequence[Row], later: Sequence[Row], request: Requ
             "the row below the header looks like units or descriptions, not a record. Remove "
             "it, or give the number of such rows as 'skip_rows' beside 'file'.",
             f"It has {words[0][:60]!r} above numbers.",
+            keys=["skip_rows"],
         )
 
 
@@ -111,7 +115,7 @@ def names_total(row: Row) -> bool:
 def header_notes(skipped: int, repeats: int, request: Request) -> list[Note]:
     """Of the rows that were left out although no key asked for that."""
     count = skipped - request.settings.skip_rows + repeats
-    return [request.note(f"Extra header rows left out: {count:,}.")] if count else []
+    return [say.header_rows_skipped(NotPeople(count)).at(request.name)] if count else []
 
 
 def _is_word(cell: str) -> bool:
@@ -139,4 +143,5 @@ def check_last_row(last: Row, before: Row, request: Request) -> None:
             f"the last row looks like {'totals' if is_total else 'a footnote'}, not a record. "
             "Remove it, or give the number of such rows as 'skip_footer' beside 'file'.",
             f"It starts with {cells[0][:60]!r}.",
+            keys=["skip_footer"],
         )

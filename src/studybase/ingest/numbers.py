@@ -34,6 +34,7 @@ def plain_numbers(text: pl.Series, mark: Mark | None, commas_likely: bool = Fals
             "has numbers with a decimal point, though the study says 'decimal: comma'. "
             "Correct the file; or if they are codes, list the column under 'text'.",
             f"Such as {examples(text.filter(wrong), 3)}.",
+            keys=["decimal", "text"],
         )
     return by_comma.fill_null(text)
 
@@ -65,5 +66,6 @@ def _evident_mark(
         raise StudyError(
             f"has numbers whose mark could be a decimal or separate thousands. {_ADVICE}",
             f"Such as {examples(either, 3)}.",
+            keys=["decimal"],
         )
     return "point"

@@ -11,11 +11,6 @@ import polars as pl
 
 FILLER = "\uffff"  # not a character, so no text holds it
 FEW_VALUES = 20
-UNCLEAR = (
-    "accented letters take several bytes, and the lines do not show whether positions count bytes "
-    "or characters. Characters were counted. If the file's documentation counts bytes, add "
-    "'encoding: latin-1' beside 'file'; if not, add 'encoding: utf-8'."
-)
 
 
 def as_bytes(lines: pl.Series, encoding: str) -> pl.Series:

@@ -1,7 +1,7 @@
 """Read a table's files, whatever their formats."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -11,19 +11,21 @@ import polars as pl
 
 from studybase import progress
 from studybase.errors import StudyError
+from studybase.ingest.codes import labels_of
 from studybase.ingest.combine import stack
 from studybase.ingest.delimited import read_delimited
 from studybase.ingest.encoding import FALLBACK, marked_encoding
 from studybase.ingest.files import DAMAGED, unpacked
 from studybase.ingest.fixed_width import read_fixed_width
 from studybase.ingest.frames import read_parquet
+from studybase.ingest.grid import names_total
 from studybase.ingest.quick_delimited import TextFile
 from studybase.ingest.setup.read import read_setup
 from studybase.ingest.table import Extract, RawColumn, Request
-from studybase.ingest.totals import with_totals
 from studybase.ingest.wanted import Wanted, name_key
 from studybase.study.source import DataFile
 
+MAX_TABLE_CELLS = 5_000_000  # a larger file is no published table
 MAX_LINE = 10_000_000  # characters
 # A key that a format would ignore is a misunderstanding.
 _KEYS = {
@@ -51,7 +53,9 @@ def read_files(settings: DataFile, folder: Path, wanted: Wanted) -> Extract:
                 kinds.add(kind)
     for key, formats in _KEYS.items():
         if getattr(settings, key) and kinds.isdisjoint(formats):
-            raise StudyError(f"{settings.file[0]}: '{key}' is not for this format. Remove it.")
+            raise StudyError(
+                f"{settings.file[0]}: '{key}' is not for this format. Remove it.", keys=[key]
+            )
     return stack(_with_every_code_column(extracts, wanted))
 
 
@@ -86,11 +90,34 @@ def _read_file(path: Path, kind: str, request: Request, folder: Path) -> Extract
 
         return read_excel(path, request)
     if kind == "sas7bcat":
-        raise request.error("this catalog holds labels and no rows. Give it as 'catalog'.")
+        raise request.error(
+            "this catalog holds labels and no rows. Give it as 'catalog'.", keys=["catalog"]
+        )
     from studybase.ingest.statistical import read_statistical
 
     catalog = folder / request.settings.catalog if request.settings.catalog else None
     return with_totals(lambda each: read_statistical(path, kind, each, catalog), request)
+
+
+def with_totals(read: Callable[[Request], Extract], request: Request) -> Extract:
+    """Find a table's rows of totals, for a reader that sees only the study's columns.
+
+    The table is read again whole, since the word Total may be in any column.
+    """
+    extract = read(request)
+    if not request.wanted.counts or extract.height * len(extract.available) > MAX_TABLE_CELLS:
+        return extract
+    try:
+        whole = read(replace(request, wanted=Wanted()))
+    except StudyError:  # a column that the study does not use must not block it
+        whole = extract
+    marked = pl.repeat(False, extract.height, eager=True)
+    for column in whole.columns.values():
+        words = labels_of(column.values, column.description.labels)
+        words = words.fill_null(column.values) if column.values.dtype == pl.String else words
+        named = [word for word in words.drop_nulls().unique() if names_total([word])]
+        marked |= words.is_in(named).fill_null(False)
+    return replace(extract, totals=marked.arg_true().to_list())
 
 
 def _read_text(path: Path, request: Request, folder: Path) -> Extract:
@@ -111,7 +138,9 @@ def _read_text(path: Path, request: Request, folder: Path) -> Extract:
                 )
         except UnicodeError:
             continue
-    raise request.error(f"is not valid {known} text. Correct 'encoding'. {DAMAGED}")
+    raise request.error(
+        f"is not valid {known} text. Correct 'encoding'. {DAMAGED}", keys=["encoding"]
+    )
 
 
 def _lines(text: TextIO, request: Request) -> Iterator[str]:

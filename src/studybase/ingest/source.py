@@ -9,9 +9,8 @@ from studybase.errors import Problems, StudyError
 from studybase.ingest.combine import join
 from studybase.ingest.frames import read_frame
 from studybase.ingest.imputations import join_imputations
-from studybase.ingest.read import read_files
+from studybase.ingest.read import read_files, with_totals
 from studybase.ingest.table import Extract, Request, Table
-from studybase.ingest.totals import with_totals
 from studybase.ingest.wanted import wanted_columns
 from studybase.study.model import Study
 from studybase.study.year_columns import first_year_of, written_name

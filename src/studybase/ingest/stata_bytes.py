@@ -39,7 +39,7 @@ def unusual_columns(path: Path, names: list[str], metadata: Any) -> set[str]:
             width, dot = _NUMBERS[kind]
             fields[name] = slice(row_bytes, row_bytes + width), f"{order}i{width}", dot
         row_bytes += width
-    start = metadata["data_offset"] + len("<data>") * (metadata["version"] >= 117)
+    start = metadata["data_offset"] + (len("<data>") if metadata["version"] >= 117 else 0)
     rows, size = metadata["row_count"], max(_BLOCK_BYTES // row_bytes, 1_000)
     for first in range(0, rows, size):
         shape = min(size, rows - first), row_bytes

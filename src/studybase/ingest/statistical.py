@@ -124,7 +124,9 @@ def _read_catalog(path: Path, name: str, encoding: str | None) -> dict[str, dict
     """Each SAS format's labels."""
     for found, _, kind in unpacked(path, name, ["*.sas7bcat"]):
         if kind != "sas7bcat":
-            raise StudyError(f"{name}: 'catalog' must be a SAS format catalog (sas7bcat).")
+            raise StudyError(
+                f"{name}: 'catalog' must be a SAS format catalog (sas7bcat).", keys=["catalog"]
+            )
         try:
             formats = read_sas7bcat(found, encoding=AS_BYTES, output_format="dict")[1].value_labels
         except _FAILURES as error:

@@ -11,7 +11,7 @@ from pydantic import BaseModel
 
 from studybase.errors import StudyError, suggest
 from studybase.ingest.wanted import Wanted, name_key
-from studybase.notes.note import Note, braceless, legacy
+from studybase.notes.note import Note
 from studybase.study.source import DataFile
 
 ROW_GROUP = 32_768  # rows; a survey's replicate weights are read back in blocks of this size
@@ -165,14 +165,11 @@ class Request:
     settings: DataFile
     wanted: Wanted
 
-    def error(self, text: str, private: str = "") -> StudyError:
-        return StudyError(f"{self.name}: {text}", private)
+    def error(self, text: str, private: str = "", keys: Sequence[str] = ()) -> StudyError:
+        return StudyError(f"{self.name}: {text}", private, keys)
 
     def with_keys(self, **keys: object) -> "Request":
         return replace(self, settings=self.settings.model_copy(update=keys))
-
-    def note(self, text: str, *counts: int, warning: bool = False) -> Note:
-        return legacy(text=f"{braceless(self.name)}: {text}", counts=list(counts), warning=warning)
 
     def renamed(self, header: Sequence[str]) -> list[str]:
         if len(header) > MAX_COLUMNS:
@@ -217,4 +214,5 @@ class Request:
                     raise self.error(
                         f"'{key}' names '{name}', and there is no such column.",
                         suggest(name, names).strip(),
+                        keys=[key],
                     )

@@ -7,9 +7,13 @@ import polars as pl
 from studybase.errors import StudyError
 from studybase.ingest import dates
 from studybase.ingest.codes import as_text, examples, per_value, where
-from studybase.ingest.date_text import iso_dates, looks_like_dates, short_months
+from studybase.ingest.date_text import (
+    iso_dates,
+    looks_like_dates,
+    refuse_half_swapped,
+    short_months,
+)
 from studybase.ingest.numbers import parse_numbers, plain_numbers
-from studybase.ingest.swapped import refuse_half_swapped
 from studybase.ingest.table import RawColumn, Request
 from studybase.ingest.thousands import seem_grouped
 from studybase.ingest.wanted import name_key
@@ -39,17 +43,17 @@ def tidy(
             # Two codes in a cell, as 428 401, are not one number.
             if not is_text and (not request.wanted.is_coded(name) or looks_like_dates(values)):
                 is_count = name_key(name) in request.wanted.counts
-                values, is_doubted = _respelled(values, request.settings, commas_likely, is_count)
-                if is_doubted:
-                    doubted = column.description.model_copy(update={"seems_grouped": True})
-                    column = replace(column, description=doubted)
+                values, is_grouped = _respelled(values, request.settings, commas_likely, is_count)
+                if is_grouped:
+                    described = column.description.model_copy(update={"seems_grouped": True})
+                    column = replace(column, description=described)
             values = values if stored_numbers is None else values.fill_null(stored_numbers)
             column = replace(column, values=narrowed(values))
         if kind and not column.values.dtype.is_temporal():
             column = replace(column, values=_declared_dates(column.values, kind))
     except StudyError as error:
-        problem = request.error(f"column '{name}' {error.message}", error.private)
-        return replace(column, problem=problem)
+        message = f"{request.name}: column '{name}' {error.message}"
+        return replace(column, problem=type(error)(message, error.private, error.keys))
     return column
 
 
@@ -94,12 +98,12 @@ def _respelled(
     values = distinct = text.drop_nulls().unique(maintain_order=True)
     if (values.str.len_bytes() != values.str.len_chars()).any():
         values = values.str.normalize("NFC")
-    is_doubted = not settings.decimal and seem_grouped(values)
+    is_grouped = not settings.decimal and seem_grouped(values)
     if looks_like_dates(values, short_months(settings.date_order, settings.earliest_year)):
         values = iso_dates(values, settings.date_order, settings.earliest_year)
-    else:  # a count has no decimals, so there the doubt is an error
-        values = plain_numbers(values, settings.decimal, commas_likely or (is_doubted and is_count))
-    return text if values.equals(distinct) else text.replace(distinct, values), is_doubted
+    else:  # a count has no decimals, so there such dots are an error
+        values = plain_numbers(values, settings.decimal, commas_likely or (is_grouped and is_count))
+    return text if values.equals(distinct) else text.replace(distinct, values), is_grouped
 
 
 def narrowed(text: pl.Series) -> pl.Series:

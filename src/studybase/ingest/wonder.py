@@ -7,13 +7,9 @@ from dataclasses import dataclass, field
 from studybase.ingest.grid import Row
 from studybase.ingest.table import Request
 from studybase.ingest.wanted import name_key
-from studybase.notes.note import Note
+from studybase.notes.catalog import files as say
+from studybase.notes.note import Note, NotPeople
 
-SUPPRESSION_BIAS = (
-    "Suppressed counts are the small ones, so leaving them out or taking them for 0 loses cases "
-    "from the rarest groups, and biases rates and ratios. Export again with wider groups or more "
-    "years, until none is suppressed."
-)
 _RULE = re.compile(r'"?---"?[\s,;"]*')
 _HIDDEN = re.compile(r"suppressed .{0,40}(are|is) hidden|due to suppression", re.IGNORECASE)
 
@@ -23,7 +19,7 @@ class WonderExport:
     """Parts the records from the rest, and remembers what it left out."""
 
     request: Request
-    notes: list[str] = field(default_factory=list)
+    footnotes: list[str] = field(default_factory=list)
     totals: int = 0
 
     @classmethod
@@ -32,14 +28,14 @@ class WonderExport:
 
     def above_notes(self, lines: Iterable[str]) -> Iterator[str]:
         for line in lines:
-            if not (self.notes or _RULE.fullmatch(line)):
+            if not (self.footnotes or _RULE.fullmatch(line)):
                 yield line
             elif re.search(r'[^\s,;"]', line):
-                self.notes.append(line)
+                self.footnotes.append(line)
 
     def footer(self) -> int:
         """The rows that `skip_footer` takes besides the notes."""
-        return max(self.request.settings.skip_footer - len(self.notes), 0)
+        return max(self.request.settings.skip_footer - len(self.footnotes), 0)
 
     def is_left_out(self, note: str) -> bool:
         """A study that reads the Notes column chooses among the totals for itself."""
@@ -48,11 +44,8 @@ class WonderExport:
         self.totals += is_total
         return is_total
 
-    def remarks(self) -> list[Note]:
-        found = []
-        if self.totals:
-            found.append(self.request.note(f"Rows of totals left out: {self.totals:,}."))
-        if _HIDDEN.search(" ".join(self.notes)):
-            text = f"Its notes say that some counts were suppressed. {SUPPRESSION_BIAS}"
-            found.append(self.request.note(text, warning=True))
-        return found
+    def notes(self) -> list[Note]:
+        found = [say.total_rows_skipped(NotPeople(self.totals))] if self.totals else []
+        if _HIDDEN.search(" ".join(self.footnotes)):
+            found.append(say.export_hides_counts())
+        return [note.at(self.request.name) for note in found]

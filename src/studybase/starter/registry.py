@@ -7,6 +7,7 @@ import polars as pl
 
 from studybase.ingest.codebook import kind_of
 from studybase.ingest.codes import as_text
+from studybase.ingest.date_text import DateError
 from studybase.ingest.dates import OPEN_ENDED, as_days, from_numbers
 from studybase.ingest.table import Extract
 from studybase.ingest.wanted import name_key
@@ -48,7 +49,7 @@ def recognise_registry(extract: Extract) -> Registry:
         for name, column in extract.columns.items()
         if name in digits
         or kind_of(column.values).startswith("date")
-        or (column.problem and "dates" in column.problem.message)
+        or isinstance(column.problem, DateError)
     ]
     births = [name for name in dated if _BIRTH.search(_words(extract, name))]
     causes = [name for name, column in extract.columns.items() if _holds_icd_10(column.values)]

@@ -54,7 +54,7 @@ def command(
     try:
         _inspect(keys, column or [], csv)
     except StudyError as error:
-        if named := [key for key in keys if key != "file" and f"'{key}" in error.message]:
+        if named := [key for key in keys if key in error.keys]:
             flags = ", ".join(f"--{key.replace('_', '-')}" for key in named)
             raise StudyError(error.message, f"{error.private} Here, use {flags}.".strip()) from None
         raise

@@ -36,7 +36,8 @@ class Setup:
     def refusal(self, line: int, what: str) -> StudyError:
         return StudyError(
             f"{self.name}, line {line}: {what}. Correct or remove that in a copy of this file, "
-            "or give 'layout' in place of 'setup'."
+            "or give 'layout' in place of 'setup'.",
+            keys=["layout", "setup"],
         )
 
     def add(self, new: FixedField, line: int) -> None:

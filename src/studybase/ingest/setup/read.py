@@ -19,7 +19,8 @@ def read_setup(path: Path, name: str, encoding: str | None = None) -> Setup:
     if len(content) == MAX_BYTES or content.startswith((b"PK\x03\x04", b"\x1f\x8b")):
         raise StudyError(
             f"{name}: 'setup' must be a SAS program, a Stata dictionary or a DDI codebook, "
-            "and not in an archive."
+            "and not in an archive.",
+            keys=["setup"],
         )
     try:
         text = content.decode(marked_encoding(content[:4096]) or "utf-8")

@@ -134,7 +134,7 @@ class _DataSteps:
             field.is_number = False
         elif attribute == "FORMAT":
             field.display = token.key
-            name = "$" * (not field.is_number) + format_name(token.key)
+            name = ("" if field.is_number else "$") + format_name(token.key)
             field.labels = self.formats.get(name, {})
 
 
@@ -167,7 +167,7 @@ def _value_labels(steps: list[list[Tokens]]) -> Iterator[tuple[str, dict[str, st
         if keys[0] == "(" and ")" in keys:  # options, such as (DEFAULT=20)
             body = body[keys.index(")") + 1 :]
         labels = {code: label for left, label in _pairs(body) for code in _codes(left, is_text)}
-        yield "$" * is_text + name.key, labels
+        yield f"${name.key}" if is_text else name.key, labels
 
 
 def _codes(tokens: Tokens, is_text: bool) -> Iterator[str]:
@@ -175,7 +175,7 @@ def _codes(tokens: Tokens, is_text: bool) -> Iterator[str]:
     for item in "".join("\0" if t.key == "," else t.text for t in tokens).split("\0"):
         whole = re.fullmatch(r"(-?[0-9]{1,15})(<?)-(<?)(-?[0-9]{1,15})", item)
         if whole and int(whole[4]) - int(whole[1]) < MAX_RANGE:
-            width = len(whole[1]) * is_text
+            width = len(whole[1]) if is_text else 0
             codes = range(int(whole[1]) + bool(whole[2]), int(whole[4]) + (not whole[3]))
             yield from (str(code).zfill(width) for code in codes)
         elif is_text and item.upper() != "OTHER":

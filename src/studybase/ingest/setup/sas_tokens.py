@@ -43,7 +43,8 @@ def statements(program: str, setup: Setup) -> Iterator[list[SasToken]]:
         if kind == "unclosed":
             raise setup.refusal(line, "a comment or a quotation starts here and never ends")
         if text == ";":
-            yield from [tokens] * bool(tokens)
+            if tokens:
+                yield tokens
             tokens = []
         elif kind == "text":
             quoted = found["text"]

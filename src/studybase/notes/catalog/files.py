@@ -1,1 +1,53 @@
 """Reading data files."""
+
+from studybase.notes.declare import info, warning
+from studybase.notes.note import NotPeople, People
+
+SUPPRESSION_BIAS = (
+    "Suppressed counts are the small ones, so leaving them out or taking them for 0 loses cases "
+    "from the rarest groups, and biases rates and ratios. Export again with wider groups or more "
+    "years, until none is suppressed."
+)
+
+
+@info("header-rows-skipped")
+def header_rows_skipped(rows: NotPeople) -> str:
+    return f"Extra header rows left out: {rows:,}."
+
+
+@info("total-rows-skipped")
+def total_rows_skipped(rows: NotPeople) -> str:
+    return f"Rows of totals left out: {rows:,}."
+
+
+@info("merged-cells")
+def merged_cells(column: str, rows: People) -> str:
+    return f"{rows} rows take their value of '{column}' from a merged cell above."
+
+
+@warning(
+    "export-hides-counts",
+    means="The notes at the end of a CDC WONDER export say that rows with suppressed counts were "
+    "left out.",
+    harm="Those are the small counts, so the rarest groups lose cases, which biases rates and "
+    "ratios.",
+    fix="Export again with wider groups or more years, until none is suppressed.",
+)
+def export_hides_counts() -> str:
+    return f"Its notes say that some counts were suppressed. {SUPPRESSION_BIAS}"
+
+
+@warning(
+    "bytes-or-characters",
+    means="A fixed-width file with a 'layout' has accented letters, and its lines do not show "
+    "whether positions count bytes or characters. Characters were counted.",
+    harm="If they count bytes, every field after an accented letter is read from the wrong place.",
+    fix="See the file's documentation. Beside 'file', add 'encoding: latin-1' for bytes or "
+    "'encoding: utf-8' for characters.",
+)
+def bytes_or_characters() -> str:
+    return (
+        "accented letters take several bytes, and the lines do not show whether positions count "
+        "bytes or characters. Characters were counted. If the file's documentation counts bytes, "
+        "add 'encoding: latin-1' beside 'file'; if not, add 'encoding: utf-8'."
+    )

@@ -6,6 +6,7 @@ import polars as pl
 
 from studybase.expressions.operand import Converter, Operand
 from studybase.ingest.codes import SHARED_BY
+from studybase.ingest.dates import as_days
 from studybase.notes.catalog import expressions as say
 
 # Day zero of Excel, SQL Server, SPSS, SAS, Unix and others, and what clerks type for "unknown".
@@ -69,7 +70,7 @@ def checked_dates(convert: Converter, column: Operand, future_too: bool = True) 
     for day, rows in counts.filter(is_listed).sort("day").iter_rows():
         if (future_too or day.year < 2099) and _stands_apart(day, rows, others):
             named = day.isoformat() if rows >= SHARED_BY else None
-            convert.warn(say.placeholder_date(column.name[1:-1], named), days == day)
+            convert.warn(say.placeholder_date(column.column, named), days == day)
     return moments
 
 
@@ -96,3 +97,8 @@ def check_passed_on(convert: Converter, value: Operand) -> None:
     """Check a result of CASE, COALESCE or LEAST now, as its column is not known afterwards."""
     if value.kind == "date":
         checked_dates(convert, value, future_too=False)
+
+
+def check_far_future(convert: Converter, column: Operand, dates: pl.Series, function: str) -> None:
+    if column.is_column:
+        convert.warn(say.far_future_date(column.column, function), as_days(dates).is_infinite())

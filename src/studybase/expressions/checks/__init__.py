@@ -1,0 +1,1 @@
+"""What may be wrong with an expression, though it has a value in every row."""
