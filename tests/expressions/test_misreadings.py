@@ -6,8 +6,11 @@ import polars as pl
 import pytest
 
 from studybase.errors import StudyError
-from studybase.expressions.evaluate import evaluate
-from tests.harmonize.sources import column, made, warned
+from studybase.expressions.evaluate import Scope, evaluate
+from studybase.expressions.operand import Converter
+from studybase.ingest.table import Description, RawColumn
+from tests.harmonize.sources import column, made
+from tests.support import codes, only, warned
 
 ICD10 = ["C33", "C341", "C349", "X700", "X849", "I219"]
 ICD9 = [185, 1623, 20280, 4109, 410]
@@ -72,97 +75,158 @@ DIED = ["2014-05-16"] * 4
         ({"dx1": [4109, 1629], "dx_year": [2012] * 2}, "HAS_CODE(\"dx*\", '140-208')", [0, 1]),
         (BORN, "icd IS NULL OR icd = '1900-01-01'", [1, 0, 0, 0]),
         (BORN, "YEAR(icd) < 1905", [1, 0, 0, 0]),
+        ([20, 70, None], "CASE WHEN icd < 65 THEN 0 WHEN icd >= 65 THEN 1 END", [0, 1, None]),
+        ([7, -6], "icd % 3", [1, 0]),
+        (["1.2", "34"], "LENGTH(REGEXP_REPLACE(icd, '[.]', ''))", [2, 2]),
+        ({"a": ["2000-01-15"], "b": DIED[:1]}, "DATEDIFF('year', a, b)", [14]),
+        ([123456789, 22298006], "icd = 123456789", [1, 0]),
+        (DIED, "icd LIKE '2014%'", [1] * 4),
         ({"born": DIED[1:], "b": BORN[1:]}, "YEARS_BETWEEN(born, b) BETWEEN 0 AND 64", [0] * 3),
     ],
 )
 def test_what_has_one_reading_gets_it_in_silence(values, expression, expected):
     found = made(values, expression)
     assert column(found, "x") == pytest.approx(expected)
-    assert not warned(found)
+    assert not found.summary.notes
 
 
 @pytest.mark.parametrize(
-    ("values", "expression", "words"),
+    ("values", "expression", "code"),
     [
-        (ICD10, "icd BETWEEN 'X60' AND 'X84'", "as text"),
-        (ICD10, "icd > 'X84'", "as text"),
-        (ICD10, "icd BETWEEN 'C34.0' AND 'C34.9'", "dots count"),
-        (ICD9, "icd BETWEEN '140' AND '208'", "as numbers"),
-        (ICD9, "icd >= 140 AND icd <= 208", "as numbers"),
-        ([140.1, 208.9], "icd BETWEEN 140 AND 208", "as numbers"),
-        (["1623", "2089", "V10"], "icd BETWEEN '140' AND '208'", "as text"),
-        (["5", "30", "90+"], "icd >= '20'", "remove the quotes"),
-        (ICD9, "icd BETWEEN 20 AND 10", "lower limit first"),
-        (ICD10, "icd IN ('C33', 'C34')", "has 'C34'"),
-        (ICD9, "icd IN ('162', '185')", "has '162'"),
-        (["250.1", "401.9"], "icd = '2501'", "has '2501'"),
-        (["C34", "C34.1"], "icd = 'C34'", "longer codes"),
-        (["C34", "X70"], "icd = 'C34.1'", "has 'C34.1'"),
-        (ICD10, "icd IN ('X60-X84')", "has 'X60-X84'"),
-        (ICD10, "icd = 'X70%'", "has 'X70%'"),
-        (ICD10, "icd LIKE 'C34.%'", "never LIKE"),
-        (ICD10, "icd LIKE 'X[6-8]%'", "never LIKE"),
-        (ICD10, "icd LIKE 'C34'", "never LIKE"),
-        ([389, 42], "HAS_CODE(icd, '380-389')", "lost any leading zeros"),
-        ([340, 4109], "icd = '0340'", "lost any leading zeros"),
-        ([389, 4109], "icd LIKE '038%'", "never LIKE"),
-        ([389, 4109], "LEFT(icd, 3) = '038'", "has '038'"),
-        (["X700", "T401 X700"], "icd = 'X700'", "several codes"),
-        (["X700", "*T71X*X700"], "icd LIKE 'X7%'", "several codes"),
-        (["X700", "x700"], "icd ~ '^X[67]'", "letter case"),
-        (["X700", "x700"], "STARTS_WITH(icd, 'X7')", "letter case"),
-        (["9999-12-31", *BORN[1:]], "2014 - YEAR(icd)", "9999-12-31"),
-        (["0340", "3410"], "icd = '340'", "leading zeros"),
-        (["250.10", "V10"], "icd = '250.1'", "final zeros"),
-        ([0, 2], "4 / icd >= 30", "division by zero"),
-        ([0, 2], "DIV(4, icd) + MOD(4, icd) + POWER(icd, -1)", "division by zero"),
-        ([-7], "icd % 3", "remainder"),
-        ([23.456789], "ROUND(icd, 5)", "5 * ROUND"),
-        ([23.4], "ROUND(icd, 1)", "5 * ROUND"),
-        (ICD9, "SUBSTR(icd, 0, 3)", "counts from 1"),
-        (["1.2.3"], "LENGTH(REGEXP_REPLACE(icd, '[.]', ''))", "only the first"),
-        ({"a": BORN[1:], "b": DIED[1:]}, "DATEDIFF('year', a, b)", "YEARS_BETWEEN"),
-        ({"a": BORN, "b": DIED}, "YEARS_BETWEEN(a, b)", "placeholder"),
-        ({"a": ["1899-12-30", *BORN[1:]], "b": DIED}, "YEAR(b) - YEAR(a)", "placeholder"),
-        ({"a": ["1970-01-01", *DIED[1:]], "b": DIED}, "a <= b", "placeholder"),
-        (["1960-01-01"] * 20 + BORN[1:] + DIED[:1], "icd < '2000-01-01'", "1960-01-01"),
-        ({"born": DIED[1:], "b": BORN[1:]}, "YEARS_BETWEEN(born, b)", "impossible"),
-        ({"dob": ["1820-03-04"], "b": DIED[:1]}, "(b - dob) / 365.25", "impossible"),
-        ({"born": DIED[1:], "b": BORN[1:]}, "YEARS_BETWEEN(born, b) >= 35", "impossible"),
-        (ICD10, "'X84' >= icd", "as text"),
-        (READ, "LEFT(icd, 4) = 'H33z'", "only in letter case"),
-        (["0340", "410"], "icd IN (340, 410)", "leading zeros"),
-        (ICD10, "icd IN ('X7O0', 'X849')", "has 'X7O0'"),
-        (ICD10, "icd IN ('950', 'X849')", "has '950'"),
-        (ICD10, "icd BETWEEN 'Y10' AND 'Y349' OR icd = 'X849'", "has 'Y10-Y349'"),
-        (ICD9, "icd < 140 OR icd > 208", "as numbers"),
-        (ICD9, "CAST(icd AS INTEGER) BETWEEN 140 AND 208", "as numbers"),
-        (["1623", "2089", "V10"], "icd <= '208'", "as text"),
-        (["1629", "162.9"], "icd = '1629'", "with and without a dot"),
-        (ICD9, "icd = 410", "longer codes"),
-        (["C34", "C34.1"], "icd LIKE 'C34.%'", "without a dot"),
-        (["C341", "C34.1"], "STARTS_WITH(icd, 'C341')", "without a dot"),
-        (["C341", "C34.1"], "LEFT(icd, 4) = 'C341'", "counts the dot"),
-        (["C341", "C349"], "STRPOS(icd, 'C34.1') > 0", "without a dot"),
-        (["X700", "x700"], "REGEXP_LIKE(icd, '^X7')", "letter case"),
-        ([1001, 36001], "icd LIKE '01%' OR icd LIKE '36%'", "leading zeros"),
-        ([1001, 36001], "icd ~ '^(01|36)'", "leading zeros"),
-        ([1001, 36001], "LEFT(icd, 2) IN ('01', '36')", "has '01'"),
-        (pl.Series([123456789, 22298006], dtype=pl.Float32), "icd = 123456789", "rounded"),
-        ({"dx1": [410, 250], "dx2": [250, None]}, "dx1 = 410 OR dx2 = 410", "several columns"),
-        ({"a": ["T40", "I21"], "b": ["T51", None]}, "a >= 'T36' OR b >= 'T36'", "several columns"),
-        ([0, 2], "LN(icd) < 1", "logarithm of zero"),
-        (DIED, "icd LIKE '%/2014'", "read as a date"),
-        (BORN, "icd IS NOT NULL", "placeholder"),
-        (["9999-12-31", *BORN[1:]], "icd IS NOT NULL", "not NULL"),
-        (BORN, "YEAR(icd) < 1945", "placeholder"),
-        ({"a": BORN, "b": DIED}, "b - DATE(a)", "placeholder"),
-        ({"a": BORN, "b": DIED}, "b - LEAST(a, b)", "placeholder"),
-        ({"a": BORN, "b": DIED}, "b - CASE WHEN b > '2000-01-01' THEN a END", "placeholder"),
+        (ICD10, "icd BETWEEN 'X60' AND 'X84'", "codes-out-of-order"),
+        (ICD10, "icd > 'X84'", "codes-out-of-order"),
+        (ICD10, "icd BETWEEN 'C34.0' AND 'C34.9'", "codes-out-of-order"),
+        (ICD9, "icd BETWEEN '140' AND '208'", "codes-out-of-order"),
+        (ICD9, "icd >= 140 AND icd <= 208", "codes-out-of-order"),
+        ([140.1, 208.9], "icd BETWEEN 140 AND 208", "codes-out-of-order"),
+        (["1623", "2089", "V10"], "icd BETWEEN '140' AND '208'", "codes-out-of-order"),
+        (["5", "30", "90+"], "icd >= '20'", "numbers-as-text"),
+        (ICD9, "icd BETWEEN 20 AND 10", "limits-reversed"),
+        (["C34", "C34.1"], "icd = 'C34'", "longer-codes-missed"),
+        (ICD10, "icd LIKE 'C34.%'", "pattern-never-met"),
+        (ICD10, "icd LIKE 'X[6-8]%'", "pattern-never-met"),
+        (ICD10, "icd LIKE 'C34'", "pattern-never-met"),
+        ([389, 42], "HAS_CODE(icd, '380-389')", "leading-zeros-lost"),
+        ([340, 4109], "icd = '0340'", "leading-zeros-lost"),
+        ([389, 4109], "icd LIKE '038%'", "pattern-never-met"),
+        (["X700", "T401 X700"], "icd = 'X700'", "codes-share-cell"),
+        (["X700", "*T71X*X700"], "icd LIKE 'X7%'", "codes-share-cell"),
+        (["X700", "x700"], "icd ~ '^X[67]'", "pattern-misses-codes"),
+        (["X700", "x700"], "STARTS_WITH(icd, 'X7')", "pattern-misses-codes"),
+        (["9999-12-31", *BORN[1:]], "2014 - YEAR(icd)", "far-future-date"),
+        (["0340", "3410"], "icd = '340'", "zeros-ignored"),
+        (["250.10", "V10"], "icd = '250.1'", "zeros-ignored"),
+        ([0, 2], "4 / icd >= 30", "division-by-zero"),
+        ([0, 2], "DIV(4, icd) + MOD(4, icd) + POWER(icd, -1)", "division-by-zero"),
+        ([-7], "icd % 3", "negative-remainder"),
+        ([23.456789], "ROUND(icd, 5)", "round-keeps-decimals"),
+        ([23.4], "ROUND(icd, 1)", "round-keeps-decimals"),
+        (ICD9, "SUBSTR(icd, 0, 3)", "substring-from-zero"),
+        (["1.2.3"], "LENGTH(REGEXP_REPLACE(icd, '[.]', ''))", "first-match-replaced"),
+        ({"a": BORN[1:], "b": DIED[1:]}, "DATEDIFF('year', a, b)", "years-not-completed"),
+        ({"a": BORN, "b": DIED}, "YEARS_BETWEEN(a, b)", "placeholder-date"),
+        ({"a": ["1899-12-30", *BORN[1:]], "b": DIED}, "YEAR(b) - YEAR(a)", "placeholder-date"),
+        ({"a": ["1970-01-01", *DIED[1:]], "b": DIED}, "a <= b", "placeholder-date"),
+        (["1960-01-01"] * 20 + BORN[1:] + DIED[:1], "icd < '2000-01-01'", "placeholder-date"),
+        ({"born": DIED[1:], "b": BORN[1:]}, "YEARS_BETWEEN(born, b)", "impossible-ages"),
+        ({"dob": ["1820-03-04"], "b": DIED[:1]}, "(b - dob) / 365.25", "impossible-ages"),
+        ({"born": DIED[1:], "b": BORN[1:]}, "YEARS_BETWEEN(born, b) >= 35", "impossible-ages"),
+        (ICD10, "'X84' >= icd", "codes-out-of-order"),
+        (READ, "LEFT(icd, 4) = 'H33z'", "letter-case-ignored"),
+        (["0340", "410"], "icd IN (340, 410)", "zeros-ignored"),
+        (ICD9, "icd < 140 OR icd > 208", "codes-out-of-order"),
+        (ICD9, "CAST(icd AS INTEGER) BETWEEN 140 AND 208", "codes-out-of-order"),
+        (["1623", "2089", "V10"], "icd <= '208'", "codes-out-of-order"),
+        (["1629", "162.9"], "icd = '1629'", "longer-codes-missed"),
+        (ICD9, "icd = 410", "longer-codes-missed"),
+        (["C34", "C34.1"], "icd LIKE 'C34.%'", "pattern-misses-codes"),
+        (["C341", "C34.1"], "STARTS_WITH(icd, 'C341')", "pattern-misses-codes"),
+        (["C341", "C34.1"], "LEFT(icd, 4) = 'C341'", "dots-counted"),
+        (["C341", "C349"], "STRPOS(icd, 'C34.1') > 0", "pattern-misses-codes"),
+        (["X700", "x700"], "REGEXP_LIKE(icd, '^X7')", "pattern-misses-codes"),
+        ([1001, 36001], "icd LIKE '01%' OR icd LIKE '36%'", "leading-zeros-lost"),
+        ([1001, 36001], "icd ~ '^(01|36)'", "leading-zeros-lost"),
+        (
+            pl.Series([123456789, 22298006], dtype=pl.Float32),
+            "icd = 123456789",
+            "long-codes-rounded",
+        ),
+        ({"dx1": [410, 250], "dx2": [250, None]}, "dx1 = 410 OR dx2 = 410", "blank-in-code-search"),
+        (
+            {"a": ["T40", "I21"], "b": ["T51", None]},
+            "a >= 'T36' OR b >= 'T36'",
+            "blank-in-code-search",
+        ),
+        ([0, 2], "LN(icd) < 1", "log-of-zero"),
+        (DIED, "icd LIKE '%/2014'", "pattern-on-date"),
+        (BORN, "icd IS NOT NULL", "placeholder-date"),
+        (["9999-12-31", *BORN[1:]], "icd IS NOT NULL", "placeholder-is-not-null"),
+        (BORN, "YEAR(icd) < 1945", "placeholder-date"),
+        ({"a": BORN, "b": DIED}, "b - DATE(a)", "placeholder-date"),
+        ({"a": BORN, "b": DIED}, "b - LEAST(a, b)", "placeholder-date"),
+        ({"a": BORN, "b": DIED}, "b - CASE WHEN b > '2000-01-01' THEN a END", "placeholder-date"),
+        ({"a": [2], "b": [8]}, "LOG(a, b)", "log-base-unclear"),
+        (["Never", "Daily"], "icd = 'Nevre'", "word-never-found"),
+        ([20, 70, None], "CASE WHEN icd < 65 THEN 0 ELSE 1 END", "else-takes-missing"),
     ],
 )
-def test_what_may_be_misread_is_warned_of(values, expression, words):
-    assert words in warned(made(values, expression))
+def test_what_may_be_misread_is_warned_of(values, expression, code):
+    assert code in warned(made(values, expression).summary.notes)
+
+
+@pytest.mark.parametrize(
+    ("values", "expression", "code"),
+    [
+        (ICD10, "icd IN ('C33', 'C34')", "C34"),
+        (ICD9, "icd IN ('162', '185')", "162"),
+        (["250.1", "401.9"], "icd = '2501'", "2501"),
+        (["C34", "X70"], "icd = 'C34.1'", "C34.1"),
+        (ICD10, "icd IN ('X60-X84')", "X60-X84"),
+        (ICD10, "icd = 'X70%'", "X70%"),
+        ([389, 4109], "LEFT(icd, 3) = '038'", "038"),
+        (ICD10, "icd IN ('X7O0', 'X849')", "X7O0"),
+        (ICD10, "icd IN ('950', 'X849')", "950"),
+        (ICD10, "icd BETWEEN 'Y10' AND 'Y349' OR icd = 'X849'", "Y10-Y349"),
+        ([1001, 36001], "LEFT(icd, 2) IN ('01', '36')", "01"),
+    ],
+)
+def test_a_code_that_nobody_has_is_named(values, expression, code):
+    assert only(made(values, expression).summary.notes, "codes-not-found").values["codes"] == [code]
+
+
+def test_a_range_gets_one_warning_for_both_of_its_limits():
+    note = only(made(ICD9, "icd BETWEEN 140 AND 208").summary.notes, "codes-out-of-order")
+    assert note.values == {"column": "icd", "kind": "numbers", "limits": ["140", "208"]}
+    assert note.counts == {"affected": 2}
+
+
+@pytest.mark.parametrize(("people", "day"), [(19, None), (20, "1960-01-01")])
+def test_a_placeholder_is_named_only_if_many_share_it(people, day):
+    found = made(["1960-01-01"] * people + BORN[1:] + DIED[:1], "icd < '2000-01-01'")
+    note = only(found.summary.notes, "placeholder-date")
+    assert (note.values["day"], note.counts) == (day, {"affected": people})
+
+
+@pytest.mark.parametrize(("unlabelled", "expected"), [([], []), ([3], ["unlabelled-codes"])])
+def test_codes_that_have_no_label(unlabelled, expected):
+    values = pl.Series([1, 2, *unlabelled])
+    coded = RawColumn(values, description=Description(labels={"1": "Yes", "2": "No"}))
+    convert = Converter("here", values.is_not_null())
+    Scope(["smoke"], lambda _: coded).evaluate("smoke_label = 'Yes'", convert)
+    assert warned(convert.doubts) == expected
+
+
+@pytest.mark.parametrize(
+    ("expression", "code"),
+    [
+        ("SQRT(icd)", "result-undefined"),
+        ("icd ^ 0.5", "result-undefined"),
+        ("CASE WHEN icd = 4 THEN 1 ELSE 0 END", "unknown-given-else"),
+    ],
+)
+def test_a_value_that_the_data_did_not_give_is_counted(expression, code):
+    [change] = made([4, -4, None], expression).summary.changes
+    assert (codes([change.reason]), change.people) == ([code], 1)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,9 @@ import xlsxwriter
 
 from studybase.api import harmonized
 from studybase.errors import StudyError
+from studybase.ingest.table import Table
 from tests.ingest.reading import extract, read, written
+from tests.support import codes, only, warned
 
 WONDER = '"Notes"\t"Sex"\tDeaths\n\t"F"\t12\n\t"M"\t{}\n"Total"\t\t42\n"---"\n"Dataset: x"\n'
 
@@ -37,7 +39,7 @@ def test_positions_where_the_lines_have_no_digits(tmp_path):
     assert found.columns["x"].values[-1] == "Y" and not found.notes
     path = written(tmp_path, f"{plain}MalmöYN\n")
     found = extract(path, ["x"], layout=layout)
-    assert found.columns["x"].values[-1] == "N" and "bytes" in found.notes[0].text
+    assert found.columns["x"].values[-1] == "N" and warned(found.notes) == ["bytes-or-characters"]
     assert not extract(path, ["x"], layout=layout, encoding="utf-8").notes
 
 
@@ -47,26 +49,27 @@ def test_wonder_as_downloaded(tmp_path, delimiter, footer):
     path = written(tmp_path, WONDER.format(30).replace("\t", delimiter))
     found = summary(path, count="Deaths", skip_footer=footer)
     assert found.cases == 42
-    assert ["totals left out: 1" in n.text for n in found.warnings] == [True] * (footer < 3)
+    assert codes(found.notes) == (["total-rows-skipped"] if footer < 3 else [])
+    assert all(note.values == {"rows": 1} for note in found.notes)
 
 
 def test_suppressed_counts(tmp_path):
     path = written(tmp_path, WONDER.format("Suppressed"))
     with pytest.raises(StudyError, match="biases"):
         summary(path, count="Deaths")
-    assert "biases" in summary(path, count="Deaths", where="Deaths <> 'Suppressed'").doubts[0]
-    assert not summary(path, count="Deaths", where="Sex = 'F'").doubts
+    found = summary(path, count="Deaths", where="Deaths <> 'Suppressed'")
+    assert warned(found.notes) == ["suppressed-counts-dropped"]
+    assert not warned(summary(path, count="Deaths", where="Sex = 'F'").notes)
     path = written(tmp_path, WONDER.format(30) + '"1. Rows with suppressed Deaths are hidden."\n')
-    assert "biases" in summary(path, count="Deaths").warnings[-1].text
+    assert warned(summary(path, count="Deaths").notes) == ["export-hides-counts"]
 
 
 def test_subtotals_in_other_tables(tmp_path):
     text = "kind,n\na,3\nb,4\nTotal,{}\nc,1\nd,5\n"
-    assert [*summary(written(tmp_path, text.format(7)), count="n").warnings[0].counts.values()] == [
-        7
-    ]
-    assert not summary(tmp_path / "data.csv", count="n", where="kind <> 'Total'").warnings
-    assert not summary(written(tmp_path, text.format(2)), count="n").warnings
+    found = summary(written(tmp_path, text.format(7)), count="n")
+    assert only(found.notes, "rows-of-totals").counts == {"people": 7}
+    assert not summary(tmp_path / "data.csv", count="n", where="kind <> 'Total'").notes
+    assert not summary(written(tmp_path, text.format(2)), count="n").notes
 
 
 @pytest.mark.parametrize("name", ["a.parquet", "a.dta", "a.txt"])
@@ -77,7 +80,7 @@ def test_subtotals_in_other_formats(tmp_path, name):
     pyreadstat.write_dta(coded, tmp_path / "a.dta", variable_value_labels={"kind": {9: "All"}})
     written(tmp_path, "a    3\nb    4\nTotal7\n", "a.txt")
     keys = {"layout": {"kind": [1, 5], "n": [6, 6]}} if name == "a.txt" else {}
-    assert [*summary(path, count="n", **keys).warnings[0].counts.values()] == [7]
+    assert only(summary(path, count="n", **keys).notes, "rows-of-totals").counts == {"people": 7}
 
 
 @pytest.mark.parametrize(
@@ -91,6 +94,31 @@ def test_subtotals_in_other_formats(tmp_path, name):
 )
 def test_extra_headers_and_row_names(tmp_path, text):
     assert read(written(tmp_path, text), ["id", "age"]) == {"id": ["1", "2"], "age": ["40", "50"]}
+
+
+def test_extra_headers_are_counted_and_the_note_is_stored(tmp_path):
+    path = written(tmp_path, "id,age\n1,40\nid,age\n2,50\nid,age\n3,60\n")
+    stored = tmp_path / "records.parquet", tmp_path / "metadata.json"
+    Table.of(extract(path)).write(*stored)
+    note = only(Table.read(*stored).metadata.notes, "header-rows-skipped")
+    assert (note.place, note.values) == ("data.csv", {"rows": 2})
+
+
+@pytest.mark.parametrize(
+    ("text", "given", "keys"),
+    [
+        ("id,d\n1,01/02/2012\n", {}, ("date_order", "text")),
+        ("id,d\n1,31/01/12\n", {"date_order": "dmy"}, ("earliest_year",)),
+        ("id;n\n1;1,234\n", {}, ("decimal",)),
+        ("id,n\n1,2\n2,3\nTotal,5\n", {}, ("skip_footer",)),
+        ("id,n\n1,2\n", {"sheet": "a"}, ("sheet",)),
+        ("id,text\n1,31/01/2012\n2,01/31/2012\n", {}, ()),
+    ],
+)
+def test_an_error_carries_the_keys_that_it_names(tmp_path, text, given, keys):
+    with pytest.raises(StudyError) as raised:
+        read(written(tmp_path, text), **given)
+    assert raised.value.keys == keys
 
 
 @pytest.mark.parametrize(
@@ -115,8 +143,9 @@ def test_a_record_may_equal_a_header_of_words(tmp_path):
 def test_three_decimals_may_be_thousands(tmp_path, other):
     path = written(tmp_path, f"id,w\n1,6.870\n2,{other}\n")
     assert read(path)["w"] == ["6.870", other]
-    assert ("thousands" in str(summary(path, where="w >= 0").doubts)) == (other == "512")
-    assert not summary(path, where="w >= 0", decimal="point").doubts
+    expected = ["dots-may-part-thousands"] if other == "512" else []
+    assert warned(summary(path, where="w >= 0").notes) == expected
+    assert not summary(path, where="w >= 0", decimal="point").notes
 
 
 def test_counts_have_no_decimals(tmp_path):
@@ -144,6 +173,8 @@ def test_merged_cells_and_padding_zeros(tmp_path):
         "county": ["01001", "36001", "00002", "00003"],
         "smokes": ["Ever", "Ever", None, "Never"],
     }
+    merged = only(extract(tmp_path / "a.xlsx", ["smokes"]).notes, "merged-cells")
+    assert (merged.values, merged.counts) == ({"column": "smokes"}, {"rows": 1})
     with pytest.raises(StudyError, match="counts in merged cells"):
         summary(tmp_path / "a.xlsx", count="n")
 
@@ -168,19 +199,19 @@ def test_a_row_of_unsaved_formulas_is_not_an_empty_row(tmp_path):
     assert "no saved value" in str(extract(tmp_path / "a.xlsx").columns["age"].problem)
 
 
-@pytest.mark.parametrize(("low", "is_doubted"), [("n / 100", True), ("0.2", False), ("n", False)])
-def test_strata_out_of_scale(tmp_path, low, is_doubted):
+@pytest.mark.parametrize(("low", "is_warned"), [("n / 100", True), ("0.2", False), ("n", False)])
+def test_strata_out_of_scale(tmp_path, low, is_warned):
     path = written(tmp_path, "s,n\n" + "".join(f"{n % 4},{n}\n" for n in range(10, 50)))
     survey = {"weight": f"CASE WHEN s < 2 THEN {low} ELSE n END", "strata": "s"}
     found = summary(path, role="controls", represents="population", survey=survey)
-    assert bool(found.doubts) == is_doubted
+    assert warned(found.notes) == (["weights-on-two-scales"] if is_warned else [])
 
 
-@pytest.mark.parametrize(("factor", "is_doubted"), [(20, False), (100, True)])
-def test_weights_out_of_scale(tmp_path, factor, is_doubted):
+@pytest.mark.parametrize(("factor", "is_warned"), [(20, False), (100, True)])
+def test_weights_out_of_scale(tmp_path, factor, is_warned):
     keys = {"role": "controls", "represents": "population", "survey": {"weight": "w"}}
     first, second = ("".join(f"{n},{n * k}\n" for n in range(10, 40)) for k in (1, factor))
     paths = [written(tmp_path, f"id,w\n{rows}", f"{len(rows)}.csv") for rows in (first, second)]
-    assert bool(summary(*paths, **keys).doubts) == is_doubted
+    assert ("file-weights-differ" in warned(summary(*paths, **keys).notes)) == is_warned
     path = written(tmp_path, f"id,w\n{first}99,{factor * 50}\n")
-    assert bool(summary(path, **keys).doubts) == is_doubted
+    assert warned(summary(path, **keys).notes) == (["weights-on-two-scales"] if is_warned else [])
