@@ -46,19 +46,32 @@ def part_of(file):
 PARTS = set(map(part_of, TREES))
 
 
-def imported_parts(file, tree):
-    """The top-level parts that a file imports, also within functions and for annotations."""
+def imported_paths(file, tree):
+    """The dotted paths that a file imports, also within functions and for annotations."""
     for node in ast.walk(tree):
-        paths = []
         if isinstance(node, ast.Import):
-            paths = [alias.name.split(".") for alias in node.names]
+            yield from (alias.name.split(".") for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             base = [PACKAGE.name, *file.parts][: -node.level] if node.level else []
             base += node.module.split(".") if node.module else []
-            paths = [[*base, alias.name] for alias in node.names]
-        for top, *rest in paths:
-            if top == PACKAGE.name:
-                yield rest[0] if rest and rest[0] in PARTS else "__init__"
+            yield from ([*base, alias.name] for alias in node.names)
+
+
+def imported_parts(file, tree):
+    for top, *rest in imported_paths(file, tree):
+        if top == PACKAGE.name:
+            yield rest[0] if rest and rest[0] in PARTS else "__init__"
+
+
+def imported_files(file, tree):
+    """The file of each module that is imported, or that a name is imported from."""
+    for top, *rest in imported_paths(file, tree):
+        if top == PACKAGE.name:
+            paths = [Path(*rest), Path(*rest[:-1])]
+            files = (each for path in paths for each in (Path(f"{path}.py"), path / "__init__.py"))
+            found = next((each for each in files if each in TREES), None)
+            assert found, f"{file} imports {'.'.join(rest)}, which does not exist"
+            yield found
 
 
 def test_every_part_has_a_layer():
@@ -80,6 +93,13 @@ def test_the_parts_of_one_layer_do_not_import_each_other_in_a_circle():
     for file, tree in TREES.items():
         imports[part_of(file)] |= set(imported_parts(file, tree)) - {part_of(file)}
     assert set(TopologicalSorter(imports).static_order()) == PARTS  # raises on a circle
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    imports = {file: set(imported_files(file, tree)) for file, tree in TREES.items()}
+    imports[Path("notes/note.py")].discard(Path("notes/show.py"))  # TRANSITION
+    assert Path("expressions/interpreter.py") in imports[Path("expressions/evaluate.py")]
+    TopologicalSorter(imports).prepare()  # raises on a circle
 
 
 @pytest.mark.parametrize(
