@@ -95,7 +95,7 @@ def _is_usable(raw: pl.Series) -> bool:
 def _mend(flow: Flow, raw: pl.Series, name: str) -> pl.Series:
     """As numbers, with 0 for one that is unusable, which is an error on an eligible row."""
     convert = flow.converter("survey.replicates")
-    weights = raw if raw.dtype.is_numeric() else convert.numbers(Operand(raw, f"'{name}'"))
+    weights = raw if raw.dtype.is_numeric() else convert.numbers(Operand(raw, name))
     usable = weights.is_finite().fill_null(False)
     convert.fault(
         f"a replicate weight is missing or infinite. {LEAVE_OUT}",

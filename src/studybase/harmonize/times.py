@@ -7,9 +7,9 @@ from typing import Literal
 import polars as pl
 
 from studybase.errors import StudyError
+from studybase.expressions.checks.dates import checked_dates
 from studybase.expressions.functions import make_date
 from studybase.expressions.operand import DATES_ADVICE
-from studybase.expressions.placeholders import checked_dates
 from studybase.harmonize.checks.ages import check_ages
 from studybase.harmonize.checks.times import check_period_ends
 from studybase.harmonize.flow import Flow

@@ -7,10 +7,10 @@ from dataclasses import replace
 import polars as pl
 
 from studybase.errors import StudyError
-from studybase.expressions.code_comparisons import is_of_codes
+from studybase.expressions.checks.dates import checked_dates
+from studybase.expressions.code_lists import is_of_codes
 from studybase.expressions.evaluate import Scope
 from studybase.expressions.operand import Converter
-from studybase.expressions.placeholders import checked_dates
 from studybase.expressions.syntax import Node, parse
 from studybase.harmonize.checks.missing_codes import column_name
 from studybase.harmonize.flow import Flow
