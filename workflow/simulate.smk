@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from studybase.pipeline.digests import KEY_PATTERN, ROOT
-from studybase.pipeline.snakefile import claim_results, is_in_charge, plainly, say
+from studybase.pipeline.snakefile import claim_results, errors_as_messages, is_started_by_user, say
 from studybase.simulate.mend import mend_simulation
 from studybase.simulate.shards import make_plan
 
@@ -14,9 +14,9 @@ config.setdefault("spec", str(ROOT / "config" / "simulations" / "quick.yaml"))
 workdir: claim_results(workflow, config, "simulation")
 
 
-with plainly():
+with errors_as_messages():
     SIMULATION = make_plan(Path(config["spec"]), Path())
-    if is_in_charge(workflow):
+    if is_started_by_user(workflow):
         mend_simulation(SIMULATION, Path(), say)
 
 # A user's study is read and weighted by the rules that run it.

@@ -5,7 +5,7 @@ import pytest
 from scipy.special import expit
 
 from studybase.errors import FitError
-from studybase.estimate.newton import Likelihood, maximize, spread_of
+from studybase.estimate.newton import Likelihood, maximize, root_mean_squares
 
 
 def logistic(year, exposed, is_case):
@@ -18,7 +18,7 @@ def logistic(year, exposed, is_case):
         value = (is_case * eta - np.logaddexp(0, eta)).sum()
         return Likelihood(value, (is_case - p) @ x, (x.T * p * (1 - p)) @ x)
 
-    return maximize(likelihood, ["1", "year", "x", "year:x"], spread_of(x)).coefficients
+    return maximize(likelihood, ["1", "year", "x", "year:x"], root_mean_squares(x)).coefficients
 
 
 def people():

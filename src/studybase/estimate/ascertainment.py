@@ -46,9 +46,9 @@ class Sampling:
             rate = self._absolute_rates(chance, rate, free) if free.any() else rate
         return Rates(rate, free, self._addition(chance, rate))
 
-    def score_of_the_rest(self, rate: Floats) -> Floats:
+    def score_of_unanalysed(self, rate: Floats) -> Floats:
         """The score in each stratum's rate from all but the first term of the addition."""
-        unsampled, excluded = self._rest
+        unsampled, excluded = self._families_not_analysed
         return safe_ratio(unsampled, 1 - rate) - safe_ratio(excluded, rate)
 
     def stratified(self, influence: Floats, through_totals: Floats) -> Floats:
@@ -67,19 +67,19 @@ class Sampling:
         return centred + np.outer(shift[self.stratum], through_totals)
 
     @property
-    def _rest(self) -> tuple[Floats, Floats]:
+    def _families_not_analysed(self) -> tuple[Floats, Floats]:
         if self.totals is None:
             return np.zeros(2), -self.analysed
         return self.totals - self.sampled, self.sampled - self.analysed
 
     def _addition(self, chance: Floats, rate: Floats) -> Likelihood:
-        (unsampled, excluded), caught = self._rest, chance @ rate
+        (unsampled, excluded), caught = self._families_not_analysed, chance @ rate
         value = special.xlog1py(unsampled, -rate) + special.xlogy(excluded, rate)
         shares = chance / caught[:, None]
         own = safe_ratio(unsampled, (1 - rate) ** 2) + safe_ratio(excluded, rate**2)
         return Likelihood(
             float(-np.log(caught).sum() - value.sum()),
-            self.score_of_the_rest(rate) - shares.sum(axis=0),
+            self.score_of_unanalysed(rate) - shares.sum(axis=0),
             -(shares.T @ shares + np.diag(own)),
         )
 

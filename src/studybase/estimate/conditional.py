@@ -21,7 +21,7 @@ from studybase.arrays import (
     safe_ratio,
     weighted_gram,
 )
-from studybase.estimate.newton import Fit, Likelihood, maximize, spread_of
+from studybase.estimate.newton import Fit, Likelihood, maximize, root_mean_squares
 
 NEGLIGIBLE = 40.0  # the exponent beyond which a probability is lost in rounding
 
@@ -67,7 +67,7 @@ class _Sets:
     def _several_cases(self, eta: Floats) -> _Moments:
         eta = eta + self._intercepts(eta)[self.group]
         p, q = special.expit(eta), special.expit(-eta)
-        waves = list(self._waves(p, q))
+        waves = list(self._frequency_terms(p, q))
         chance = np.sum([term.real for _, term in waves], axis=0)
         shift, curvature = np.zeros(len(p)), np.zeros(len(p))
         between = np.zeros((self.x.shape[1],) * 2)
@@ -100,7 +100,7 @@ class _Sets:
             low, high = np.where(excess < 0, middle, low), np.where(excess < 0, high, middle)
         return middle
 
-    def _waves(self, p: Floats, q: Floats) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    def _frequency_terms(self, p: Floats, q: Floats) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """For each frequency, each set's root of unity and its term in the chance of its count."""
         variance = self.adder @ (p * q)
         # Counts one period apart are confused, so it spans Bernstein's bound or the whole range.
@@ -136,7 +136,7 @@ class ConditionalModel:
         self.moments: list[_Moments] = []
 
     def fit(self, names: Sequence[str], start: Floats | None = None) -> Fit:
-        spread = np.max([spread_of(part.x) for part in self.parts], axis=0)
+        spread = np.max([root_mean_squares(part.x) for part in self.parts], axis=0)
         maximum = maximize(self.likelihood, names, spread, start)
         inverse = maximum.inverse_information
         influence = np.empty(self.shape)

@@ -17,7 +17,7 @@ from studybase.arrays import (
     weighted_gram,
     with_ones,
 )
-from studybase.estimate.newton import Fit, Likelihood, maximize, spread_of
+from studybase.estimate.newton import Fit, Likelihood, maximize, root_mean_squares
 from studybase.sampling.risk_sets import RiskSets
 
 
@@ -49,7 +49,7 @@ def fit_cox(
         in each set holding it: -weight[c] * risk[j] / total[s] * (x[j] - means[s])
     """
     model = _PartialLikelihood(with_ones(x), weight, risk_sets, efron)
-    maximum = maximize(model, names, spread_of(model.x)[1:], start)
+    maximum = maximize(model, names, root_mean_squares(model.x)[1:], start)
     inverse = maximum.inverse_information
     as_case = compacted_product(model.case_scores(), inverse)
     influence = compacted_product(model.into_risk_scores(), inverse)

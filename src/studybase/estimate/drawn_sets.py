@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from studybase.arrays import Floats, Ints, add_at, compacted_product, weighted_gram
-from studybase.estimate.newton import Fit, Likelihood, Maximum, maximize, spread_of
+from studybase.estimate.newton import Fit, Likelihood, Maximum, maximize, root_mean_squares
 from studybase.estimate.pool_scores import pool_scores
 from studybase.sampling.draw import Chances
 from studybase.sampling.risk_sets import RiskSets
@@ -37,7 +37,7 @@ def fit_sets(
     and `controls` hold row numbers.
     """
     model = _ConditionalLikelihood(x, cases, controls, case_weight, offset)
-    maximum = maximize(model, names, spread_of(model.differences[0]), start)
+    maximum = maximize(model, names, root_mean_squares(model.differences[0]), start)
     return SetsFit(maximum, model.scores())
 
 

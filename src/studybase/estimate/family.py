@@ -85,7 +85,7 @@ def fit_weighted(
 
 def _profiled(own: Marginal, control: Marginal, sampling: Sampling) -> _ByFamily:
     """`control` is each family's chance of being a control family."""
-    chance = np.column_stack([np.exp(control.log_chance), control.chance_of_other])
+    chance = np.column_stack([np.exp(control.log_chance), control.complement])
     rates = sampling.rates(chance)
     rate, free = rates.rate, rates.free
     shares = chance / (chance @ rate)[:, None]
@@ -99,7 +99,7 @@ def _profiled(own: Marginal, control: Marginal, sampling: Sampling) -> _ByFamily
     response = np.zeros((2, len(information)))  # of the rates to the parameters
     response[free] = np.linalg.solve(rates.addition.information[free][:, free], crossed.T[free])
     efficient = scores - shares @ response
-    of_cases = sampling.stratum @ efficient + sampling.score_of_the_rest(rate)[1] * response[1]
+    of_cases = sampling.stratum @ efficient + sampling.score_of_unanalysed(rate)[1] * response[1]
     value = float(own.log_chance.sum() + rates.addition.value)
     score = scores.sum(axis=0) + rates.addition.score @ response
     return _ByFamily(value, score, information - crossed @ response, efficient, of_cases)

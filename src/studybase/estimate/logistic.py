@@ -16,7 +16,7 @@ from studybase.arrays import (
     safe_ratio,
     weighted_gram,
 )
-from studybase.estimate.newton import Fit, Likelihood, maximize, spread_of
+from studybase.estimate.newton import Fit, Likelihood, maximize, root_mean_squares
 
 MANY_ROWS = 2_000  # fewer are fitted as quickly as they are merged
 MAX_BITS = 50  # indicators that one float can hold exactly
@@ -71,7 +71,7 @@ class LogisticModel:
         self, names: Sequence[str], mean_case_weight: float, start: Floats | None, intercepts: bool
     ) -> Fit:
         """The slopes, followed by the cells' intercepts if they are asked for."""
-        maximum = maximize(self._likelihood, names, spread_of(self.x), start)
+        maximum = maximize(self._likelihood, names, root_mean_squares(self.x), start)
         inverse = maximum.inverse_information
         scores = self.x - self._per_row(self.means)
         scores *= self.error[:, None]

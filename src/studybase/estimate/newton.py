@@ -99,7 +99,7 @@ def maximize(
     raise _no_convergence()
 
 
-def spread_of(x: Floats) -> Floats:
+def root_mean_squares(x: Floats) -> Floats:
     """The root mean square of each column."""
     return np.sqrt(np.einsum("ij,ij->j", x, x) / max(len(x), 1))
 

@@ -16,7 +16,7 @@ from studybase.arrays import (
     safe_ratio,
     subtract_scaled,
 )
-from studybase.estimate.newton import Fit, Likelihood, maximize, spread_of
+from studybase.estimate.newton import Fit, Likelihood, maximize, root_mean_squares
 from studybase.estimate.pair_series import ACCURACY, PairSeries
 from studybase.estimate.pair_sums import PairSums, Patterns
 from studybase.estimate.pair_weights import Pairing, PairWeights
@@ -115,7 +115,7 @@ def _centred(x: Floats, group: Ints) -> tuple[Patterns, Floats]:
     size = np.bincount(group)
     means = group_totals(x, group, len(size)) / np.maximum(size, 1)[:, None]
     centred = means.take(group, axis=0)
-    spread = spread_of(np.subtract(x, centred, out=centred))
+    spread = root_mean_squares(np.subtract(x, centred, out=centred))
     is_rounding = spread < 1e-10 * np.abs(means).max(axis=0)  # of a term that the groups fix
     overall = size @ means / len(x)
     is_even = size @ (means - overall) ** 2 / len(x) < EVEN * spread**2

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from studybase.arrays import Bools, Floats, weighted_gram
-from studybase.estimate.newton import Fit, Likelihood, maximize, spread_of
+from studybase.estimate.newton import Fit, Likelihood, maximize, root_mean_squares
 
 
 def fit_poisson(
@@ -40,7 +40,7 @@ def fit_poisson(
         information = weighted_gram(x, expected) - total * np.outer(mean, mean)
         return Likelihood(total * log_rate, -total * mean, information)
 
-    maximum = maximize(likelihood, names, spread_of(x), start)
+    maximum = maximize(likelihood, names, root_mean_squares(x), start)
     beta, inverse = maximum.coefficients, maximum.inverse_information
     expected, log_rate = spread_over_time(beta)
     residual = events - expected * is_sampled

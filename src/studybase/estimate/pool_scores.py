@@ -85,7 +85,7 @@ def pool_scores(
     # A case is never its own control, so its own row comes out of its set's sums.
     own_weight = weight[cases] * risk_sets.holds_case
     if own_weight.any():
-        own_x = _after_ones(x.take(cases, axis=0))
+        own_x = _with_intercept(x.take(cases, axis=0))
         subtract_scaled(mean, own_weight * own_share, own_x)
     subtract_scaled(mean, mean[:, 0].copy(), others)  # now -mean_u times the total weight
     for rows in risk_sets.spans:
@@ -101,14 +101,14 @@ def pool_scores(
     return scores
 
 
-def _after_ones(x: Floats) -> Floats:
+def _with_intercept(x: Floats) -> Floats:
     return np.column_stack([np.ones(len(x)), x])
 
 
 def _pool_totals(part: Part, x: Floats) -> Callable[[Floats], Floats]:
     """From a scale for each row to each pool's scaled sums of 1 and x."""
     if 4 * part.sums.slots > len(x):
-        return partial(part.sums.total, _after_ones(x))
+        return partial(part.sums.total, _with_intercept(x))
     # With many rows to a sum, a second pass costs less than a copy of them all.
     return lambda scale: np.column_stack(
         [part.sums.total(scale).ravel(), part.sums.total(x, scale)]
@@ -126,7 +126,7 @@ def _other_members(
 ) -> tuple[Floats, Floats]:
     """The log total risk of each set's case and `kept` controls, and their mean of 1 and x."""
     if len(kept) == 0:
-        return case_eta, _after_ones(x.take(cases, axis=0))
+        return case_eta, _with_intercept(x.take(cases, axis=0))
     etas = np.vstack([case_eta, np.where(kept < 0, -np.inf, eta[kept])])
     top = etas.max(axis=0)
     risk = np.exp(etas - top)

@@ -46,7 +46,7 @@ class Marginal:
         self.log_chance, self.posterior = largest + np.log(total), joint / total[:, None]
 
     @property
-    def chance_of_other(self) -> Floats:
+    def complement(self) -> Floats:
         """One less the chance, accurate when it is small."""
         return -np.expm1(self.logs) @ self.weights
 

@@ -30,7 +30,7 @@ def finish(plan: WorkflowPlan, summary: Summary, folders: Iterable[Path], snapsh
     publish(shared | _rows(plan, summary) | {str(MANIFEST): SCRATCH / MANIFEST}, plan.last.key)
     (SCRATCH / MANIFEST).unlink()
     plan.history.write(Path())
-    _sweep(plan)
+    _discard_old_steps(plan)
 
 
 def _rows(plan: WorkflowPlan, summary: Summary) -> dict[str, Path]:
@@ -41,7 +41,7 @@ def _rows(plan: WorkflowPlan, summary: Summary) -> dict[str, Path]:
     return {(file.parents[1] / file.name).as_posix(): file for file in files}
 
 
-def _sweep(plan: WorkflowPlan) -> None:
+def _discard_old_steps(plan: WorkflowPlan) -> None:
     # The run before is kept too, in case this run's report has to be made again.
     current = {*plan.steps, *(run.key for run in plan.history.runs[-2:])}
     for pattern in ("sources/*/*", "analyses/*/*", "report/*", "snapshots/*"):

@@ -55,7 +55,7 @@ def job(snakemake: Any) -> Iterator[SimpleNamespace]:
         sys.exit(1)
 
 
-def any_mistake(logs: Iterable[str]) -> bool:
+def stopped_on_mistake(logs: Iterable[str]) -> bool:
     """Whether one of these jobs stopped for a reason that more memory or time would not cure."""
     return any(_mistake_file(Path(log)).exists() for log in logs)
 

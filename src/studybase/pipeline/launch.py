@@ -123,13 +123,13 @@ def launch(
     command += ["--directory", str(results), "--configfile", str(results / STATE / "config.json")]
     with writing_to(results):
         write_json(results / STATE / "config.json", {**config, "results": str(results)})
-    command, copies = [*command, *_arguments(options)], _copies(results)
+    command, copies = [*command, *_arguments(options)], _replaced_files(results)
     with _log_file(results, log) as file, _engine(command, results, lock, file) as engine:
         _relay(engine.stdout or (), options.progress)
-    for name in sorted(_copies(results) - copies):
+    for name in sorted(_replaced_files(results) - copies):
         options.progress(f"A file that this run replaced is kept as {REPLACED / name}")
     if engine.returncode:
-        raise StudyError(job_errors(results) or _unexplained(results, log))
+        raise StudyError(job_errors(results) or _why_engine_failed(results, log))
 
 
 def _relay(lines: Iterable[str], show: Callable[[str], None]) -> None:
@@ -151,7 +151,7 @@ def _relay(lines: Iterable[str], show: Callable[[str], None]) -> None:
             end(job)
 
 
-def _copies(results: Path) -> set[str]:
+def _replaced_files(results: Path) -> set[str]:
     return {path.name for path in (results / REPLACED).glob("*")}
 
 
@@ -212,7 +212,7 @@ def _engine(
             raise
 
 
-def _unexplained(results: Path, log: Path) -> str:
+def _why_engine_failed(results: Path, log: Path) -> str:
     """Why Snakemake failed, when no job said."""
     text = log.read_text(encoding="utf-8", errors="replace")
     if is_disk_full(text) or not _has_room(results):

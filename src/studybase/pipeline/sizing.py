@@ -21,11 +21,11 @@ def memory_mb(plan: WorkflowPlan, step: RuleStep, attempt: int) -> int:
 def minutes(plan: WorkflowPlan, step: RuleStep, attempt: int) -> int:
     # A refit repeats the whole fit for each replicate.
     refits = step.rule == "fit_model" and step.study.analyses[step.name].variance == "refit"
-    repeats = (20 if refits else 1) * _copies(plan, step)
+    repeats = (20 if refits else 1) * _repetitions(plan, step)
     return (BASE_MINUTES + 2 * _blocks(plan, step)) * repeats * 2 ** (attempt - 1)
 
 
-def _copies(plan: WorkflowPlan, step: RuleStep) -> int:
+def _repetitions(plan: WorkflowPlan, step: RuleStep) -> int:
     """How many times the step does its work. Files are taken to supply the default number."""
     imputations = [each.imputation for each in (step, *step.needs) if each.imputation]
     if imputations:

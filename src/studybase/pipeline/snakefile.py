@@ -11,7 +11,7 @@ from typing import Any
 from studybase import internals
 from studybase.errors import StudyError
 from studybase.pipeline.folder import ERRORS, PRIVATE, SCRATCH, STATE, claim, writing_to
-from studybase.pipeline.job import any_mistake
+from studybase.pipeline.job import stopped_on_mistake
 from studybase.pipeline.mend import mend_study
 from studybase.pipeline.slurm import longest_wait
 from studybase.pipeline.steps import WorkflowPlan, make_plan
@@ -42,8 +42,8 @@ def claim_results(workflow: Any, config: dict[str, Any], kind: str) -> Path:
         if config.get(key):
             config[key] = str(start / Path(str(config[key])).expanduser())
     results = Path.cwd() if internals.has_directory(workflow) else Path(config["results"])
-    if is_in_charge(workflow):
-        with plainly():
+    if is_started_by_user(workflow):
+        with errors_as_messages():
             _locks.enter_context(claim(results, kind, say))
     os.environ.update(job_environment(results))
     # Snakemake sets the BLAS variables to the job's threads, and leaves polars all the cores.
@@ -53,23 +53,23 @@ def claim_results(workflow: Any, config: dict[str, Any], kind: str) -> Path:
         sys.executable = shlex.quote(sys.executable)
     internals.write_report_in(Path(os.environ.get(LAUNCHED, start)))
     internals.drop_rate_limit(workflow)
-    internals.retry_unless(any_mistake)
+    internals.retry_unless(stopped_on_mistake)
     internals.ask_cluster_within(longest_wait)
     return results
 
 
 def plan_study(workflow: Any, config: dict[str, Any]) -> WorkflowPlan:
     """Of config["study"], or else of the example."""
-    with plainly():
+    with errors_as_messages():
         study = Path(config["study"]) if config["study"] else _example()
         plan = make_plan(study, Path())
-        if is_in_charge(workflow):
+        if is_started_by_user(workflow):
             with writing_to(Path.cwd()):
                 mend_study(plan, Path(), say)
     return plan
 
 
-def is_in_charge(workflow: Any) -> bool:
+def is_started_by_user(workflow: Any) -> bool:
     """Whether a user started this Snakemake, so that it has to do the work of `launch` too."""
     return internals.is_main_process(workflow) and LAUNCHED not in os.environ
 
@@ -94,7 +94,7 @@ def _example() -> Path:
 
 
 @contextmanager
-def plainly() -> Iterator[None]:
+def errors_as_messages() -> Iterator[None]:
     """End Snakemake with a user's mistake as a message, and no traceback."""
     try:
         yield

@@ -64,5 +64,7 @@ def _within(entry: str | dict[str, object], levels: list[str]) -> str | dict[str
     keys = {"from": entry} if isinstance(entry, str) else entry
     bands = list(bands_in(levels).values())
     age, youngest, oldest = in_sql(str(keys["from"])), bands[0][0], bands[-1][1]
-    limits = [f"{age} >= {youngest}"] * (youngest > 0) + [f"{age} < {oldest + 1}"] * (oldest < 999)
+    limits = [f"{age} >= {youngest}"] if youngest > 0 else []
+    if oldest < 999:
+        limits.append(f"{age} < {oldest + 1}")
     return keys | {"from": f"CASE WHEN {' AND '.join(limits)} THEN {age} END"} if limits else entry

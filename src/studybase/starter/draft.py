@@ -84,6 +84,10 @@ def _comment(text: str) -> list[str]:
     return [f"# {line}" for line in textwrap.wrap(plain, 94)]
 
 
+def _at_most(limit: int, names: list[str]) -> str:
+    return ", ".join([*names[:limit], "..."] if len(names) > limit else names)
+
+
 def _titled(extract: Extract, name: str) -> str:
     title = extract.columns[name].description.title
     return f"{name} ({title})" if title else name
@@ -130,10 +134,10 @@ def _variables(variables: list[Proposed]) -> Lines:
     yield "variables:"
     for variable in variables:
         levels = str(variable.definition.get("levels", "none"))
-        bare = "  # bare codes: do they mean the same in each file?" * (
-            not re.search("[A-Za-z]", levels)
-        )
-        yield f"  {_yaml(variable.name)}: {_yaml(variable.definition)}{bare}"
+        line = f"  {_yaml(variable.name)}: {_yaml(variable.definition)}"
+        if not re.search("[A-Za-z]", levels):
+            line += "  # bare codes: do they mean the same in each file?"
+        yield line
     if _exposure(variables) is None:
         yield "  exposure: {label: Exposure, levels: [No, Yes]}"
     if _has_age(variables):
@@ -155,7 +159,8 @@ def _file(path: Path, setup: Path | None, folder: Path, extract: Extract) -> Lin
         if each:
             is_near = not each.is_absolute() or each.resolve().is_relative_to(folder.resolve())
             written = Path(os.path.relpath(each.resolve(), folder.resolve())) if is_near else each
-            yield f"{key}: {_yaml(written.as_posix())}" + "  # relative to this file" * is_near
+            remark = "  # relative to this file" if is_near else ""
+            yield f"{key}: {_yaml(written.as_posix())}{remark}"
     if path.suffix.lower() == ".sas7bdat":
         yield "# catalog: formats.sas7bcat  # for its value labels"
     for column in extract.columns.values():
@@ -182,9 +187,12 @@ def _cases(extract: Extract, registry: Registry) -> Lines:
         yield f"time: {_yaml(times[0])}  # the date of the event"
     elif not times and "year" in parts:
         yield f"time: {_yaml(parts)}  # the date of the event"
+    elif times:
+        yield from _comment(f"The date of the event: one of {', '.join(times)}.")
+        yield "time: TODO"
     else:
-        yield from _comment(f"The date of the event{': one of ' * bool(times)}{', '.join(times)}.")
-        yield "time: TODO" if times else "# time: COLUMN"
+        yield "# The date of the event."
+        yield "# time: COLUMN"
 
 
 def _date_orders(extract: Extract, registry: Registry) -> Lines:
@@ -204,7 +212,8 @@ def _controls(extract: Extract, survey: Recognised, waves: int) -> Lines:
     if name := survey.id or id_column(extract):
         yield f"id: {_yaml(name)}"
     for key, value in (("where", survey.where), ("count", survey.count)):
-        yield from [f"{key}: {_yaml(value)}"] * bool(value)
+        if value:
+            yield f"{key}: {_yaml(value)}"
     yield "# The calendar time whose cases take their controls from this wave."
     if survey.year:
         yield f"covers: {_yaml({'year': survey.year})}  # each year in the file is a wave"
@@ -216,8 +225,8 @@ def _controls(extract: Extract, survey: Recognised, waves: int) -> Lines:
     if survey.count:
         return
     for key, names in survey.choices.items():
-        titled = ", ".join(_titled(extract, name) for name in names[:10])
-        yield from _comment(f"The {key} may be: {titled}{', ...' * (len(names) > 10)}")
+        titled = [_titled(extract, name) for name in names]
+        yield from _comment(f"The {key} may be: {_at_most(10, titled)}")
     # Sources of one name share their strata and PSUs, which is right for waves of one survey.
     shared = {"name": survey.name.lower() or "survey"} if waves > 1 else {}
     if shared:
@@ -239,14 +248,13 @@ def _columns(extract: Extract, variables: list[Proposed], source: int) -> Lines:
     used |= {name for name in extract.columns if prefix and replicate_number(name, prefix)}
     others = [name for name in extract.columns if name not in used]
     if others:
-        yield from _comment(
-            f"Other columns: {', '.join(others[:60])}{', ...' * (len(others) > 60)}"
-        )
+        yield from _comment(f"Other columns: {_at_most(60, others)}")
 
 
 def _analyses(variables: list[Proposed]) -> Lines:
     match = [v.name for v in variables if v.name in ("sex", "age_group")]
-    match += ["age_group"] * _has_age(variables)
+    if _has_age(variables):
+        match.append("age_group")
     yield "# Rules for every source, so that cases and controls come from one population."
     yield "# include:"
     yield "#   Aged 20 or over: age >= 20"
@@ -260,6 +268,8 @@ def _analyses(variables: list[Proposed]) -> Lines:
         yield f"    label: {method.words.title.capitalize()}  # its name in the report"
         yield f"    design: {method.design}"
         yield f"    method: {method.name}"
-        yield from ["    controls_per_case: 4"] * method.draws_controls
-        yield from [f"    match: {_yaml(match)}"] * bool(match)
+        if method.draws_controls:
+            yield "    controls_per_case: 4"
+        if match:
+            yield f"    match: {_yaml(match)}"
         yield f"    formula: {_yaml(_exposure(variables) or 'exposure')}"

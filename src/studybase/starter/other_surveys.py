@@ -8,7 +8,7 @@ from studybase.ingest.wanted import name_key, replicate_number
 from studybase.starter.recognised import Recognised, dated, first
 
 
-def guessed(extract: Extract) -> Recognised:
+def guess_survey(extract: Extract) -> Recognised:
     def named(pattern: str, title: str) -> list[str]:
         return [
             name

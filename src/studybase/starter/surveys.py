@@ -5,7 +5,7 @@ from dataclasses import replace
 import polars as pl
 
 from studybase.ingest.table import Extract
-from studybase.starter.other_surveys import guessed
+from studybase.starter.other_surveys import guess_survey
 from studybase.starter.periods import ipums_sample, nhanes_cycle, span_of, whole_numbers, years_in
 from studybase.starter.recognised import Recognised, dated, first
 
@@ -16,7 +16,7 @@ ONE_YEAR_WEIGHT = 50
 def recognise(extract: Extract) -> list[Recognised]:
     """One for each source that the file makes: several if it holds waves of over a year."""
     one = _nhis(extract) or _brfss(extract)
-    return _nhanes(extract) or ([one] if one else _acs(extract)) or [guessed(extract)]
+    return _nhanes(extract) or ([one] if one else _acs(extract)) or [guess_survey(extract)]
 
 
 def _nhanes(extract: Extract) -> list[Recognised]:

@@ -27,14 +27,14 @@ def incoherences(study: Study, of_method: Callable[[Study, Analysis], Mistakes])
     yield from one_group_mistakes(study)
     yield from _shared_designs(study)
     for name, source in study.sources.items():
-        yield from _under(("sources", name), _source(study, source))
+        yield from _located_under(("sources", name), _source(study, source))
     for name, analysis in study.analyses.items():
         for check in (_analysis, subgroup_mistakes, misclassified_mistakes, of_method):
-            yield from _under(("analyses", name), check(study, analysis))
-        yield from _under(("analyses", name), accept_mistakes(analysis.accept))
+            yield from _located_under(("analyses", name), check(study, analysis))
+        yield from _located_under(("analyses", name), accept_mistakes(analysis.accept))
 
 
-def _under(prefix: Location, mistakes: Mistakes) -> Mistakes:
+def _located_under(prefix: Location, mistakes: Mistakes) -> Mistakes:
     return (((*prefix, *location), text) for location, text in mistakes)
 
 

@@ -44,8 +44,8 @@ def _other_uses(study: Study, analysis: Analysis, name: str) -> Iterator[str]:
         "calipers": list(analysis.calipers),
         "strata": analysis.strata,
         "by": [analysis.by or ""],
-        "where": _compared(analysis.where or ""),
-        "include": [word for rule in study.include.values() for word in _compared(rule)],
+        "where": _names_compared(analysis.where or ""),
+        "include": [word for rule in study.include.values() for word in _names_compared(rule)],
         "formula": [each for each in analysis.formula_variables if each != name],
     }
     for key, words in uses.items():
@@ -56,7 +56,7 @@ def _other_uses(study: Study, analysis: Analysis, name: str) -> Iterator[str]:
             )
 
 
-def _compared(rule: str) -> list[str]:
+def _names_compared(rule: str) -> list[str]:
     """Its names, but for those that it only asks to be present, whatever their level."""
     tokens = tokenize(rule)
     words = [token.text.upper() for token in tokens]

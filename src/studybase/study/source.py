@@ -124,7 +124,7 @@ class SubcohortDraw(Section):
     fraction: float | None = Field(None, gt=0, le=1)
 
     @model_validator(mode="after")
-    def _one(self) -> Self:
+    def _size_or_fraction(self) -> Self:
         if (self.size is None) == (self.fraction is None):
             raise ValueError("give either 'size' or 'fraction'")
         return self

@@ -41,7 +41,7 @@ def counted_once(
     most = 1.0 if np.count_nonzero(np.bincount(owner)) > len(of_cases) else 0.5
     held = np.sum([variance.components[k].covariance[values, values] for k in of_cases], axis=0)
     shrink = np.eye(len(variance.covariance))
-    shrink[values, values] = _shrinking(held, twice, most)
+    shrink[values, values] = _shrinking_matrix(held, twice, most)
     return Variance(
         [
             replace(part, covariance=shrink @ part.covariance @ shrink.T) if k in of_cases else part
@@ -50,7 +50,7 @@ def counted_once(
     )
 
 
-def _shrinking(held: Floats, twice: Floats, most: float) -> Floats:
+def _shrinking_matrix(held: Floats, twice: Floats, most: float) -> Floats:
     """The matrix A for which A @ held @ A.T is held - twice, within the limit."""
     scale = np.sqrt(np.diag(held).clip(0))
     sizes, axes = np.linalg.eigh(safe_ratio(held, np.outer(scale, scale)))

@@ -44,11 +44,11 @@ class PooledVariance(Variance):
 
     @property
     def df(self) -> Floats:
-        return barnard_rubin(self.within.df, self._added_share, self.copies - 1)
+        return barnard_rubin(self.within.df, self._between_share, self.copies - 1)
 
     @property
     def survey_share(self) -> Floats:
-        return self.within.survey_share * (1 - self._added_share)
+        return self.within.survey_share * (1 - self._between_share)
 
     @property
     def missing_information(self) -> Floats:
@@ -57,7 +57,7 @@ class PooledVariance(Variance):
         It takes the copies' degrees of freedom alone. With the design's, a survey with few PSUs
         would seem to lack information where no value is missing.
         """
-        added = self._added_share
+        added = self._between_share
         return added + (1 - added) * 2 * added**2 / (self.copies - 1 + 3 * added**2)
 
     def of(self, contrasts: Floats) -> "PooledVariance":
@@ -86,7 +86,7 @@ class PooledVariance(Variance):
         return Wald(statistic, size, df, f_test(statistic * hotelling, size, df))
 
     @property
-    def _added_share(self) -> Floats:
+    def _between_share(self) -> Floats:
         return safe_ratio(np.diag(self.between).clip(0), self.std_error**2)
 
 

@@ -17,7 +17,7 @@ def restricted(design: Design, chosen: Ints, is_declared: bool) -> Design | None
 
     A declared survey keeps all its PSUs. Any other sample is taken to be just the people chosen.
     """
-    analysed, own = _among(design, chosen)
+    analysed, own = _positions_in(design, chosen)
     if not len(analysed):
         return None
     narrowed = replace(design, analysed=analysed, rows=design.rows[own])
@@ -34,7 +34,7 @@ def restricted(design: Design, chosen: Ints, is_declared: bool) -> Design | None
     return replace(narrowed, units=units, rows=np.arange(len(psu)))
 
 
-def _among(design: Design, chosen: Ints) -> tuple[Ints, Ints]:
+def _positions_in(design: Design, chosen: Ints) -> tuple[Ints, Ints]:
     """The design's rows: their positions among `chosen`, and among its own analysed rows."""
     if isinstance(span := design.analysed, slice):
         start = span.start or 0
@@ -65,7 +65,7 @@ def joint_variance(
     own = [block.covariance for block in blocks]
     if by_model and np.bincount(np.concatenate([block.rows for block in blocks])).max() == 1:
         return Variance.textbook(linalg.block_diag(*own))
-    influence = sparse.hstack([_spread(block, height) for block in blocks], format="csr")
+    influence = sparse.hstack([_sparse_influence(block, height) for block in blocks], format="csr")
     joint = Variance(
         [
             Component(_covariance(design, influence), df, design.is_survey)
@@ -75,12 +75,14 @@ def joint_variance(
     )
     ends, covariance = np.cumsum([len(each) for each in own]), joint.covariance
     spans = [slice(end - len(each), end) for each, end in zip(own, ends, strict=True)]
-    stretches = [_stretch(covariance[at, at], each) for at, each in zip(spans, own, strict=True)]
+    stretches = [
+        _rescaling_matrix(covariance[at, at], each) for at, each in zip(spans, own, strict=True)
+    ]
     joint = joint.of(linalg.block_diag(*stretches))
     return Variance.textbook(joint.covariance) if by_model else joint
 
 
-def _spread(block: Block, height: int) -> sparse.csc_array:
+def _sparse_influence(block: Block, height: int) -> sparse.csc_array:
     """The influence with a row for everyone. Fifty subgroups' would not fit in memory if dense."""
     size, width = block.influence.shape
     entries = block.influence.T.ravel(), np.tile(block.rows, width), np.arange(width + 1) * size
@@ -97,7 +99,7 @@ def _covariance(design: Design, influence: sparse.csr_array) -> Floats:
     return units.covariance(own, design.rows)
 
 
-def _stretch(found: Floats, wanted: Floats) -> Floats:
+def _rescaling_matrix(found: Floats, wanted: Floats) -> Floats:
     """The matrix that turns values with the covariance `found` into ones with that `wanted`."""
     scale = np.sqrt(np.diag(wanted))
     units = np.outer(scale, scale)
@@ -119,9 +121,9 @@ def _effective_df(design: Design, blocks: Sequence[Block]) -> float:
     have in common, an entry of the standardized matrix varies by shared / (df * other df), and by
     twice that on the diagonal. The result gives the same total, as Welch's test does.
     """
-    rows = [design.rows[_among(design, block.rows)[1]] for block in blocks]
+    rows = [design.rows[_positions_in(design, block.rows)[1]] for block in blocks]
     width = np.array(
-        [len(block.covariance) * bool(len(own)) for block, own in zip(blocks, rows, strict=True)]
+        [len(block.covariance) if len(own) else 0 for block, own in zip(blocks, rows, strict=True)]
     )
     if not width.any():
         return 0.0

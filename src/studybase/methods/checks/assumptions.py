@@ -129,7 +129,7 @@ def _is_common(study: Study, rows: pl.DataFrame) -> bool:
     is_case, people = rows[col.CASE].to_numpy(), floats(rows, col.COUNT)
     weight = floats(rows, col.WEIGHT) * people
     cases, controls = weight @ is_case, weight @ ~is_case
-    population = controls + cases * (study.represents != "population")
+    population = controls if study.represents == "population" else controls + cases
     return bool(controls > 1.5 * (people @ ~is_case) and cases > COMMON_OUTCOME * population)
 
 

@@ -14,11 +14,11 @@ def held_by_model(
         stratum
         for stratum in strata
         if study.underlying(stratum) in origins
-        or any(_decides(rows, name, stratum) for name in variables)
+        or any(_determines(rows, name, stratum) for name in variables)
     ]
 
 
-def _decides(rows: pl.DataFrame, variable: str, stratum: str) -> bool:
+def _determines(rows: pl.DataFrame, variable: str, stratum: str) -> bool:
     """Whether the strata are groups of the variable's levels, or bands or scores of a number."""
     pairs = rows.select(variable, stratum).unique().sort(variable)
     if pairs[variable].is_duplicated().any():

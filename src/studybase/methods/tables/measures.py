@@ -68,7 +68,7 @@ def stratum_ratios(table: Tabulation, name: str) -> list[Values]:
     blocks = []
     for start in range(0, strata, width):
         block = range(start, min(start + width, strata))
-        apart = _apart(table.tables, name, block)
+        apart = _in_each_stratum(table.tables, name, block)
         labels: list[Label] = []
         limits: dict[Label, Limits] = {}
         for stratum, values in zip(block, np.split(apart.values, len(block)), strict=True):
@@ -88,7 +88,7 @@ def stratum_ratios(table: Tabulation, name: str) -> list[Values]:
     return blocks
 
 
-def _apart(tables: Floats, name: str, strata: range) -> TableStatistic:
+def _in_each_stratum(tables: Floats, name: str, strata: range) -> TableStatistic:
     """The measure in each of these strata alone."""
     parts = [MEASURES[name](tables[[stratum]]) for stratum in strata]
     gradient = np.zeros((len(parts), len(parts[0].values), *tables.shape))
