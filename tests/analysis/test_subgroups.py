@@ -191,14 +191,15 @@ def test_every_case_serves_each_group_of_controls():
 def test_a_variable_of_one_group_is_not_missing_in_the_other():
     keys, data = counts(OUTCOMES, ["kind", "x"], kind=MORE["kind"])
     assert compare_sources(*harmonized(keys, frames(data))) == []
-    assert not [n for n in compare_sources(*harmonized(study(), DATA)) if "kind" in n.text]
+    notes = compare_sources(*harmonized(study(), DATA))
+    assert "kind" not in [note.values.get("variable") for note in notes]
 
 
 def test_a_rule_that_drops_a_cohorts_time_at_risk_is_warned_of():
     source = {"role": "both", "exit": "t", "case": "age > 40"}
     keys = study(include={"A": "kind = 'a'"}) | {"sources": {"all": source}}
     notes = compare_sources(*harmonized(keys, {"all": DATA["registry"]}))
-    assert any("time at risk" in note.text for note in notes)
+    assert "rule-drops-cohort-cases" in [note.code for note in notes]
 
 
 @pytest.mark.parametrize("keys", [{"formula": "exposed * sex + age"}, {"match": ["sex"]}])

@@ -7,7 +7,7 @@ from studybase.harmonize.checks.compare import compare_sources
 from studybase.harmonize.source import harmonize_source
 from studybase.ingest.source import ingest_frame
 from studybase.load import parse_study
-from studybase.notes.show import sentence, step_text
+from studybase.notes.show import step_text
 from tests.support import codes
 
 
@@ -38,10 +38,6 @@ def raised(found):
     """The codes of a source's notes, each with the people whom it affects, if it counts them."""
     notes = found.summary.notes
     return dict(zip(codes(notes), (note.counts.get("affected") for note in notes), strict=True))
-
-
-def warned(found):  # TRANSITION
-    return " ".join(map(sentence, found.summary.notes))
 
 
 def made(values, expression, name="x", **source):

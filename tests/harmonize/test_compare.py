@@ -99,4 +99,4 @@ def test_a_level_that_one_of_two_like_sources_lacks(later, expected):
 
 def test_a_word_that_the_data_never_hold():
     [note] = notes(["aaaa"], ["aaaa"], {"levels": ["aaaa"]}, where="x <> 'aaab'")
-    assert note.place == "sources.survey.where" or "'aaab'" in sentence(note)
+    assert (codes([note]), note.place) == (["word-never-found"], "sources.survey.where")

@@ -130,6 +130,7 @@ def test_a_code_that_another_column_or_a_long_list_lacks_is_only_counted():
     [
         ("HAS_CODE(icd, 'X60-X84, Y870')", "codes-not-found"),
         ("drinks <> 2", "blanks-left-out"),
+        ("age / drinks > 1", "division-by-zero"),
         ("HAS_CODE(icd, 'X60-X84') AND age > 20", ""),
     ],
 )

@@ -18,10 +18,7 @@ from studybase.harmonize.checks.conditions import (
     check_unknown,
 )
 from studybase.harmonize.checks.source import check_thousands, check_totals, check_variable
-from studybase.harmonize.checks.weights import (
-    check_strata_scale,
-    check_weight_scale,
-)
+from studybase.harmonize.checks.weights import check_strata_scale, check_weight_scale
 from studybase.harmonize.flow import Flow
 from studybase.harmonize.people import table_digest
 from studybase.harmonize.records import Harmonized, SourceSummary

@@ -12,8 +12,8 @@ from studybase.ingest.codes import as_text, labels_of, per_value
 from studybase.ingest.dates import OPEN_ENDED, as_days
 from studybase.ingest.numbers import parse_numbers
 from studybase.ingest.table import ENCODING_ADVICE, ONE_COLUMN_ADVICE, Extract, RawColumn
-from studybase.ingest.thousands import GROUPED_ADVICE
 from studybase.ingest.threads import in_threads
+from studybase.notes.catalog.sources import GROUPED_ADVICE
 
 MAX_CODES = 30  # listed for a column
 _CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")

@@ -5,10 +5,6 @@ import polars as pl
 _GROUPED = r"^-?[1-9][0-9]{0,2}\.[0-9]{3}$"
 _CODE = r"^(-.*|[0-9]|7+|8+|9+[678]?)$"  # stands for a missing value, or for none
 MIN_DOTTED, MIN_WHOLE = 5, 20  # distinct values
-GROUPED_ADVICE = (
-    "numbers such as 6.870 stand beside whole ones such as 512, and are read as decimals. If the "
-    "dots part thousands, add 'decimal: comma' beside 'file'; if not, add 'decimal: point'."
-)
 
 
 def seem_grouped(distinct: pl.Series) -> bool:

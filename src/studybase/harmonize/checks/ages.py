@@ -12,13 +12,7 @@ from studybase.expressions.evaluate import Scope
 from studybase.expressions.operand import Converter, Operand
 from studybase.expressions.syntax import Node, parse
 from studybase.harmonize.age_bands import OLDEST, band_of
-from studybase.harmonize.checks.missing_codes import (
-    check_hidden_codes,
-    column_name,
-    ends_in_heap,
-    is_missing_code,
-    like_missing_codes,
-)
+from studybase.harmonize.checks import missing_codes
 from studybase.harmonize.flow import Flow
 from studybase.harmonize.records import ELIGIBLE, Harmonized
 from studybase.ingest.codes import as_text, per_value, where
@@ -61,7 +55,9 @@ def check_ages(
     is_difference = any(
         token.text.upper() in ("-", "YEARS_BETWEEN", "DATEDIFF") for token in tokens
     )
-    known = ages if is_difference or codes_too else ages.set(is_missing_code(ages), None)
+    known = (
+        ages if is_difference or codes_too else ages.set(missing_codes.is_missing_code(ages), None)
+    )
     impossible = (known > OLDEST) | ((known < 0) & (not is_shifted))
     # Where many are out of bounds or over 110, the column is centred, or is in months or days.
     very_old = known.is_between(110, OLDEST).sum()
@@ -79,15 +75,15 @@ def check_banded(convert: Converter, raw: Operand, bands: pl.Series) -> None:
     """A band hides what an exact age would show: a code for unknown, or a top code."""
     ages = where(bands.is_not_null(), per_value(as_text(raw.values), parse_numbers), None)
     values, people = ages.drop_nulls().alias("age").value_counts().sort("age")
-    is_code = like_missing_codes(values, people.cast(pl.Int64))
+    is_code = missing_codes.like_missing_codes(values, people.cast(pl.Int64))
     coded = ages.is_in(values.filter(is_code).implode())
-    convert.warn(say.hidden_missing_code(column_name(raw), "band"), coded)
-    check_hidden_codes(convert, raw, ages, None)
+    convert.warn(say.hidden_missing_code(raw.column, "band"), coded)
+    missing_codes.check_hidden_codes(convert, raw, ages, None)
     values, people = values.filter(~is_code), people.filter(~is_code)
-    if len(values) > 5 and ends_in_heap(people):
+    if len(values) > 5 and missing_codes.ends_in_heap(people):
         at_top = ages == values[-1]
         if (band := band_of(bands.filter(at_top)[0])) and band[1] < math.inf:
-            convert.warn(say.top_code_in_band(column_name(raw), NotPeople(values[-1])), at_top)
+            convert.warn(say.top_code_in_band(raw.column, NotPeople(values[-1])), at_top)
 
 
 def mixed_age_precision(study: Study, sources: dict[str, Harmonized]) -> Iterator[Note]:

@@ -12,7 +12,6 @@ from studybase.expressions.code_lists import is_of_codes
 from studybase.expressions.evaluate import Scope
 from studybase.expressions.operand import Converter
 from studybase.expressions.syntax import Node, parse
-from studybase.harmonize.checks.missing_codes import column_name
 from studybase.harmonize.flow import Flow
 from studybase.harmonize.records import CASE, COUNT, ELIGIBLE, Harmonized
 from studybase.harmonize.rules import groups_named, meets
@@ -116,7 +115,7 @@ def check_filled_dates(scope: Scope, convert: Converter, expression: str) -> Non
         found = scope.find(name, convert) if name and tree.columns.count(name) == 1 else None
         if found and found.kind == "date":
             is_filled = as_days(checked_dates(convert, found)).is_infinite()
-            convert.warn(say.placeholder_is_not_null(column_name(found)), is_filled)
+            convert.warn(say.placeholder_is_not_null(found.column), is_filled)
 
 
 def check_unfound_codes(flow: Flow) -> None:

@@ -49,11 +49,11 @@ def check_hidden_codes(
     if raw.description.labels:
         used = raw.values.filter(numbers.is_not_null()).unique()
         if labels_of(used, raw.description.labels).str.contains(NO_ANSWER).any():
-            convert.note(say.hidden_missing_code(column_name(raw), "label"))
+            convert.note(say.hidden_missing_code(raw.column, "label"))
     if top_code is not None:
         values, people = numbers.drop_nulls().alias("value").value_counts().sort("value")
         if (like_missing_codes(values, people.cast(pl.Int64)) & (values > top_code)).any():
-            convert.note(say.hidden_missing_code(column_name(raw), "top_code"))
+            convert.note(say.hidden_missing_code(raw.column, "top_code"))
 
 
 def check_declared_too_late(
@@ -66,7 +66,3 @@ def check_declared_too_late(
     columns = (scope.find(word, convert) for word in names_in(expression))
     if any(is_declared_missing(column, unused).any() for column in columns if column):
         convert.note(say.missing_code_in_expression())
-
-
-def column_name(operand: Operand) -> str | None:
-    return operand.name[1:-1] if operand.is_column else None

@@ -10,7 +10,6 @@ from studybase.harmonize.checks.conditions import check_filled_dates, check_sear
 from studybase.harmonize.checks.missing_codes import (
     check_declared_too_late,
     check_hidden_codes,
-    column_name,
 )
 from studybase.harmonize.flow import Flow
 from studybase.harmonize.variables import Recoded
@@ -18,6 +17,7 @@ from studybase.ingest.codes import seem_rounded, where
 from studybase.ingest.table import Metadata
 from studybase.ingest.wanted import keys_in
 from studybase.notes.catalog import sources as say
+from studybase.notes.catalog.files import SUPPRESSION_BIAS
 from studybase.notes.note import People
 from studybase.study.source import Column
 from studybase.study.variable import Variable
@@ -70,7 +70,7 @@ def check_suppressed(
 ) -> pl.Series:
     """The rows whose count is suppressed. Keeping one is an error, and dropping one a warning."""
     suppressed = _suppressed(flow, counts)
-    convert.fault(f"some counts are suppressed. {say.SUPPRESSION_BIAS}", suppressed)
+    convert.fault(f"some counts are suppressed. {SUPPRESSION_BIAS}", suppressed)
     columns = [flow.scope.find(key, convert) for key in keys_in(expression)]
     is_dropped = not suppressed.any() or set(keys_in(condition)) & set(keys_in(expression))
     if is_dropped and any(_suppressed(flow, each).any() for each in columns if each):
@@ -85,4 +85,4 @@ def _suppressed(flow: Flow, counts: Operand) -> pl.Series:
 
 
 def check_rounded_groups(convert: Converter, codes: Operand) -> None:
-    convert.warn(say.group_codes_rounded(column_name(codes)), seem_rounded(codes.values))
+    convert.warn(say.group_codes_rounded(codes.column), seem_rounded(codes.values))

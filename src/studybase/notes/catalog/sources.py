@@ -2,15 +2,11 @@
 
 from collections.abc import Sequence
 
+from studybase.notes.catalog.files import SUPPRESSION_BIAS
 from studybase.notes.declare import info, warning
 from studybase.notes.note import NotPeople, People
 from studybase.phrases import listed, quoted
 
-SUPPRESSION_BIAS = (
-    "Suppressed counts are the small ones, so leaving them out or taking them for 0 loses cases "
-    "from the rarest groups, and biases rates and ratios. Export again with wider groups or more "
-    "years, until none is suppressed."
-)
 GROUPED_ADVICE = (
     "numbers such as 6.870 stand beside whole ones such as 512, and are read as decimals. If the "
     "dots part thousands, add 'decimal: comma' beside 'file'; if not, add 'decimal: point'."
@@ -81,7 +77,7 @@ def suppressed_counts_dropped() -> str:
     harm="Different groups are merged, which changes the variance, or who is compared with whom.",
     fix="Export the codes from the original as text.",
 )
-def group_codes_rounded(column: str | None) -> str:
+def group_codes_rounded(column: str) -> str:
     return (
         f"{column_or_value(column)} has long codes that seem to have been rounded, as by a Stata "
         "float or a spreadsheet, which merges different groups. Export them from the original as "
@@ -89,8 +85,8 @@ def group_codes_rounded(column: str | None) -> str:
     )
 
 
-def column_or_value(column: str | None) -> str:
-    return "the value" if column is None else f"'{column}'"
+def column_or_value(column: str) -> str:
+    return f"'{column}'" if column else "the value"
 
 
 @warning(
@@ -175,7 +171,7 @@ def case_status_unknown() -> str:
     harm="A placeholder is not NULL, so 'died IS NOT NULL' is true of the living too.",
     fix="Make the placeholder a blank with NULLIF.",
 )
-def placeholder_is_not_null(column: str | None) -> str:
+def placeholder_is_not_null(column: str) -> str:
     return (
         f"{column_or_value(column)} has a placeholder such as 9999-12-31, which is not NULL. If "
         "it stands for a blank, make it one with NULLIF."

@@ -59,7 +59,7 @@ def _waves(sources: list[str]) -> str:
     harm="A code for unknown passes for a true value, and the variable does not show it.",
     fix="List it under 'missing'.",
 )
-def hidden_missing_code(column: str | None, sign: Literal["label", "top_code", "band"]) -> str:
+def hidden_missing_code(column: str, sign: Literal["label", "top_code", "band"]) -> str:
     name = column_or_value(column)
     found = {
         "label": f"{name} has a number labelled like a missing answer",
@@ -180,7 +180,7 @@ def undeclared_top_code(
     harm="That band gets people who are older.",
     fix="End the levels with an open band, such as 80+, that starts no higher than the heap.",
 )
-def top_code_in_band(column: str | None, top: NotPeople) -> str:
+def top_code_in_band(column: str, top: NotPeople) -> str:
     return (
         f"{column_or_value(column)} stops at {top:g} in a heap. If that is a top code, its band "
         "gets people who are older. End the levels with an open band that starts no higher."
