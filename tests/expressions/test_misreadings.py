@@ -213,7 +213,7 @@ def test_codes_that_have_no_label(unlabelled, expected):
     coded = RawColumn(values, description=Description(labels={"1": "Yes", "2": "No"}))
     convert = Converter("here", values.is_not_null())
     Scope(["smoke"], lambda _: coded).evaluate("smoke_label = 'Yes'", convert)
-    assert warned(convert.doubts) == expected
+    assert warned(convert.notes) == expected
 
 
 @pytest.mark.parametrize(

@@ -14,8 +14,7 @@ from studybase.expressions.code_lists import (
     could_hold,
     parse_list,
 )
-from studybase.expressions.operand import Converter, Operand
-from studybase.expressions.outcomes import Search
+from studybase.expressions.operand import Converter, Operand, Search
 from studybase.ingest.codes import as_text, labels_of, where
 
 SHORT_LIST = 10

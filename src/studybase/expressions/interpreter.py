@@ -93,7 +93,7 @@ class Interpreter:
 
     def _compare_years(self, node: Node) -> pl.Series:
         """YEAR(born) > 1900 is how a placeholder is kept out, so it gets no warning."""
-        quiet = Interpreter(self.scope, replace(self.convert, concerns=[]))
+        quiet = Interpreter(self.scope, replace(self.convert, row_notes=[]))
         operands = [quiet.value(each) for each in node.arguments]
         met, year = _apply(self.convert, node, operands), node.arguments[0]
         if year.text == "YEAR" and node.text.startswith("<") and node.arguments[1].kind == "number":
@@ -109,14 +109,14 @@ class Interpreter:
                 "write cause IN (1, 2)."
             )
         combine, settled = (operator.and_, False) if word == "AND" else (operator.or_, True)
-        concerns, first = self.convert.concerns, len(self.convert.concerns)
+        row_notes, first = self.convert.row_notes, len(self.convert.row_notes)
         result = self._truth(arguments[0])
         for argument in arguments[1:]:
-            earlier = slice(first, len(concerns))
+            earlier = slice(first, len(row_notes))
             truth = self._within(result.ne_missing(settled))._truth(argument)
             # A warning about one part does not matter in the rows that another part settles.
-            concerns[earlier] = [
-                each.within(truth.ne_missing(settled)) for each in concerns[earlier]
+            row_notes[earlier] = [
+                each.within(truth.ne_missing(settled)) for each in row_notes[earlier]
             ]
             result = combine(result, truth)
         if word == "AND":

@@ -1,16 +1,15 @@
-"""A value in an expression, and its conversion to the type that its use calls for."""
+"""A value in an expression, its conversion to another type, and what is noted of its rows."""
 
 from dataclasses import dataclass, field, replace
 
 import polars as pl
 
 from studybase.errors import StudyError
-from studybase.expressions.outcomes import Concern, Fault, Search
 from studybase.ingest import dates
-from studybase.ingest.codes import as_text, match_key, per_value, where, widened
+from studybase.ingest.codes import as_text, examples, match_key, per_value, where, widened
 from studybase.ingest.numbers import parse_numbers
 from studybase.ingest.table import Description
-from studybase.notes.note import Note, as_note
+from studybase.notes.note import Note
 
 _TRUTHS = {
     **dict.fromkeys(("1", "true", "t", "yes", "y"), True),
@@ -63,14 +62,54 @@ class Operand:
 
 
 @dataclass(frozen=True)
+class Fault:
+    """Rows whose value is unusable. It is an error only if one of them is in the study."""
+
+    message: str
+    rows: pl.Series
+    values: pl.Series | None = None
+
+    def among(self, rows: pl.Series) -> StudyError | None:
+        found = self.rows & rows
+        if not found.any():
+            return None
+        count, first = int(found.sum()), found.arg_true()[0] + 1
+        shown = "" if self.values is None else f": {examples(self.values.filter(found))}"
+        where_found = f"record {first:,}" + (f" and {count - 1:,} more" if count > 1 else "")
+        return StudyError(self.message, f"Found in {where_found}{shown}.")
+
+
+@dataclass(frozen=True)
+class RowNote:
+    """A note on some rows, which is raised only if some of them are in the study."""
+
+    note: Note  # a warning, or else the reason of a counted change
+    rows: pl.Series
+    least_share: float = 0  # of the people in the study, below which it does not matter
+
+    def within(self, rows: pl.Series) -> "RowNote":
+        return replace(self, rows=self.rows & rows)
+
+
+@dataclass(frozen=True)
+class Search:
+    """The rows in which a listed code or range was found."""
+
+    place: str
+    code: str
+    positions: pl.Series
+    is_expected: bool  # whether to warn if nobody has it
+
+
+@dataclass(frozen=True)
 class Converter:
     """Converts operands, and notes a fault for each row that will not convert."""
 
     place: str
     live: pl.Series  # the rows that reach this part of the expression
     faults: list[Fault] = field(default_factory=list)
-    doubts: list[Note | str] = field(default_factory=list)  # TRANSITION: list[Note]
-    concerns: list[Concern] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
+    row_notes: list[RowNote] = field(default_factory=list)
     searches: list[Search] = field(default_factory=list)
     blanks_differ: bool = False  # whether a blank is unequal to every value, as in SAS and Stata
 
@@ -92,15 +131,15 @@ class Converter:
 
     def note(self, note: Note) -> None:
         """Of the expression as a whole."""
-        self.doubts.append(note.at(self.place))
+        self.notes.append(note.at(self.place))
 
-    def warn(self, note: Note | str, rows: pl.Series, least_share: float = 0) -> None:
+    def warn(self, note: Note, rows: pl.Series, least_share: float = 0) -> None:
         if (rows := self.full(rows).fill_null(False) & self.live).any():
-            self.concerns.append(Concern(as_note(note).at(self.place), rows, least_share))
+            self.row_notes.append(RowNote(note.at(self.place), rows, least_share))
 
-    def count(self, reason: Note | str, rows: pl.Series) -> None:
+    def count(self, reason: Note, rows: pl.Series) -> None:
         if (rows := self.full(rows).fill_null(False) & self.live).any():
-            self.concerns.append(Concern(as_note(reason, False), rows))
+            self.row_notes.append(RowNote(reason, rows))
 
     def full(self, values: pl.Series) -> pl.Series:
         """A literal's value for every row."""

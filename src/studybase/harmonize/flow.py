@@ -9,10 +9,9 @@ import polars as pl
 
 from studybase.errors import Problems, StudyError
 from studybase.expressions.evaluate import Scope
-from studybase.expressions.operand import Converter, Operand
-from studybase.expressions.outcomes import Concern, Fault, Search
+from studybase.expressions.operand import Converter, Fault, Operand, RowNote, Search
 from studybase.harmonize.records import Change, CodeCount
-from studybase.notes.note import Note, People, as_note
+from studybase.notes.note import Note, People
 from studybase.notes.steps import Condition, Reason, Step
 
 
@@ -24,14 +23,14 @@ class Flow:
     people: pl.Series  # that each row stands for
     steps: list[Step] = field(default_factory=list)
     errors: list[StudyError] = field(default_factory=list)
-    notes: list[Note | str] = field(default_factory=list)  # TRANSITION: list[Note]
+    notes: list[Note] = field(default_factory=list)
     searches: list[Search] = field(default_factory=list)
     split_ages: list[str] = field(default_factory=list)  # as in SourceSummary
     # The eligible, and those left out only by rules that imputed values might settle otherwise.
     candidates: pl.Series | None = None
     # The faults of each key's expression, held until it is known which rows they matter for.
     _faults: dict[str, list[Fault]] = field(default_factory=dict)
-    _concerns: dict[str, list[Concern]] = field(default_factory=dict)
+    _row_notes: dict[str, list[RowNote]] = field(default_factory=dict)
     _changes: list[tuple[Note, str, pl.Series]] = field(default_factory=list)
 
     def constant(self, value: object, dtype: type[pl.DataType]) -> pl.Series:
@@ -39,8 +38,8 @@ class Flow:
 
     def converter(self, key: str) -> Converter:
         place, everyone = f"sources.{self.source}.{key}", self.constant(True, pl.Boolean)
-        faults, concerns = self._faults.setdefault(key, []), self._concerns.setdefault(key, [])
-        return Converter(place, everyone, faults, self.notes, concerns, self.searches)
+        faults, row_notes = self._faults.setdefault(key, []), self._row_notes.setdefault(key, [])
+        return Converter(place, everyone, faults, self.notes, row_notes, self.searches)
 
     def evaluate(self, key: str, expression: str) -> tuple[Converter, Operand]:
         convert = self.converter(key)
@@ -60,21 +59,21 @@ class Flow:
         for key in keys:
             found = (fault.among(rows) for fault in self._faults.pop(key, []))
             self.errors += filter(None, found)
-            self._count_concerns(key)
+            self._count_row_notes(key)
 
-    def _count_concerns(self, key: str) -> None:
-        merged: dict[Note, Concern] = {}
-        for each in self._concerns.pop(key, []):
+    def _count_row_notes(self, key: str) -> None:
+        merged: dict[Note, RowNote] = {}
+        for each in self._row_notes.pop(key, []):
             merged[each.note] = replace(each, rows=each.rows | merged.get(each.note, each).rows)
-        for note, concern in merged.items():
-            people = self.count(concern.rows)
+        for note, found in merged.items():
+            people = self.count(found.rows)
             if not note.warning:
-                self.change(note, concern.rows, key.partition("columns.")[2])
-            elif people and people >= concern.least_share * self.count(self.eligible):
+                self.change(note, found.rows, key.partition("columns.")[2])
+            elif people and people >= found.least_share * self.count(self.eligible):
                 self.notes.append(note.affecting(People(people)))
 
     def distinct_notes(self) -> list[Note]:
-        return list(dict.fromkeys(map(as_note, self.notes)))  # TRANSITION: drop as_note
+        return list(dict.fromkeys(self.notes))
 
     def count(self, rows: pl.Series) -> int:
         return int(self.people.filter(rows & self.eligible).sum())

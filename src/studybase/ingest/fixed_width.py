@@ -1,5 +1,6 @@
 """Text whose fields stand at fixed positions."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
@@ -11,7 +12,6 @@ from studybase.ingest.codes import as_text, per_value, where
 from studybase.ingest.display_formats import as_displayed
 from studybase.ingest.files import DAMAGED
 from studybase.ingest.numbers import parse_numbers
-from studybase.ingest.positions import FILLER, as_bytes, counts_bytes
 from studybase.ingest.setup.fields import FixedField, Setup
 from studybase.ingest.table import Description, Extract, RawColumn, Request
 from studybase.ingest.tidy import narrowed, tidy
@@ -21,6 +21,8 @@ from studybase.study.source import DateKind
 
 BATCH_LINES = 20_000
 SAMPLE_LINES = 1_000  # of each kind, with accents and without
+FILLER = "\uffff"  # not a character, so no text holds it
+FEW_VALUES = 20
 _LENGTH, _ENDED = " length", " ended"
 _DIGITS: dict[str, DateKind] = {"dmy": "ddmmyyyy", "mdy": "mmddyyyy", "ymd": "yyyymmdd"}
 
@@ -56,7 +58,7 @@ def _cut(
     while batch := list(islice(lines, BATCH_LINES)):
         text = pl.Series("line", batch)
         text = text.filter(text.str.contains(r"[^\s\x1a]"))
-        wide = as_bytes(text, encoding)
+        wide = _as_bytes(text, encoding)
         differs = wide != text
         by_character.append(_fields(text, fields))
         by_byte.append(_fields(wide, fields) if differs.any() else by_character[-1])
@@ -71,12 +73,67 @@ def _cut(
     readings = [each.select(pl.col(pl.String).str.strip_chars()) for each in (frame, other)]
     if readings[0].equals(readings[1]):
         return frame.rechunk(), []
-    in_bytes, notes = counts_bytes(plain, accented, readings, encoding), []
+    in_bytes, notes = _counts_bytes(plain, accented, readings, encoding), []
     if in_bytes is None:
         in_bytes = bool(request.settings.setup)
         if not in_bytes and not (request.settings.encoding and encoding.lower().startswith("utf")):
             notes.append(say.bytes_or_characters().at(request.name))
     return (other if in_bytes else frame).rechunk(), notes
+
+
+def _as_bytes(lines: pl.Series, encoding: str) -> pl.Series:
+    """The lines with fillers after each character, so that it is as long as its bytes."""
+    letters = lines.str.extract_all(r"[^\x00-\x7f]").explode().drop_nulls().unique().to_list()
+    padded = [each.ljust(len(each.encode(encoding, "replace")), FILLER) for each in letters]
+    return lines.str.replace_many(letters, padded) if letters else lines
+
+
+def _counts_bytes(
+    plain: list[str], accented: list[str], readings: list[pl.DataFrame], encoding: str
+) -> bool | None:
+    """Whether positions count bytes and not characters; None if nothing shows.
+
+    SAS, Stata and most databases count bytes. A file that was converted to UTF-8 afterwards counts
+    characters. The right count makes lines with accents look like the others. `readings` are the
+    fields as cut by character, and by byte.
+    """
+    wide = _as_bytes(pl.Series(accented), encoding).to_list()
+    by_shape = _misfits(plain, accented), _misfits(plain, wide)
+    for as_characters, in_bytes in (by_shape, _strange_values(*readings)):
+        if max(as_characters, in_bytes) > 2 * min(as_characters, in_bytes):
+            return in_bytes < as_characters
+    return None
+
+
+def _strange_values(one: pl.DataFrame, other: pl.DataFrame) -> tuple[int, int]:
+    """In fields of a few codes, how often only this reading gives one that no agreed cell holds."""
+    strange = [0, 0]
+    for name in one.columns:
+        agrees = one[name] == other[name]
+        usual = one[name].filter(agrees).unique()
+        if len(usual) <= min(FEW_VALUES, agrees.sum() / 3):
+            first, second = (each[name].is_in(usual.implode()) for each in (one, other))
+            strange[0] += int((second & ~first).sum())
+            strange[1] += int((first & ~second).sum())
+    return strange[0], strange[1]
+
+
+def _misfits(plain: list[str], accented: list[str]) -> int:
+    """How often accented lines end, or have or lack a digit, where no plain line does."""
+    shapes = list(map(_shape, accented))
+    if not plain:  # the right count is then the one that lines them up with each other
+        return len(set(shapes)) + len(set(map(len, shapes))) - 2
+    usual = set(map(_shape, plain))
+    seen, lengths = {mark for shape in usual for mark in enumerate(shape)}, set(map(len, usual))
+    return sum(
+        (len(lengths) == 1 and len(shape) not in lengths)  # lengths tell only if they are fixed
+        + (not seen.issuperset(enumerate(shape[: min(lengths)])))
+        for shape in shapes
+    )
+
+
+def _shape(line: str) -> str:
+    return re.sub("[1-9]", "0", re.sub("[^0-9]", " ", line))
 
 
 def _fields(lines: pl.Series, fields: dict[str, FixedField]) -> pl.DataFrame:

@@ -9,10 +9,10 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from studybase.ingest.display_formats import as_displayed
-from studybase.ingest.stata_bytes import DAYS_TO_1970, unusual_columns
 from studybase.ingest.table import RawColumn
 
 _SUFFIXES = {"xport": ".xpt", "sas7bdat": ".sas7bdat", "dta": ".dta"}
@@ -20,6 +20,17 @@ _TYPES = {"string": pl.String, "double": pl.Float64, "float": pl.Float32}
 _TAGS = pl.Enum([f".{letter}" for letter in f"{string.ascii_letters}_"])
 _LIKE_ASCII = re.compile(r"(?i)|utf-8|(us-)?ascii|windows-125\d|iso-8859-\d+")
 _LAST_DAY = 3_000_000  # beyond the year 9999
+_BLOCK_BYTES = 1 << 23
+DAYS_TO_1970 = 3_653  # from 1960, where SAS and Stata start
+_LEAST_DAY = -(2**31) + DAYS_TO_1970  # an earlier date overflows, and comes as missing
+# Each type's width, and the bits of its "." as an integer. Those of .a to .z are greater.
+_NUMBERS = {
+    "Numeric(Byte)": (1, 101),
+    "Numeric(Int)": (2, 32_741),
+    "Numeric(Long)": (4, 2_147_483_621),
+    "Numeric(Float)": (4, 0x7F << 24),
+    "Numeric(Double)": (8, 0x7FE << 52),
+}
 
 
 def stored_type(stored: str) -> type[pl.DataType]:
@@ -71,7 +82,7 @@ def _scan(
     # It drops a transport file's .A to .Z, which Transport.with_tags finds.
     tagged = [name for name in names if types[name] != pl.String and kind != "xport"]
     if kind == "dta":
-        unusual = unusual_columns(path, names, reader.metadata)
+        unusual = _unusual_columns(path, names, reader.metadata)
         # Asking for tags takes time. An unusual date may be one that it would lose.
         tagged = [name for name in tagged if name in unusual and types[name] != pl.Date]
         # It cuts text at a byte that is not UTF-8, and reads some versions' strL as empty.
@@ -133,3 +144,37 @@ def _as_stored(values: pl.Series, stored: str, kind: str) -> pl.Series | None:
         return days.cast(wanted) if is_exact else None
     is_same = values.dtype.is_integer() if wanted == pl.Int32 else values.dtype == wanted
     return values.cast(wanted) if is_same else None
+
+
+def _unusual_columns(path: Path, names: list[str], metadata: Any) -> set[str]:
+    """The Stata columns whose bytes show that polars-readstat may misread them.
+
+    They are numbers that have .a to .z, text beyond ASCII, strL, which lies elsewhere, and dates
+    that would overflow. `metadata` is polars-readstat's.
+    """
+    order = "<" if metadata["byte_order"] == "Little" else ">"
+    wanted, unusual, fields, row_bytes = set(names), set(), {}, 0
+    longs = {each["name"] for each in metadata["variables"] if each["type"] == "Numeric(Long)"}
+    for variable in metadata["variables"]:
+        name, kind = variable["name"], variable["type"]
+        if kind == "StrL":
+            width = 8
+            unusual.add(name)
+        elif text := re.fullmatch(r"Str\((\d+)\)", kind):
+            width = int(text[1])
+            fields[name] = slice(row_bytes, row_bytes + width), "u1", 127
+        else:
+            width, dot = _NUMBERS[kind]
+            fields[name] = slice(row_bytes, row_bytes + width), f"{order}i{width}", dot
+        row_bytes += width
+    start = metadata["data_offset"] + (len("<data>") if metadata["version"] >= 117 else 0)
+    rows, size = metadata["row_count"], max(_BLOCK_BYTES // row_bytes, 1_000)
+    for first in range(0, rows, size):
+        shape = min(size, rows - first), row_bytes
+        block = np.asarray(np.memmap(path, np.uint8, "r", start + first * row_bytes, shape))
+        for name in wanted - unusual:
+            place, dtype, greatest = fields[name]
+            cells = block[:, place].view(dtype)
+            if cells.max() > greatest or (name in longs and cells.min() < _LEAST_DAY):
+                unusual.add(name)
+    return unusual & wanted

@@ -13,9 +13,8 @@ from studybase.ingest.date_text import (
     refuse_half_swapped,
     short_months,
 )
-from studybase.ingest.numbers import parse_numbers, plain_numbers
+from studybase.ingest.numbers import parse_numbers, plain_numbers, seem_grouped
 from studybase.ingest.table import RawColumn, Request
-from studybase.ingest.thousands import seem_grouped
 from studybase.ingest.wanted import name_key
 from studybase.study.source import DataFile, DateKind
 

@@ -18,8 +18,7 @@ from studybase.expressions.code_lists import (
     is_of_diagnoses,
     written_code,
 )
-from studybase.expressions.operand import Converter, Operand
-from studybase.expressions.outcomes import Search
+from studybase.expressions.operand import Converter, Operand, Search
 from studybase.ingest.codes import as_text, match_key, per_value, seem_rounded
 from studybase.ingest.numbers import parse_numbers
 from studybase.ingest.table import ENCODING_ADVICE
@@ -175,7 +174,7 @@ def check_range(
     )
     # Each limit alone may put a code on the wrong side, and the two together still be right.
     alone = _out_of_order(column, []).at(convert.place)
-    convert.concerns[:] = [each for each in convert.concerns if each.note != alone]
+    convert.row_notes[:] = [each for each in convert.row_notes if each.note != alone]
     convert.warn(_out_of_order(column, codes), (met != (low & high)) & _has_block(column))
 
 

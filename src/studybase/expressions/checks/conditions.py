@@ -10,9 +10,8 @@ import polars as pl
 
 from studybase.expressions.checks.codes import check_range
 from studybase.expressions.code_lists import LETTERED, written_code
-from studybase.expressions.operand import Converter, Operand
+from studybase.expressions.operand import Converter, Operand, Search
 from studybase.expressions.operators import ORDERS, ordered
-from studybase.expressions.outcomes import Search
 from studybase.expressions.syntax import Node
 from studybase.ingest.codes import NO_ANSWER
 from studybase.notes.catalog import expressions as say

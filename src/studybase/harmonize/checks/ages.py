@@ -67,7 +67,7 @@ def check_ages(
     # In life there are many more people of 95 to 104 than above.
     is_apart = known.is_between(105, OLDEST)
     is_heap = 2 + 3 * known.is_between(95, 105, "left").sum() < is_apart.sum() < known.count() / 2
-    if is_heap and not any(each.note.code == "placeholder-date" for each in convert.concerns):
+    if is_heap and not any(each.note.code == "placeholder-date" for each in convert.row_notes):
         convert.warn(say.heap_of_old_ages(), is_apart)
 
 

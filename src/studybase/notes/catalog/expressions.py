@@ -2,16 +2,12 @@
 
 from typing import Literal
 
+from studybase.notes.catalog.sources import column_or_value
 from studybase.notes.declare import info, warning
 from studybase.notes.note import NotPeople
 
 _MISSED = "People who have the code are taken as not having it."
 MULTIPLES_ADVICE = "For the nearest multiple of 5, as in SAS and Stata, write 5 * ROUND(x / 5)."
-
-
-def _named(column: str) -> str:
-    """A computed value has no column."""
-    return f"'{column}'" if column else "the value"
 
 
 @warning(
@@ -22,7 +18,7 @@ def _named(column: str) -> str:
     fix="Check it against the values that 'studybase inspect' shows.",
 )
 def word_never_found(column: str, word: str) -> str:
-    return f"{_named(column)} is never '{word}'. Misspelled?"
+    return f"{column_or_value(column)} is never '{word}'. Misspelled?"
 
 
 @warning(
@@ -79,8 +75,8 @@ def limits_reversed(low: str, high: str) -> str:
 )
 def numbers_as_text(column: str, limit: str) -> str:
     return (
-        f"{_named(column)} is compared with '{limit}' as text, in which 5 lies after 20. To "
-        "compare numbers, remove the quotes."
+        f"{column_or_value(column)} is compared with '{limit}' as text, in which 5 lies after 20. "
+        "To compare numbers, remove the quotes."
     )
 
 
@@ -98,16 +94,16 @@ def codes_out_of_order(
 ) -> str:
     if kind == "lettered":
         return (
-            f"{_named(column)} is compared with '{limits[0]}' as text, which puts some codes on "
-            "the wrong side: X849 lies after X84, and dots count. Write a range as "
+            f"{column_or_value(column)} is compared with '{limits[0]}' as text, which puts some "
+            "codes on the wrong side: X849 lies after X84, and dots count. Write a range as "
             "HAS_CODE(column, 'X60-X84')."
         )
     how = "as text or as numbers" if kind == "digits" else "as numbers"
     return (
-        f"{_named(column)} is compared with {' and '.join(limits) or 'a limit'} {how}, which is "
-        "not how codes such as ICD-9's are ordered: 1623 and 208.9 belong to 140-208. For codes, "
-        "write HAS_CODE(column, '140-208'); for amounts, remove any quotes or add + 0 to the "
-        "column."
+        f"{column_or_value(column)} is compared with {' and '.join(limits) or 'a limit'} {how}, "
+        "which is not how codes such as ICD-9's are ordered: 1623 and 208.9 belong to 140-208. For "
+        "codes, write HAS_CODE(column, '140-208'); for amounts, remove any quotes or add + 0 to "
+        "the column."
     )
 
 
@@ -120,8 +116,8 @@ def codes_out_of_order(
 )
 def longer_codes_missed(column: str, code: str) -> str:
     return (
-        f"{_named(column)} has longer codes below '{code}', or spells it with and without a "
-        "dot, and = and IN leave those out. To take them too, use HAS_CODE."
+        f"{column_or_value(column)} has longer codes below '{code}', or spells it with and without "
+        "a dot, and = and IN leave those out. To take them too, use HAS_CODE."
     )
 
 
@@ -134,8 +130,8 @@ def longer_codes_missed(column: str, code: str) -> str:
 )
 def codes_share_cell(column: str) -> str:
     return (
-        f"{_named(column)} has cells with several codes or with marks, which =, IN and LIKE "
-        "take as a whole. To find a code anywhere in the cell, use HAS_CODE."
+        f"{column_or_value(column)} has cells with several codes or with marks, which =, IN and "
+        "LIKE take as a whole. To find a code anywhere in the cell, use HAS_CODE."
     )
 
 
@@ -148,8 +144,8 @@ def codes_share_cell(column: str) -> str:
 )
 def letter_case_ignored(column: str) -> str:
     return (
-        f"{_named(column)} has codes that differ only in letter case, and = and IN take them as "
-        "one. If they differ, use STARTS_WITH; if not, use UPPER() of the column."
+        f"{column_or_value(column)} has codes that differ only in letter case, and = and IN take "
+        "them as one. If they differ, use STARTS_WITH; if not, use UPPER() of the column."
     )
 
 
@@ -164,14 +160,14 @@ def letter_case_ignored(column: str) -> str:
 def zeros_ignored(column: str, is_quoted: bool) -> str:
     if is_quoted:
         return (
-            f"{_named(column)} has a code that equals a listed one only as a number, since its "
-            "leading zeros or final zeros differ, as in 0340 and 340. If they are different "
-            "codes, use HAS_CODE or LIKE; if they are the same, add + 0 to the column and remove "
-            "the quotes."
+            f"{column_or_value(column)} has a code that equals a listed one only as a number, "
+            "since its leading zeros or final zeros differ, as in 0340 and 340. If they are "
+            "different codes, use HAS_CODE or LIKE; if they are the same, add + 0 to the column "
+            "and remove the quotes."
         )
     return (
-        f"{_named(column)} has codes with leading zeros, such as 0340, which a number takes for "
-        "340. If they are different codes, use HAS_CODE; if not, add + 0 to the column."
+        f"{column_or_value(column)} has codes with leading zeros, such as 0340, which a number "
+        "takes for 340. If they are different codes, use HAS_CODE; if not, add + 0 to the column."
     )
 
 
@@ -185,11 +181,13 @@ def zeros_ignored(column: str, is_quoted: bool) -> str:
 def leading_zeros_lost(column: str, test: Literal["=", "HAS_CODE", "pattern"]) -> str:
     if test == "pattern":
         return (
-            f"{_named(column)} has codes that would match had they kept their leading zeros. "
-            "Export the column as text; or if its codes have one length, write LPAD(column, 5, "
-            "'0')."
+            f"{column_or_value(column)} has codes that would match had they kept their leading "
+            "zeros. Export the column as text; or if its codes have one length, write LPAD(column, "
+            "5, '0')."
         )
-    start = f"{_named(column)} holds numbers, so its codes have lost any leading zeros, and"
+    start = (
+        f"{column_or_value(column)} holds numbers, so its codes have lost any leading zeros, and"
+    )
     if test == "=":
         return f"{start} 0340 cannot be told from 340. Export the column as text."
     return (
@@ -221,8 +219,8 @@ def long_codes_rounded(column: str) -> str:
 )
 def pattern_never_met(column: str, pattern: str) -> str:
     return (
-        f"{_named(column)} is never LIKE '{pattern}'. In a pattern only % and _ stand for other "
-        "characters, and dots and zeros count. For codes, use HAS_CODE."
+        f"{column_or_value(column)} is never LIKE '{pattern}'. In a pattern only % and _ stand for "
+        "other characters, and dots and zeros count. For codes, use HAS_CODE."
     )
 
 
@@ -234,7 +232,7 @@ def pattern_never_met(column: str, pattern: str) -> str:
     fix="Use HAS_CODE, which ignores dots and letter case.",
 )
 def pattern_misses_codes(column: str, by: Literal["case", "dot"]) -> str:
-    start = f"{_named(column)} has codes that would match"
+    start = f"{column_or_value(column)} has codes that would match"
     if by == "case":
         return f"{start} in another letter case. Use HAS_CODE, or UPPER() of the column."
     return f"{start} with or without a dot, as C34.1 and C341. Use HAS_CODE."
@@ -263,8 +261,8 @@ def dots_counted(column: str, function: str) -> str:
 )
 def pattern_on_date(column: str, pattern: str) -> str:
     return (
-        f"{_named(column)} is read as a date, whose text is like 2012-01-31 however the file "
-        f"spells it, so it is never LIKE '{pattern}'. Use YEAR or MONTH."
+        f"{column_or_value(column)} is read as a date, whose text is like 2012-01-31 however the "
+        f"file spells it, so it is never LIKE '{pattern}'. Use YEAR or MONTH."
     )
 
 
