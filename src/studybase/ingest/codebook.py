@@ -45,14 +45,14 @@ def kind_of(values: pl.Series) -> str:
     return next(named, "true or false" if values.dtype == pl.Boolean else "number")
 
 
-def codebook(extract: Extract) -> Iterator[str]:
+def codebook(extract: Extract, notes: list[str]) -> Iterator[str]:
     width = sum(map(bool, extract.available))
     yield f"{extract.name}: {extract.height:,} rows, {width:,} columns"
     if width == 1 and not extract.available[0].isidentifier():
         yield ONE_COLUMN_ADVICE
     if any(column.description.guessed_encoding for column in extract.columns.values()):
         yield ENCODING_ADVICE
-    yield from (note.filled() for note in extract.notes)
+    yield from notes
     with progress.working(f"describe {extract.name}"):
         described = in_threads(lambda column: list(_describe(column)), extract.columns.values())
         for at, (name, column) in enumerate(extract.columns.items()):

@@ -72,6 +72,7 @@ def _inspect(keys: dict[str, Any], columns: list[str], as_csv: bool) -> None:
     from studybase.ingest.files import detect_format
     from studybase.ingest.read import read_files
     from studybase.ingest.wanted import Wanted, name_key
+    from studybase.notes.show import sentence
     from studybase.study.source import DataFile
     from studybase.study.validate import validate
     from studybase.study.yaml import Document
@@ -88,7 +89,7 @@ def _inspect(keys: dict[str, Any], columns: list[str], as_csv: bool) -> None:
             advice = suggest(name, extract.available)
             raise StudyError(f"{extract.name}: there is no column '{name}'.{advice}")
     if not as_csv:
-        show("\n".join(codebook(extract)))
+        show("\n".join(codebook(extract, [sentence(note) for note in extract.notes])))
     elif ambiguous := [column.problem for column in extract.columns.values() if column.problem]:
         raise Problems(ambiguous)
     else:
