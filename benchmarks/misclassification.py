@@ -90,7 +90,8 @@ def one_repeat(seed):
             corrected_fit(replace(sample, name=f"{method}.{kind}", terms_only=True), fit)
             for kind in kinds
         )
-        found = known.correction.uncorrected, known.terms, validated.terms
+        [recorded] = [each for each in known.blocks if each.role == "uncorrected"]
+        found = recorded, known.terms, validated.terms
         for kind, terms in zip(["recorded", *kinds], found, strict=True):
             row = estimate_rows(terms)[0]
             yield f"{method}.{kind}", row.estimate, row.conf_low < RATIO < row.conf_high

@@ -50,7 +50,7 @@ def measure(cases: int, layout: str, method: str) -> tuple[float, float]:
             start = time.process_time()
             result = analyse(study, "main", sources)
             seconds.append(time.process_time() - start)
-    if result.status != "ok" or result.beside:
+    if result.status != "ok" or result.block("unbiased"):
         raise SystemExit(f"{layout}, {method}: failed, or fitted pairs too. {result.message}")
     return min(seconds), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 

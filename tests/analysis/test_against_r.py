@@ -155,7 +155,7 @@ def test_an_interaction_has_its_joint_test_and_a_ratio_at_each_level():
 
 
 def test_crude_ratios_are_those_of_each_variable_alone():
-    assert_agrees(run({"survey": CLUSTERED}, **LOGISTIC).crude, "crude")
+    assert_agrees(run({"survey": CLUSTERED}, **LOGISTIC).block("crude"), "crude")
 
 
 def test_without_weights_the_variance_is_the_textbooks():

@@ -58,7 +58,7 @@ def test_a_table_has_greenlands_ratio_and_variance():
         ratio = find(result.estimates, "x", "Yes")
         assert ratio.estimate == pytest.approx(np.exp(cases - controls))
         assert ratio.std_error == pytest.approx(np.sqrt(variance))
-        assert find(result.uncorrected, "x", "Yes").estimate == pytest.approx(2)
+        assert find(result.block("uncorrected"), "x", "Yes").estimate == pytest.approx(2)
 
 
 def test_the_same_counts_for_both_groups_are_one_validation_study():
@@ -121,7 +121,7 @@ def test_every_method_that_corrects_gives_what_the_true_levels_would(method):
     assert [each.estimate for each in result.estimates] == pytest.approx(
         [each.estimate for each in truth.estimates], rel=1e-6
     )
-    assert result.uncorrected[0].estimate < 0.8 * truth.estimates[0].estimate
+    assert result.block("uncorrected")[0].estimate < 0.8 * truth.estimates[0].estimate
 
 
 @pytest.mark.parametrize("method", ["full", "pairs"])
@@ -160,10 +160,10 @@ def test_imputed_copies_are_each_corrected():
     whole = fitted(make_study(), data, **keys)
     gaps = data["registry"].with_columns(sex=pl.when(pl.col("id") % 10 > 0).then("sex"))
     pooled = fitted(make_study(), data | {"registry": gaps}, **keys, impute={"times": 3})
-    for part in ("estimates", "uncorrected"):
-        found, wanted = (find(getattr(each, part), "exposed") for each in (pooled, whole))
+    for part in ("own", "uncorrected"):
+        found, wanted = (find(each.block(part), "exposed") for each in (pooled, whole))
         assert found.estimate == pytest.approx(wanted.estimate, rel=0.01)
-    assert find(pooled.uncorrected, "exposed").missing_information is not None
+    assert find(pooled.block("uncorrected"), "exposed").missing_information is not None
     for curve, other in zip(pooled.bias_curves, whole.bias_curves, strict=True):
         at_assumed = curve.estimate[curve.x.index(curve.assumed)]
         assert at_assumed == pytest.approx(find(pooled.estimates, "exposed").estimate)

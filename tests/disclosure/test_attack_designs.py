@@ -8,6 +8,7 @@ import pytest
 
 from studybase.disclosure import protect, quantities, support
 from studybase.methods.catalog import DESIGNS
+from studybase.methods.quantities import QUANTITIES
 from studybase.study.disclosure import Disclosure
 from tests.disclosure import attack
 from tests.disclosure.attack import ELIGIBLE, GROUPS, LEVELS, PROFILES, at, having
@@ -232,9 +233,8 @@ def test_the_attack_succeeds_without(tmp_path, monkeypatch, name, module, safegu
     assert any(breaches(tmp_path, monkeypatch, name, seed) for seed in range(8))
 
 
-@pytest.mark.parametrize(
-    ("name", "quantity"), [("subgroups", ("test", "heterogeneity")), ("joint", ("joint", "reri"))]
-)
+@pytest.mark.parametrize(("name", "quantity"), [("subgroups", "heterogeneity"), ("joint", "reri")])
 def test_the_attack_succeeds_if_a_quantity_rests_on_nothing(tmp_path, monkeypatch, name, quantity):
-    monkeypatch.setitem(quantities.BUILT_FROM, quantity, lambda *_: quantities.Ingredients([]))
+    monkeypatch.setitem(quantities.RULES, "nothing", lambda *_: quantities.Ingredients([]))
+    monkeypatch.setitem(QUANTITIES, quantity, QUANTITIES[quantity]._replace(rests_on="nothing"))
     assert any(breaches(tmp_path, monkeypatch, name, seed) for seed in range(8))

@@ -4,9 +4,9 @@ import numpy as np
 import polars as pl
 import pytest
 
-from studybase.disclosure import quantities
 from studybase.disclosure.changes import Changes
 from studybase.disclosure.guard import rough_percent
+from studybase.methods.quantities import QUANTITIES, Quantity
 from tests.report.studies import counted, kept, publish
 
 TABLE = {"main": {"design": "cumulative", "method": "table", "formula": "x"}}
@@ -209,7 +209,7 @@ def test_the_last_runs_estimate_is_hidden_if_it_rested_on_a_few(tmp_path, formul
 
 
 def test_a_quantity_that_declares_no_counts_is_hidden(tmp_path, monkeypatch):
-    monkeypatch.delitem(quantities.BUILT_FROM, ("test", "chi_square"))
+    monkeypatch.setitem(QUANTITIES, "chi_square", Quantity("chi-square"))
     cells = {"A": (400, 500), "B": (300, 200)}
     published = publish(*counted(cells, TABLE, disclosure="cms"), tmp_path)
     assert published.one("tests", quantity="chi_square")["suppressed"] == "true"

@@ -80,13 +80,13 @@ def test_stratum_intercepts_equal_terms_for_the_strata():
 def test_the_population_weighted_fit_stands_beside_a_rescaled_one():
     rescaled = fitted(make_study(), DATA, **CUMULATIVE)
     population = fitted(make_study(), DATA, **CUMULATIVE, method="population-weights")
-    assert population.comparisons == []
+    assert population.block("weighting") == []
     for beside, own, alone in zip(
-        rescaled.comparisons, rescaled.estimates, population.estimates, strict=False
+        rescaled.block("weighting"), rescaled.estimates, population.estimates, strict=False
     ):
-        assert beside.population.estimate == pytest.approx(alone.estimate)
+        assert beside.estimate == pytest.approx(alone.estimate)
         assert beside.relative_efficiency == pytest.approx((alone.std_error / own.std_error) ** 2)
-    assert len(rescaled.comparisons) == 3
+    assert len(rescaled.block("weighting")) == 3
 
 
 def test_the_test_of_weighting_holds_its_level_and_finds_a_wrong_model():

@@ -169,7 +169,7 @@ def test_counted_rows_equal_repeated_rows(design):
         for keys, rows in (({"count": "n"}, data), ({"id": None}, repeated))
     )
     assert (one.cases, one.controls) == (other.cases, other.controls)
-    assert one.estimates[0].model_dump() == pytest.approx(other.estimates[0].model_dump())
+    assert one.estimates[0].columns() == pytest.approx(other.estimates[0].columns())
 
 
 def test_weighted_cases_count_for_their_weight_and_are_no_part_of_the_surveys_share():
@@ -250,7 +250,7 @@ def test_a_registry_in_several_sources_is_still_one_registry():
     split = fitted(
         study, dict.fromkeys(parts, data["registry"]) | {"survey": data["survey"]}, **FULL
     )
-    assert split.estimates[0].model_dump() == pytest.approx(whole.model_dump())
+    assert split.estimates[0].columns() == pytest.approx(whole.columns())
 
 
 def test_someone_who_leaves_on_a_date_is_at_risk_at_an_event_that_day():

@@ -99,7 +99,7 @@ def test_nuamahs_examples(patterns, estimates, variances):
 
 def test_pairs_have_mcnemars_test_and_the_unmatched_ratio_beside_them():
     result = fitted(*matched(sets(PAIRS)), **POOLED)
-    [test], [crude] = result.tests, result.crude
+    [test], [crude] = result.tests, result.block("crude")
     assert test.statistic == approx((43 - 7 - 1) ** 2 / 50)
     assert (crude.estimate, crude.std_error**2) == approx((55 * 164 / (19 * 128), 0.0847235))
 

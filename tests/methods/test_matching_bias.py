@@ -40,12 +40,12 @@ def test_thin_sets_get_a_warning_and_the_estimate_from_pairs(method):
     result = fitted(make_study(), DATA, **keys)
     assert has(result, THIN)
     pairs = fitted(make_study(), DATA, **keys | {"method": "pairs", "formula": "exposed"})
-    assert not has(pairs, THIN) and not pairs.beside
-    [beside], own = result.beside, pairs.estimates[0]
+    assert not has(pairs, THIN) and not pairs.block("unbiased")
+    [beside], own = result.block("unbiased"), pairs.estimates[0]
     assert (beside.estimate, beside.std_error) == pytest.approx((own.estimate, own.std_error))
 
     coarse = fitted(make_study(), DATA, **analysis(method, COARSE))
-    assert not has(coarse, THIN) and not coarse.beside
+    assert not has(coarse, THIN) and not coarse.block("unbiased")
 
 
 def test_a_check_warns_without_fitting():
@@ -94,7 +94,7 @@ def test_a_caliper_warns_only_if_its_variable_is_in_the_model(formula, is_biased
     study = make_study() | {"variables": VARIABLES | {"band": {"from": "age", "cuts": [20, 45]}}}
     keys = {"design": "density", "calipers": {"age": 8}, "formula": formula}
     result = fitted(study, DATA, method="full", **keys)
-    assert has(result, CALIPER) == bool(result.beside) == is_biased
+    assert has(result, CALIPER) == bool(result.block("unbiased")) == is_biased
     assert not has(fitted(study, DATA, method="pairs", **keys), CALIPER)
 
 
@@ -108,7 +108,7 @@ def test_a_caliper_warns_of_a_files_own_columns_that_follow_from_it(term, is_bia
     variables = VARIABLES | {"decade": {"levels": [2, 3, 4, 5, 6]}, "square": {}, "born": {}}
     keys = {"design": "density", "calipers": {"age": 8}, "formula": f"exposed + {term}"}
     result = fitted(make_study() | {"variables": variables}, data, **keys)
-    assert has(result, CALIPER) == bool(result.beside) == is_biased
+    assert has(result, CALIPER) == bool(result.block("unbiased")) == is_biased
 
 
 @pytest.mark.parametrize(("stay", "is_thin"), [(0.05, True), (5, False)])
@@ -117,7 +117,7 @@ def test_follow_up_alone_can_make_sets_thin(stay, is_thin):
     data = DATA | {"survey": DATA["survey"].with_columns(start=start, end=start + stay)}
     study = make_study(survey={"entry": "start", "exit": "end"})
     result = fitted(study, data, design="density", formula="exposed")
-    assert has(result, THIN) == bool(result.beside) == is_thin
+    assert has(result, THIN) == bool(result.block("unbiased")) == is_thin
 
 
 @pytest.mark.parametrize(("method", "is_biased"), [("full", True), ("sample", False)])
@@ -142,7 +142,7 @@ def test_an_offset_is_judged_by_the_strata_that_its_formula_holds(formula, is_bi
     study = make_study() | {"variables": VARIABLES | {"area": {"levels": list(range(40))}}}
     keys = {"design": "cumulative", "method": "offset", "strata": "area", "formula": formula}
     result = fitted(study, data, **keys)
-    assert has(result, THIN) == bool(result.beside) == is_biased
+    assert has(result, THIN) == bool(result.block("unbiased")) == is_biased
 
 
 @pytest.mark.parametrize("by_outcome", [True, False])
@@ -161,7 +161,7 @@ def test_thin_strata_bias_a_risk_ratio_only_if_sampling_bears_on_the_outcome(by_
     keys = {"design": "cohort", "method": "mantel-haenszel", "strata": "age", "formula": "exposed"}
     result = fitted(study, {"all": people}, **keys)
     ratio = result.estimates[0]
-    assert has(result, THIN) == by_outcome and not result.beside
+    assert has(result, THIN) == by_outcome and not result.block("unbiased")
     assert (ratio.conf_low < RATIO < ratio.conf_high) != by_outcome
 
 
@@ -196,7 +196,7 @@ def test_pairs_find_the_ratio_where_drawn_controls_miss_it():
         for name, rows in make_data(4, cases=8000, respondents=6000, strata=100).items()
     }
     result = fitted(make_study(), data, **analysis("sample", FINE))
-    own, [pairs] = result.estimates[0], result.beside
+    own, [pairs] = result.estimates[0], result.block("unbiased")
     assert own.conf_high < 0.85 * RATIO
     assert abs(log(pairs.estimate / RATIO)) < 2.5 * pairs.std_error
 
@@ -215,7 +215,7 @@ def test_pairs_serve_a_whole_analysis_under_each_variance():
 
 def test_a_crude_ratio_from_pairs_is_that_of_its_variable_alone():
     keys = {"design": "density", "method": "pairs", "match": "age"}
-    crude = fitted(make_study(), DATA, **keys, formula="exposed + sex").crude[0]
+    crude = fitted(make_study(), DATA, **keys, formula="exposed + sex").block("crude")[0]
     alone = fitted(make_study(), DATA, **keys, formula="exposed").estimates[0]
     assert (crude.estimate, crude.std_error) == pytest.approx((alone.estimate, alone.std_error))
 

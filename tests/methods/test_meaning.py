@@ -154,7 +154,7 @@ def test_offsets_are_used_only_where_the_model_holds_their_strata():
     assert only(lacking.notes, "strata-not-in-formula").values == {"strata": ["g"]}
     holding = fitted(study, CONFOUNDED, formula="x + g", **offset)
     assert find(holding.estimates, "x").estimate == pytest.approx(2)
-    assert find(holding.crude, "x").estimate == pytest.approx(crude)
+    assert find(holding.block("crude"), "x").estimate == pytest.approx(crude)
     assert not warned(holding.notes)
 
 

@@ -107,7 +107,7 @@ def test_strata_and_crude_ratios_are_those_of_single_tables(survey):
     )
     for level in DOSES[1:]:
         crude, within = (
-            find(result.crude, "dose", level),
+            find(result.block("crude"), "dose", level),
             find(result.estimates, "dose|band", f"{level}|2"),
         )
         assert limits(crude) == approx(limits(find(whole.estimates, "dose", level)))
@@ -143,7 +143,7 @@ def test_counts_are_repeated_rows(variance):
     for one, other in zip(
         first.estimates + first.tests, second.estimates + second.tests, strict=True
     ):
-        assert one.model_dump() == approx(other.model_dump())
+        assert one.columns() == approx(other.columns())
 
 
 @pytest.mark.parametrize(

@@ -78,11 +78,11 @@ def test_sample_and_full_come_with_their_caveat(published):
 
 def test_a_rescaled_fit_has_the_population_fit_beside_it(published):
     (comparison, _), caption = (
-        published.results["rescaled"].comparisons,
+        published.results["rescaled"].block("weighting"),
         "Risk ratios with rescaled",
     )
     assert published.cells(caption, "Yes")[1:3] == [
-        estimate_text(comparison.population),
+        estimate_text(comparison),
         f"{comparison.relative_efficiency:.2f}",
     ]
     assert "a check on the model, gives p" in published.tables(caption)[0].footnote

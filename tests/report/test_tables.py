@@ -96,7 +96,7 @@ def test_table_2_lines_counts_up_with_ratios(published):
         result.counts[1].cases,
         result.counts[1].controls,
     )
-    assert float(exposed["crude_estimate"]) == result.crude[0].estimate
+    assert float(exposed["crude_estimate"]) == result.block("crude")[0].estimate
     assert float(exposed["adjusted_conf_low"]) == result.estimates[0].conf_low
 
 

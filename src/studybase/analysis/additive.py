@@ -64,7 +64,7 @@ def _joint_ratios(model: Model, term: Term, levels: list[list[str]], terms: Valu
     contrasts[1:, 1:] += pick[term.columns].reshape(len(first), len(second), -1)
     quantity = f"joint_{terms.labels[0].quantity}"
     labels = [
-        Label(quantity, term.name, ":".join(cell), kind="joint")
+        Label(quantity, dict(zip(term.factor_names, cell, strict=True)))
         for cell in itertools.product(*levels)
     ]
     return terms.combined(labels[1:], contrasts.reshape(len(labels), -1)[1:])
@@ -78,7 +78,7 @@ def _reri(term: Term, width: int, joint: Values) -> Values:
     signed = SIGNS * np.exp(joint.values[places])
     gradient = np.zeros((len(places), len(joint.labels)))
     np.put_along_axis(gradient, places, signed, axis=1)
-    labels = [Label("reri", term.name, level, "plain", "joint") for level in term.levels]
+    labels = [Label("reri", cell) for cell in term.cells]
     reri = Values(labels, signed.sum(axis=1) + 1, joint.variance.of(gradient))
     covariance = joint.variance.covariance
     limits = {

@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from studybase.analysis.result import AnalysisResult, LevelCount, WeightSummary
-from studybase.methods.findings import Reuse
+from studybase.methods.results import Reuse
 from studybase.notes.note import Note
 from studybase.notes.steps import Step
 

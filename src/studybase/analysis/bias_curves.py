@@ -14,7 +14,7 @@ from studybase.methods.catalog import method_of
 from studybase.selection.columns import floats
 from studybase.selection.sample import Sample
 from studybase.selection.true_levels import with_true_levels
-from studybase.study.analysis import Analysis, variables_in
+from studybase.study.analysis import Analysis
 from studybase.study.misclassified import Recording
 from studybase.study.model import Study
 
@@ -102,4 +102,4 @@ def _log_ratio(sample: Sample, in_cases: dict[str, float]) -> float:
     except StudyError:
         return np.nan
     pairs = zip(terms.labels, terms.values, strict=True)
-    return next((y for label, y in pairs if exposure in variables_in(label.variable)), np.nan)
+    return next((y for label, y in pairs if exposure in label.variables), np.nan)

@@ -26,7 +26,7 @@ from studybase.study.model import Study
 
 @dataclass(frozen=True)
 class Subgroup:
-    result: AnalysisResult  # its name, its counts and any failure, but no findings yet
+    result: AnalysisResult  # its name, its counts and any failure, but no estimates yet
     rows: pl.DataFrame
     fitted: Fitted | None  # None if it failed
 
@@ -64,7 +64,7 @@ def fit_all(
         return Combined(whole, subgroups, notes=notes)
     shared = SharedDesigns.of(study, name, sources, held)
     subgroups = [_fit_subgroup(each, sample, shared, knots_from) for each in subgroups]
-    fits = [(each.result.subgroup, each.rows, each.fitted) for each in subgroups if each.fitted]
+    fits = [(each.result, each.rows, each.fitted) for each in subgroups if each.fitted]
     stacked, left_out = stack(sample, shared, fits)
     return Combined(whole, subgroups, stacked, notes + left_out)
 

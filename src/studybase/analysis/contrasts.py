@@ -37,9 +37,9 @@ def ratios_by_modifier(
         at = [base | {modifier: level, exposure: steps[step]} for level, step in cells]
         against = [each | {exposure: base[exposure]} for each in at]
         contrast = _matrix(model, rows, at, raised) - _matrix(model, rows, against)
-        variable, smallest = f"{exposure}|{modifier}", _smallest_cell(rows, [exposure, modifier])
+        smallest = _smallest_cell(rows, [exposure, modifier])
         labels = [
-            Label(measure, variable, f"{step}|{_text(level)}", "log", "within", smallest)
+            Label(measure, {exposure: step}, {modifier: _text(level)}, smallest_cell=smallest)
             for level, step in cells
         ]
         found.append(terms.combined(labels, contrast))

@@ -5,8 +5,8 @@ import numpy as np
 from studybase.analysis.reliability import reliability
 from studybase.analysis.result import Estimate
 from studybase.arrays import Floats
-from studybase.methods.findings import HypothesisTest
 from studybase.methods.fitted import Label, Values
+from studybase.methods.results import Factors, HypothesisTest
 from studybase.survey.pooled import PooledVariance
 
 
@@ -37,14 +37,14 @@ def estimate_rows(found: Values) -> list[Estimate]:
     return rows
 
 
-def wald_test(quantity: str, variable: str, found: Values) -> list[HypothesisTest]:
+def wald_test(quantity: str, term: Factors, found: Values) -> list[HypothesisTest]:
     """The test that the values are all 0, or nothing if the design has too few PSUs for it."""
     if not np.isfinite(found.values).all() or not (wald := found.variance.wald(found.values)):
         return []
     return [
         HypothesisTest(
             quantity=quantity,
-            variable=variable,
+            of=dict.fromkeys(term, ""),
             statistic=wald.statistic,
             df=wald.df,
             p_value=wald.p_value,
@@ -62,27 +62,28 @@ def _naive(found: Values) -> list[list[float]]:
 
 def _rows(label: Label, value: float, wald: Floats, share: float | None) -> list[Estimate]:
     error, low, high, df, p_value = wald
+    scale, opposite = label.declared.scale, label.declared.opposite
 
     def row(quantity: str, *reported: float) -> Estimate:
         found = Estimate(
             quantity=quantity,
-            variable=label.variable,
-            level=label.level,
+            of=label.of,
+            among=label.among,
             estimate=None if np.isnan(value) else reported[0],
             kind=label.kind,
             smallest_cell=label.smallest_cell,
         )
         # A variance of zero, to rounding, comes of empty cells or too few PSUs, not of certainty.
-        if error > 1e-7 * abs(value) + 1e-14 and (value or label.scale != "spread"):
+        if error > 1e-7 * abs(value) + 1e-14 and (value or scale != "spread"):
             found.std_error, found.conf_low, found.conf_high = map(float, reported[1:])
             found.df, found.survey_share = float(df), share
-            found.p_value = None if label.scale in ("spread", "log rate") else float(p_value)
+            found.p_value = None if scale in ("spread", "log rate") else float(p_value)
         return found
 
     def one_minus(quantity: str, log: float, low: float, high: float) -> Estimate:
         return row(quantity, -np.expm1(log), np.exp(log) * error, -np.expm1(high), -np.expm1(low))
 
-    match label.scale:
+    match scale:
         case "log":
             return [row(label.quantity, np.exp(value), error, np.exp(low), np.exp(high))]
         case "log rate":
@@ -99,6 +100,7 @@ def _rows(label: Label, value: float, wald: Floats, share: float | None) -> list
         case "log remainder":
             if not np.isfinite(value):
                 return []
-            prevented = label.quantity.replace("attributable", "prevented")
             rows = [one_minus(label.quantity, value, low, high)]
-            return rows + ([one_minus(prevented, -value, -high, -low)] if value > 0 else [])
+            if opposite and value > 0:
+                rows.append(one_minus(opposite, -value, -high, -low))
+            return rows

@@ -94,7 +94,12 @@ def pooled_result(
     beside = {each.key: each for each in complete.with_subgroups}
     for each in pooled.with_subgroups:
         # Complete cases that fail as a whole have no subgroups.
-        update = {"subgroup": each.subgroup, "status": "failed", "message": complete.message}
+        update = {
+            "by": each.by,
+            "level": each.level,
+            "status": "failed",
+            "message": complete.message,
+        }
         unfitted = blank_result(study, name).model_copy(update=update)
         each.imputation = Imputation(
             times=times,

@@ -7,7 +7,7 @@ import numpy as np
 
 from studybase.arrays import Floats, group_totals
 from studybase.errors import FitError
-from studybase.methods.fitted import Correction, Fitted
+from studybase.methods.fitted import Fitted
 from studybase.selection.sample import Sample
 from studybase.selection.true_levels import RECORD, with_true_levels
 from studybase.survey.replicates import ReplicateWeights
@@ -35,7 +35,8 @@ def corrected_fit(sample: Sample, fit: Fitter) -> Fitted:
         fitted,
         terms=replace(fitted.terms, naive=None),
         influence=group_totals(fitted.influence, true.rows[RECORD].to_numpy(), sample.rows.height),
-        correction=Correction(recorded.terms, _of_validation(sample, true, fitted.influence)),
+        blocks=[*fitted.blocks, replace(recorded.terms, role="uncorrected")],
+        of_validation=_of_validation(sample, true, fitted.influence),
         # Only the recorded fit counts whole people.
         notes=[note for note in recorded.notes if note.counts]
         + [note for note in fitted.notes if not note.counts],

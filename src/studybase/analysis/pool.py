@@ -10,8 +10,8 @@ from studybase.analysis.averages import mean_notes, mean_result, mean_reuse
 from studybase.analysis.combine import Combined, Subgroup
 from studybase.analysis.result import failed
 from studybase.errors import FitError
-from studybase.methods.findings import HypothesisTest
 from studybase.methods.fitted import Fitted, Label, Limits, Values
+from studybase.methods.results import HypothesisTest, Role
 from studybase.notes.catalog import results as say
 from studybase.notes.note import Note
 from studybase.survey.pooled import PooledVariance, pooled_chi_square
@@ -36,8 +36,8 @@ def _pool_subgroup(copies: Sequence[Subgroup]) -> Subgroup:
     result.is_empty = all(each.result.is_empty for each in copies)
     try:
         if bad := next((each.result for each in copies if not each.fitted), None):
-            text = "In some imputations: " * any(each.fitted for each in copies) + bad.message
-            raise FitError(text, bad.private_message.removeprefix(bad.message).strip())
+            start = "In some imputations: " if any(each.fitted for each in copies) else ""
+            raise FitError(start + bad.message, bad.private)
         return Subgroup(result, copies[0].rows, pool_fits([c.fitted for c in copies if c.fitted]))
     except FitError as error:
         return Subgroup(failed(result, error), copies[0].rows, None)
@@ -50,21 +50,12 @@ def pool_fits(fits: Sequence[Fitted]) -> Fitted:
             "A level is among the analysed people in some imputations and not in others, so their "
             "ratios cannot be pooled. Merge the rare level with another."
         )
-    crude = _pool_by_label([[fit.crude] if fit.crude else [] for fit in fits])
     tests, dropped = _pool_tests([fit.tests for fit in fits])
     pooled = replace(
         first,
         terms=pool_values([fit.terms for fit in fits]),
         influence=None,
-        others=_pool_by_label([fit.others for fit in fits]),
-        crude=first.crude and (crude[0] if crude else first.crude.take(slice(0))),
-        weighting=first.weighting and pool_values([f.weighting for f in fits if f.weighting]),
-        beside=next(iter(_pool_by_label([[f.beside] if f.beside else [] for f in fits])), None),
-        correction=first.correction
-        and replace(
-            first.correction,
-            uncorrected=pool_values([f.correction.uncorrected for f in fits if f.correction]),
-        ),
+        blocks=_pool_blocks([fit.blocks for fit in fits]),
         tests=tests,
         reuse=mean_reuse([fit.reuse for fit in fits if fit.reuse]),
         unmatched_cases=round(np.mean([fit.unmatched_cases for fit in fits])),
@@ -123,37 +114,37 @@ def _same_labels(copies: Sequence[Values]) -> bool:
     return all(each.labels == copies[0].labels for each in copies)
 
 
-def _pool_by_label(copies: Sequence[list[Values]]) -> list[Values]:
+def _pool_blocks(copies: Sequence[list[Values]]) -> list[Values]:
     """The values that every copy has, in blocks that were estimated together in all of them."""
-    places = [
-        {
-            label: (block, at)
-            for block, each in enumerate(copy)
-            for at, label in enumerate(each.labels)
-        }
-        for copy in copies
-    ]
+    places = list(map(_places, copies))
     together = defaultdict(list)
-    for label in places[0]:
-        if all(label in each for each in places):
-            blocks, positions = zip(*(each[label] for each in places), strict=True)
+    for key in places[0]:
+        for place in zip(*(each.get(key, []) for each in places), strict=False):
+            blocks, positions = zip(*place, strict=True)
             together[blocks].append(positions)
-    return [
-        pool_values(
-            [
-                copy[block].take(chosen)
-                for copy, block, chosen in zip(copies, blocks, np.transpose(positions), strict=True)
-            ]
-        )
-        for blocks, positions in together.items()
-    ]
+    pooled = []
+    for blocks, found in together.items():
+        chosen = zip(copies, blocks, np.transpose(sorted(found)), strict=True)
+        pooled.append(pool_values([copy[block].take(own) for copy, block, own in chosen]))
+    # An empty block says that a fit was tried, and so that no other stands for it.
+    lost = {each.role for each in copies[0]} - {each.role for each in pooled}
+    return pooled + [each.take(slice(0)) for each in copies[0] if each.role in lost]
+
+
+def _places(blocks: list[Values]) -> dict[tuple[Role, Label], list[tuple[int, int]]]:
+    """Each value's block and position. A block that compares two fits has each label twice."""
+    found = defaultdict(list)
+    for number, block in enumerate(blocks):
+        for position, label in enumerate(block.labels):
+            found[block.role, label].append((number, position))
+    return found
 
 
 def _pool_tests(copies: Sequence[list[HypothesisTest]]) -> tuple[list[HypothesisTest], list[str]]:
     """Those that the values cannot give; and the names of any that cannot be pooled."""
     alike = defaultdict(list)
     for test in (test for copy in copies for test in copy):
-        alike[test.quantity, test.variable, test.level].append(test)
+        alike[test.key].append(test)
     pooled, dropped = [], []
     for first, *others in alike.values():
         statistics = np.array([test.statistic for test in (first, *others)], dtype=float)
@@ -174,8 +165,8 @@ def _pool_tests(copies: Sequence[list[HypothesisTest]]) -> tuple[list[Hypothesis
 
 def _losses(fits: Sequence[Fitted], pooled: Fitted, tests: list[str]) -> list[Note]:
     """What a single data set would have given, and the pooled copies cannot."""
-    before = [each for fit in fits for each in (fit.terms, *fit.others)]
-    after = [pooled.terms, *pooled.others]
+    before = [each for fit in fits for each in (fit.terms, *fit.blocks) if each.role == "own"]
+    after = [each for each in (pooled.terms, *pooled.blocks) if each.role == "own"]
     notes = []
     if _exact(before) - _exact(after):
         notes.append(say.pooled_intervals_not_exact())

@@ -3,8 +3,9 @@
 import traceback
 from typing import Literal
 
-from studybase.errors import StudyError
-from studybase.methods.findings import HypothesisTest, Kind, Record, Reuse
+from studybase.errors import StudyError, flatten
+from studybase.methods.quantities import Kind
+from studybase.methods.results import HypothesisTest, JsonModel, ResultRow, Reuse, Role
 from studybase.notes.note import Note
 from studybase.notes.steps import Step
 from studybase.study.analysis import Measure, VarianceKind
@@ -12,10 +13,7 @@ from studybase.study.analysis import Measure, VarianceKind
 Reliability = Literal["", "unreliable", "review"]
 
 
-class Estimate(Record):
-    quantity: str
-    variable: str = ""
-    level: str = ""
+class Estimate(ResultRow):
     estimate: float | None
     std_error: float | None = None
     conf_low: float | None = None
@@ -31,9 +29,12 @@ class Estimate(Record):
     # For `within` and a stratum's intercept: the smallest number of cases or of controls behind it.
     smallest_cell: int | None = None
     reliability: Reliability = ""  # of a rate, by NCHS's standard
+    relative_efficiency: float | None = (
+        None  # under other weights: its variance over the term's own
+    )
 
 
-class Curve(Record):
+class Curve(JsonModel):
     """The ratio along a number, against its value at `reference`."""
 
     variable: str
@@ -44,7 +45,7 @@ class Curve(Record):
     conf_high: list[float]
 
 
-class BiasCurve(Record):
+class BiasCurve(JsonModel):
     """The exposure's corrected ratio as one assumption about the cases' records varies."""
 
     varied: Literal["sensitivity", "specificity"]
@@ -54,14 +55,7 @@ class BiasCurve(Record):
     reaches_one: float | None  # the value at which the ratio is 1, if there is one in range
 
 
-class Comparison(Record):
-    """A term of a rescaled fit, as the population-weighted fit gives it."""
-
-    population: Estimate
-    relative_efficiency: float  # the population-weighted variance over the rescaled one
-
-
-class LevelCount(Record):
+class LevelCount(JsonModel):
     """Analysed people at a level; a variable's first row is its reference.
 
     A number has one row with no level, or one each for 0 and 1.
@@ -75,7 +69,7 @@ class LevelCount(Record):
     weighted_controls: float
 
 
-class WeightSummary(Record):
+class WeightSummary(JsonModel):
     group: Literal["cases", "controls"]
     stage: Literal["published", "adjusted", "rescaled"]  # adjusted: trimmed, calibrated, by wave
     people: int
@@ -87,7 +81,7 @@ class WeightSummary(Record):
     design_effect: float
 
 
-class ImputedLevel(Record):
+class ImputedLevel(JsonModel):
     """Analysed people at a level, in an average copy. A number has one level, with no name."""
 
     level: str
@@ -95,7 +89,7 @@ class ImputedLevel(Record):
     imputed: int
 
 
-class ImputedVariable(Record):
+class ImputedVariable(JsonModel):
     """A variable's observed and imputed values, among one source's cases or controls."""
 
     variable: str
@@ -108,7 +102,7 @@ class ImputedVariable(Record):
     imputed_std_dev: float | None = None
 
 
-class Imputation(Record):
+class Imputation(JsonModel):
     """What was imputed for an analysis, and what it finds without that."""
 
     times: int
@@ -117,31 +111,14 @@ class Imputation(Record):
     complete: "AnalysisResult"  # of the people with no value missing; it may have failed
 
 
-class Findings(Record):
-    """What a method found."""
-
-    estimates: list[Estimate] = []
-    crude: list[Estimate] = []  # each variable's terms when it is alone in the model
-    tests: list[HypothesisTest] = []
-    notes: list[Note] = []
-    curves: list[Curve] = []
-    comparisons: list[Comparison] = []
-    uncorrected: list[Estimate] = []  # the terms without the correction for misclassification
-    bias_curves: list[BiasCurve] = []
-    beside: list[Estimate] = []  # the terms from all pairs, where the matching biases the method
-    set_sizes: list[int] = []  # a case's respondents: the 10th, 50th and 90th percentiles
-    reuse: Reuse | None = None
-    unmatched_cases: int = 0  # analysed cases left out of the fit for want of a control
-    unmatched_controls: int = 0  # analysed controls who are in no case's risk set or stratum
-
-
-class AnalysisResult(Findings):
+class AnalysisResult(JsonModel):
     name: str
     design: str
     method: str
     status: Literal["ok", "failed"]
     message: str = ""  # why it failed; safe to share
     private_message: str = ""  # the same with values from people's rows
+    private: str = ""  # those values alone
     measure: Measure
     variance: VarianceKind
     biased: bool = False
@@ -152,9 +129,31 @@ class AnalysisResult(Findings):
     counts: list[LevelCount] = []
     weights: list[WeightSummary] = []
     imputation: Imputation | None = None
-    subgroup: str = ""  # such as "sex=Female"; empty for the whole
+    by: str = ""  # a subgroup's variable and level; empty for the whole
+    level: str = ""
     is_empty: bool = False  # whether it failed only because nobody is in the subgroup
     subgroups: list["AnalysisResult"] = []  # under `by`, one for each level
+    blocks: dict[Role, list[Estimate]] = {}
+    tests: list[HypothesisTest] = []
+    notes: list[Note] = []
+    curves: list[Curve] = []
+    bias_curves: list[BiasCurve] = []
+    set_sizes: list[int] = []  # a case's respondents: the 10th, 50th and 90th percentiles
+    reuse: Reuse | None = None
+    unmatched_cases: int = 0  # analysed cases left out of the fit for want of a control
+    unmatched_controls: int = 0  # analysed controls who are in no case's risk set or stratum
+
+    def block(self, role: Role) -> list[Estimate]:
+        return self.blocks.get(role, [])
+
+    @property
+    def estimates(self) -> list[Estimate]:
+        return self.block("own")
+
+    @property
+    def subgroup(self) -> str:
+        """As the tables write it, such as `sex=Female`."""
+        return f"{self.by}={self.level}" if self.by else ""
 
     @property
     def key(self) -> str:
@@ -175,5 +174,6 @@ def failed(result: AnalysisResult, error: Exception) -> AnalysisResult:
             f"studybase itself failed ({type(error).__name__}). Please report this.",
             "".join(traceback.format_exception(error)),
         )
-    update = {"status": "failed", "message": error.message, "private_message": str(error)}
-    return result.model_copy(update=update)
+    private = " ".join(each.private for each in flatten(error)).strip()
+    update = {"message": error.message, "private_message": str(error), "private": private}
+    return result.model_copy(update=update | {"status": "failed"})

@@ -37,7 +37,7 @@ def study_of(study: Study, result: AnalysisResult) -> Study:
     """The study as `result` is fitted. In a subgroup, `by` moves from the formula to `where`."""
     if not result.subgroup:
         return study
-    analysis, (by, _, level) = study.analyses[result.name], result.subgroup.partition("=")
+    analysis, by, level = study.analyses[result.name], result.by, result.level
     # A method may read the rule: a standard population is cut to the ages that it allows.
     quoted = level.replace("'", "''")
     rules = filter(None, [analysis.where, f"\"{by}\" = '{quoted}'"])
@@ -63,7 +63,7 @@ def prepared_subgroups(
     everyone = replace(eligible_rows(study, name, sources), notes=[])
     for level, selection in _by_level(study, name, everyone):
         result = blank_result(study, name)
-        result.subgroup = f"{analysis.by}={level}"
+        result.by, result.level = str(analysis.by), level
         try:
             if not selection:
                 result.is_empty = True

@@ -9,11 +9,12 @@ from studybase.analysis.contrasts import curves, ratios_by_modifier
 from studybase.analysis.estimates import estimate_rows, wald_test
 from studybase.analysis.heterogeneity import heterogeneity
 from studybase.analysis.reliability import reliability_notes
-from studybase.analysis.result import AnalysisResult, Comparison, Findings, failed
+from studybase.analysis.result import AnalysisResult, Estimate, failed
 from studybase.analysis.subgroups import unfitted
 from studybase.analysis.trend import trend
 from studybase.formula.matrix import Model
 from studybase.methods.fitted import Fitted, Values
+from studybase.methods.results import Role
 from studybase.notes.catalog import results as say
 from studybase.notes.note import Note
 from studybase.study.model import Study
@@ -22,11 +23,11 @@ from studybase.study.model import Study
 def summarize(
     study: Study, result: AnalysisResult, combined: Combined, rows: pl.DataFrame
 ) -> AnalysisResult:
-    """The `result` so far, with the findings of the whole and of each subgroup.
+    """The `result` so far, with the estimates of the whole and of each subgroup.
 
     `rows` give the typical values at which curves and ratios within levels are worked out.
     """
-    whole = _with_findings(study, result, combined.whole, rows)
+    whole = _with_estimates(study, result, combined.whole, rows)
     whole.subgroups = [_of_subgroup(study, each, whole.notes) for each in combined.subgroups]
     whole.notes += combined.notes + unfitted(whole.subgroups)
     if combined.stacked:
@@ -40,67 +41,58 @@ def _of_subgroup(study: Study, subgroup: Subgroup, said: list[Note]) -> Analysis
     result = subgroup.result
     try:
         if subgroup.fitted:
-            result = _with_findings(study, result, subgroup.fitted, subgroup.rows)
+            result = _with_estimates(study, result, subgroup.fitted, subgroup.rows)
     except Exception as error:
         result = failed(result, error)
     notes = [note for note in result.notes if note.counts or note not in said]
     return result.model_copy(update={"notes": notes})
 
 
-def _with_findings(
+def _with_estimates(
     study: Study, result: AnalysisResult, fitted: Fitted, rows: pl.DataFrame
 ) -> AnalysisResult:
-    findings = _findings(study, fitted, result.exposure, rows)
-    return result.model_copy(update=dict(findings) | {"notes": result.notes + findings.notes})
-
-
-def _findings(study: Study, fitted: Fitted, exposure: str, rows: pl.DataFrame) -> Findings:
-    terms, model = estimate_rows(fitted.terms), fitted.model
-    within, notes = ratios_by_modifier(exposure, rows, model, fitted.terms) if model else ([], [])
-    crude = estimate_rows(fitted.crude) if fitted.crude else terms
+    terms, model, exposure = fitted.terms, fitted.model, result.exposure
+    within, notes = ratios_by_modifier(exposure, rows, model, terms) if model else ([], [])
+    additive, unable = additive_interaction(rows, model, terms) if model else ([], [])
+    ordered, how = trend(study, exposure, rows, fitted)
+    blocks: dict[Role, list[Estimate]] = {}
+    for each in (terms, *within, *fitted.blocks, *additive):
+        blocks.setdefault(each.role, []).extend(estimate_rows(each))
+    blocks.setdefault("crude", blocks["own"][: len(terms.labels)])  # nothing was adjusted for
     joint = [
         test
-        for name, columns in fitted.joint_tests.items()
-        for test in wald_test("wald", name, fitted.terms.take(columns))
+        for term, columns in fitted.joint_tests.items()
+        for test in wald_test("wald", term, terms.take(columns))
     ]
-    additive, unable = additive_interaction(rows, model, fitted.terms) if model else ([], [])
-    ordered, how = trend(study, exposure, rows, fitted)
-    further = within + fitted.others + additive
-    findings = Findings(
-        estimates=terms + [row for each in further for row in estimate_rows(each)],
-        crude=[row for row in crude if row.kind == "term"],
-        tests=joint + fitted.tests + ordered,
-        notes=fitted.notes + notes + unable + how,
-        curves=curves(rows, model, fitted.terms) if model else [],
-        beside=estimate_rows(fitted.beside) if fitted.beside else [],
-        set_sizes=fitted.set_sizes,
-        uncorrected=estimate_rows(fitted.correction.uncorrected) if fitted.correction else [],
-        reuse=fitted.reuse,
-        unmatched_cases=fitted.unmatched_cases,
-        unmatched_controls=fitted.unmatched_controls,
-    )
-    findings.notes += reliability_notes(findings.estimates)
-    if model and fitted.weighting:
-        _compare_weightings(findings, model, fitted.weighting)
-    return findings
+    found = result.model_copy()
+    found.blocks, found.tests = blocks, joint + fitted.tests + ordered
+    found.notes = result.notes + fitted.notes + notes + unable + how
+    found.notes += reliability_notes(found.estimates)
+    found.curves = curves(rows, model, terms) if model else []
+    found.set_sizes, found.reuse = fitted.set_sizes, fitted.reuse
+    found.unmatched_cases = fitted.unmatched_cases
+    found.unmatched_controls = fitted.unmatched_controls
+    for each in fitted.blocks:
+        if model and each.role == "weighting":
+            _compare_weightings(found, model, each)
+    return found
 
 
-def _compare_weightings(findings: Findings, model: Model, both: Values) -> None:
-    size = len(model.labels)
+def _compare_weightings(result: AnalysisResult, model: Model, both: Values) -> None:
+    """`both` has the terms under rescaled weights, and then under population weights."""
+    size = model.size
     rescaled, population = both.take(slice(size)), both.take(slice(size, None))
     efficiency = (population.variance.std_error / rescaled.variance.std_error) ** 2
-    findings.comparisons = [
-        Comparison(population=row, relative_efficiency=gain)
-        for row, gain in zip(estimate_rows(population), efficiency, strict=True)
-    ]
+    result.blocks["weighting"] = estimate_rows(population)
+    for row, gain in zip(result.blocks["weighting"], efficiency.tolist(), strict=True):
+        row.relative_efficiency = gain
     difference = both.combined(rescaled.labels, np.hstack([np.eye(size), -np.eye(size)]))
     # In a saturated model the two fits are the same, and their difference is only rounding.
     if (difference.variance.std_error < 1e-6 * rescaled.variance.std_error).all():
-        findings.notes.append(say.weightings_coincide())
+        result.notes.append(say.weightings_coincide())
         return
-    findings.tests += (overall := wald_test("weighting_difference", "", difference))
+    result.tests += (overall := wald_test("weighting_difference", (), difference))
     for term in model.terms:
-        findings.tests += wald_test(
-            "weighting_difference", term.name, difference.take(term.columns)
-        )
-    findings.notes.append(say.weightings_compared(has_overall_test=bool(overall)))
+        own = difference.take(term.columns)
+        result.tests += wald_test("weighting_difference", term.factor_names, own)
+    result.notes.append(say.weightings_compared(has_overall_test=bool(overall)))

@@ -4,11 +4,10 @@ import numpy as np
 import polars as pl
 
 from studybase.analysis.estimates import wald_test
-from studybase.methods.findings import HypothesisTest
 from studybase.methods.fitted import Fitted
+from studybase.methods.results import HypothesisTest
 from studybase.notes.catalog import results as say
 from studybase.notes.note import Note
-from studybase.study.analysis import variables_in
 from studybase.study.model import Study
 
 
@@ -21,8 +20,8 @@ def trend(
     that of a refit with the rank as a number. Its variance is the analysis's own.
     """
     variable, labels = study.variables[exposure], fitted.terms.labels
-    own = [k for k, label in enumerate(labels) if exposure in variables_in(label.variable)]
-    is_plain = all(labels[k].variable == exposure for k in own)  # as against in an interaction
+    own = [k for k, label in enumerate(labels) if exposure in label.variables]
+    is_plain = all(labels[k].term == (exposure,) for k in own)  # as against in an interaction
     is_tested = any(test.quantity == "trend" for test in fitted.tests)
     if not variable.categories or len(own) < 2 or not is_plain or is_tested:
         return [], []
@@ -31,7 +30,9 @@ def trend(
     if not (np.isfinite(ratios.values).all() and np.isfinite(covariance).all()):
         return [], []
     reference = rows[exposure].unique().sort()[0]
-    scores = np.array([float(rank(label.level) - rank(reference)) for label in ratios.labels])
+    scores = np.array(
+        [float(rank(label.of[exposure]) - rank(reference)) for label in ratios.labels]
+    )
     weights = np.linalg.pinv(covariance, hermitian=True) @ scores
-    tests = wald_test("trend", exposure, ratios.combined(ratios.labels[:1], weights[None, :]))
+    tests = wald_test("trend", (exposure,), ratios.combined(ratios.labels[:1], weights[None, :]))
     return tests, [say.trend_in_listed_order()] if tests and not variable.cuts else []

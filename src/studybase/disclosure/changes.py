@@ -12,10 +12,10 @@ from pydantic import BaseModel
 
 from studybase.analysis.result import AnalysisResult, Estimate
 from studybase.disclosure.tally import GROUPS
-from studybase.methods.findings import Record
+from studybase.methods.results import JsonModel
 
 
-class PastEstimate(Record):
+class PastEstimate(JsonModel):
     """Columns of a row of estimates.csv."""
 
     quantity: str
@@ -27,7 +27,7 @@ class PastEstimate(Record):
     conf_high: float | None
 
 
-class PastCounts(Record):
+class PastCounts(JsonModel):
     levels: list[tuple[str, str, str, int]]  # from Table 2: a group, variable, level and its people
     left_out: dict[str, int]  # by source
 
@@ -54,7 +54,7 @@ class PastCounts(Record):
         return found | {(source,): people for source, people in self.left_out.items()}
 
 
-class PastResult(Record):
+class PastResult(JsonModel):
     """All that the next run needs of an analysis or a subgroup."""
 
     name: str
@@ -106,7 +106,7 @@ class PastRun(BaseModel):
     changed: list[str]  # the files and sections that differed from the run before; no counts
 
 
-class Changes(Record):
+class Changes(JsonModel):
     sources: list[SourceChange] = []
     before: list[PastResult] = []  # the last run's analyses and subgroups
     unreadable: list[str] = []  # its analyses whose results cannot be read

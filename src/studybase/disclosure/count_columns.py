@@ -30,6 +30,7 @@ class Share(NamedTuple):
 class CountColumn:
     shares: dict[Entry, Share]  # EVERYONE comes first
     is_weighted: bool
+    outcome: tuple[str, str] | None = None  # the variable and level, if it holds only their people
 
 
 def describe_eligible(
@@ -42,19 +43,19 @@ def describe_eligible(
     sums |= _by_outcome(people, guard)
     # Whom each column holds. A variable of one group is shown only in that group's columns.
     groups: dict[Cell, str | None] = {}
+    outcomes = people.outcome_columns
     for group in GROUPS:
         groups[Cell("table1", "", group)] = group
-        for name in (name for name in people.outcomes if study.group_with(name) == group):
-            groups |= {
-                Cell("table1", "", f"{name}={level}"): group for level in people.levels[name]
-            }
+        for heading, (name, _) in outcomes.items():
+            if study.group_with(name) == group:
+                groups[Cell("table1", "", heading)] = group
     if len(study.sources) > 1:
         groups |= {Cell("sources", "", name): each.role for name, each in study.sources.items()}
 
     def applies(total: Cell, variable: str) -> bool:
         if not variable or not (group := study.group_with(variable)):
             return True
-        return groups.get(total) == group and not total.column.startswith(f"{variable}=")
+        return groups.get(total) == group and outcomes.get(total.column, EVERYONE)[0] != variable
 
     with_missing = {c.variable for c in sums if c.level is None and applies(c.total, c.variable)}
     entries: list[Entry] = [EVERYONE]
@@ -65,7 +66,8 @@ def describe_eligible(
         cells = (
             total._replace(variable=v, level=level) for v, level in entries if applies(total, v)
         )
-        return _column({cell: sums.get(cell, Sums(0, 0)) for cell in cells}, guard)
+        found = _column({cell: sums.get(cell, Sums(0, 0)) for cell in cells}, guard)
+        return replace(found, outcome=outcomes.get(total.column))
 
     table1, by_source = (
         {total.column: column(total) for total in groups if total.table == table}
@@ -77,9 +79,11 @@ def describe_eligible(
 def _by_outcome(people: Eligible, guard: Guard) -> dict[Cell, Sums]:
     """Table 1's cells in the columns of single outcomes, such as intent=Suicide."""
     found: dict[Cell, Sums] = {}
+    outcomes = people.outcome_columns
+    blurred = {outcomes[cell.column][0] for cell in guard.moves if cell.column in outcomes}
     for name in people.outcomes:
         # The group's mean and the other outcomes' would give a hidden one, so all are hidden.
-        is_blurred = any(cell.column.startswith(f"{name}=") for cell in guard.moves)
+        is_blurred = name in blurred
         for (level,), rows in people.rows.drop_nulls(name).group_by(name):
             own = replace(people, rows=rows)
             sums = _with_safe_means(own, tally(own), guard) if guard.rule else tally(own)

@@ -6,9 +6,8 @@ from studybase.analysis.result import AnalysisResult, Estimate
 from studybase.disclosure.changes import Changes, PastCounts, PastResult, SourceChange
 from studybase.disclosure.evidence import Evidence
 from studybase.disclosure.guard import Count, Guard
-from studybase.disclosure.hidden import key_of
-from studybase.disclosure.screening import ingredients_of, verdict
-from studybase.study.analysis import variables_in
+from studybase.disclosure.quantities import ingredients_of
+from studybase.disclosure.screening import verdict
 
 
 def changed_counts(change: SourceChange, changes: Changes, guard: Guard) -> list[Count]:
@@ -34,13 +33,13 @@ def may_show_earlier(now: Evidence, changes: Changes, old: Estimate) -> bool:
     The earlier records are gone, so it can be judged only by the counts in its Table 2.
     """
     earlier = {each.key: each for each in changes.before}
-    present = next((each for each in now.result.estimates if key_of(each) == key_of(old)), None)
+    present = next((each for each in now.result.estimates if each.key == old.key), None)
     if not present or not now.support or verdict(now, present) == "hidden":
         return False
     if old.estimate == present.estimate:
         return True
     # One that names no variable, as an overall rate does, rests on them all.
-    names = [name for name in variables_in(old.variable) if name in now.analysis.variables]
+    names = [name for name in old.variables if name in now.analysis.variables]
     names = names or now.analysis.variables
     has_unprinted = any(name in each.variables for each in now.support.terms for name in names)
     has_unprinted |= any(name in names for name, _ in now.support.finer)

@@ -85,9 +85,7 @@ def _heaviest(
     They could if the weights take few values, and a count at one of them is small or withheld.
     """
     roles = {name: source.role for name, source in study.sources.items()}
-    roles |= {
-        f"{name}={level}": "both" for name in people.outcomes for level in people.levels[name]
-    }
+    roles |= dict.fromkeys(people.outcome_columns, "both")
     withheld = {roles.get(c.column, c.column) for c in moves if c.table in TABULATED}
     found = {
         Cell("table2", name, group): few

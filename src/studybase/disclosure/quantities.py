@@ -1,24 +1,14 @@
-"""The counts that each quantity is built from. A quantity that is not listed here is hidden.
-
-A new quantity needs a line in `BUILT_FROM`, and one in `SOLVED_FOR` in tests/disclosure/attack.py.
-"""
+"""The counts that a quantity is built from, by what its declaration says that it rests on."""
 
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 from studybase.disclosure.evidence import Backing, Evidence
 from studybase.methods.catalog import method_of
-from studybase.study.analysis import variables_in
+from studybase.methods.quantities import RestsOn
+from studybase.methods.results import Labelled
 
 SOLVABLE_BANDS = 3
-
-
-class Labelled(Protocol):
-    @property
-    def variable(self) -> str: ...
-
-    @property
-    def level(self) -> str: ...
 
 
 class Ingredients(NamedTuple):
@@ -27,15 +17,12 @@ class Ingredients(NamedTuple):
     is_crude: bool = False  # whether it ignores the model's other variables
 
 
-Declaration = Callable[[Evidence, Labelled], Ingredients]
-
-
 def level_and_reference(evidence: Evidence, row: Labelled) -> Ingredients:
     """The counts of the row's level and of the reference.
 
     A test of a whole variable, a slope and an interaction have no such pair, and take every level.
     """
-    names = variables_in(row.variable)
+    names = row.variables
     if len(names) != 1 or not row.level:
         return all_levels(evidence, row)
     return Ingredients(evidence.of_levels(names, [evidence.reference(names[0]), row.level]))
@@ -43,7 +30,7 @@ def level_and_reference(evidence: Evidence, row: Labelled) -> Ingredients:
 
 def all_levels(evidence: Evidence, row: Labelled) -> Ingredients:
     """Every level of the variables that the row names, or of the whole model if it names none."""
-    names = [name for name in variables_in(row.variable) if name in evidence.analysis.variables]
+    names = [name for name in row.variables if name in evidence.analysis.variables]
     return Ingredients(evidence.of_levels(names) if names else evidence.of_model)
 
 
@@ -93,34 +80,23 @@ def subgroups_levels(evidence: Evidence, row: Labelled) -> Ingredients:
     return Ingredients([count for each in fitted for count in all_levels(each, row).counts])
 
 
-def _each(
-    declaration: Declaration, kind: str, *quantities: str
-) -> dict[tuple[str, str], Declaration]:
-    return {(kind, quantity): declaration for quantity in quantities}
-
-
-RATIOS = ("odds_ratio", "risk_ratio", "rate_ratio")
-# By kind and quantity. The kind is an estimate's, or else "test". A curve counts as "basis".
-BUILT_FROM: dict[tuple[str, str], Declaration] = {
-    **_each(level_and_reference, "term", *RATIOS, "risk_difference"),
-    **_each(all_levels, "basis", *RATIOS),
-    **_each(by_stratum, "within", *RATIOS),
-    **_each(all_levels, "joint", *(f"joint_{name}" for name in RATIOS), "reri"),
-    **_each(all_levels, "fraction", "attributable_fraction", "prevented_fraction"),
-    **_each(
-        level_and_reference,
-        "fraction",
-        *("attributable_fraction_exposed", "prevented_fraction_exposed"),
-    ),
-    **_each(own_level, "rate", "crude_rate", "person_years"),
-    **_each(standardized, "rate", "standardized_rate"),
-    **_each(rate_and_reference, "rate", "rate_difference"),
-    **_each(all_levels, "rate", "annual_percent_change"),
-    **_each(intercept, "other", "intercept"),
-    **_each(totals, "other", "sigma"),
-    **_each(level_and_reference, "test", "fisher", "mantel_haenszel"),
-    **_each(by_stratum, "test", "breslow_day"),
-    **_each(all_levels, "test", "chi_square", "trend", "wald", "score", "likelihood_ratio"),
-    **_each(all_levels, "test", "weighting_difference"),
-    **_each(subgroups_levels, "test", "heterogeneity"),
+RULES: dict[RestsOn, Callable[[Evidence, Labelled], Ingredients]] = {
+    "totals": totals,
+    "own level": own_level,
+    "level and reference": level_and_reference,
+    "all levels": all_levels,
+    "level and bands": standardized,
+    "level, reference and bands": rate_and_reference,
+    "strata": by_stratum,
+    "model and strata": intercept,
+    "subgroups": subgroups_levels,
 }
+# These kinds of term rest on more than a plain one does. A curve counts as "basis".
+OF_KIND: dict[str, RestsOn] = {"basis": "all levels", "within": "strata"}
+
+
+def ingredients_of(evidence: Evidence, row: Labelled) -> Ingredients | None:
+    """The counts that `row` is built from; None for a quantity that declares none."""
+    if not (rests_on := row.declared.rests_on):
+        return None
+    return RULES[OF_KIND.get(getattr(row, "kind", ""), rests_on)](evidence, row)

@@ -14,7 +14,6 @@ from studybase.disclosure.earlier_run import may_show_earlier
 from studybase.disclosure.evidence import Evidence
 from studybase.disclosure.flows import Exclusion, SourceFlow, analysis_flow, source_flow
 from studybase.disclosure.guard import HIDDEN, Count, Guard, significant
-from studybase.disclosure.hidden import hidden
 from studybase.disclosure.imputed import (
     ShownImputation,
     few_were_imputed,
@@ -22,12 +21,12 @@ from studybase.disclosure.imputed import (
     shown_values,
 )
 from studybase.disclosure.remarks import Remark, remarks_of
-from studybase.disclosure.screening import screened
+from studybase.disclosure.screening import hidden, screened
 from studybase.disclosure.support import Support
 from studybase.disclosure.tally import EVERYONE, GROUPS, Cell, eligible_people
 from studybase.harmonize.checks.compare import compare_sources
 from studybase.harmonize.records import Harmonized
-from studybase.methods.findings import Reuse
+from studybase.methods.results import Reuse
 from studybase.notes.note import Note
 from studybase.study.accept import unraised
 from studybase.study.model import Study
@@ -128,9 +127,8 @@ def _shown(study: Study, evidence: Evidence, more_notes: list[Note]) -> Shown:
     columns = describe_analysed(result, guard)
     sizes = {"cases": result.cases, "controls": result.controls}
     kept = {"name", "design", "method", "status", "message", "measure", "variance", "biased"}
-    findings = {"estimates", "crude", "tests", "curves", "comparisons", "beside"}
-    findings |= {"uncorrected", "bias_curves"}
-    kept |= {"exposure", "subgroup", "is_empty", *(findings if result.status == "ok" else ())}
+    estimated = {"blocks", "tests", "curves", "bias_curves"}
+    kept |= {"exposure", "by", "level", "is_empty", *(estimated if result.status == "ok" else ())}
     safe = screened(evidence)
     return Shown(
         result=AnalysisResult(

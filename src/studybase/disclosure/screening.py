@@ -1,17 +1,16 @@
 """The one rule for estimates, tests and curves: each is shown only if its counts are open."""
 
 import math
-from collections.abc import Sequence
 from typing import Literal, TypeVar
 
 from studybase.analysis.result import AnalysisResult, BiasCurve, Curve, Estimate
 from studybase.disclosure.evidence import Backing, Evidence
 from studybase.disclosure.guard import significant
-from studybase.disclosure.hidden import HiddenEstimate, HiddenTest, hidden, key_of
 from studybase.disclosure.imputed import few_were_imputed
-from studybase.disclosure.quantities import BUILT_FROM, Ingredients
+from studybase.disclosure.quantities import ingredients_of
 from studybase.methods.catalog import method_of
-from studybase.methods.findings import HypothesisTest
+from studybase.methods.quantities import QUANTITIES
+from studybase.methods.results import HypothesisTest, Role
 
 Row = TypeVar("Row", Estimate, HypothesisTest)
 Verdict = Literal["hidden", "rounded", "shown"]
@@ -19,20 +18,28 @@ ROUNDED_DIGITS = 3
 # Together with the standard error, these give the degrees of freedom, and so the number of people.
 FROM_DF = ("conf_low", "conf_high", "p_value", "survey_share")
 FROM_DF_DIGITS = 4
+LABEL = {"quantity", "of", "among"}
 
 
-def ingredients_of(evidence: Evidence, row: Estimate | HypothesisTest) -> Ingredients | None:
-    """The counts that `row` is built from; None for a quantity that declares none."""
-    kind = row.kind if isinstance(row, Estimate) else "test"
-    declaration = BUILT_FROM.get((kind, row.quantity))
-    return declaration(evidence, row) if declaration else None
+class HiddenEstimate(Estimate):
+    """The place of an estimate that disclosure control withholds."""
+
+    suppressed: bool = True
+
+
+class HiddenTest(HypothesisTest):
+    suppressed: bool = True
+
+
+def hidden(row: Estimate) -> Estimate:
+    return HiddenEstimate(**row.model_dump(include={"kind", *LABEL}), estimate=None)
 
 
 def verdict(evidence: Evidence, row: Estimate | HypothesisTest, is_crude: bool = False) -> Verdict:
     """Whether `row` may be shown. `is_crude` marks a ratio from its variable alone."""
     guard = evidence.guard
-    if row.quantity == "person_years" and guard.rule and guard.rule.round_to:
-        return "hidden"  # they would be a census's count, not rounded
+    if row.declared.is_count and guard.rule and guard.rule.round_to:
+        return "hidden"  # it would be a census's count, not rounded
     if not guard.threshold:
         return "shown"
     ingredients = ingredients_of(evidence, row)
@@ -63,7 +70,7 @@ def _is_adjusted_away(
     plain = evidence.plain_ratios(row.variable, row.level)
     if not plain or not row.estimate:
         return False
-    crude = (each.estimate for each in result.crude if key_of(each) == key_of(row))
+    crude = (each.estimate for each in result.block("crude") if each.key == row.key)
     plain += [each for each in crude if each and each != row.estimate]
     reach = sum(math.log1p(each.margin / each.people) for each in withheld)
     is_far = all(abs(math.log(row.estimate / each)) > reach for each in plain)
@@ -75,53 +82,47 @@ def screened(evidence: Evidence) -> AnalysisResult:
     result = evidence.result
     if not evidence.guard.rule:
         return result
-    estimates = screened_estimates(evidence, result.estimates)
-    shown = {key_of(e): e for e in estimates if not isinstance(e, HiddenEstimate)}
-    exact = {key_of(e): e for e in result.estimates}
-    crude = [
-        shown.get(key, hidden(each))
-        if each == exact.get(key := key_of(each))  # the model has no other variable
-        else _released(evidence, each, is_crude=True)
-        for each in result.crude
-    ]
-    comparisons = []
-    for each in result.comparisons:
-        beside = _released(evidence, each.population)
-        if key_of(beside) in shown and not isinstance(beside, HiddenEstimate):
-            gain = each.relative_efficiency
-            if beside.estimate != each.population.estimate:
-                gain = significant(gain, ROUNDED_DIGITS)
-            update = {"population": beside, "relative_efficiency": gain}
-            comparisons.append(each.model_copy(update=update))
-    findings = {
-        "estimates": estimates,
-        "crude": crude,
-        "uncorrected": screened_estimates(evidence, result.uncorrected),
-        "beside": screened_estimates(evidence, result.beside),
+    own = _without_telling_rows(evidence, [_released(evidence, e) for e in result.estimates])
+    shown = {each.key: each for each in own if not isinstance(each, HiddenEstimate)}
+    exact = {each.key: each for each in result.estimates}
+
+    def beside_own(role: Role, row: Estimate) -> Estimate:
+        if row == exact.get(row.key):  # as a crude ratio is, in a model of one variable
+            return shown.get(row.key) or hidden(row)
+        if row.relative_efficiency is not None and row.key not in shown:
+            return hidden(row)  # it would give the hidden one's variance
+        return _released(evidence, row, is_crude=role == "crude")
+
+    others = {
+        role: _without_telling_rows(evidence, [beside_own(role, each) for each in rows])
+        for role, rows in result.blocks.items()
+        if role != "own"
+    }
+    update = {
+        "blocks": {"own": own} | others,
         "bias_curves": _bias_curves(evidence),
-        "comparisons": comparisons,
         "curves": [curve for each in result.curves if (curve := _curve(evidence, each))],
         "tests": [_test(evidence, each) for each in result.tests],
     }
-    return result.model_copy(update=findings)
+    return result.model_copy(update=update)
 
 
-def screened_estimates(evidence: Evidence, estimates: Sequence[Estimate]) -> list[Estimate]:
-    released = [_released(evidence, each) for each in estimates]
+def _without_telling_rows(evidence: Evidence, released: list[Estimate]) -> list[Estimate]:
+    """Less any hidden row, or its level, that tells something just by being listed."""
     labelled = [e for e in released if _is_by_stratum(e) or _is_rate_by_value(evidence, e)]
     closed = {
-        e.variable
-        for e in labelled
-        if isinstance(e, HiddenEstimate) and e.quantity != "person_years"
+        e.variable for e in labelled if isinstance(e, HiddenEstimate) and not e.declared.is_count
     }
+    opposites = {each.opposite for each in QUANTITIES.values()}
     kept = {}
     for each in released:
         if each.variable in closed and each in labelled:
             # A stratum's label may be one person's value.
-            each = hidden(each.model_copy(update={"level": ""}))
+            each = hidden(each)
+            each.of, each.among = dict.fromkeys(each.of, ""), dict.fromkeys(each.among, "")
         # A prevented fraction's row says which side of 1 the ratio is.
-        if not (isinstance(each, HiddenEstimate) and each.quantity.startswith("prevented")):
-            kept[key_of(each), each.kind] = each
+        if not (isinstance(each, HiddenEstimate) and each.quantity in opposites):
+            kept[each.key, each.kind] = each
     return list(kept.values())
 
 
@@ -133,14 +134,13 @@ def _released(evidence: Evidence, estimate: Estimate, is_crude: bool = False) ->
 def _test(evidence: Evidence, test: HypothesisTest) -> HypothesisTest:
     if (found := verdict(evidence, test)) != "hidden":
         return _blunted(evidence, test, found)
-    labels = test.model_dump(include={"quantity", "variable", "level"})
-    return HiddenTest(**labels, statistic=None, df=None, p_value=None)
+    return HiddenTest(**test.model_dump(include=LABEL), statistic=None, df=None, p_value=None)
 
 
 def _of_curve(evidence: Evidence, variable: str) -> Verdict:
     measure = evidence.result.measure
     return verdict(
-        evidence, Estimate(quantity=measure, variable=variable, kind="basis", estimate=None)
+        evidence, Estimate(quantity=measure, of={variable: ""}, kind="basis", estimate=None)
     )
 
 
@@ -188,7 +188,7 @@ def _blunted(evidence: Evidence, row: Row, found: Verdict) -> Row:
         figures = ((name, value) for name, value in row if isinstance(value, float))
         update |= {name: significant(value, ROUNDED_DIGITS) for name, value in figures}
     if getattr(row, df) not in (None, math.inf):
-        is_withheld = _counts_withheld_people(evidence, row.quantity)
+        is_withheld = _counts_withheld_people(evidence, row)
         if is_withheld and found != "rounded":
             values = {name: getattr(row, name, None) for name in FROM_DF}
             update |= {name: v and significant(v, FROM_DF_DIGITS) for name, v in values.items()}
@@ -200,12 +200,12 @@ def _blunted(evidence: Evidence, row: Row, found: Verdict) -> Row:
     return row.model_copy(update={name: v for name, v in update.items() if hasattr(row, name)})
 
 
-def _counts_withheld_people(evidence: Evidence, quantity: str) -> bool:
+def _counts_withheld_people(evidence: Evidence, row: Row) -> bool:
     """Whether a quantity's degrees of freedom rest on a total that is withheld.
 
     Those of a test across subgroups count each subgroup's people.
     """
-    counted = [evidence, *(evidence.subgroups if quantity == "heterogeneity" else ())]
+    counted = [evidence, *(evidence.subgroups if row.declared.rests_on == "subgroups" else ())]
     return any(each.margin for part in counted for each in part.totals)
 
 

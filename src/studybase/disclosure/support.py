@@ -61,7 +61,7 @@ def support_of(
     strata = None
     if method.is_table and len(varying) > 1:
         strata = whole
-    elif any(each.kind == "other" and each.level for each in result.estimates):
+    elif any(each.quantity == "intercept" and each.of for each in result.estimates):
         strata = table_of(rows, analysis.strata)
     elif not method.is_table and any(each.quantity == "crude_rate" for each in result.estimates):
         # A number, such as a year, has a rate for each value.

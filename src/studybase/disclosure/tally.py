@@ -68,6 +68,11 @@ class Eligible:
     shares: dict[str, float]  # each source's factor on its weights, when waves are pooled
     outcomes: list[str]  # variables of one group, whose levels have columns of their own in Table 1
 
+    @property
+    def outcome_columns(self) -> dict[str, tuple[str, str]]:
+        """Each of those columns' variable and level, by its name."""
+        return {f"{n}={level}": (n, level) for n in self.outcomes for level in self.levels[n]}
+
     @cached_property
     def arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each row's source and group as one number, its people, and their weight."""

@@ -24,19 +24,29 @@ class Term:
     first: int
 
     @property
+    def factor_names(self) -> tuple[str, ...]:
+        return tuple(factor.name for factor in self.factors)
+
+    @property
     def name(self) -> str:
-        return ":".join(factor.name for factor in self.factors)
+        return ":".join(self.factor_names)
 
     @property
     def variables(self) -> list[str]:
         return list(dict.fromkeys(name for factor in self.factors for name in factor.variables))
 
     @property
-    def levels(self) -> list[str]:
+    def cells(self) -> list[dict[str, str]]:
+        """For each of its columns, the level of each factor."""
         return [
-            ":".join(f.labels[k] for f, k in zip(self.factors, pick, strict=True) if f.labels[k])
+            {factor.name: factor.labels[k] for factor, k in zip(self.factors, pick, strict=True)}
             for pick in self.picks
         ]
+
+    @property
+    def levels(self) -> list[str]:
+        """The cells as text, for messages."""
+        return [":".join(filter(None, cell.values())) for cell in self.cells]
 
     @property
     def columns(self) -> Ints:
@@ -52,13 +62,17 @@ class Model:
     terms: list[Term]
 
     @property
-    def labels(self) -> list[tuple[str, str]]:
-        """Each column's variable and level."""
-        return [(term.name, level) for term in self.terms for level in term.levels]
+    def size(self) -> int:
+        return sum(len(term.picks) for term in self.terms)
 
     @property
     def names(self) -> list[str]:
-        return [f"{name}: {level}" if level else name for name, level in self.labels]
+        """Each column's, for messages."""
+        return [
+            f"{term.name}: {level}" if level else term.name
+            for term in self.terms
+            for level in term.levels
+        ]
 
     @property
     def factors(self) -> dict[str, Factor]:
@@ -80,7 +94,7 @@ class Model:
         order: Literal["C", "F"] = "C",
     ) -> Floats:
         """`raised` names a numeric factor to take at 1 above its value; `zeroed`, some at 0."""
-        x = np.empty((rows.height, len(self.labels)), order=order)
+        x = np.empty((rows.height, self.size), order=order)
         for start in range(0, rows.height, BLOCK_ROWS):
             block = rows.slice(start, BLOCK_ROWS)
             values = {name: factor.columns(block) for name, factor in self.factors.items()}

@@ -32,11 +32,7 @@ def fractions_of(variable: str, groups: dict[str, Bools]) -> list[Fraction]:
     `groups` marks the exposed at each level, and under "" all the exposed.
     """
     return [
-        Fraction(
-            Label(quantity, variable, level, "log remainder", "fraction"),
-            group,
-            group | of_everyone,
-        )
+        Fraction(Label(quantity, {variable: level}), group, group | of_everyone)
         for quantity, of_everyone in (
             ("attributable_fraction", True),
             ("attributable_fraction_exposed", False),

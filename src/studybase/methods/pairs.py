@@ -1,6 +1,7 @@
 """The all-pairs regression: a method of two designs, and the estimate beside a biased one."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -40,22 +41,26 @@ def pairs_regression(risk_sets: RiskSets, weight: Floats, count: Floats) -> Regr
     return Regression(solver, leverage=leverage, counted_twice=twice, is_likelihood=False)
 
 
-def pairs_beside(sample: Sample, sets: RiskSets | None = None) -> Values | None:
+def pairs_beside(sample: Sample, sets: RiskSets | None = None) -> list[Values]:
     """The terms from all pairs, if the sample's own method has a warning and they can be fitted."""
     study, analysis, rows = sample.study, sample.analysis, sample.rows
     if sample.terms_only or gives_risks(analysis):
-        return None
+        return []
     if not matching_warnings(study, analysis, rows, sets):
-        return None
+        return []
     sets = sets or sets_of(study, analysis, rows)
     strata = analysis.strata if method_of(analysis).conditions_on_strata else []
     try:
         model = build_model(analysis.formula, rows, [*analysis.match, *strata], sample.knots_from)
         x = model.matrix(rows)
         regression = pairs_regression(sets, floats(rows, WEIGHT), sample.count)
-        return slopes_alone(sample, regression, model, x, _varying(x, sets.group))
+        return [
+            replace(
+                slopes_alone(sample, regression, model, x, _varying(x, sets.group)), role="unbiased"
+            )
+        ]
     except FitError:
-        return None
+        return []
 
 
 def set_sizes(sets: RiskSets, is_case: Bools, count: Floats) -> list[int]:

@@ -13,9 +13,9 @@ from studybase.estimate.newton import Fit, Maximum
 from studybase.formula.matrix import Model, build_model
 from studybase.methods.checks.assumptions import fraction_notes
 from studybase.methods.checks.narrow_intervals import cells_within_psus, small_sample_advice
-from studybase.methods.findings import HypothesisTest
 from studybase.methods.fitted import Fitted, Label, Values
 from studybase.methods.fractions import Fractions
+from studybase.methods.results import Factors, HypothesisTest
 from studybase.selection.sample import Sample
 from studybase.survey.counted_twice import counted_once, sampled_shares
 from studybase.survey.design import linearized
@@ -58,7 +58,7 @@ def regress(sample: Sample, regression: Regression) -> Fitted:
     fitted = _adjusted(sample, regression, model, model.matrix(sample.rows))
     fitted.notes += cells_within_psus(sample, regression.absorbed)
     if has_crude:
-        fitted.crude = crude or fitted.terms.take(slice(0))
+        fitted.blocks.append(replace(crude or fitted.terms.take(slice(0)), role="crude"))
     return fitted
 
 
@@ -78,7 +78,9 @@ def slopes_alone(
 def _adjusted(sample: Sample, regression: Regression, model: Model, x: Floats) -> Fitted:
     fit = regression.solver(x, model.names, np.ones(len(x)), None)
     fractions, terms = Fractions(sample, model), _term_labels(sample, model)
-    labels = [*terms, *regression.further, *fractions.labels, *terms * bool(regression.population)]
+    labels = [*terms, *regression.further, *fractions.labels]
+    if regression.population:
+        labels += terms
     size, solved = len(terms), len(fit.coefficients)
     joint, influence = _jointly(sample, regression, labels, model, x, fit, fractions)
     textbook = Variance.textbook(fit.model_covariance)
@@ -89,7 +91,7 @@ def _adjusted(sample: Sample, regression: Regression, model: Model, x: Floats) -
         replace(own.take(slice(size)), naive=None if by_model else textbook.take(slice(size))),
         influence[:, :size],
         model,
-        others=[own.take(slice(size, solved)), joint.take(of_fractions)],
+        blocks=[own.take(slice(size, solved)), joint.take(of_fractions)],
         joint_tests=_joint_tests(model),
         notes=fractions.notes + fraction_notes(sample),
     )
@@ -99,15 +101,16 @@ def _adjusted(sample: Sample, regression: Regression, model: Model, x: Floats) -
         leverage = partial(regression.leverage, x, fit)
         fitted.notes += small_sample_advice(sample, model, fit.influence, leverage)
     if regression.population:
-        fitted.weighting = joint.take(np.r_[:size, of_fractions.stop : len(labels)])
+        both = joint.take(np.r_[:size, of_fractions.stop : len(labels)])  # to test their difference
+        fitted.blocks.append(replace(both, role="weighting"))
     return fitted
 
 
 def _term_labels(sample: Sample, model: Model) -> list[Label]:
     return [
-        Label(sample.measure, term.name, level, kind="basis" if term.is_basis else "term")
+        Label(sample.measure, cell, is_basis=term.is_basis)
         for term in model.terms
-        for level in term.levels
+        for cell in term.cells
     ]
 
 
@@ -124,7 +127,7 @@ def _jointly(
     size = x.shape[1]
     start = fit.coefficients[:size]
 
-    def blocks(main: Fit, factor: Floats) -> list[tuple[Floats, Floats]]:
+    def parts_of(main: Fit, factor: Floats) -> list[tuple[Floats, Floats]]:
         found = [(main.coefficients, main.influence)]
         if fractions.labels:
             found.append(
@@ -137,9 +140,9 @@ def _jointly(
 
     def refit(factor: Floats) -> Floats:
         again = regression.solver(x, model.names, factor, start)
-        return np.concatenate([values for values, _ in blocks(again, factor)])
+        return np.concatenate([values for values, _ in parts_of(again, factor)])
 
-    parts, influences = zip(*blocks(fit, np.ones(len(x))), strict=True)
+    parts, influences = zip(*parts_of(fit, np.ones(len(x))), strict=True)
     values = np.concatenate(parts)
     influence = np.hstack(influences) if len(parts) > 1 else fit.influence
     if sample.variance == "model" and len(parts) == 1:
@@ -156,10 +159,10 @@ def _jointly(
     return Values(labels, values, variance), influence
 
 
-def _joint_tests(model: Model) -> dict[str, Ints]:
+def _joint_tests(model: Model) -> dict[Factors, Ints]:
     """The whole model, and each term that is more than a slope."""
-    return {"": np.arange(len(model.labels))} | {
-        term.name: term.columns
+    return {(): np.arange(model.size)} | {
+        term.factor_names: term.columns
         for term in model.terms
         if len(term.factors) > 1 or term.is_basis or term.factors[0].is_categorical
     }

@@ -10,13 +10,13 @@ from studybase.analysis.result import AnalysisResult
 from studybase.disclosure.changes import Changes, PastResult, PastRun, SourceChange
 from studybase.disclosure.tally import GROUPS
 from studybase.harmonize.records import CASE, COUNT, ELIGIBLE, FILE_ROW, ID, Harmonized
-from studybase.methods.findings import Record
+from studybase.methods.results import JsonModel
 from studybase.pipeline.folder import read_json
 from studybase.pipeline.history import SNAPSHOTS, History
 from studybase.study.model import Study
 
 
-class KeptAnalysis(Record):
+class KeptAnalysis(JsonModel):
     results: list[PastResult]  # the whole, and then each subgroup
 
 

@@ -9,26 +9,26 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 from pydantic import Field
 
 from studybase.analysis.result import BiasCurve, Curve
-from studybase.methods.findings import Record
+from studybase.methods.results import JsonModel
 
 T = TypeVar("T")
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ufffe\uffff]")
 
 
-class Heading(Record):
+class Heading(JsonModel):
     kind: Literal["heading"] = "heading"
     text: str
     level: Literal[2, 3] = 2
 
 
-class Paragraph(Record):
+class Paragraph(JsonModel):
     kind: Literal["paragraph"] = "paragraph"
     text: str
     style: Literal["body", "lead", "note", "warning", "reference"] = "body"
     codes: list[str] = []  # of the warnings that it gives
 
 
-class Row(Record):
+class Row(JsonModel):
     cells: list[str]
     # group: a heading across the table.  level: indented under one.  number: in a group's place.
     # remark: plain text across the table, about the row above.
@@ -39,7 +39,7 @@ class Row(Record):
         return self.style in ("group", "remark")
 
 
-class TableBlock(Record):
+class TableBlock(JsonModel):
     kind: Literal["table"] = "table"
     caption: str
     header: list[str]
@@ -48,12 +48,12 @@ class TableBlock(Record):
     footnote: str = ""
 
 
-class Figure(Record):
+class Figure(JsonModel):
     name: str  # of its files
     caption: str
 
 
-class FlowBox(Record):
+class FlowBox(JsonModel):
     """A box of a flow diagram, and the exclusions that lead to it."""
 
     exclusions: list[tuple[str, str]] = []  # each reason and count
@@ -66,7 +66,7 @@ class FlowFigure(Figure):
     sources: list[list[FlowBox]]
 
 
-class ForestRow(Record):
+class ForestRow(JsonModel):
     label: str
     is_heading: bool = False
     text: str = ""
@@ -88,7 +88,7 @@ class CurveFigure(Figure):
     y_label: str
 
 
-class RatePoint(Record):
+class RatePoint(JsonModel):
     series: str  # empty if there is only one
     place: str
     interval: tuple[float, float | None, float | None]
@@ -113,7 +113,7 @@ AnyFigure = BiasFigure | FlowFigure | ForestFigure | CurveFigure | RateFigure
 Block = Heading | Paragraph | TableBlock | AnyFigure
 
 
-class Publication(Record):
+class Publication(JsonModel):
     """All that may be shown, after disclosure control."""
 
     title: str

@@ -4,39 +4,25 @@ import math
 
 from studybase.analysis.result import Estimate
 from studybase.disclosure.guard import Count, significant
-from studybase.disclosure.hidden import HiddenEstimate
 from studybase.disclosure.release import Shown
-from studybase.disclosure.screening import ROUNDED_DIGITS
+from studybase.disclosure.screening import ROUNDED_DIGITS, HiddenEstimate
+from studybase.methods.quantities import QUANTITIES
 from studybase.study.model import Study
 
 HIDDEN_TEXT = "hidden"
 NOTHING = "–"
 BIASED = "biased"
-QUANTITIES = {
-    "attributable_fraction_exposed": "attributable fraction among the exposed",
-    "prevented_fraction_exposed": "prevented fraction among the exposed",
-    "chi_square": "chi-square",
-    "fisher": "Fisher's exact",
-    "mantel_haenszel": "Mantel–Haenszel",
-    "breslow_day": "Breslow–Day (homogeneity)",
-    "wald": "Wald",
-    "reri": "RERI",
-    "heterogeneity": "heterogeneity across subgroups",
-    "weighting_difference": "difference between weightings",
-}
 
 
 def quantity_text(quantity: str) -> str:
-    return QUANTITIES.get(quantity, quantity.replace("_", " "))
+    return QUANTITIES[quantity].title
 
 
 def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def subgroup_text(study: Study, subgroup: str) -> str:
-    """From `sex=Female`."""
-    variable, _, level = subgroup.partition("=")
+def subgroup_text(study: Study, variable: str, level: str) -> str:
     return f"{study.label(variable)}: {level}"
 
 

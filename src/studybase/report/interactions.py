@@ -1,7 +1,9 @@
 """Whom a ratio is for. A variable that interacts with another has no one ratio for everyone."""
 
-from studybase.analysis.result import Estimate
+from collections.abc import Iterable
+
 from studybase.disclosure.release import Shown
+from studybase.methods.results import Factors, Levels
 from studybase.phrases import listed
 from studybase.report.ratios import Contrast, exposure_contrasts, ratio_rows
 from studybase.report.terms import term_text, unit_text
@@ -9,15 +11,18 @@ from studybase.study.analysis import variables_in
 from studybase.study.model import Study
 
 
-def model_terms(shown: Shown) -> list[str]:
+def model_terms(shown: Shown) -> list[Factors]:
     found = (each for each in shown.result.estimates if each.kind in ("term", "basis"))
-    return list(dict.fromkeys(each.variable for each in found))
+    return list(dict.fromkeys(each.term for each in found))
+
+
+def variables_of(factors: Iterable[str]) -> list[str]:
+    return variables_in(" ".join(factors))
 
 
 def partners(shown: Shown, variable: str) -> list[str]:
     """The factors, such as `sex` or `log(age)`, that a variable interacts with."""
-    terms = (term for term in model_terms(shown) if ":" in term and variable in variables_in(term))
-    factors = (factor for term in terms for factor in term.split(":"))
+    factors = (f for term in model_terms(shown) if variable in variables_of(term) for f in term)
     return list(dict.fromkeys(each for each in factors if variable not in variables_in(each)))
 
 
@@ -25,16 +30,13 @@ def _references(shown: Shown) -> dict[str, str | None]:
     return dict(reversed(shown.columns["cases"].shares)) if shown.columns else {}
 
 
-def interaction_text(study: Study, shown: Shown, term: str, levels: list[str]) -> str:
+def interaction_text(study: Study, shown: Shown, cells: list[Levels]) -> str:
     """What an interaction's rows compare, which depends on the main effects in the formula."""
-    factors, firsts = term.split(":"), _references(shown)
+    factors, firsts = list(cells[0]), _references(shown)
     levelled = [f for f in factors if f in study.variables and study.variables[f].categories]
-    cells = [level.split(":") if levelled else [] for level in levels]
-    if any(len(cell) != len(levelled) for cell in cells):
-        return ""
     # A factor that has a row for its reference level is not itself being compared.
-    held = [f for at, f in enumerate(levelled) if any(c[at] == firsts.get(f) for c in cells)]
-    if any({*factors} < {*other.split(":")} for other in model_terms(shown)):
+    held = [f for f in levelled if any(cell[f] == firsts.get(f) for cell in cells)]
+    if any({*factors} < {*other} for other in model_terms(shown)):
         return "" if held else "ratio of ratios, with any other modifier at its reference or 0"
     if not held:
         return "ratio of ratios"
@@ -43,23 +45,23 @@ def interaction_text(study: Study, shown: Shown, term: str, levels: list[str]) -
     if len(factors) > 2:
         return ""
     (other,) = {*factors} - {*held}
-    compared = f"against {firsts[other]}" if other in levelled else unit_text(other)
-    return f"{term_text(study, other)} {compared}, at each level of {study.label(held[0])}"
+    compared = f"against {firsts[other]}" if other in levelled else unit_text((other,))
+    return f"{term_text(study, (other,))} {compared}, at each level of {study.label(held[0])}"
 
 
 def at_reference(study: Study, shown: Shown, variable: str | None = None) -> str:
     """Where the own ratio of a variable, or else of the exposure, holds; with a leading space."""
     firsts = _references(shown)
     places = [
-        f"{term_text(study, factor)} was {firsts.get(factor) or 0}"
+        f"{term_text(study, (factor,))} was {firsts.get(factor) or 0}"
         for factor in partners(shown, variable or shown.result.exposure)
     ]
     return f" where {listed(places)}" if places else ""
 
 
-def placed_term(study: Study, shown: Shown, term: str) -> str:
+def placed_term(study: Study, shown: Shown, term: Factors) -> str:
     """A term, and where its own ratio holds if that is not everywhere."""
-    names = variables_in(term)
+    names = variables_of(term)
     place = at_reference(study, shown, names[0]) if len(names) == 1 else ""
     return with_place(term_text(study, term), place)
 
@@ -69,23 +71,16 @@ def with_place(text: str, place: str) -> str:
     return f"{text},{place}" if place else text
 
 
-def split_within(study: Study, estimate: Estimate) -> tuple[str, str]:
-    """The exposure's level and the modifier's, either of which may hold the separator."""
-    levels = study.variables[estimate.variable.partition("|")[0]].categories
-    fitting = (name for name in levels if estimate.level.startswith(f"{name}|"))
-    own = max(fitting, key=len, default=estimate.level.partition("|")[0])
-    return own, estimate.level[len(own) + 1 :]
-
-
 def placed_contrasts(study: Study, shown: Shown) -> list[Contrast]:
     """The exposure's ratios: under an interaction, at each level of each modifier."""
     exposure, own = shown.result.exposure, exposure_contrasts(shown)
-    modifiers = {name for each in partners(shown, exposure) for name in variables_in(each)}
+    modifiers = variables_of(partners(shown, exposure))
     within = [
-        (name, *split_within(study, each), each)
+        (name, each.of[exposure], level, each)
         for each in shown.result.estimates
         if (each.kind, each.quantity) == ("within", shown.result.measure)
-        and (name := each.variable.partition("|")[2]) in modifiers
+        for name, level in each.among.items()
+        if name in modifiers
     ]
     is_curved = any(curve.variable == exposure for curve in shown.result.curves)
     if not within and is_curved and len({each.term for each in own}) > 1:
@@ -96,12 +91,12 @@ def placed_contrasts(study: Study, shown: Shown) -> list[Contrast]:
     for name, _, level, _ in within:
         levels.setdefault(name, {})[level] = None
     typical = {name: _typical(study, name, list(each)) for name, each in levels.items()}
-    first = next((each.level for each in ratio_rows(shown) if each.variable == exposure), "")
+    first = next((each.level for each in ratio_rows(shown) if each.term == (exposure,)), "")
     reference = first if study.variables[exposure].categories else ""
     found: dict[tuple[str, str], Contrast] = {}
     for name, step, level, estimate in within:
         at = (f"{study.label(key)} was {value}" for key, value in (typical | {name: level}).items())
-        place, term = f" where {listed(at)}", own[0].term if own and not step else exposure
+        place, term = f" where {listed(at)}", own[0].term if own and not step else (exposure,)
         if not level:  # disclosure control has withheld the values that it was worked out at
             place, step = f" at each level of {study.label(name)}", step or "each value"
         found.setdefault((step, place), Contrast(term, step, reference, estimate, place))
@@ -112,4 +107,4 @@ def _typical(study: Study, name: str, levels: list[str]) -> str:
     """Where one modifier is held while another varies."""
     if study.variables[name].categories or levels == ["0", "1"]:
         return levels[0]
-    return "at its median" + " (or the lower of two values)" * (len(levels) <= 2)
+    return "at its median" if len(levels) > 2 else "at its median (or the lower of two values)"

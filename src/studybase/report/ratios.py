@@ -5,16 +5,25 @@ from typing import NamedTuple
 from studybase.analysis.result import Estimate
 from studybase.disclosure.count_columns import Share
 from studybase.disclosure.release import Shown
+from studybase.disclosure.screening import HiddenEstimate
+from studybase.methods.results import Factors, Levels, joined
 from studybase.report.result_frames import is_exposure_ratio
 
 
 class RatioRow(NamedTuple):
-    variable: str
-    level: str
+    of: Levels
     shares: dict[str, Share]  # by group; empty for an interaction or a transformed number
     is_reference: bool
     crude: Estimate | None
     ratio: Estimate | None
+
+    @property
+    def term(self) -> Factors:
+        return tuple(self.of)
+
+    @property
+    def level(self) -> str:
+        return joined(self.of.values())
 
 
 def ratio_rows(shown: Shown) -> list[RatioRow]:
@@ -22,34 +31,33 @@ def ratio_rows(shown: Shown) -> list[RatioRow]:
     if result.status != "ok":
         return []
     ratios, crude = (
-        {
-            (e.variable, e.level): e
-            for e in found
-            if e.kind == "term" and e.quantity == result.measure
-        }
-        for found in (result.estimates, result.crude)
+        {tuple(e.of.items()): e for e in found if e.kind == "term" and e.quantity == result.measure}
+        for found in (result.estimates, result.block("crude"))
     )
     entries = list(shown.columns["cases"].shares)[1:] if shown.columns else []
-    with_ratio = {variable for variable, _ in ratios}
+    with_ratio = {each.term for each in ratios.values()}
     rows: list[RatioRow] = []
     for variable, level in entries:
-        is_first = not rows or rows[-1].variable != variable
+        is_first = not rows or rows[-1].term != (variable,)
         # The slope of a 0/1 number is the ratio for 1.
-        key = (variable, "" if (variable, "") in ratios and not is_first else level or "")
+        is_slope = ((variable, ""),) in ratios and not is_first
+        key = ((variable, "" if is_slope else level or ""),)
         shares = {group: column.shares[variable, level] for group, column in shown.columns.items()}
-        is_reference = bool(is_first and level and variable in with_ratio and key not in ratios)
-        rows.append(
-            RatioRow(
-                variable, level or "", shares, is_reference, crude.get(key), ratios.pop(key, None)
-            )
-        )
-    return rows + [RatioRow(*key, {}, False, crude.get(key), each) for key, each in ratios.items()]
+        is_reference = bool(is_first and level and (variable,) in with_ratio and key not in ratios)
+        of = {variable: level or ""}
+        rows.append(RatioRow(of, shares, is_reference, crude.get(key), ratios.pop(key, None)))
+    return rows + [RatioRow(e.of, {}, False, crude.get(key), e) for key, e in ratios.items()]
+
+
+def population_weighted(shown: Shown) -> list[Estimate]:
+    """The terms that can be set beside the rescaled ones."""
+    return [e for e in shown.result.block("weighting") if not isinstance(e, HiddenEstimate)]
 
 
 class Contrast(NamedTuple):
     """One of the exposure's ratios."""
 
-    term: str
+    term: Factors
     level: str
     reference: str  # empty for a slope
     estimate: Estimate
@@ -58,9 +66,9 @@ class Contrast(NamedTuple):
 
 def exposure_contrasts(shown: Shown) -> list[Contrast]:
     rows = ratio_rows(shown)
-    references = {row.variable: row.level for row in rows if row.is_reference}
+    references = {row.term: row.level for row in rows if row.is_reference}
     return [
-        Contrast(row.variable, row.level, references.get(row.variable, ""), row.ratio)
+        Contrast(row.term, row.level, references.get(row.term, ""), row.ratio)
         for row in rows
         if row.ratio and is_exposure_ratio(shown.result, row.ratio)
     ]

@@ -9,10 +9,11 @@ from studybase.analysis.result import Estimate
 from studybase.disclosure.count_columns import CountColumn
 from studybase.disclosure.flows import Exclusion
 from studybase.disclosure.guard import Count
-from studybase.disclosure.hidden import HiddenEstimate
 from studybase.disclosure.imputed import ShownImputation
 from studybase.disclosure.release import Release, Shown
-from studybase.report.ratios import ratio_rows
+from studybase.disclosure.screening import HiddenEstimate
+from studybase.methods.results import joined
+from studybase.report.ratios import population_weighted, ratio_rows
 from studybase.report.result_frames import SUBGROUP, Schema, frame, numbers, result_frames, tagged
 
 Row = dict[str, Any]
@@ -145,7 +146,7 @@ def _analysis_rows(shown: Shown) -> Iterator[tuple[str, Row]]:
     for row in ratio_rows(shown):
         counts = _counts(**{group: share.people for group, share in row.shares.items()})
         counts["suppressed"] |= any(isinstance(e, HiddenEstimate) for e in (row.crude, row.ratio))
-        labels = {"variable": row.variable, "level": row.level, "reference": row.is_reference}
+        labels = {"variable": joined(row.term), "level": row.level, "reference": row.is_reference}
         percents = {f"{group}_percent": share.percent.firm for group, share in row.shares.items()}
         ratios = _limits("crude", row.crude) | _limits("adjusted", row.ratio)
         yield (
@@ -160,10 +161,9 @@ def _analysis_rows(shown: Shown) -> Iterator[tuple[str, Row]]:
             "weights",
             each._asdict() | counts | {"suppressed": counts["suppressed"] or each.median is None},
         )
-    for comparison in shown.result.comparisons:
-        beside = comparison.population
+    for beside in population_weighted(shown):
         more = {"population_std_error": beside.std_error, **_limits("population", beside)}
-        yield "weighting", dict(beside) | dict(comparison) | more
+        yield "weighting", beside.columns() | more
     for quantity, number in shown.reuse.items():
         yield "reuse", {"quantity": quantity, **_counts(number=number)}
     for band, number in shown.times_drawn.items():
@@ -171,8 +171,8 @@ def _analysis_rows(shown: Shown) -> Iterator[tuple[str, Row]]:
     for curve in shown.result.curves:
         for point in zip(curve.x, curve.estimate, curve.conf_low, curve.conf_high, strict=True):
             yield "curves", dict(curve) | dict(zip(("value", *INTERVAL), point, strict=True))
-    for recorded in shown.result.uncorrected:
-        yield "uncorrected", dict(recorded) | {"suppressed": isinstance(recorded, HiddenEstimate)}
+    for recorded in shown.result.block("uncorrected"):
+        yield "uncorrected", recorded.columns()
     for remark in shown.remarks:
         yield "notes", remark._asdict()
     if shown.imputation:
@@ -188,4 +188,4 @@ def _imputation_rows(found: ShownImputation) -> Iterator[tuple[str, Row]]:
     for each in found.complete:
         counts = _counts(**found.sizes)
         counts["suppressed"] |= isinstance(each, HiddenEstimate)
-        yield "complete_cases", dict(each) | counts
+        yield "complete_cases", each.columns() | counts

@@ -7,7 +7,6 @@ from typing import Any
 import polars as pl
 
 from studybase.analysis.result import AnalysisResult, Estimate
-from studybase.study.analysis import variables_in
 
 Schema = dict[str, type[pl.DataType]]
 KEYS: Schema = dict.fromkeys(("analysis", "quantity", "variable", "level"), pl.String)
@@ -50,7 +49,7 @@ def result_frames(results: Mapping[str, AnalysisResult]) -> dict[str, pl.DataFra
     """The tables `estimates`, `tests` and `analyses`, with no disclosure control of their own."""
     every = [each for result in results.values() for each in result.with_subgroups]
     fitted = [result for result in every if result.status == "ok"]
-    tests = (tagged(result) | dict(test) for result in fitted for test in result.tests)
+    tests = (tagged(result) | test.columns() for result in fitted for test in result.tests)
     return {
         "estimates": frame((row for each in fitted for row in _estimate_rows(each)), ESTIMATES),
         "tests": frame(tests, TESTS),
@@ -70,7 +69,7 @@ def tagged(result: AnalysisResult) -> dict[str, Any]:
 
 def _estimate_rows(result: AnalysisResult) -> Iterable[dict[str, Any]]:
     for estimate in result.estimates:
-        row = tagged(result) | dict(estimate)
+        row = tagged(result) | estimate.columns()
         if is_exposure_ratio(result, estimate):
             row["e_value"], row["e_value_limit"] = e_values(estimate)
         yield row
@@ -80,7 +79,7 @@ def is_exposure_ratio(result: AnalysisResult, estimate: Estimate) -> bool:
     return (
         estimate.kind == "term"
         and estimate.quantity == result.measure
-        and variables_in(estimate.variable) == [result.exposure]
+        and estimate.variables == [result.exposure]
     )
 
 

@@ -5,6 +5,7 @@ import ast
 import numpy as np
 
 from studybase.formula.factors import BASES, BASIS_SIZE
+from studybase.methods.results import Factors, Labelled, Levels, joined
 from studybase.phrases import listed
 from studybase.study.model import Study
 
@@ -35,29 +36,30 @@ _WORDS: dict[type | str, str] = {
 }
 
 
-def term_text(study: Study, term: str) -> str:
+def term_text(study: Study, term: Factors) -> str:
     """A variable's label; for an interaction, its parts' labels."""
-    return " × ".join(_factor_text(study, part) for part in term.split(":"))
+    return " × ".join(_factor_text(study, factor) for factor in term)
 
 
-def term_and_level(study: Study, term: str, level: str) -> str:
-    return ": ".join(filter(None, [term_text(study, term), level]))
+def label_text(study: Study, row: Labelled) -> str:
+    """What a row describes, and whom it is for."""
+    own = ": ".join(filter(None, [term_text(study, row.term), joined(row.of.values())]))
+    among = (f"{study.label(name)}: {level}" for name, level in row.among.items())
+    return ", ".join(filter(None, [own, *among]))
 
 
-def unit_text(term: str) -> str:
+def unit_text(term: Factors) -> str:
     """What a term with no levels compares. `I(age >= 65)` is true or false, and has no unit."""
-    try:
-        node = ast.parse(term, mode="eval").body
-    except SyntaxError:  # an interaction
+    if len(term) > 1 or term[0].isidentifier():
         return "per unit"
+    node = ast.parse(term[0], mode="eval").body
     if isinstance(node, ast.Call) and ast.unparse(node.func) == "I":
         node = node.args[0]
     return "against the rest" if isinstance(node, ast.Compare) else "per unit"
 
 
-def level_text(term: str, level: str) -> str:
-    """An interaction's levels, unless one of them holds the colon that joins them."""
-    return level.replace(":", " × ") if level.count(":") == term.count(":") else level
+def level_text(levels: Levels) -> str:
+    return " × ".join(filter(None, levels.values()))
 
 
 def _factor_text(study: Study, factor: str) -> str:

@@ -31,14 +31,18 @@ def codes(rows: pl.DataFrame, names: Sequence[str]) -> Ints:
 
 
 def cell_labels(rows: pl.DataFrame, names: Sequence[str], cell: Ints) -> list[str]:
-    """The levels of each cell that `codes` numbered, joined by `:`."""
+    return [":".join(levels.values()) for levels in cell_levels(rows, names, cell)]
+
+
+def cell_levels(rows: pl.DataFrame, names: Sequence[str], cell: Ints) -> list[dict[str, str]]:
+    """Each variable's level, in each cell that `codes` numbered."""
     first = rows.select(names)[representatives(cell)]
     text = [pl.col(name).cast(pl.String) for name in names]
     plain = [
         each.str.strip_suffix(".0") if first.schema[name].is_float() else each
         for name, each in zip(names, text, strict=True)
     ]
-    return first.select(pl.concat_str(plain, separator=":")).to_series().to_list()
+    return first.select(plain).to_dicts()
 
 
 def fewest(rows: pl.DataFrame, names: Sequence[str]) -> int:

@@ -5,7 +5,7 @@ from typing import Literal
 from matplotlib.figure import Figure as Drawing
 from matplotlib.ticker import MaxNLocator
 
-from studybase.methods.findings import Record
+from studybase.methods.results import JsonModel
 from studybase.report.document import Figure
 from studybase.report.figures.canvas import GREY, INK, LINE, PALE, WIDTH, Canvas
 
@@ -21,14 +21,14 @@ MARKS = {
 }
 
 
-class Point(Record):
+class Point(JsonModel):
     row: str
     series: str
     percent: float
     margin: float = 0  # half of its 95% Monte Carlo interval
 
 
-class Panel(Record):
+class Panel(JsonModel):
     title: str
     points: list[Point]
 

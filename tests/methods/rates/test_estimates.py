@@ -40,7 +40,7 @@ def test_standardized_rates_and_their_comparisons():
     mean, variance = rates[1] + each[1, 0], variances[1] + each[1, 0] ** 2
     high = stats.gamma.ppf(0.975, mean**2 / variance, scale=variance / mean)
     assert found["standardized_rate"].conf_high == approx(high)
-    assert find(result.crude, "x", "b").estimate == approx(160 / 70)
+    assert find(result.block("crude"), "x", "b").estimate == approx(160 / 70)
 
 
 def test_a_zero_count_has_an_upper_limit_and_so_has_its_ratio():

@@ -21,7 +21,7 @@ from studybase.notes.catalog import fits as say
 from studybase.notes.note import Note, People
 from studybase.notes.steps import Reason
 from studybase.sampling.risk_sets import strata_as_sets
-from studybase.selection.columns import SCALE, SOURCE, cell_labels, codes, floats
+from studybase.selection.columns import SCALE, SOURCE, cell_levels, codes, floats
 from studybase.selection.rows import Selection
 from studybase.selection.sample import Sample
 from studybase.selection.waves import wave_shares
@@ -124,7 +124,7 @@ class Logistic(Estimator):
         study, analysis, by_cell = sample.study, sample.analysis, self.has_intercept_by_cell
         strata = self.strata(study, analysis, sample.rows, analysis.formula_variables)
         data = CaseControl.of(study, analysis, sample.rows, strata)
-        intercepts = _cell_intercepts(sample, data) if by_cell else [_INTERCEPT]
+        intercepts = _cell_intercepts(sample, data) if by_cell else [Label("intercept")]
 
         def alone(variable: str) -> Solver:
             kept = self.strata(study, analysis, sample.rows, [variable])
@@ -140,7 +140,7 @@ class Logistic(Estimator):
         )
         fitted = regress(sample, regression)
         fitted.notes[:0] = self._notes(study, bool(intercepts))
-        fitted.beside = pairs_beside(sample)
+        fitted.blocks += pairs_beside(sample)
         return fitted
 
     def _population(self, data: CaseControl) -> Solver | None:
@@ -211,7 +211,6 @@ class PairsInStrata(Estimator):
 SAMPLE, STRATIFIED = Logistic(), Logistic(has_intercept_by_cell=True)
 POPULATION, EFFECTIVE = PopulationWeights(), EffectiveWeights()
 RATIO, UNWEIGHTED, PAIRS = RatioWeights(), Unweighted(), PairsInStrata()
-_INTERCEPT = Label("intercept", scale="plain", kind="other")
 
 
 def _cell_intercepts(sample: Sample, data: CaseControl) -> list[Label]:
@@ -219,8 +218,8 @@ def _cell_intercepts(sample: Sample, data: CaseControl) -> list[Label]:
     # A replicate may empty a cell, which has no effect on the slopes but leaves no intercept.
     if count_groups(data.cell) > MAX_INTERCEPTS or sample.variance == "refit":
         return []
-    levels, fewest = cell_labels(sample.rows, strata, data.cell), data.totals(1.0).min(axis=1)
+    levels, fewest = cell_levels(sample.rows, strata, data.cell), data.totals(1.0).min(axis=1)
     return [
-        replace(_INTERCEPT, variable=":".join(strata), level=level, smallest_cell=int(people))
+        Label("intercept", level, smallest_cell=int(people))
         for level, people in zip(levels, fewest, strict=True)
     ]

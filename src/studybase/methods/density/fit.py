@@ -81,7 +81,7 @@ class RiskSetEstimator(Estimator):
         # Thin sets give every respondent leverage, and there the cure is all pairs.
         advises = not (beside or self.bias)
         fitted = regress(sample, replace(regression, absorbed=analysis.match, advises=advises))
-        fitted.beside = beside
+        fitted.blocks += beside
         fitted.set_sizes = set_sizes(data.risk_sets, sample.is_case, data.count)
         notes = [self.bias] if self.bias else []
         if analysis.small_sample:

@@ -5,7 +5,7 @@ import polars as pl
 
 from studybase.arrays import Ints
 from studybase.harmonize.records import ID, WEIGHT
-from studybase.methods.findings import Reuse
+from studybase.methods.results import Reuse
 from studybase.selection.columns import SOURCE
 from studybase.study.model import Study
 

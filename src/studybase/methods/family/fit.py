@@ -15,9 +15,9 @@ from studybase.estimate.newton import Fit
 from studybase.harmonize.records import PROBAND, WEIGHT
 from studybase.methods.checks.units import check_families
 from studybase.methods.estimator import Estimator, Sources
-from studybase.methods.findings import HypothesisTest
 from studybase.methods.fitted import Fitted, Label, Limits
 from studybase.methods.regression import Regression, regress
+from studybase.methods.results import HypothesisTest
 from studybase.notes.catalog import fits as say
 from studybase.notes.note import Note, People
 from studybase.selection.columns import codes, floats
@@ -27,8 +27,8 @@ from studybase.selection.units import CASE_FAMILY, SAMPLED, UNIT, has_probands, 
 from studybase.study.analysis import Analysis
 from studybase.study.model import Study
 
-INTERCEPT = Label("intercept", scale="plain", kind="other")
-SIGMA = Label("sigma", scale="spread", kind="other")
+INTERCEPT = Label("intercept")
+SIGMA = Label("sigma")
 
 
 @dataclass(frozen=True)
@@ -117,14 +117,14 @@ def _report_sigma(sample: Sample, fit: FamilyFit, fitted: Fitted) -> None:
     if sample.variance != "model" or not fit.profile:
         return
     (low, high), statistic = fit.profile.interval(), fit.profile.against_zero
-    [own] = [each for each in fitted.others if SIGMA in each.labels]
+    [own] = [each for each in fitted.blocks if SIGMA in each.labels]
     own.limits[SIGMA] = Limits(sigma, low, high, None)
     # Under the null, half of all samples give a sigma of exactly 0.
     p_value = special.chdtrc(1, statistic) / 2 if statistic else 1.0
     fitted.tests.append(
         HypothesisTest(
             quantity="likelihood_ratio",
-            variable="sigma",
+            of={"sigma": ""},
             statistic=statistic,
             df=1,
             p_value=p_value,

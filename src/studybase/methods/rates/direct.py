@@ -1,5 +1,7 @@
 """Crude and directly standardized rates, with their ratios and differences."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 
@@ -36,18 +38,20 @@ class Direct(RateEstimator):
         )
         joint = rates(1.0)
         variance = data.variance(joint, influence, rates)
-        others, ratios = [], []
+        blocks, ratios = [], []
         for number, (quantity, table) in enumerate(tables.items()):
             own = slice(number * size, (number + 1) * size)
-            others.append(data.rate_values(quantity, joint[own], variance.take(own), table))
+            blocks.append(data.rate_values(quantity, joint[own], variance.take(own), table))
             ratios.append(_ratios(data, table, joint[own], variance.take(own)))
         # `own` is now the standardized rates, if there are any.
+        blocks += [data.differences(blocks[-1], variance.take(own)), data.person_years]
+        if analysis.standardize:
+            blocks.append(replace(ratios[0], role="crude"))
         return Fitted(
             ratios[-1],
             influence[:, own] @ _ratio_slopes(joint[own]).T,
-            others=[*others, data.differences(others[-1], variance.take(own)), data.person_years],
-            crude=ratios[0] if analysis.standardize else None,
-            joint_tests={analysis.exposure: np.arange(size - 1)} if size > 1 else {},
+            blocks=blocks,
+            joint_tests={(analysis.exposure,): np.arange(size - 1)} if size > 1 else {},
             notes=_notes(data, joint[own]),
         )
 
@@ -79,7 +83,7 @@ def _ratio_slopes(rates: Floats) -> Floats:
 
 def _ratios(data: Exposed, table: DirectRates, rates: Floats, variance: Variance) -> Values:
     sample = data.sample
-    labels = [Label(sample.measure, sample.analysis.exposure, name) for name in data.names[1:]]
+    labels = [Label(sample.measure, {sample.analysis.exposure: name}) for name in data.names[1:]]
     largest, spread, limits = data.largest_event(table), variance.std_error**2, {}
     for k, label in enumerate(labels, start=1):
         if rates[k] == 0 < rates[0]:

@@ -78,7 +78,7 @@ class Exposed:
     def labels(self, quantity: str) -> list[Label]:
         exposure = self.sample.analysis.exposure
         return [
-            Label(quantity, exposure, name, "log rate", "rate", events=float(cases))
+            Label(quantity, {exposure: name}, events=float(cases))
             for name, cases in zip(self.names, self.cases, strict=True)
         ]
 
@@ -86,7 +86,7 @@ class Exposed:
     def person_years(self) -> Values:
         """For the table of rates. They only describe the levels, so they get no interval."""
         exposure, years = self.sample.analysis.exposure, self.time * self.sample.analysis.per
-        labels = [Label("person_years", exposure, name, "plain", "rate") for name in self.names]
+        labels = [Label("person_years", {exposure: name}) for name in self.names]
         none = Variance.textbook(np.zeros((len(labels), len(labels))))
         return Values(labels, self.crude.totals(years)[:, 0], none)
 
@@ -140,7 +140,7 @@ class Exposed:
         With few events a rate's limits are lopsided, so a difference's are combined from them.
         """
         exposure, rates = self.sample.analysis.exposure, np.exp(levels.values)
-        labels = [Label("rate_difference", exposure, n, "plain", "rate") for n in self.names[1:]]
+        labels = [Label("rate_difference", {exposure: n}) for n in self.names[1:]]
         errors = variance.std_error
         correlation = safe_ratio(variance.covariance[0], errors[0] * errors)
         low, high = difference_limits(rates, *_limits(levels), correlation)

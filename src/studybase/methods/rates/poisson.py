@@ -40,8 +40,8 @@ class Poisson(RateEstimator):
         fitted = regress(sample, Regression(slopes))
         assert fitted.model
         if _has_levels(sample) and not sample.terms_only:
-            fitted.others += _rates(data, fitted.model, solve, fitted.terms.values)
-        fitted.others += _annual_changes(sample, fitted.model, fitted.terms)
+            fitted.blocks += _rates(data, fitted.model, solve, fitted.terms.values)
+        fitted.blocks += _annual_changes(sample, fitted.model, fitted.terms)
         return fitted
 
 
@@ -136,11 +136,7 @@ def _annual_changes(sample: Sample, model: Model, terms: Values) -> list[Values]
         slopes = np.diff(x, axis=0) / np.diff(years)[:, None, None]
         if any(term.is_basis for term in held) or np.ptp(slopes, axis=0).max() > 1e-10:
             continue
-        variable = "|".join([name, *crossed])
-        levels = [f"|{level}" for level in at[crossed[0]]] if crossed else [""]
-        labels = [
-            Label("annual_percent_change", variable, level, "log change", "rate")
-            for level in levels
-        ]
+        groups = at.select(crossed).to_dicts() or [{}]
+        labels = [Label("annual_percent_change", {name: ""}, among) for among in groups]
         found.append(terms.combined(labels, slopes[0]))
     return found

@@ -46,16 +46,16 @@ class Tables(Estimator):
         fitted = Fitted(
             joint.take(slice(size)),
             table.influence(statistic.gradient[:size]),
-            others=[joint.take(slice(size, size * len(measures)))],
+            blocks=[joint.take(slice(size, size * len(measures)))],
         )
         if table.is_pooled:
-            fitted.crude, fitted.beside = crude_ratios(table, name), pairs_beside(sample)
-            fitted.others += stratum_ratios(table, name)
-        fitted.others.append(joint.take(slice(size * len(measures), None)))
+            fitted.blocks += [crude_ratios(table, name), *pairs_beside(sample)]
+            fitted.blocks += stratum_ratios(table, name)
+        fitted.blocks.append(joint.take(slice(size * len(measures), None)))
         if table.by_model:
             fitted.tests = table_tests(table)
         else:
-            fitted.joint_tests = {sample.analysis.exposure: np.arange(size)}
+            fitted.joint_tests = {(sample.analysis.exposure,): np.arange(size)}
         fitted.notes = [self.assumption] if self.assumption else []
         fitted.notes += table_notes(table, fitted.terms.values)
         fitted.notes += cells_within_psus(sample, sample.analysis.strata)

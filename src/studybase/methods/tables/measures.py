@@ -11,7 +11,7 @@ from studybase.estimate.exact import exact_ratio, one_sided_ratio
 from studybase.estimate.mantel_haenszel import cross_product, risk_difference, risk_ratio
 from studybase.methods.fitted import Label, Limits, Values
 from studybase.methods.tables.tabulation import Tabulation
-from studybase.selection.columns import cell_labels
+from studybase.selection.columns import cell_levels
 
 MEASURES = {
     "cross_product": cross_product,
@@ -25,10 +25,7 @@ BLOCK_VALUES = 10_000_000
 def level_labels(table: Tabulation, quantity: str) -> list[Label]:
     """One for each exposed level."""
     exposure = table.sample.analysis.exposure
-    return [
-        Label(quantity, exposure, level, "plain" if quantity == "risk_difference" else "log")
-        for level in table.levels[1:]
-    ]
+    return [Label(quantity, {exposure: level}) for level in table.levels[1:]]
 
 
 def exact_limits(
@@ -52,7 +49,7 @@ def crude_ratios(table: Tabulation, name: str) -> Values:
     table = table.collapsed()
     pooled, labels = MEASURES[name](table.tables), level_labels(table, table.sample.measure)
     limits = exact_limits(table, table.tables, name, labels, pooled.values)
-    return Values(labels, pooled.values, table.variance(pooled), limits=limits)
+    return Values(labels, pooled.values, table.variance(pooled), limits=limits, role="crude")
 
 
 def stratum_ratios(table: Tabulation, name: str) -> list[Values]:
@@ -61,8 +58,7 @@ def stratum_ratios(table: Tabulation, name: str) -> list[Values]:
     if table.sets or strata > MAX_STRATA:
         return []
     overall = level_labels(table, sample.measure)
-    variable = f"{sample.analysis.exposure}|{':'.join(sample.analysis.strata)}"
-    cells = cell_labels(sample.rows, sample.analysis.strata, table.cells.stratum)
+    cells = cell_levels(sample.rows, sample.analysis.strata, table.cells.stratum)
     smallest = np.min(fourfold(table.people), axis=0)
     width = max(1, BLOCK_VALUES // (sample.rows.height * len(overall)))
     blocks = []
@@ -73,13 +69,7 @@ def stratum_ratios(table: Tabulation, name: str) -> list[Values]:
         limits: dict[Label, Limits] = {}
         for stratum, values in zip(block, np.split(apart.values, len(block)), strict=True):
             own = [
-                replace(
-                    label,
-                    variable=variable,
-                    level=f"{label.level}|{cells[stratum]}",
-                    kind="within",
-                    smallest_cell=int(fewest),
-                )
+                replace(label, among=cells[stratum], smallest_cell=int(fewest))
                 for label, fewest in zip(overall, smallest[stratum], strict=True)
             ]
             labels += own

@@ -5,7 +5,7 @@ import numpy as np
 from studybase.estimate.cells import fourfold
 from studybase.estimate.exact import fisher
 from studybase.estimate.table_tests import ChiSquare, breslow_day, mantel_haenszel, pearson, trend
-from studybase.methods.findings import HypothesisTest
+from studybase.methods.results import HypothesisTest
 from studybase.methods.tables.tabulation import Tabulation
 
 Found = list[tuple[str, str, ChiSquare | None]]  # quantity, level, result
@@ -22,8 +22,7 @@ def table_tests(table: Tabulation) -> list[HypothesisTest]:
     tests = [
         HypothesisTest(
             quantity=quantity,
-            variable=analysis.exposure,
-            level=level,
+            of={analysis.exposure: level},
             statistic=test.statistic,
             df=test.df,
             p_value=test.p_value,
@@ -55,8 +54,7 @@ def _fisher(table: Tabulation) -> list[HypothesisTest]:
     return [
         HypothesisTest(
             quantity="fisher",
-            variable=table.sample.analysis.exposure,
-            level=level,
+            of={table.sample.analysis.exposure: level},
             statistic=None,
             df=None,
             p_value=fisher(own),

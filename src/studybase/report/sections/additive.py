@@ -30,18 +30,18 @@ def joint_effects(study: Study, shown: Shown) -> Iterator[TableBlock]:
     )
     if shown.result.measure == "odds_ratio":
         footnote += " From odds ratios, it describes risks only if the outcome is rare."
-    for term in dict.fromkeys(each.variable for each in found):
+    for term in dict.fromkeys(each.term for each in found):
         rows = []
         for quantity, heading in headings.items():
             rows.append(group_row(heading))
             rows += [
                 level_row(
-                    level_text(term, each.level) or quantity_text(quantity),
+                    level_text(each.of) or quantity_text(quantity),
                     estimate_text(each),
                     p_cell(each),
                 )
                 for each in found
-                if (each.quantity, each.variable) == (quantity, term)
+                if (each.quantity, each.term) == (quantity, term)
             ]
         yield TableBlock(
             caption=f"The joint effects of {term_text(study, term)}, from '{analysis_text(shown)}'",

@@ -22,21 +22,28 @@ from studybase.report.formatting import (
     capital,
     estimate_text,
     number_text,
-    quantity_text,
 )
-from studybase.report.interactions import partners, placed_term, split_within
+from studybase.report.interactions import partners, placed_term, variables_of
+from studybase.report.ratios import population_weighted
 from studybase.report.sections import descriptions
 from studybase.report.sections.additive import joint_effects
 from studybase.report.sections.imputation import imputation
 from studybase.report.sections.misclassification import misclassification
 from studybase.report.sections.overview import MOST_COLUMNS
-from studybase.report.sections.rates import rates
+from studybase.report.sections.rates import BY_LEVEL, rates
 from studybase.report.sections.significance import joint_p, p_cell, p_phrase
 from studybase.report.sections.subgroups import by_subgroup
 from studybase.report.sections.table2 import Earlier, table2
-from studybase.report.terms import level_text, term_and_level, term_text
-from studybase.study.analysis import variables_in
+from studybase.report.terms import label_text, level_text, term_text
 from studybase.study.model import Study
+
+# Each fraction's name in its table, and whether it is among the exposed.
+FRACTIONS = {
+    "attributable_fraction": ("attributable", False),
+    "attributable_fraction_exposed": ("attributable", True),
+    "prevented_fraction": ("prevented", False),
+    "prevented_fraction_exposed": ("prevented", True),
+}
 
 
 def analyses(release: Release) -> Iterator[Block]:
@@ -91,7 +98,7 @@ def _curves(study: Study, shown: Shown) -> Iterator[Block]:
             x_label=label,
             y_label=capital(measure) + " (biased method)" * result.biased,
         )
-    splines = (variables_in(each.variable) for each in result.estimates if each.kind == "basis")
+    splines = (each.variables for each in result.estimates if each.kind == "basis")
     drawn = {curve.variable for curve in result.curves}
     if undrawn := sorted({names[0] for names in splines if len(names) == 1} - drawn):
         text = f"No curve is shown for {descriptions.labels(study, undrawn)}."
@@ -99,8 +106,8 @@ def _curves(study: Study, shown: Shown) -> Iterator[Block]:
 
 
 def _curve_place(study: Study, shown: Shown, variable: str) -> str:
-    others = dict.fromkeys(n for each in partners(shown, variable) for n in variables_in(each))
-    place = f", with {descriptions.labels(study, list(others))} at the reference level or median"
+    others = variables_of(partners(shown, variable))
+    place = f", with {descriptions.labels(study, others)} at the reference level or median"
     return place if others else ""
 
 
@@ -114,14 +121,12 @@ def _table(
 def _within(study: Study, shown: Shown) -> TableBlock:
     """Ratios in strata. Those at a modifier's levels are in Table 2."""
     found: dict[tuple[str, str], dict[str, Estimate]] = {}
-    crossed = {n for each in partners(shown, shown.result.exposure) for n in variables_in(each)}
-    for each in (each for each in shown.result.estimates if each.kind == "within"):
-        modifier = each.variable.partition("|")[2]
-        if modifier in crossed:
-            continue
-        own, place = split_within(study, each)
-        key = term_text(study, modifier), level_text(modifier, place) or "Every level"
-        found.setdefault(key, {})[own or "per unit" * bool(each.level)] = each
+    modifiers = variables_of(partners(shown, shown.result.exposure))
+    for each in shown.result.estimates:
+        if each.kind == "within" and each.among.keys().isdisjoint(modifiers):
+            key = term_text(study, tuple(each.among)), level_text(each.among) or "Every level"
+            level = level_text(each.of) or ("per unit" if each.level else "")
+            found.setdefault(key, {})[level] = each
     exposure, measure = study.label(shown.result.exposure), descriptions.measure_text(shown)
     caption = f"The {measure} for {exposure} within levels"
     levels = list(dict.fromkeys(level for own in found.values() for level in own))
@@ -142,9 +147,9 @@ def _within(study: Study, shown: Shown) -> TableBlock:
 
 def _fractions(study: Study, shown: Shown) -> TableBlock:
     found: dict[tuple[str, str, str], dict[bool, Estimate]] = {}
-    for each in (each for each in shown.result.estimates if each.kind == "fraction"):
-        key = each.quantity.partition("_")[0], each.variable, each.level
-        found.setdefault(key, {})[each.quantity.endswith("_exposed")] = each
+    for each in (each for each in shown.result.estimates if each.quantity in FRACTIONS):
+        kind, is_among_exposed = FRACTIONS[each.quantity]
+        found.setdefault((kind, each.variable, each.level), {})[is_among_exposed] = each
     rows = []
     for kind, variable in dict.fromkeys(key[:2] for key in found):
         own = {key[2]: pair for key, pair in found.items() if key[:2] == (kind, variable)}
@@ -155,43 +160,46 @@ def _fractions(study: Study, shown: Shown) -> TableBlock:
             level_row(level or "Any exposure", *(estimate_text(pair.get(k)) for k in (False, True)))
             for level, pair in own.items()
         ]
-    return _table(
-        shown,
-        "Attributable fractions",
-        ["", "Of all cases (95% CI)", "Among the exposed (95% CI)"],
-        rows,
-        footnote="The share of cases that would not have occurred at the reference level, if the "
-        "ratio is causal."
-        + " A prevented fraction is the share of the cases that would otherwise have occurred."
-        * any(key[0] == "prevented" for key in found),
+    footnote = (
+        "The share of cases that would not have occurred at the reference level, if the ratio is "
+        "causal."
     )
+    if any(key[0] == "prevented" for key in found):
+        footnote += (
+            " A prevented fraction is the share of the cases that would otherwise have occurred."
+        )
+    header = ["", "Of all cases (95% CI)", "Among the exposed (95% CI)"]
+    return _table(shown, "Attributable fractions", header, rows, footnote=footnote)
 
 
 def _weighting(study: Study, shown: Shown) -> TableBlock:
-    own = {(e.variable, e.level): e for e in shown.result.estimates if e.kind == "term"}
+    own = {each.key: each for each in shown.result.estimates}
     rows, others = [], []
-    compared = (each for each in shown.result.comparisons if each.population.kind == "term")
-    for term, of_term in groupby(compared, key=lambda each: each.population.variable):
+    compared = (each for each in population_weighted(shown) if each.kind == "term")
+    for term, of_term in groupby(compared, key=lambda each: each.term):
         p_value = joint_p(shown, "weighting_difference", term)
-        if shown.result.exposure not in variables_in(term):
-            others += [f"{term_text(study, term)}, {p_value}"] * bool(p_value)
+        if shown.result.exposure not in variables_of(term):
+            if p_value:
+                others.append(f"{term_text(study, term)}, {p_value}")
             continue
         cells = {
-            each.population.level: [
-                estimate_text(own[term, each.population.level]),
-                estimate_text(each.population),
+            level_text(each.of): [
+                estimate_text(own[each.key]),
+                estimate_text(each),
                 number_text(each.relative_efficiency, 2),
             ]
             for each in of_term
         }
         rows.append(number_row(placed_term(study, shown, term), *cells.pop("", [""] * 3), p_value))
-        rows += [level_row(level_text(term, level), *each, "") for level, each in cells.items()]
+        rows += [level_row(level, *each, "") for level, each in cells.items()]
     footnote = (
         "Relative efficiency is the variance with population weights over that with rescaled "
         "weights: above 1, rescaling gained precision. weighting.csv has every term's ratios."
-    ) + f" The other terms' p-values: {'; '.join(others)}." * bool(others)
+    )
+    if others:
+        footnote += f" The other terms' p-values: {'; '.join(others)}."
     for test in shown.result.tests:
-        is_of_all = test.quantity == "weighting_difference" and not test.variable
+        is_of_all = test.quantity == "weighting_difference" and not test.of
         if is_of_all and test.p_value is not None:
             footnote += (
                 f" The test of all the differences, a check on the model, gives {p_phrase(test)}."
@@ -208,14 +216,11 @@ def _weighting(study: Study, shown: Shown) -> TableBlock:
 
 
 def _others(study: Study, shown: Shown) -> TableBlock:
+    """Every quantity that no other table shows."""
+    elsewhere = {shown.result.measure, "intercept", "annual_percent_change", *BY_LEVEL, *FRACTIONS}
     rows = grouped(
-        (
-            capital(quantity_text(each.quantity)),
-            term_and_level(study, each.variable, each.level),
-            estimate_text(each),
-        )
+        (capital(each.declared.title), label_text(study, each), estimate_text(each))
         for each in shown.result.estimates
-        if (each.kind == "other" and each.quantity != "intercept")
-        or (each.kind == "term" and each.quantity != shown.result.measure)
+        if each.quantity not in elsewhere and each.kind != "joint"
     )
     return _table(shown, "Other estimates", ["", "Estimate (95% CI)"], rows)

@@ -24,11 +24,10 @@ from studybase.report.formatting import (
     analysis_text,
     count_text,
     estimate_text,
-    quantity_text,
     subgroup_text,
 )
-from studybase.report.terms import term_and_level
-from studybase.study.analysis import variables_in
+from studybase.report.terms import label_text
+from studybase.study.model import Study
 
 RUNS_LISTED = 12
 
@@ -85,31 +84,31 @@ def since_last_run(release: Release, changes: Changes, guard: Guard) -> Iterator
         )
 
 
-def _is_followed(result: AnalysisResult, estimate: Estimate) -> bool:
-    """Whether an estimate is compared between runs. In a subgroup, only the exposure's are."""
-    if result.subgroup and result.exposure not in variables_in(estimate.variable):
+def _is_followed(study: Study, result: AnalysisResult, estimate: Estimate) -> bool:
+    """Whether an estimate is compared between runs. In a subgroup, no other variable's are."""
+    names = [name for name in estimate.variables if name in study.variables]
+    if result.by and names and result.exposure not in names:
         return False
-    is_rate = estimate.kind == "rate" and estimate.quantity != "person_years"
-    return is_rate or estimate.kind in ("term", "fraction") or estimate.quantity == "reri"
+    return estimate.declared.is_followed and estimate.kind not in ("basis", "within")
 
 
 def _estimate_rows(release: Release, shown: Shown, changes: Changes, guard: Guard) -> list[Row]:
     result, study = shown.result, release.study
     before = next((each for each in changes.before if each.key == result.key), None)
-    place = f", {subgroup_text(study, result.subgroup)}" if result.subgroup else ""
+    place = f", {subgroup_text(study, result.by, result.level)}" if result.by else ""
     heading, new = group_row(analysis_text(shown) + place), "subgroup" if place else "analysis"
     absent = f"new {new}" if not before else "not fitted" if before.status != "ok" else NOTHING
     if result.status != "ok":
         was = "fitted" if before and before.status == "ok" else absent
         return [heading, level_row("", was, "not fitted")]
     rows = []
-    for each in (e for e in result.estimates if _is_followed(result, e)):
+    for each in (e for e in result.estimates if _is_followed(study, result, e)):
         old = before.value_of(each) if before and before.status == "ok" else None
         was = estimate_text(old) if old else absent
         if old and guard.threshold and not shown.may_show_earlier(changes, old):
             was = HIDDEN_TEXT
         if before and old and before.biased and not result.biased and was != HIDDEN_TEXT:
             was += " (biased)"
-        label = term_and_level(study, each.variable, each.level)
-        rows.append(level_row(f"{label}, {quantity_text(each.quantity)}", was, estimate_text(each)))
+        label = ", ".join(filter(None, [label_text(study, each), each.declared.title]))
+        rows.append(level_row(label, was, estimate_text(each)))
     return [heading, *rows] if rows else []

@@ -99,8 +99,8 @@ def condition_parts(study: Study, analysis: Analysis, adjusted: str = "") -> lis
 
 def forms(study: Study, shown: Shown) -> list[str]:
     """The model's terms that are more than a variable as it stands."""
-    terms = [term for term in model_terms(shown) if term not in study.variables]
-    named = ("the interaction " * (":" in term) + term_text(study, term) for term in terms)
+    terms = [term for term in model_terms(shown) if len(term) > 1 or term[0] not in study.variables]
+    named = (("the interaction " if len(t) > 1 else "") + term_text(study, t) for t in terms)
     return [f"fitted with {listed(named)}"] if terms else []
 
 

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 
 from studybase.analysis.result import Estimate
-from studybase.disclosure.hidden import HiddenEstimate
 from studybase.disclosure.release import Release, Weights
+from studybase.disclosure.screening import HiddenEstimate
 from studybase.report.document import (
     Block,
     Heading,

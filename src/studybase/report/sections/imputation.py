@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from itertools import groupby
 
-from studybase.disclosure.hidden import HiddenEstimate, key_of
 from studybase.disclosure.imputed import LevelPeople, ShownImputation, ShownValues
 from studybase.disclosure.release import Shown
+from studybase.disclosure.screening import HiddenEstimate
 from studybase.phrases import listed
 from studybase.report.document import (
     Block,
@@ -99,13 +99,13 @@ def _people_row(label: str, people: LevelPeople) -> Row:
 
 
 def _beside_complete_cases(study: Study, shown: Shown, found: ShownImputation) -> TableBlock:
-    result, complete = shown.result, {key_of(each): each for each in found.complete}
+    result, complete = shown.result, {each.key: each for each in found.complete}
     rows = grouped(
         (
-            placed_term(study, shown, each.variable),
+            placed_term(study, shown, each.term),
             each.level,
             estimate_text(each),
-            estimate_text(complete.get(key_of(each))),
+            estimate_text(complete.get(each.key)),
             HIDDEN_TEXT
             if isinstance(each, HiddenEstimate) or found.is_withheld
             else NOTHING

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-from studybase.disclosure.hidden import key_of
 from studybase.disclosure.release import Release, Shown
 from studybase.methods.density import PAIRS
 from studybase.report.document import TableBlock, grouped, row
@@ -21,15 +20,15 @@ from studybase.report.terms import unit_text
 def beside_pairs(release: Release) -> Iterator[TableBlock]:
     rows = grouped(
         (
-            f"{_name(release, shown)}: {placed_term(release.study, shown, each.variable)}",
-            each.level or unit_text(each.variable),
+            f"{_name(release, shown)}: {placed_term(release.study, shown, each.term)}",
+            each.level or unit_text(each.term),
             estimate_text(own),
             estimate_text(each),
         )
         for shown in release.with_subgroups
-        for each in shown.result.beside
+        for each in shown.result.block("unbiased")
         for own in shown.result.estimates
-        if key_of(own) == key_of(each) and own.kind == "term"
+        if own.key == each.key and own.kind == "term"
     )
     if rows:
         yield TableBlock(
@@ -67,5 +66,5 @@ def _sizes(shown: Shown) -> tuple[str, ...]:
 
 
 def _name(release: Release, shown: Shown) -> str:
-    name, subgroup = analysis_text(shown), shown.result.subgroup
-    return f"{name} ({subgroup_text(release.study, subgroup)})" if subgroup else name
+    name, by, level = analysis_text(shown), shown.result.by, shown.result.level
+    return f"{name} ({subgroup_text(release.study, by, level)})" if by else name

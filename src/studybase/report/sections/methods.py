@@ -10,6 +10,7 @@ from studybase.phrases import listed
 from studybase.report.document import Block, Heading, Paragraph
 from studybase.report.formatting import capital
 from studybase.report.interactions import placed_contrasts
+from studybase.report.ratios import population_weighted
 from studybase.report.sections import descriptions
 from studybase.report.sections.additive import additive_text
 from studybase.report.sections.definitions import case_definition, eligibility
@@ -188,7 +189,7 @@ def _sentences(study: Study, shown: Shown, cite: Citations) -> list[str]:
     ]
     if result.biased:
         sentences.append("The method is known to be biased, and is given for comparison only.")
-    if result.comparisons:
+    if population_weighted(shown):
         sentences.append(
             "As a check on the model, we tested the difference from a population-weighted fit."
         )

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 from studybase.analysis.bias_curves import has_bias_curves
 from studybase.analysis.result import AnalysisResult, BiasCurve
-from studybase.disclosure.hidden import key_of
 from studybase.disclosure.release import Shown
 from studybase.report.document import (
     BiasFigure,
@@ -18,7 +17,7 @@ from studybase.report.document import (
 from studybase.report.formatting import analysis_text, capital, estimate_text
 from studybase.report.interactions import placed_term
 from studybase.report.sections import descriptions
-from studybase.study.analysis import Analysis, variables_in
+from studybase.study.analysis import Analysis
 from studybase.study.misclassified import Recording
 from studybase.study.model import Study
 
@@ -102,13 +101,13 @@ def _tables_of_shares(study: Study, analysis: Analysis) -> Iterator[TableBlock]:
 
 def _beside_uncorrected(study: Study, shown: Shown) -> TableBlock:
     result = shown.result
-    recorded = {key_of(each): each for each in result.uncorrected}
+    recorded = {each.key: each for each in result.block("uncorrected")}
     rows = grouped(
         (
-            placed_term(study, shown, each.variable),
+            placed_term(study, shown, each.term),
             each.level,
             estimate_text(each),
-            estimate_text(recorded.get(key_of(each))),
+            estimate_text(recorded.get(each.key)),
         )
         for each in result.estimates
         if each.kind == "term" and each.quantity == result.measure
@@ -148,11 +147,11 @@ def _which_ratio(result: AnalysisResult) -> str:
         for each in result.estimates
         if each.kind in ("term", "basis")
         and each.quantity == result.measure
-        and result.exposure in variables_in(each.variable)
+        and result.exposure in each.variables
     ]
     if len(own) < 2:
         return ""
-    if own[0].variable != result.exposure:
+    if own[0].term != (result.exposure,):
         return f"It is the ratio of the term {own[0].variable} at '{own[0].level}'. "
     return "It holds where the variables that modify it are at their reference, or at 0. "
 

@@ -28,10 +28,10 @@ from studybase.report.formatting import (
     subgroup_text,
 )
 from studybase.report.sections.descriptions import is_weighted, of_outcome
-from studybase.report.sections.subgroups import subgroup_level
 from studybase.study.model import Study
 
 COLUMNS = ("crude_rate", "standardized_rate", "rate_difference")
+BY_LEVEL = (*COLUMNS, "person_years")
 MARKS = {"unreliable": "†", "review": "‡"}
 FLAGS = {
     "unreliable": "† Unreliable by NCHS's standard: fewer than 10 events, as counted or in effect, "
@@ -59,13 +59,13 @@ def rates(study: Study, shown: Shown) -> Iterator[Block]:
 def _by_level(shown: Shown) -> dict[str, dict[str, Estimate]]:
     found: dict[str, dict[str, Estimate]] = {}
     for each in shown.result.estimates:
-        if each.quantity in (*COLUMNS, "person_years"):
+        if each.quantity in BY_LEVEL:
             found.setdefault(each.level, {})[each.quantity] = each
     return found
 
 
 def _title(study: Study, part: Shown) -> str:
-    return subgroup_text(study, part.result.subgroup) if part.result.subgroup else "Overall"
+    return subgroup_text(study, part.result.by, part.result.level) if part.result.by else "Overall"
 
 
 def _table(study: Study, shown: Shown, parts: list[Shown], unit: str) -> TableBlock:
@@ -113,9 +113,10 @@ def _sizes(study: Study, part: Shown, own: dict[str, Estimate]) -> tuple[str, st
 def _changes(study: Study, part: Shown) -> Iterator[Row]:
     for each in part.result.estimates:
         if each.quantity == "annual_percent_change":
-            year, _, modifier = each.variable.partition("|")
-            places = [study.label(year), *[_title(study, part)] * bool(part.result.subgroup)]
-            places += [f"{study.label(modifier)}: {each.level[1:]}"] if modifier else []
+            places = [study.label(name) for name in each.of]
+            if part.result.by:
+                places.append(_title(study, part))
+            places += [subgroup_text(study, *among) for among in each.among.items()]
             yield row(", ".join(places), estimate_text(each))
 
 
@@ -128,7 +129,7 @@ def _figure(study: Study, shown: Shown, parts: list[Shown], unit: str) -> Iterat
     quantity = "standardized_rate" if has_standard and not is_smooth else "crude_rate"
     subgroups = [part for part in parts if part.result.subgroup]
     levels = list(dict.fromkeys(level for part in parts for level in _by_level(part)))
-    names = [subgroup_level(part) for part in subgroups]
+    names = [part.result.level for part in subgroups]
     is_across = not _are_years(levels) and (_are_years(names) or len(names) > len(levels))
     series, places = (levels, names) if is_across else (names, levels)
     if len(series) > MOST_SERIES or (len(places) > MOST_POINTS and not _are_years(places)):
@@ -136,7 +137,7 @@ def _figure(study: Study, shown: Shown, parts: list[Shown], unit: str) -> Iterat
     points = []
     for part in subgroups or [shown]:
         for level, own in _by_level(part).items():
-            each, name = own.get(quantity), subgroup_level(part)
+            each, name = own.get(quantity), part.result.level
             if each and each.estimate is not None and math.isfinite(each.estimate):
                 points.append(
                     RatePoint(

@@ -47,7 +47,11 @@ def _table1(release: Release) -> Iterator[TableBlock]:
             f"Table 1{', continued' * bool(number)}. Eligible cases{outcome} and "
             f"{controls_word(study)}"
         )
-        columns = {groups.get(n) or subgroup_text(study, n): release.table1[n] for n in names}
+        columns = {
+            subgroup_text(study, *each.outcome) if each.outcome else groups[name]: each
+            for name, each in release.table1.items()
+            if name in names
+        }
         yield _description(study, caption, columns)
 
 

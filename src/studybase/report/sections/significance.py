@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 
 from studybase.analysis.result import Estimate
-from studybase.disclosure.hidden import HiddenEstimate, HiddenTest
 from studybase.disclosure.release import Shown
-from studybase.methods.findings import HypothesisTest
+from studybase.disclosure.screening import HiddenEstimate, HiddenTest
+from studybase.methods.results import Factors, HypothesisTest
+from studybase.phrases import plural
 from studybase.report.formatting import HIDDEN_TEXT, p_text, quantity_text
-from studybase.report.terms import term_and_level
+from studybase.report.terms import label_text
 from studybase.study.model import Study
 
 IN_CELLS = ("wald", "weighting_difference")
@@ -25,9 +26,9 @@ def p_phrase(test: HypothesisTest) -> str:
     return "\u00a0".join(["p", "<" if text.startswith("<") else "=", text.removeprefix("<")])
 
 
-def joint_p(shown: Shown, quantity: str, term: str, least_df: int = 1) -> str:
+def joint_p(shown: Shown, quantity: str, term: Factors, least_df: int = 1) -> str:
     """The p-value of a test of all a term's ratios together; empty if there is none."""
-    tests = (e for e in shown.result.tests if (e.quantity, e.variable) == (quantity, term))
+    tests = (e for e in shown.result.tests if (e.quantity, e.term) == (quantity, term))
     return next((p_cell(e) for e in tests if e.df is None or e.df >= least_df), "")
 
 
@@ -35,10 +36,10 @@ def tests_text(study: Study, shown: Shown) -> Iterator[str]:
     """The tests that have no cell in a table, by what they test."""
     by_subject: dict[str, list[str]] = {}
     for test in (each for each in shown.result.tests if each.quantity not in IN_CELLS):
-        subject = term_and_level(study, test.variable, test.level)
+        subject = label_text(study, test)
         by_subject.setdefault(subject or "the whole model", []).append(_test_text(test))
     for subject, tests in by_subject.items():
-        yield f"Test{'s' * (len(tests) > 1)} of {subject}: {'; '.join(tests)}."
+        yield f"{plural('Test', len(tests))} of {subject}: {'; '.join(tests)}."
 
 
 def _test_text(test: HypothesisTest) -> str:

@@ -21,7 +21,7 @@ def strobe(release: Release, citation: str) -> TableBlock:
     has_cuts = any(study.variables[name].cuts for a in analyses for name in a.variables)
     ratios = [each.estimate for shown in fitted for each in placed_contrasts(study, shown)]
     has_levels = any(
-        each.variable == shown.result.exposure and each.level
+        each.term == (shown.result.exposure,) and each.level
         for shown in fitted
         for each in ratio_rows(shown)
     )

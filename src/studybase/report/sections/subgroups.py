@@ -46,10 +46,6 @@ def by_subgroup(study: Study, whole: Shown) -> Iterator[Block]:
     yield from _remarks(study.label(by), whole.subgroups)
 
 
-def subgroup_level(shown: Shown) -> str:
-    return shown.result.subgroup.partition("=")[2]
-
-
 def _test_text(whole: Shown) -> str:
     return "".join(
         f" The p-value of the test of no difference between levels is {p_text(test.p_value)}."
@@ -66,7 +62,7 @@ def _forest_rows(study: Study, parts: list[Shown]) -> list[ForestRow]:
             heading = descriptions.contrast_text(study, contrast)
             points[with_place(heading, contrast.place)].append(
                 forest_point(
-                    subgroup_level(shown) or "Overall", contrast.estimate, shown.result.biased
+                    shown.result.level or "Overall", contrast.estimate, shown.result.biased
                 )
             )
     return [
@@ -79,17 +75,17 @@ def _forest_rows(study: Study, parts: list[Shown]) -> list[ForestRow]:
 def _table(study: Study, title: str, whole: Shown, fitted: list[Shown]) -> TableBlock:
     rows = []
     for shown in fitted:
-        rows.append(group_row(subgroup_level(shown)))
+        rows.append(group_row(shown.result.level))
         if partners(shown, shown.result.exposure):
             rows += _placed_rows(study, shown)
             continue
         ratios = [contrast.estimate for contrast in exposure_contrasts(shown)]
         for each in ratio_rows(shown):
-            is_reference = each.is_reference and each.variable == shown.result.exposure
+            is_reference = each.is_reference and each.term == (shown.result.exposure,)
             if is_reference or each.ratio in ratios:
                 people = [share.people for share in each.shares.values()] or shown.sizes.values()
                 ratio = "1 (reference)" if is_reference else estimate_text(each.ratio)
-                label = each.level or f"{term_text(study, each.variable)}, per unit"
+                label = each.level or f"{term_text(study, each.term)}, per unit"
                 p_value = "" if is_reference else p_cell(each.ratio)
                 rows.append(level_row(label, *map(count_text, people), ratio, p_value))
     controls = descriptions.controls_word(study, study.analyses[whole.result.name])
@@ -116,14 +112,14 @@ def _remarks(label: str, subgroups: list[Shown]) -> Iterator[Paragraph]:
     levels: dict[tuple[str, ...], list[str]] = defaultdict(list)
     for shown in subgroups:
         if shown.result.is_empty:
-            levels[shown.result.message, "note"].append(subgroup_level(shown))
+            levels[shown.result.message, "note"].append(shown.result.level)
         elif shown.result.status == "failed":
-            levels[f"Not fitted. {shown.result.message}", "warning"].append(subgroup_level(shown))
+            levels[f"Not fitted. {shown.result.message}", "warning"].append(shown.result.level)
         for remark in shown.remarks:
             if remark.is_open:
-                levels[remark.text, "warning", remark.code].append(subgroup_level(shown))
+                levels[remark.text, "warning", remark.code].append(shown.result.level)
             elif not remark.warning:
-                levels[remark.text, "note"].append(subgroup_level(shown))
+                levels[remark.text, "note"].append(shown.result.level)
     for (text, style, *codes), own in levels.items():
         text = f"{label} {listed(own)}: {text}"
         yield Paragraph.model_validate({"text": text, "style": style, "codes": codes})

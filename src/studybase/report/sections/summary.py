@@ -3,8 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-from studybase.disclosure.hidden import HiddenEstimate
 from studybase.disclosure.release import Release, Shown
+from studybase.disclosure.screening import HiddenEstimate
 from studybase.methods.catalog import method_of
 from studybase.methods.density import FULL, PAIRS, SAMPLE
 from studybase.phrases import listed

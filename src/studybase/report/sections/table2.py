@@ -5,6 +5,7 @@ from itertools import groupby
 
 from studybase.disclosure.release import Release, Shown
 from studybase.methods.catalog import method_of
+from studybase.methods.results import Factors
 from studybase.phrases import listed
 from studybase.report.analysed import available, in_fit
 from studybase.report.document import (
@@ -27,6 +28,7 @@ from studybase.report.interactions import (
     model_terms,
     partners,
     placed_contrasts,
+    variables_of,
 )
 from studybase.report.ratios import Contrast, RatioRow, ratio_rows
 from studybase.report.sections import descriptions
@@ -34,7 +36,6 @@ from studybase.report.sections.records import share_text
 from studybase.report.sections.significance import joint_p, p_cell, tests_text
 from studybase.report.sections.summary import BIAS_WARNING, main_analysis
 from studybase.report.terms import level_text, term_text, unit_text
-from studybase.study.analysis import variables_in
 from studybase.study.model import Study
 
 REFERENCE = "1 (reference)"
@@ -56,9 +57,11 @@ class Earlier:
     """What the parts of Table 2 have shown so far, which a later part does not repeat."""
 
     notes: set[str] = field(default_factory=set)
-    terms: dict[tuple[str, ...], str] = field(default_factory=dict)  # from counts to their table
+    terms: dict[tuple[Factors | str, ...], str] = field(
+        default_factory=dict
+    )  # from counts to their table
 
-    def first_with(self, shown: Shown, term: str, rows: list[RatioRow], table: str) -> str:
+    def first_with(self, shown: Shown, term: Factors, rows: list[RatioRow], table: str) -> str:
         """The first part with this term in the same people, which may be `table` itself."""
         counts = (share_text(share) for each in rows for share in each.shares.values())
         return self.terms.setdefault((term, *available(shown).values(), *counts), table)
@@ -83,7 +86,7 @@ def table2(release: Release, shown: Shown, earlier: Earlier) -> TableBlock:
     rows = [row(title, *own.values(), *[""] * (len(kinds) + 1)) for title, own in totals.items()]
     body = _Body(study, shown, with_crude)
     name = descriptions.table2_name(release, result.name)
-    terms = {term: list(own) for term, own in groupby(ratio_rows(shown), lambda e: e.variable)}
+    terms = {term: list(own) for term, own in groupby(ratio_rows(shown), lambda e: e.term)}
     first = {term: earlier.first_with(shown, term, own, name) for term, own in terms.items()}
     left_out = {term: table for term, table in first.items() if _is_plain_covariate(shown, term)}
     if name in left_out.values() or shown is main_analysis(release):
@@ -103,12 +106,12 @@ def table2(release: Release, shown: Shown, earlier: Earlier) -> TableBlock:
     )
 
 
-def _is_plain_covariate(shown: Shown, term: str) -> bool:
-    names = variables_in(term)
+def _is_plain_covariate(shown: Shown, term: Factors) -> bool:
+    names = variables_of(term)
     return shown.result.exposure not in names and not any(partners(shown, n) for n in names)
 
 
-def _left_out_text(study: Study, tables: dict[str, str]) -> list[str]:
+def _left_out_text(study: Study, tables: dict[Factors, str]) -> list[str]:
     """`tables` has, for each covariate, the part that shows it in the same people."""
     text = (
         f"For {listed(term_text(study, term) for term in tables)}, the ratios are in table2.csv "
@@ -124,18 +127,17 @@ class _Body:
     with_crude: bool
 
     @property
-    def _splines(self) -> list[str]:
-        found = (each.variable for each in self.shown.result.estimates if each.kind == "basis")
+    def _splines(self) -> list[Factors]:
+        found = (each.term for each in self.shown.result.estimates if each.kind == "basis")
         return list(dict.fromkeys(found))
 
-    def term_rows(self, term: str, own: list[RatioRow]) -> list[Row]:
+    def term_rows(self, term: Factors, own: list[RatioRow]) -> list[Row]:
         """A term that interacts has its counts, which are of everyone, apart from its ratios."""
         study, shown = self.study, self.shown
-        label, names = term_text(study, term), variables_in(term)
-        place = at_reference(study, shown, names[0]) if ":" not in term else ""
-        if ":" in term:
-            meaning = interaction_text(study, shown, term, [each.level for each in own])
-            label += f" ({meaning})" * bool(meaning)
+        label, names = term_text(study, term), variables_of(term)
+        place = at_reference(study, shown, names[0]) if len(term) == 1 else ""
+        if len(term) > 1 and (meaning := interaction_text(study, shown, [e.of for e in own])):
+            label += f" ({meaning})"
         if not place:
             return self._block(label, own, self._joint_p(term))
         rows = []
@@ -144,7 +146,7 @@ class _Body:
         if names == [shown.result.exposure]:
             contrasts = [each for each in placed_contrasts(study, shown) if each.term == term]
             return rows + self._placed(label, contrasts)
-        if any(factor in self._splines for factor in partners(shown, names[0])):
+        if any((factor,) in self._splines for factor in partners(shown, names[0])):
             return rows  # its own ratio holds where a spline is 0, which describes nobody
         first = own[0].level if own[0].is_reference else ""
         return rows + self._placed(
@@ -166,9 +168,9 @@ class _Body:
             cells = [*(shares or [""] * len(self.shown.columns)), *[crude] * self.with_crude]
             cells += [ratio, p_value] if with_ratios else ["", ""]
             if each.level:
-                rows.append(level_row(level_text(each.variable, each.level), *cells))
+                rows.append(level_row(level_text(each.of), *cells))
             elif each.ratio:
-                rows.append(number_row(f"{label}, {unit_text(each.variable)}", *cells))
+                rows.append(number_row(f"{label}, {unit_text(each.term)}", *cells))
         if not own[0].level:
             return rows
         return [number_row(label, *self._only("", of_all)) if of_all else group_row(label), *rows]
@@ -189,17 +191,17 @@ class _Body:
         study, result = self.study, self.shown.result
         drawn, rows = {curve.variable for curve in result.curves}, []
         for term in self._splines:
-            text = "see the curve" * (":" not in term and variables_in(term)[0] in drawn)
+            text = "see the curve" if len(term) == 1 and variables_of(term)[0] in drawn else ""
             cells = self._only(text, self._joint_p(term, least_df=1))
             rows.append(number_row(term_text(study, term), *cells))
-        in_terms = {each.variable for each in ratio_rows(self.shown)}
+        in_terms = {each.term for each in ratio_rows(self.shown)}
         contrasts = [e for e in placed_contrasts(study, self.shown) if e.term not in in_terms]
         return rows + self._placed(study.label(result.exposure), contrasts)
 
     def _only(self, ratio: str, p_value: str) -> list[str]:
         return [*[""] * (len(self.shown.columns) + self.with_crude), ratio, p_value]
 
-    def _joint_p(self, term: str, least_df: int = 2) -> str:
+    def _joint_p(self, term: Factors, least_df: int = 2) -> str:
         return joint_p(self.shown, "wald", term, least_df)
 
 
