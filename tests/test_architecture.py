@@ -97,7 +97,6 @@ def test_the_parts_of_one_layer_do_not_import_each_other_in_a_circle():
 
 def test_no_modules_import_each_other_in_a_circle():
     imports = {file: set(imported_files(file, tree)) for file, tree in TREES.items()}
-    imports[Path("notes/note.py")].discard(Path("notes/show.py"))  # TRANSITION
     assert Path("expressions/interpreter.py") in imports[Path("expressions/evaluate.py")]
     TopologicalSorter(imports).prepare()  # raises on a circle
 

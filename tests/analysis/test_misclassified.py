@@ -12,7 +12,7 @@ from studybase.errors import StudyError
 from studybase.load import parse_study
 from studybase.methods.catalog import METHODS
 from tests.analysis.registry import make_data, make_study
-from tests.support import codes, failure, find, fitted
+from tests.support import codes, failure, find, fitted, warned
 
 ONE_SOURCE = {
     "variables": {"x": {"levels": ["No", "Yes"]}},
@@ -300,4 +300,4 @@ def test_correcting_the_controls_makes_risk_sets_thin_sooner():
             study | {"analyses": {"main": keys | {"misclassified": recorded}}}, data
         )
         [warnings] = problems(*checked)[1].values()
-        assert any("Use method: pairs" in note.text for note in warnings) == is_warned
+        assert ("thin-risk-sets" in warned(warnings)) == is_warned

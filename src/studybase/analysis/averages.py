@@ -1,6 +1,5 @@
 """An analysis's counts, flow and notes, averaged over its imputed copies."""
 
-import re
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import TypeVar
@@ -43,9 +42,7 @@ def mean_notes(copies: Sequence[list[Note]]) -> list[Note]:
     Notes that differ only in their numbers are taken for the same note.
     """
     notes = []
-    for alike in _alike(
-        copies, lambda note: re.sub(r"(?<= )\d[\d.,]*", "", str(note.subject))
-    ):  # TRANSITION: key on note.subject
+    for alike in _alike(copies, lambda note: note.subject):
         first = alike[0]
         counts = {name: _whole(np.mean([n.counts[name] for n in alike])) for name in first.counts}
         notes.append(first.model_copy(update={"counts": counts}))

@@ -4,7 +4,7 @@ A number enters a note as `People` or as `NotPeople`, and in no other way. Discl
 every one of the first, and none of the second.
 """
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from typing import NoReturn, Self, SupportsInt
 
 from pydantic import BaseModel, ConfigDict
@@ -67,15 +67,6 @@ class Note(BaseModel):
         names = [each for each in self.values.values() if not _is_number(each)]
         return self.code, self.place, repr(names)
 
-    @property
-    def text(self) -> str:  # TRANSITION: delete, with `filled`, `legacy` and `braceless`
-        return self.filled(lambda count: "{}")
-
-    def filled(self, shown: Callable[[int], str] = "{:,}".format) -> str:  # TRANSITION
-        from studybase.notes.show import sentence
-
-        return sentence(self, shown)
-
 
 def _value(given: object) -> Value:
     if isinstance(given, NotPeople):
@@ -87,17 +78,3 @@ def _value(given: object) -> Value:
 
 def _is_number(value: object) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
-
-
-def legacy(text: str, counts: list[int] | None = None, warning: bool = False) -> Note:  # TRANSITION
-    numbered = {str(at): int(count) for at, count in enumerate(counts or [])}
-    code = "legacy-warning" if warning else "legacy-note"
-    return Note(code=code, warning=warning, values={"text": text}, counts=numbered)
-
-
-def as_note(given: "Note | str", warning: bool = True) -> Note:  # TRANSITION
-    return legacy(braceless(given), [], warning) if isinstance(given, str) else given
-
-
-def braceless(text: str) -> str:  # TRANSITION
-    return text.replace("{", "(").replace("}", ")")

@@ -30,12 +30,7 @@ def sentence(note: Note, shown: Callable[[int], str] = "{:,}".format) -> str:
     """`shown` gives a count as it may be shown. The default is exact, and so is private."""
     counts = {name: shown(count) for name, count in note.counts.items()}
     affected = counts.pop(AFFECTED, None)
-    if note.code.startswith("legacy"):  # TRANSITION
-        text = str(note.values["text"])
-        for count in counts.values():
-            text = text.replace("{}", count, 1)
-    else:
-        text = DECLARED[note.code].sentence(**note.values, **counts)
+    text = DECLARED[note.code].sentence(**note.values, **counts)
     if note.place:
         text = f"{note.place}: {text}"
     elif text.startswith(tuple(counts.values())):  # a hidden count is a word

@@ -14,7 +14,6 @@ from studybase.harmonize.people import Sources, same_rows
 from studybase.ingest.table import Metadata
 from studybase.notes.catalog import sources as say
 from studybase.notes.note import Note, NotPeople
-from studybase.notes.show import sentence
 from studybase.study.model import Study
 
 # Two implied decimals make 100. The weights of the largest and smallest US states differ by less.
@@ -81,11 +80,14 @@ def check_replicates(flow: Flow, ratios: Floats, rows_stray: bool) -> None:
     """`ratios` are each replicate's total over the weight's."""
     mean, convert = max(float(ratios.mean()), 1e-300), flow.converter("survey")
     gap, noise = abs(math.log(mean)), ratios.std() / mean / math.sqrt(len(ratios))
-    totals_differ = say.replicates_unlike_weight(NotPeople(mean))
     if gap > math.log(REFUSED_RATIO):
-        raise convert.error(sentence(totals_differ))
+        raise convert.error(
+            f"the replicate weights add up to about {mean:.2g} times what 'weight' does. They must "
+            "be whole weights, not factors; and 'weight' must be the column that they belong to, "
+            "or an expression that adjusts it, such as w * adjustment."
+        )
     if gap > max(math.log(WARNED_RATIO), 4 * noise):
-        convert.note(totals_differ)
+        convert.note(say.replicates_unlike_weight(NotPeople(mean)))
     elif rows_stray:
         convert.note(say.replicates_unlike_weight(None))
 
