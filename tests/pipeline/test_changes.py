@@ -3,8 +3,7 @@ import polars as pl
 from studybase.harmonize.records import COUNT, ID
 from studybase.pipeline.digests import digest
 from studybase.pipeline.folder import MANIFEST, STATE, write_json
-from studybase.pipeline.history import History
-from studybase.pipeline.sections import sections
+from studybase.pipeline.history import History, sections
 from studybase.pipeline.snapshot import compare
 from studybase.pipeline.steps import make_plan
 from tests.pipeline.project import Project

@@ -5,10 +5,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from studybase.survey import replicates
-from studybase.survey.calibration import indicators, rake, side_by_side
+from studybase.survey.calibration import indicators, rake, side_by_side, trim
 from studybase.survey.clusters import Clusters
 from studybase.survey.variance import Component, Variance
-from studybase.survey.weights import trim
 
 seeded = settings(max_examples=40, derandomize=True, deadline=None)
 seeds = st.integers(0, 10**6)

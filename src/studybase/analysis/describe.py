@@ -10,7 +10,7 @@ from studybase.arrays import are_indicators, group_totals, quantiles
 from studybase.harmonize.records import CASE, COUNT, WEIGHT
 from studybase.selection.columns import PUBLISHED, SCALE, floats
 from studybase.study.model import Study
-from studybase.survey.weights import effective_size
+from studybase.survey.calibration import effective_size
 
 
 def level_counts(study: Study, variables: list[str], rows: pl.DataFrame) -> list[LevelCount]:

@@ -12,7 +12,7 @@ from studybase.impute.source import MAX_COUNTED, MAX_LEVELS, imputable, is_too_m
 from studybase.notes.catalog import imputation as say
 from studybase.notes.note import Note, NotPeople
 from studybase.selection.waves import overlap
-from studybase.study.impute import DEFAULT_TIMES
+from studybase.study.analysis import DEFAULT_TIMES
 from studybase.study.model import Study
 
 Sources = Mapping[str, Harmonized]

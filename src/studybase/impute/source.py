@@ -14,7 +14,7 @@ from studybase.impute.copies import COPY, with_supplied
 from studybase.impute.plan import ImputationPlan
 from studybase.ingest.wanted import variables_named
 from studybase.selection.columns import ROW, codes, floats
-from studybase.study.impute import DEFAULT_TIMES
+from studybase.study.analysis import DEFAULT_TIMES
 from studybase.study.model import Study
 
 MAX_LEVELS = 60  # a variable with more is not imputed, and predicts others as an area does

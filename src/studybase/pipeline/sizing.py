@@ -4,7 +4,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from studybase.pipeline.steps import SOURCE_RULES, RuleStep, WorkflowPlan
-from studybase.study.impute import DEFAULT_TIMES
+from studybase.study.analysis import DEFAULT_TIMES
 
 BASE_MB, BASE_MINUTES = 2_000, 10
 PACKED = (".gz", ".zip", ".bz2", ".xz", ".zsav", ".xlsx", ".parquet")

@@ -18,8 +18,7 @@ from studybase.methods.catalog import method_of
 from studybase.methods.checks.keys import idle_keys
 from studybase.pipeline.digests import FileChecksums, code_digest, digest, versions
 from studybase.pipeline.folder import FORMAT, PRIVATE, STATE, read_json, write_json
-from studybase.pipeline.history import History, Run
-from studybase.pipeline.sections import sections, unedited
+from studybase.pipeline.history import History, Run, sections, unedited
 from studybase.study.model import Study
 from studybase.study.year_columns import first_year_of
 

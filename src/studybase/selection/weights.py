@@ -19,8 +19,7 @@ from studybase.selection.columns import cell_labels, codes, floats
 from studybase.selection.waves import in_wave
 from studybase.study.model import Study
 from studybase.study.survey import Calibrate, Survey, Trim
-from studybase.survey.calibration import indicators, rake, side_by_side
-from studybase.survey.weights import trim
+from studybase.survey.calibration import indicators, rake, side_by_side, trim
 
 MAX_CELLS = 5_000
 

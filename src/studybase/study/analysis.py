@@ -6,18 +6,23 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from studybase.study.base import Expression, OneOrMore, Positive, Section
-from studybase.study.impute import Impute
 from studybase.study.misclassified import Misclassified
 
 Measure = Literal["rate_ratio", "risk_ratio", "odds_ratio"]
 VarianceKind = Literal["linearized", "refit", "model"]
 # A name in a formula, unless it is a function or one of a function's keywords.
 _NAME = re.compile(r"(?<![\w.])(?!True\b|False\b)[^\W\d]\w*\b(?!\s*(?:\(|=(?!=)))")
+DEFAULT_TIMES = 20
 
 
 def variables_in(formula: str) -> list[str]:
     """The variables in a formula, or in a term's name such as `sex:bs(age, df=4)`."""
     return list(dict.fromkeys(_NAME.findall(formula)))
+
+
+class Impute(Section):
+    times: int | None = Field(None, ge=2, le=500)  # by default, as many as any file supplies
+    using: OneOrMore[str] = []
 
 
 class Analysis(Section):
