@@ -7,7 +7,7 @@ import pytest
 import studybase
 from studybase.api import harmonized
 from studybase.errors import StudyError
-from studybase.formula.reduce import without
+from studybase.formula.parse import without
 from studybase.harmonize.checks.compare import compare_sources
 from studybase.load import parse_study
 from tests.analysis.registry import DESIGN, VARIABLES, make_data, make_study

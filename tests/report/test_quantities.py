@@ -9,9 +9,11 @@ import pytest
 
 from studybase.disclosure.changes import Changes
 from studybase.disclosure.quantities import RULES
+from studybase.load import parse_study
 from studybase.methods.cumulative.fit import Logistic
 from studybase.methods.fitted import Label
 from studybase.methods.quantities import QUANTITIES, Quantity, RestsOn
+from studybase.report.terms import label_text, level_text
 from tests.report.studies import counted, kept, publish
 
 SQUARED = Quantity("squared ratio", "all levels", "log")
@@ -109,3 +111,12 @@ def test_a_separator_in_a_level_changes_only_its_name(tmp_path, mark, keys, rule
         return crossed(tmp_path / str(ord(mark)), *levels, LOGISTIC | keys, disclosure=rule).text
 
     assert report(mark) == report("¤").replace("¤", mark)
+
+
+def test_a_label_is_joined_for_a_table_and_put_into_words_for_a_reader():
+    study = parse_study(by_area()[0])
+    change = Label("annual_percent_change", {"year": ""}, among={"area": "N"})
+    assert (change.variable, change.level) == ("year|area", "|N")
+    assert label_text(study, change) == "year, area: N"
+    term = Label("odds_ratio", {"x": "1:2", "age": "", "area": "N"})
+    assert (term.variable, term.level, level_text(term.of)) == ("x:age:area", "1:2:N", "1:2 × N")

@@ -12,7 +12,7 @@ from studybase.analysis.prepare import analysed_rows, blank_result, eligible_row
 from studybase.analysis.result import AnalysisResult, failed
 from studybase.arrays import Ints
 from studybase.errors import FitError
-from studybase.formula.reduce import without
+from studybase.formula.parse import without
 from studybase.harmonize.records import CASE
 from studybase.methods.catalog import method_of
 from studybase.methods.estimator import Sources

@@ -6,9 +6,8 @@ import polars as pl
 from studybase.analysis.additive import additive_interaction
 from studybase.analysis.combine import Combined, Subgroup
 from studybase.analysis.contrasts import curves, ratios_by_modifier
-from studybase.analysis.estimates import estimate_rows, wald_test
+from studybase.analysis.estimates import estimate_rows, reliability_notes, wald_test
 from studybase.analysis.heterogeneity import heterogeneity
-from studybase.analysis.reliability import reliability_notes
 from studybase.analysis.result import AnalysisResult, Estimate, failed
 from studybase.analysis.subgroups import unfitted
 from studybase.analysis.trend import trend

@@ -60,7 +60,9 @@ def describe_eligible(
     with_missing = {c.variable for c in sums if c.level is None and applies(c.total, c.variable)}
     entries: list[Entry] = [EVERYONE]
     for name, levels in people.levels.items():
-        entries += [(name, level) for level in levels] + [(name, None)] * (name in with_missing)
+        entries += [(name, level) for level in levels]
+        if name in with_missing:
+            entries.append((name, None))
 
     def column(total: Cell) -> CountColumn:
         cells = (

@@ -28,7 +28,7 @@ class Count(NamedTuple):
 
 
 HIDDEN = Count(None)
-FEW_VALUES = 12  # a number or a weight with no more values than this is a table in disguise
+FEW_VALUES = 12  # a number or a weight with no more values than this is protected as levels are
 
 
 @dataclass(frozen=True)

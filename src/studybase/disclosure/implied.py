@@ -74,17 +74,17 @@ def tables_of_terms(analysis: Analysis, rows: pl.DataFrame) -> list[ImpliedTable
     return list({table.name: table for table in tables}.values())
 
 
-def fewest_off_the_flat(analysis: Analysis, rows: pl.DataFrame) -> Iterator[tuple[str, int]]:
+def fewest_by_usual_value(analysis: Analysis, rows: pl.DataFrame) -> Iterator[tuple[str, int]]:
     """For each term that has one value in most people: its variables, and its smallest count.
 
-    Its slope describes only the others, so cases and controls are counted at that value and off it.
+    Its slope describes only the rest, so each group is counted with that value and without.
     """
     for text in {text for term in parse_formula(analysis.formula) for text in term}:
         factor = make_factor(text, rows)
         if not factor.is_categorical and not factor.is_basis:
             values = pl.Series("_value", factor.columns(rows)[:, 0])
-            if (is_flat := values == values.median()).sum() > len(values) / 2:
-                people = fewest(rows.with_columns(is_flat), ["_value"])
+            if (is_usual := values == values.median()).sum() > len(values) / 2:
+                people = fewest(rows.with_columns(is_usual), ["_value"])
                 yield from ((name, people) for name in factor.variables)
 
 

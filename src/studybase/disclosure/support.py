@@ -8,7 +8,7 @@ import polars as pl
 from studybase.analysis.result import AnalysisResult
 from studybase.disclosure.implied import (
     ImpliedTable,
-    fewest_off_the_flat,
+    fewest_by_usual_value,
     table_of,
     tables_of_terms,
 )
@@ -95,7 +95,7 @@ def _finer_counts(
     from a term's usual value.
     """
     method = method_of(analysis)
-    yield from (((name, ""), people) for name, people in fewest_off_the_flat(analysis, rows))
+    yield from (((name, ""), people) for name, people in fewest_by_usual_value(analysis, rows))
     for name in analysis.formula_variables:
         is_number = rows.schema[name].is_float()
         if is_number and rows[name].n_unique() > 2:

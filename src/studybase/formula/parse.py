@@ -5,6 +5,7 @@ import re
 from functools import lru_cache
 
 from studybase.errors import StudyError
+from studybase.study.analysis import variables_in
 
 MAX_TERMS = 500
 Term = tuple[str, ...]  # its factors: variables, or calls such as log(age)
@@ -72,3 +73,20 @@ def _operand_terms(operand: str) -> int:
         sum(math.comb(int(size), k) for k in range(1, min(int(power or 1), int(size)) + 1))
         for size, power in brackets
     )
+
+
+def without(formula: str, variable: str) -> str:
+    """`smoking * sex + age` without `sex` is `smoking + age`. The exposure stays first."""
+    exposure, *others = variables_in(formula)
+    if variable not in others:
+        return formula
+    terms = [
+        sorted(
+            (factor for factor in term if variables_in(factor) != [variable]),
+            key=lambda factor: exposure not in variables_in(factor),
+        )
+        for term in parse_formula(formula)
+    ]
+    kept = list(dict.fromkeys(":".join(term) for term in terms if term))
+    first = next(term for term in kept if exposure in variables_in(term))
+    return " + ".join(dict.fromkeys([first, *kept]))

@@ -73,14 +73,14 @@ class _Wording:
             is_all = (node.text == "AND") != negated
             parts = [self.clause(each, negated, is_nested=True) for each in node.arguments]
             # A part may hold a list of its own, so a comma marks where it ends.
-            comma = "," * any(re.search(r",| or | and ", part) for part in parts)
+            comma = "," if any(re.search(r",| or | and ", part) for part in parts) else ""
             text = f"{comma} {'and' if is_all else 'or'} ".join(parts)
             return f"({text})" if is_nested else text
         try:
             return self.test(node, negated)
         except _NoWordsError:
             names = listed(dict.fromkeys(map(self.name, node.columns)))
-            return f"a rule{f' on {names}' if names else ''} was {'not ' * negated}met"
+            return f"a rule{f' on {names}' if names else ''} was {_not(negated)}met"
 
     def test(self, node: Node, negated: bool) -> str:
         if node.kind in ("column", "quoted"):
@@ -89,7 +89,7 @@ class _Wording:
             return self.codes(node, negated)
         if ends := _range(node):
             subject, low, high = map(self.value, ends)
-            return f"{subject} {_was(subject)} {'not ' * negated}between {low} and {high}"
+            return f"{subject} {_was(subject)} {_not(negated)}between {low} and {high}"
         if node.kind not in ("equals", "order", "is", "pattern", "call") or not node.arguments:
             raise _NoWordsError
         first, *others = node.arguments
@@ -99,12 +99,12 @@ class _Wording:
         subject, values = self.value(first), [self.value(each) for each in others]
         was = f"{subject} {_was(subject)}"
         if node.kind == "equals":
-            return f"{was} {'not ' * negated}{_either(values)}"
+            return f"{was} {_not(negated)}{_either(values)}"
         if node.kind == "order":
             words = _DATE_ORDER if _DATE.match(values[0]) else _ORDER
             return f"{was} {words[_OPPOSITE[node.text] if negated else node.text]} {values[0]}"
         if node.kind == "is":
-            return f"{was} {'not ' * negated}{node.text.replace('NULL', 'missing').lower()}"
+            return f"{was} {_not(negated)}{node.text.replace('NULL', 'missing').lower()}"
         return f"{subject} {_pattern(node, negated)}"
 
     def codes(self, node: Node, negated: bool) -> str:
@@ -128,6 +128,10 @@ class _Wording:
             raise _NoWordsError
         text = words.format(*map(self.value, node.arguments))
         return re.sub(r"^the (first|last) 1 characters", r"the \1 character", text)
+
+
+def _not(negated: bool) -> str:
+    return "not " if negated else ""
 
 
 def _was(subject: str) -> str:

@@ -30,7 +30,7 @@ def column_layout(table: TableBlock, room: int) -> Columns:
         lines += [cell[:LONGEST_LINE] for cell in cells]
         least.append(max(map(_ems, words), default=1))
         wanted.append(max(least[-1], *map(_ems, lines)))
-    padding = [2 * CELL_MARGIN + INDENT * (index == 0) for index in range(len(least))]
+    padding = [2 * CELL_MARGIN + (INDENT if index == 0 else 0) for index in range(len(least))]
     free = max(room - sum(padding), room // 4)
     size = max(min(math.floor(2 * free / (20 * sum(least))) / 2, TABLE_SIZE), SMALLEST_SIZE)
     ems, words_end = list(least), table.text_columns

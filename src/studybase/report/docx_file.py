@@ -114,20 +114,23 @@ def _table(table: TableBlock) -> str:
 
 def _row(table: TableBlock, row: Row, columns: Columns, is_header: bool, stays: bool) -> str:
     widths, cells = columns.widths, []
-    size = f'<w:sz w:val="{int(2 * columns.size)}"/>' * (columns.size < TABLE_SIZE)
+    size = f'<w:sz w:val="{int(2 * columns.size)}"/>' if columns.size < TABLE_SIZE else ""
     for index, text in enumerate(row.cells):
         cell = f'<w:tcW w:w="{sum(widths) if row.spans else widths[index]}" w:type="dxa"/>'
-        cell += f'<w:gridSpan w:val="{len(widths)}"/>' * row.spans
+        if row.spans:
+            cell += f'<w:gridSpan w:val="{len(widths)}"/>'
         if is_header:
             cell += '<w:tcBorders><w:bottom w:val="single" w:sz="4"/></w:tcBorders>'
             cell += '<w:vAlign w:val="bottom"/>'
-        layout = '<w:pStyle w:val="TableText"/>' + "<w:keepNext/>" * stays
-        layout += f'<w:ind w:left="{INDENT}"/>' * (row.style in ("level", "remark") and index == 0)
-        layout += '<w:jc w:val="right"/>' * (index >= table.text_columns)
+        layout = '<w:pStyle w:val="TableText"/>' + ("<w:keepNext/>" if stays else "")
+        if row.style in ("level", "remark") and index == 0:
+            layout += f'<w:ind w:left="{INDENT}"/>'
+        if index >= table.text_columns:
+            layout += '<w:jc w:val="right"/>'
         is_bold = is_header or (row.style in ("group", "number") and index == 0)
         lines = (f'<w:t xml:space="preserve">{escape(line)}</w:t>' for line in text.split("\n"))
-        run = f"<w:rPr>{'<w:b/>' * is_bold}{size}</w:rPr>" + "<w:br/>".join(lines)
+        run = f"<w:rPr>{'<w:b/>' if is_bold else ''}{size}</w:rPr>" + "<w:br/>".join(lines)
         paragraph = f"<w:p><w:pPr>{layout}</w:pPr><w:r>{run}</w:r></w:p>"
         cells.append(f"<w:tc><w:tcPr>{cell}</w:tcPr>{paragraph}</w:tc>")
-    properties = "<w:cantSplit/>" + "<w:tblHeader/>" * is_header
+    properties = "<w:cantSplit/>" + ("<w:tblHeader/>" if is_header else "")
     return f"<w:tr><w:trPr>{properties}</w:trPr>{''.join(cells)}</w:tr>"

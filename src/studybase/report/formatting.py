@@ -12,6 +12,7 @@ from studybase.study.model import Study
 HIDDEN_TEXT = "hidden"
 NOTHING = "–"
 BIASED = "biased"
+LEAST_P = 0.001
 
 
 def quantity_text(quantity: str) -> str:
@@ -59,7 +60,7 @@ def number_text(value: float | None, decimals: int | None = None) -> str:
 def p_text(p_value: float | None) -> str:
     if p_value is None or math.isnan(p_value):
         return NOTHING
-    return "<0.001" if p_value < 0.001 else f"{p_value:.{3 if p_value < 0.1 else 2}f}"
+    return f"<{LEAST_P}" if p_value < LEAST_P else f"{p_value:.{3 if p_value < 0.1 else 2}f}"
 
 
 def interval_texts(estimate: Estimate, *values: float | None) -> list[str]:

@@ -25,9 +25,9 @@ def draw_bias(drawn: BiasFigure, canvas: Canvas) -> Figure:
         axes.plot([curve.assumed], [at_assumed], "o", color=INK, markersize=5)
         if curve.reaches_one is not None:
             axes.plot([curve.reaches_one], [1], "o", color=INK, markerfacecolor="white")
-        axes.set_yticks(ticks, [tick_text(tick) * (place == 0) for tick in ticks])
+        axes.set_yticks(ticks, [tick_text(tick) if place == 0 else "" for tick in ticks])
         axes.set(ylim=(low, high), xlabel=f"{curve.varied.capitalize()} in the cases")
-        axes.set_ylabel(drawn.y_label * (place == 0))
+        axes.set_ylabel(drawn.y_label if place == 0 else "")
         axes.ticklabel_format(axis="x", style="plain", useOffset=False)
         axes.locator_params(axis="x", nbins=5)
         axes.minorticks_off()

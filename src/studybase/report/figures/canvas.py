@@ -80,7 +80,7 @@ class Canvas:
 @cache
 def _advance(character: str, families: tuple[str, ...], bold: bool) -> float:
     if (category := unicodedata.category(character)).startswith("M"):
-        return 0.4 * SIZE * (category == "Mc")  # a mark cannot be measured apart from its letter
+        return 0.4 * SIZE if category == "Mc" else 0  # a mark cannot be measured on its own
     font = FontProperties(family=list(families), weight="bold" if bold else "normal", size=SIZE)
     # Between two letters, so that a space has its true width.
     with_it, without = (

@@ -96,7 +96,7 @@ def _curves(study: Study, shown: Shown) -> Iterator[Block]:
             f"'{analysis_text(shown)}'.",
             curve=curve,
             x_label=label,
-            y_label=capital(measure) + " (biased method)" * result.biased,
+            y_label=capital(measure) + (" (biased method)" if result.biased else ""),
         )
     splines = (each.variables for each in result.estimates if each.kind == "basis")
     drawn = {curve.variable for curve in result.curves}

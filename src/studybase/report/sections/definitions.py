@@ -24,7 +24,7 @@ def case_definition(study: Study) -> str:
         others = descriptions.controls_word(study)
         sentences.append(f"Cases and {others} were {_records(study, 'both')}.")
     for words, names in alike.items():
-        place = f" of {listed(map(repr, names))}" * (len(alike) > 1)
+        place = f" of {listed(map(repr, names))}" if len(alike) > 1 else ""
         sentences.append(f"A record{place} was a case if {words}.")
     return " ".join(sentences)
 

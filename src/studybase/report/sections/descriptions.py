@@ -39,9 +39,14 @@ def which(study: Study, names: Sequence[str]) -> str:
     others = [name for name in study.analyses if name not in names]
     if len(names) > 1 and not others:
         return "both analyses" if len(names) == 2 else "every analysis"
-    is_most = len(names) > len(others) + 2
+    is_most = are_most(study, names)
     quoted = listed(f"'{study.analysis_label(name)}'" for name in (others if is_most else names))
     return f"every analysis but {quoted}" if is_most else quoted
+
+
+def are_most(study: Study, names: Sequence[str]) -> bool:
+    """Whether it is shorter to name the other analyses."""
+    return len(names) > len(study.analyses) - len(names) + 2
 
 
 def about(study: Study, names: Sequence[str], text: str) -> str:
@@ -67,29 +72,25 @@ def rule_text(study: Study, rule: str) -> str:
 
     def whose(name: str) -> str:
         group = groups.get(name.casefold())
-        return label(name) + f" (among {group})" * bool(group)
+        return f"{label(name)} (among {group})" if group else label(name)
 
     return condition_text(rule, whose)
 
 
-def conditions(study: Study, analysis: Analysis, adjusted: str = "") -> str:
-    """What the exposure's ratio allows for, as a clause with a leading comma; or nothing."""
-    return "".join(f", {part}" for part in condition_parts(study, analysis, adjusted))
-
-
 def condition_parts(study: Study, analysis: Analysis, adjusted: str = "") -> list[str]:
+    """What the exposure's ratio allows for."""
     matched = [study.label(name) for name in analysis.match] + [
         f"{study.label(name)} (within {width:g})" for name, width in analysis.calipers.items()
     ]
     method = method_of(analysis)
     strata = analysis.strata if method.conditions_on_strata else []
+    standard = list(analysis.standardize) if method.is_table else []
     others = [n for n in analysis.formula_variables[1:] if n not in (*analysis.match, *strata)]
     parts = [
         f"matched on {listed(matched)}" if matched else "",
         IN_SETS if method.in_matched_sets else "",
         f"stratified by {labels(study, strata)}" if strata else "",
-        f"standardized by {labels(study, list(analysis.standardize))}"
-        * (method.is_table and bool(analysis.standardize)),
+        f"standardized by {labels(study, standard)}" if standard else "",
         (adjusted or f"adjusted for {labels(study, others)}") if others else "",
     ]
     if analysis.where:
@@ -105,11 +106,10 @@ def forms(study: Study, shown: Shown) -> list[str]:
 
 
 def corrections(study: Study, shown: Shown) -> list[str]:
-    return [
-        *["with missing values imputed"] * bool(shown.imputation),
-        *["corrected for misclassification"]
-        * bool(study.analyses[shown.result.name].misclassified),
-    ]
+    found = ["with missing values imputed"] if shown.imputation else []
+    if study.analyses[shown.result.name].misclassified:
+        found.append("corrected for misclassification")
+    return found
 
 
 def sizes_text(study: Study, shown: Shown) -> str:
@@ -126,9 +126,9 @@ def is_weighted(study: Study, shown: Shown, group: str) -> bool:
     return shown.columns[group].is_weighted and has_weights
 
 
-def comparison_text(contrast: Contrast) -> str:
+def comparison_text(contrast: Contrast, gap: str = " ") -> str:
     return (
-        f"{contrast.level} against {contrast.reference}"
+        f"{contrast.level}{gap}against {contrast.reference}"
         if contrast.reference
         else (contrast.level or unit_text(contrast.term))
     )

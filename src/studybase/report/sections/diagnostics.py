@@ -121,7 +121,7 @@ def _weights(release: Release) -> TableBlock:
         heading = f"In {descriptions.which(release.study, names)}"
         alike.setdefault(heading, [group_row(heading)]).append(level_row(*cells))
     rows = [each for own in alike.values() for each in own]
-    spread = ["Least", "Median", "Greatest"] * has_range
+    spread = ["Least", "Median", "Greatest"] if has_range else []
     stages = {each.stage for shown in fitted for each in shown.weights}
     return TableBlock(
         caption="The weights",
@@ -136,7 +136,7 @@ def _weight_cells(weights: Weights, has_range: bool) -> tuple[str, ...]:
     return (
         f"{capital(weights.group)}, {weights.stage}",
         count_text(weights.total),
-        *map(number_text, (weights.minimum, weights.median, weights.maximum) * has_range),
+        *map(number_text, (weights.minimum, weights.median, weights.maximum) if has_range else ()),
         count_text(weights.effective_size),
         number_text(weights.design_effect, 2),
     )
@@ -150,7 +150,7 @@ def _are_all_one(weights: Weights) -> bool:
 def _risk_sets(release: Release) -> TableBlock:
     columns = {"sets": "Sets", "short_sets": "Short\nsets", "draws": "Controls\ndrawn"}
     columns["distinct_controls"] = "Distinct\npeople drawn"
-    keys = list(columns) * any(shown.reuse for shown in descriptions.fitted(release))
+    keys = list(columns) if any(shown.reuse for shown in descriptions.fitted(release)) else []
     rows = [
         row(
             analysis_text(shown),
@@ -165,7 +165,7 @@ def _risk_sets(release: Release) -> TableBlock:
         header=["Analysis", "Cases left\nunmatched", *(columns[key] for key in keys)],
         rows=rows,
         footnote="An unmatched case has nobody in its risk set or stratum, and is not analysed."
-        + " A short set has fewer controls than were asked for." * bool(keys),
+        + (" A short set has fewer controls than were asked for." if keys else ""),
     )
 
 

@@ -26,7 +26,7 @@ def estimator_text(
 
 def variance_text(study: Study, analysis: Analysis, result: AnalysisResult) -> str:
     if result.variance == "model":
-        ignored = ", ignoring the weights and the survey design" * study.is_weighted
+        ignored = ", ignoring the weights and the survey design" if study.is_weighted else ""
         return f"Variances were model-based{ignored}."
     surveys = [source.survey for source in study.sources.values() if source.survey]
     if method_of(analysis).has_rates and not (
@@ -38,14 +38,15 @@ def variance_text(study: Study, analysis: Analysis, result: AnalysisResult) -> s
         how = "by refitting to each set of replicate weights"
         if not any(survey.replicates for survey in surveys):
             how = "by the jackknife, deleting one sampling unit at a time"
-    allowed = ", allowing for the survey design" * bool(surveys)
-    reuse = method_of(analysis).draws_controls * (
-        " We allowed in the variance for the reuse of controls between sets."
-    )
-    corrected = analysis.small_sample * (
-        " As a small-sample correction, each record's influence was divided by one minus its "
-        "leverage."
-    )
+    allowed = ", allowing for the survey design" if surveys else ""
+    reuse = corrected = ""
+    if method_of(analysis).draws_controls:
+        reuse = " We allowed in the variance for the reuse of controls between sets."
+    if analysis.small_sample:
+        corrected = (
+            " As a small-sample correction, each record's influence was divided by one minus its "
+            "leverage."
+        )
     return (
         f"Variances were estimated {how}{allowed}, and intervals used the t distribution with "
         f"Satterthwaite's degrees of freedom.{reuse}{corrected}"

@@ -142,7 +142,7 @@ def imputation_text(study: Study, shown: Shown) -> list[str]:
             f"The files supplied imputations of {descriptions.labels(study, found.supplied)}."
         )
     if impute := study.analyses[shown.result.name].impute:
-        helpers = f", {descriptions.labels(study, impute.using)}" * bool(impute.using)
+        helpers = f", {descriptions.labels(study, impute.using)}" if impute.using else ""
         parts.append(
             "We imputed missing values by chained equations, in each source and in cases and "
             "non-cases apart, with multinomial logistic regression for categories and predictive "

@@ -55,7 +55,7 @@ def methods(release: Release) -> Iterator[Block]:
 def _closing(study: Study, fitted: list[Shown], cite: Citations) -> str:
     closing = []
     if not all(shown.imputation and not shown.imputation.supplied for shown in fitted):
-        unless = ", unless it was imputed" * any(shown.imputation for shown in fitted)
+        unless = ", unless it was imputed" if any(shown.imputation for shown in fitted) else ""
         closing.append(
             f"Each analysis left out people with a missing value in any of its variables{unless}."
         )
@@ -65,9 +65,8 @@ def _closing(study: Study, fitted: list[Shown], cite: Citations) -> str:
         )
     if any(placed_contrasts(study, shown) for shown in fitted):
         closing.append(f"E-values {cite('e-value')} gauge sensitivity to unmeasured confounding.")
-    seed = f", with random seed {study.seed}" * any(
-        each.impute or method_of(each).draws(study) for each in study.analyses.values()
-    )
+    is_random = any(each.impute or method_of(each).draws(study) for each in study.analyses.values())
+    seed = f", with random seed {study.seed}" if is_random else ""
     return " ".join([*closing, f"We used studybase {version('studybase')}{seed}."])
 
 
@@ -93,7 +92,7 @@ def _design(study: Study, source: Source) -> Iterator[str]:
         features.append(f"{replicates.count} replicate weights ({REPLICATES[replicates.type]})")
     if features:
         lone = LONE_CLUSTERS.get(survey.lonely_psu)
-        lonely = f", and a cluster that was alone in its stratum {lone}" * bool(lone)
+        lonely = f", and a cluster that was alone in its stratum {lone}" if lone else ""
         yield f"the survey design had {listed(features)}{lonely}"
     if trim := survey.trim:
         limits = [f"{bound:,g}" for bound in (trim.lower, trim.upper) if bound]
@@ -165,17 +164,22 @@ def _models(study: Study, fitted: list[Shown]) -> Iterator[str]:
 def _model_parts(study: Study, shown: Shown) -> list[str]:
     analysis = study.analyses[shown.result.name]
     parts = descriptions.condition_parts(study, analysis) + descriptions.forms(study, shown)
-    return [re.sub("^within", "done within", part) for part in parts] or ["unadjusted"]
+    return [f"done {p}" if p == descriptions.IN_SETS else p for p in parts] or ["unadjusted"]
 
 
 def _model(study: Study, names: list[str], parts: Sequence[str], also: bool = False) -> str:
-    subject = descriptions.which(study, names) if len(study.analyses) > 1 else "the analysis"
-    if subject.startswith("'"):
-        subject = f"the analys{'e' if len(names) > 1 else 'i'}s {subject}"
-    verb = "were" if subject.startswith(("the analyses", "both")) else "was"
+    subject, verb = descriptions.which(study, names), "was"
+    if len(study.analyses) == 1:
+        subject = "the analysis"
+    elif len(names) == 1:
+        subject = f"the analysis {subject}"
+    elif len(names) == len(study.analyses) == 2:
+        verb = "were"
+    elif not descriptions.are_most(study, names):
+        subject, verb = f"the analyses {subject}", "were"
     *first, last = parts
-    clauses = ", ".join([*first, "and " * bool(first) + last])
-    return f"{capital(subject)} {verb} {'also ' * also}{clauses}."
+    clauses = ", ".join([*first, f"and {last}" if first else last])
+    return f"{capital(subject)} {verb} {'also ' if also else ''}{clauses}."
 
 
 def _sentences(study: Study, shown: Shown, cite: Citations) -> list[str]:

@@ -52,7 +52,7 @@ def misclassification_text(study: Study, analysis: Analysis) -> list[str]:
         f"We corrected {descriptions.labels(study, list(analysis.misclassified))} for "
         "misclassification by the matrix method, weighting each record at each possible true "
         "level by the inverse of the table of recording errors"
-        f"{validated * any(each.is_validated for each in recordings)}."
+        f"{validated if any(each.is_validated for each in recordings) else ''}."
     ]
 
 

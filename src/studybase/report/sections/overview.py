@@ -59,7 +59,7 @@ def overview(release: Release) -> Iterator[TableBlock]:
             *(headers or [measure]),
         ],
         rows=rows,
-        footnote=f"In all: {'; '.join(shared)}. " * bool(shared)
+        footnote=(f"In all: {'; '.join(shared)}. " if shared else "")
         + "Counts are of the people in each fit, unweighted.",
     )
 
@@ -68,17 +68,16 @@ def _headers(study: Study, contrasts: list[Contrast], columns: list[str]) -> tup
     """An exposure that all the columns share is named in the caption instead."""
     if not columns or len({each.term for each in contrasts}) > 1:
         return "", columns
-    compared = dict.fromkeys(map(descriptions.comparison_text, contrasts))
-    return f" for {term_text(study, contrasts[0].term)}", [
-        text.replace(" against ", "\nagainst ") if len(columns) > 1 else text for text in compared
-    ]
+    gap = "\n" if len(columns) > 1 else " "
+    compared = dict.fromkeys(descriptions.comparison_text(each, gap) for each in contrasts)
+    return f" for {term_text(study, contrasts[0].term)}", list(compared)
 
 
 def _features(study: Study, shown: Shown, with_measure: bool) -> list[str]:
     analysis = study.analyses[shown.result.name]
     words = method_of(analysis).words
     return [
-        *[descriptions.measure_text(shown)] * with_measure,
+        *([descriptions.measure_text(shown)] if with_measure else []),
         words.design,
         words.title,
         *(each for each in descriptions.condition_parts(study, analysis) if each != IN_SETS),

@@ -73,7 +73,8 @@ def _table(study: Study, shown: Shown, parts: list[Shown], unit: str) -> TableBl
     columns = [name for name in COLUMNS if any(each.quantity == name for each in estimates)]
     rows = []
     for part in parts:
-        rows += [group_row(_title(study, part))] * bool(shown.subgroups)
+        if shown.subgroups:
+            rows.append(group_row(_title(study, part)))
         for number, (level, own) in enumerate(_by_level(part).items()):
             cells = [_cell(own.get(name)) for name in columns]
             if number == 0 and level and "rate_difference" in columns:
@@ -155,9 +156,11 @@ def _figure(study: Study, shown: Shown, parts: list[Shown], unit: str) -> Iterat
         f"{capital(quantity_text(quantity))}s{of_outcome(study)} by {study.label(along)}, with "
         f"95% confidence intervals, from '{analysis_text(shown)}'."
     )
+    if any(each.is_unreliable for each in points):
+        caption += " Hollow marks are unreliable."
     yield RateFigure(
         name=f"rates-{shown.result.name}",
-        caption=caption + " Hollow marks are unreliable." * any(p.is_unreliable for p in points),
+        caption=caption,
         points=points,
         places=[place for place in order if place in places] or places,
         is_by_year=_are_years(places),

@@ -44,7 +44,7 @@ def _table1(release: Release) -> Iterator[TableBlock]:
     for number, names in enumerate(even_parts(list(release.table1), TABLE1_COLUMNS)):
         outcome = f" ({study.outcome.rstrip('.')})" if study.outcome else ""
         caption = (
-            f"Table 1{', continued' * bool(number)}. Eligible cases{outcome} and "
+            f"Table 1{', continued' if number else ''}. Eligible cases{outcome} and "
             f"{controls_word(study)}"
         )
         columns = {
@@ -101,13 +101,14 @@ def _description(study: Study, caption: str, columns: dict[str, CountColumn]) ->
         if level == "":
             rows.append(number_row(f"{study.label(variable)}, mean (SD)", *cells((variable, ""))))
         else:
-            rows += [group_row(study.label(variable))] * (variable != previous)
+            if variable != previous:
+                rows.append(group_row(study.label(variable)))
             rows.append(level_row("Missing" if level is None else level, *cells((variable, level))))
         previous = variable
     footnote = "Counts are of people, unweighted. Percentages include missing values."
     if weighted:
         footnote += " Means are weighted where percentages are."
-    header = [f"{name}\nn ({'weighted ' * (name in weighted)}%)" for name in columns]
+    header = [f"{name}\nn ({'weighted ' if name in weighted else ''}%)" for name in columns]
     return TableBlock(caption=caption, header=["", *header], rows=rows, footnote=footnote)
 
 

@@ -7,7 +7,7 @@ from studybase.disclosure.release import Shown
 from studybase.disclosure.screening import HiddenEstimate, HiddenTest
 from studybase.methods.results import Factors, HypothesisTest
 from studybase.phrases import plural
-from studybase.report.formatting import HIDDEN_TEXT, p_text, quantity_text
+from studybase.report.formatting import HIDDEN_TEXT, LEAST_P, p_text, quantity_text
 from studybase.report.terms import label_text
 from studybase.study.model import Study
 
@@ -22,8 +22,9 @@ def p_cell(found: Estimate | HypothesisTest | None) -> str:
 
 def p_phrase(test: HypothesisTest) -> str:
     """With spaces at which no line breaks."""
-    text = p_text(test.p_value)
-    return "\u00a0".join(["p", "<" if text.startswith("<") else "=", text.removeprefix("<")])
+    if test.p_value is not None and test.p_value < LEAST_P:
+        return f"p\u00a0<\u00a0{LEAST_P}"
+    return f"p\u00a0=\u00a0{p_text(test.p_value)}"
 
 
 def joint_p(shown: Shown, quantity: str, term: Factors, least_df: int = 1) -> str:

@@ -134,8 +134,8 @@ def subgroups_text(study: Study, whole: Shown) -> Iterator[str]:
         "controls": ", setting the same cases against each",
     }
     is_shared = not method_of(analysis).in_matched_sets
-    against = shared.get(study.group_with(by) or "", "") * is_shared
-    drawn = ", drawing controls afresh for each" * method_of(analysis).draws_controls
+    against = shared.get(study.group_with(by) or "", "") if is_shared else ""
+    drawn = ", drawing controls afresh for each" if method_of(analysis).draws_controls else ""
     yield f"We repeated the analysis at each level of {study.label(by)}{against}{drawn}."
     if any(test.quantity == "heterogeneity" for test in whole.result.tests):
         yield (

@@ -98,8 +98,8 @@ def _opening(release: Release) -> str:
     if main.result.status != "ok":
         return "No analysis could be fitted, so there is no estimate."
     analysis = release.study.analyses[main.result.name]
-    conditions = "" if _is_blank(main) else descriptions.conditions(release.study, analysis)
-    conditions += "".join(f", {each}" for each in descriptions.corrections(release.study, main))
+    parts = [] if _is_blank(main) else descriptions.condition_parts(release.study, analysis)
+    conditions = "".join(f", {e}" for e in parts + descriptions.corrections(release.study, main))
     sizes = descriptions.sizes_text(release.study, main)
     return (
         f"{BIAS_WARNING + ' ' if main.result.biased else ''}"
@@ -124,8 +124,8 @@ def _finding(release: Release, shown: Shown) -> str:
         return f"{subject} is hidden by disclosure control"
     has_one_level = len({each.level for each in contrasts}) == 1
     named = [
-        estimate_text(each.estimate, "95% CI " * (each is known[0]))
-        + f" for {each.level}" * (not has_one_level)
+        estimate_text(each.estimate, "95% CI " if each is known[0] else "")
+        + ("" if has_one_level else f" for {each.level}")
         + each.place
         for each in known
     ]

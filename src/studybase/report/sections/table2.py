@@ -71,10 +71,8 @@ def table2(release: Release, shown: Shown, earlier: Earlier) -> TableBlock:
     study, result = release.study, shown.result
     analysis, with_crude = study.analyses[result.name], has_crude(study, shown)
     names = {"cases": "Cases", "controls": capital(descriptions.controls_word(study, analysis))}
-    header = [
-        f"{names[group]}\nn ({'weighted ' * descriptions.is_weighted(study, shown, group)}%)"
-        for group in shown.columns
-    ]
+    weighted = [group for group in shown.columns if descriptions.is_weighted(study, shown, group)]
+    header = [f"{names[g]}\nn ({'weighted ' if g in weighted else ''}%)" for g in shown.columns]
     measure = descriptions.measure_text(shown)
     is_standardized = analysis.standardize and method_of(analysis).is_table
     adjusted = "Standardized" if is_standardized else "Adjusted"
@@ -165,7 +163,9 @@ class _Body:
             )
             if each.is_reference:
                 crude, ratio, p_value = REFERENCE, REFERENCE, ""
-            cells = [*(shares or [""] * len(self.shown.columns)), *[crude] * self.with_crude]
+            cells = shares or [""] * len(self.shown.columns)
+            if self.with_crude:
+                cells.append(crude)
             cells += [ratio, p_value] if with_ratios else ["", ""]
             if each.level:
                 rows.append(level_row(level_text(each.of), *cells))
@@ -207,11 +207,11 @@ class _Body:
 
 def _particulars(study: Study, shown: Shown, is_abridged: bool) -> list[str]:
     adjusted = "" if is_abridged else "each variable adjusted for the others"
-    conditions = descriptions.conditions(study, study.analyses[shown.result.name], adjusted)
-    conditions += "".join(f", {each}" for each in descriptions.corrections(study, shown))
-    parts = [BIAS_WARNING] * shown.result.biased
+    conditions = descriptions.condition_parts(study, study.analyses[shown.result.name], adjusted)
+    conditions += descriptions.corrections(study, shown)
+    parts = [BIAS_WARNING] if shown.result.biased else []
     if conditions:
-        parts.append(f"{capital(conditions.removeprefix(', '))}.")
+        parts.append(f"{capital(', '.join(conditions))}.")
     if method_of(study.analyses[shown.result.name]).has_subcohort:
         parts.append("The non-cases are those of the subcohort.")
     intercepts = [each for each in shown.result.estimates if each.quantity == "intercept"]
