@@ -1,6 +1,7 @@
 """Choose an analysis's records, check that its method can serve them, and weight them."""
 
 import pkgutil
+from collections.abc import Iterator
 from dataclasses import replace
 
 import polars as pl
@@ -17,6 +18,8 @@ from studybase.methods.checks.levels import check_levels
 from studybase.methods.checks.matching import matching_warnings
 from studybase.methods.estimator import Sources
 from studybase.methods.variance import variance_of
+from studybase.notes.note import Note
+from studybase.sampling.risk_sets import RiskSets
 from studybase.selection import rows as select
 from studybase.selection.checks.designs import (
     noncase_weight_notes,
@@ -30,6 +33,7 @@ from studybase.selection.risk_sets import until_midnight
 from studybase.selection.rows import Selection
 from studybase.selection.sample import Sample
 from studybase.selection.true_levels import refuse_contradictions
+from studybase.study.analysis import Analysis
 from studybase.study.model import Study
 
 
@@ -85,8 +89,7 @@ def analysed_rows(
     result.cases, result.controls = (
         int(rows[COUNT].filter(group).sum()) for group in (rows[CASE], ~rows[CASE])
     )
-    # In a cohort's risk sets, cases serve as controls until their own event.
-    cases_are_controls = (method.is_timed or method.has_rates) and not study.represents
+    cases_are_controls = _cases_are_controls(study, analysis)
     needs_cases = not (method.has_rates and method.is_table)  # a rate of zero has an upper limit
     if (needs_cases and not result.cases) or not (result.controls or cases_are_controls):
         raise FitError(
@@ -103,14 +106,28 @@ def analysed_rows(
     selection = estimator.prepare(study, analysis, sources, replace(selection, rows=rows, notes=[]))
     result.notes += selection.notes
     result.flow, rows = selection.flow, selection.rows
-    result.notes += matching_warnings(study, analysis, rows)
     pooled = select.for_tables(study, rows) if method.times_waves else rows
     result.counts = level_counts(study, analysis.formula_variables, pooled)
     result.weights = weight_summaries(rows)
     refuse_contradictions(study, analysis.misclassified, pooled)
-    if not method.is_table:
-        result.notes += check_levels(study, analysis, rows, cases_are_controls)
+    for note in check_rows(study, analysis, rows):  # one by one, as a later check may refuse
+        result.notes.append(note)
     return rows
+
+
+def check_rows(
+    study: Study, analysis: Analysis, rows: pl.DataFrame, sets: RiskSets | None = None
+) -> Iterator[Note]:
+    """The checks of the final rows that need no fit. A simulation runs them on every repeat."""
+    yield from matching_warnings(study, analysis, rows, sets)
+    if not method_of(analysis).is_table:
+        yield from check_levels(study, analysis, rows, _cases_are_controls(study, analysis))
+
+
+def _cases_are_controls(study: Study, analysis: Analysis) -> bool:
+    """In a cohort's risk sets, cases serve as controls until their own event."""
+    method = method_of(analysis)
+    return (method.is_timed or method.has_rates) and not study.represents
 
 
 def sample_of(study: Study, name: str, sources: Sources, rows: pl.DataFrame) -> Sample:

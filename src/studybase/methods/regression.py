@@ -16,6 +16,7 @@ from studybase.methods.checks.narrow_intervals import cells_within_psus, small_s
 from studybase.methods.fitted import Fitted, Label, Values
 from studybase.methods.fractions import Fractions
 from studybase.methods.results import Factors, HypothesisTest
+from studybase.notes.note import Note
 from studybase.selection.sample import Sample
 from studybase.survey.counted_twice import counted_once, sampled_shares
 from studybase.survey.design import linearized
@@ -35,10 +36,13 @@ class Regression:
     population: Solver | None = None  # the population-weighted fit, to stand beside a rescaled one
     alone: Callable[[str], Solver] | None = None  # for a variable's crude ratio, if not `solver`
     leverage: Callable[[Floats, Fit], Floats] | None = None  # for the small-sample correction
-    advises: bool = True  # whether to say so when that correction is needed
+    # Whether a bias makes that correction the wrong advice. It is called only if needed.
+    is_biased: Callable[[], bool] = lambda: False
     # What both members of a pair add to the covariance, given each row's `sampled_shares`.
     counted_twice: Callable[[Fit, Floats], Floats] | None = None
     is_likelihood: bool = True  # whether likelihood-ratio and score tests hold without weights
+    notes: Sequence[Note] = ()  # from setting it up
+    unmatched_cases: int = 0  # as in `Fitted`
 
 
 def regress(sample: Sample, regression: Regression) -> Fitted:
@@ -50,13 +54,12 @@ def regress(sample: Sample, regression: Regression) -> Fitted:
     model = build_model(
         sample.analysis.formula, sample.rows, regression.absorbed, sample.knots_from
     )
-    if sample.terms_only:
-        regression = replace(regression, population=None)
     has_crude = len(model.variables) > 1 and not sample.terms_only
     # The crude fits come first, so that their influence is freed before the adjusted fit.
     crude = _crude(sample, regression, model) if has_crude else None
-    fitted = _adjusted(sample, regression, model, model.matrix(sample.rows))
-    fitted.notes += cells_within_psus(sample, regression.absorbed)
+    x = model.matrix(sample.rows)
+    fit = regression.solver(x, model.names, np.ones(len(x)), None)
+    fitted = adjusted(sample, regression, model, x, fit)
     if has_crude:
         fitted.blocks.append(replace(crude or fitted.terms.take(slice(0)), role="crude"))
     return fitted
@@ -75,8 +78,8 @@ def slopes_alone(
     return Values([labels[k] for k in columns], fit.coefficients, variance)
 
 
-def _adjusted(sample: Sample, regression: Regression, model: Model, x: Floats) -> Fitted:
-    fit = regression.solver(x, model.names, np.ones(len(x)), None)
+def adjusted(sample: Sample, regression: Regression, model: Model, x: Floats, fit: Fit) -> Fitted:
+    """The whole model's `fit`, with its variance and its checks. A simulation calls this too."""
     fractions, terms = Fractions(sample, model), _term_labels(sample, model)
     labels = [*terms, *regression.further, *fractions.labels]
     if regression.population:
@@ -93,13 +96,17 @@ def _adjusted(sample: Sample, regression: Regression, model: Model, x: Floats) -
         model,
         blocks=[own.take(slice(size, solved)), joint.take(of_fractions)],
         joint_tests=_joint_tests(model),
-        notes=fractions.notes + fraction_notes(sample),
+        notes=[*regression.notes, *fractions.notes, *fraction_notes(sample)],
+        unmatched_cases=regression.unmatched_cases,
     )
     if by_model and regression.is_likelihood and (sample.weight == sample.count).all():
         fitted.tests = _likelihood_tests(fit.maximum)
-    if regression.leverage and regression.advises:
+    if regression.leverage:
         leverage = partial(regression.leverage, x, fit)
-        fitted.notes += small_sample_advice(sample, model, fit.influence, leverage)
+        fitted.notes += small_sample_advice(
+            sample, model, fit.influence, leverage, regression.is_biased
+        )
+    fitted.notes += cells_within_psus(sample, regression.absorbed)
     if regression.population:
         both = joint.take(np.r_[:size, of_fractions.stop : len(labels)])  # to test their difference
         fitted.blocks.append(replace(both, role="weighting"))

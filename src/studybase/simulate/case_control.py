@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import polars as pl
@@ -11,15 +11,18 @@ from scipy import special
 
 from studybase.arrays import Bools, Floats, Ints
 from studybase.errors import FitError, StudyError
-from studybase.methods.record import Method
+from studybase.formula.matrix import build_model
+from studybase.methods.cumulative.fit import Logistic
 from studybase.simulate.estimators import (
+    ANALYSIS,
     Records,
-    RepeatEstimate,
-    cumulative_estimate,
-    cumulative_fit,
-    logistic_estimator,
+    coefficients,
+    estimate,
+    invented_study,
+    rows_of,
 )
 from studybase.simulate.recipe import (
+    CUMULATIVE,
     CaseControlSurvey,
     CumulativeMethod,
     CumulativeScenario,
@@ -27,6 +30,7 @@ from studybase.simulate.recipe import (
 )
 from studybase.simulate.repeats import Row, as_table, attempt, stream
 from studybase.simulate.surveys import even_split, stratified
+from studybase.study.model import Study
 from studybase.survey.clusters import Clusters
 from studybase.survey.design import Design
 
@@ -67,19 +71,33 @@ class CumulativeData:
     count: Floats
     designs: list[Design]
 
-    def arguments(
-        self, analysis: CumulativeMethod
-    ) -> tuple[Records, Bools, Ints, Method, float | None]:
-        """The model is linear in x and, unless the strata have intercepts, in their score."""
-        method = analysis.record
-        has_trend = len(self.score) > 1 and not logistic_estimator(method).has_intercept_by_cell
-        x = np.column_stack([self.x, *[self.score[self.stratum]] * has_trend])
-        records = Records(x, ["x", "score"][: x.shape[1]], self.weight, self.count, self.designs)
-        cell = self.stratum * ("strata" in method.needs)
-        return records, self.is_case, cell, method, analysis.ratio
+    @cached_property
+    def _rows(self) -> pl.DataFrame:
+        values = {"x": self.x, "score": self.score[self.stratum], "stratum": self.stratum * 1.0}
+        return rows_of(pl.DataFrame(values), self.is_case, self.weight, self.count)
 
-    def estimate(self, analysis: CumulativeMethod) -> RepeatEstimate:
-        return cumulative_estimate(*self.arguments(analysis), analysis.variance)
+    def records(self, study: Study) -> Records:
+        """`study` is from `study_of`."""
+        model = build_model(study.analyses[ANALYSIS].formula, self._rows)
+        return Records(study, self._rows, self.designs, model, model.matrix(self._rows))
+
+
+def study_of(scenario: CumulativeScenario, analysis: CumulativeMethod) -> Study:
+    """The model is linear in x and, unless the strata have intercepts, in their score."""
+    estimator = analysis.record.estimator
+    assert isinstance(estimator, Logistic)
+    strata = len(scenario.survey.population.strata)
+    keys: dict[str, object] = {
+        "design": CUMULATIVE,
+        "method": analysis.method,
+        "formula": "x + score" if strata > 1 and not estimator.has_intercept_by_cell else "x",
+        "strata": ["stratum"] if "strata" in analysis.record.needs else [],
+    }
+    if analysis.ratio:
+        keys["ratio"] = analysis.ratio
+    # Declared as cut from its score, so that no repeat has to find that the model holds it.
+    stratum = {"from": "score", "cuts": np.linspace(-1, 1, strata).tolist()}
+    return invented_study({"x": {}, "score": {}, "stratum": stratum}, "noncases", keys)
 
 
 def simulate(scenario: CumulativeScenario, repeats: range) -> pl.DataFrame:
@@ -126,7 +144,7 @@ def limit(scenario: CumulativeScenario, shares: Distribution, analysis: Cumulati
     stratum, is_case = block % len(sampled), block < len(sampled)
     expected = CumulativeData(GRID[at], stratum, shares.score, is_case, 1 / fraction, count, [])
     try:
-        return float(np.exp(cumulative_fit(*expected.arguments(analysis)).coefficients[0]))
+        return float(np.exp(coefficients(expected.records(study_of(scenario, analysis)))[0]))
     except FitError as error:
         raise StudyError(f"The population is too extreme for {analysis.method}. {error}") from None
 
@@ -134,10 +152,11 @@ def limit(scenario: CumulativeScenario, shares: Distribution, analysis: Cumulati
 def _rows(scenario: CumulativeScenario, repeats: range) -> Iterator[Row]:
     shares = Distribution.of(scenario.survey.population)
     truths = {name: limit(scenario, shares, each) for name, each in scenario.analyses.items()}
+    studies = {name: study_of(scenario, each) for name, each in scenario.analyses.items()}
     for repeat in repeats:
         data = data_set(scenario, shares, repeat)
         for name, analysis in scenario.analyses.items():
-            fit = partial(data.estimate, analysis)
+            fit = partial(estimate, data.records(studies[name]), analysis.variance)
             yield from attempt(repeat, name, analysis.variance, truths[name], fit)
 
 

@@ -2,24 +2,24 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import polars as pl
 
 from studybase.arrays import Floats, Ints, combine_codes
 from studybase.errors import FitError, StudyError
-from studybase.methods.checks.matching import is_biased_by_thin_sets
+from studybase.formula.matrix import build_model
 from studybase.sampling.risk_sets import Matching, RiskSets, Supply, build_risk_sets
 from studybase.sampling.uniform import Keys, record_keys
-from studybase.simulate.estimators import Records, RepeatEstimate, density_estimate
+from studybase.simulate.estimators import Records, RepeatEstimate, estimate, invented_study, rows_of
 from studybase.simulate.population import (
     Population,
     PopulationCells,
     draw_population,
     poisson_ratio,
 )
-from studybase.simulate.recipe import DensityMethod, DensityScenario
+from studybase.simulate.recipe import DENSITY, DensityMethod, DensityScenario
 from studybase.simulate.repeats import Row, as_table, attempt, stream
 from studybase.simulate.surveys import Respondents, draw_survey
 from studybase.survey.clusters import Clusters
@@ -40,25 +40,43 @@ class DensityData:
     def cases(self) -> Ints:
         return np.arange(len(self.population.case_cell))
 
-    def estimate(self, analysis: DensityMethod, keys: Keys) -> RepeatEstimate:
+    def estimate(self, analysis: DensityMethod, template: Records, keys: Keys) -> RepeatEstimate:
+        """`template` is from `by_cell`."""
         if len(self.cases) < 2:
             raise FitError("The population has fewer than two cases.")
-        method, controls = analysis.record, analysis.controls_per_case
-        with_later = method.has_later_cases(self.represents)
+        with_later = analysis.record.has_later_cases(self.represents)
         key = (with_later, *analysis.match, *analysis.calipers.items())
         if key not in self._risk_sets:
             self._risk_sets[key] = self._build(analysis, with_later)
-        records, sets = self._records(analysis), self._risk_sets[key]
-        found = density_estimate(records, sets, method, controls, keys, analysis.variance)
-        when = method.thin_bias_of(controls) if analysis.match or analysis.calipers else None
-        warned = {
-            "thin": when and is_biased_by_thin_sets(when, sets, records.weight, records.count),
-            "caliper": method.biased_by_calipers(analysis.calipers, records.names),
-        }
-        return replace(found, warned=found.warned | {k: bool(v) for k, v in warned.items()})
+        records = replace(
+            template,
+            rows=self._rows,
+            designs=self._designs,
+            x=self._by_row(template.x),
+            risk_sets=self._risk_sets[key],
+        )
+        return estimate(records, analysis.variance, keys)
+
+    @cached_property
+    def _cell(self) -> Ints:
+        return np.concatenate([self.population.case_cell, self.survey.cell])
+
+    @cached_property
+    def _rows(self) -> pl.DataFrame:
+        is_case = np.arange(len(self._cell)) < len(self.cases)
+        weight = np.concatenate([np.ones(len(self.cases)), self.survey.weight])
+        return rows_of(self.cells.table[self._cell], is_case, weight, np.ones(len(weight)))
+
+    @cached_property
+    def _designs(self) -> list[Design]:
+        cases, size = len(self.cases), len(self.survey.cell)
+        return [
+            Design("cases", Clusters.of_people(np.ones(cases)), slice(cases), self.cases),
+            Design("survey", self.survey.units, slice(cases, None), np.arange(size), None, True),
+        ]
 
     def _by_row(self, of_cells: Floats | Ints) -> np.ndarray:
-        return of_cells.take(np.concatenate([self.population.case_cell, self.survey.cell]), axis=0)
+        return of_cells.take(self._cell, axis=0)
 
     def _build(self, analysis: DensityMethod, with_later: bool) -> RiskSets:
         cells, cases, day = self.cells, len(self.cases), self.population.case_day
@@ -67,26 +85,35 @@ class DensityData:
         group = self._by_row(combine_codes(np.zeros(len(cells.levels)), *matched))
         calipers = [(self._by_row(levels[k] * 1.0), w) for k, w in analysis.calipers.items()]
         supplies = [Supply(slice(cases, len(group)))]
-        supplies += [Supply(slice(0, cases), exit=day)] * with_later
+        if with_later:
+            supplies.append(Supply(slice(0, cases), exit=day))
         return build_risk_sets(self.cases, day, supplies, Matching(group, calipers))
 
-    def _records(self, analysis: DensityMethod) -> Records:
-        cells, cases, size = self.cells, len(self.cases), len(self.survey.cell)
-        kept = [column for column, term in enumerate(cells.terms) if term not in analysis.match]
-        names = [cells.terms[column] for column in kept]
-        designs = [
-            Design("cases", Clusters.of_people(np.ones(cases)), slice(cases), self.cases),
-            Design("survey", self.survey.units, slice(cases, None), np.arange(size), None, True),
-        ]
-        return Records(
-            self._by_row(np.ascontiguousarray(cells.x[:, kept])),
-            names,
-            np.concatenate([np.ones(cases), self.survey.weight]),
-            np.ones(cases + size),
-            designs,
-            names.index(analysis.term),
-            start=None if analysis.record.ignores_weights else cells.coefficients[kept],
-        )
+
+def by_cell(scenario: DensityScenario, cells: PopulationCells, analysis: DensityMethod) -> Records:
+    """What every repeat of an analysis shares: its study and model, with a row for each cell."""
+    named = dict(zip(cells.variables, cells.table.columns, strict=True))
+    # The term comes first, as a study's exposure does.
+    terms = dict.fromkeys([analysis.term, *cells.variables])
+    modelled = [name for name in terms if name not in analysis.match]
+    formula = " + ".join(named[name] for name in modelled)
+    keys = {
+        "design": DENSITY,
+        "method": analysis.method,
+        "formula": formula,
+        "match": [named[name] for name in analysis.match],
+        "calipers": {named[name]: width for name, width in analysis.calipers.items()},
+        "controls_per_case": analysis.controls_per_case,
+    }
+    variables = {
+        name: {"levels": kind.categories.to_list()} if isinstance(kind, pl.Enum) else {}
+        for name, kind in cells.table.schema.items()
+    }
+    study = invented_study(variables, scenario.represents, keys)
+    model = build_model(formula, cells.table)
+    kept = [k for name in modelled for k, term in enumerate(cells.terms) if term == name]
+    start = None if analysis.record.ignores_weights else cells.coefficients[kept]
+    return Records(study, cells.table, [], model, model.matrix(cells.table), start=start)
 
 
 def simulate(scenario: DensityScenario, repeats: range) -> pl.DataFrame:
@@ -96,7 +123,9 @@ def simulate(scenario: DensityScenario, repeats: range) -> pl.DataFrame:
 def data_set(scenario: DensityScenario, cells: PopulationCells, repeat: int) -> DensityData:
     cohort, survey, size = scenario.population, scenario.survey, scenario.size
     population = _population(scenario, cells, repeat if cohort.new_each_repeat else None)
-    frame = population.noncases + population.cases * (scenario.represents == "population")
+    frame = population.noncases
+    if scenario.represents == "population":
+        frame = frame + population.cases
     rng = stream(scenario.seed, "survey", survey.design, size, repeat)
     return DensityData(
         cells, population, draw_survey(survey, frame, size, rng), scenario.represents
@@ -126,11 +155,11 @@ def _rows(scenario: DensityScenario, repeats: range) -> Iterator[Row]:
     cells = PopulationCells.of(scenario.population)
     terms = {analysis.term for analysis in scenario.analyses.values()}
     truth = {term: _truth(scenario, cells, term) for term in terms}
+    templates = {name: by_cell(scenario, cells, each) for name, each in scenario.analyses.items()}
     for repeat in repeats:
         data = data_set(scenario, cells, repeat)
         for name, analysis in scenario.analyses.items():
             identity = (scenario.seed, scenario.survey.design, scenario.size, repeat)
-            fit = partial(
-                data.estimate, analysis, record_keys(data.cases, *identity, analysis.method)
-            )
+            keys = record_keys(data.cases, *identity, analysis.method)
+            fit = partial(data.estimate, analysis, templates[name], keys)
             yield from attempt(repeat, name, analysis.variance, truth[analysis.term], fit)

@@ -1,36 +1,60 @@
-"""A study's own estimators, called on arrays and reduced to the exposure's coefficient."""
+"""A simulated data set, put through a study's own estimator, variance and checks.
+
+Nothing statistical belongs here, or a simulation would measure something that no study runs.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import polars as pl
 
-from studybase.arrays import Bools, Floats, Ints
+from studybase.analysis.prepare import check_rows
+from studybase.arrays import Bools, Floats
 from studybase.estimate.newton import Fit
-from studybase.methods.cumulative.fit import CaseControl, Logistic
+from studybase.formula.matrix import Model
+from studybase.harmonize.records import CASE, COUNT, WEIGHT
+from studybase.methods.catalog import method_of
+from studybase.methods.cumulative.fit import Logistic, PairsInStrata
 from studybase.methods.density.fit import AtRisk, RiskSetEstimator
-from studybase.methods.pairs import pairs_regression
-from studybase.methods.record import Method
-from studybase.methods.regression import Regression, Solver
-from studybase.sampling.risk_sets import RiskSets, strata_as_sets
+from studybase.methods.regression import Regression, adjusted
+from studybase.sampling.risk_sets import RiskSets
 from studybase.sampling.uniform import Keys
-from studybase.survey.counted_twice import counted_once, sampled_shares
-from studybase.survey.design import Design, linearized
-from studybase.survey.small_sample import is_too_narrow, raised_to_deletion, rests_on_few
+from studybase.selection.sample import Sample
+from studybase.study.analysis import Analysis, VarianceKind
+from studybase.study.model import Study
+from studybase.survey.design import Design
 from studybase.survey.variance import Variance
+
+ANALYSIS = "simulated"  # its name in the study
+ADVISES_SMALL_SAMPLE = "heavy-weights"
 
 
 @dataclass(frozen=True)
 class Records:
-    """One simulated data set."""
+    """One simulated data set, as a study holds it once its rows are prepared."""
 
-    x: Floats
-    names: list[str]
-    weight: Floats
-    count: Floats
+    study: Study  # with one analysis; see `with_analysis`
+    rows: pl.DataFrame
     designs: list[Design]
+    model: Model
+    x: Floats
     exposure: int = 0  # its column
     start: Floats | None = None  # saves iterations, and changes no estimate
+    risk_sets: RiskSets | None = None  # for a method that has them
+
+    @property
+    def analysis(self) -> Analysis:
+        return self.study.analyses[ANALYSIS]
+
+    def sample(self, variance: str) -> Sample:
+        study = self.study
+        if variance == "small-sample":
+            study = with_analysis(study, self.analysis.model_copy(update={"small_sample": True}))
+        measure = method_of(self.analysis).measure_in(study)
+        kind: VarianceKind = "model" if variance == "model" else "linearized"
+        return Sample(study, ANALYSIS, self.rows, self.designs, measure, kind, terms_only=True)
 
 
 @dataclass(frozen=True)
@@ -38,93 +62,73 @@ class RepeatEstimate:
     log_ratio: float
     variances: dict[str, Variance]
     influence: Floats  # one column
-    warned: dict[str, bool] = field(default_factory=dict)  # by each warning that was looked for
+    warnings: list[str]  # their codes
 
 
-def risk_set_estimator(method: Method) -> RiskSetEstimator:
-    assert isinstance(estimator := method.estimator, RiskSetEstimator)
-    return estimator
+def with_analysis(study: Study, analysis: Analysis) -> Study:
+    return study.model_copy(update={"analyses": {ANALYSIS: analysis}})
 
 
-def logistic_estimator(method: Method) -> Logistic:
-    assert isinstance(estimator := method.estimator, Logistic)
-    return estimator
-
-
-def density_estimate(
-    records: Records,
-    risk_sets: RiskSets,
-    method: Method,
-    controls_per_case: int,
-    keys: Keys,
-    variances: Sequence[str],
-    efron: bool = False,
-) -> RepeatEstimate:
-    estimator = risk_set_estimator(method)
-    data = AtRisk(records.weight, records.count, risk_sets, efron)
-    controls = estimator.controls(data, keys, controls_per_case)
-    # The textbook variance needs no influence, which is most of the cost of a fit.
-    regression = estimator.regression(data, controls, list(variances) != ["model"])
-    is_case = np.zeros(len(records.x), dtype=bool)
-    is_case[risk_sets.cases] = True
-    return _estimate(records, is_case, regression, variances)
-
-
-def cumulative_estimate(
-    records: Records,
-    is_case: Bools,
-    cell: Ints,
-    method: Method,
-    ratio: float | None,
-    variances: Sequence[str],
-) -> RepeatEstimate:
-    return _estimate(
-        records, is_case, _cumulative(records, is_case, cell, method, ratio), variances
+def invented_study(variables: dict[str, Any], represents: str, analysis: dict[str, Any]) -> Study:
+    """The study of an invented population's cases and weighted survey, from a study file's keys."""
+    survey = {"role": "controls", "represents": represents, "survey": {"weight": "weight"}}
+    sources = {"cases": {"role": "cases"}, "survey": survey}
+    return Study.model_validate(
+        {"variables": variables, "sources": sources, "analyses": {ANALYSIS: analysis}}
     )
 
 
-def cumulative_fit(
-    records: Records, is_case: Bools, cell: Ints, method: Method, ratio: float | None
-) -> Fit:
-    return _solved(records, _cumulative(records, is_case, cell, method, ratio).solver)
+def rows_of(variables: pl.DataFrame, is_case: Bools, weight: Floats, count: Floats) -> pl.DataFrame:
+    own = {CASE: is_case, WEIGHT: weight, COUNT: count}
+    return variables.hstack([pl.Series(name, values) for name, values in own.items()])
 
 
-def _cumulative(
-    records: Records, is_case: Bools, cell: Ints, method: Method, ratio: float | None
-) -> Regression:
-    """`cell` is 0 throughout, except for the methods that work within strata."""
-    if method.is_pairwise:
-        return pairs_regression(strata_as_sets(is_case, cell), records.weight, records.count)
-    data = CaseControl(records.weight, records.count, is_case, cell, ratio)
-    return Regression(logistic_estimator(method).solver(data))
-
-
-def _solved(records: Records, solver: Solver) -> Fit:
-    return solver(records.x, records.names, np.ones(len(records.x)), records.start)
-
-
-def _estimate(
-    records: Records, is_case: Bools, regression: Regression, variances: Sequence[str]
+def estimate(
+    records: Records, variances: Sequence[str], keys: Keys | None = None
 ) -> RepeatEstimate:
-    fit, column, designs = _solved(records, regression.solver), records.exposure, records.designs
-    influence = fit.influence[:, [column]]
-    found = {}
-    if list(variances) != ["model"]:
-        found["linearized"] = linearized(designs, influence)
-    if regression.leverage and {"small-sample", "as-advised"} & {*variances}:
-        raised = raised_to_deletion(influence, regression.leverage(records.x, fit))
-        found["small-sample"] = linearized(designs, raised)
-    if found and regression.counted_twice:
-        twice = regression.counted_twice(fit, sampled_shares(designs, len(is_case)))
-        twice = twice[np.ix_([column], [column])]
-        found = {name: counted_once(each, designs, is_case, twice) for name, each in found.items()}
-    warned = {}
-    if "small-sample" in found:
-        advised = rests_on_few(influence) and is_too_narrow(
-            found["linearized"], found["small-sample"]
-        )
-        warned["small_sample"] = advised
-        found["as-advised"] = found["small-sample" if advised else "linearized"]
-    found["model"] = Variance.textbook(fit.model_covariance[column, column])
-    wanted = {name: found[name] for name in variances}
-    return RepeatEstimate(float(fit.coefficients[column]), wanted, influence, warned)
+    """One fit, with each of `variances`. `keys` decide which controls are drawn.
+
+    The warnings are those under the linearized variance, unless only the model's is wanted.
+    """
+    default = "model" if list(variances) == ["model"] else "linearized"
+    sample, model, x = records.sample(default), records.model, records.x
+    notes = list(check_rows(records.study, records.analysis, records.rows, records.risk_sets))
+    regression = _set_up(sample, records.risk_sets, keys)
+    fit = _solved(records, regression)
+    fitted = adjusted(sample, regression, model, x, fit)
+    warnings = sorted({note.code for note in notes + fitted.notes if note.warning})
+    found = {"model": fitted.terms.naive or fitted.terms.variance, default: fitted.terms.variance}
+    if "small-sample" in variances or "as-advised" in variances:
+        corrected = adjusted(records.sample("small-sample"), regression, model, x, fit)
+        found["small-sample"] = corrected.terms.variance
+        found["as-advised"] = found["small-sample" if ADVISES_SMALL_SAMPLE in warnings else default]
+    column = np.array([records.exposure])
+    return RepeatEstimate(
+        float(fit.coefficients[records.exposure]),
+        {name: found[name].take(column) for name in variances},
+        fit.influence[:, column],
+        warnings,
+    )
+
+
+def coefficients(records: Records) -> Floats:
+    """Of a method that draws no controls."""
+    regression = _set_up(records.sample("model"), records.risk_sets, None)
+    return _solved(records, regression).coefficients
+
+
+def _set_up(sample: Sample, risk_sets: RiskSets | None, keys: Keys | None) -> Regression:
+    estimator = method_of(sample.analysis).estimator
+    if isinstance(estimator, Logistic | PairsInStrata):
+        return estimator.set_up(sample)
+    assert isinstance(estimator, RiskSetEstimator)
+    data = AtRisk.of(sample.study, sample.analysis, sample.rows, risk_sets)
+    per_case = sample.analysis.controls_per_case
+    controls = None if keys is None else estimator.controls(data, keys, per_case)
+    # The textbook variance needs no influence, which is most of the cost of a fit.
+    return estimator.set_up(sample, data, controls, needs_influence=sample.variance != "model")
+
+
+def _solved(records: Records, regression: Regression) -> Fit:
+    x = records.x
+    return regression.solver(x, records.model.names, np.ones(len(x)), records.start)

@@ -11,12 +11,10 @@ from numpy.random import Generator
 from studybase.analysis.run import Stage
 from studybase.arrays import Bools, Floats, Ints
 from studybase.errors import FitError, StudyError, suggest
-from studybase.estimate.cox import fit_cox
 from studybase.formula.matrix import Model, build_model
 from studybase.harmonize.records import CASE, COUNT, WEIGHT, Harmonized
 from studybase.methods import cumulative, density
 from studybase.methods.catalog import method_of
-from studybase.methods.pairs import pairs_regression
 from studybase.methods.record import Method
 from studybase.sampling.draw import Chances, draw_controls
 from studybase.sampling.risk_sets import Matching, RiskSets, Supply, build_risk_sets
@@ -28,10 +26,9 @@ from studybase.selection.rows import one_row_a_person
 from studybase.simulate.estimators import (
     Records,
     RepeatEstimate,
-    cumulative_estimate,
-    cumulative_fit,
-    density_estimate,
-    logistic_estimator,
+    coefficients,
+    estimate,
+    with_analysis,
 )
 from studybase.simulate.recipe import StudyScenario
 from studybase.simulate.repeats import Row, as_table, attempt, stream
@@ -45,10 +42,24 @@ ROUNDS = 6
 
 @dataclass(frozen=True)
 class RealStudy:
-    study: Study
-    analysis: Analysis
-    rows: pl.DataFrame
     records: Records
+
+    @property
+    def study(self) -> Study:
+        return self.records.study
+
+    @property
+    def analysis(self) -> Analysis:
+        return self.records.analysis
+
+    @property
+    def rows(self) -> pl.DataFrame:
+        return self.records.rows
+
+    @cached_property
+    def people(self) -> Floats:
+        """Whom each row stands for."""
+        return floats(self.rows, WEIGHT) * floats(self.rows, COUNT)
 
     @cached_property
     def is_case(self) -> Bools:
@@ -62,16 +73,10 @@ class RealStudy:
     def method(self) -> Method:
         return method_of(self.analysis)
 
-    @cached_property
-    def cell(self) -> Ints:
-        if self.method.is_pairwise:
-            return codes(self.rows, self.analysis.strata)
-        estimator, variables = logistic_estimator(self.method), self.analysis.formula_variables
-        return codes(self.rows, estimator.strata(self.study, self.analysis, self.rows, variables))
-
     @property
     def variances(self) -> list[str]:
-        return ["model", "linearized", *["small-sample"] * ("small_sample" in self.method.parts)]
+        usual = ["model", "linearized"]
+        return [*usual, "small-sample"] if "small_sample" in self.method.parts else usual
 
     @cached_property
     def sources_of_cases(self) -> RiskSets:
@@ -79,7 +84,7 @@ class RealStudy:
         if self.method.has_risk_sets:
             return self._risk_sets_of(density.FULL, self.rows)
         controls = Supply(slice(0, self.rows.height), members=~self.is_case)
-        group = self.cell * self.method.conditions_on_strata
+        group = codes(self.rows, self.analysis.strata if self.method.conditions_on_strata else [])
         return build_risk_sets(self.cases, np.zeros(len(self.cases)), [controls], Matching(group))
 
     @cached_property
@@ -92,27 +97,23 @@ class RealStudy:
 
     def coefficients(self) -> Floats:
         """Of the real data, by an unbiased method."""
-        records = self.records
-        if self.method.has_risk_sets and self.method.is_pairwise:
-            pairs = pairs_regression(self._risk_sets, records.weight, records.count)
-            return pairs.solver(
-                records.x, records.names, np.ones(len(records.x)), None
-            ).coefficients
-        if self.method.has_risk_sets:
-            weight = records.weight * records.count
-            return fit_cox(records.x, records.names, weight, self.sources_of_cases).coefficients
-        method = cumulative.SAMPLE_WEIGHTS if self.method.ignores_weights else self.method
-        fit = cumulative_fit(records, self.is_case, self.cell, method, self.analysis.ratio)
-        return fit.coefficients
+        records, method = self.records, self.method
+        if method.has_risk_sets:
+            method = method if method.is_pairwise else density.FULL
+            records = replace(records, risk_sets=self.sources_of_cases)
+        elif method.ignores_weights:
+            method = cumulative.SAMPLE_WEIGHTS
+        unbiased = self.analysis.model_copy(update={"method": method.name, "ties": "breslow"})
+        return coefficients(replace(records, study=with_analysis(self.study, unbiased)))
 
     def draw_cases(self, beta: Floats, rng: Generator) -> Ints:
         """The row whose variables each row takes: for a case, one drawn in proportion to risk."""
         eta = self.records.x @ beta
-        risk, people = np.exp(eta - eta.max()), self.records.weight * self.records.count
+        risk = np.exp(eta - eta.max())
         keys, donor = record_keys(self.cases, rng.integers(2**62)), np.arange(len(risk))
         has_later = self.method.has_risk_sets and self.study.represents == "noncases"
         for number in range(ROUNDS if has_later else 1):
-            weight = people * risk[donor] * (~self.is_case | (number > 0))
+            weight = self.people * risk[donor] * (~self.is_case | (number > 0))
             chance = Chances(weight, np.full(len(weight), np.inf))
             [drawn] = draw_controls(self.sources_of_cases, chance, keys, 1)
             donor[self.cases] = donor[np.where(drawn < 0, self.cases, drawn)]
@@ -121,25 +122,18 @@ class RealStudy:
     def estimate(self, beta: Floats, surveys: list[Bootstrap], rng: Generator) -> RepeatEstimate:
         """With simulated cases, and a resample of each of `surveys`."""
         analysis, donor = self.analysis, self.draw_cases(beta, rng)
+        records = self._resampled(surveys, rng)
+        rows = records.rows.with_columns(self.rows.select(analysis.variables)[donor])
         start = None if self.method.ignores_weights else beta
-        records = replace(self._resampled(surveys, rng), x=self.records.x[donor], start=start)
+        records = replace(records, rows=rows, x=records.x[donor], start=start)
         if not self.method.has_risk_sets:
-            cell, ratio = self.cell[donor], analysis.ratio
-            return cumulative_estimate(
-                records, self.is_case, cell, self.method, ratio, self.variances
-            )
-        risk_sets = self._risk_sets
-        if analysis.calipers:
-            rows = self.rows.with_columns(self.rows.select(list(analysis.calipers))[donor])
-            risk_sets = self._risk_sets_of(self.method, rows)
-        keys, efron = record_keys(self.cases, rng.integers(2**62)), analysis.ties == "efron"
-        return density_estimate(
-            records, risk_sets, self.method, analysis.controls_per_case, keys,
-            self.variances, efron,
-        )  # fmt: skip
+            return estimate(records, self.variances)
+        risk_sets = self._risk_sets_of(self.method, rows) if analysis.calipers else self._risk_sets
+        keys = record_keys(self.cases, rng.integers(2**62))
+        return estimate(replace(records, risk_sets=risk_sets), self.variances, keys)
 
     def _resampled(self, surveys: list[Bootstrap], rng: Generator) -> Records:
-        weight, count = self.records.weight.copy(), self.records.count.copy()
+        weight, count = floats(self.rows, WEIGHT).copy(), floats(self.rows, COUNT).copy()
         designs = {id(design): design for design in self.records.designs}
         for survey in surveys:
             resample, rows = survey.draw(rng), survey.design.analysed
@@ -148,7 +142,8 @@ class RealStudy:
             # Draws and pairs need whole people; a logistic fit should keep its number of controls.
             by_person = self.method.has_risk_sets or self.method.is_pairwise
             (weight if by_person else count)[rows] *= resample.scale
-        return replace(self.records, weight=weight, count=count, designs=list(designs.values()))
+        resampled = self.rows.with_columns(pl.Series(WEIGHT, weight), pl.Series(COUNT, count))
+        return replace(self.records, rows=resampled, designs=list(designs.values()))
 
 
 def simulate(
@@ -201,8 +196,10 @@ def _real_study(
     people = one_row_a_person(study, sources, method.one_row_for)
     designs = build_designs(study, people, rows, not method.ignores_weights)
     column = _exposure_column(analysis, model, level)
-    records = Records(model.matrix(rows), model.names, floats(rows, WEIGHT), count, designs, column)
-    return RealStudy(study, analysis, rows, records)
+    # Only the exposure's ratio is measured, and the simulated levels are the true ones.
+    plain = {"attributable": [], "misclassified": {}, "small_sample": False}
+    study = with_analysis(study, analysis.model_copy(update=plain))
+    return RealStudy(Records(study, rows, designs, model, model.matrix(rows), column))
 
 
 def _exposure_column(analysis: Analysis, model: Model, level: str | None) -> int:
@@ -223,7 +220,7 @@ def _exposure_column(analysis: Analysis, model: Model, level: str | None) -> int
 def _fewest(real: RealStudy, model: Model) -> int:
     """The smallest group that the results describe: the cases, or the controls at one level."""
     [term] = model.own_terms(real.analysis.exposure)
-    x, count = real.records.x[~real.is_case], real.records.count[~real.is_case]
+    x, count = real.records.x[~real.is_case], floats(real.rows, COUNT)[~real.is_case]
     groups = [len(real.cases), count.sum()]
     value = x[:, real.records.exposure]
     if len(np.unique(value)) <= 2:

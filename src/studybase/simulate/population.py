@@ -4,6 +4,7 @@ import itertools
 from dataclasses import dataclass
 
 import numpy as np
+import polars as pl
 from scipy import special
 
 from studybase.arrays import Floats, Ints, weighted_gram
@@ -17,6 +18,7 @@ class PopulationCells:
 
     variables: list[str]  # "exposure", then the covariates
     levels: Ints  # cells by variables
+    table: pl.DataFrame  # the same as a study's variables, under names that any formula can hold
     x: Floats  # treatment coding, and then the numbers
     terms: list[str]  # each column's variable
     coefficients: Floats
@@ -42,9 +44,14 @@ class PopulationCells:
         ratios = [[1, cohort.ratio], *(each.rate_ratios for each in covariates)]
         ratios += [[1, each.rate_ratio] for each in cohort.numbers.values()]
         indicators = [np.eye(sizes[k])[levels[:, k], 1:] for k in range(categorical)]
+        table = {f"v{k}": pl.Series(level, dtype=pl.Float64) for k, level in enumerate(levels.T)}
+        for k in range(1, categorical):
+            names = [str(level) for level in range(sizes[k])]
+            table[f"v{k}"] = pl.Series(names, dtype=pl.Enum(names)).gather(levels[:, k])
         return cls(
             variables,
             levels,
+            pl.DataFrame(table),
             np.hstack([*indicators, levels[:, categorical:]]),
             [name for name, each in zip(variables, ratios, strict=True) for _ in each[1:]],
             np.concatenate([np.log(each[1:]) - np.log(each[0]) for each in ratios]),

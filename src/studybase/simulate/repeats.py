@@ -8,18 +8,17 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from studybase.errors import FitError
+from studybase.errors import FitError, Problems
 from studybase.simulate.estimators import RepeatEstimate
 
-WARNINGS = {"thin": "Thin sets", "caliper": "Caliper", "small_sample": "Heavy weights"}
 # The estimate, its standard error and its limits are on the log scale, and null if the fit failed.
-SCHEMA = {
+SCHEMA: dict[str, Any] = {
     "repeat": pl.Int64,
     "analysis": pl.String,
     "variance": pl.String,
     "truth": pl.Float64,
     **dict.fromkeys(("estimate", "std_error", "low", "high"), pl.Float64),
-    **dict.fromkeys((f"warned_{name}" for name in WARNINGS), pl.Boolean),
+    "warnings": pl.List(pl.String),  # their codes
 }
 Row = tuple[Any, ...]
 
@@ -40,14 +39,14 @@ def attempt(
     """One analysis's rows. A fit that fails is a result."""
     try:
         found = fit()
-    except FitError:
+    except (FitError, Problems):
         nothing = [None] * (len(SCHEMA) - 4)
         return [(repeat, name, variance, truth, *nothing) for variance in variances]
-    rows, warned = [], [found.warned.get(each) for each in WARNINGS]
+    rows = []
     for variance, of in found.variances.items():
         low, high = of.interval(np.array([found.log_ratio]))
         values = (found.log_ratio, of.std_error[0], low[0], high[0])
-        rows.append((repeat, name, variance, truth, *map(float, values), *warned))
+        rows.append((repeat, name, variance, truth, *map(float, values), found.warnings))
     return rows
 
 

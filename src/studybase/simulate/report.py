@@ -17,7 +17,6 @@ from studybase.report.document import (
 from studybase.report.formatting import HIDDEN_TEXT, NOTHING, number_text
 from studybase.simulate.description import VARIANCES, methods
 from studybase.simulate.figure import Panel, PanelFigure, Point
-from studybase.simulate.repeats import WARNINGS
 from studybase.simulate.shards import SimulationPlan
 from studybase.simulate.spec import CumulativeSpec, StudySpec
 
@@ -142,7 +141,8 @@ def _figure(plan: SimulationPlan, results: list[Result], measure: str) -> PanelF
                         row=each["line"], series=series, percent=100 * value, margin=100 * margin
                     )
                     points[each["line"], series] = point
-        panels += [Panel(title=title, points=list(points.values()))] if points else []
+        if points:
+            panels.append(Panel(title=title, points=list(points.values())))
     shown = {point.series for panel in panels for point in panel.points}
     names = VARIANCES | ({"estimate": "This simulation"} if "published" in shown else {})
     return PanelFigure(
@@ -162,9 +162,10 @@ def _tables(results: list[Result], extra: list[str]) -> Iterator[TableBlock]:
         printed = any(each["published_coverage"] or each["published_relative_bias"] for each in own)
         header = ["", "Truth", "Failed", "Relative bias, %", "Variance", "MSE", "Coverage, %"]
         header += [f"{measure.capitalize()}, %" for measure in extra]
-        header += ["Published bias, %", "Published variance", "Published coverage, %"] * printed
-        warnings = [name for name in WARNINGS if any(each[f"warned_{name}"] for each in own)]
-        header += [f"{WARNINGS[name]} warning, %" for name in warnings]
+        if printed:
+            header += ["Published bias, %", "Published variance", "Published coverage, %"]
+        codes = sorted({raised["code"] for each in own for raised in each["warnings"] or []})
+        header += [f"Warning {code}, %" for code in codes]
         rows: list[Row] = []
         for variance, part in _grouped(own, lambda each: each["variance"]).items():
             rows.append(group_row(f"{VARIANCES[variance]} variance"))
@@ -172,7 +173,7 @@ def _tables(results: list[Result], extra: list[str]) -> Iterator[TableBlock]:
                 row(
                     each["line"],
                     *_numbers(each, extra, printed),
-                    *(_percent(each[f"warned_{name}"]) for name in warnings),
+                    *(_percent(_share_warned(each, code)) for code in codes),
                 )
                 for each in part
             ]
@@ -183,6 +184,12 @@ def _tables(results: list[Result], extra: list[str]) -> Iterator[TableBlock]:
             footnote="Monte Carlo standard errors are in brackets. Variance and mean squared "
             "error (MSE) are those of the estimated ratio.",
         )
+
+
+def _share_warned(result: Result, code: str) -> float | None:
+    if result["warnings"] is None:
+        return None
+    return next((each["share"] for each in result["warnings"] if each["code"] == code), 0.0)
 
 
 def _numbers(result: Result, extra: list[str], printed: bool) -> list[str]:

@@ -10,13 +10,13 @@ from studybase.report.spreadsheets import write_tables
 from studybase.simulate.figure import draw_panels
 from studybase.simulate.report import publication_of
 from studybase.simulate.shards import SimulationPlan
-from studybase.simulate.table import simulation_table
+from studybase.simulate.table import files_of, simulation_table
 
 
 def summarize(plan: SimulationPlan, folder: Path) -> list[str]:
     """Write the tables, figures, report and manifest under `folder`, and return the headlines."""
     table = simulation_table(plan)
-    write_tables({"simulation": table}, folder / "tables")
+    write_tables(files_of(table), folder / "tables")
     publication = publication_of(plan, table)
     write_figures(publication, folder / "figures", draw_panels)
     write_page(publication, folder / "figures", folder / "report.html")

@@ -1,18 +1,25 @@
-"""tables/simulation.csv: a row for each survey, size, analysis and variance."""
+"""A row for each survey, size, analysis and variance, and the warnings that its fits raised."""
 
+from collections import Counter
 from collections.abc import Iterator
 from itertools import groupby
 from typing import Any
 
 import polars as pl
 
+from studybase.simulate.estimators import ADVISES_SMALL_SAMPLE
 from studybase.simulate.performance import MEASURES, performance
 from studybase.simulate.recipe import StudyScenario
-from studybase.simulate.repeats import WARNINGS
 from studybase.simulate.shards import Shard, SimulationPlan
 from studybase.simulate.spec import DensitySpec, Printed
 from studybase.study.model import Study
 
+# The warnings that have a column of their own in simulation.csv.
+WARNED = {
+    "warned_thin": "thin-risk-sets",
+    "warned_caliper": "caliper-biases-terms",
+    "warned_small_sample": ADVISES_SMALL_SAMPLE,
+}
 SCHEMA: dict[str, Any] = {
     "survey": pl.String,
     "size": pl.Int64,
@@ -27,7 +34,8 @@ SCHEMA: dict[str, Any] = {
     **dict.fromkeys(MEASURES[4:], pl.Float64),
     **dict.fromkeys((f"{name}_mcse" for name in ("failed", *MEASURES)), pl.Float64),
     **dict.fromkeys((f"published_{name}" for name in Printed.model_fields), pl.Float64),
-    **dict.fromkeys((f"warned_{name}" for name in WARNINGS), pl.Float64),
+    **dict.fromkeys(WARNED, pl.Float64),
+    "warnings": pl.List(pl.Struct({"code": pl.String, "share": pl.Float64})),
 }
 
 
@@ -41,12 +49,24 @@ def simulation_table(plan: SimulationPlan) -> pl.DataFrame:
     return pl.DataFrame(rows, schema=SCHEMA)
 
 
+def files_of(table: pl.DataFrame) -> dict[str, pl.DataFrame]:
+    """A `simulation_table` as the tables that are written, by name."""
+    cells = table.select("survey", "size", "method", "analysis", "truth", "warnings")
+    warned = cells.filter(pl.col("warnings").list.len() > 0)
+    # An analysis has the same warnings under each of its variances.
+    warnings = warned.explode("warnings").unnest("warnings").unique(maintain_order=True)
+    return {"simulation": table.drop("warnings"), "warnings": warnings}
+
+
 def _rows(plan: SimulationPlan, shard: Shard, repeats: pl.DataFrame) -> Iterator[dict[str, Any]]:
     parts = repeats.partition_by("analysis", "variance")
+    variances = dict(repeats.group_by("analysis").agg(pl.col("variance").unique()).rows())
     for part in parts:
         first, scenario = part.row(0, named=True), shard.scenario
         row = {name: first.get(name) for name in ("analysis", "variance", "term", "truth")}
-        warned = {f"warned_{name}": part[f"warned_{name}"].mean() for name in WARNINGS}
+        warned = _warned(part["warnings"].drop_nulls())
+        if variances[first["analysis"]] == ["model"]:
+            warned["warned_small_sample"] = None  # that variance gets no such advice
         if isinstance(scenario, StudyScenario):
             assert plan.study
             yield row | _of_study(plan.study.study, first, performance(part, None) | warned)
@@ -54,6 +74,15 @@ def _rows(plan: SimulationPlan, shard: Shard, repeats: pl.DataFrame) -> Iterator
         row |= {"survey": shard.survey, "size": scenario.size}
         row["method"] = scenario.analyses[first["analysis"]].method
         yield row | performance(part, parts[0]) | warned | _published(plan, row)
+
+
+def _warned(fits: pl.Series) -> dict[str, Any]:
+    """The share of fits that raised each warning. `fits` has a list of codes for each."""
+    if fits.is_empty():
+        return {}
+    times = Counter(code for codes in fits.to_list() for code in codes)
+    shares = [{"code": code, "share": times[code] / len(fits)} for code in sorted(times)]
+    return {"warnings": shares} | {name: times[code] / len(fits) for name, code in WARNED.items()}
 
 
 def _of_study(study: Study, first: dict[str, Any], measures: dict[str, Any]) -> dict[str, Any]:

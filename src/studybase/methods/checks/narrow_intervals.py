@@ -23,14 +23,18 @@ MOST = 0.5  # warn if cells within a PSU hold this share of the respondents who 
 
 
 def small_sample_advice(
-    sample: Sample, model: Model, influence: Floats, leverage: Callable[[], Floats]
+    sample: Sample,
+    model: Model,
+    influence: Floats,
+    leverage: Callable[[], Floats],
+    is_biased: Callable[[], bool],
 ) -> list[Note]:
-    """A warning if the exposure's interval is too narrow. `leverage` is called only if needed."""
+    """A warning if the exposure's interval is too narrow. The functions are called if needed."""
     analysis = sample.analysis
     if analysis.small_sample or sample.variance != "linearized" or not sample.study.is_weighted:
         return []
     own = influence[:, [k for term in model.own_terms(analysis.exposure) for k in term.columns]]
-    if not rests_on_few(own):
+    if not rests_on_few(own) or is_biased():
         return []
     raised = raised_to_deletion(own, leverage())
     if not is_too_narrow(linearized(sample.designs, own), linearized(sample.designs, raised)):

@@ -12,6 +12,7 @@ from studybase.estimate.logistic import LogisticModel
 from studybase.estimate.newton import Fit
 from studybase.harmonize.records import CASE, COUNT, WEIGHT
 from studybase.methods.checks.levels import refuse_strata_without_controls
+from studybase.methods.checks.matching import sets_of
 from studybase.methods.cumulative.strata import held_by_model
 from studybase.methods.estimator import Estimator, Sources
 from studybase.methods.fitted import Fitted, Label
@@ -20,7 +21,7 @@ from studybase.methods.regression import Regression, Solver, regress
 from studybase.notes.catalog import fits as say
 from studybase.notes.note import Note, People
 from studybase.notes.steps import Reason
-from studybase.sampling.risk_sets import strata_as_sets
+from studybase.sampling.risk_sets import RiskSets
 from studybase.selection.columns import SCALE, SOURCE, cell_levels, codes, floats
 from studybase.selection.rows import Selection
 from studybase.selection.sample import Sample
@@ -120,26 +121,31 @@ class Logistic(Estimator):
             )
         return replace(selection, rows=selection.rows.with_columns(pl.Series(SCALE, scale)))
 
-    def fit(self, sample: Sample, drawn: pl.LazyFrame | None) -> Fitted:
+    def set_up(self, sample: Sample) -> Regression:
+        """The regression with its checks, for a study or a simulation."""
         study, analysis, by_cell = sample.study, sample.analysis, self.has_intercept_by_cell
         strata = self.strata(study, analysis, sample.rows, analysis.formula_variables)
         data = CaseControl.of(study, analysis, sample.rows, strata)
-        intercepts = _cell_intercepts(sample, data) if by_cell else [Label("intercept")]
+        intercepts = []
+        if not sample.terms_only:
+            intercepts = _cell_intercepts(sample, data) if by_cell else [Label("intercept")]
 
         def alone(variable: str) -> Solver:
             kept = self.strata(study, analysis, sample.rows, [variable])
             return self.solver(replace(data, cell=codes(sample.rows, kept)))
 
-        regression = Regression(
+        return Regression(
             self.solver(data, bool(intercepts)),
             absorbed=analysis.strata if by_cell else (),
             further=intercepts,
             counts_cases=True,
-            population=self._population(data),
+            population=None if sample.terms_only else self._population(data),
             alone=alone,
+            notes=self._notes(study, bool(intercepts)),
         )
-        fitted = regress(sample, regression)
-        fitted.notes[:0] = self._notes(study, bool(intercepts))
+
+    def fit(self, sample: Sample, drawn: pl.LazyFrame | None) -> Fitted:
+        fitted = regress(sample, self.set_up(sample))
         fitted.blocks += pairs_beside(sample)
         return fitted
 
@@ -190,21 +196,25 @@ class Unweighted(Logistic):
 class PairsInStrata(Estimator):
     """Every case against every control of its stratum."""
 
-    def fit(self, sample: Sample, drawn: pl.LazyFrame | None) -> Fitted:
-        strata = sample.analysis.strata
-        sets = strata_as_sets(sample.is_case, codes(sample.rows, strata))
+    def set_up(self, sample: Sample, sets: RiskSets | None = None) -> Regression:
+        """The regression with its checks. `sets` saves building them again."""
+        sets = sets or sets_of(sample.study, sample.analysis, sample.rows)
         unmatched = sets.sizes(~sample.is_case) == 0
         if unmatched.all():
             raise FitError("No case has a control in its stratum. Use coarser 'strata'.")
-        regression = pairs_regression(sets, floats(sample.rows, WEIGHT), sample.count)
-        fitted = regress(sample, replace(regression, absorbed=strata))
-        fitted.unmatched_cases = round(sample.count[sets.cases] @ unmatched)
+        cases = round(sample.count[sets.cases] @ unmatched)
+        return replace(
+            pairs_regression(sets, floats(sample.rows, WEIGHT), sample.count),
+            absorbed=sample.analysis.strata,
+            notes=[say.cases_without_controls(People(cases), "stratum")] if cases else [],
+            unmatched_cases=cases,
+        )
+
+    def fit(self, sample: Sample, drawn: pl.LazyFrame | None) -> Fitted:
+        sets = sets_of(sample.study, sample.analysis, sample.rows)
+        fitted = regress(sample, self.set_up(sample, sets))
         fitted.unmatched_controls = int(sample.count[~(sample.is_case | sets.in_any())].sum())
         fitted.set_sizes = set_sizes(sets, sample.is_case, sample.count)
-        if fitted.unmatched_cases:
-            fitted.notes.insert(
-                0, say.cases_without_controls(People(fitted.unmatched_cases), "stratum")
-            )
         return fitted
 
 

@@ -14,6 +14,7 @@ from studybase.estimate.leverage import control_leverage
 from studybase.estimate.newton import Fit
 from studybase.harmonize.records import CASE, COUNT, WEIGHT
 from studybase.methods.catalog import method_of
+from studybase.methods.checks.matching import matching_warnings
 from studybase.methods.checks.risk_sets import check_risk_sets, check_rounding
 from studybase.methods.density.crude import MergingSolver
 from studybase.methods.density.sets import controls_in, reuse_of, sets_table
@@ -46,9 +47,12 @@ class AtRisk:
     efron: bool = False
 
     @classmethod
-    def of(cls, study: Study, analysis: Analysis, rows: pl.DataFrame) -> "AtRisk":
+    def of(
+        cls, study: Study, analysis: Analysis, rows: pl.DataFrame, risk_sets: RiskSets | None = None
+    ) -> "AtRisk":
+        """`risk_sets` saves building them again."""
         later_cases = method_of(analysis).has_later_cases(study.represents)
-        risk_sets = risk_sets_of(study, analysis, rows, later_cases)
+        risk_sets = risk_sets or risk_sets_of(study, analysis, rows, later_cases)
         return cls(floats(rows, WEIGHT), floats(rows, COUNT), risk_sets, analysis.ties == "efron")
 
 
@@ -66,32 +70,45 @@ class RiskSetEstimator(Estimator):
         self, data: AtRisk, controls: Ints | None, needs_influence: bool = True
     ) -> Regression: ...
 
-    def fit(self, sample: Sample, drawn: pl.LazyFrame | None) -> Fitted:
-        analysis = sample.analysis
-        data = AtRisk.of(sample.study, analysis, sample.rows)
+    def set_up(
+        self, sample: Sample, data: AtRisk, controls: Ints | None, needs_influence: bool = True
+    ) -> Regression:
+        """The regression with its checks, for a study or a simulation."""
+        study, analysis, sets = sample.study, sample.analysis, data.risk_sets
         usable = self.chances(data.weight, data.count).weight != 0
-        unmatched = data.risk_sets.sizes(usable) == 0
+        unmatched = sets.sizes(usable) == 0
         if unmatched.all():
             raise FitError(
                 "No case has a control in its risk set. Check 'match', 'calipers' and the times."
             )
-        controls = None if drawn is None else controls_in(drawn, len(data.risk_sets.cases))
-        beside = pairs_beside(sample, data.risk_sets)
-        regression = self.regression(data, controls)
-        # Thin sets give every respondent leverage, and there the cure is all pairs.
-        advises = not (beside or self.bias)
-        fitted = regress(sample, replace(regression, absorbed=analysis.match, advises=advises))
-        fitted.blocks += beside
-        fitted.set_sizes = set_sizes(data.risk_sets, sample.is_case, data.count)
         notes = [self.bias] if self.bias else []
         if analysis.small_sample:
             notes.append(say.small_sample_variance())
-        fitted.notes[:0] = [*notes, *check_risk_sets(sample, data.risk_sets, usable, unmatched)]
-        fitted.unmatched_cases = int(unmatched.sum())
+
+        def is_biased() -> bool:
+            # Thin sets give every respondent leverage, and there the cure is all pairs.
+            return bool(self.bias or matching_warnings(study, analysis, sample.rows, sets))
+
+        return replace(
+            self.regression(data, controls, needs_influence),
+            absorbed=analysis.match,
+            is_biased=is_biased,
+            notes=[*notes, *check_risk_sets(sample, sets, usable, unmatched)],
+            unmatched_cases=int(unmatched.sum()),
+        )
+
+    def fit(self, sample: Sample, drawn: pl.LazyFrame | None) -> Fitted:
+        data = AtRisk.of(sample.study, sample.analysis, sample.rows)
+        controls = None if drawn is None else controls_in(drawn, len(data.risk_sets.cases))
+        regression = self.set_up(sample, data, controls)
+        beside = pairs_beside(sample, data.risk_sets)
+        fitted = regress(sample, regression)
+        fitted.blocks += beside
+        fitted.set_sizes = set_sizes(data.risk_sets, sample.is_case, data.count)
         unused = ~(sample.is_case | data.risk_sets.in_any())
         fitted.unmatched_controls = int(data.count[unused].sum())
         if controls is not None:
-            fitted.reuse = reuse_of(controls, analysis.controls_per_case)
+            fitted.reuse = reuse_of(controls, sample.analysis.controls_per_case)
         return fitted
 
 
