@@ -12,7 +12,7 @@ from studybase.estimate.conditional import ConditionalModel
 from studybase.estimate.exact import exact_ratio
 from studybase.notes.show import step_text
 from tests.methods.classic_studies import counted, from_r, limits, people, study_of
-from tests.support import codes, failure, find, fitted
+from tests.support import codes, failure, find, fitted, only
 
 CONDITIONAL = {"design": "matched", "method": "conditional", "formula": "x"}
 POOLED = CONDITIONAL | {"method": "mantel-haenszel"}
@@ -154,6 +154,14 @@ def test_incomplete_sets_are_counted_and_change_nothing(analysis):
     lost = {n.values["lacking"]: n.counts for n in result.notes if n.code == "sets-left-out"}
     assert lost == {"case": {"sets": 2, "members": 3}, "control": {"sets": 1, "members": 1}}
     assert "sets-left-out" not in codes(base.notes)
+
+
+@pytest.mark.parametrize("analysis", [CONDITIONAL, POOLED])
+def test_the_members_of_incomplete_sets_are_people_and_not_rows(analysis):
+    extra = pl.DataFrame({"matched": [-1], "y": [0], "x": [1], "n": [5]})
+    frame = pl.concat([sets(PAIRS).with_columns(n=1), extra], how="vertical_relaxed")
+    result = fitted(*matched(frame, count="n"), **analysis)
+    assert only(result.notes, "sets-left-out").counts == {"sets": 1, "members": 5}
 
 
 def test_matching_variable_can_modify_but_has_no_effect_of_its_own():

@@ -121,5 +121,5 @@ def _keep(
     lost = selection.rows.filter(~kept)
     if lost.is_empty():
         return selection
-    note = warning(People(lost[UNIT].n_unique()), People(lost.height))
+    note = warning(People(lost[UNIT].n_unique()), People(int(lost[COUNT].sum())))
     return replace(selection.keep(kept, reason), notes=[*selection.notes, note])
