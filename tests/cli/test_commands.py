@@ -157,3 +157,9 @@ def test_the_tutorial(tmp_path):
             pattern = ".*".join(re.escape(part.strip()) for part in shown.split("..."))
             assert re.match(pattern, done.stdout, re.DOTALL), done.stdout
     assert (tmp_path / "results/report.html").exists()
+
+
+def test_a_dry_run_cannot_pass_for_a_strict_one(example, tmp_path):
+    with pytest.raises(StudyError, match="check --strict"):
+        run("run", example, "--results", tmp_path / "results", "--strict", "--dry-run")
+    assert not (tmp_path / "results").exists()

@@ -16,6 +16,7 @@ from studybase.cli.options import (
     refuse_warnings,
     show,
 )
+from studybase.errors import StudyError
 
 
 def command(
@@ -30,6 +31,11 @@ def command(
     """Run a study, or bring its results up to date."""
     from studybase.pipeline.launch import run_study
 
+    if strict and dry_run:
+        raise StudyError(
+            "--dry-run looks for no warnings, so it cannot go with --strict. To look without "
+            "fitting, use 'studybase check --strict'."
+        )
     outcome = run_study(
         study,
         results,
