@@ -14,7 +14,7 @@ from studybase.ingest.source import SourceTables
 from studybase.load import load_study
 from studybase.notes.note import Note
 from studybase.progress import working
-from studybase.study.accept import acceptance
+from studybase.study.accept import acceptance, part_by_analysis
 from studybase.study.model import Study
 
 
@@ -46,7 +46,9 @@ def check_study(path: Path | str) -> Checked:
             errors += flatten(error)
     with working("compare the sources"):
         is_complete, notes = not errors, compare_sources(study, sources)
+    notes, own = part_by_analysis(study, notes)
     found = [(note, acceptance(study, note)) for note in dict.fromkeys(notes)]
+    found += _said_once(study, own)
     if is_complete:
         with working("check the analyses"):
             errors, warnings = problems(study, sources)

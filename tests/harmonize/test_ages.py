@@ -62,10 +62,14 @@ def test_bands_do_not_hide_codes_in_exact_ages(oldest, last, expected):
 
 
 @pytest.mark.parametrize(
-    ("rule", "formula", "key"),
-    [("age <= 24", "band", "include"), ("age < 25", "age", "formula"), ("age < 25", "band", None)],
+    ("rule", "formula", "place"),
+    [
+        ("age <= 24", "age", "include.Young"),
+        ("age < 25", "age", "analyses.main"),
+        ("age < 25", "band", None),
+    ],
 )
-def test_exact_ages_against_whole_ones(rule, formula, key):
+def test_exact_ages_against_whole_ones(rule, formula, place):
     study = {
         "variables": {"age": {}, "band": {"from": "age", "cuts": [20, 22]}},
         "include": {"Young": rule},
@@ -77,6 +81,5 @@ def test_exact_ages_against_whole_ones(rule, formula, key):
     }
     ages = pl.DataFrame({"age": [20.0, 21, 22, 23, 24]})
     notes = compare_sources(*harmonized(study, {"a": ages + 0.3, "b": ages}))
-    assert codes(notes) == (["exact-and-whole-ages"] if key else [])
-    if key:
-        assert notes[0].values["key"] == key
+    assert codes(notes) == (["exact-and-whole-ages"] if place else [])
+    assert all(note.place == place for note in notes)

@@ -26,15 +26,15 @@ def top_code_warnings(rule="TRUE", cuts=(20, 80), **analysis):
         include={"Rule": f"x = 1 OR {rule}"},
         analyses={"main": {"design": "cumulative", "formula": "x"} | analysis},
     )
-    return [(note.values["key"], note.values["name"]) for note in notes]
+    return [note.place for note in notes]
 
 
 @pytest.mark.parametrize(
     "rule", ["age BETWEEN 25 AND 84", "age <= 80", "85 > AGE", "age / 10 < 9", "age IN (70, 90)"]
 )
 def test_a_rule_above_a_top_code(rule):
-    assert top_code_warnings(rule) == [("include", "Rule")]
-    assert top_code_warnings(where=rule) == [("where", "main")]
+    assert top_code_warnings(rule) == ["include.Rule"]
+    assert top_code_warnings(where=rule) == ["analyses.main.where"]
 
 
 @pytest.mark.parametrize("rule", ["age < 80", "age >= 80", "age = 80", "age > 17 AND x < 99"])
@@ -43,9 +43,9 @@ def test_a_rule_that_a_top_code_allows(rule):
 
 
 def test_cuts_and_terms_above_a_top_code():
-    assert top_code_warnings(cuts=(20, 85)) == [("cuts", "band")]
+    assert top_code_warnings(cuts=(20, 85)) == ["variables.band.cuts"]
     for formula in ("x + x:I(age > 85)", "x + ns(age, knots=[50, 85])"):
-        assert top_code_warnings(formula=formula) == [("formula", "main")]
+        assert top_code_warnings(formula=formula) == ["analyses.main.formula"]
 
 
 COHORT = {"x": [0, 1, 0], "born": [1930, 1940, 1950], "died": [2001, None, None]}

@@ -69,6 +69,51 @@ def test_an_analysis_accepts_the_warnings_of_its_own_where(tmp_path):
     assert not published.csv("notes", code="accepted-but-not-raised")
 
 
+def on_ages(**analyses):
+    """The cases' ages have fractions, and the controls' do not."""
+    ages = [float(age) for age in range(20, 80)]
+    study = {
+        "variables": {"age": {"top_code": 80}, "x": {}},
+        "sources": {"a": {"role": "cases"}, "b": {"role": "controls", "represents": "noncases"}},
+        "analyses": {
+            name: {"design": "cumulative", "formula": "x"} | keys for name, keys in analyses.items()
+        },
+    }
+    x = [0, 1, 1] * 20
+    data = {"a": {"age": [age + 0.3 for age in ages], "x": x}, "b": {"age": ages, "x": x[::-1]}}
+    return study, frames(data)
+
+
+@pytest.mark.parametrize(
+    ("code", "keys"),
+    [
+        ("limit-above-top-code", {"where": "age < 85"}),
+        ("limit-above-top-code", {"formula": "x + I(age < 85)"}),
+        ("exact-and-whole-ages", {"formula": "x + age"}),
+    ],
+)
+def test_a_warning_from_the_sources_is_accepted_by_the_analysis_that_it_is_about(
+    tmp_path, code, keys
+):
+    study = on_ages(one=keys | {"accept": {code: REASON}}, one_more=keys)
+    published = publish(*study, tmp_path)
+    assert [row["accepted"] for row in published.csv("notes", code=code)] == [REASON, ""]
+    assert not published.csv("notes", code="accepted-but-not-raised")
+
+
+def test_a_warning_from_the_sources_is_said_once_for_the_analyses_that_share_it(tmp_path):
+    published = publish(*on_ages(one={"formula": "age"}, two={"formula": "x + age"}), tmp_path)
+    assert len(list(paragraphs(published, "exact-and-whole-ages"))) == 1
+
+
+@pytest.mark.parametrize("accept", [{}, {"variance-ignores-design": REASON}])
+def test_a_table_points_to_the_top_only_if_a_warning_is_there(tmp_path, accept):
+    study, data = on_ages(one={"variance": "model", "accept": accept})
+    study["sources"]["b"]["survey"] = {"weight": "age"}
+    page = publish(study, data, tmp_path).publication.model_dump_json()
+    assert ("at the top of the report" in page) == (not accept)
+
+
 def test_a_code_that_is_not_raised_gets_a_note(tmp_path):
     analyses = {"a": {}, "b": {"formula": "band", "accept": {CODE: REASON}}}
     published = publish(*few_cases({OTHER: REASON}, **analyses), tmp_path)
@@ -90,6 +135,8 @@ def test_a_failed_analysis_may_yet_raise_what_it_accepts(tmp_path):
         ({"nothing-to-impute": REASON}, "not a warning"),
         ({CODE: " "}, "say in words why"),
         ({CODE: "yes"}, "say in words why"),
+        ({CODE: "1"}, "say in words why"),
+        ({CODE: "YOUR REASON"}, "say in words why"),
         ({CODE: None}, CODE),
         ([CODE], "accept"),
     ],

@@ -28,7 +28,7 @@ from studybase.harmonize.checks.compare import compare_sources
 from studybase.harmonize.records import Harmonized
 from studybase.methods.results import Reuse
 from studybase.notes.note import Note
-from studybase.study.accept import unraised
+from studybase.study.accept import part_by_analysis, unraised
 from studybase.study.model import Study
 
 
@@ -98,7 +98,10 @@ def release_of(
         if result.status == "ok"
     }
     idle = unraised(study, notes, raised)
-    analyses = {name: _shown(study, each, idle.get(name, [])) for name, each in evidence.items()}
+    notes, own = part_by_analysis(study, notes)
+    analyses = {
+        name: _shown(study, each, own[name] + idle.get(name, [])) for name, each in evidence.items()
+    }
     flows = {name: source_flow(name, sources[name].summary, guard) for name in study.sources}
     remarks = remarks_of(study, notes + idle[""], guard)
     return Release(study, flows, table1, by_source, remarks, analyses), guard

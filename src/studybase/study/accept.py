@@ -9,12 +9,22 @@ from studybase.notes.show import explanation_of
 from studybase.study.model import Study
 from studybase.study.yaml import Location
 
+# As letters alone, so a number is empty. The last is what `studybase explain` leaves to fill in.
+NO_REASONS = {"", "true", "false", "yes", "no", "y", "n", "on", "off", "yourreason"}
+
 
 def acceptance(study: Study, note: Note, analysis: str = "") -> str:
     """The author's reason for accepting a note of the study, or of an analysis; else empty."""
     name = analysis or _analysis_at(study, note)
     own = study.analyses[name].accept if name else {}
     return own.get(note.code) or study.accept.get(note.code, "")
+
+
+def part_by_analysis(study: Study, notes: list[Note]) -> tuple[list[Note], dict[str, list[Note]]]:
+    """Set apart the sources' notes on a whole analysis, so that any shared one is said once."""
+    places = {name: f"analyses.{name}" for name in study.analyses}
+    own = {name: [n.at("") for n in notes if n.place == place] for name, place in places.items()}
+    return [note for note in notes if note.place not in places.values()], own
 
 
 def unraised(
@@ -42,13 +52,13 @@ def accept_mistakes(accept: Mapping[str, str]) -> Iterator[tuple[Location, str]]
             explanation_of(code)
         except StudyError as error:
             yield ("accept", code), error.message
-        if not reason.strip() or reason.lower() in ("true", "false", "yes", "no"):
+        if "".join(filter(str.isalpha, reason)).lower() in NO_REASONS:
             yield ("accept", code), "say in words why the warning does no harm here."
 
 
 def _analysis_at(study: Study, note: Note) -> str:
-    """An analysis's `where` is checked with the sources, but the note is the analysis's own."""
-    return next((name for name in study.analyses if note.place == f"analyses.{name}.where"), "")
+    """Some of an analysis's keys are checked with the sources, but the note is its own."""
+    return next((n for n in study.analyses if f"{note.place}.".startswith(f"analyses.{n}.")), "")
 
 
 def _codes(notes: Iterable[Note]) -> set[str]:

@@ -95,8 +95,9 @@ def mixed_age_precision(study: Study, sources: dict[str, Harmonized]) -> Iterato
         shares = {source: _share_fractional(name, found) for source, found in sources.items()}
         whole = [source for source, share in shares.items() if share == 0]
         exact = [source for source, share in shares.items() if share and share > 0.5]
-        if whole and exact and (use := next(_uses_of_fractions(study, name), None)):
-            yield say.exact_and_whole_ages(name, exact[0], whole[0], *use)
+        if whole and exact:
+            note = say.exact_and_whole_ages(name, exact[0], whole[0])
+            yield from map(note.at, _uses_of_fractions(study, name))
         rounded = [each for each in whole if _is_rounded(study.sources[each].expression(name))]
         if rounded and (others := [each for each in whole if each not in rounded]):
             yield say.rounded_ages(name, rounded[0], others[0])
@@ -115,18 +116,19 @@ def _share_fractional(name: str, found: Harmonized) -> float | None:
     return None if share and (ages * 2 == (ages * 2).floor()).all() else share
 
 
-def _uses_of_fractions(study: Study, name: str) -> Iterator[tuple[say.LimitKey, str]]:
+def _uses_of_fractions(study: Study, name: str) -> list[str]:
+    """The first place that bears on the whole study, or else each analysis."""
     for reason, rule in study.include.items():
         if _splits_a_year(rule, name):
-            yield "include", reason
-    for key, analysis in study.analyses.items():
-        if name in analysis.variables:
-            yield "formula", key
-        elif analysis.where and _splits_a_year(analysis.where, name):
-            yield "where", key
+            return [f"include.{reason}"]
     for key, variable in study.variables.items():
         if variable.from_ == name and any(cut % 1 for cut in variable.cuts or ()):
-            yield "cuts", key
+            return [f"variables.{key}.cuts"]
+    return [
+        f"analyses.{key}"
+        for key, analysis in study.analyses.items()
+        if name in analysis.variables or (analysis.where and _splits_a_year(analysis.where, name))
+    ]
 
 
 def _splits_a_year(rule: str, name: str) -> bool:

@@ -22,21 +22,21 @@ def limits_above_top_codes(study: Study) -> Iterator[Note]:
     for name, variable in study.variables.items():
         if (top := variable.top_code) is not None:
             for place in _places(study, name, top):
-                yield say.limit_above_top_code(name, NotPeople(top), *place)
+                yield say.limit_above_top_code(name, NotPeople(top)).at(place)
 
 
-def _places(study: Study, name: str, top: float) -> Iterator[tuple[say.LimitKey, str]]:
+def _places(study: Study, name: str, top: float) -> Iterator[str]:
     for reason, rule in study.include.items():
         if _divides_above(rule, name, top):
-            yield "include", reason
+            yield f"include.{reason}"
     for key, variable in study.variables.items():
         if variable.from_ == name and max(variable.cuts or [top]) > top:
-            yield "cuts", key
+            yield f"variables.{key}.cuts"
     for key, analysis in study.analyses.items():
         if analysis.where and _divides_above(analysis.where, name, top):
-            yield "where", key
+            yield f"analyses.{key}.where"
         if any(_term_divides_above(node, name, top) for node in _nodes(analysis.formula)):
-            yield "formula", key
+            yield f"analyses.{key}.formula"
 
 
 def _divides_above(expression: str, name: str, top: float) -> bool:

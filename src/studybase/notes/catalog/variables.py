@@ -6,9 +6,6 @@ from studybase.notes.catalog.sources import column_or_value
 from studybase.notes.declare import info, warning
 from studybase.notes.note import NotPeople, People
 
-# A key that may set a limit on a variable. It goes with the name of a rule, variable or analysis.
-LimitKey = Literal["include", "cuts", "where", "formula"]
-
 
 @info("declared-missing")
 def declared_missing() -> str:
@@ -194,13 +191,12 @@ def top_code_in_band(column: str, top: NotPeople) -> str:
     harm="Everyone above the top code falls on the same side of the limit.",
     fix="Divide people no higher than the top code, or raise it if every source allows.",
 )
-def limit_above_top_code(variable: str, top: NotPeople, key: LimitKey, name: str) -> str:
-    places = {"include": f"The rule '{name}' under 'include'", "cuts": f"variables.{name}.cuts"}
+def limit_above_top_code(variable: str, top: NotPeople) -> str:
     return (
-        f"{places.get(key, f'analyses.{name}.{key}')} sets a limit on '{variable}' that its top "
-        f"code hides: everyone above {top:g} has the value {top:g}, and falls on the same side of "
-        f"the limit. Divide people no higher than {variable} < {top:g} and {variable} >= {top:g}, "
-        "or raise 'top_code' if every source allows it."
+        f"the top code of '{variable}' hides a limit that is set here: everyone above {top:g} has "
+        f"the value {top:g}, and falls on the same side of it. Divide people no higher than "
+        f"{variable} < {top:g} and {variable} >= {top:g}, or raise 'top_code' if every source "
+        "allows it."
     )
 
 
@@ -239,12 +235,10 @@ def heap_of_old_ages() -> str:
     harm="A survey's 24 means 24 to 24.99, so people of the same age are treated differently.",
     fix="Use completed years in both, with YEARS_BETWEEN(born, died) or FLOOR.",
 )
-def exact_and_whole_ages(variable: str, exact: str, whole: str, key: LimitKey, name: str) -> str:
-    uses = {"include": f"the rule '{name}' under 'include'", "cuts": f"variables.{name}.cuts"}
-    use = uses.get(key, f"the analysis '{name}'")
+def exact_and_whole_ages(variable: str, exact: str, whole: str) -> str:
     return (
         f"'{variable}' has fractions in source '{exact}' and is in whole years in '{whole}', so "
-        f"{use} treats people of the same age differently. Use completed years in both, with "
+        "people of the same age are treated differently. Use completed years in both, with "
         "YEARS_BETWEEN(born, died) or FLOOR."
     )
 

@@ -217,7 +217,7 @@ def _particulars(study: Study, shown: Shown, is_abridged: bool) -> list[str]:
     intercepts = [each for each in shown.result.estimates if each.quantity == "intercept"]
     if len(intercepts) == 1:
         parts.append(f"Intercept, on the logarithmic scale: {estimate_text(intercepts[0])}.")
-    if not shown.result.biased and any(remark.warning for remark in shown.remarks):
+    if not shown.result.biased and any(remark.is_open for remark in shown.remarks):
         parts.append("Read the warnings about this analysis at the top of the report.")
     return parts
 
