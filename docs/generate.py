@@ -9,7 +9,7 @@ from pydantic.fields import FieldInfo
 from ruamel.yaml import YAML
 
 from studybase.methods.catalog import DESIGNS
-from studybase.methods.record import Method
+from studybase.methods.method import Method
 from studybase.notes.show import warnings_by_topic
 from studybase.study.analysis import Analysis
 from studybase.study.base import Section

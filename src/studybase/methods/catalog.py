@@ -1,7 +1,7 @@
 """Every method, by design. A design's first method is its default."""
 
 from studybase.methods import case_cohort, cohort, cumulative, density, family, matched, rates
-from studybase.methods.record import Method
+from studybase.methods.method import Method
 from studybase.study.analysis import Analysis
 
 METHODS: tuple[Method, ...] = (

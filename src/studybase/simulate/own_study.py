@@ -15,7 +15,7 @@ from studybase.formula.matrix import Model, build_model
 from studybase.harmonize.records import CASE, COUNT, WEIGHT, Harmonized
 from studybase.methods import cumulative, density
 from studybase.methods.catalog import method_of
-from studybase.methods.record import Method
+from studybase.methods.method import Method
 from studybase.sampling.draw import Chances, draw_controls
 from studybase.sampling.risk_sets import Matching, RiskSets, Supply, build_risk_sets
 from studybase.sampling.uniform import record_keys
@@ -157,7 +157,7 @@ def simulate(
     name = scenario.analysis
     try:
         if prepared.result.status == "failed":
-            raise StudyError(prepared.result.message, _private_part(prepared))
+            raise StudyError(prepared.result.message, prepared.result.private)
         rows, analysis = prepared.table, study.analyses[name]
         strata = analysis.strata if method_of(analysis).conditions_on_strata else []
         model = build_model(analysis.formula, rows, [*analysis.match, *strata])
@@ -173,10 +173,6 @@ def simulate(
         controls=prepared.result.controls,
         fewest=_fewest(real, model),
     )
-
-
-def _private_part(prepared: Stage) -> str:
-    return prepared.result.private_message.removeprefix(prepared.result.message).strip()
 
 
 def _real_study(

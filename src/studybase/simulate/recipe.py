@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from studybase.errors import suggest
 from studybase.methods import cumulative, density
-from studybase.methods.record import Method
+from studybase.methods.method import Method
 from studybase.phrases import listed
 from studybase.study.base import OneOrMore, Positive, Section
 

@@ -1,8 +1,8 @@
 """The case-cohort design: every case, against a random subcohort."""
 
 from studybase.methods.case_cohort import words
+from studybase.methods.method import Method
 from studybase.methods.parts import USES, Stance, Stances, every
-from studybase.methods.record import Method
 from studybase.methods.stances import (
     CLUSTERS,
     FOLLOW_UP,

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 from studybase.errors import Problems, StudyError, suggest
 from studybase.methods.catalog import DESIGNS, METHODS, method_of
+from studybase.methods.method import Method
 from studybase.methods.parts import Stance, analysis_parts, data_parts, keys_at_default
-from studybase.methods.record import Method
 from studybase.notes.catalog import fits as say
 from studybase.notes.note import Note
 from studybase.phrases import listed

@@ -13,7 +13,7 @@ from studybase.harmonize.records import CASE, COUNT, WEIGHT
 from studybase.methods import density
 from studybase.methods.catalog import method_of
 from studybase.methods.cumulative.strata import held_by_model
-from studybase.methods.record import ThinBias
+from studybase.methods.method import ThinBias
 from studybase.notes.catalog import matching as say
 from studybase.notes.note import Note
 from studybase.sampling.risk_sets import RiskSets, strata_as_sets

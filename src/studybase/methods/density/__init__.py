@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from studybase.methods.density import words
+from studybase.methods.method import Method
 from studybase.methods.parts import UNAFFECTED, USES, Stance, every
-from studybase.methods.record import Method
 from studybase.methods.stances import (
     CONTROLS,
     FOLLOW_UP,

@@ -1,9 +1,9 @@
 """Absolute rates: cases over the person-time of a survey, a census or a cohort."""
 
+from studybase.methods.method import Method
 from studybase.methods.parts import USES, Stance, every
 from studybase.methods.rates import words
 from studybase.methods.rates.mistakes import in_direct, in_poisson
-from studybase.methods.record import Method
 from studybase.methods.stances import CONTROLS, FOLLOW_UP, NEEDS_WHOLE_COHORT, SURVEY, VARIANCES
 
 _SAMPLED_ON_OUTCOME = Stance(

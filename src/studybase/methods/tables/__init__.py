@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
+from studybase.methods.method import Method
 from studybase.methods.parts import USES, Stances, every
-from studybase.methods.record import Method
 from studybase.methods.stances import NEEDS_STRATA, SURVEY, UNMATCHED, VARIANCES
 from studybase.methods.tables import words
 from studybase.methods.words import Words
