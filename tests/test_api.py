@@ -43,7 +43,7 @@ def test_the_documented_run_gives_the_numbers_of_fit(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     study, names = write_example(tmp_path / "demo"), {}
     exec(python_examples()[1], names)
-    with pytest.warns(UserWarning, match="known to be biased"):
+    with pytest.warns(UserWarning, match="weights-ignored"):
         in_memory = studybase.fit(study)
     for table in ("estimates", "tests", "analyses"):
         assert_frame_equal(

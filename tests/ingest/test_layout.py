@@ -61,7 +61,7 @@ def test_suppressed_counts(tmp_path):
     assert warned(found.notes) == ["suppressed-counts-dropped"]
     assert not warned(summary(path, count="Deaths", where="Sex = 'F'").notes)
     path = written(tmp_path, WONDER.format(30) + '"1. Rows with suppressed Deaths are hidden."\n')
-    assert warned(summary(path, count="Deaths").notes) == ["export-hides-counts"]
+    assert warned(summary(path, count="Deaths").notes) == ["suppressed-counts-dropped"]
 
 
 def test_subtotals_in_other_tables(tmp_path):
@@ -143,7 +143,7 @@ def test_a_record_may_equal_a_header_of_words(tmp_path):
 def test_three_decimals_may_be_thousands(tmp_path, other):
     path = written(tmp_path, f"id,w\n1,6.870\n2,{other}\n")
     assert read(path)["w"] == ["6.870", other]
-    expected = ["dots-may-part-thousands"] if other == "512" else []
+    expected = ["decimal-mark-unclear"] if other == "512" else []
     assert warned(summary(path, where="w >= 0").notes) == expected
     assert not summary(path, where="w >= 0", decimal="point").notes
 
@@ -212,6 +212,7 @@ def test_weights_out_of_scale(tmp_path, factor, is_warned):
     keys = {"role": "controls", "represents": "population", "survey": {"weight": "w"}}
     first, second = ("".join(f"{n},{n * k}\n" for n in range(10, 40)) for k in (1, factor))
     paths = [written(tmp_path, f"id,w\n{rows}", f"{len(rows)}.csv") for rows in (first, second)]
-    assert ("file-weights-differ" in warned(summary(*paths, **keys).notes)) == is_warned
+    notes = [each for each in summary(*paths, **keys).notes if warned([each])]
+    assert [each.values.get("between") for each in notes] == (["files"] if is_warned else [])
     path = written(tmp_path, f"id,w\n{first}99,{factor * 50}\n")
     assert warned(summary(path, **keys).notes) == (["weights-on-two-scales"] if is_warned else [])

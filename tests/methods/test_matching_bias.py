@@ -236,11 +236,12 @@ def test_a_sound_study_has_no_warning(method):
     assert not warned(fitted(make_study(), DATA, design="density", method=method, **PLAIN).notes)
 
 
-@pytest.mark.parametrize("method", ["unweighted", "model"])
-def test_a_method_that_is_known_to_be_biased_says_so(method):
+@pytest.mark.parametrize(
+    ("method", "code"), [("unweighted", "weights-ignored"), ("model", "weights-in-model")]
+)
+def test_a_method_that_is_known_to_be_biased_says_so(method, code):
     result = fitted(make_study(), DATA, design="density", method=method, **PLAIN)
-    note = only(result.notes, "comparison-only-method")
-    assert note.values == {"weights_in_model": method == "model"}
+    assert warned(result.notes) == [code]
 
 
 def test_cases_whose_cell_has_no_respondent_are_counted():

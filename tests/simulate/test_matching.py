@@ -51,7 +51,7 @@ def test_the_tables_and_the_report_give_each_warnings_share(tmp_path, monkeypatc
     table = simulation_table(plan)
     files = files_of(table)
     assert files["warnings"].select("analysis", "code", "share").rows() == [
-        ("unweighted", "comparison-only-method", 1),
+        ("unweighted", "weights-ignored", 1),
         ("full", "caliper-biases-terms", 2 / 3),
     ]
     released = files["simulation"].filter(variance="model")[:, -3:]
@@ -63,7 +63,7 @@ def test_the_tables_and_the_report_give_each_warnings_share(tmp_path, monkeypatc
     [shown] = (each for each in publication_of(plan, table).blocks if isinstance(each, TableBlock))
     assert [each for each in shown.header if each.startswith("Warning")] == [
         "Warning caliper-biases-terms, %",
-        "Warning comparison-only-method, %",
+        "Warning weights-ignored, %",
     ]
 
 

@@ -47,5 +47,5 @@ class WonderExport:
     def notes(self) -> list[Note]:
         found = [say.total_rows_skipped(NotPeople(self.totals))] if self.totals else []
         if _HIDDEN.search(" ".join(self.footnotes)):
-            found.append(say.export_hides_counts())
+            found.append(say.suppressed_counts_dropped(by_export=True))
         return [note.at(self.request.name) for note in found]

@@ -17,7 +17,7 @@ from studybase.ingest.codes import seem_rounded, where
 from studybase.ingest.table import Metadata
 from studybase.ingest.wanted import keys_in
 from studybase.notes.catalog import sources as say
-from studybase.notes.catalog.files import SUPPRESSION_BIAS
+from studybase.notes.catalog.files import SUPPRESSION_BIAS, suppressed_counts_dropped
 from studybase.notes.note import People
 from studybase.study.source import Column
 from studybase.study.variable import Variable
@@ -46,7 +46,7 @@ def check_variable(
 
 def check_thousands(flow: Flow, metadata: Metadata) -> None:
     if names := [name for name, column in metadata.columns.items() if column.seems_grouped]:
-        flow.notes.append(say.dots_may_part_thousands(metadata.files, names))
+        flow.notes.append(say.decimal_mark_unclear(metadata.files, names))
 
 
 def check_totals(flow: Flow, metadata: Metadata) -> None:
@@ -74,7 +74,7 @@ def check_suppressed(
     columns = [flow.scope.find(key, convert) for key in keys_in(expression)]
     is_dropped = not suppressed.any() or set(keys_in(condition)) & set(keys_in(expression))
     if is_dropped and any(_suppressed(flow, each).any() for each in columns if each):
-        convert.note(say.suppressed_counts_dropped())
+        convert.note(suppressed_counts_dropped(by_export=False))
     return suppressed
 
 

@@ -44,20 +44,19 @@ def check_weight_scale(flow: Flow, metadata: Metadata, weights: pl.Series, case:
     if files:
         low, high = (pick(files, key=files.__getitem__) for pick in (min, max))
         if min(np.divide(files[high], files[low])) > FILE_SCALE:
-            convert.note(say.file_weights_differ(high, low, NotPeople(FILE_SCALE)))
+            convert.note(say.weights_on_two_scales("files", NotPeople(FILE_SCALE), high, low))
             return
     ordered = np.sort(values)
     below = np.flatnonzero(ordered[1:] > WEIGHT_GAP * ordered[:-1]).max(initial=-1) + 1
     if below >= LEAST_SHARE * len(ordered) and ordered[below:].sum() > ordered[:below].sum():
-        convert.note(say.weights_on_two_scales(by_stratum=False, times=NotPeople(WEIGHT_GAP)))
+        convert.note(say.weights_on_two_scales("rows", NotPeople(WEIGHT_GAP)))
 
 
 def check_strata_scale(
     flow: Flow, weights: pl.Series, case: pl.Series, strata: pl.Series | None
 ) -> None:
     """Two scales between strata, which may be waves or regions stacked in one file."""
-    raised = {note.code for note in flow.distinct_notes()}
-    if strata is None or raised & {"file-weights-differ", "weights-on-two-scales"}:
+    if strata is None or any(note.code == "weights-on-two-scales" for note in flow.notes):
         return
     weight = pl.col("weight")
     found = (
@@ -72,7 +71,7 @@ def check_strata_scale(
     # A stratum that was sampled far more heavily by design has one weight.
     if low.filter("varies")["rows"].sum() > LEAST_SHARE * int(found["rows"].sum()):
         flow.converter("survey.weight").note(
-            say.weights_on_two_scales(by_stratum=True, times=NotPeople(STRATA_GAP))
+            say.weights_on_two_scales("strata", NotPeople(STRATA_GAP))
         )
 
 

@@ -19,6 +19,7 @@ from studybase.methods.fitted import Fitted, Label
 from studybase.methods.pairs import pairs_beside, pairs_regression, set_sizes
 from studybase.methods.regression import Regression, Solver, regress
 from studybase.notes.catalog import fits as say
+from studybase.notes.catalog.matching import weights_ignored
 from studybase.notes.note import Note, People
 from studybase.notes.steps import Reason
 from studybase.sampling.risk_sets import RiskSets
@@ -189,7 +190,7 @@ class Unweighted(Logistic):
         return None
 
     def _notes(self, study: Study, has_intercepts: bool) -> list[Note]:
-        biased = [say.weights_ignored()] if study.is_weighted else []
+        biased = [weights_ignored(has_risk_sets=False)] if study.is_weighted else []
         return biased + super()._notes(study, has_intercepts)
 
 

@@ -331,8 +331,8 @@ def result_undefined(operation: str, is_operator: bool) -> str:
 
 @warning(
     "negative-remainder",
-    means="% or MOD leaves a remainder of a negative number. The first gives it the divisor's "
-    "sign, and the second the dividend's.",
+    means="% or MOD divides numbers of opposite signs, and leaves a remainder. It has the "
+    "divisor's sign with %, and the dividend's with MOD.",
     harm="SAS, Stata and SQL differ here, so the value may not be the one that was meant.",
     fix="Write x - n * FLOOR(x / n), or TRUNC in place of FLOOR.",
 )

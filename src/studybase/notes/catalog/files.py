@@ -26,15 +26,17 @@ def merged_cells(column: str, rows: People) -> str:
 
 
 @warning(
-    "export-hides-counts",
-    means="The notes at the end of a CDC WONDER export say that rows with suppressed counts were "
-    "left out.",
-    harm="Those are the small counts, so the rarest groups lose cases, which biases rates and "
+    "suppressed-counts-dropped",
+    means="The study leaves out counts such as 'Suppressed' or '<10', or gives them a value; or "
+    "the notes at the end of a CDC WONDER export say that such rows were left out.",
+    harm="They are the small counts, so the rarest groups lose cases, which biases rates and "
     "ratios.",
-    fix="Export again with wider groups or more years, until none is suppressed.",
+    fix="Export the table again with wider groups or more years, until none is suppressed.",
 )
-def export_hides_counts() -> str:
-    return f"Its notes say that some counts were suppressed. {SUPPRESSION_BIAS}"
+def suppressed_counts_dropped(by_export: bool) -> str:
+    if by_export:
+        return f"Its notes say that some counts were suppressed. {SUPPRESSION_BIAS}"
+    return f"some counts are suppressed. {SUPPRESSION_BIAS}"
 
 
 @warning(

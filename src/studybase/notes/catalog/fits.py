@@ -47,16 +47,6 @@ def variance_ignores_design(ignored: Literal["design", "families"]) -> str:
 
 
 @warning(
-    "weights-ignored",
-    means="The cumulative design's method: unweighted is used in a study with weights.",
-    harm="The ratios are biased if the weights bear on the model.",
-    fix="Report another method, such as sample-weights, and keep this one for comparison.",
-)
-def weights_ignored() -> str:
-    return "This method ignores the weights, so it is biased if they bear on the model."
-
-
-@warning(
     "strata-not-in-formula",
     means="Under method: offset, the formula lacks a variable that is listed under 'strata'.",
     harm="The weights are not rescaled within those strata, and the ratios are not adjusted for "

@@ -4,6 +4,8 @@ from studybase.notes.declare import info, warning
 from studybase.notes.note import NotPeople, People
 from studybase.phrases import quoted
 
+_COMPARISON = "It is for comparison only."
+
 
 @warning(
     "thin-risk-sets",
@@ -68,18 +70,29 @@ def only_later_cases(cases: People) -> str:
 
 
 @warning(
-    "comparison-only-method",
-    means="The density method 'unweighted' ignores the survey's weights, and 'model' puts them "
-    "into the model.",
-    harm="Both are known to be biased.",
-    fix="Report them only beside another method, such as pairs.",
+    "weights-ignored",
+    means="The analysis has method: unweighted, in the density design or in a study with weights.",
+    harm="The ratios can be biased when people's chances of being sampled go with the exposure.",
+    fix="Report another method, such as pairs or sample-weights, and keep this one for comparison.",
 )
-def comparison_only_method(weights_in_model: bool) -> str:
-    if weights_in_model:
-        fault = "puts the weights into the model and is known to be badly biased"
-    else:
-        fault = "ignores the survey's weights and is known to be biased"
-    return f"This method {fault}. It is for comparison only."
+def weights_ignored(has_risk_sets: bool) -> str:
+    if has_risk_sets:
+        return f"This method ignores the survey's weights and is known to be biased. {_COMPARISON}"
+    return "This method ignores the weights, so it is biased if they bear on the model."
+
+
+@warning(
+    "weights-in-model",
+    means="The density method 'model' draws controls with equal chances, and puts their weights "
+    "into the model as an offset.",
+    harm="That does not undo the survey's sampling, so the ratios are badly biased.",
+    fix="Report another method, such as pairs, and keep this one for comparison.",
+)
+def weights_in_model() -> str:
+    return (
+        "This method puts the weights into the model and is known to be badly biased. "
+        f"{_COMPARISON}"
+    )
 
 
 @warning(

@@ -1,8 +1,8 @@
 """A source's rows, times and weights."""
 
 from collections.abc import Sequence
+from typing import Literal
 
-from studybase.notes.catalog.files import SUPPRESSION_BIAS
 from studybase.notes.declare import info, warning
 from studybase.notes.note import NotPeople, People
 from studybase.phrases import listed, quoted
@@ -35,12 +35,12 @@ def event_after_period() -> str:
 
 
 @warning(
-    "dots-may-part-thousands",
+    "decimal-mark-unclear",
     means="A column has numbers such as 6.870 beside whole ones such as 512.",
     harm="They are read as decimals, and so may be a thousand times too small.",
     fix="Add 'decimal: comma' beside 'file' if the dots part thousands, or else 'decimal: point'.",
 )
-def dots_may_part_thousands(files: str, columns: list[str]) -> str:
+def decimal_mark_unclear(files: str, columns: list[str]) -> str:
     names = [f"'{name}'" for name in columns]
     shown = listed(names if len(names) < 5 else [*names[:3], "other columns"])
     return f"{files}: in {shown}, {GROUPED_ADVICE}"
@@ -57,17 +57,6 @@ def rows_of_totals(files: str, people: People) -> str:
         f"{files} has rows of totals among its records, so {people} people may be counted twice. "
         "Remove those rows, or leave them out with 'where'."
     )
-
-
-@warning(
-    "suppressed-counts-dropped",
-    means="The study leaves out counts such as 'Suppressed' or '<10', or gives them a value.",
-    harm="They are the small counts, so the rarest groups lose cases, which biases rates and "
-    "ratios.",
-    fix="Export the table again with wider groups or more years.",
-)
-def suppressed_counts_dropped() -> str:
-    return f"some counts are suppressed. {SUPPRESSION_BIAS}"
 
 
 @warning(
@@ -236,31 +225,26 @@ def endless_follow_up(source: str, has_origin: bool, people: People) -> str:
 
 
 @warning(
-    "file-weights-differ",
-    means="The non-cases' median and total weight are over 50 times as large in one stacked file "
-    "as in another.",
-    harm="The file with the small weights counts for almost nothing.",
-    fix=f"{_FIND_SCALE}, or make each file a source of its own.",
-)
-def file_weights_differ(high: str, low: str, times: NotPeople) -> str:
-    return (
-        f"the weights in {high} are over {times} times those in {low}, which then counts for "
-        f"almost nothing. {_FIND_SCALE}, or make each file a source of its own."
-    )
-
-
-@warning(
     "weights-on-two-scales",
-    means="Some non-cases' weights are over 100 times all the others, or the median weights of "
-    "some strata are over 40 times those of the rest. At least 5% of the rows are on the low side.",
+    means="The non-cases' median and total weight are over 50 times as large in one stacked file "
+    "as in another. Or some weights are over 100 times all the others, or some strata's median "
+    "weights over 40 times those of the rest, with at least 5% of the rows on the low side.",
     harm="The people with the small weights count for almost nothing.",
-    fix=f"{_FIND_SCALE}, unless the sample was drawn that way.",
+    fix=f"{_FIND_SCALE}, unless the sample was drawn that way. Files may be made sources of their "
+    "own.",
 )
-def weights_on_two_scales(by_stratum: bool, times: NotPeople) -> str:
+def weights_on_two_scales(
+    between: Literal["files", "strata", "rows"], times: NotPeople, high: str = "", low: str = ""
+) -> str:
+    if between == "files":
+        return (
+            f"the weights in {high} are over {times} times those in {low}, which then counts for "
+            f"almost nothing. {_FIND_SCALE}, or make each file a source of its own."
+        )
     found = (
         f"the weights in some strata are over {times} times those in all the others, which then "
         "count for almost nothing"
-        if by_stratum
+        if between == "strata"
         else f"some weights are over {times} times all the others, and outweigh them"
     )
     return f"{found}. {_FIND_SCALE}, unless the sample was drawn that way."
