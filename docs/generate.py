@@ -120,12 +120,14 @@ accept:
 
 The warning then moves from the top of the report to Diagnostics, with your reason, and nothing is
 refitted. That holds for every warning with the code, also one that a later extract raises
-elsewhere, so accept it in the analysis where you can. A code that is no longer raised gets a note.
-An error cannot be accepted.
+elsewhere, so accept it in the analysis where you can. A code that is not raised gets a note.
+A warning about a source, a variable or a rule is accepted only for the whole study. An error cannot
+be accepted.
 
 With `--strict`, `studybase run` and `studybase check` exit with 1 if any warning has not been
 accepted. `run` still writes the results. `check` fits nothing, so it cannot see the warnings that
-need a fit.
+need a fit. Under disclosure control, every report but the first cautions against releasing it
+beside an earlier one. That caution has no code, and `--strict` passes over it.
 """
 
 

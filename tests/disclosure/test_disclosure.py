@@ -122,7 +122,8 @@ def test_a_notes_count_is_hidden_too(tmp_path):
     data["registry"] = data["registry"].with_columns(data["registry"]["age"].scatter([0, 1, 2], 99))
     published = publish(study, data, tmp_path)
     assert published.results["main"].unmatched_cases == 3
-    assert any("Some cases have no control" in text for text in published.paragraphs("warning"))
+    said = published.one("notes", code="cases-without-controls")["text"]
+    assert said in published.paragraphs("warning") and not any(map(str.isdigit, said))
     assert published.one("analyses")["unmatched_cases"] == ""
     assert published.cells("Risk sets", "main")[:2] == ["hidden", "≈600"]
 

@@ -10,7 +10,7 @@ BESIDE, SIZES = "Estimates that the matching biases", "Respondents in a case's"
 
 def test_the_estimate_from_pairs_stands_beside_a_biased_one(tmp_path):
     published = publish(*registry_and_survey(ANALYSES), tmp_path)
-    assert any("method: pairs" in text for text in published.paragraphs("warning"))
+    assert "thin-risk-sets" in published.publication.open_codes
     both = [estimate_text(published.results[name].estimates[0]) for name in ANALYSES]
     assert list(published.cells(BESIDE, "Yes")) == both
     sizes = published.results["whole"].set_sizes
