@@ -151,6 +151,7 @@ Analysis:
     interval: "The interval of a `table`'s cross-product ratio"
     variance: "How the variance is found. The default [depends on the study](methods.md#variance)"
     small_sample: "`true` for a [wider interval](methods.md#the-small-sample-variance) when a few respondents carry much of the weight. For risk sets and `pairs`"
+    cluster: "The variable that names the areas or years between which the exposure varies, so that [intervals allow for their other differences](methods.md#exposures-of-whole-areas-or-years)"
     impute: "`{times, using}`: fill missing values by [multiple imputation](imputation.md), in 20 copies by default, helped by the variables in `using`"
     misclassified: "How a variable was recorded in the `cases` and the `controls`, to [correct for it](misclassification.md)"
     per: "For [rates](rates.md): the person-years to a rate"

@@ -91,7 +91,7 @@ def variables_asked_for(study: Study, analysis: Analysis) -> list[str]:
     """Those that an analysis itself names, under any key."""
     where = variables_named(study, analysis.where or "")
     using = analysis.impute.using if analysis.impute else []
-    return [*analysis.variables, *filter(None, [analysis.by]), *where, *using]
+    return [*analysis.needed, *filter(None, [analysis.by]), *where, *using]
 
 
 def only_in_rule(study: Study, analysis: Analysis, rule: str) -> list[str]:

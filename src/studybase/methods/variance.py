@@ -11,7 +11,7 @@ def variance_of(study: Study, analysis: Analysis) -> VarianceKind:
     # An exact interval has only the textbook variance, so with families it stands under a warning.
     by_family = clusters_by_family(study, analysis) and analysis.interval == "woolf"
     by_design = needs_design(study, analysis) or by_family or analysis.small_sample
-    by_design |= bool(analysis.misclassified)
+    by_design |= bool(analysis.misclassified or analysis.cluster)
     by_design |= method_of(analysis).has_rates  # even a count's variance comes from its influence
     return analysis.variance or ("linearized" if by_design else "model")
 

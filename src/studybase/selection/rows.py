@@ -115,7 +115,7 @@ def in_period(study: Study, selection: Selection) -> Selection:
 
 
 def complete(analysis: Analysis, selection: Selection) -> Selection:
-    for variable in analysis.variables:
+    for variable in analysis.needed:
         reason = Reason("missing", "variable", variable)
         selection = selection.keep(pl.col(variable).is_not_null(), reason)
     return selection

@@ -40,6 +40,7 @@ class Analysis(Section):
     interval: Literal["woolf", "exact", "mid-p"] = "woolf"
     variance: VarianceKind | None = None
     small_sample: bool = False
+    cluster: str | None = None
     attributable: OneOrMore[str] = []
     by: str | None = None
     impute: Impute | None = None
@@ -60,9 +61,14 @@ class Analysis(Section):
 
     @property
     def variables(self) -> list[str]:
-        """The variables that a record needs in order to be analysed."""
+        """The variables on which records are compared."""
         used = [*self.formula_variables, *self.match, *self.calipers, *self.strata]
         return list(dict.fromkeys([*used, *self.standardize]))
+
+    @property
+    def needed(self) -> list[str]:
+        """The variables that a record needs in order to be analysed."""
+        return list(dict.fromkeys([*self.variables, *filter(None, [self.cluster])]))
 
     @property
     def is_exposure_alone(self) -> bool:

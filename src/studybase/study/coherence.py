@@ -128,6 +128,7 @@ def _analysis(study: Study, analysis: Analysis) -> Mistakes:
     yield from _known(study, ("strata",), analysis.strata)
     yield from _known(study, ("standardize",), analysis.standardize)
     yield from _known(study, ("by",), filter(None, [analysis.by]))
+    yield from _known(study, ("cluster",), filter(None, [analysis.cluster]))
     yield from _known(study, ("impute", "using"), analysis.impute.using if analysis.impute else [])
     yield from _numbers(study, ("calipers",), list(analysis.calipers))
     for name in analysis.attributable:
@@ -135,6 +136,9 @@ def _analysis(study: Study, analysis: Analysis) -> Mistakes:
             yield ("attributable",), f"'{name}' is not in the formula.{suggest(name, in_formula)}"
     if analysis.small_sample and analysis.variance in ("refit", "model"):
         yield ("small_sample",), "this corrects the linearized variance; take 'variance' out."
+    if analysis.cluster and (analysis.variance == "model" or analysis.interval != "woolf"):
+        key = "variance" if analysis.variance == "model" else "interval"
+        yield (key,), "this takes people to be independent, and 'cluster' does not. Take it out."
 
 
 def one_group_mistakes(study: Study) -> Iterator[tuple[Location, str]]:
@@ -153,7 +157,7 @@ def one_group_mistakes(study: Study) -> Iterator[tuple[Location, str]]:
 
 
 def subgroup_mistakes(study: Study, analysis: Analysis) -> Iterator[tuple[Location, str]]:
-    for name in analysis.variables:
+    for name in analysis.needed:
         if name in study.variables and (group := study.group_with(name)):
             yield (
                 (),
