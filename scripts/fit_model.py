@@ -7,7 +7,7 @@ from studybase.pipeline.job import job
 from studybase.pipeline.stored import read_filled, read_sources
 
 with job(snakemake) as output:
-    sources = read_sources(snakemake.input.sources)
+    sources = read_sources(snakemake.input.sources, snakemake.input.tables)
     prepared = Stage.read(*map(Path, snakemake.input.prepared))
     drawn = Stage.read(*map(Path, snakemake.input.drawn)) if snakemake.input.drawn else None
     study, name = snakemake.params.study, snakemake.wildcards.analysis

@@ -8,7 +8,7 @@ from studybase.report.assemble import tabulate
 
 with job(snakemake) as output:
     study = snakemake.params.study
-    sources = read_sources(snakemake.input.sources)
+    sources = read_sources(snakemake.input.sources, snakemake.input.tables)
     results = read_results(snakemake.input.results)
     write_snapshot(study, sources, results, output.snapshot)
     changes = changes_since(snakemake.params.history, output.snapshot)

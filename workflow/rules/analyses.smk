@@ -1,6 +1,7 @@
 rule rescale_weights:
     input:
         sources=outputs_of("harmonize_source"),
+        tables=tables,
     output:
         rows="private/analyses/{analysis}/{key}/rows.parquet",
         progress="private/analyses/{analysis}/{key}/rows.json",
@@ -47,6 +48,7 @@ rule sample_controls:
 rule fit_model:
     input:
         sources=outputs_of("harmonize_source"),
+        tables=tables,
         prepared=outputs_of("rescale_weights"),
         drawn=outputs_of("sample_controls"),
         filled=outputs_of("impute_source"),

@@ -1,6 +1,7 @@
 from studybase.pipeline.digests import KEY_PATTERN
 from studybase.pipeline.sizing import memory_mb, minutes
 from studybase.pipeline.snakefile import print_errors
+from studybase.pipeline.steps import replicate_tables
 
 ENVIRONMENT = ROOT / "envs" / "environment.yaml"
 
@@ -32,6 +33,10 @@ def outputs_of(rule):
         ]
 
     return paths
+
+
+def tables(wildcards):
+    return [ancient(path) for path in replicate_tables(PLAN.step(wildcards.key).needs)]
 
 
 def memory(wildcards, attempt):

@@ -1,6 +1,7 @@
 rule tabulate_results:
     input:
         sources=outputs_of("harmonize_source"),
+        tables=tables,
         results=outputs_of("fit_model"),
     output:
         tabulated=report(

@@ -18,6 +18,10 @@ def shard_inputs(rule):
     return paths
 
 
+def shard_tables(wildcards):
+    return [ancient(path) for path in replicate_tables(shard(wildcards).needs)]
+
+
 def shard_memory(wildcards, attempt):
     return shard(wildcards).memory_mb(PLAN) * attempt
 

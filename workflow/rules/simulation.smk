@@ -41,6 +41,7 @@ rule simulate_cumulative:
 rule simulate_study:
     input:
         sources=shard_inputs("harmonize_source"),
+        tables=shard_tables,
         prepared=shard_inputs("rescale_weights"),
     output:
         repeats="private/simulation/simulate_study/{key}.parquet",

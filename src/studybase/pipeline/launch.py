@@ -1,6 +1,7 @@
 """Run a workflow into a results folder."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -36,6 +37,8 @@ from studybase.pipeline.steps import make_plan
 from studybase.progress import begin, end, heard, working
 
 PROFILES = ROOT / "workflow" / "profiles"
+# How Snakemake logs an error of its own, such as "WorkflowError in rule fit_model in file ...:".
+_REASON = re.compile(r"^\w*(?:Error|Exception)\b.*(?:\n.+){0,8}", re.MULTILINE)
 STUDY_MODULES = (
     "studybase.pipeline.job",
     "studybase.ingest.source",
@@ -224,7 +227,9 @@ def _why_engine_failed(results: Path, log: Path) -> str:
         )
     if usage := [line for line in text.splitlines() if line.startswith("snakemake: error")]:
         return f"{usage[-1]}. What follows -- is passed to Snakemake."
-    return f"The run stopped; the same command takes it up again. See {log} for the reason."
+    reasons = _REASON.findall(text)
+    reason = f" Its reason:\n{reasons[-1].strip()[:2000]}\n" if reasons else " "
+    return f"Snakemake stopped the run.{reason}The same command takes it up again. See {log}."
 
 
 def _has_room(results: Path) -> bool:

@@ -45,6 +45,16 @@ class RuleStep:
         return PRIVATE / "report" / self.key
 
 
+def replicate_tables(needs: list[RuleStep]) -> list[str]:
+    """The tables that hold the replicate weights of the sources among these steps."""
+    return [
+        (step.needs[0].folder / "table.parquet").as_posix()
+        for step in needs
+        if step.rule == "harmonize_source"
+        if (survey := step.study.sources[step.name].survey) and survey.replicates
+    ]
+
+
 @dataclass
 class WorkflowPlan:
     study: Study
