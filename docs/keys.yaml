@@ -31,7 +31,9 @@ Variable:
 Source:
   heading: Sources
   keys:
-    role: "Whom the file holds"
+    role: "Whom the file holds. A [`table`](rates.md#a-table-of-cases-and-person-years) holds counts of cases with their person-years"
+    cases: "For `table`: the number of cases in a row"
+    person_years: "For `table`: a row's person-years, which may be fractional"
     case: "For `both`: an expression, true for cases. Rows where it is missing are excluded and counted"
     represents: "For `controls`: `population` (a cross-section of everyone at risk) or `noncases`"
     join: "Files to [join](#joins) to this one, which keeps all its rows"
@@ -39,7 +41,7 @@ Source:
     where: "An expression on the file's columns that chooses rows"
     count: "The number of people that a row stands for. It repeats the row, and is not a weight"
     columns: "For each variable an expression, or `{from, map, missing}`; by default the column of its name. `imputed` in place of `from` lists a column for each imputation. A value that is neither mapped nor declared missing is an error"
-    time: "A case's event: a date, a number or `{year, month, day}`"
+    time: "A case's event, or the year of a table's row: a date, a number or `{year, month, day}`"
     entry: "The start of follow-up. A row is at risk at t when entry < t ≤ exit"
     exit: "The end of follow-up. With no `time`, a case's event is its `exit`"
     origin: "Time runs from it, so a birth date makes age the time scale. Follow-up is then cut to `period` and `covers`"

@@ -10,8 +10,9 @@ from studybase.methods.catalog import with_default_method
 from studybase.methods.checks.keys import mistakes
 from studybase.study.coherence import incoherences
 from studybase.study.model import Study
+from studybase.study.tables import split_tables, table_mistakes
 from studybase.study.validate import validate
-from studybase.study.yaml import Document, read_yaml
+from studybase.study.yaml import Document, Location, read_yaml
 from studybase.study.year_columns import without_year_columns, written_name
 
 FORMAT = 1
@@ -38,18 +39,26 @@ def _checked(document: Document, folder: Path, frames: Mapping[str, Any]) -> Stu
         )
     content, year_columns = without_year_columns(document.content)
     study = validate(Study, replace(document, content=content))
+    _refuse(document, list(table_mistakes(study)), {})
+    study = split_tables(study)
     if year_columns:
         study = _with_a_wave_a_year(study, year_columns, folder, frames)
     analyses = {name: with_default_method(each) for name, each in study.analyses.items()}
     study = study.model_copy(update={"analyses": analyses})
-    if found := list(incoherences(study, mistakes)):
-        names = {name: written_name(study, name) for name in study.sources if year_columns}
+    split = [name for name, source in study.sources.items() if year_columns or source.is_table]
+    names = {name: written_name(study, name) for name in split}
+    _refuse(document, list(incoherences(study, mistakes)), names)
+    return study
+
+
+def _refuse(document: Document, found: list[tuple[Location, str]], names: dict[str, str]) -> None:
+    """`names` gives the sources that loading made by those that the file has."""
+    if found:
         places = (tuple(names.get(str(key), key) for key in at) for at, _ in found)
         texts = (
             f"{document.place(at)}: {text}" for at, (_, text) in zip(places, found, strict=True)
         )
         raise Problems([StudyError(text) for text in dict.fromkeys(texts)])
-    return study
 
 
 def _with_a_wave_a_year(

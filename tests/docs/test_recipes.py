@@ -59,6 +59,19 @@ def write_ipums(folder, survey, rng):
     (folder / "usa_00001.xml").write_text(codebook)
 
 
+def write_wonder(folder):
+    rows = "".join(
+        f'\t"{year}"\t"{sex}"\t"{cause}"\t{deaths}\t{people}\n'
+        for year in range(2017, 2021)
+        for sex, deaths, people in (("Female", 100, 1_000_000), ("Male", 180, 900_000))
+        for cause in ("Firearm", "Drowning")
+    )
+    (folder / "wonder.txt").write_text(
+        f'"Notes"\t"Year"\t"Sex"\t"Injury Mechanism"\tDeaths\tPopulation\n{rows}'
+        '"Total"\t\t\t\t2240\t7600000\n"---"\n"Dataset: Underlying Cause of Death"\n"---"\n'
+    )
+
+
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder, rng = tmp_path_factory.mktemp("recipes"), np.random.default_rng(1)
@@ -76,11 +89,7 @@ def folder(tmp_path_factory):
         frame.to_csv(folder / f"{name}.csv", index=False)
     write_nhanes(folder, survey)
     write_ipums(folder, survey, rng)
-    (folder / "wonder.txt").write_text(
-        '"Notes"\t"Sex"\t"Sex Code"\tDeaths\tPopulation\n'
-        '\t"Female"\t"F"\t100\t1000000\n\t"Male"\t"M"\t200\t1000000\n'
-        '"Total"\t\t\t300\t2000000\n"---"\n"Dataset: Underlying Cause of Death"\n"---"\n'
-    )
+    write_wonder(folder)
     return folder
 
 

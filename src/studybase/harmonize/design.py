@@ -23,19 +23,19 @@ LEAVE_OUT = "Correct the file, or leave such rows out with 'where'."
 MAX_COUNT = 1e12
 
 
-def read_counts(flow: Flow, expression: str, condition: str | None) -> pl.Series:
-    """`condition` is the source's `where`."""
-    convert, found = flow.evaluate("count", expression)
+def read_counts(flow: Flow, key: str, expression: str, condition: str | None) -> pl.Series:
+    """Null where a count is unusable. `condition` is the source's `where`."""
+    convert, found = flow.evaluate(key, expression)
     suppressed = check_suppressed(flow, convert, found, expression, condition)
     counts = convert.within(~suppressed).numbers(found)
     valid = (counts.is_between(0, MAX_COUNT) & (counts == counts.floor())).fill_null(False)
+    advice = "For a sampling weight, use 'weight' under 'survey'." if key == "count" else LEAVE_OUT
     convert.fault(
-        "a count must be a whole number of people, 0 or more. For a sampling weight, use "
-        "'weight' under 'survey'.",
+        f"a count must be a whole number of people, 0 or more. {advice}",
         ~valid & (counts.is_not_null() | found.values.is_null()),
         found.values,
     )
-    return where(valid, counts, None).fill_null(1).cast(pl.Int64)
+    return where(valid, counts, None).cast(pl.Int64)
 
 
 def read_weights(flow: Flow, expression: str) -> pl.Series:

@@ -21,6 +21,7 @@ class Flow:
     scope: Scope
     eligible: pl.Series
     people: pl.Series  # that each row stands for
+    of_table: str = ""  # if `people` are a table's person-years, its name in the study file
     steps: list[Step] = field(default_factory=list)
     errors: list[StudyError] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
@@ -33,11 +34,15 @@ class Flow:
     _row_notes: dict[str, list[RowNote]] = field(default_factory=dict)
     _changes: list[tuple[Note, str, pl.Series]] = field(default_factory=list)
 
+    @property
+    def place(self) -> str:
+        return f"sources.{self.of_table or self.source}"
+
     def constant(self, value: object, dtype: type[pl.DataType]) -> pl.Series:
         return pl.Series([value], dtype=dtype).new_from_index(0, len(self.eligible))
 
     def converter(self, key: str) -> Converter:
-        place, everyone = f"sources.{self.source}.{key}", self.constant(True, pl.Boolean)
+        place, everyone = f"{self.place}.{key}", self.constant(True, pl.Boolean)
         faults, row_notes = self._faults.setdefault(key, []), self._row_notes.setdefault(key, [])
         return Converter(place, everyone, faults, self.notes, row_notes, self.searches)
 
@@ -70,7 +75,7 @@ class Flow:
             if not note.warning:
                 self.change(note, found.rows, key.partition("columns.")[2])
             elif people and people >= found.least_share * self.count(self.eligible):
-                self.notes.append(note.affecting(People(people)))
+                self.notes.append(note if self.of_table else note.affecting(People(people)))
 
     def distinct_notes(self) -> list[Note]:
         return list(dict.fromkeys(self.notes))
@@ -112,7 +117,7 @@ class Flow:
     def codes(self) -> list[CodeCount]:
         positions = defaultdict(list)
         for search in self.searches:
-            key = search.place.removeprefix(f"sources.{self.source}.")
+            key = search.place.removeprefix(f"{self.place}.")
             positions[key, search.code].append(search.positions)
         return [
             CodeCount(key=key, code=code, people=int(self.people[pl.concat(rows).unique()].sum()))

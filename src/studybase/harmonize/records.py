@@ -21,12 +21,12 @@ ID = "_id"  # String, unique; the same text whichever file format held the numbe
 ELIGIBLE = "_eligible"  # Boolean: passed every step of the source's flow
 CASE = "_case"  # Boolean
 EVENT = "_event"  # optional Boolean, with `case`: also true for an event too late to count
-COUNT = "_count"  # Int64: the people that the row repeats
+COUNT = "_count"  # Int64: the people that the row repeats, or a table's rounded person-years
 WEIGHT = "_weight"  # Float64, as published; 1 without a weight, 0 where it is unusable
 STRATUM, PSU = "_stratum", "_psu"  # optional String codes
 FPC = "_fpc"  # optional Float64
 # Optional Float64 calendar times, not shifted by the origin; dates are days since 1970-01-01.
-TIME = "_time"  # a case's event, from `time` or else `exit`; null for others
+TIME = "_time"  # a case's event, from `time` or else `exit`; a table's `time`; null for others
 ENTRY = "_entry"
 EXIT = "_exit"  # a case's equals its TIME; infinite when follow-up is open-ended
 ORIGIN = "_origin"

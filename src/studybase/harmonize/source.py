@@ -24,6 +24,7 @@ from studybase.harmonize.people import table_digest
 from studybase.harmonize.records import Harmonized, SourceSummary
 from studybase.harmonize.replicates import CheckedReplicates, read_replicates
 from studybase.harmonize.rules import meets, members_of
+from studybase.harmonize.table import as_count, count_populations_once, read_person_years
 from studybase.harmonize.times import follow_up, limit_events, read_times
 from studybase.harmonize.variables import Recoded, cut, recode
 from studybase.harmonize.where_parts import where_columns
@@ -34,6 +35,7 @@ from studybase.notes.show import sentence, step_text
 from studybase.notes.steps import Reason
 from studybase.study.model import Study
 from studybase.study.source import Column, Source
+from studybase.study.year_columns import written_name
 
 
 def harmonize_source(study: Study, name: str, table: Table) -> Harmonized:
@@ -43,6 +45,7 @@ def harmonize_source(study: Study, name: str, table: Table) -> Harmonized:
     flow = Flow(name, Scope.of_table(table), everyone, everyone.cast(pl.Int64))
     flow.notes += table.metadata.notes
     check_thousands(flow, table.metadata)
+    person_years = _person_years(flow, study, source)
     _select_rows(flow, source)
     had_event = _case_status(flow, source)
     times = read_times(flow, source, study.period)
@@ -51,6 +54,10 @@ def harmonize_source(study: Study, name: str, table: Table) -> Harmonized:
     variables, copies = _variables(flow, study, source, table, members_of(case))
     _include(flow, study, variables, copies, case)
     weights = flow.constant(1, pl.Float64)
+    if person_years is not None:
+        weights = (person_years / flow.people).fill_nan(0).fill_null(0)
+        with flow.collecting():
+            count_populations_once(flow, study, table, person_years, times)
     if source.survey and source.survey.weight:
         with flow.collecting():
             weights = design.read_weights(flow, source.survey.weight)
@@ -60,7 +67,10 @@ def harmonize_source(study: Study, name: str, table: Table) -> Harmonized:
     columns = {records.CASE: case, records.COUNT: flow.people, records.WEIGHT: weights}
     if source.case:
         columns[records.EVENT] = had_event
-    columns |= follow_up(flow, times, had_event, case, period)
+    if not source.person_years:
+        columns |= follow_up(flow, times, had_event, case, period)
+    elif times.event_key:
+        columns[records.TIME] = times.values[times.event_key]
     columns |= design.design_columns(flow, source)
     check_strata_scale(flow, weights, case, columns.get(records.STRATUM))
     columns |= where_columns(flow, source)
@@ -93,11 +103,24 @@ def harmonize_source(study: Study, name: str, table: Table) -> Harmonized:
     return Harmonized(frame.lazy(), summary, replicates.frame)
 
 
+def _person_years(flow: Flow, study: Study, source: Source) -> pl.Series | None:
+    """For a table's population, whose flow then counts these in place of people."""
+    if source.person_years:
+        flow.of_table = written_name(study, flow.source)
+        with flow.collecting():
+            years = read_person_years(flow, source.person_years)
+            flow.people, flow.eligible = as_count(years), (years > 0).fill_null(True)
+            return years
+    return None
+
+
 def _select_rows(flow: Flow, source: Source) -> None:
     if source.count:
+        # A table's unusable count is an error only if its row passes the period and every rule.
+        key, unusable = ("cases", 0) if source.is_table else ("count", 1)
         with flow.collecting():
-            flow.people = design.read_counts(flow, source.count, source.where)
-            flow.eligible = flow.people > 0
+            counts = design.read_counts(flow, key, source.count, source.where)
+            flow.people, flow.eligible = counts.fill_null(unusable), (counts > 0).fill_null(True)
     if source.where:
         with flow.collecting():
             convert, found = flow.evaluate("where", source.where)
@@ -228,7 +251,7 @@ def _check_someone_remains(flow: Flow) -> None:
         step = next((step for step in flow.steps if not step.remaining), None)
         cause = f"after the step '{step_text(step.reason)}'" if step else "since every count is 0"
         raise StudyError(
-            f"sources.{flow.source}: nobody is left {cause}. Check it against the codes that "
+            f"{flow.place}: nobody is left {cause}. Check it against the codes that "
             "'studybase inspect' shows.",
             " ".join(map(sentence, flow.distinct_notes())),
         )

@@ -48,7 +48,7 @@ def read_times(flow: Flow, source: Source, period: Span | None) -> Times:
         if span and kinds:
             kinds[key] = "date" if span.is_dates else "number"
     if len(set(kinds.values())) > 1:
-        flow.errors.append(_mixed(flow.source, kinds))
+        flow.errors.append(_mixed(flow.place, kinds))
         return Times()
     check_period_ends(flow, source, period)
     if times.kind == "number" and "origin" in times.values:
@@ -56,11 +56,11 @@ def read_times(flow: Flow, source: Source, period: Span | None) -> Times:
     return times
 
 
-def _mixed(source: str, kinds: dict[str, Kind]) -> StudyError:
+def _mixed(place: str, kinds: dict[str, Kind]) -> StudyError:
     dated, numeric = ([k for k in kinds if kinds[k] == kind][0] for kind in ("date", "number"))
     advice = "Write it as dates." if numeric in ("period", "covers") else DATES_ADVICE
     return StudyError(
-        f"sources.{source}: '{dated}' is in dates and '{numeric}' is in numbers, and times must "
+        f"{place}: '{dated}' is in dates and '{numeric}' is in numbers, and times must "
         f"be all one or the other. {advice}"
     )
 
@@ -111,11 +111,12 @@ def limit_events(
     flow: Flow, times: Times, case: pl.Series, source: Source, period: Span | None
 ) -> pl.Series:
     """Who is a case once events outside follow-up or the period are set aside."""
-    if source.role == "controls" or not times.event_key:
+    if not times.event_key or (source.role == "controls" and not source.is_table):
         return case
     flow.settle(times.event_key)
     event = times.values[times.event_key]
-    flow.exclude(Reason("missing", "time", "event"), case & ~event.is_finite().fill_null(False))
+    is_missing = ~event.is_finite().fill_null(False)
+    flow.exclude(Reason("missing", "time", "event"), (case | source.is_table) & is_missing)
     early = late = unfollowed = flow.constant(False, pl.Boolean)
     if times.event_key == "time" and "exit" in times.values:
         unfollowed = _after(event, times.values["exit"], times.kind).fill_null(False)
@@ -123,7 +124,7 @@ def limit_events(
         start, end = period.bounds
         early = event < start
         late = _after(event, flow.constant(end, pl.Float64), times.kind).fill_null(False)
-    if source.role == "cases":
+    if source.role != "both":
         flow.exclude(Reason("outside period", "event"), early | late, always=bool(period))
         flow.exclude(Reason("not at risk", "event"), unfollowed)
         return case

@@ -1,6 +1,7 @@
 """A source's table: its files read, stacked and joined."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ from studybase.ingest.frames import read_frame
 from studybase.ingest.imputations import join_imputations
 from studybase.ingest.read import read_files, with_totals
 from studybase.ingest.table import Extract, Request, Table
-from studybase.ingest.wanted import wanted_columns
+from studybase.ingest.wanted import Wanted, name_key, wanted_columns
 from studybase.study.model import Study
 from studybase.study.year_columns import first_year_of, written_name
 
@@ -23,8 +24,12 @@ def ingest_source(study: Study, name: str, folder: Path) -> Table:
 
 def ingest_frame(study: Study, name: str, frame: Any, folder: Path = Path()) -> Table:
     """A pandas or polars frame in place of the source's `file`; joins still read their files."""
-    request = Request(f"the frame for '{name}'", study.sources[name], wanted_columns(study, name))
-    return _ingest(study, name, folder, with_totals(partial(read_frame, frame), request))
+    source, place = study.sources[name], f"the frame for '{written_name(study, name)}'"
+
+    def read(wanted: Wanted) -> Extract:
+        return with_totals(partial(read_frame, frame), Request(place, source, wanted))
+
+    return _ingest(study, name, folder, _read_main(read, study, name))
 
 
 def ingest_either(study: Study, name: str, frames: Mapping[str, Any], folder: Path) -> Table:
@@ -52,6 +57,22 @@ class SourceTables:
         return self._last[first]
 
 
+def _read_main(read: Callable[[Wanted], Extract], study: Study, name: str) -> Extract:
+    """A table's person-years come with every column, since any of them may repeat a population."""
+    wanted = wanted_columns(study, name)
+    extract = read(wanted)
+    if not study.sources[name].person_years:
+        return extract
+    # Asking for WONDER's Notes would bring its rows of totals back.
+    others = [each for each in extract.available if name_key(each) != "notes"]
+    try:
+        whole = read(replace(wanted, names=(*wanted.names, *others)))
+    except StudyError:  # a column that the study does not use must not block it
+        return extract
+    sound = {key: column for key, column in whole.columns.items() if not column.problem}
+    return replace(extract, columns=sound | extract.columns)
+
+
 def _ingest(study: Study, name: str, folder: Path, given: Extract | None) -> Table:
     source, wanted = study.sources[name], wanted_columns(study, name)
     extracts, errors = [given] if given else [], []
@@ -59,8 +80,10 @@ def _ingest(study: Study, name: str, folder: Path, given: Extract | None) -> Tab
         try:
             if not settings.file:
                 key = "" if settings is source else ".join"
-                raise StudyError(f"sources.{name}{key}: add 'file', the path of the data.")
-            extracts.append(read_files(settings, folder, wanted))
+                place = written_name(study, name) if source.is_table else name
+                raise StudyError(f"sources.{place}{key}: add 'file', the path of the data.")
+            read = partial(read_files, settings, folder)
+            extracts.append(_read_main(read, study, name) if settings is source else read(wanted))
         except StudyError as error:
             errors.append(error)
     for extract in extracts:

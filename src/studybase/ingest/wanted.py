@@ -39,7 +39,7 @@ class Wanted:
     names: tuple[str, ...] = ()
     replicate_prefix: str | None = None
     coded: tuple[str, ...] = ()  # the names or patterns of columns that HAS_CODE searches
-    counts: tuple[str, ...] = ()  # the keys of the columns behind `count`
+    counts: tuple[str, ...] = ()  # the keys of the columns behind `count` or `person_years`
     ids: tuple[str, ...] = ()  # and of those behind `id`
 
     def is_coded(self, name: str) -> bool:
@@ -59,7 +59,7 @@ class Wanted:
 def wanted_columns(study: Study, name: str) -> Wanted:
     source = study.sources[name]
     variables = [key for key, variable in study.variables.items() if not variable.from_]
-    variables = [key for key in variables if study.source_has(name, key)]
+    variables = [key for key in variables if study.source_has(name, key) or source.is_table]
     expressions = [*source.expressions]
     for key in variables:
         expressions += source.columns.get(key, Column()).imputed or [source.expression(key)]
@@ -67,7 +67,8 @@ def wanted_columns(study: Study, name: str) -> Wanted:
     wanted, replicates = wanted_by(expressions), source.survey and source.survey.replicates
     names = tuple(sorted({*wanted.names, *keys}))
     prefix = replicates.prefix if replicates else None
-    return Wanted(names, prefix, wanted.coded, keys_in(source.count), keys_in(source.id))
+    counts = keys_in(source.person_years or source.count)
+    return Wanted(names, prefix, wanted.coded, counts, keys_in(source.id))
 
 
 def keys_in(expression: str | None) -> tuple[str, ...]:

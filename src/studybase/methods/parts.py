@@ -14,6 +14,7 @@ from studybase.study.base import Section
 from studybase.study.model import Study
 from studybase.study.source import Column, DataFile, Source
 from studybase.study.variable import Variable
+from studybase.study.year_columns import written_name
 
 Condition = Callable[[Study, Analysis], bool]
 
@@ -24,7 +25,7 @@ READ_EARLIER: dict[type[Section], set[str]] = {
         *("outcome", "disclosure", "accept"),
     },
     Variable: {"label", "of", "levels", "top_code", "from_", "cuts"},
-    Source: {*DataFile.model_fields, "role", "join", "id", "where", "columns", "survey"},
+    Source: {*DataFile.model_fields, "role", "join", "id", "where", "columns", "survey", "cases"},
     Column: {"from_", "map", "missing", "imputed"},
     Analysis: {"label", "design", "method", "formula", "where", "accept"},
 }
@@ -74,7 +75,8 @@ def data_parts(study: Study) -> dict[str, str]:
     for name, variable in study.variables.items():
         found |= dict.fromkeys(_given(variable), f"variables.{name}")
     for name, source in study.sources.items():
-        found |= dict.fromkeys(_source_parts(source), f"sources.{name}")
+        place = written_name(study, name) if source.is_table else name
+        found |= dict.fromkeys(_source_parts(source), f"sources.{place}")
     return found
 
 

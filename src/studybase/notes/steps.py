@@ -12,13 +12,14 @@ StepKind = Literal[
     "not at risk",
     "not sampled",
     "no comparison",  # nobody is left to compare them with
+    "repeated",  # and counted on another row
     "added back",  # so `excluded` is negative
 ]
 # The conditions: a source's `where`, a rule under `include`, an analysis's `where` or `by`.
 Condition = Literal["where", "include", "subgroup"]
 Subject = (
     Condition
-    | Literal["variable", "case status", "time", "bands", "weight", "subcohort"]
+    | Literal["variable", "case status", "time", "bands", "weight", "subcohort", "population"]
     | Literal["event", "early event", "follow-up", "wave", "stratum", "set", "family", "proband"]
 )
 

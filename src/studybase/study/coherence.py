@@ -146,9 +146,11 @@ def one_group_mistakes(study: Study) -> Iterator[tuple[Location, str]]:
         origin = study.variables.get(variable.from_ or "")
         if origin and origin.of and variable.of not in (None, origin.of):
             yield ("variables", name, "of"), f"it is cut from a variable of the {origin.of}."
+        if variable.of == "controls" and any(each.is_table for each in study.sources.values()):
+            yield ("variables", name, "of"), "a table's cases and person-years share their rows."
     for key, source in study.sources.items():
         for name in source.columns:
-            if name in study.variables and not study.source_has(key, name):
+            if name in study.variables and not (study.source_has(key, name) or source.is_table):
                 yield (
                     ("sources", key, "columns", name),
                     f"only the {study.group_with(name)} have this variable, and this source holds "

@@ -24,6 +24,8 @@ DateKind = Literal[
     "ddmmyyyy",
     "mmddyyyy",
 ]
+PERSON_YEARS_SUFFIX = "_person_years"  # after a table's name, for the source of its person-years
+_TABLE_KEYS = {"role", "cases", "person_years", "time", "join", "where", "columns"}
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
 
 
@@ -136,12 +138,14 @@ class FamilyTotals(Section):
 
 
 class Source(DataFile):
-    role: Literal["cases", "controls", "both"]
+    role: Literal["cases", "controls", "both", "table"]  # loading splits a table: see tables.py
     join: OneOrMore[Join] = []
     id: Expression | None = None
     where: Expression | None = None
     count: Expression | None = None
     case: Expression | None = None
+    cases: Expression | None = None
+    person_years: Expression | None = None
     columns: dict[str, Annotated[Column, BeforeValidator(_as_column)]] = {}
     time: Expression | TimeParts | None = None
     entry: Expression | TimeParts | None = None
@@ -158,6 +162,19 @@ class Source(DataFile):
     totals: FamilyTotals | None = None
 
     @model_validator(mode="after")
+    def _fits_table(self) -> Self:
+        if self.role != "table":
+            return self
+        if not (self.cases and self.person_years):
+            raise ValueError("role: table needs 'cases' and 'person_years', the columns of each")
+        if extra := sorted(self.model_fields_set - _TABLE_KEYS - set(DataFile.model_fields)):
+            raise ValueError(
+                f"'{extra[0]}' is not for role: table, whose rows are counts of a whole "
+                "population. A row's year goes in 'time'"
+            )
+        return self
+
+    @model_validator(mode="after")
     def _fits_role(self) -> Self:
         if self.role == "both" and not self.case:
             raise ValueError("role: both needs 'case', an expression that is true for the cases")
@@ -170,7 +187,7 @@ class Source(DataFile):
             )
         if self.role != "controls" and self.represents:
             raise ValueError("'represents' is only for role: controls")
-        if self.role == "controls" and self.time:
+        if self.role == "controls" and self.time and not self.is_table:
             raise ValueError("'time' is a case's event; controls take 'covers', 'entry' or 'exit'")
         if self.role == "cases" and self.covers:
             raise ValueError("'covers' is for a survey wave; limit the cases with 'period'")
@@ -180,7 +197,8 @@ class Source(DataFile):
     def expressions(self) -> list[str]:
         """Every expression on the raw columns, but for those of the variables."""
         found: list[object] = [self.id, self.where, self.count, self.case]
-        found += [self.set, self.subcohort, self.family, self.proband]
+        found += [self.set, self.subcohort, self.family, self.proband, self.cases]
+        found += [self.person_years]
         for time in (self.time, self.entry, self.exit, self.origin):
             found += [time.year, time.month, time.day] if isinstance(time, TimeParts) else [time]
         if survey := self.survey:
@@ -190,6 +208,11 @@ class Source(DataFile):
     def expression(self, variable: str) -> str:
         """Where a variable comes from: left out, it is the column of its name."""
         return self.columns.get(variable, Column()).from_ or variable
+
+    @property
+    def is_table(self) -> bool:
+        """Whether it is written with role: table, or is either part of such a source."""
+        return bool(self.cases or self.person_years)
 
     @property
     def all_paths(self) -> list[str]:

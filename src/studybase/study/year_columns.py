@@ -6,7 +6,7 @@ from typing import Any
 
 from studybase.errors import StudyError
 from studybase.study.model import Study
-from studybase.study.source import Source
+from studybase.study.source import PERSON_YEARS_SUFFIX, Source
 
 
 def without_year_columns(content: dict[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
@@ -19,20 +19,23 @@ def without_year_columns(content: dict[str, Any]) -> tuple[dict[str, Any], dict[
         if isinstance(covers, Mapping) and list(covers) == ["year"]:
             column = str(covers["year"] or "").strip()
             if (
-                keys.get("role") == "cases"
+                keys.get("role") in ("cases", "table")
                 or not isinstance(covers["year"], str)
                 or column.isdigit()
             ):
                 raise StudyError(
                     f"sources.{name}.covers: 'year' names the column that holds each row's year in "
-                    "a survey. For one year, give 'start' and 'end'; for cases, give 'time'."
+                    "a survey. For one year, give 'start' and 'end'; for cases or a table, "
+                    "give 'time'."
                 )
             sources[name], columns[str(name)] = {**keys, "covers": None}, column
     return content | {"sources": sources}, columns
 
 
 def written_name(study: Study, name: str) -> str:
-    """The source in the study file: `survey` for its wave `survey_2012`."""
+    """The source in the study file: `survey` for its wave `survey_2012`; a table for its parts."""
+    if study.sources[name].person_years:
+        return name.removesuffix(PERSON_YEARS_SUFFIX)
     source, found = study.sources[name], re.fullmatch(r"(.+)_([0-9]{4})", name)
     is_year = found and source.covers and (source.where or "").endswith(f" = {found[2]}")
     return found[1] if found and is_year and found[1] not in study.sources else name
@@ -40,7 +43,7 @@ def written_name(study: Study, name: str) -> str:
 
 def first_year_of(study: Study, name: str) -> str:
     """The first source that differs from this one only in its year, and so has the same table."""
-    if (written := written_name(study, name)) == name:
+    if (written := written_name(study, name)) == name or study.sources[name].is_table:
         return name
 
     def apart_from_year(each: str) -> Source:

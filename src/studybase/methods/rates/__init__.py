@@ -16,6 +16,7 @@ _PARTS = {
     **SURVEY,
     **NEEDS_WHOLE_COHORT,
     **every(USES, "case", "count", "time", "covers", "family", *CONTROLS, *FOLLOW_UP, "origin"),
+    "person_years": USES,
     **every(USES, *VARIANCES, "per", "years", "standardize", "by", "impute", "misclassified"),
     **every(_SAMPLED_ON_OUTCOME, "set", "proband", "totals"),
 }

@@ -66,7 +66,7 @@ def size_notes(clock: Clock, rows: pl.DataFrame) -> Iterator[Note]:
         return
     elif not study.represents:
         yield say.cohort_without_follow_up(NotPeople(COMMON))
-    elif cases > people or not all(s.count or s.is_weighted for s in denominators):
+    elif cases > people or not all(s.count or s.is_table or s.is_weighted for s in denominators):
         yield say.population_too_small(NotPeople(COMMON))
 
 

@@ -23,7 +23,8 @@ DAYS_A_YEAR = 365.25
 
 def is_followed(source: Source) -> bool:
     """Whether its people's own times say how long they were at risk."""
-    return source.role != "cases" and bool(source.entry or source.exit or source.time)
+    has_times = bool(source.entry or source.exit or source.time)
+    return has_times and source.role != "cases" and not source.is_table
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,8 @@ class Clock:
     def stands_for(self, name: str) -> float:
         """The years of each person in a source that has no follow-up."""
         source = self.study.sources[name]
+        if source.is_table:  # its counts and weights are already person-years
+            return 1.0
         if self.years and not source.covers:
             return self.years
         if window := self.window(source):

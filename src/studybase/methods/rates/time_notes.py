@@ -27,6 +27,8 @@ def time_notes(
     clock: Clock, analysis: Analysis, sources: Sources, rows: pl.DataFrame
 ) -> Iterator[Note]:
     study, present = clock.study, set(rows[SOURCE].unique())
+    if any(source.is_table for source in study.sources.values()):
+        return  # each row holds its own cases and person-years
     held = {n: s for n, s in study.sources.items() if s.role != "cases" and n in present}
     fixed = {name: clock.stands_for(name) for name, s in held.items() if not is_followed(s)}
     for years in dict.fromkeys(fixed.values()):

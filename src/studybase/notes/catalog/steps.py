@@ -25,5 +25,6 @@ STEPS: dict[tuple[StepKind, Subject], str] = {
     ("no comparison", "set"): "Set has no {name}",
     ("no comparison", "family"): "Family has an excluded member",
     ("no comparison", "proband"): "Family's proband is excluded",
+    ("repeated", "population"): "The same population, repeated for another value of {name}",
     ("added back", "include"): "Added back, as imputed values meet the rules",
 }

@@ -8,7 +8,7 @@ import polars as pl
 
 from studybase.errors import StudyError
 from studybase.harmonize.calendar_years import are_years_of
-from studybase.harmonize.records import CASE, COUNT, TIME
+from studybase.harmonize.records import CASE, COUNT, TIME, WEIGHT
 from studybase.notes.catalog import selection as say
 from studybase.notes.note import Note
 from studybase.selection.columns import SOURCE, floats
@@ -21,9 +21,13 @@ from studybase.selection.waves import (
 )
 from studybase.study.base import EPOCH
 from studybase.study.model import Study
+from studybase.study.year_columns import written_name
 
 
 def check_waves(study: Study, rows: pl.DataFrame, by_risk_sets: bool) -> list[Note]:
+    if any(source.is_table for source in study.sources.values()):
+        _refuse_shared_populations(study, rows)
+        return _untimed_cases(study)
     _refuse_uncovered_cases(study, rows)
     if not by_risk_sets:  # risk sets count the cases that such a wave leaves unmatched
         _refuse_empty_waves(study, rows)
@@ -57,6 +61,23 @@ def check_waves(study: Study, rows: pl.DataFrame, by_risk_sets: bool) -> list[No
             )
         notes.append(say.pooled_as_one_sample(one, other))
     return notes
+
+
+def _refuse_shared_populations(study: Study, rows: pl.DataFrame) -> None:
+    """Two tables with the same person-years at the same time are of the same people."""
+    time = pl.col(TIME) if TIME in rows.columns else pl.lit(0).alias(TIME)
+    years = (pl.col(COUNT) * pl.col(WEIGHT)).sum().round(6).alias("years")
+    totals = rows.filter(~pl.col(CASE)).group_by(SOURCE, time).agg(years).sort(TIME, SOURCE)
+    for _, alike in totals.group_by(TIME, "years", maintain_order=True):
+        for one, other in itertools.combinations(alike[SOURCE], 2):
+            people = (rows.filter(pl.col(SOURCE) == name) for name in (one, other))
+            if not _separating_variable(study, *people):
+                raise StudyError(
+                    f"The tables '{written_name(study, one)}' and '{written_name(study, other)}' "
+                    "have the same person-years at the same time, so one population would be "
+                    "counted twice. If their years overlap, part them with 'where'. If they hold "
+                    "different causes, list both files in one source."
+                )
 
 
 def _untimed_cases(study: Study) -> list[Note]:
