@@ -1,6 +1,6 @@
 """Small pieces of English that messages and reports share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 
 def listed(items: Iterable[str]) -> str:
@@ -11,6 +11,13 @@ def listed(items: Iterable[str]) -> str:
 def quoted(names: Iterable[str]) -> str:
     """As in: 'a', 'b' and 'c'."""
     return listed(f"'{name}'" for name in names)
+
+
+def first_few(names: Sequence[str], most: int = 20) -> str:
+    """As `quoted`, for a list that may be too long to read."""
+    if len(names) <= most:
+        return quoted(names)
+    return listed([*(f"'{name}'" for name in names[:most]), f"{len(names) - most:,} more"])
 
 
 def plural(word: str, number: float) -> str:

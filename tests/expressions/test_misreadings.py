@@ -87,7 +87,7 @@ DIED = ["2014-05-16"] * 4
 def test_what_has_one_reading_gets_it_in_silence(values, expression, expected):
     found = made(values, expression)
     assert column(found, "x") == pytest.approx(expected)
-    assert not found.summary.notes
+    assert set(codes(found.summary.notes)) <= {"dots-ignored"}
 
 
 @pytest.mark.parametrize(

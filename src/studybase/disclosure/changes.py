@@ -3,6 +3,7 @@
 Results folders store `PastResult` and its parts. Give any new field a default, and rename none.
 """
 
+import math
 from collections import Counter
 from collections.abc import Collection
 from functools import cached_property
@@ -13,6 +14,10 @@ from pydantic import BaseModel
 from studybase.analysis.result import AnalysisResult, Estimate
 from studybase.disclosure.tally import GROUPS
 from studybase.methods.results import JsonModel
+from studybase.notes.catalog import study as say
+
+SOFTWARE = "software"  # as a history names it
+SAME_WITHIN = 1e-4  # far above the rounding that a new library brings
 
 
 class PastEstimate(JsonModel):
@@ -25,6 +30,17 @@ class PastEstimate(JsonModel):
     estimate: float | None
     conf_low: float | None
     conf_high: float | None
+
+    def agrees_with(self, other: Self) -> bool:
+        values = [(each.estimate, each.conf_low, each.conf_high) for each in (self, other)]
+        # As text, two blanks agree, and so do two NaNs.
+        return all(
+            str(old) == str(new)
+            or (
+                None not in (old, new) and math.isclose(old, new, rel_tol=SAME_WITHIN, abs_tol=1e-9)
+            )
+            for old, new in zip(*values, strict=True)
+        )
 
 
 class PastCounts(JsonModel):
@@ -81,6 +97,11 @@ class PastResult(JsonModel):
             return None
         return now.model_copy(update=old.model_dump(include={"estimate", "conf_low", "conf_high"}))
 
+    def agrees_with(self, now: "PastResult") -> bool:
+        """Whether every estimate that it had is still there, with the same interval."""
+        pairs = ((old, now._by_label.get(label)) for label, old in self._by_label.items())
+        return all(new and old.agrees_with(new) for old, new in pairs)
+
     @cached_property
     def _by_label(self) -> dict[tuple[str, str, str], PastEstimate]:
         """Without any two that read alike, as 'a:b' by 'c' and 'a' by 'b:c' do."""
@@ -112,3 +133,24 @@ class Changes(JsonModel):
     unreadable: list[str] = []  # its analyses whose results cannot be read
     is_lost: bool = False  # whether nothing is left of it
     history: list[PastRun] = []  # oldest first; the last is this run
+
+    @property
+    def changed(self) -> list[str]:
+        """The files and sections that differ from the last run's."""
+        return self.history[-1].changed if self.history else []
+
+    def with_upgrade_warning(self, result: AnalysisResult) -> AnalysisResult:
+        """Warns if the result has moved, and nothing but the software can have moved it."""
+        causes = {
+            part
+            for part in self.changed
+            if part not in ("title", "outcome", "accept", "disclosure")
+            if part == f"analyses.{result.name}" or not part.startswith("analyses.")
+        }
+        if causes != {SOFTWARE}:
+            return result
+        now = {each.key: PastResult.of(each) for each in result.with_subgroups}
+        before = (each for each in self.before if each.name == result.name)
+        if all(each.key in now and each.agrees_with(now[each.key]) for each in before):
+            return result
+        return result.model_copy(update={"notes": [say.software_changed_results(), *result.notes]})

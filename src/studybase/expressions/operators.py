@@ -14,6 +14,7 @@ from studybase.expressions.checks.codes import (
     check_regex,
     check_spellings,
     check_words,
+    note_ignored_dots,
 )
 from studybase.expressions.checks.dates import check_early, checked_dates
 from studybase.expressions.code_lists import DIGITS, LETTERED, case_matters, code_keys, written_code
@@ -72,10 +73,12 @@ def _among_texts(convert: Converter, left: Operand, options: list[Operand]) -> p
     keep_case = case_matters(left)
     keys = code_keys(left.values, keep_case)
     wanted = code_keys(pl.Series(texts), keep_case).to_list()
+    met = keys.is_in(wanted)
     if not left.is_literal:
         check_words(convert, left, texts, wanted, keys)
         check_spellings(convert, left, texts, keys)
-    return keys.is_in(wanted)
+        note_ignored_dots(convert, left, texts, met)
+    return met
 
 
 def _levels_named(convert: Converter, left: Operand, text: str) -> list[str]:

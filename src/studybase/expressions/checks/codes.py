@@ -70,6 +70,17 @@ def check_listed(
     _check_shared_cells(convert, column, f"^({wanted})$", met)
 
 
+def note_ignored_dots(
+    convert: Converter, column: Operand, texts: list[str], met: pl.Series
+) -> None:
+    """Tell of codes that = or IN found only by ignoring a dot."""
+    held, written = as_text(column.values).filter(met).unique(), pl.Series(texts)
+    respelled = held.filter(~match_key(held).is_in(match_key(written).implode()))
+    found = code_keys(written, False).is_in(code_keys(respelled, False).implode())
+    if found.any():
+        convert.note(say.dots_ignored(column.column, written.filter(found).to_list()))
+
+
 def _lacks_zeros(held: pl.Series) -> bool:
     return not held.str.starts_with("0").any()
 

@@ -5,6 +5,7 @@ from typing import Literal
 from studybase.notes.catalog.sources import column_or_value
 from studybase.notes.declare import info, warning
 from studybase.notes.note import NotPeople
+from studybase.phrases import first_few
 
 _MISSED = "People who have the code are taken as not having it."
 MULTIPLES_ADVICE = "For the nearest multiple of 5, as in SAS and Stata, write 5 * ROUND(x / 5)."
@@ -402,4 +403,13 @@ def first_match_replaced() -> str:
     return (
         "REGEXP_REPLACE changes only the first match, and standard SQL changes them all. For "
         "all, add the argument 'g'."
+    )
+
+
+@info("dots-ignored")
+def dots_ignored(column: str, codes: list[str]) -> str:
+    where = f" in '{column}'" if column else ""
+    return (
+        f"some values{where} match {first_few(codes)} only because a code's dot is ignored, as "
+        "C341 matches 'C34.1'."
     )

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from studybase.analysis.result import AnalysisResult, Estimate
-from studybase.disclosure.changes import Changes
+from studybase.disclosure.changes import SOFTWARE, Changes
 from studybase.disclosure.earlier_run import changed_counts
 from studybase.disclosure.guard import Guard
 from studybase.disclosure.release import Release, Shown
@@ -36,6 +36,13 @@ def since_last_run(release: Release, changes: Changes, guard: Guard) -> Iterator
     if len(changes.history) < 2 and not (changes.sources or changes.before):
         return
     yield Heading(text="Since the last run")
+    if SOFTWARE in changes.changed:
+        text = "studybase or its libraries have changed since the last run, "
+        if changes.changed == [SOFTWARE]:
+            text += "and the data and the study file have not. Any difference below is due to that."
+        else:
+            text += "so a difference below need not be due to the data or the study file."
+        yield Paragraph(text=text)
     if changes.is_lost:
         text = "Nothing can be compared, as the cases and results kept from the last run are gone."
         yield Paragraph(text=text)
