@@ -7,6 +7,7 @@ import polars as pl
 
 from studybase.errors import StudyError
 from studybase.expressions.operand import Operand
+from studybase.expressions.syntax import check_length
 from studybase.ingest.codes import as_text, match_key, per_value, where
 
 CATEGORY = 3  # characters in the shortest whole code of ICD-9 or ICD-10
@@ -56,6 +57,7 @@ class Entry:
 def parse_list(text: str) -> list[Entry]:
     """Codes and ranges, parted by commas, semicolons or spaces."""
     words = re.split(r"[,;|\s]+", _DASH.sub("\0", text))
+    check_length(len(words))
     entries = [_entry(word.split("\0")) for word in dict.fromkeys(words) if word]
     if not entries:
         raise StudyError("lists no codes. Write them as 'X60-X84, Y87.0'.")

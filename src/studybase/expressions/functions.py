@@ -24,6 +24,7 @@ _OF_DATES = re.compile(
     r"|DATE_?(PART|DIFF|TRUNC|ADD|SUB)|LAST_DAY"
 )
 _CHANGING = re.compile(r"RAND(OM)?|NOW|TODAY|CURRENT_\w+|GETDATE|UUID|COLUMNS")
+MAX_ADDED_TEXT = 200_000_000  # bytes, over all rows
 _TYPES = {
     "whole": r"(TINY|SMALL|BIG|HUGE)?INT(EGER|[248])?",
     "number": r"DOUBLE|FLOAT[48]?|REAL|DECIMAL|NUMERIC",
@@ -154,10 +155,30 @@ def _in_polars(convert: Converter, name: str, arguments: list[Operand]) -> pl.Se
         else:
             written.append(f"a{position}")
             columns[written[-1]] = convert.full(_argument(convert, name, argument, is_subject))
+    if _added_text(convert, name, arguments) > MAX_ADDED_TEXT:
+        raise convert.error(
+            f"{name} would add more than the limit of {MAX_ADDED_TEXT // 10**6} MB of text. "
+            "Check its arguments."
+        )
     result = _select(convert, pl.DataFrame(columns), f"{name}({', '.join(written)})")
     if result.dtype.is_float():
         convert.count(say.result_undefined(name, is_operator=False), result.is_nan())
     return known(result.cast(pl.Float64) if result.dtype.is_decimal() else result)
+
+
+def _added_text(convert: Converter, name: str, arguments: list[Operand]) -> float:
+    """At most, for the functions that multiply text. polars aborts if it runs out of memory."""
+    if name not in ("LPAD", "RPAD", "REPLACE", "REGEXP_REPLACE") or len(arguments) < 2:
+        return 0
+    text, given, *rest = (convert.full(as_text(each.values)) for each in arguments)
+    if name.endswith("PAD"):
+        return float((given.cast(pl.Float64, strict=False) - text.str.len_chars()).clip(0).sum())
+    if not rest:
+        return 0
+    is_plain = name == "REPLACE"
+    places = text.str.count_matches(given, literal=True) if is_plain else text.str.len_bytes() + 1
+    longer = rest[0].str.len_bytes().cast(pl.Float64) - (given.str.len_bytes() if is_plain else 0)
+    return float((places * longer).sum())
 
 
 def _argument(convert: Converter, name: str, argument: Operand, is_subject: bool) -> pl.Series:

@@ -10,6 +10,7 @@ from studybase.errors import StudyError
 from studybase.study.sql_tokens import Token, tokenize
 
 MAX_DEPTH = 100
+MAX_OPERATIONS, MAX_LISTED = 1_000, 5_000  # each is a pass over the rows
 _OR, _AND, _NOT, _COMPARE, _CONCATENATE, _ADD, _MULTIPLY, _SIGN, _POWER, _CAST = range(1, 11)
 _COMPARISONS = ("=", "<>", "<", "<=", ">", ">=")
 _PATTERNS = ("LIKE", "ILIKE", "REGEXP", "RLIKE", "~", "~*", "!~", "!~*")
@@ -62,7 +63,22 @@ def parse(expression: str) -> Node:
     tree = parser.expression()
     if parser.tokens:
         raise parser.unexpected("an operator or the end")
+    parts = tree.parts
+    if sum(bool(part.arguments) for part in parts) > MAX_OPERATIONS:
+        raise StudyError(
+            f"has more than the limit of {MAX_OPERATIONS:,} comparisons and calls. For many codes, "
+            "write cause IN ('A00', 'A01'), or use HAS_CODE."
+        )
+    check_length(sum(part.kind in _LITERALS for part in parts))
     return tree
+
+
+def check_length(listed: int) -> None:
+    if listed > MAX_LISTED:
+        raise StudyError(
+            f"lists more than the limit of {MAX_LISTED:,} values. Write ranges, as in "
+            "HAS_CODE(cause, 'C00-C97'), or put the codes in a file and join it."
+        )
 
 
 def _negated(node: Node, negate: bool) -> Node:

@@ -8,6 +8,8 @@ from studybase.errors import StudyError
 from studybase.study.analysis import variables_in
 
 MAX_TERMS = 500
+MAX_PRODUCTS = 20_000  # the parser lists every product in a power before it drops those that repeat
+_BRACKET = r"#(\d+)\s*(?:\^\s*(\d+))?"
 Term = tuple[str, ...]  # its factors: variables, or calls such as log(age)
 
 
@@ -50,6 +52,13 @@ def _refuse_surprises(formula: str) -> None:
         raise formula_error(formula, f"In a formula {name}^2 is just {name}; write I({name}^2).")
     # Crossing multiplies terms, so their number is bounded before they are listed.
     while True:
+        for size, power in re.findall(_BRACKET, plain):
+            if max(int(size), 2) ** min(int(power[:9] or 1), 64) > MAX_PRODUCTS:
+                raise formula_error(
+                    formula,
+                    f"A power in it has more than the limit of {MAX_PRODUCTS:,} products. Lower "
+                    "the power, or write a*b*c for every interaction.",
+                )
         shorter = re.sub(r"\(([^()]*)\)", lambda group: f"#{_most_terms(group[1])}", plain)
         if shorter == plain:
             break
@@ -68,7 +77,7 @@ def _most_terms(text: str) -> int:
 
 
 def _operand_terms(operand: str) -> int:
-    brackets = re.findall(r"#(\d+)\s*(?:\^\s*(\d+))?", operand)
+    brackets = re.findall(_BRACKET, operand)
     return math.prod(
         sum(math.comb(int(size), k) for k in range(1, min(int(power or 1), int(size)) + 1))
         for size, power in brackets

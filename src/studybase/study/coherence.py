@@ -13,7 +13,7 @@ from studybase.study.source import Source
 from studybase.study.yaml import Location
 
 Mistakes = Iterator[tuple[Location, str]]
-MAX_SUBGROUPS = 250
+MAX_SUBGROUPS, MAX_FITS = 250, 10_000
 
 
 def incoherences(study: Study, of_method: Callable[[Study, Analysis], Mistakes]) -> Mistakes:
@@ -182,3 +182,14 @@ def subgroup_mistakes(study: Study, analysis: Analysis) -> Iterator[tuple[Locati
         )
     elif len(levels) > MAX_SUBGROUPS:
         yield ("by",), f"'{by}' has more than the limit of {MAX_SUBGROUPS} levels. Merge some."
+    elif analysis.impute:
+        yield from too_many_fits(len(levels), analysis.impute.times or 1)
+
+
+def too_many_fits(subgroups: int, imputations: int) -> Mistakes:
+    if subgroups * imputations > MAX_FITS:
+        yield (
+            ("by",),
+            f"{subgroups} subgroups in each of {imputations} imputations are more than the limit "
+            f"of {MAX_FITS:,} fits. Merge levels, or use {MAX_FITS // subgroups} imputations.",
+        )

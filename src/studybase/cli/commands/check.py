@@ -12,6 +12,8 @@ from studybase.phrases import plural
 if TYPE_CHECKING:
     from studybase.harmonize.records import SourceSummary
 
+CODES_LISTED = 50
+
 
 def command(
     study: Annotated[Path, typer.Argument(help="The study file.")], strict: Strict = False
@@ -52,5 +54,8 @@ def _flow(source: "SourceSummary", missing: dict[str, int], weight: float | None
         lines.append(f"  {change.people:>10,} of them: {variable}{sentence(change.reason)}")
     lacking = [f"  {n:>10,} of them have no value of {name}" for name, n in missing.items() if n]
     lines += lacking or [f"  {0:>10} of them have a missing value"]
-    lines += [f"  {c.people:>10,} of all read have {c.code} ({c.key})" for c in source.codes]
+    codes = source.codes[:CODES_LISTED]
+    lines += [f"  {c.people:>10,} of all read have {c.code} ({c.key})" for c in codes]
+    if more := len(source.codes) - len(codes):
+        lines.append(f"  {'':>10} A run counts {more:,} more codes, in tables/codes.csv")
     return "\n".join(lines)

@@ -5,7 +5,7 @@ from typing import Literal
 
 from studybase.notes.declare import info, warning
 from studybase.notes.note import NotPeople, People
-from studybase.phrases import listed, quoted
+from studybase.phrases import first_few, listed, quoted
 
 GROUPED_ADVICE = (
     "numbers such as 6.870 stand beside whole ones such as 512, and are read as decimals. If the "
@@ -89,8 +89,8 @@ def column_or_value(column: str) -> str:
 def codes_not_found(source: str, codes: list[str]) -> str:
     among = f"source '{source}'" if source else "the study"
     return (
-        f"nobody in {among} has {quoted(codes)}. Check the spelling and the revision against the "
-        "codes that 'studybase inspect' shows. For a range, or a code with all that lie below "
+        f"nobody in {among} has {first_few(codes)}. Check the spelling and the revision against "
+        "the codes that 'studybase inspect' shows. For a range, or a code with all that lie below "
         "it, use HAS_CODE."
     )
 
