@@ -221,13 +221,14 @@ def test_a_crude_ratio_from_pairs_is_that_of_its_variable_alone():
 
 
 @pytest.mark.parametrize("method", ["pairs", "full"])
-def test_matching_on_the_psu_gets_a_warning(method):
+def test_matching_on_the_psu_gets_a_warning_unless_pairs_see_its_chance(method):
     data = {name: rows.with_columns(age=pl.col("id") % 24) for name, rows in DATA.items()}
     keys = {"design": "density", "method": method, "match": "age", "formula": "exposed"}
     clustered = fitted(make_study(), data, **keys)
     by_person = fitted(make_study(survey={"survey": {"weight": "w"}}), data, **keys)
-    assert has(clustered, NESTED) and not has(by_person, NESTED)
-    assert clustered.estimates[0].std_error < 0.7 * by_person.estimates[0].std_error
+    is_too_narrow = clustered.estimates[0].std_error < 0.7 * by_person.estimates[0].std_error
+    assert has(clustered, NESTED) == is_too_narrow == (method == "full")
+    assert not has(by_person, NESTED)
     assert not has(fitted(make_study(), DATA, **keys), NESTED)
 
 

@@ -3,6 +3,7 @@
 import pkgutil
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import polars as pl
 
@@ -15,7 +16,7 @@ from studybase.methods.catalog import method_of
 from studybase.methods.checks.assumptions import variance_notes
 from studybase.methods.checks.keys import idle_keys, stances_on
 from studybase.methods.checks.levels import check_levels
-from studybase.methods.checks.matching import matching_warnings
+from studybase.methods.checks.matching import Designs, matching_warnings
 from studybase.methods.estimator import Sources
 from studybase.methods.variance import variance_of
 from studybase.notes.note import Note
@@ -110,16 +111,21 @@ def analysed_rows(
     result.counts = level_counts(study, analysis.formula_variables, pooled)
     result.weights = weight_summaries(rows)
     refuse_contradictions(study, analysis.misclassified, pooled)
-    for note in check_rows(study, analysis, rows):  # one by one, as a later check may refuse
+    designs = partial(build_designs, study, sources, rows, uses_weights=False)
+    for note in check_rows(study, analysis, rows, designs):  # one by one: a later one may refuse
         result.notes.append(note)
     return rows
 
 
 def check_rows(
-    study: Study, analysis: Analysis, rows: pl.DataFrame, sets: RiskSets | None = None
+    study: Study,
+    analysis: Analysis,
+    rows: pl.DataFrame,
+    designs: Designs,
+    sets: RiskSets | None = None,
 ) -> Iterator[Note]:
     """The checks of the final rows that need no fit. A simulation runs them on every repeat."""
-    yield from matching_warnings(study, analysis, rows, sets)
+    yield from matching_warnings(study, analysis, rows, designs, sets)
     if not method_of(analysis).is_table:
         yield from check_levels(study, analysis, rows, _cases_are_controls(study, analysis))
 

@@ -21,7 +21,8 @@ from studybase.arrays import (
     weighted_gram,
 )
 from studybase.estimate.pair_series import Products
-from studybase.sampling.risk_sets import Part, RiskSets
+from studybase.estimate.pair_weights import Pairing
+from studybase.sampling.risk_sets import Part
 from studybase.sampling.sums import PoolSums
 
 IN_CACHE, IN_MEMORY = 250_000, 4_000_000  # values in an array of pools' sums, and of rows' factors
@@ -59,6 +60,7 @@ class _Block:
     """One part's pairs, with the rows of each pattern merged."""
 
     part: Part
+    of_case: Floats  # (sets,): their weights, negative if the pairs are being taken out
     cases: Ints  # patterns
     by_pool: sparse.csc_array  # (pools, cases' patterns): their weights
     controls: Ints  # patterns
@@ -86,24 +88,26 @@ class PairSums:
     """The pair of set s and row j weighs of_case[s] * of_control[j]. Below, d is x[s] - x[j]."""
 
     def __init__(
-        self, patterns: Patterns, risk_sets: RiskSets, of_case: Floats, of_control: Floats
+        self, patterns: Patterns, pairing: Pairing, of_case: Floats, of_control: Floats
     ) -> None:
-        self.patterns, self.cases = patterns, risk_sets.cases
+        self.patterns, self.cases = patterns, pairing.risk_sets.cases
         self.of_case, self.of_control = of_case, of_control
         # A part with little of the weight still needs every product: a term may vary only there.
         self.blocks = [
-            self._block(part)
-            for part in risk_sets.parts
+            self._block(part, of_case)
+            for part in pairing.risk_sets.parts
             if abs(of_case) @ part.totals(abs(of_control)) > 0
         ]
+        if pairing.own_rows:
+            self.blocks.append(self._block(pairing.own_rows, -of_case))
 
-    def _block(self, part: Part) -> _Block:
+    def _block(self, part: Part, of_case: Floats) -> _Block:
         cases, place = self.patterns.among(self.cases[part.serves])
-        entries = self.of_case[part.serves], (part.pool[part.serves], place)
+        entries = of_case[part.serves], (part.pool[part.serves], place)
         by_pool = sparse.csc_array(entries, shape=(part.pools, len(cases)))
         controls, place = self.patterns.among(part.rows)
         sums = part.sums.merged(place, len(controls), self.of_control[part.rows])
-        return _Block(part, cases, by_pool, controls, sums)
+        return _Block(part, of_case, cases, by_pool, controls, sums)
 
     def total(self, products: Products, accuracy: float) -> float:
         """The sum of weight * function."""
@@ -143,7 +147,7 @@ class PairSums:
             for some in block.chunks(products, accuracy, x.shape[1]):
                 of_control = products.of_controls(block.controls, some)
                 pooled = block.sums.total(x.take(block.controls, axis=0), of_control)
-                of_case = products.of_cases(pattern, some) * -self.of_case[:, None]
+                of_case = products.of_cases(pattern, some) * -block.of_case[:, None]
                 add_product(sums, grouping(block.part.pool, block.part.pools, of_case).T, pooled)
         subtract_scaled(sums, sums[:, 0].copy(), x, pattern)
         return sums

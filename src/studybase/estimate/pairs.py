@@ -60,7 +60,7 @@ def fit_pairs(
     """
     weights = pairing.weights(factor)
     patterns, spread = _centred(x, pairing.risk_sets.group)
-    sums = PairSums(patterns, pairing.risk_sets, weights.of_case, weights.of_control)
+    sums = PairSums(patterns, pairing, weights.of_case, weights.of_control)
     model = _PairsLikelihood(sums)
     maximum = maximize(model, names, spread, start, VANISHED)
     information = model.information(OF_VARIANCE)
@@ -85,7 +85,7 @@ def counted_twice(fit: PairsFit, sampled: Floats) -> Floats:
     sums, inverse = fit.sums, fit.maximum.inverse_information
     each = safe_ratio(sampled, fit.pairing.count)
     weights = sums.of_case**2 * each[sums.cases], sums.of_control**2 * each
-    squares = PairSums(sums.patterns, fit.pairing.risk_sets, *weights)
+    squares = PairSums(sums.patterns, fit.pairing, *weights)
     products = fit.series.products(lambda gap: special.expit(gap) ** 2)
     return inverse @ squares.gram(products, ACCURACY if fit.is_shrunk else OF_CORRECTIONS) @ inverse
 
@@ -162,15 +162,15 @@ def _scores(
 ) -> Floats:
     """Each row's effect on the score, as (rows, 1 + terms) with 0 first.
 
-    A respondent's weight is in every other divisor of its cell. That pull is its weight times the
-    sum of s / divisor over the cell's pairs, less the pairs in which it is the control.
+    A respondent's weight is in the other divisors of its cell. That pull is its weight times the
+    sum of s / divisor over the cell's pairs, less those whose divisors leave it out.
     """
-    cases, divisor = model.sums.cases, weights.whole - weights.own
+    cases = model.sums.cases
     as_case = model.sums.by_case(model.q, accuracy)
     _, scores = model.sums.by_control(model.q, accuracy)
     pull = pairing.cell_totals(as_case, 1 / weights.whole[cases], cases)
-    pull += pairing.cell_totals(scores, 1 / divisor - 1 / weights.whole)
-    scores *= (1 + weights.own / divisor)[:, None]
+    pull += pairing.cell_totals(scores, 1 / weights.divisor - 1 / weights.whole)
+    pairing.add_left_out(scores, weights)
     subtract_scaled(scores, weights.in_total, pull, pairing.cell)
     add_at(scores, cases, as_case)
     return scores

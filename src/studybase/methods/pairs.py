@@ -17,15 +17,19 @@ from studybase.methods.checks.matching import gives_risks, matching_warnings, se
 from studybase.methods.fitted import Values
 from studybase.methods.regression import Regression, slopes_alone
 from studybase.sampling.risk_sets import RiskSets
+from studybase.sampling.units import Units
 from studybase.selection.columns import floats
+from studybase.selection.psus import units_of
 from studybase.selection.sample import Sample
 
 SET_SIZE_SHARES = np.array([0.1, 0.5, 0.9])
 
 
-def pairs_regression(risk_sets: RiskSets, weight: Floats, count: Floats) -> Regression:
+def pairs_regression(
+    risk_sets: RiskSets, weight: Floats, count: Floats, units: Units | None
+) -> Regression:
     """`weight` is that of one person in each row."""
-    pairing = Pairing.of(risk_sets, weight, count)
+    pairing = Pairing.of(risk_sets, weight, count, units)
 
     def solver(x: Floats, names: Sequence[str], factor: Floats, start: Floats | None) -> Fit:
         return fit_pairs(x, names, pairing, factor, start)
@@ -46,14 +50,15 @@ def pairs_beside(sample: Sample, sets: RiskSets | None = None) -> list[Values]:
     study, analysis, rows = sample.study, sample.analysis, sample.rows
     if sample.terms_only or gives_risks(analysis):
         return []
-    if not matching_warnings(study, analysis, rows, sets):
+    if not matching_warnings(study, analysis, rows, lambda: sample.designs, sets):
         return []
     sets = sets or sets_of(study, analysis, rows)
     strata = analysis.strata if method_of(analysis).conditions_on_strata else []
     try:
         model = build_model(analysis.formula, rows, [*analysis.match, *strata], sample.knots_from)
         x = model.matrix(rows)
-        regression = pairs_regression(sets, floats(rows, WEIGHT), sample.count)
+        units = units_of(rows, sample.designs)
+        regression = pairs_regression(sets, floats(rows, WEIGHT), sample.count, units)
         return [
             replace(
                 slopes_alone(sample, regression, model, x, _varying(x, sets.group)), role="unbiased"

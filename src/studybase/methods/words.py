@@ -9,7 +9,8 @@ from studybase.study.model import Study
 
 PAIR_WEIGHTS = (
     "Each pair was weighted by the product of its members' weights, divided by the total weight of "
-    "the other controls in its cell plus three times the mean weight."
+    "its cell without the control, or without the control's primary sampling unit or family where "
+    "these were sampled apart from the cases. A small constant steadied each divisor."
 )
 
 

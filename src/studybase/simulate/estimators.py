@@ -71,7 +71,8 @@ def with_analysis(study: Study, analysis: Analysis) -> Study:
 
 def invented_study(variables: dict[str, Any], represents: str, analysis: dict[str, Any]) -> Study:
     """The study of an invented population's cases and weighted survey, from a study file's keys."""
-    survey = {"role": "controls", "represents": represents, "survey": {"weight": "weight"}}
+    design = {"weight": "weight", "psu": "psu"}  # in some surveys each person is one
+    survey = {"role": "controls", "represents": represents, "survey": design}
     sources = {"cases": {"role": "cases"}, "survey": survey}
     return Study.model_validate(
         {"variables": variables, "sources": sources, "analyses": {ANALYSIS: analysis}}
@@ -92,8 +93,9 @@ def estimate(
     """
     default = "model" if list(variances) == ["model"] else "linearized"
     sample, model, x = records.sample(default), records.model, records.x
-    notes = list(check_rows(records.study, records.analysis, records.rows, records.risk_sets))
-    regression = _set_up(sample, records.risk_sets, keys)
+    study, rows, sets = records.study, records.rows, records.risk_sets
+    notes = list(check_rows(study, records.analysis, rows, lambda: records.designs, sets))
+    regression = _set_up(sample, sets, keys)
     fit = _solved(records, regression)
     fitted = adjusted(sample, regression, model, x, fit)
     warnings = sorted({note.code for note in notes + fitted.notes if note.warning})

@@ -1,14 +1,25 @@
 """Warn where thin sets or a caliper bias a method.
 
 A method that divides by a set's own total weight has a bias that grows with the cases' mean of
-1 / (the effective number of respondents in their set). Here that mean is called thinness.
+1 / (the effective number of PSUs in their set). Here that mean is called thinness. It is the chance
+that two draws from a set give the same respondent, or two from the same PSU.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 import polars as pl
 
-from studybase.arrays import Bools, Floats, Ints, count_groups, group_totals, safe_ratio
-from studybase.estimate.pair_weights import Pairing
+from studybase.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    combine_codes,
+    count_groups,
+    group_totals,
+    safe_ratio,
+)
+from studybase.estimate.pair_weights import waves_of
 from studybase.harmonize.records import CASE, COUNT, WEIGHT
 from studybase.methods import density
 from studybase.methods.catalog import method_of
@@ -17,11 +28,14 @@ from studybase.methods.method import ThinBias
 from studybase.notes.catalog import matching as say
 from studybase.notes.note import Note
 from studybase.sampling.risk_sets import RiskSets, strata_as_sets
+from studybase.sampling.units import Units
 from studybase.selection.columns import codes, floats
+from studybase.selection.psus import units_of
 from studybase.selection.risk_sets import risk_sets_of
 from studybase.selection.true_levels import variance_inflation
 from studybase.study.analysis import Analysis
 from studybase.study.model import Study
+from studybase.survey.design import Design
 
 # The bias of a log ratio near 0.7 is up to about 0.4 times the thinness. It starts to spoil an
 # interval at half a standard error, and that is roughly sqrt(1 / cases + 1 / respondents).
@@ -33,14 +47,20 @@ BEYOND_CHANCE = 3  # standard errors
 ENOUGH_ROWS = 20_000  # to tell whether a variable follows from a caliper's
 UNEXPLAINED = 0.1  # the most of its variance that the caliper's variable may then leave
 
+Designs = Callable[[], list[Design]]  # called only if needed, as they are slow to build
+
 
 def matching_warnings(
-    study: Study, analysis: Analysis, rows: pl.DataFrame, sets: RiskSets | None = None
+    study: Study,
+    analysis: Analysis,
+    rows: pl.DataFrame,
+    designs: Designs,
+    sets: RiskSets | None = None,
 ) -> list[Note]:
     """Warn of thin sets and of calipers, without a fit. `sets` saves building them again."""
     method = method_of(analysis)
     notes = []
-    if _is_too_thin(study, analysis, rows, sets):
+    if _is_too_thin(study, analysis, rows, designs, sets):
         thin = say.thin_risk_sets(
             method.name,
             has_risk_sets=method.has_risk_sets,
@@ -56,7 +76,7 @@ def matching_warnings(
 
 
 def _is_too_thin(
-    study: Study, analysis: Analysis, rows: pl.DataFrame, sets: RiskSets | None
+    study: Study, analysis: Analysis, rows: pl.DataFrame, designs: Designs, sets: RiskSets | None
 ) -> bool:
     method = method_of(analysis)
     if not (when := method.thin_bias_of(analysis.controls_per_case)):
@@ -77,7 +97,9 @@ def _is_too_thin(
     # A table's ratio is of sums over strata, in which a correction's noise averages out.
     inflation = 1.0 if method.is_table else variance_inflation(study, analysis.misclassified)
     sets = sets or sets_of(study, analysis, rows)
-    return is_biased_by_thin_sets(when, sets, weight, count, inflation)
+    has_psus = any(s.family or (s.survey and s.survey.psu) for s in study.sources.values())
+    units = units_of(rows, designs()) if has_psus else None
+    return is_biased_by_thin_sets(when, sets, weight, count, inflation, units)
 
 
 def _is_parted_by_time(study: Study) -> bool:
@@ -111,7 +133,12 @@ def _strata(study: Study, analysis: Analysis, rows: pl.DataFrame) -> list[str]:
 
 
 def is_biased_by_thin_sets(
-    when: ThinBias, sets: RiskSets, weight: Floats, count: Floats, inflation: float = 1.0
+    when: ThinBias,
+    sets: RiskSets,
+    weight: Floats,
+    count: Floats,
+    inflation: float = 1.0,
+    units: Units | None = None,
 ) -> bool:
     """Whether the sets are thin enough to bias a method that is liable to it `when`.
 
@@ -123,17 +150,32 @@ def is_biased_by_thin_sets(
     is_respondent[sets.cases] = False
     if not is_respondent.any():
         return False
-    harm = inflation if _is_liable(when, sets, weight, count, is_respondent) else inflation - 1
-    if not harm:
-        return False
+    wave = waves_of(sets, is_respondent)
+    cell = combine_codes(wave, sets.group)  # no set mixes waves, so their weights may differ
+    is_liable = _is_liable(when, sets, weight, count, is_respondent, cell)
     people, squares = weight * count, weight**2 * count * is_respondent
     total = sets.others(people).sum(axis=0)
     cases = people[sets.cases] * (sets.sizes(count != 0) > 0)
     if not cases.any():
         return False
-    thinness = cases @ safe_ratio(sets.others(squares).sum(axis=0), total**2) / cases.sum()
+    cases /= cases.sum()
+    same_person = cases @ safe_ratio(sets.others(squares).sum(axis=0), total**2)
+    thinness = same_person * (inflation if is_liable else inflation - 1)
+    # People of equal weight still make PSUs of unequal weight.
+    if units and (is_liable or not _could_be_census(sets, weight, count, is_respondent)):
+        # The whole survey's PSUs are few with or without matching, and its interval allows for it.
+        added = _neighbours(units, cell, weight, people * is_respondent)
+        added -= _neighbours(units, wave, weight, people * is_respondent)
+        same_psu = float(cases @ safe_ratio(sets.others(people * added).sum(axis=0), total))
+        thinness += max(same_psu, 0.0)
     noise = np.sqrt(1 / count[sets.cases].sum() + squares.sum() / (people @ is_respondent) ** 2)
-    return bool(harm * thinness > np.clip(PER_STANDARD_ERROR * noise, NEVER_THIN, ALWAYS_THIN))
+    return bool(thinness > np.clip(PER_STANDARD_ERROR * noise, NEVER_THIN, ALWAYS_THIN))
+
+
+def _neighbours(units: Units, group: Ints, weight: Floats, respondents: Floats) -> Floats:
+    """For each row, the share of its group's weight that the other people of its PSU have."""
+    others = (units.within(group).own(respondents) - weight) * units.is_psu[units.of_row]
+    return safe_ratio(others, group_totals(respondents, group, count_groups(group))[group])
 
 
 def _weights_differ_by_outcome(weight: Floats, count: Floats, is_case: Bools, cell: Ints) -> bool:
@@ -152,12 +194,11 @@ def _weights_differ_by_outcome(weight: Floats, count: Floats, is_case: Bools, ce
 
 
 def _is_liable(
-    when: ThinBias, sets: RiskSets, weight: Floats, count: Floats, is_respondent: Bools
+    when: ThinBias, sets: RiskSets, weight: Floats, count: Floats, is_respondent: Bools, cell: Ints
 ) -> bool:
     """Whether these weights meet the condition `when`, under which thin sets bias a method."""
     if when in ("always", "with informative weights"):
         return True
-    cell = Pairing.of(sets, weight, count).cell  # no set mixes waves, so their weights may differ
     if _are_unequal(weight[is_respondent], count[is_respondent], cell[is_respondent]):
         return True
     if when == "with unequal weights":

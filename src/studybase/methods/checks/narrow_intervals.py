@@ -6,6 +6,7 @@ import numpy as np
 
 from studybase.arrays import Floats, count_groups, group_totals, representatives
 from studybase.formula.matrix import Model
+from studybase.methods.catalog import method_of
 from studybase.notes.catalog import matching as say
 from studybase.notes.note import Note, NotPeople
 from studybase.selection.columns import codes
@@ -48,8 +49,9 @@ def cells_within_psus(sample: Sample, variables: Sequence[str]) -> list[Note]:
 
     A method that divides by a cell's total weight is unmoved when all the cell's weights change
     alike. The PSU's total influence is then near zero, and the survey seems to add no variance.
+    All pairs leave the PSU out of its divisors, so they do see its chance.
     """
-    if not variables or sample.variance == "model":
+    if not variables or sample.variance == "model" or method_of(sample.analysis).is_pairwise:
         return []
     for design in sample.designs:
         units = design.units

@@ -24,6 +24,7 @@ from studybase.notes.note import Note, People
 from studybase.notes.steps import Reason
 from studybase.sampling.risk_sets import RiskSets
 from studybase.selection.columns import SCALE, SOURCE, cell_levels, codes, floats
+from studybase.selection.psus import units_of
 from studybase.selection.rows import Selection
 from studybase.selection.sample import Sample
 from studybase.selection.waves import wave_shares
@@ -204,8 +205,9 @@ class PairsInStrata(Estimator):
         if unmatched.all():
             raise FitError("No case has a control in its stratum. Use coarser 'strata'.")
         cases = round(sample.count[sets.cases] @ unmatched)
+        units = units_of(sample.rows, sample.designs)
         return replace(
-            pairs_regression(sets, floats(sample.rows, WEIGHT), sample.count),
+            pairs_regression(sets, floats(sample.rows, WEIGHT), sample.count, units),
             absorbed=sample.analysis.strata,
             notes=[say.cases_without_controls(People(cases), "stratum")] if cases else [],
             unmatched_cases=cases,

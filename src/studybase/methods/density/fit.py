@@ -28,8 +28,10 @@ from studybase.sampling import draw
 from studybase.sampling.draw import Chances
 from studybase.sampling.risk_sets import RiskSets
 from studybase.sampling.uniform import Keys
+from studybase.sampling.units import Units
 from studybase.selection.columns import floats
 from studybase.selection.person_keys import person_keys
+from studybase.selection.psus import units_of
 from studybase.selection.risk_sets import risk_sets_of
 from studybase.selection.rows import Selection
 from studybase.selection.sample import Sample
@@ -45,6 +47,7 @@ class AtRisk:
     count: Floats
     risk_sets: RiskSets
     efron: bool = False
+    units: Units | None = None  # who was sampled together, for all pairs
 
     @classmethod
     def of(
@@ -87,7 +90,10 @@ class RiskSetEstimator(Estimator):
 
         def is_biased() -> bool:
             # Thin sets give every respondent leverage, and there the cure is all pairs.
-            return bool(self.bias or matching_warnings(study, analysis, sample.rows, sets))
+            rows, designs = sample.rows, sample.designs
+            return bool(
+                self.bias or matching_warnings(study, analysis, rows, lambda: designs, sets)
+            )
 
         return replace(
             self.regression(data, controls, needs_influence),
@@ -129,10 +135,17 @@ class WholeRiskSets(RiskSetEstimator):
 
 
 class AllPairs(RiskSetEstimator):
+    def set_up(
+        self, sample: Sample, data: AtRisk, controls: Ints | None, needs_influence: bool = True
+    ) -> Regression:
+        return super().set_up(
+            sample, replace(data, units=units_of(sample.rows, sample.designs)), None
+        )
+
     def regression(
         self, data: AtRisk, controls: Ints | None, needs_influence: bool = True
     ) -> Regression:
-        return pairs_regression(data.risk_sets, data.weight, data.count)
+        return pairs_regression(data.risk_sets, data.weight, data.count, data.units)
 
 
 class DrawnSets(RiskSetEstimator):

@@ -9,8 +9,8 @@ _COMPARISON = "It is for comparison only."
 
 @warning(
     "thin-risk-sets",
-    means="The cases' risk sets or strata hold under about 20 effective respondents, or under 40 "
-    "in a large study, and the method is one that this biases.",
+    means="The cases' risk sets or strata hold under about 20 effective respondents or PSUs, or "
+    "under 40 in a large study, and the method is one that this biases.",
     harm="The ratio is biased, and its interval may miss the true ratio.",
     fix="Use method: pairs, match more coarsely, or merge strata.",
 )
@@ -35,8 +35,9 @@ def thin_risk_sets(
     else:
         cure = f"Use {pairs}, which has no such bias."
     return (
-        f"The cases' {'risk sets' if has_risk_sets else 'strata'} hold so few respondents that "
-        f"method '{method}' is biased, and its interval may miss the true ratio. {cure}"
+        f"The cases' {'risk sets' if has_risk_sets else 'strata'} hold so few respondents, or so "
+        f"few PSUs, that method '{method}' is biased, and its interval may miss the true ratio. "
+        f"{cure}"
     )
 
 
@@ -145,11 +146,12 @@ def small_sample_variance() -> str:
     "one PSU, as when you match on the county that the survey sampled. Replicate weights hide the "
     "PSUs, so with them this cannot be checked.",
     harm="The variance misses the chance of who was sampled, and the intervals are too narrow.",
-    fix="Run this analysis in a study whose survey has no 'psu'.",
+    fix="Use method: pairs, or run this analysis in a study whose survey has no 'psu'.",
 )
 def cells_within_psus(variables: list[str], survey: str) -> str:
     return (
         f"Most cells of {quoted(variables)} lie within one PSU of '{survey}'. The variance then "
-        "misses the chance of who was sampled, and the intervals are too narrow. As people are "
-        "compared only within their PSU, run this analysis in a study whose survey has no 'psu'."
+        "misses the chance of who was sampled, and the intervals are too narrow. Use method: "
+        "pairs. Or, as people are compared only within their PSU, run this analysis in a study "
+        "whose survey has no 'psu'."
     )

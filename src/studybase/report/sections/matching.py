@@ -57,7 +57,8 @@ def set_sizes_table(release: Release) -> TableBlock:
             *(row(capital(which(release.study, names)), *own) for own, names in alike.items()),
             *(row(_name(release, shown), *_sizes(shown)) for shown in subgroups),
         ],
-        footnote=f"{footnote} Method '{PAIRS.name}' is unbiased however few the respondents are.",
+        footnote=f"{footnote} Method '{PAIRS.name}' is unbiased however few the respondents are, "
+        "provided that any PSUs or households are declared.",
     )
 
 
