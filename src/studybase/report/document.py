@@ -103,13 +103,37 @@ class RateFigure(Figure):
     axis: str
 
 
+class TrendPoint(JsonModel):
+    """A year that may be shown. The fitted rate has no other place, so it is hidden with it."""
+
+    year: float
+    interval: tuple[float, float | None, float | None]  # the observed rate and its limits
+    is_unreliable: bool = False
+    fitted: float | None = None
+    is_joinpoint: bool = False
+
+
+class TrendSeries(JsonModel):
+    name: str  # empty if there is only one
+    points: list[TrendPoint]
+
+
+class TrendFigure(Figure):
+    """Observed rates as points, and fitted rates as a line that breaks where a year has none."""
+
+    kind: Literal["trend"] = "trend"
+    series: list[TrendSeries] = Field(max_length=6)
+    years: list[float]  # in order, with those that are hidden
+    axis: str
+
+
 class BiasFigure(Figure):
     kind: Literal["bias"] = "bias"
     curves: list[BiasCurve]
     y_label: str
 
 
-AnyFigure = BiasFigure | FlowFigure | ForestFigure | CurveFigure | RateFigure
+AnyFigure = BiasFigure | FlowFigure | ForestFigure | CurveFigure | RateFigure | TrendFigure
 Block = Heading | Paragraph | TableBlock | AnyFigure
 
 

@@ -4,7 +4,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-from studybase.report.document import RateFigure, RatePoint
+from studybase.report.document import RateFigure, RatePoint, TrendPoint
 from studybase.report.figures.canvas import GREY, INK, LINE, WIDTH, Canvas
 
 MARGIN, YEARS_LEFT, YEARS_HEIGHT, WIDEST_LABEL = 8.0, 62.0, 210.0, 175.0
@@ -13,7 +13,7 @@ STYLES = list(zip("os^Dvp", [INK, GREY] * 3, strict=True))  # each series' mark 
 
 def draw_rates(rates: RateFigure, canvas: Canvas) -> Figure:
     series = list(dict.fromkeys(point.series for point in rates.points))
-    top = _legend(series, canvas)
+    top = draw_legend(series, canvas)
     # Each series stands a little aside, so that the intervals do not hide one another.
     aside = {name: (k - (len(series) - 1) / 2) / len(series) for k, name in enumerate(series)}
     draw = _along_years if rates.is_by_year else _in_rows
@@ -26,14 +26,14 @@ def draw_rates(rates: RateFigure, canvas: Canvas) -> Figure:
         if rates.is_by_year:
             axes.plot(at, [point.interval[0] for point in points], color=shade, linewidth=0.8)
         for place, point in zip(at, points, strict=True):
-            _point(axes, point, place, rates.is_by_year, marker, shade)
+            draw_point(axes, point, place, rates.is_by_year, marker, shade)
     (axes.set_ylim if rates.is_by_year else axes.set_xlim)(0, None)
     (axes.yaxis if rates.is_by_year else axes.xaxis).set_major_formatter("{x:,.10g}")
     axes.spines[["top", "right"]].set_visible(False)
     return canvas.figure
 
 
-def _legend(series: list[str], canvas: Canvas) -> float:
+def draw_legend(series: list[str], canvas: Canvas) -> float:
     """Returns where the plot may begin."""
     x, top = YEARS_LEFT, MARGIN
     if series == [""]:
@@ -49,7 +49,7 @@ def _legend(series: list[str], canvas: Canvas) -> float:
     return top + LINE + 6
 
 
-def _axes(canvas: Canvas, left: float, top: float, height: float, below: float) -> Axes:
+def add_axes(canvas: Canvas, left: float, top: float, height: float, below: float) -> Axes:
     whole = top + height + below
     box = left / WIDTH, below / whole, (WIDTH - left - 24) / WIDTH, height / whole
     return canvas.finish(whole).add_axes(box)
@@ -59,7 +59,7 @@ def _along_years(
     rates: RateFigure, canvas: Canvas, top: float, series: int
 ) -> tuple[Axes, dict[str, float]]:
     position = {place: float(place[:4]) for place in rates.places}
-    axes = _axes(canvas, YEARS_LEFT, top, YEARS_HEIGHT, 24)
+    axes = add_axes(canvas, YEARS_LEFT, top, YEARS_HEIGHT, 24)
     axes.set_ylabel(rates.axis)
     years = sorted(position.values())
     closest = min(b - a for a, b in zip(years, years[1:], strict=False)) / (years[-1] - years[0])
@@ -79,13 +79,13 @@ def _in_rows(
     each = max(max(map(len, labels)) * LINE + 3, 6 * series + 4)
     for k, lines in enumerate(labels):
         canvas.text(MARGIN, top + (k + 0.5) * each - len(lines) * LINE / 2, lines)
-    axes = _axes(canvas, width + 2 * MARGIN + 4, top, each * len(labels), 36)
+    axes = add_axes(canvas, width + 2 * MARGIN + 4, top, each * len(labels), 36)
     axes.set(ylim=(len(labels) - 0.5, -0.5), yticks=[], xlabel=rates.axis)
     return axes, {place: float(k) for k, place in enumerate(rates.places)}
 
 
-def _point(
-    axes: Axes, point: RatePoint, place: float, is_upright: bool, marker: str, shade: str
+def draw_point(
+    axes: Axes, point: RatePoint | TrendPoint, place: float, is_upright: bool, marker: str, shade: str
 ) -> None:
     def plot(values: list[float], **style: object) -> None:
         across = [place] * len(values)

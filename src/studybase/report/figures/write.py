@@ -16,6 +16,7 @@ from studybase.report.document import (
     ForestFigure,
     Publication,
     RateFigure,
+    TrendFigure,
 )
 from studybase.report.figures.bias import draw_bias
 from studybase.report.figures.canvas import SIZE, Canvas
@@ -24,6 +25,7 @@ from studybase.report.figures.flow import draw_flow
 from studybase.report.figures.fonts import font_families
 from studybase.report.figures.forest import draw_forest
 from studybase.report.figures.rates import draw_rates
+from studybase.report.figures.trend import draw_trend
 
 DPI = 300
 
@@ -37,6 +39,8 @@ def _draw(block: AnyFigure, canvas: Canvas) -> matplotlib.figure.Figure:
         return draw_bias(block, canvas)
     if isinstance(block, RateFigure):
         return draw_rates(block, canvas)
+    if isinstance(block, TrendFigure):
+        return draw_trend(block, canvas)
     return draw_curve(block, canvas)
 
 
