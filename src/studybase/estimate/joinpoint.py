@@ -131,7 +131,7 @@ def best_joinpoints(years: Floats, values: Floats, weight: Floats, most: int) ->
     # Taking out a straight line changes no sum of squares, and keeps their digits.
     line = np.column_stack([np.ones(len(years)), years - years[0]])
     values = values - line @ _least_squares(line, weight) @ values
-    tie, last = TIE * weight @ values**2, len(years) - 1
+    tie, last = TIE * float(weight @ values**2), len(years) - 1
     before, after = _Half(years, values, weight), _Half(-years[::-1], values[::-1], weight[::-1])
     found = [np.zeros(0, dtype=np.int64)]
     for count in range(1, most + 1):
@@ -191,13 +191,13 @@ class _Half:
         joinpoints = np.column_stack([paths.joinpoints, np.full(len(height), end)])
         return joinpoints, yy - sy**2 / ss - curvature * height**2, curvature, height
 
-    def _segment_sums(self, start: int, end: int) -> list[list[float]]:
+    def _segment_sums(self, start: int, end: int) -> Floats:
         """The weighted products of each year's share of the start (s) and the end (e), and y."""
         own = slice(start, end + 1)
         along = (self.years[own] - self.years[start]) / (self.years[end] - self.years[start])
         columns, weight = np.array([1 - along, along, self.values[own]]), self.weight[own].copy()
         weight[[0, -1]] /= 2
-        return ((columns * weight) @ columns.T).tolist()
+        return (columns * weight) @ columns.T
 
 
 def _best_pair(left: _Paths, right: _Paths, limit: float) -> tuple[float, int, int] | None:

@@ -85,7 +85,12 @@ def _in_rows(
 
 
 def draw_point(
-    axes: Axes, point: RatePoint | TrendPoint, place: float, is_upright: bool, marker: str, shade: str
+    axes: Axes,
+    point: RatePoint | TrendPoint,
+    place: float,
+    is_upright: bool,
+    marker: str,
+    shade: str,
 ) -> None:
     def plot(values: list[float], **style: object) -> None:
         across = [place] * len(values)
