@@ -23,7 +23,8 @@ Variable:
   heading: Variables
   keys:
     label: "Its name in the report"
-    levels: "Its categories, the reference first. Without them it is a number"
+    levels: "Its categories. Without them it is a number"
+    reference: "The level or band that the others are compared with; by default the first"
     top_code: "Larger values become this one, in every source, before any rule or cut sees them"
     from: "The number that it is cut from"
     cuts: "Where the bands start. They are named like `35-49` and `65+`, and missing below the first cut. `levels` may reorder those names, or give one new name for each cut"
@@ -141,7 +142,7 @@ Analysis:
     accept: "As the study's `accept`, for this analysis and its subgroups alone"
     design: "One of the [designs](method-table.md)"
     method: "One of the design's [methods](method-table.md); its first by default"
-    formula: "The right-hand side. Its first variable is the exposure"
+    formula: "The right-hand side. Its first variable is the exposure. For rates, `1` gives the overall rate alone"
     where: "A subgroup, as an expression on the variables"
     by: "A variable with up to 250 levels. The analysis is fitted overall and [at each level](subgroups.md)"
     match: "Variables on which a risk set agrees exactly"
@@ -173,8 +174,8 @@ Misclassified:
 Recording:
   heading: Recording
   keys:
-    sensitivity: "The share of the second level that is recorded as it"
-    specificity: "The share of the first level that is recorded as it"
+    sensitivity: "The share of the level other than the reference that is recorded as it"
+    specificity: "The share of the reference level that is recorded as it"
     table: "For each true level, the shares or counts by recorded level. The word `table` may be left out"
 Disclosure:
   heading: Disclosure

@@ -144,6 +144,17 @@ def standardized(attack, row):
     attack.give_cells(row, "x", levels, [group & band for group in GROUPS for band in bands])
 
 
+def everyone(attack, row):
+    """Everyone's cases and person-time, and those of each band under a standard."""
+    is_banded = row["quantity"] == "overall_standardized_rate"
+    bands = [having(sex=sex) for sex in LEVELS["sex"]] if is_banded else [ELIGIBLE]
+    attack.give(*(ANALYSED[row["analysis"]] & group & band for group in GROUPS for band in bands))
+
+
+def case_count(attack, row):
+    attack.give(ANALYSED[row["analysis"]] & COLUMNS["cases"] & at(row["variable"], row["level"]))
+
+
 # What the attacker gets from each quantity, by kind. One that is shown and not listed is an error.
 SOLVED_FOR = {
     ("term", "odds_ratio"): ratio,
@@ -152,6 +163,9 @@ SOLVED_FOR = {
     ("rate", "person_years"): own_level,
     ("rate", "standardized_rate"): standardized,
     ("rate", "rate_difference"): standardized,
+    ("rate", "overall_rate"): everyone,
+    ("rate", "overall_standardized_rate"): everyone,
+    ("rate", "case_count"): case_count,
     ("within", "odds_ratio"): stratum,
     ("other", "intercept"): every_level,
     ("fraction", "attributable_fraction"): every_level,

@@ -16,9 +16,9 @@ from studybase.survey.calibration import effective_size
 def level_counts(study: Study, variables: list[str], rows: pl.DataFrame) -> list[LevelCount]:
     is_case, count, weight = rows[CASE].to_numpy(), floats(rows, COUNT), floats(rows, WEIGHT)
     found, weight = [], weight * count
-    for name in variables:
-        levels = study.variables[name].categories
-        level = rows[name].to_physical().to_numpy()
+    for name in variables or [""]:  # with no variable, one row counts everyone
+        levels = study.variables[name].categories if name else [""]
+        level = rows[name].to_physical().to_numpy() if name else np.zeros(rows.height)
         if not levels:
             is_binary = are_indicators(level)
             levels, level = (["0", "1"], level) if is_binary else ([""], np.zeros(len(level)))

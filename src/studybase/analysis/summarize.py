@@ -53,7 +53,7 @@ def _with_estimates(
     terms, model, exposure = fitted.terms, fitted.model, result.exposure
     within, notes = ratios_by_modifier(exposure, rows, model, terms) if model else ([], [])
     additive, unable = additive_interaction(rows, model, terms) if model else ([], [])
-    ordered, how = trend(study, exposure, rows, fitted)
+    ordered, how = trend(study, exposure, rows, fitted) if exposure else ([], [])
     blocks: dict[Role, list[Estimate]] = {}
     for each in (terms, *within, *fitted.blocks, *additive):
         blocks.setdefault(each.role, []).extend(estimate_rows(each))

@@ -70,6 +70,23 @@ def standardized(evidence: Evidence, row: Labelled) -> Ingredients:
     return Ingredients(own, evidence.of_strata)
 
 
+def all_rates(evidence: Evidence, row: Labelled) -> Ingredients:
+    """The counts of every level, since everyone's cases less the others' would give one level's."""
+    counts = all_levels(evidence, row).counts + own_level(evidence, row).counts
+    return Ingredients(counts, is_crude=True)
+
+
+def all_rates_and_bands(evidence: Evidence, row: Labelled) -> Ingredients:
+    """As `standardized`, for everyone. A regression lists no table of its bands."""
+    counts, support = all_rates(evidence, row).counts, evidence.support
+    if not support:
+        return Ingredients(counts)
+    bands = [*evidence.of_strata, Backing(support.whole.fewest)]
+    if support.bands <= SOLVABLE_BANDS:
+        return Ingredients(counts + bands)
+    return Ingredients(counts, bands)
+
+
 def rate_and_reference(evidence: Evidence, row: Labelled) -> Ingredients:
     own = standardized(evidence, row)
     return Ingredients(own.counts + level_and_reference(evidence, row).counts, own.further)
@@ -85,6 +102,8 @@ RULES: dict[RestsOn, Callable[[Evidence, Labelled], Ingredients]] = {
     "own level": own_level,
     "level and reference": level_and_reference,
     "all levels": all_levels,
+    "all rates": all_rates,
+    "all rates and bands": all_rates_and_bands,
     "level and bands": standardized,
     "level, reference and bands": rate_and_reference,
     "strata": by_stratum,

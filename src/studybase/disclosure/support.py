@@ -44,7 +44,7 @@ class Support:
 def support_of(
     analysis: Analysis, result: AnalysisResult, rows: pl.DataFrame, threshold: int
 ) -> Support:
-    method, is_fitted = method_of(analysis), result.status == "ok"
+    method, has_terms = method_of(analysis), result.status == "ok" and not analysis.is_overall
     varying = [name for name in analysis.variables if rows[name].n_unique() > 1]
     whole, patterns = table_of(rows, varying), rows.select(varying or CASE).n_unique()
     slopes = sum(e.kind == "term" and e.quantity == result.measure for e in result.estimates)
@@ -53,24 +53,24 @@ def support_of(
         and set(varying) <= set(analysis.formula_variables)
         and slopes + 1 >= patterns
     )
-    terms = tables_of_terms(analysis, rows) if is_fitted else []
+    terms = tables_of_terms(analysis, rows) if has_terms else []
     if is_saturated and len(varying) > 1 and not any(t.variables >= {*varying} for t in terms):
         terms.append(whole)
-    if method.is_table and rows.schema[analysis.exposure].is_float():
+    is_number = bool(analysis.exposure) and rows.schema[analysis.exposure].is_float()
+    if method.is_table and is_number:
         terms = [table_of(rows, [analysis.exposure])]
     strata = None
-    if method.is_table and len(varying) > 1:
+    if method.is_table and (len(varying) > 1 or (varying and analysis.is_overall)):
         strata = whole
     elif any(each.quantity == "intercept" and each.of for each in result.estimates):
         strata = table_of(rows, analysis.strata)
     elif not method.is_table and any(each.quantity == "crude_rate" for each in result.estimates):
         # A number, such as a year, has a rate for each value.
-        is_number = rows.schema[analysis.exposure].is_float()
         strata = table_of(rows, [analysis.exposure]) if is_number else None
     by_group = zip(GROUPS, (rows.filter(CASE), rows.filter(~pl.col(CASE))), strict=True)
     weights = {group: few for group, own in by_group if (few := few_weights(own, varying))}
     finer: dict[Entry, int] = {}
-    for entry, people in _finer_counts(analysis, rows, weights) if is_fitted else ():
+    for entry, people in _finer_counts(analysis, rows, weights) if has_terms else ():
         finer[entry] = min(people, finer.get(entry, people))
     return Support(
         terms=terms,

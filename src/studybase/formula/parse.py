@@ -86,7 +86,7 @@ def _operand_terms(operand: str) -> int:
 
 def without(formula: str, variable: str) -> str:
     """`smoking * sex + age` without `sex` is `smoking + age`. The exposure stays first."""
-    exposure, *others = variables_in(formula)
+    exposure, *others = variables_in(formula) or [""]
     if variable not in others:
         return formula
     terms = [

@@ -34,6 +34,7 @@ class Method:
     # What else it finds wrong in a study file, by its place within the analysis.
     mistakes: Callable[[Study, Analysis], Mistakes] | None = None
     is_table: bool = False  # whether it is a table of the exposure alone, and no regression
+    needs_exposure: bool = True  # if not, it takes `formula: 1`
     is_timed: bool = False  # whether the cases' times enter the fit
     is_of_cohort: bool = False  # whether it can take a whole cohort, with all its non-cases
     draws_controls: bool = False

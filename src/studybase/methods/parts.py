@@ -24,7 +24,7 @@ READ_EARLIER: dict[type[Section], set[str]] = {
         *("format", "title", "seed", "period", "variables", "include", "sources", "analyses"),
         *("outcome", "disclosure", "accept"),
     },
-    Variable: {"label", "of", "levels", "top_code", "from_", "cuts"},
+    Variable: {"label", "of", "levels", "reference", "top_code", "from_", "cuts"},
     Source: {*DataFile.model_fields, "role", "join", "id", "where", "columns", "survey", "cases"},
     Column: {"from_", "map", "missing", "imputed"},
     Analysis: {"label", "design", "method", "formula", "where", "accept"},

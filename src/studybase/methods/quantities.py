@@ -15,7 +15,7 @@ Scale = Literal["log", "plain", "log remainder", "spread", "log rate", "log chan
 #   basis: a term that is a spline's coefficient, which means little alone; see the curve.
 #   within: a term in one stratum, or at one level of a modifier.
 #   joint: a ratio against two variables' joint reference, or their RERI.
-#   rate: a level's rate, its difference from the reference's, or the annual change in a rate.
+#   rate: a rate, its cases or person-time, its difference from the reference's, or its change.
 Kind = Literal["term", "basis", "within", "fraction", "other", "rate", "joint"]
 # The counts that a quantity could give away. disclosure/quantities.py finds them.
 RestsOn = Literal[
@@ -23,6 +23,8 @@ RestsOn = Literal[
     "own level",
     "level and reference",
     "all levels",
+    "all rates",
+    "all rates and bands",
     "level and bands",
     "level, reference and bands",
     "strata",
@@ -70,6 +72,13 @@ QUANTITIES = {
     "annual_percent_change": Quantity("annual percent change", "all levels", "log change", "rate"),
     "person_years": Quantity(
         "person-years", "own level", "plain", "rate", is_followed=False, is_count=True
+    ),
+    "overall_rate": Quantity("overall rate", "all rates", "log rate", "rate"),
+    "overall_standardized_rate": Quantity(
+        "overall standardized rate", "all rates and bands", "log rate", "rate"
+    ),
+    "case_count": Quantity(
+        "number of cases", "all rates", "log rate", "rate", is_followed=False, is_count=True
     ),
     "intercept": Quantity("intercept", "model and strata", is_followed=False),
     "sigma": Quantity("sigma", "totals", "spread", is_followed=False),

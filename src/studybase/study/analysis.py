@@ -57,7 +57,13 @@ class Analysis(Section):
 
     @property
     def exposure(self) -> str:
-        return self.formula_variables[0]
+        """Empty under `formula: 1`."""
+        return next(iter(self.formula_variables), "")
+
+    @property
+    def is_overall(self) -> bool:
+        """Whether it asks for the whole population's rate alone."""
+        return self.formula.strip("~ ") == "1"
 
     @property
     def variables(self) -> list[str]:
@@ -69,6 +75,10 @@ class Analysis(Section):
     def needed(self) -> list[str]:
         """The variables that a record needs in order to be analysed."""
         return list(dict.fromkeys([*self.variables, *filter(None, [self.cluster])]))
+
+    @property
+    def rate_unit(self) -> str:
+        return f"per {self.per:,.15g} person-years"
 
     @property
     def is_exposure_alone(self) -> bool:

@@ -121,7 +121,7 @@ def _analysis(study: Study, analysis: Analysis) -> Mistakes:
     if "~" in analysis.formula.lstrip("~ "):
         yield ("formula",), "give only the right-hand side, such as 'smoking + age'."
         return
-    if not in_formula:
+    if not (in_formula or analysis.is_overall):
         yield ("formula",), "name the exposure, then any covariates, such as 'smoking + age'."
     yield from _known(study, ("formula",), in_formula)
     yield from _known(study, ("match",), analysis.match)

@@ -27,7 +27,8 @@ class Study(Section):
     accept: dict[str, str] = {}
 
     def label(self, variable: str) -> str:
-        return self.variables[variable].label or variable
+        """Empty for the exposure of `formula: 1`, which has none."""
+        return variable and (self.variables[variable].label or variable)
 
     def analysis_label(self, name: str) -> str:
         """With its name too, if another analysis would go by the same words."""

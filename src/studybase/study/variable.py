@@ -6,6 +6,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from studybase.errors import suggest
 from studybase.study.base import Section
 
 MAX_LEVELS = 5_000
@@ -14,6 +15,7 @@ MAX_LEVELS = 5_000
 class Variable(Section):
     label: str | None = None
     levels: list[str] | None = Field(None, min_length=1, max_length=MAX_LEVELS)
+    reference: str | None = None
     top_code: float | None = None
     from_: str | None = Field(None, alias="from")
     cuts: list[float] | None = Field(None, min_length=1, max_length=MAX_LEVELS)
@@ -27,6 +29,11 @@ class Variable(Section):
             raise ValueError("cuts must increase")
         if self.cuts and self.levels and len(self.cuts) != len(self.levels):
             raise ValueError("give one level for each cut, or leave levels out")
+        if self.reference is not None and self.reference not in (levels := self.ordered_levels):
+            if not levels:
+                raise ValueError("'reference' names a level, so give 'levels' or 'cuts' too")
+            advice = suggest(self.reference, levels) or f" They are: {', '.join(levels[:20])}."
+            raise ValueError(f"the reference '{self.reference}' is not one of the levels.{advice}")
         if self.top_code is not None and self.categories:
             raise ValueError("top_code is for a number, and this variable has levels")
         if twice := [level for level, n in Counter(self.levels or []).items() if n > 1]:
@@ -45,7 +52,7 @@ class Variable(Section):
     @property
     def categories(self) -> list[str]:
         """The levels, reference first; empty for a number."""
-        return self.levels or self.cut_levels
+        return sorted(self.levels or self.cut_levels, key=lambda level: level != self.reference)
 
     @property
     def levels_or_binary(self) -> list[str]:
@@ -54,8 +61,8 @@ class Variable(Section):
 
     @property
     def ordered_levels(self) -> list[str]:
-        """From lowest to highest: bands follow their cuts, whichever is the reference."""
-        return self.cut_levels or self.categories
+        """From lowest to highest: as listed or as cut, whichever is the reference."""
+        return self.cut_levels or self.levels or []
 
 
 def _band(low: float, high: float, whole: bool) -> str:

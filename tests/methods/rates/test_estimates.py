@@ -176,7 +176,7 @@ def test_a_saturated_regression_gives_the_direct_rates(arguments):
         ]
         for each in (direct, modelled)
     )
-    assert len(one) == 10 and other == approx(one)
+    assert len(one) == 20 and other == approx(one)
 
 
 def test_the_textbook_regression_is_that_of_r():

@@ -75,6 +75,8 @@ def test_a_small_band_hides_a_standardized_rate_that_could_be_solved_for_it(tmp_
         "crude_rate",
         "person_years",
         "rate_ratio",
+        "overall_rate",
+        "case_count",
     }
     found = published(tmp_path, census(), ADJUSTED, disclosure="cms")
     assert not found.csv("estimates", suppressed="true")

@@ -30,7 +30,13 @@ def mistakes(study: Study, analysis: Analysis) -> Mistakes:
     for key, meaning in method.needs.items():
         if not getattr(analysis, key):
             yield (), f"method '{method.name}' needs '{key}', {meaning}."
-    if method.mistakes:
+    if analysis.is_overall and method.needs_exposure:
+        able = _named(each for each in METHODS if not each.needs_exposure)
+        yield (
+            ("formula",),
+            f"name the exposure, then any covariates, such as 'smoking + age'. '1' is for {able}.",
+        )
+    elif method.mistakes:
         yield from method.mistakes(study, analysis)
     elif method.is_table and analysis.formula_variables and not analysis.is_exposure_alone:
         yield (

@@ -11,8 +11,13 @@ from studybase.estimate.rates import DirectRates, ratio_limit_at_zero
 from studybase.methods.checks.levels import unused_levels
 from studybase.methods.fitted import Fitted, Label, Limits, Values
 from studybase.methods.rates.estimator import RateEstimator
-from studybase.methods.rates.levels import MAX_VALUES, Exposed, against_reference, log_slopes
-from studybase.methods.rates.standards import bands_of
+from studybase.methods.rates.levels import (
+    MAX_VALUES,
+    Exposed,
+    against_reference,
+    log_slopes,
+    overall_blocks,
+)
 from studybase.notes.catalog import rates as say
 from studybase.notes.note import Note
 from studybase.selection.sample import Sample
@@ -21,30 +26,24 @@ from studybase.survey.variance import Variance
 
 class Direct(RateEstimator):
     def fit(self, sample: Sample, drawn: pl.LazyFrame | None) -> Fitted:
-        data, analysis = Exposed(sample), sample.analysis
+        analysis = sample.analysis
+        data = Exposed(sample, analysis.exposure)
+        if analysis.is_overall:
+            return _overall(data)
         size, tables = len(data.names), {"crude_rate": data.crude}
         _refuse_bare_levels(data)
         if analysis.standardize:
-            band, share = bands_of(sample.study, analysis, sample.rows)
-            tables["standardized_rate"] = DirectRates(data.level, band, share, size)
-
-        def rates(factor: Floats | float) -> Floats:
-            events, time = data.events * factor, data.time * factor
-            return np.concatenate([table.rates(events, time) for table in tables.values()])
-
-        sampled_time = data.time * data.is_sampled
-        influence = np.hstack(
-            [table.influence(data.events, data.time, sampled_time) for table in tables.values()]
-        )
-        joint = rates(1.0)
-        variance = data.variance(joint, influence, rates)
+            tables["standardized_rate"] = data.standardized
+        joint, influence, variance = data.direct_rates(list(tables.values()))
         blocks, ratios = [], []
         for number, (quantity, table) in enumerate(tables.items()):
             own = slice(number * size, (number + 1) * size)
-            blocks.append(data.rate_values(quantity, joint[own], variance.take(own), table))
+            largest = data.largest_event(table)
+            blocks.append(data.rate_values(quantity, joint[own], variance.take(own), largest))
             ratios.append(_ratios(data, table, joint[own], variance.take(own)))
         # `own` is now the standardized rates, if there are any.
         blocks += [data.differences(blocks[-1], variance.take(own)), data.person_years]
+        blocks += [*overall_blocks(sample), data.case_counts]
         if analysis.standardize:
             blocks.append(replace(ratios[0], role="crude"))
         return Fitted(
@@ -57,6 +56,15 @@ class Direct(RateEstimator):
 
 
 DIRECT = Direct()
+
+
+def _overall(everyone: Exposed) -> Fitted:
+    """The fit of `formula: 1`, which has no ratios."""
+    if everyone.time.sum() <= 0:
+        raise FitError("No person-time is left, so there is no rate. See the flow of records.")
+    blocks = [*overall_blocks(everyone.sample), everyone.person_years]
+    no_terms = blocks[0].take(slice(0))
+    return Fitted(no_terms, np.zeros((len(everyone.events), 0)), blocks=blocks)
 
 
 def _refuse_bare_levels(data: Exposed) -> None:

@@ -10,7 +10,9 @@ from studybase.arrays import Bools, Floats, Ints, group_totals, safe_ratio
 from studybase.estimate.rates import DirectRates, difference_limits, gamma_limits
 from studybase.harmonize.records import WEIGHT
 from studybase.methods.fitted import Label, Limits, Values
+from studybase.methods.quantities import QUANTITIES
 from studybase.methods.rates.person_time import YEARS
+from studybase.methods.rates.standards import bands_of
 from studybase.selection.columns import cell_labels, codes, floats
 from studybase.selection.sample import Sample
 from studybase.survey.clusters import Clusters
@@ -26,6 +28,7 @@ class Exposed:
     """A sample's events and person-time, and the exposure's levels."""
 
     sample: Sample
+    exposure: str  # if empty, everyone is one level
 
     @cached_property
     def events(self) -> Floats:
@@ -38,11 +41,11 @@ class Exposed:
 
     @cached_property
     def level(self) -> Ints:
-        return codes(self.sample.rows, [self.sample.analysis.exposure])
+        return codes(self.sample.rows, [self.exposure] if self.exposure else [])
 
     @cached_property
     def names(self) -> list[str]:
-        return cell_labels(self.sample.rows, [self.sample.analysis.exposure], self.level)
+        return cell_labels(self.sample.rows, [self.exposure], self.level) if self.exposure else [""]
 
     @cached_property
     def designs(self) -> list[Design]:
@@ -76,19 +79,56 @@ class Exposed:
         return group_totals(self.sample.count * self.sample.is_case, self.level, len(self.names))
 
     def labels(self, quantity: str) -> list[Label]:
-        exposure = self.sample.analysis.exposure
+        """A rate's label has its events, which decide whether it is flagged as unreliable."""
+        is_rate = not QUANTITIES[quantity].is_count
         return [
-            Label(quantity, {exposure: name}, events=float(cases))
+            Label(
+                quantity,
+                {self.exposure: name} if self.exposure else {},
+                events=float(cases) if is_rate else None,
+            )
             for name, cases in zip(self.names, self.cases, strict=True)
         ]
 
     @property
     def person_years(self) -> Values:
         """For the table of rates. They only describe the levels, so they get no interval."""
-        exposure, years = self.sample.analysis.exposure, self.time * self.sample.analysis.per
-        labels = [Label("person_years", {exposure: name}) for name in self.names]
+        labels, years = self.labels("person_years"), self.time * self.sample.analysis.per
         none = Variance.textbook(np.zeros((len(labels), len(labels))))
         return Values(labels, self.crude.totals(years)[:, 0], none)
+
+    @property
+    def case_counts(self) -> Values:
+        """The weighted number of cases at each level, whose error is the cases' own."""
+        held = [each for each in self.sample.designs if self.sample.is_case[each.analysed].any()]
+        cases = replace(self, sample=replace(self.sample, designs=held))
+        crude = self.crude
+
+        def totals(factor: Floats | float) -> Floats:
+            return crude.totals(self.events * factor)[:, 0]
+
+        influence = np.zeros((len(self.events), len(self.names)))
+        influence[np.arange(len(self.events)), self.level] = self.events
+        variance = cases.variance(totals(1.0), influence, totals)
+        largest = np.full(len(self.names), self.case_weight)
+        return cases.rate_values("case_count", totals(1.0), variance, largest)
+
+    def direct_rates(self, tables: list[DirectRates]) -> tuple[Floats, Floats, Variance]:
+        """The rates of each table in turn, with the rows' influence and their joint variance."""
+
+        def rates(factor: Floats | float) -> Floats:
+            events, time = self.events * factor, self.time * factor
+            return np.concatenate([table.rates(events, time) for table in tables])
+
+        sampled = self.time * self.is_sampled
+        influence = np.hstack([each.influence(self.events, self.time, sampled) for each in tables])
+        joint = rates(1.0)
+        return joint, influence, self.variance(joint, influence, rates)
+
+    @property
+    def standardized(self) -> DirectRates:
+        band, share = bands_of(self.sample.study, self.sample.analysis, self.sample.rows)
+        return DirectRates(self.level, band, share, len(self.names))
 
     def variance(
         self, rates: Floats, influence: Floats, again: Callable[[Floats], Floats]
@@ -104,9 +144,9 @@ class Exposed:
         )
 
     def rate_values(
-        self, quantity: str, rates: Floats, variance: Variance, table: DirectRates | None
+        self, quantity: str, rates: Floats, variance: Variance, largest: Floats | None
     ) -> Values:
-        """The rates as values on the log scale, with gamma limits if there is a `table`.
+        """The rates as values on the log scale, with gamma limits if `largest` is given.
 
         Against a census, those are the limits. Against a survey, they only widen the t limits of a
         level with few events.
@@ -114,9 +154,9 @@ class Exposed:
         labels = self.labels(quantity)
         with np.errstate(divide="ignore", invalid="ignore"):
             found = Values(labels, np.log(rates), variance.of(log_slopes(rates)))
-        if not table:
+        if largest is None:
             return found
-        low, high = gamma_limits(rates, variance.std_error**2, self.largest_event(table))
+        low, high = gamma_limits(rates, variance.std_error**2, largest)
         is_census = all(design.is_poisson for design in self.designs) and (self.events >= 0).all()
         if not is_census:
             t_low, t_high = _limits(found)
@@ -127,20 +167,25 @@ class Exposed:
 
     def largest_event(self, table: DirectRates) -> Floats:
         """The most that one more case, of the mean weight, could add to each level's rate."""
+        return table.per_event(self.time).max(axis=1) * self.case_weight
+
+    @cached_property
+    def case_weight(self) -> float:
+        """The mean weight of the cases, each counted by its own weight."""
         cases = self.sample.count * self.sample.is_case
         weight = floats(self.sample.rows, WEIGHT).clip(0)
         mean = weight**2 @ cases / (weight @ cases) if cases.any() else 1.0
         if not cases.any() and not self.sample.study.represents:
             mean = np.average(weight, weights=self.sample.count)
-        return table.per_event(self.time).max(axis=1) * mean
+        return float(mean)
 
     def differences(self, levels: Values, variance: Variance) -> Values:
         """Each level's rate less the reference's. `variance` is on the rates' own scale.
 
         With few events a rate's limits are lopsided, so a difference's are combined from them.
         """
-        exposure, rates = self.sample.analysis.exposure, np.exp(levels.values)
-        labels = [Label("rate_difference", {exposure: n}) for n in self.names[1:]]
+        rates = np.exp(levels.values)
+        labels = [Label("rate_difference", {self.exposure: n}) for n in self.names[1:]]
         errors = variance.std_error
         correlation = safe_ratio(variance.covariance[0], errors[0] * errors)
         low, high = difference_limits(rates, *_limits(levels), correlation)
@@ -149,6 +194,20 @@ class Exposed:
         chosen = np.flatnonzero(are_few & np.isfinite(values))
         limits = {labels[k]: Limits(values[k], low[k], high[k], None) for k in chosen}
         return Values(labels, values, variance.of(against_reference(len(rates))), limits=limits)
+
+
+def overall_blocks(sample: Sample) -> list[Values]:
+    """Everyone's rate, crude and with any standard, and their number of cases."""
+    everyone = Exposed(sample, "")
+    tables = {"overall_rate": everyone.crude}
+    if sample.analysis.standardize:
+        tables["overall_standardized_rate"] = everyone.standardized
+    rates, _, variance = everyone.direct_rates(list(tables.values()))
+    blocks = []
+    for k, (quantity, table) in enumerate(tables.items()):
+        own, largest = slice(k, k + 1), everyone.largest_event(table)
+        blocks.append(everyone.rate_values(quantity, rates[own], variance.take(own), largest))
+    return [*blocks, everyone.case_counts]
 
 
 def _limits(rates: Values) -> tuple[Floats, Floats]:

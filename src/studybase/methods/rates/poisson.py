@@ -14,7 +14,7 @@ from studybase.formula.matrix import Model
 from studybase.harmonize.calendar_years import CALENDAR, calendar_years
 from studybase.methods.fitted import Fitted, Label, Values
 from studybase.methods.rates.estimator import RateEstimator
-from studybase.methods.rates.levels import MAX_VALUES, Exposed
+from studybase.methods.rates.levels import MAX_VALUES, Exposed, overall_blocks
 from studybase.methods.rates.standards import bands_of
 from studybase.methods.regression import Regression, Solver, regress
 from studybase.selection.columns import codes
@@ -24,7 +24,7 @@ from studybase.survey.variance import Variance
 
 class Poisson(RateEstimator):
     def fit(self, sample: Sample, drawn: pl.LazyFrame | None) -> Fitted:
-        data = Exposed(sample)
+        data = Exposed(sample, sample.analysis.exposure)
         mean_weight = data.events.sum() / (sample.count @ sample.is_case)
 
         def solve(x: Floats, names: Sequence[str], factor: Floats, start: Floats | None) -> Fit:
@@ -39,9 +39,14 @@ class Poisson(RateEstimator):
 
         fitted = regress(sample, Regression(slopes))
         assert fitted.model
-        if _has_levels(sample) and not sample.terms_only:
+        by_level = _has_levels(sample) and not sample.terms_only
+        if by_level:
             fitted.blocks += _rates(data, fitted.model, solve, fitted.terms.values)
         fitted.blocks += _annual_changes(sample, fitted.model, fitted.terms)
+        if not sample.terms_only:
+            fitted.blocks += overall_blocks(sample)
+        if by_level:
+            fitted.blocks.append(data.case_counts)
         return fitted
 
 
@@ -98,7 +103,9 @@ def _rates(data: Exposed, model: Model, solve: Solver, start: Floats) -> list[Va
         of_model = Variance.textbook(fit.model_covariance).of(gradient)
     by_level = data.rate_values("standardized_rate", modelled, of_model, None)
     return [
-        data.rate_values("crude_rate", rates[:size], variance.take(slice(size)), crude),
+        data.rate_values(
+            "crude_rate", rates[:size], variance.take(slice(size)), data.largest_event(crude)
+        ),
         by_level,
         data.differences(by_level, of_model),
         data.person_years,

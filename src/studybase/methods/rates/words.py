@@ -25,7 +25,7 @@ def _person_time(subject: Subject) -> str:
     if study.represents == "noncases":
         kinds.append("the cases' own time at risk")
     return (
-        f"Rates are per {subject.analysis.per:,.15g} person-years. Person-time came from "
+        f"Rates are {subject.analysis.rate_unit}. Person-time came from "
         f"{listed(dict.fromkeys(kinds))}."
     )
 
@@ -62,10 +62,9 @@ def _intervals(subject: Subject, rates: str) -> str:
 def _direct(subject: Subject) -> str:
     text = _person_time(subject)
     if subject.analysis.standardize:
-        text += (
-            f" We standardized directly, by {_standards(subject)}. Ratios and differences compare "
-            "the standardized rates."
-        )
+        text += f" We standardized directly, by {_standards(subject)}."
+        if subject.analysis.exposure:
+            text += " Ratios and differences compare the standardized rates."
     return f"{text} {_intervals(subject, 'all rates')}"
 
 

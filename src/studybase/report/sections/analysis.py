@@ -30,7 +30,7 @@ from studybase.report.sections.additive import joint_effects
 from studybase.report.sections.imputation import imputation
 from studybase.report.sections.misclassification import misclassification
 from studybase.report.sections.overview import MOST_COLUMNS
-from studybase.report.sections.rates import BY_LEVEL, rates
+from studybase.report.sections.rates import BY_LEVEL, OVERALL, rates
 from studybase.report.sections.significance import joint_p, p_cell, p_phrase
 from studybase.report.sections.subgroups import by_subgroup
 from studybase.report.sections.table2 import Earlier, table2
@@ -58,7 +58,8 @@ def analyses(release: Release) -> Iterator[Block]:
             yield Paragraph(text=text, style="warning")
             continue
         yield from rates(study, shown)
-        yield table2(release, shown, earlier)
+        if not analysis.is_overall:
+            yield table2(release, shown, earlier)
         yield from misclassification(study, shown)
         yield from imputation(study, shown)
         yield from _curves(study, shown)
@@ -215,11 +216,17 @@ def _weighting(study: Study, shown: Shown) -> TableBlock:
     return _table(shown, caption, header, rows, footnote=footnote)
 
 
+def _whose(study: Study, estimate: Estimate) -> str:
+    return label_text(study, estimate) or ("Everyone" if estimate.kind == "rate" else "")
+
+
 def _others(study: Study, shown: Shown) -> TableBlock:
     """Every quantity that no other table shows."""
     elsewhere = {shown.result.measure, "intercept", "annual_percent_change", *BY_LEVEL, *FRACTIONS}
+    if not shown.result.exposure:
+        elsewhere |= OVERALL.keys()
     rows = grouped(
-        (capital(each.declared.title), label_text(study, each), estimate_text(each))
+        (capital(each.declared.title), _whose(study, each), estimate_text(each))
         for each in shown.result.estimates
         if each.quantity not in elsewhere and each.kind != "joint"
     )

@@ -156,8 +156,8 @@ def controls_word(study: Study, analysis: Analysis | None = None) -> str:
 
 
 def table2_name(release: Release, name: str) -> str:
-    """Each fitted analysis has a part of Table 2."""
-    names = [each.result.name for each in fitted(release)]
+    """Each fitted analysis with an exposure has a part of Table 2."""
+    names = [each.result.name for each in fitted(release) if each.result.exposure]
     position = names.index(name)
     if len(names) > 26:
         return f"Table 2.{position + 1}"

@@ -187,8 +187,12 @@ def _sentences(study: Study, shown: Shown, cite: Citations) -> list[str]:
     analysis = study.analyses[result.name]
     words = method_of(analysis).words
     measure = descriptions.measure_text(shown) + descriptions.of_outcome(study)
+    if analysis.is_overall:
+        measure = f"overall rate{descriptions.of_outcome(study)}"
+    else:
+        measure += f" for {study.label(analysis.exposure)}"
     sentences = [
-        f"The measure was the {measure} for {study.label(analysis.exposure)} ({words.design}).",
+        f"The measure was the {measure} ({words.design}).",
         estimator_text(study, analysis, result, cite),
     ]
     if result.biased:

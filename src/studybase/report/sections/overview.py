@@ -42,7 +42,9 @@ def overview(release: Release) -> Iterator[TableBlock]:
             continue
         own = capital("; ".join(each for each in features[name] if each not in shared))
         lines = _ratio_lines(study, contrasts[name], columns)
-        if not 0 < len(lines) <= MOST_ROWS:
+        if not shown.result.exposure:
+            lines = {"": [*blank[1:], "no ratio"]}
+        elif not 0 < len(lines) <= MOST_ROWS:
             lines = {"": [*blank[1:], f"see {descriptions.table2_name(release, name)}"]}
         counts = list(in_fit(study, shown).values()) or ["", ""]
         rows.append(number_row(title, *counts, *lines.pop("", blank)))

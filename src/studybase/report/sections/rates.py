@@ -32,6 +32,7 @@ from studybase.study.model import Study
 
 COLUMNS = ("crude_rate", "standardized_rate", "rate_difference")
 BY_LEVEL = (*COLUMNS, "person_years")
+OVERALL = {"overall_rate": "crude_rate", "overall_standardized_rate": "standardized_rate"}
 MARKS = {"unreliable": "†", "review": "‡"}
 FLAGS = {
     "unreliable": "† Unreliable by NCHS's standard: fewer than 10 events, as counted or in effect, "
@@ -45,7 +46,7 @@ _YEAR = re.compile(r"(1[89]|2[01])\d\d(?!\d)")
 def rates(study: Study, shown: Shown) -> Iterator[Block]:
     parts = [each for each in (shown, *shown.subgroups) if _by_level(each)]
     if parts:
-        unit = f"per {study.analyses[shown.result.name].per:,.15g} person-years"
+        unit = study.analyses[shown.result.name].rate_unit
         yield _table(study, shown, parts, unit)
         yield from _figure(study, shown, parts, unit)
     if changes := [each for part in (shown, *shown.subgroups) for each in _changes(study, part)]:
@@ -59,8 +60,11 @@ def rates(study: Study, shown: Shown) -> Iterator[Block]:
 def _by_level(shown: Shown) -> dict[str, dict[str, Estimate]]:
     found: dict[str, dict[str, Estimate]] = {}
     for each in shown.result.estimates:
-        if each.quantity in BY_LEVEL:
-            found.setdefault(each.level, {})[each.quantity] = each
+        quantity = (
+            each.quantity if shown.result.exposure else OVERALL.get(each.quantity, each.quantity)
+        )
+        if quantity in BY_LEVEL:
+            found.setdefault(each.level, {})[quantity] = each
     return found
 
 
@@ -69,8 +73,10 @@ def _title(study: Study, part: Shown) -> str:
 
 
 def _table(study: Study, shown: Shown, parts: list[Shown], unit: str) -> TableBlock:
-    estimates = [each for part in parts for each in part.result.estimates]
-    columns = [name for name in COLUMNS if any(each.quantity == name for each in estimates)]
+    levels = [own for part in parts for own in _by_level(part).values()]
+    estimates = [each for own in levels for each in own.values()]
+    columns = [name for name in COLUMNS if any(name in own for own in levels)]
+    exposure = shown.result.exposure
     rows = []
     for part in parts:
         if shown.subgroups:
@@ -80,15 +86,19 @@ def _table(study: Study, shown: Shown, parts: list[Shown], unit: str) -> TableBl
             if number == 0 and level and "rate_difference" in columns:
                 cells[-1] = "0 (reference)"
             sizes = _sizes(study, part, own)
-            rows.append((level_row if shown.subgroups else row)(level or "Any", *sizes, *cells))
+            rows.append(
+                (level_row if shown.subgroups else row)(
+                    level or ("Any" if exposure else "Everyone"), *sizes, *cells
+                )
+            )
     notes = [text for flag, text in FLAGS.items() if any(e.reliability == flag for e in estimates)]
-    if "standardized_rate" in columns:
+    if exposure and "standardized_rate" in columns:
         notes.insert(0, "Differences compare the standardized rates.")
     cases = "Weighted cases" if is_weighted(study, shown, "cases") else "Cases"
     header = [f"{capital(quantity_text(name))}\n(95% CI)" for name in columns]
     return TableBlock(
         caption=f"Rates{of_outcome(study)} {unit}, from '{analysis_text(shown)}'",
-        header=[study.label(shown.result.exposure), cases, "Person-years", *header],
+        header=[study.label(exposure), cases, "Person-years", *header],
         rows=rows,
         footnote=" ".join(notes),
     )
@@ -102,7 +112,8 @@ def _sizes(study: Study, part: Shown, own: dict[str, Estimate]) -> tuple[str, st
     """Cases and person-years. A number's values have no counts of their own in Table 2."""
     crude, time = own["crude_rate"], own["person_years"].estimate
     cases, years = HIDDEN_TEXT, number_text(time) if time else HIDDEN_TEXT
-    if crude.level and (share := part.columns["cases"].shares.get((crude.variable, crude.level))):
+    is_listed = crude.level or not part.result.exposure
+    if is_listed and (share := part.columns["cases"].shares.get((crude.variable, crude.level))):
         cases = count_text(share.weighted)
     elif study.disclosure and study.is_weighted:
         cases = NOTHING  # the rate may have been rounded
@@ -125,7 +136,7 @@ def _figure(study: Study, shown: Shown, parts: list[Shown], unit: str) -> Iterat
     analysis, exposure = study.analyses[shown.result.name], shown.result.exposure
     # A regression's fitted rates would only draw its own line through the years.
     is_smooth = any(each.quantity == "annual_percent_change" for each in shown.result.estimates)
-    is_smooth &= not study.variables[exposure].categories
+    is_smooth = is_smooth and not study.variables[exposure].categories
     has_standard = any("standardized_rate" in own for own in _by_level(parts[0]).values())
     quantity = "standardized_rate" if has_standard and not is_smooth else "crude_rate"
     subgroups = [part for part in parts if part.result.subgroup]
@@ -151,6 +162,8 @@ def _figure(study: Study, shown: Shown, parts: list[Shown], unit: str) -> Iterat
     if not points or (len(places) > MOST_POINTS and not _are_years(places)):
         return
     along = str(analysis.by) if is_across else exposure
+    if not along:
+        return
     order = study.variables[along].ordered_levels
     caption = (
         f"{capital(quantity_text(quantity))}s{of_outcome(study)} by {study.label(along)}, with "

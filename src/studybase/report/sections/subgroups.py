@@ -31,11 +31,12 @@ def by_subgroup(study: Study, whole: Shown) -> Iterator[Block]:
         return
     fitted = [each for each in whole.subgroups if each.result.status == "ok"]
     measure = descriptions.measure_text(whole)
-    title = (
-        f"The {measure}{descriptions.of_outcome(study)} for {study.label(whole.result.exposure)} "
-        f"by {study.label(by)}, from '{analysis_text(whole)}'"
-    )
     if any(map(exposure_contrasts, fitted)):
+        title = (
+            f"The {measure}{descriptions.of_outcome(study)} for "
+            f"{study.label(whole.result.exposure)} by {study.label(by)}, from "
+            f"'{analysis_text(whole)}'"
+        )
         yield from forest_parts(
             _forest_rows(study, [whole, *fitted]),
             lambda number: f"subgroups-{whole.result.name}-{number}",

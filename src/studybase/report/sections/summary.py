@@ -17,6 +17,7 @@ from studybase.report.sections.definitions import case_definition
 from studybase.report.sections.forests import forest_parts, forest_point
 from studybase.report.sections.matching import beside_pairs
 from studybase.report.sections.overview import overview
+from studybase.report.sections.rates import OVERALL
 from studybase.report.sections.warnings import open_warnings
 from studybase.report.terms import term_text, unit_text
 from studybase.study.disclosure import PRESETS, Disclosure
@@ -108,7 +109,18 @@ def _opening(release: Release) -> str:
     )
 
 
+def _overall_finding(release: Release, shown: Shown) -> str:
+    *_, rate = (each for each in shown.result.estimates if each.quantity in OVERALL)
+    subject = f"the {rate.declared.title}{descriptions.of_outcome(release.study)}"
+    if isinstance(rate, HiddenEstimate):
+        return f"{subject} is hidden by disclosure control"
+    unit = release.study.analyses[shown.result.name].rate_unit
+    return f"{subject} was {estimate_text(rate, '95% CI ')} {unit}"
+
+
 def _finding(release: Release, shown: Shown) -> str:
+    if not shown.result.exposure:
+        return _overall_finding(release, shown)
     study, contrasts = release.study, placed_contrasts(release.study, shown)
     measure = descriptions.measure_text(shown) + descriptions.of_outcome(study)
     exposure, table = shown.result.exposure, descriptions.table2_name(release, shown.result.name)
