@@ -146,7 +146,7 @@ def one_group_mistakes(study: Study) -> Iterator[tuple[Location, str]]:
         origin = study.variables.get(variable.from_ or "")
         if origin and origin.of and variable.of not in (None, origin.of):
             yield ("variables", name, "of"), f"it is cut from a variable of the {origin.of}."
-        if variable.of == "controls" and any(each.is_table for each in study.sources.values()):
+        if variable.of == "controls" and study.is_of_tables:
             yield ("variables", name, "of"), "a table's cases and person-years share their rows."
     for key, source in study.sources.items():
         for name in source.columns:

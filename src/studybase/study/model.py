@@ -78,6 +78,11 @@ class Study(Section):
         return any(source.is_weighted for source in self.sources.values())
 
     @property
+    def is_of_tables(self) -> bool:
+        """If one source is a table, all are."""
+        return any(source.is_table for source in self.sources.values())
+
+    @property
     def represents(self) -> Literal["population", "noncases"] | None:
         """What the separate controls stand for; None when there are none."""
         return next((s.represents for s in self.sources.values() if s.represents), None)

@@ -10,6 +10,7 @@ import pytest
 from studybase.api import harmonized
 from studybase.errors import StudyError
 from studybase.load import parse_study
+from tests.report.studies import publish
 from tests.support import assert_same, failure, find, fitted, warned
 
 PEOPLE = {("F", "North"): 1000.5, ("F", "South"): 3000.25, ("M", "North"): 900, ("M", "South"): 0.4}
@@ -142,6 +143,23 @@ def test_tables_of_other_years_add_up_and_those_of_the_same_are_refused():
     assert women(result, "person_years") == pytest.approx(3 * 4000.75)
     assert "counted twice" in failure(*two("year <= 2011", "year >= 2011"), **RATES)
     assert "counted twice" in failure(*two("cause = 'Fall'", "cause = 'Fire'"), **RATES)
+
+
+def test_the_report_counts_person_years_and_not_people(tmp_path):
+    published = publish(study(analyses={"main": RATES}), {"t": table()}, tmp_path)
+    [flow] = published.tables("The flow of records")
+    assert "people" not in flow.caption + flow.footnote
+    repeated = published.csv("flow", source="t_person_years")[-1]
+    assert int(repeated["excluded"]) == int(repeated["remaining"]) == 3 * (1000 + 3000 + 900 + 1)
+
+
+@pytest.mark.parametrize(("deaths", "is_shown"), [(1, False), (20, True)])
+def test_disclosure_control_hides_the_rate_of_a_small_count(tmp_path, deaths, is_shown):
+    rows = table().filter(year=2010, cause="Fall").with_columns(deaths=deaths)
+    keys = {"analyses": {"main": RATES}, "disclosure": {"suppress_below": 5}}
+    published = publish(study(**keys), {"t": rows}, tmp_path)
+    found = published.one("estimates", quantity="crude_rate", level="F")
+    assert bool(found["estimate"]) == is_shown
 
 
 def test_other_designs_refuse_a_table():

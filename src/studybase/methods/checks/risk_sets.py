@@ -22,7 +22,7 @@ def check_risk_sets(
     """`usable` marks the rows that can be controls, and `unmatched` the sets with none."""
     if unmatched.any():
         yield cases_without_controls(People(unmatched.sum()), "risk set")
-    if people := int(sample.count @ ~usable):
+    if people := int(sample.count @ (~usable & (sample.weight != 0))):  # 0 is an amount of 0
         yield say.weights_round_to_zero(People(people))
     if sample.study.represents == "noncases":
         only_cases = (sets.sizes(~sample.is_case) == 0) & ~unmatched

@@ -126,6 +126,11 @@ def is_weighted(study: Study, shown: Shown, group: str) -> bool:
     return shown.columns[group].is_weighted and has_weights
 
 
+def counted(study: Study) -> str:
+    """What the counts in the flow and the tables are of."""
+    return "cases and person-years" if study.is_of_tables else "people"
+
+
 def comparison_text(contrast: Contrast, gap: str = " ") -> str:
     return (
         f"{contrast.level}{gap}against {contrast.reference}"
@@ -151,6 +156,8 @@ def controls_word(study: Study, analysis: Analysis | None = None) -> str:
         and analyses
         and all(method_of(a).has_rates for a in analyses)
     ):
+        if study.is_of_tables:
+            return "person-years"
         return "respondents" if study.is_weighted else "people at risk"
     return "non-cases" if is_cohort and not study.represents else "controls"
 

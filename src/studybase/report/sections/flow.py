@@ -18,7 +18,7 @@ from studybase.report.document import (
     group_row,
     level_row,
 )
-from studybase.report.formatting import NOTHING, analysis_text, count_text
+from studybase.report.formatting import NOTHING, analysis_text, capital, count_text
 from studybase.report.sections import descriptions
 from studybase.report.sections.summary import main_analysis
 from studybase.study.model import Study
@@ -34,7 +34,7 @@ def flow_figures(release: Release) -> Iterator[FlowFigure]:
     is_all_in_fit = not main or in_fit(study, main) == available(main)
     parts = even_parts(list(release.flows), FIGURE_COLUMNS)
     for number, names in enumerate(parts[:FIGURE_PARTS], 1):
-        caption = "People read and excluded, by source."
+        caption = f"{capital(descriptions.counted(study))} read and excluded, by source."
         if main and not is_all_in_fit:
             caption += f" Of those available, the fit used {descriptions.sizes_text(study, main)}."
         if len(parts) > 1:
@@ -50,7 +50,8 @@ def flow_figures(release: Release) -> Iterator[FlowFigure]:
 
 
 def _boxes(release: Release, source: str, main: Shown | None, last: str) -> list[FlowBox]:
-    flow, role = release.flows[source], ROLES[release.study.sources[source].role]
+    flow, keys = release.flows[source], release.study.sources[source]
+    role = "person-years" if keys.person_years else ROLES[keys.role]
     boxes = [
         FlowBox(title=f"{source} ({role})", count=f"Read: {count_text(flow.read)}"),
         FlowBox(
@@ -98,7 +99,7 @@ def _analysis_steps(study: Study, shown: Shown, source: str) -> Steps:
 
 
 def flow_tables(release: Release) -> Iterator[TableBlock]:
-    study = release.study
+    study, counted = release.study, descriptions.counted(release.study)
     for sources in even_parts(list(release.flows), TABLE_COLUMNS):
         flows = [release.flows[name] for name in sources]
         rows = [
@@ -115,11 +116,11 @@ def flow_tables(release: Release) -> Iterator[TableBlock]:
         for own, names in alike.values():
             rows += [group_row(f"Then in {descriptions.which(study, names)}"), *own]
         yield TableBlock(
-            caption="The flow of records, with the people excluded at each step",
+            caption=f"The flow of records, with the {counted} excluded at each step",
             header=["", *sources],
             rows=rows,
-            footnote="Counts are of people, unweighted. Each is counted at the first step that "
-            "excludes them.",
+            footnote=f"Counts are of {counted}, unweighted. Each is counted at the first step "
+            "that excludes them.",
         )
 
 

@@ -62,7 +62,7 @@ def overview(release: Release) -> Iterator[TableBlock]:
         ],
         rows=rows,
         footnote=(f"In all: {'; '.join(shared)}. " if shared else "")
-        + "Counts are of the people in each fit, unweighted.",
+        + f"Counts are of the {descriptions.counted(study)} in each fit, unweighted.",
     )
 
 

@@ -25,7 +25,7 @@ from studybase.report.formatting import (
     percent_text,
     subgroup_text,
 )
-from studybase.report.sections.descriptions import controls_word
+from studybase.report.sections.descriptions import controls_word, counted
 from studybase.report.sections.flow import flow_figures
 from studybase.study.model import Study
 
@@ -91,7 +91,11 @@ def _description(study: Study, caption: str, columns: dict[str, CountColumn]) ->
 
     totals = [column.shares[EVERYONE] for column in columns.values()]
     weighted = [name for name, column in columns.items() if column.is_weighted]
-    rows: list[Row] = [row("People", *(count_text(each.people) for each in totals))]
+    rows: list[Row] = [
+        row(
+            "All" if study.is_of_tables else "People", *(count_text(each.people) for each in totals)
+        )
+    ]
     if weighted:
         rows.append(row("Weighted total", *(count_text(each.weighted) for each in totals)))
     previous = ""
@@ -105,7 +109,7 @@ def _description(study: Study, caption: str, columns: dict[str, CountColumn]) ->
                 rows.append(group_row(study.label(variable)))
             rows.append(level_row("Missing" if level is None else level, *cells((variable, level))))
         previous = variable
-    footnote = "Counts are of people, unweighted. Percentages include missing values."
+    footnote = f"Counts are of {counted(study)}, unweighted. Percentages include missing values."
     if weighted:
         footnote += " Means are weighted where percentages are."
     header = [f"{name}\nn ({'weighted ' if name in weighted else ''}%)" for name in columns]

@@ -95,8 +95,8 @@ def _table(study: Study, title: str, whole: Shown, fitted: list[Shown]) -> Table
         caption=title,
         header=["", "Cases", capital(controls), f"{measure} (95% CI)", "p"],
         rows=rows,
-        footnote=f"Counts are of people, unweighted.{_test_text(whole)} The other estimates of "
-        "each level are in estimates.csv.",
+        footnote=f"Counts are of {descriptions.counted(study)}, unweighted.{_test_text(whole)} "
+        "The other estimates of each level are in estimates.csv.",
     )
 
 
