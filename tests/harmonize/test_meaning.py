@@ -74,7 +74,7 @@ def test_follow_up_with_no_end(keys, study, is_endless):
 @pytest.mark.parametrize(("known", "lost"), [(9, [1]), (10, [])])
 def test_a_time_that_is_often_missing(known, lost):
     data = {"s": {"x": 1, "t": [*range(known), None]}}
-    found = warned("times-often-missing", {"s": {"role": "cases", "time": "t"}}, data)
+    found = warned("times-often-missing", {"s": {"role": "cases", "exit": "t"}}, data)
     assert [note.counts["people"] for note in found] == lost
 
 

@@ -22,6 +22,7 @@ from studybase.methods.variance import variance_of
 from studybase.notes.note import Note
 from studybase.sampling.risk_sets import RiskSets
 from studybase.selection import rows as select
+from studybase.selection.checks.dates import undated_case_notes
 from studybase.selection.checks.designs import (
     noncase_weight_notes,
     parted_families,
@@ -34,6 +35,7 @@ from studybase.selection.risk_sets import until_midnight
 from studybase.selection.rows import Selection
 from studybase.selection.sample import Sample
 from studybase.selection.true_levels import refuse_contradictions
+from studybase.selection.undated import needs_times, without_undated
 from studybase.study.analysis import Analysis
 from studybase.study.model import Study
 
@@ -68,11 +70,16 @@ def prepared_rows(
         result.notes += parted_families(study, sources)
     if method.has_later_cases(study.represents):
         result.notes += noncase_weight_notes(study, sources)
+    if needs_times(study, method.has_later_cases(study.represents)):
+        result.notes += undated_case_notes(study, analysis, sources, rows)
     return rows
 
 
 def eligible_rows(study: Study, name: str, sources: Sources) -> Selection:
-    everyone = select.eligible(study, sources, method_of(study.analyses[name]).has_rates)
+    method = method_of(study.analyses[name])
+    everyone = select.eligible(study, sources, method.has_rates)
+    if needs_times(study, method.has_later_cases(study.represents)):
+        everyone = without_undated(everyone)
     return meeting_where(study, name, select.in_period(study, everyone))
 
 

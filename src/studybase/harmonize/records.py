@@ -30,6 +30,7 @@ TIME = "_time"  # a case's event, from `time` or else `exit`; a table's `time`; 
 ENTRY = "_entry"
 EXIT = "_exit"  # a case's equals its TIME; infinite when follow-up is open-ended
 ORIGIN = "_origin"
+UNDATED = "_undated"  # optional Boolean: a case with no event time, whether or not it was kept
 SET, FAMILY = "_set", "_family"  # optional String codes
 SUBCOHORT, PROBAND = "_subcohort", "_proband"  # optional Boolean
 # Optional, for a survey or wave with `where`. They tell a wave of the file from a subgroup.

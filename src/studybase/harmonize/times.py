@@ -13,7 +13,7 @@ from studybase.expressions.operand import DATES_ADVICE
 from studybase.harmonize.checks.ages import check_ages
 from studybase.harmonize.checks.times import check_period_ends
 from studybase.harmonize.flow import Flow
-from studybase.harmonize.records import ENTRY, EXIT, ORIGIN, TIME
+from studybase.harmonize.records import ENTRY, EXIT, ORIGIN, TIME, UNDATED
 from studybase.ingest.codes import as_text, labels_of, per_value, where
 from studybase.ingest.dates import as_days, from_numbers, month_numbers
 from studybase.notes.catalog import sources as say
@@ -30,6 +30,7 @@ class Times:
 
     values: dict[str, pl.Series] = field(default_factory=dict)
     kind: Kind | None = None
+    undated: pl.Series | None = None  # the cases with no event time, if there are any
 
     @property
     def event_key(self) -> str | None:
@@ -115,8 +116,12 @@ def limit_events(
         return case
     flow.settle(times.event_key)
     event = times.values[times.event_key]
-    is_missing = ~event.is_finite().fill_null(False)
-    flow.exclude(Reason("missing", "time", "event"), (case | source.is_table) & is_missing)
+    undated = (case | source.is_table) & flow.eligible & ~event.is_finite().fill_null(False)
+    times.undated = undated & case if (undated & case).any() else None
+    if period or source.role == "both" or source.is_table or list(times.values) != ["time"]:
+        flow.exclude(Reason("missing", "time", "event"), undated)
+    else:  # each analysis decides whether it needs the time
+        times.values["time"] = where(~undated, event, None)
     early = late = unfollowed = flow.constant(False, pl.Boolean)
     if times.event_key == "time" and "exit" in times.values:
         unfollowed = _after(event, times.values["exit"], times.kind).fill_null(False)
@@ -152,7 +157,9 @@ def follow_up(
         ended = where(had_event, pl.select(pl.min_horizontal(event, own)).to_series(), own)
         columns[EXIT] = where(case, event, ended)
         columns[TIME] = where(case, event, None)
-        flow.exclude(Reason("missing", "time", "exit"), columns[EXIT].is_null())
+        flow.exclude(Reason("missing", "time", "exit"), columns[EXIT].is_null() & ~case)
+    if times.undated is not None:
+        columns[UNDATED] = times.undated
     for key, name in (("entry", ENTRY), ("origin", ORIGIN)):
         if key in values:
             columns[name] = where(values[key].is_finite(), values[key], None)

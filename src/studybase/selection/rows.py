@@ -22,7 +22,7 @@ from studybase.study.model import Study
 MAX_PEOPLE = 20_000_000
 KEPT = [
     *(col.ID, col.CASE, col.COUNT, col.WEIGHT, col.TIME, col.ENTRY, col.EXIT, col.ORIGIN),
-    *(col.SET, col.FAMILY, col.SUBCOHORT, col.PROBAND),
+    *(col.SET, col.FAMILY, col.SUBCOHORT, col.PROBAND, col.UNDATED),
 ]
 
 

@@ -11,6 +11,7 @@ from studybase.harmonize.calendar_years import are_years_of
 from studybase.harmonize.records import CASE, COUNT, TIME, WEIGHT
 from studybase.notes.catalog import selection as say
 from studybase.notes.note import Note
+from studybase.selection.checks.dates import coarse_time_notes
 from studybase.selection.columns import SOURCE, floats
 from studybase.selection.waves import (
     holds_future_cases,
@@ -37,6 +38,8 @@ def check_waves(study: Study, rows: pl.DataFrame, by_risk_sets: bool) -> list[No
         if source.role == "controls" or source.covers
     }
     notes = _untimed_cases(study)
+    if by_risk_sets:
+        notes += coarse_time_notes(study, rows)
     if by_risk_sets and study.represents == "noncases":
         earlier = list(pooled_waves(study))[:-1]
         if any(holds_future_cases(study, rows, wave) for wave in earlier):
