@@ -17,6 +17,7 @@ from studybase.errors import StudyError, flatten
 from studybase.harmonize.records import COUNT, ELIGIBLE, Harmonized
 from studybase.impute.checks import check_imputable, number_of_copies, supplied_by, unobserved_notes
 from studybase.impute.copies import completed
+from studybase.impute.diagnose import chain_notes
 from studybase.impute.plan import plans
 from studybase.impute.source import impute_source
 from studybase.methods.catalog import method_of
@@ -90,6 +91,9 @@ def pooled_result(
         totals.append(value_totals(study, incomplete, rows))
     pooled = summarize(study, mean_result(results), pool(fits), first[""])
     pooled.notes += notes
+    for key, plan in plans(study, name).items():
+        if key in filled and filled[key].height:
+            pooled.notes += chain_notes(study, plan, sources[key])
     pooled.bias_curves = [each.curve([own[k] for own in swept]) for k, each in enumerate(ranges)]
     beside = {each.key: each for each in complete.with_subgroups}
     for each in pooled.with_subgroups:

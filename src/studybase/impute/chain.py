@@ -1,15 +1,25 @@
 """Chained equations: each incomplete variable in turn is drawn given all the others."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from studybase.arrays import Bools, Floats, Ints, count_groups, group_totals, quantiles
+from studybase.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    combine_codes,
+    count_groups,
+    group_totals,
+    quantiles,
+)
 from studybase.impute.models import Observed, Predictors, draw_levels, draw_numbers
 
 ROUNDS = 10
+RESTART = 2  # the round in which people's gaps are drawn afresh; see `Chain._restarts`
+MAX_PATTERNS = 4  # of gaps, that get a model of their own in that round
 MAX_PRODUCTS = 60  # columns for the interaction of two predictors; a larger one is left out
 
 
@@ -21,6 +31,7 @@ class Link:
     count: Floats  # the people in each row
     has_levels: bool = False
     cuts: Sequence[float] = ()  # of the bands that the analysis makes of a number
+    limits: Sequence[float] = ()  # further steps in a number, as at the edges of a subgroup
     fitted_to: Bools | bool = True  # the rows that its model may learn from
 
     @cached_property
@@ -35,20 +46,24 @@ class Link:
     def is_discrete(self) -> bool:
         return self.has_levels or len(self.distinct) <= 2
 
+    @cached_property
+    def bands(self) -> list[float]:
+        """The cuts that divide its values."""
+        return [cut for cut in self.cuts if self.distinct[0] < cut <= self.distinct[-1]]
+
     def main_columns(self, values: Floats) -> Floats:
         """As a predictor: its levels, its bands, or else the number on about their scale."""
         if self.is_discrete:
             return (values[:, None] == self.distinct[1:]).astype(float)
-        if steps := [cut for cut in self.cuts if self.distinct[0] < cut <= self.distinct[-1]]:
-            return (values[:, None] >= steps).astype(float)
-        return self._line(values)[:, :1]
+        if self.bands:
+            return (values[:, None] >= sorted({*self.bands, *self.limits})).astype(float)
+        return np.c_[self._line(values)[:, :1], values[:, None] >= self.limits]
 
     def further_columns(self, values: Floats) -> Floats:
         """The rest of a number's line, which bends at its tertiles unless it has bands."""
         if self.is_discrete:
             return np.empty((len(values), 0))
-        has_bands = any(self.distinct[0] < cut <= self.distinct[-1] for cut in self.cuts)
-        return self._line(values)[:, :1] if has_bands else self._line(values)[:, 1:]
+        return self._line(values)[:, :1] if self.bands else self._line(values)[:, 1:]
 
     def _line(self, values: Floats) -> Floats:
         mean, spread, bends = self._shape
@@ -73,31 +88,75 @@ class Chain:
     crossed: Sequence[tuple[str, str]] = ()  # predictors whose interaction is a predictor too
     areas: list[Ints] = field(default_factory=list)
     relatives: Ints | None = None  # each row's matched set or family
+    cells: Sequence[Sequence[str]] = ()  # variables whose combinations of values are areas too
 
-    def draw(self, rng: np.random.Generator) -> dict[str, Floats]:
-        """The incomplete variables in one completed copy."""
+    @property
+    def is_iterated(self) -> bool:
+        """A lone variable's predictors never change, so its first draw is already from the model."""
+        return len({name for name, _, _ in self.models}) > 1 or self.relatives is not None
+
+    def draw(self, rng: np.random.Generator, start: float | None = None) -> dict[str, Floats]:
+        """The incomplete variables in one completed copy.
+
+        Gaps start at random observed values, or else all at the quantile `start`.
+        """
         weight = rng.gamma(self.count) + 1e-12
         values = {name: link.values.copy() for name, link in self.links.items()}
-        for name, known, wanted in self._models:
-            chances = weight[known] / weight[known].sum()
-            values[name][wanted] = rng.choice(values[name][known], len(wanted), p=chances)
-        incomplete = list(dict.fromkeys(name for name, _, _ in self._models))
+        for name, known, wanted in self.models:
+            own, chances = values[name], weight[known] / weight[known].sum()
+            if start is None:
+                own[wanted] = rng.choice(own[known], len(wanted), p=chances)
+            else:
+                own[wanted] = np.quantile(own[known], start, method="nearest")
         slopes: dict[int, Floats] = {}
-        # A lone variable's predictors never change, so its first draw is already from the model.
-        for _ in range(ROUNDS if len(incomplete) > 1 or self.relatives is not None else 1):
-            for index, (name, known, wanted) in enumerate(self._models):
-                x, own = self._predictors(name, values), values[name]
-                areas = [area[known] for area in self.areas]
-                seen = Observed(x[known], areas, own[known], self.count[known], weight[known])
-                unseen = Predictors(x[wanted], [area[wanted] for area in self.areas])
-                if self.links[name].is_discrete:
-                    own[wanted], slopes[index] = draw_levels(seen, unseen, rng, slopes.get(index))
-                else:
-                    own[wanted] = draw_numbers(seen, unseen, rng)
-        return {name: values[name] for name in incomplete}
+        for round_ in range(ROUNDS if self.is_iterated else 1):
+            for index, (name, known, wanted) in enumerate(self.models):
+                parts = self._restarts(name, wanted) if round_ == RESTART else [(wanted, [])]
+                for rows, unused in parts:
+                    seen, unseen = self.regression(name, values, weight, known, rows, unused)
+                    if self.links[name].is_discrete:
+                        drawn, slopes[index] = draw_levels(seen, unseen, rng, slopes.get(index))
+                    else:
+                        drawn = draw_numbers(seen, unseen, rng)
+                    values[name][rows] = drawn
+        return {name: values[name] for name, _, _ in self.models}
+
+    def _restarts(self, name: str, wanted: Ints) -> Iterator[tuple[Ints, list[str]]]:
+        """A model's rows in parts, each with the later variables that its people lack too.
+
+        Drawn without those, a person's values owe nothing to where they started. Otherwise two
+        variables that determine each other would copy their starting values for ever.
+        """
+        names = list(self.links)
+        later = [n for n in names[names.index(name) + 1 :] if self.links[n].missing[wanted].any()]
+        gaps = [self.links[each].missing[wanted] for each in later]
+        pattern = combine_codes(np.zeros(len(wanted)), *gaps)
+        commonest = np.argsort(-np.bincount(pattern), kind="stable")[:MAX_PATTERNS]
+        for each in commonest:
+            rows = wanted[pattern == each]
+            yield rows, [other for other in later if self.links[other].missing[rows[0]]]
+        if len(rest := wanted[~np.isin(pattern, commonest)]):
+            yield rest, later
+
+    def regression(
+        self,
+        name: str,
+        values: dict[str, Floats],
+        weight: Floats,
+        known: Ints,
+        wanted: Ints,
+        unused: Sequence[str] = (),
+    ) -> tuple[Observed, Predictors]:
+        """The rows that a variable's model is fitted to, and those that it predicts."""
+        x = self._predictors(name, values, unused)
+        cells = ([values[n] for n in cell if n not in (name, *unused)] for cell in self.cells)
+        areas = [*self.areas, *(combine_codes(*map(np.nan_to_num, each)) for each in cells if each)]
+        own = values[name][known], self.count[known], weight[known]
+        seen = Observed(x[known], [area[known] for area in areas], *own)
+        return seen, Predictors(x[wanted], [area[wanted] for area in areas])
 
     @cached_property
-    def _models(self) -> list[tuple[str, Ints, Ints]]:
+    def models(self) -> list[tuple[str, Ints, Ints]]:
         """Each model's variable, and the rows that it is fitted to and that it fills in."""
         found = []
         for name, link in self.links.items():
@@ -116,13 +175,16 @@ class Chain:
             if not link.missing.any()
         }
 
-    def _predictors(self, target: str, values: dict[str, Floats]) -> Floats:
+    def _predictors(self, target: str, values: dict[str, Floats], unused: Sequence[str]) -> Floats:
+        """The `unused` variables keep their columns, as zeros, so that the slopes stay aligned."""
         main, blocks = {}, [np.empty((len(self.count), 0))]
         for name, link in self.links.items():
             main[name], further = self._complete.get(name) or (
                 link.main_columns(values[name]),
                 link.further_columns(values[name]),
             )
+            if name in unused:
+                main[name], further = np.zeros_like(main[name]), np.zeros_like(further)
             if name != target:
                 blocks += [main[name], further]
         for one, other in self.crossed:

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator, Mapping
 
+import numpy as np
 import polars as pl
+from scipy import stats
 
 from studybase.errors import Problems, StudyError
 from studybase.harmonize.records import CASE, COUNT, ELIGIBLE, OBSERVED, TIME, Harmonized
@@ -16,7 +18,8 @@ from studybase.study.analysis import DEFAULT_TIMES
 from studybase.study.model import Study
 
 Sources = Mapping[str, Harmonized]
-NEARLY_ALL = 0.9
+NEARLY_ALL, WHOLE_RANGE = 0.9, 0.98  # stricter for ranges, as so many are tried
+BY_CHANCE = 1e-5
 SIZEABLE, FEWEST = 0.05, 30  # a part's share of the cases or of the controls, and its people
 
 
@@ -153,8 +156,36 @@ def _first_unobserved(
         is_own = study.underlying(other) == study.underlying(variable)
         if study.variables[other].categories and not is_own and len(found := parts(pl.col(other))):
             return say.whole_group_imputed(variable, group, "level", other, found[0])
+    needed = set(map(study.underlying, variables_needed(study, study.analyses[name])))
+    for other in (each for each in study.variables if each != study.underlying(variable)):
+        if not study.variables[other].categories and other in people.columns:
+            counts = people.drop_nulls(other).group_by(other).agg(size=size, imputed=imputed)
+            if _has_unobserved_range(counts.sort(other), fewest, other in needed):
+                return say.whole_group_imputed(variable, group, "range", other)
     starts = max((plan.wave_starts for plan in plans(study, name).values()), key=len)
     if len(starts) < 2 or TIME not in people.columns:
         return None
     wave = pl.sum_horizontal(pl.col(TIME) >= start for start in starts[1:])
     return say.whole_group_imputed(variable, group, "wave") if len(parts(wave)) else None
+
+
+def _has_unobserved_range(counts: pl.DataFrame, fewest: float, is_needed: bool) -> bool:
+    """Whether almost nobody was observed in some run of a number's values, which are in order.
+
+    A good predictor of the gaps may have such a run at one end. So for a number that the analysis
+    does not need, the run must also end abruptly, as it does where a question was not asked.
+    """
+    people, imputed = (np.r_[0, counts[each].cum_sum()] for each in ("size", "imputed"))
+    start = np.flatnonzero(people + fewest <= people[-1])
+    end = np.searchsorted(people, people[start] + fewest)
+    size = people[end] - people[start]
+    lacking = imputed[end] - imputed[start]
+    by_chance = stats.binom.sf(lacking - 1, size, imputed[-1] / max(people[-1], 1))
+    is_unobserved = (lacking >= WHOLE_RANGE * size) & (by_chance < BY_CHANCE)
+    if is_needed:
+        return bool(is_unobserved.any())
+    is_observed = lacking < size / 2
+    has_next = end < len(start)
+    one, next_ = start[has_next], end[has_next]
+    edges = (is_unobserved[one] & is_observed[next_]) | (is_observed[one] & is_unobserved[next_])
+    return bool(edges.any())

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special
 
-from studybase.arrays import Floats, Ints, count_groups, group_totals, weighted_gram
+from studybase.arrays import Floats, Ints, count_groups, group_totals, quantiles, weighted_gram
 
 # Of a normal prior on each coefficient, with a standard deviation of 2. It keeps the coefficients
 # finite under separation or collinearity, and a few dozen people outweigh it.
@@ -39,8 +39,22 @@ def draw_levels(
 ) -> tuple[Floats, Floats]:
     """By multinomial logistic regression. Also returns the slopes, to start the next fit from."""
     levels, level = np.unique(known.values, return_inverse=True)
+    chances, slopes = _chances(level, known, wanted, rng, start)
+    below = chances.cumsum(axis=1)[:, :-1] < rng.random((len(chances), 1))
+    return levels[below.sum(axis=1)], slopes
+
+
+def level_residuals(known: Observed, rng: np.random.Generator) -> Floats:
+    """For each observed row and level: 1 if it has the level, less its chance under the model."""
+    levels, level = np.unique(known.values, return_inverse=True)
+    return np.eye(len(levels))[level] - _chances(level, known, known, rng, None)[0]
+
+
+def _chances(
+    level: Ints, known: Observed, wanted: Predictors, rng: np.random.Generator, start: Floats | None
+) -> tuple[Floats, Floats]:
     x, x_wanted = _centred(known, wanted)
-    shares = group_totals(known.weight, level, len(levels)) / known.weight.sum()
+    shares = group_totals(known.weight, level, count_groups(level)) / known.weight.sum()
     slopes = fit_multinomial(x, level, known.weight, shares, start)
     chances = special.softmax(np.log(shares) + x_wanted @ slopes, axis=1)
     if known.areas:
@@ -49,8 +63,7 @@ def draw_levels(
             size = max(count_groups(area), count_groups(area_wanted))
             factors = _area_factors(level, fitted, known.count, area, size, rng)
             fitted, chances = _scaled(fitted, factors[area]), _scaled(chances, factors[area_wanted])
-    below = chances.cumsum(axis=1)[:, :-1] < rng.random((len(chances), 1))
-    return levels[below.sum(axis=1)], slopes
+    return chances, slopes
 
 
 def fit_multinomial(
@@ -81,6 +94,24 @@ def fit_multinomial(
 
 def draw_numbers(known: Observed, wanted: Predictors, rng: np.random.Generator) -> Floats:
     """By predictive mean matching, so that every value drawn is one that someone has."""
+    fitted, predicted = _predictions(known, wanted, rng)
+    return known.values[_donors(fitted, known.weight, predicted, rng)]
+
+
+def number_residuals(known: Observed, rng: np.random.Generator) -> Floats:
+    """Each observed value less about the mean of its donors, who follow any bend in the model."""
+    fitted, _ = _predictions(known, known, rng)
+    residual = (known.values - known.values.mean()) / (known.values.std() or 1.0) - fitted
+    part = np.searchsorted(quantiles(fitted, known.count, np.arange(1, 20) / 20), fitted)
+    means = group_totals(residual, part, 20, known.count) / group_totals(
+        known.count, part, 20
+    ).clip(1)
+    return (residual - means[part])[:, None] * known.values.std()
+
+
+def _predictions(
+    known: Observed, wanted: Predictors, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
     x, x_wanted = _centred(known, wanted)
     y = (known.values - known.values.mean()) / (known.values.std() or 1.0)
     gram = weighted_gram(x, known.weight) + PRECISION * np.eye(x.shape[1])
@@ -91,7 +122,7 @@ def draw_numbers(known: Observed, wanted: Predictors, rng: np.random.Generator) 
         effects = _area_effects(y - fitted, known.count, area, size, rng)
         fitted, predicted = fitted + effects[area], predicted + effects[area_wanted]
     # Rounded, so that people with the same predictors tie exactly.
-    return known.values[_donors(fitted.round(9), known.weight, predicted.round(9), rng)]
+    return fitted.round(9), predicted.round(9)
 
 
 def _donors(fitted: Floats, weight: Floats, predicted: Floats, rng: np.random.Generator) -> Ints:

@@ -24,6 +24,10 @@ class ImputationPlan(BaseModel):
     required: list[str]  # those without which nobody is let in who was left out by `include`
     cuts: dict[str, list[float]]  # of the bands that the analysis uses
     crossed: list[tuple[str, str]]  # predictors whose interaction is a predictor too
+    compared: list[str]  # those that the analysis itself uses, unlike `using` and `include`
+    matched: list[str]  # those on whose exact values it matches or stratifies
+    subgroups: list[str]  # those in its `by` and `where`
+    where: str | None
     wave_starts: list[float]  # a case's wave decides its controls, so it is a predictor
     has_follow_up: bool  # as then a case's own time does
 
@@ -49,6 +53,10 @@ def plans(study: Study, name: str) -> dict[str, ImputationPlan]:
             required=_only_in_rules(study, analysis),
             cuts={number: sorted(cuts[number]) for number in sorted(cuts) if cuts[number]},
             crossed=_crossed(study, analysis),
+            compared=sorted(set(map(study.underlying, variables_needed(study, analysis)))),
+            matched=sorted(_matched(analysis)),
+            subgroups=sorted(set(map(study.underlying, _subgroups(study, analysis)))),
+            where=analysis.where,
             wave_starts=[] if source.covers or source.role == "controls" else starts,
             has_follow_up=source.role == "both" or (source.role == "cases" and has_follow_up),
         )
@@ -80,6 +88,10 @@ def _subgroups(study: Study, analysis: Analysis) -> list[str]:
     return [*filter(None, [analysis.by]), *variables_named(study, analysis.where or "")]
 
 
+def _matched(analysis: Analysis) -> set[str]:
+    return {*analysis.match, *analysis.strata, *analysis.standardize}
+
+
 def _crossed(study: Study, analysis: Analysis) -> list[tuple[str, str]]:
     """Pairs that the analysis crosses, so that the imputations must too.
 
@@ -88,7 +100,7 @@ def _crossed(study: Study, analysis: Analysis) -> list[tuple[str, str]]:
     """
     subgroups = _subgroups(study, analysis)
     groups = [[*variables_in(term), *subgroups] for term in _summands(analysis.formula)]
-    groups.append([*analysis.match, *analysis.strata, *analysis.standardize, *subgroups])
+    groups.append([*_matched(analysis), *subgroups])
     origins = (sorted(set(map(study.underlying, group))) for group in groups)
     return sorted({pair for names in origins for pair in combinations(names, 2)})
 

@@ -5,7 +5,11 @@ import hashlib
 import numpy as np
 import polars as pl
 
-from studybase.arrays import Floats, count_groups
+from studybase.arrays import Floats, count_groups, quantiles
+from studybase.errors import StudyError
+from studybase.expressions.evaluate import Scope
+from studybase.expressions.operand import Converter
+from studybase.expressions.syntax import Node, parse
 from studybase.harmonize import records as col
 from studybase.harmonize.records import Harmonized
 from studybase.harmonize.rules import rules_met
@@ -19,6 +23,7 @@ from studybase.study.model import Study
 
 MAX_LEVELS = 60  # a variable with more is not imputed, and predicts others as an area does
 MAX_COUNTED = 2_000_000  # people in `count` rows with a missing value, who are imputed one by one
+PEOPLE_A_LEVEL, FEW_WEIGHTS = 100, 8
 LARGE_SET = 20  # sets with more members than this, on average, are areas too
 _MAY_BE_ELIGIBLE, _RELATIVES, _AREA = "_may_be_eligible", "_relatives", "_area_"
 
@@ -36,9 +41,7 @@ def impute_source(study: Study, plan: ImputationPlan, found: Harmonized) -> pl.D
         if is_supplied and copy == max(found.summary.imputations.values()):
             break
         if is_supplied or not copy:
-            people, undecided = _people(study, with_supplied(study, found, copy), plan)
-            rows = _gaps_one_by_one(people, names)
-            chain = _chain(study, plan, rows, undecided)
+            rows, chain = chain_of(study, plan, found, copy)
         drawn = chain.draw(_generator(plan, copy))
         filled.append(
             rows.with_columns(_as_column(rows[name], values) for name, values in drawn.items())
@@ -46,6 +49,15 @@ def impute_source(study: Study, plan: ImputationPlan, found: Harmonized) -> pl.D
             .select(pl.lit(copy, pl.Int32).alias(COPY), ROW, *names)
         )
     return pl.concat(filled)
+
+
+def chain_of(
+    study: Study, plan: ImputationPlan, found: Harmonized, copy: int
+) -> tuple[pl.DataFrame, Chain]:
+    """The rows that one copy is drawn for, and the chain that draws it."""
+    people, undecided = _people(study, with_supplied(study, found, copy), plan)
+    rows = _gaps_one_by_one(people, imputable(study, plan.variables))
+    return rows, _chain(study, plan, rows, undecided)
 
 
 def imputable(study: Study, names: list[str]) -> list[str]:
@@ -149,17 +161,75 @@ def _chain(study: Study, plan: ImputationPlan, rows: pl.DataFrame, undecided: se
     may_be_eligible = rows[_MAY_BE_ELIGIBLE].to_numpy()
     for name in (*plan.variables, col.WEIGHT, col.PROBAND, col.TIME, col.ENTRY, col.EXIT):
         if name in rows.columns and rows[name].n_unique() > 1:
+            values = floats(rows.select(pl.col(name).to_physical()), name)
+            has_levels = name == col.TIME or isinstance(rows.schema[name], pl.Enum)
+            has_levels |= name in plan.matched and _is_best_as_levels(rows[name], count)
+            limits = []
+            if name == col.WEIGHT and plan.subgroups:
+                limits = _weight_steps(values, count)
+            elif name in plan.subgroups and plan.where and not has_levels:
+                limits = _limits(study, plan.where, rows[name])
             links[name] = Link(
-                floats(rows.select(pl.col(name).to_physical()), name),
+                values,
                 count,
-                has_levels=name == col.TIME or isinstance(rows.schema[name], pl.Enum),
+                has_levels=has_levels,
                 cuts=plan.cuts.get(name, ()),
+                limits=limits,
                 fitted_to=name in undecided or may_be_eligible,
             )
     areas = [rows[name].to_numpy() for name in rows.columns if name.startswith(_AREA)]
     relatives = rows[_RELATIVES].to_numpy() if _RELATIVES in rows.columns else None
-    crossed = [pair for pair in plan.crossed if set(pair) <= set(links)]
-    return Chain(links, count, rows[col.CASE].to_numpy(), crossed, areas, relatives)
+    # A survey may oversample the exposed in one subgroup and not in another.
+    pairs = [*plan.crossed, *((name, col.WEIGHT) for name in plan.subgroups)]
+    crossed = [pair for pair in pairs if set(pair) <= set(links)]
+    is_case = rows[col.CASE].to_numpy()
+    return Chain(links, count, is_case, crossed, areas, relatives, _matched_cells(plan, links))
+
+
+def _is_best_as_levels(matched: pl.Series, count: Floats) -> bool:
+    """A matched number may be a code. If people are too few for levels, see `_matched_cells`."""
+    size = matched.drop_nulls().n_unique()
+    return size <= MAX_LEVELS and count.sum() >= PEOPLE_A_LEVEL * size
+
+
+def _limits(study: Study, where: str, number: pl.Series) -> list[float]:
+    """The values of a number at which some condition on it alone turns true or false."""
+    values = number.drop_nulls().unique().sort()
+    scope = Scope.of_variables(values.to_frame())
+    convert = Converter("where", values.is_not_null())
+
+    def turns(node: Node) -> set[float]:
+        if node.kind in ("logic", "not"):
+            return set().union(*map(turns, node.arguments))
+        if variables_named(study, " ".join(f'"{n}"' for n in node.columns)) != [number.name]:
+            return set()
+        met = convert.truths(scope.value_of(node, convert))
+        return set(values.filter(met != met.shift()))
+
+    try:
+        return sorted(turns(parse(where)))[:MAX_LEVELS]
+    except StudyError:  # the analysis reports it
+        return []
+
+
+def _weight_steps(weight: Floats, count: Floats) -> list[float]:
+    """A step at each weight if there are few, as with oversampled groups; else at the tertiles."""
+    steps = np.unique(weight)[1:]
+    if len(steps) > FEW_WEIGHTS:
+        steps = np.unique(quantiles(weight, count, np.array([1 / 3, 2 / 3])))
+    return list(steps)
+
+
+def _matched_cells(plan: ImputationPlan, links: dict[str, Link]) -> list[list[str]]:
+    """Each value of a matched number that is not taken as levels gets a random effect.
+
+    So does each of its cells with the other matched variables and the subgroups.
+    """
+    numbers = [name for name in plan.matched if name in links and not links[name].is_discrete]
+    named = (name for name in sorted({*plan.matched, *plan.subgroups}) if name in links)
+    joint = [name for name in named if name in numbers or links[name].is_discrete]
+    cells = [[name] for name in numbers]
+    return [*cells, joint] if numbers and len(joint) > 1 else cells
 
 
 def _as_column(observed: pl.Series, values: Floats) -> pl.Series:

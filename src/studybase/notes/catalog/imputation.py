@@ -4,6 +4,7 @@ from typing import Literal
 
 from studybase.notes.declare import warning
 from studybase.notes.note import NotPeople
+from studybase.phrases import quoted
 
 
 @warning(
@@ -22,17 +23,60 @@ def variable_not_imputed(variable: str, limit: NotPeople) -> str:
 @warning(
     "whole-group-imputed",
     means="A variable is missing for over 90% of the cases or of the controls: in a subgroup, in a "
-    "wave's time, or at one level of another variable. A wave or a level counts if it has at least "
-    "30 of them, and 5%.",
+    "wave's time, or at one level of another variable; or for 98% in a range of a number. A wave, "
+    "level or range counts if it has at least 30 of them, and 5%.",
     harm="Other people's values stand in for theirs, and the interval does not allow for that.",
     fix="Check the variable's column, or leave these people out.",
 )
 def whole_group_imputed(
-    variable: str, group: str, part: Literal["all", "wave", "level"], of: str = "", level: str = ""
+    variable: str,
+    group: str,
+    part: Literal["all", "wave", "level", "range"],
+    of: str = "",
+    level: str = "",
 ) -> str:
-    who = {"all": "here", "wave": "in one wave's time", "level": f"whose {of} is '{level}'"}[part]
+    who = {
+        "all": "here",
+        "wave": "in one wave's time",
+        "level": f"whose {of} is '{level}'",
+        "range": f"in one range of '{of}'",
+    }[part]
     return (
         f"'{variable}' is missing for all or nearly all of the {group} {who}, so other people's "
         "values stand in for theirs. The interval does not allow for that. Check its column, or "
         "leave these people out."
+    )
+
+
+@warning(
+    "imputation-fits-poorly",
+    means="In the analysis's own cells, the observed values differ from what would be imputed for "
+    "the same people: with p < 0.0001, and by enough to move a cell's mean by 0.03 standard "
+    "deviations.",
+    harm="The imputed values are wrong in those cells, which can bias the result.",
+    fix="Make a variable whose levels are those cells, or the groups that the survey oversampled, "
+    "and list it under 'using'. Compare the result with that of the complete cases.",
+)
+def imputation_fits_poorly(variable: str, source: str, group: str, by: list[str]) -> str:
+    cells = f"within cells of {quoted(by)}" if by else "among those analysed"
+    return (
+        f"The model that imputes '{variable}' for the {group} of '{source}' does not fit their "
+        f"observed values {cells}, so the result may be biased. Make a variable whose levels are "
+        "these subgroups, or the bands or groups that the survey's weights differ by, and list it "
+        "under 'using'."
+    )
+
+
+@warning(
+    "imputation-not-settled",
+    means="Two trial chains, which start from a variable's lowest and highest values, still differ "
+    "after 10 rounds: with p < 0.0001, and by 0.06 standard deviations in its mean.",
+    harm="The imputed values depend on where they started, so the result may be biased.",
+    fix="Take out of 'using' any variable that nearly determines this one and is often blank too.",
+)
+def imputation_not_settled(variable: str, source: str, group: str) -> str:
+    return (
+        f"The imputations of '{variable}' for the {group} of '{source}' did not settle: they "
+        "still depend on their starting values, so the result may be biased. Take out of 'using' "
+        "any variable that nearly determines it and is often blank too."
     )

@@ -60,7 +60,9 @@ def _stretches(time: Floats, count: Floats) -> tuple[say.Unit, Floats, Floats]:
     for unit, months in UNITS.items():
         is_rounded = (day == 1) & (month % months == 0)
         if unit == "year":
-            is_rounded |= np.isin(100 * (month % 12 + 1) + day, MID_YEAR) & (np.ptp(month % 12) == 0)
+            is_rounded |= np.isin(100 * (month % 12 + 1) + day, MID_YEAR) & (
+                np.ptp(month % 12) == 0
+            )
         elif unit == "month":
             is_rounded |= day == 15
         if np.average(is_rounded, weights=count) >= NEARLY_ALL:
