@@ -38,6 +38,7 @@ Source:
     case: "For `both`: an expression, true for cases. Rows where it is missing are excluded and counted"
     represents: "For `controls`: `population` (a cross-section of everyone at risk) or `noncases`"
     join: "Files to [join](#joins) to this one, which keeps all its rows"
+    imputation: "The column that numbers the copies, where the file [holds them all](imputation.md#files-that-come-imputed)"
     id: "Unique in the source; the row number by default. Give one, so that cases keep their controls when the file changes"
     where: "An expression on the file's columns that chooses rows"
     count: "The number of people that a row stands for. It repeats the row, and is not a weight"

@@ -4,9 +4,10 @@ import numpy as np
 import polars as pl
 import pytest
 
+from studybase.api import harmonized
 from studybase.errors import StudyError
 from tests.impute.registry_with_gaps import STUDY, whole, with_source
-from tests.support import codes, failure, find, fitted
+from tests.support import assert_same, codes, failure, find, fitted
 
 TIMES = 3
 FULL = {"design": "density", "method": "full", "match": "sex", "formula": "poor + band"}
@@ -188,3 +189,77 @@ def test_exact_intervals_and_tests_are_never_one_copys():
     assert test.quantity == "chi_square"
     assert test.statistic < np.mean([each.tests[0].statistic for each in singles])
     assert {"pooled-intervals-not-exact", "tests-not-pooled"} <= set(codes(pooled.notes))
+
+
+def long_form(copies, name="m", first=1):
+    return pl.concat(c.with_columns(pl.lit(k).alias(name)) for k, c in enumerate(copies, first))
+
+
+def with_original(copies, gap):
+    poor = pl.when(pl.col("id") % 3 > 0).then("poor").otherwise(pl.lit(gap))
+    return long_form([copies[0].with_columns(poor=poor), *copies], first=0)
+
+
+@pytest.mark.parametrize(
+    ("arrange", "keys"),
+    [
+        (long_form, {}),
+        (lambda copies: long_form(copies, first=0), {}),
+        (lambda copies: long_form(copies).sort("id", "m"), {}),
+        (lambda copies: long_form(copies).sample(fraction=1, shuffle=True, seed=1), {"id": "id"}),
+        (lambda copies: with_original(copies, None), {}),
+        (lambda copies: with_original(copies, "Not stated"), {}),
+        (
+            lambda c: with_original(c, None).filter((pl.col("m") == 0) | (pl.col("id") % 3 == 0)),
+            {"id": "id"},
+        ),
+    ],
+)
+def test_a_main_file_of_copies_is_the_same_as_columns(arrange, keys):
+    data = whole()
+    copies = copies_of(data["survey"], "poor")
+    study = with_source("survey", imputation="m", **keys)
+    found = fitted(study, data | {"survey": arrange(copies)}, **FULL)
+    study = with_source("survey", **listing("poor"))
+    assert found.imputation.times == TIMES
+    assert_same(found, fitted(study, data | {"survey": wide(copies, "poor")}, **FULL))
+
+
+def source_codes(study, data):
+    _, sources = harmonized(study | {"analyses": {"main": FULL}}, data)
+    return codes(sources["survey"].summary.notes)
+
+
+def test_an_original_whose_gaps_are_coded_is_not_pooled_from_a_joined_file(tmp_path):
+    data = whole()
+    long = with_original(copies_of(data["survey"], "poor"), "9").select("id", "poor", "m")
+    study, data = joined(tmp_path, long), data | {"survey": data["survey"].drop("poor")}
+    assert fitted(study, data, **FULL).imputation.times == TIMES
+    assert source_codes(study, data) == ["original-not-pooled"]
+
+
+@pytest.mark.parametrize("name", [".imp", "_mi_m", "Imputation_", "IMPNUM"])
+def test_copies_are_never_taken_for_more_people(name):
+    data = whole()
+    data["survey"] = long_form(copies_of(data["survey"], "poor"), name)
+    for keys in ({}, {"id": "id"}, {"where": f'"{name}" > 0'}):
+        with pytest.raises(StudyError, match="numbers imputed copies"):
+            fitted(with_source("survey", **keys), data, **FULL)
+    assert fitted(with_source("survey", where=f'"{name}" = 2'), data, **FULL).controls == 500
+
+
+@pytest.mark.parametrize("order", ["draw", "id"])
+def test_copies_under_any_other_name_are_warned_of(order):
+    data = whole()
+    copies = long_form(copies_of(data["survey"], "poor"), "draw").sort(order, maintain_order=True)
+    assert source_codes(STUDY, data | {"survey": copies}) == ["rows-look-like-copies"]
+    waves = long_form([whole(seed)["survey"] for seed in range(3)], "draw").sort(order)
+    assert source_codes(STUDY, data | {"survey": waves}) == []
+
+
+def test_unequal_copies_need_an_id():
+    data = whole()
+    data["survey"] = with_original(copies_of(data["survey"], "poor"), None)
+    data["survey"] = data["survey"].filter((pl.col("m") == 0) | (pl.col("id") % 3 == 0))
+    with pytest.raises(StudyError, match="Give the source an 'id'"):
+        fitted(with_source("survey", imputation="m"), data, **FULL)

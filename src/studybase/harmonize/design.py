@@ -117,7 +117,8 @@ def read_ids(flow: Flow, expression: str) -> pl.Series:
     in_study = where(flow.eligible, ids, None)
     convert.fault(
         "an id is repeated, so someone may be counted twice. Remove the duplicates; or if the "
-        "id needs several columns, write it as household || '-' || person.",
+        "id needs several columns, write it as household || '-' || person. If the rows are "
+        "imputed copies, name the column that numbers them under 'imputation'.",
         in_study.is_duplicated() & in_study.is_not_null() & ~lost,
         ids,
     )

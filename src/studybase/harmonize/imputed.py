@@ -10,6 +10,7 @@ from studybase.harmonize import records
 from studybase.harmonize.flow import Flow
 from studybase.harmonize.variables import Recoded, cut
 from studybase.ingest.codes import where
+from studybase.ingest.stacked_copies import is_named_as_numbering, number_of_copies
 from studybase.ingest.table import Table
 from studybase.ingest.wanted import wanted_by
 from studybase.study.model import Study
@@ -32,12 +33,26 @@ def readings(flow: Flow, source: Source, table: Table, name: str) -> list[tuple[
 
 def check_equal_numbers(name: str, source: Source, table: Table) -> None:
     times = {f"columns.{key}": len(each.imputed) for key, each in source.columns.items()}
-    times |= {f"the joined column '{key}'": n for key, n in table.metadata.imputations.items()}
+    times |= {f"the column '{key}'": n for key, n in table.metadata.imputations.items()}
     if len(places := {n: place for place, n in times.items() if n}) > 1:
         found = "; ".join(f"{place} has {n}" for n, place in places.items())
         raise StudyError(
             f"sources.{name} has unequal numbers of imputations: {found}. Give them all the same."
         )
+
+
+def check_one_copy(flow: Flow, table: Table) -> None:
+    """Refuse to take a file's imputed copies for different people."""
+    for name in table.metadata.columns.keys() - table.metadata.imputations:
+        if is_named_as_numbering(name):
+            numbers = table.column(name).values
+            if number_of_copies(numbers) and numbers.filter(flow.eligible).n_unique() > 1:
+                raise StudyError(
+                    f"{table.metadata.files}: column '{name}' numbers imputed copies of the same "
+                    "people, who would each be counted several times. Under "
+                    f"sources.{flow.source}, write imputation: {name}. If the column means "
+                    "something else, give it another name with 'rename'."
+                )
 
 
 def as_observed(copies: list[Recoded]) -> Recoded:

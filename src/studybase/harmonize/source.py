@@ -51,6 +51,7 @@ def harmonize_source(study: Study, name: str, table: Table) -> Harmonized:
     times = read_times(flow, source, study.period)
     case = limit_events(flow, times, had_event, source, study.period)
     imputed.check_equal_numbers(name, source, table)
+    imputed.check_one_copy(flow, table)
     variables, copies = _variables(flow, study, source, table, members_of(case))
     _include(flow, study, variables, copies, case)
     weights = flow.constant(1, pl.Float64)

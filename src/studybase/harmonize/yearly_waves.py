@@ -83,7 +83,7 @@ def _counts_in_dates(study: Study, read: Reader) -> bool:
 
 def _harmonized(study: Study, name: str, read: Reader, year: str) -> Harmonized:
     """Only the source's `where` and times, and `year` as its one variable."""
-    kept = {*DataFile.model_fields, "join", "where", "time", "exit"}
+    kept = {*DataFile.model_fields, "join", "imputation", "where", "time", "exit"}
     keys = study.sources[name].model_dump(include=kept)
     source = Source.model_validate(keys | {"role": "cases", "columns": {"year": year}})
     narrow = Study.model_validate({"variables": {"year": {}}, "sources": {name: source}})

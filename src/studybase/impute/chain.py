@@ -92,7 +92,7 @@ class Chain:
 
     @property
     def is_iterated(self) -> bool:
-        """A lone variable's predictors never change, so its first draw is already from the model."""
+        """A lone variable's predictors never change, so its first draw is from the model."""
         return len({name for name, _, _ in self.models}) > 1 or self.relatives is not None
 
     def draw(self, rng: np.random.Generator, start: float | None = None) -> dict[str, Floats]:

@@ -9,8 +9,9 @@ from typing import Any
 from studybase.errors import Problems, StudyError
 from studybase.ingest.combine import join
 from studybase.ingest.frames import read_frame
-from studybase.ingest.imputations import join_imputations
+from studybase.ingest.imputations import join_imputations, split_imputations
 from studybase.ingest.read import read_files, with_totals
+from studybase.ingest.stacked_copies import with_signs_of_copies
 from studybase.ingest.table import Extract, Request, Table
 from studybase.ingest.wanted import Wanted, name_key, wanted_columns
 from studybase.study.model import Study
@@ -62,7 +63,7 @@ def _read_main(read: Callable[[Wanted], Extract], study: Study, name: str) -> Ex
     wanted = wanted_columns(study, name)
     extract = read(wanted)
     if not study.sources[name].person_years:
-        return extract
+        return with_signs_of_copies(extract, study.sources[name], read)
     # Asking for WONDER's Notes would bring its rows of totals back.
     others = [each for each in extract.available if name_key(each) != "notes"]
     try:
@@ -93,6 +94,8 @@ def _ingest(study: Study, name: str, folder: Path, given: Extract | None) -> Tab
     if errors:
         raise Problems(errors)
     table, unmatched = extracts[0], []
+    if source.imputation:
+        table = split_imputations(table, source.imputation, wanted.ids)
     for other, settings in zip(extracts[1:], source.join, strict=True):
         if settings.imputation:
             table, rows = join_imputations(table, other, settings.by, settings.imputation)

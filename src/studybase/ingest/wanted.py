@@ -64,6 +64,7 @@ def wanted_columns(study: Study, name: str) -> Wanted:
     for key in variables:
         expressions += source.columns.get(key, Column()).imputed or [source.expression(key)]
     keys = [key for join in source.join for key in (*join.by, join.imputation) if key]
+    keys += filter(None, [source.imputation])
     wanted, replicates = wanted_by(expressions), source.survey and source.survey.replicates
     names = tuple(sorted({*wanted.names, *keys}))
     prefix = replicates.prefix if replicates else None
@@ -105,7 +106,9 @@ def ingest_plan(study: Study, name: str) -> dict[str, Any]:
     """All that the source's table depends on, besides the contents of its files."""
     source, wanted = study.sources[name], wanted_columns(study, name)
     return {
-        "read": source.model_dump(mode="json", include={*DataFile.model_fields, "join"}),
+        "read": source.model_dump(
+            mode="json", include={*DataFile.model_fields, "join", "imputation"}
+        ),
         "columns": list(wanted.names),
         "replicate_prefix": wanted.replicate_prefix,
         "coded": list(wanted.coded),

@@ -25,7 +25,10 @@ READ_EARLIER: dict[type[Section], set[str]] = {
         *("outcome", "disclosure", "accept"),
     },
     Variable: {"label", "of", "levels", "reference", "top_code", "from_", "cuts"},
-    Source: {*DataFile.model_fields, "role", "join", "id", "where", "columns", "survey", "cases"},
+    Source: {
+        *DataFile.model_fields,
+        *("role", "join", "imputation", "id", "where", "columns", "survey", "cases"),
+    },
     Column: {"from_", "map", "missing", "imputed"},
     Analysis: {"label", "design", "method", "formula", "where", "accept"},
 }

@@ -140,6 +140,7 @@ class FamilyTotals(Section):
 class Source(DataFile):
     role: Literal["cases", "controls", "both", "table"]  # loading splits a table: see tables.py
     join: OneOrMore[Join] = []
+    imputation: str | None = None  # the column that numbers the copies, if the file holds them all
     id: Expression | None = None
     where: Expression | None = None
     count: Expression | None = None
@@ -221,7 +222,7 @@ class Source(DataFile):
     @property
     def comes_imputed(self) -> bool:
         listed = any(column.imputed for column in self.columns.values())
-        return listed or any(join.imputation for join in self.join)
+        return listed or any(table.imputation for table in (self, *self.join))
 
     @property
     def is_weighted(self) -> bool:

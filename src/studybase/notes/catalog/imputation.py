@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from studybase.notes.declare import warning
+from studybase.notes.declare import info, warning
 from studybase.notes.note import NotPeople
 from studybase.phrases import quoted
 
@@ -80,3 +80,26 @@ def imputation_not_settled(variable: str, source: str, group: str) -> str:
         "still depend on their starting values, so the result may be biased. Take out of 'using' "
         "any variable that nearly determines it and is often blank too."
     )
+
+
+@warning(
+    "rows-look-like-copies",
+    means="A source has no 'id', and its rows recur in equal parts, which are its files or are "
+    "numbered by a column that the study does not use.",
+    harm="If the parts are imputed copies, each person counts several times and the intervals are "
+    "too narrow.",
+    fix="Name the column that numbers the copies under 'imputation'. If they are different people, "
+    "give 'id'.",
+)
+def rows_look_like_copies(files: str, times: NotPeople, column: str | None) -> str:
+    parts = f"numbered by '{column}'" if column else "one in each file"
+    return (
+        f"{files} seems to hold {times} copies of the same people, {parts}, so each is counted "
+        f"{times} times. If they are imputed copies, name a column that numbers them under "
+        "'imputation'. If they are different people, give 'id'."
+    )
+
+
+@info("original-not-pooled")
+def original_not_pooled(file: str) -> str:
+    return f"In {file}, imputation 0 is taken for the original data, and is not pooled."
