@@ -74,8 +74,11 @@ def test_weights_mean_what_they_do_in_the_subgroup():
     assert warned(notes) == []
 
 
-def test_a_model_that_misses_the_analysis_s_cells_is_warned_of():
-    _, notes = compared(oversampled(), "survey", 0.3, formula="x * z")
+@pytest.mark.parametrize(
+    ("data", "source"), [(by_age(lambda z: z // 12 % 2), "deaths"), (oversampled(), "survey")]
+)
+def test_a_model_that_does_not_fit_the_cells_is_warned_of(data, source):
+    _, notes = compared(data, source, 0.4, formula="x + z")
     assert only(notes, "imputation-fits-poorly").values["by"] == ["z"]
 
 

@@ -150,10 +150,22 @@ class Chain:
         """The rows that a variable's model is fitted to, and those that it predicts."""
         x = self._predictors(name, values, unused)
         cells = ([values[n] for n in cell if n not in (name, *unused)] for cell in self.cells)
-        areas = [*self.areas, *(combine_codes(*map(np.nan_to_num, each)) for each in cells if each)]
+        codes = [combine_codes(*map(np.nan_to_num, each)) for each in cells if each]
+        if codes:
+            x = np.column_stack([x, *(self._share_lacking(name, each) for each in codes)])
+        areas = [*self.areas, *codes]
         own = values[name][known], self.count[known], weight[known]
         seen = Observed(x[known], [area[known] for area in areas], *own)
         return seen, Predictors(x[wanted], [area[wanted] for area in areas])
+
+    def _share_lacking(self, name: str, cell: Ints) -> Floats:
+        """Of the other people in each row's cell.
+
+        As a predictor, it keeps cells with many gaps from being shrunk towards those with few.
+        """
+        cell, lacks = combine_codes(cell, self.is_case), self.links[name].missing
+        lacking, people = (np.bincount(cell, each)[cell] for each in (lacks, self.count))
+        return 2 * (lacking - lacks) / (people - 1).clip(1)
 
     @cached_property
     def models(self) -> list[tuple[str, Ints, Ints]]:

@@ -54,16 +54,16 @@ def whole_group_imputed(
     "the same people: with p < 0.0001, and by enough to move a cell's mean by 0.03 standard "
     "deviations.",
     harm="The imputed values are wrong in those cells, which can bias the result.",
-    fix="Make a variable whose levels are those cells, or the groups that the survey oversampled, "
-    "and list it under 'using'. Compare the result with that of the complete cases.",
+    fix="List a variable whose levels are those cells under 'using'. If a survey's weights mean "
+    "different things in different cells, name their variable under 'by'.",
 )
 def imputation_fits_poorly(variable: str, source: str, group: str, by: list[str]) -> str:
     cells = f"within cells of {quoted(by)}" if by else "among those analysed"
     return (
         f"The model that imputes '{variable}' for the {group} of '{source}' does not fit their "
-        f"observed values {cells}, so the result may be biased. Make a variable whose levels are "
-        "these subgroups, or the bands or groups that the survey's weights differ by, and list it "
-        "under 'using'."
+        f"observed values {cells}, so the result may be biased. List a variable whose levels are "
+        "these subgroups or bands under 'using'. If a survey's weights mean different things in "
+        "them, name their variable under 'by'."
     )
 
 
