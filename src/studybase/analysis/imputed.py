@@ -93,7 +93,7 @@ def pooled_result(
     pooled.notes += notes
     for key, plan in plans(study, name).items():
         if key in filled and filled[key].height:
-            pooled.notes += chain_notes(study, plan, sources[key])
+            pooled.notes += chain_notes(study, study.analyses[name], plan, sources[key])
     pooled.bias_curves = [each.curve([own[k] for own in swept]) for k, each in enumerate(ranges)]
     beside = {each.key: each for each in complete.with_subgroups}
     for each in pooled.with_subgroups:

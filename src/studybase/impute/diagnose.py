@@ -26,12 +26,13 @@ from studybase.harmonize.records import CASE, WEIGHT, Harmonized
 from studybase.harmonize.rules import meets
 from studybase.impute.chain import Chain, Link
 from studybase.impute.models import level_residuals, number_residuals
-from studybase.impute.plan import ImputationPlan
+from studybase.impute.plan import ImputationPlan, variables_needed
 from studybase.impute.source import MAX_LEVELS, chain_of
 from studybase.ingest.wanted import variables_named
 from studybase.notes.catalog import imputation as say
 from studybase.notes.note import Note
 from studybase.selection.columns import floats
+from studybase.study.analysis import Analysis
 from studybase.study.model import Study
 
 BY_CHANCE = 1e-4  # small, as there is a test for each level and each way of dividing people
@@ -54,42 +55,43 @@ class _Model:
         return self.count * self.weight
 
 
-def chain_notes(study: Study, plan: ImputationPlan, found: Harmonized) -> Iterator[Note]:
+def chain_notes(
+    study: Study, analysis: Analysis, plan: ImputationPlan, found: Harmonized
+) -> Iterator[Note]:
     rows, chain = chain_of(study, plan, found, 0)
     rng = np.random.default_rng(plan.seed)
+    needed = sorted(set(map(study.underlying, variables_needed(study, analysis))))
     high = chain.draw(np.random.default_rng(plan.seed), _HIGH)
     low = chain.draw(np.random.default_rng(plan.seed), _LOW) if chain.is_iterated else high
     values = {name: link.values for name, link in chain.links.items()} | high
-    weight = floats(rows, WEIGHT, 0) * _may_be_analysed(study, plan, rows)
+    weight = floats(rows, WEIGHT, 0) * _may_be_analysed(study, analysis.where, rows)
     for name, known, wanted in chain.models:
         link, model = chain.links[name], _Model(known, wanted, chain.count, weight)
-        if name not in plan.compared or not (weight[known].any() and weight[wanted].any()):
+        if name not in needed or not (weight[known].any() and weight[wanted].any()):
             continue
         group = "cases" if chain.is_case[known[0]] else "controls"
         observed = _columns(link, link.values[known], known)
-        spread = np.sqrt(
-            np.diag(np.atleast_2d(np.cov(observed.T, aweights=model.people[known], ddof=0)))
-        )
-        spread = np.where(spread > 1e-9, spread, np.inf)
+        spread = _spread(observed, model.people[known])
         gap = _columns(link, high[name][wanted], known) - _columns(link, low[name][wanted], known)
         if _is_unsettled(model, gap / spread):
             yield say.imputation_not_settled(name, plan.source, group)
             continue
         seen, _ = chain.regression(name, values, chain.count, known, wanted)
         residuals = (level_residuals if link.is_discrete else number_residuals)(seen, rng) / spread
-        for by, cell in _divisions(plan, chain, values, name):
+        others = [each for each in needed if each in chain.links and each != name]
+        for by, cell in _divisions(study, plan, chain, {n: values[n] for n in others}):
             if _is_misfit(model, residuals, cell):
                 yield say.imputation_fits_poorly(name, plan.source, group, by)
                 break
 
 
-def _may_be_analysed(study: Study, plan: ImputationPlan, rows: pl.DataFrame) -> Bools:
-    named = variables_named(study, plan.where or "")
-    if not plan.where or any(study.underlying(name) not in rows.columns for name in named):
+def _may_be_analysed(study: Study, where: str | None, rows: pl.DataFrame) -> Bools:
+    named = variables_named(study, where or "")
+    if not where or any(study.underlying(name) not in rows.columns for name in named):
         return np.ones(rows.height, dtype=bool)
     people = with_bands(study, rows.with_columns(**{n: study.underlying(n) for n in named}))
     convert = Converter("where", pl.repeat(True, rows.height, eager=True))
-    return meets(study, people, rows[CASE], plan.where, convert).fill_null(True).to_numpy()
+    return meets(study, people, rows[CASE], where, convert).fill_null(True).to_numpy()
 
 
 def _columns(link: Link, values: Floats, known: Ints) -> Floats:
@@ -97,6 +99,13 @@ def _columns(link: Link, values: Floats, known: Ints) -> Floats:
     if link.is_discrete:
         return (values[:, None] == np.unique(link.values[known])).astype(float)
     return values[:, None]
+
+
+def _spread(columns: Floats, people: Floats) -> Floats:
+    """Each column's standard deviation; infinite for a constant, which can show no shift."""
+    centred = columns - np.average(columns, axis=0, weights=people)
+    spread = np.sqrt(np.average(centred**2, axis=0, weights=people))
+    return np.where(spread > 1e-9, spread, np.inf)
 
 
 def _is_unsettled(model: _Model, gap: Floats) -> bool:
@@ -110,15 +119,15 @@ def _is_unsettled(model: _Model, gap: Floats) -> bool:
 
 
 def _divisions(
-    plan: ImputationPlan, chain: Chain, values: dict[str, Floats], target: str
+    study: Study, plan: ImputationPlan, chain: Chain, values: dict[str, Floats]
 ) -> Iterator[tuple[list[str], Ints]]:
     """Everyone analysed; then by each variable, each crossed pair, and the matched cells."""
     codes = {
         name: _parts(chain.links[name], np.nan_to_num(values[name]), name in plan.matched)
-        for name in plan.compared
-        if name in chain.links and name != target
+        for name in values
     }
-    matched = [name for name in codes if name in (*plan.matched, *plan.subgroups)]
+    in_cells = {*map(study.underlying, plan.matched), *plan.subgroups}
+    matched = [name for name in codes if name in in_cells]
     yield [], np.zeros(len(chain.count), dtype=np.int64)
     for names in dict.fromkeys([*zip(codes), *plan.crossed, tuple(matched)]):
         if names and set(names) <= set(codes):

@@ -24,10 +24,9 @@ class ImputationPlan(BaseModel):
     required: list[str]  # those without which nobody is let in who was left out by `include`
     cuts: dict[str, list[float]]  # of the bands that the analysis uses
     crossed: list[tuple[str, str]]  # predictors whose interaction is a predictor too
-    compared: list[str]  # those that the analysis itself uses, unlike `using` and `include`
     matched: list[str]  # those on whose exact values it matches or stratifies
     subgroups: list[str]  # those in its `by` and `where`
-    where: str | None
+    where: str | None  # if it sets limits on a number
     wave_starts: list[float]  # a case's wave decides its controls, so it is a predictor
     has_follow_up: bool  # as then a case's own time does
 
@@ -44,6 +43,8 @@ def plans(study: Study, name: str) -> dict[str, ImputationPlan]:
     sources = study.sources.values()
     starts = sorted({source.covers.bounds[0] for source in sources if source.covers})
     has_follow_up = any(source.entry or source.exit or source.origin for source in sources)
+    limited = variables_named(study, analysis.where or "")
+    has_limits = any(not study.variables[each].categories for each in limited)
     return {
         key: ImputationPlan(
             source=key,
@@ -53,10 +54,9 @@ def plans(study: Study, name: str) -> dict[str, ImputationPlan]:
             required=_only_in_rules(study, analysis),
             cuts={number: sorted(cuts[number]) for number in sorted(cuts) if cuts[number]},
             crossed=_crossed(study, analysis),
-            compared=sorted(set(map(study.underlying, variables_needed(study, analysis)))),
             matched=sorted(_matched(analysis)),
             subgroups=sorted(set(map(study.underlying, _subgroups(study, analysis)))),
-            where=analysis.where,
+            where=analysis.where if has_limits else None,
             wave_starts=[] if source.covers or source.role == "controls" else starts,
             has_follow_up=source.role == "both" or (source.role == "cases" and has_follow_up),
         )

@@ -222,7 +222,7 @@ class Source(DataFile):
     @property
     def comes_imputed(self) -> bool:
         listed = any(column.imputed for column in self.columns.values())
-        return listed or any(table.imputation for table in (self, *self.join))
+        return listed or bool(self.imputation) or any(join.imputation for join in self.join)
 
     @property
     def is_weighted(self) -> bool:
