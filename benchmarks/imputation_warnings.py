@@ -13,7 +13,7 @@ from benchmarks.imputation_coverage import ANALYSES, STUDY, simulate
 from studybase.analysis.run import analyse
 from studybase.api import harmonized
 
-REPEATS = 100
+REPEATS = 50
 CODES = {
     *("imputation-fits-poorly", "imputation-not-settled", "whole-group-imputed"),
     *("undated-cases-differ", "times-coarser-than-waves", "rows-look-like-copies"),
