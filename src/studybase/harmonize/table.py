@@ -9,7 +9,7 @@ from collections.abc import Iterable
 import polars as pl
 
 from studybase.errors import StudyError
-from studybase.harmonize.calendar_years import years_by_value
+from studybase.harmonize.calendar_years import YEAR_NAME, calendar_years, years_by_value
 from studybase.harmonize.design import LEAVE_OUT, MAX_COUNT
 from studybase.harmonize.flow import Flow
 from studybase.harmonize.times import Times
@@ -66,6 +66,8 @@ def count_populations_once(
     causes = [n for n in columns_in(map(source.expression, outcomes)) if n not in shared]
     timing = columns_in(_time_expressions(source))
     yearly = [n for n in names if n not in amounts + causes and years_by_value(rows[n])]
+    if not source.time:
+        _refuse_years_outside_period(flow, study, rows.select(yearly))
     if not _repeats_within_years(flow, source, times):
         yearly += timing
     cell = list(dict.fromkeys([*shared, *timing, *yearly]))
@@ -86,6 +88,19 @@ def count_populations_once(
     for name in [*sorted(others, key=lambda name: rows[name].n_unique()), *amounts]:
         if _is_repeated(rows, [each for each in cell if each != name], name):
             raise _repeated(flow, name, name in amounts)
+
+
+def _refuse_years_outside_period(flow: Flow, study: Study, yearly: pl.DataFrame) -> None:
+    """Without `time`, the period would leave out none of the table's years."""
+    period = set(calendar_years(study.period))
+    for column in yearly:
+        held = {year for years in years_by_value(column).values() for year in years}
+        is_calendar = held & period or (period and YEAR_NAME.fullmatch(column.name))
+        if is_calendar and held - period:
+            raise flow.converter("time").error(
+                f"the column '{column.name}' has years outside 'period', and nothing leaves them "
+                "out. Name it as the table's 'time', or choose the years with 'where'."
+            )
 
 
 def _time_expressions(source: Source) -> list[str | None]:

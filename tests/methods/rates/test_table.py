@@ -64,6 +64,15 @@ def test_each_way_of_choosing_causes_counts_the_population_once(keys, deaths):
     assert women(result) == pytest.approx(deaths / 4000.75)
 
 
+def test_a_period_that_cannot_act_is_refused():
+    def untimed(start):
+        return study(source={"time": None}, period={"start": start, "end": 2012})
+
+    assert women(fitted(untimed(2010), {"t": table()}, **RATES)) == pytest.approx(10 / 4000.75)
+    with pytest.raises(StudyError, match="'year' has years outside"):
+        harmonized(untimed(2011), {"t": table()})
+
+
 def test_a_row_with_no_cases_may_be_absent():
     # In the north nobody fell, and in the south nobody burned.
     rows = table().filter(
