@@ -5,7 +5,10 @@ from pathlib import Path
 
 import polars as pl
 
+from studybase.analysis.result import AnalysisResult
 from studybase.analysis.run import problems
+from studybase.disclosure.guard import Guard
+from studybase.disclosure.ledger import shown_ledger
 from studybase.errors import StudyError, flatten
 from studybase.harmonize.checks.compare import compare_sources, missing_values
 from studybase.harmonize.records import CASE, COUNT, ELIGIBLE, WEIGHT, Harmonized, SourceSummary
@@ -14,6 +17,7 @@ from studybase.ingest.source import SourceTables
 from studybase.load import load_study
 from studybase.notes.note import Note
 from studybase.progress import working
+from studybase.report.ledger import ledger_lines
 from studybase.study.accept import acceptance, part_by_analysis
 from studybase.study.model import Study
 
@@ -27,6 +31,7 @@ class Checked:
     is_complete: bool = False  # whether the errors left every check possible
     missing: dict[str, dict[str, int]] = field(default_factory=dict)  # people, by source, variable
     weighted: dict[str, float] = field(default_factory=dict)  # the controls' published weights
+    ledgers: dict[str, list[str]] = field(default_factory=dict)  # lines of text, by analyses
 
 
 def check_study(path: Path | str) -> Checked:
@@ -49,9 +54,12 @@ def check_study(path: Path | str) -> Checked:
     notes, own = part_by_analysis(study, notes)
     found = [(note, acceptance(study, note)) for note in dict.fromkeys(notes)]
     found += _said_once(study, own)
+    ledgers = {}
     if is_complete:
         with working("check the analyses"):
-            errors, warnings = problems(study, sources)
+            errors, results = problems(study, sources)
+        warnings = {name: [n for n in each.notes if n.warning] for name, each in results.items()}
+        ledgers = _ledgers(study, results)
         found += _said_once(study, warnings)
     distinct = list({str(error): error for error in errors}.values())
     summaries = [source.summary for source in sources.values()]
@@ -59,7 +67,7 @@ def check_study(path: Path | str) -> Checked:
     weighted = {n: _weight(source) for n, source in sources.items() if study.sources[n].is_weighted}
     notes = [note for note, reason in found if not reason]
     accepted = [(note, reason) for note, reason in found if reason]
-    return Checked(distinct, notes, accepted, summaries, is_complete, missing, weighted)
+    return Checked(distinct, notes, accepted, summaries, is_complete, missing, weighted, ledgers)
 
 
 def _said_once(study: Study, warnings: dict[str, list[Note]]) -> list[tuple[Note, str]]:
@@ -72,6 +80,16 @@ def _said_once(study: Study, warnings: dict[str, list[Note]]) -> list[tuple[Note
         (note.at(": ".join(filter(None, [f"analyses.{', '.join(names)}", note.place]))), reason)
         for (note, reason), names in sharing.items()
     ]
+
+
+def _ledgers(study: Study, results: dict[str, AnalysisResult]) -> dict[str, list[str]]:
+    """Each ledger, under the names of the analyses that share it. Its counts are exact."""
+    sharing: dict[tuple[str, ...], list[str]] = {}
+    for name, result in results.items():
+        if result.ledger:
+            lines = ledger_lines(study.analyses[name], shown_ledger(result.ledger, Guard()))
+            sharing.setdefault(tuple(lines), []).append(name)
+    return {", ".join(names): list(lines) for lines, names in sharing.items()}
 
 
 def _weight(source: Harmonized) -> float:

@@ -299,5 +299,6 @@ def test_correcting_the_controls_makes_risk_sets_thin_sooner():
         checked = harmonized(
             study | {"analyses": {"main": keys | {"misclassified": recorded}}}, data
         )
-        [warnings] = problems(*checked)[1].values()
+        [unfitted] = problems(*checked)[1].values()
+        warnings = [note for note in unfitted.notes if note.warning]
         assert ("thin-risk-sets" in warned(warnings)) == is_warned

@@ -50,7 +50,8 @@ def test_thin_sets_get_a_warning_and_the_estimate_from_pairs(method):
 
 def test_a_check_warns_without_fitting():
     analyses = {method: analysis(method, FINE) for method in ("sample", "full")}
-    _, warnings = problems(*harmonized(make_study(analyses=analyses), DATA))
+    _, results = problems(*harmonized(make_study(analyses=analyses), DATA))
+    warnings = {name: [n for n in each.notes if n.warning] for name, each in results.items()}
     assert [codes(own).count(THIN) for own in warnings.values()] == [1, 1]
 
 

@@ -7,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from studybase.analysis.result import AnalysisResult, LevelCount, WeightSummary
+from studybase.methods.ledger import RateLedger
 from studybase.methods.results import Reuse
 from studybase.notes.note import Note
 from studybase.notes.steps import Step
@@ -23,6 +24,7 @@ def mean_result(copies: Sequence[AnalysisResult]) -> AnalysisResult:
         if getattr(first, group) is not None
     }
     weights = _alike((each.weights for each in copies), lambda w: (w.group, w.stage))
+    ledgers = [each.ledger for each in copies if each.ledger]
     return first.model_copy(
         update=sizes
         | {
@@ -31,6 +33,7 @@ def mean_result(copies: Sequence[AnalysisResult]) -> AnalysisResult:
             },
             "counts": _mean_counts([each.counts for each in copies]),
             "weights": list(map(_mean_weights, weights)),
+            "ledger": RateLedger.mean(ledgers) if len(ledgers) == size else None,
             "notes": mean_notes([each.notes for each in copies]),
         }
     )

@@ -112,7 +112,8 @@ def analysed_rows(
     for check in dict.fromkeys(stance.check for stance in stances.values() if stance.check):
         result.notes += pkgutil.resolve_name(check)(study, analysis, eligible.rows, rows)
     selection = estimator.prepare(study, analysis, sources, replace(selection, rows=rows, notes=[]))
-    result.notes += selection.notes
+    result.ledger, of_ledger = estimator.account(study, analysis, sources, selection)
+    result.notes += selection.notes + of_ledger
     result.flow, rows = selection.flow, selection.rows
     pooled = select.for_tables(study, rows) if method.times_waves else rows
     result.counts = level_counts(study, analysis.formula_variables, pooled)

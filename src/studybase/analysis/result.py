@@ -4,6 +4,7 @@ import traceback
 from typing import Literal
 
 from studybase.errors import StudyError, flatten
+from studybase.methods.ledger import RateLedger
 from studybase.methods.quantities import Kind
 from studybase.methods.results import HypothesisTest, JsonModel, ResultRow, Reuse, Role
 from studybase.notes.note import Note
@@ -128,6 +129,7 @@ class AnalysisResult(JsonModel):
     flow: dict[str, list[Step]] = {}  # by source, continuing the source's own flow
     counts: list[LevelCount] = []
     weights: list[WeightSummary] = []
+    ledger: RateLedger | None = None  # of an analysis of rates
     imputation: Imputation | None = None
     by: str = ""  # a subgroup's variable and level; empty for the whole
     level: str = ""

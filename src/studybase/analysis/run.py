@@ -16,7 +16,6 @@ from studybase.errors import StudyError, flatten
 from studybase.formula.matrix import build_model
 from studybase.methods.catalog import method_of
 from studybase.methods.estimator import Sources
-from studybase.notes.note import Note
 from studybase.study.model import Study
 
 
@@ -116,10 +115,10 @@ def analyse(study: Study, name: str, sources: Sources) -> AnalysisResult:
     return fit(study, name, sources, prepared, drawn)
 
 
-def problems(study: Study, sources: Sources) -> tuple[list[StudyError], dict[str, list[Note]]]:
-    """The errors, and each analysis's warnings, as far as can be told without fitting."""
+def problems(study: Study, sources: Sources) -> tuple[list[StudyError], dict[str, AnalysisResult]]:
+    """The errors, and each analysis's notes and ledger, as far as can be told without fitting."""
     errors: dict[tuple[str, str], list[str]] = {}
-    warnings = {}
+    results = {}
     for name, analysis in study.analyses.items():
         result = blank_result(study, name)
         try:
@@ -133,8 +132,8 @@ def problems(study: Study, sources: Sources) -> tuple[list[StudyError], dict[str
         except StudyError as error:
             for each in flatten(error):
                 errors.setdefault((each.message, each.private), []).append(name)
-        warnings[name] = [note for note in result.notes if note.warning]
+        results[name] = result
     return [
         StudyError(f"analyses.{', '.join(names)}: {message}", private)
         for (message, private), names in errors.items()
-    ], warnings
+    ], results

@@ -20,6 +20,7 @@ from studybase.disclosure.imputed import (
     for_pooled_counts,
     shown_values,
 )
+from studybase.disclosure.ledger import ShownLedger, shown_ledger
 from studybase.disclosure.remarks import Remark, remarks_of
 from studybase.disclosure.screening import hidden, screened
 from studybase.disclosure.support import Support
@@ -62,6 +63,7 @@ class Shown:
     remarks: list[Remark]
     subgroups: list["Shown"]  # each is protected as an analysis of its own
     imputation: ShownImputation | None
+    ledger: ShownLedger | None
     may_show_earlier: Callable[[Changes, Estimate], bool]
 
 
@@ -133,18 +135,19 @@ def _shown(study: Study, evidence: Evidence, more_notes: list[Note]) -> Shown:
     estimated = {"blocks", "tests", "curves", "bias_curves"}
     kept |= {"exposure", "by", "level", "is_empty", *(estimated if result.status == "ok" else ())}
     safe = screened(evidence)
+    shown_sizes = {
+        group: columns[group].shares[EVERYONE].people
+        if columns and guard.sums_rounded
+        else guard.count(Cell("table2", result.key, group), people)
+        for group, people in sizes.items()
+        if people is not None
+    }
     return Shown(
         result=AnalysisResult(
             **{key: value for key, value in safe if key in kept},
             subgroups=[each.result for each in subgroups],
         ),
-        sizes={
-            group: columns[group].shares[EVERYONE].people
-            if columns and guard.sums_rounded
-            else guard.count(Cell("table2", result.key, group), people)
-            for group, people in sizes.items()
-            if people is not None
-        },
+        sizes=shown_sizes,
         label=study.analysis_label(result.name),
         unmatched=guard.aside(result.unmatched_cases),
         unmatched_controls=guard.aside(result.unmatched_controls),
@@ -161,6 +164,7 @@ def _shown(study: Study, evidence: Evidence, more_notes: list[Note]) -> Shown:
         subgroups=subgroups,
         may_show_earlier=partial(may_show_earlier, evidence),
         imputation=_imputation(evidence),
+        ledger=shown_ledger(result.ledger, guard, shown_sizes["cases"]) if result.ledger else None,
     )
 
 

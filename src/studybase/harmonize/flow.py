@@ -33,6 +33,7 @@ class Flow:
     _faults: dict[str, list[Fault]] = field(default_factory=dict)
     _row_notes: dict[str, list[RowNote]] = field(default_factory=dict)
     _changes: list[tuple[Note, str, pl.Series]] = field(default_factory=list)
+    _left: list[tuple[int, pl.Series]] = field(default_factory=list)  # the rows of each step
 
     @property
     def place(self) -> str:
@@ -87,12 +88,19 @@ class Flow:
         """`always` lists a step that the study asks for, even when it excludes nobody."""
         rows = rows.fill_null(False)
         excluded = self.count(rows)
+        if excluded:
+            self._left.append((len(self.steps), rows & self.eligible))
         self.eligible = self.eligible & ~rows
         if self.candidates is not None:
             self.candidates &= ~rows
         if excluded or always:
             remaining = self.count(self.eligible)
             self.steps.append(Step(reason=reason, excluded=excluded, remaining=remaining))
+
+    def step_of_each_row(self) -> pl.Series:
+        """The position of the step that left it out; null if none did."""
+        steps = (pl.when(rows).then(pl.lit(at, pl.Int16)) for at, rows in self._left)
+        return pl.select(pl.coalesce(self.constant(None, pl.Int16), *steps)).to_series()
 
     def keep(self, key: Condition, name: str, met: pl.Series) -> None:
         """Exclude the rows that fail a condition, and then those for which it is unknown."""

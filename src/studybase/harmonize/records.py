@@ -19,6 +19,8 @@ from studybase.notes.steps import Step
 
 ID = "_id"  # String, unique; the same text whichever file format held the number
 ELIGIBLE = "_eligible"  # Boolean: passed every step of the source's flow
+STEP = "_step"  # Int16: the position of the step that left it out; null if none did
+YEAR = "_year"  # optional Float64: the calendar year in the file's own column, if it has no times
 CASE = "_case"  # Boolean
 EVENT = "_event"  # optional Boolean, with `case`: also true for an event too late to count
 COUNT = "_count"  # Int64: the people that the row repeats, or a table's rounded person-years
@@ -76,7 +78,7 @@ class SourceSummary(BaseModel):
     noncases: int
     time_kind: Literal["date", "number"] | None = None
     table: str = ""  # a digest that is the same for sources that read the same rows of one file
-    year_column: str = ""  # a column that is named as the year, and that `where` does not use
+    year_column: str = ""  # the file's column that YEAR comes from
     imputations: dict[str, int] = {}  # the variables that come imputed, and how many times
     notes: list[Note] = []
     codes: list[CodeCount] = []

@@ -9,7 +9,7 @@ from studybase.errors import StudyError
 from studybase.expressions.evaluate import Scope
 from studybase.harmonize import design, imputed, records
 from studybase.harmonize.age_bands import with_band_map
-from studybase.harmonize.calendar_years import unused_year_column
+from studybase.harmonize.calendar_years import column_of_years
 from studybase.harmonize.checks.ages import check_age_limits, check_banded
 from studybase.harmonize.checks.conditions import (
     check_rule_on_outcome,
@@ -47,6 +47,7 @@ def harmonize_source(study: Study, name: str, table: Table) -> Harmonized:
     check_thousands(flow, table.metadata)
     person_years = _person_years(flow, study, source)
     _select_rows(flow, source)
+    selected = flow.people * flow.eligible
     had_event = _case_status(flow, source)
     times = read_times(flow, source, study.period)
     case = limit_events(flow, times, had_event, source, study.period)
@@ -80,6 +81,14 @@ def harmonize_source(study: Study, name: str, table: Table) -> Harmonized:
         flow.change(say.no_matching_row(file), unmatched)
     ids, order = _ids(flow, source, height)
     replicates = _replicates(flow, source, table, weights)
+    years = (
+        None
+        if source.is_timed
+        else column_of_years(table, selected, study.period, bool(source.count))
+    )
+    if years is not None:
+        columns[records.YEAR] = years
+    columns[records.STEP] = flow.step_of_each_row()
     columns = {records.ID: ids, records.ELIGIBLE: flow.eligible} | columns | variables
     frame = _in_order(columns | replicates.columns, order)
     flow.finish()
@@ -94,7 +103,7 @@ def harmonize_source(study: Study, name: str, table: Table) -> Harmonized:
         noncases=flow.count(~case),
         time_kind=times.kind,
         table=table_digest(source, table),
-        year_column=unused_year_column(source, table.metadata.available),
+        year_column="" if years is None else years.name,
         notes=flow.distinct_notes(),
         codes=flow.codes(),
         imputations={variable: len(each) for variable, each in copies.items()},

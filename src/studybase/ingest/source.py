@@ -10,10 +10,10 @@ from studybase.errors import Problems, StudyError
 from studybase.ingest.combine import join
 from studybase.ingest.frames import read_frame
 from studybase.ingest.imputations import join_imputations, split_imputations
-from studybase.ingest.read import read_files, with_totals
+from studybase.ingest.read import MAX_TABLE_CELLS, read_files, with_totals
 from studybase.ingest.stacked_copies import with_signs_of_copies
 from studybase.ingest.table import Extract, Request, Table
-from studybase.ingest.wanted import Wanted, name_key, wanted_columns
+from studybase.ingest.wanted import Wanted, may_name_years, name_key, wanted_columns
 from studybase.study.model import Study
 from studybase.study.year_columns import first_year_of, written_name
 
@@ -59,18 +59,35 @@ class SourceTables:
 
 
 def _read_main(read: Callable[[Wanted], Extract], study: Study, name: str) -> Extract:
-    """A table's person-years come with every column, since any of them may repeat a population."""
-    wanted = wanted_columns(study, name)
+    """With the unused columns that the checks look at.
+
+    Any column of a table of counts may repeat a population or mark totals. In a file of people
+    with no times, one may give each row's year.
+    """
+    source, wanted = study.sources[name], wanted_columns(study, name)
     extract = read(wanted)
-    if not study.sources[name].person_years:
-        return with_signs_of_copies(extract, study.sources[name], read)
+    if not source.person_years:
+        extract = with_signs_of_copies(extract, source, read)
     # Asking for WONDER's Notes would bring its rows of totals back.
-    others = [each for each in extract.available if name_key(each) != "notes"]
+    unused = [
+        each for each in extract.available if each not in wanted and name_key(each) != "notes"
+    ]
+    is_small = extract.height * len(extract.available) <= MAX_TABLE_CELLS
+    if source.person_years or (source.count and is_small):
+        more = replace(wanted, names=(*wanted.names, *unused))
+    else:
+        unused = [] if source.is_timed else list(filter(may_name_years, unused))
+        more = Wanted(tuple(unused))
     try:
-        whole = read(replace(wanted, names=(*wanted.names, *others)))
+        others = read(more) if unused else extract
     except StudyError:  # a column that the study does not use must not block it
         return extract
-    sound = {key: column for key, column in whole.columns.items() if not column.problem}
+    sound = {
+        key: column
+        for key, column in others.columns.items()
+        if others.height == extract.height
+        and not (column.problem or column.description.seems_grouped)
+    }
     return replace(extract, columns=sound | extract.columns)
 
 

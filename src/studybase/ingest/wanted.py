@@ -13,6 +13,18 @@ from studybase.study.source import Column, DataFile
 from studybase.study.sql_tokens import coded_names, names_in
 
 LABEL_SUFFIX = "_label"
+_YEAR = "year|yr|ano|a\u00f1o|anio|anno|ann[e\u00e9]e|jahr|jaar|\u00e5r"
+YEAR_NAME = re.compile(rf"(?i)((calendar|survey)[ _]?)?({_YEAR})([ _]?code)?|time_period")
+# Such a name says that a year or an age is meant to stay as it was.
+STAYS_FIXED = re.compile(r"(?i)birth|born|entry|baseline|diagnos|enrol|recruit|onset|start")
+
+
+def may_name_years(column: str) -> bool:
+    """As IYEAR, SRVY_YR and ano_obito do."""
+    is_like = re.search(
+        rf"(?i)year(?!s)|yr(?!s)|(?<![a-z])({_YEAR}|time|period|wave)(?![a-z])", column
+    )
+    return bool(is_like) and not STAYS_FIXED.search(column)
 
 
 @lru_cache(4096)
@@ -114,4 +126,5 @@ def ingest_plan(study: Study, name: str) -> dict[str, Any]:
         "coded": list(wanted.coded),
         "counts": list(wanted.counts),
         "ids": list(wanted.ids),
+        "is_timed": source.is_timed,
     }

@@ -7,6 +7,8 @@ import polars as pl
 
 from studybase.harmonize.records import Harmonized
 from studybase.methods.fitted import Fitted
+from studybase.methods.ledger import RateLedger
+from studybase.notes.note import Note
 from studybase.selection.rows import Selection
 from studybase.selection.sample import Sample
 from studybase.study.analysis import Analysis
@@ -30,6 +32,12 @@ class Estimator(ABC):
     ) -> Selection:
         """Drop the complete records that cannot be compared, and rescale the weights."""
         return selection
+
+    def account(
+        self, study: Study, analysis: Analysis, sources: Sources, selection: Selection
+    ) -> tuple[RateLedger | None, list[Note]]:
+        """The ledger of the prepared records, for a method that keeps one, and its warnings."""
+        return None, []
 
     def designs(self, study: Study, rows: pl.DataFrame, sampled: list[Design]) -> list[Design]:
         """The sources of chance in the fit, if they are not just the study's samples."""

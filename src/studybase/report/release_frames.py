@@ -10,6 +10,7 @@ from studybase.disclosure.count_columns import CountColumn
 from studybase.disclosure.flows import Exclusion
 from studybase.disclosure.guard import Count
 from studybase.disclosure.imputed import ShownImputation
+from studybase.disclosure.ledger import ShownLedger
 from studybase.disclosure.release import Release, Shown
 from studybase.disclosure.screening import HiddenEstimate
 from studybase.methods.results import joined
@@ -79,6 +80,11 @@ SCHEMAS = {
 }
 SCHEMAS |= {name: schema | SUBGROUP for name, schema in SCHEMAS.items() if "analysis" in schema}
 SCHEMAS["notes"] |= _schema("code accepted")
+SCHEMAS["person_time"] = (
+    _schema("analysis subgroup year variable level status", "cases")
+    | numbers("weighted_cases", "person_years", "population")
+    | _schema("sources", flags="missing suppressed")
+)
 
 
 def release_frames(release: Release) -> dict[str, pl.DataFrame]:
@@ -177,6 +183,22 @@ def _analysis_rows(shown: Shown) -> Iterator[tuple[str, Row]]:
         yield "notes", remark._asdict()
     if shown.imputation:
         yield from _imputation_rows(shown.imputation)
+    if shown.ledger:
+        yield from (("person_time", row) for row in _ledger_rows(shown.ledger))
+
+
+def _ledger_rows(ledger: ShownLedger) -> Iterator[Row]:
+    for line in ledger.lines:
+        counts = {name: each for name, each in line._asdict().items() if isinstance(each, Count)}
+        yield {
+            "year": str(line.year or "unknown"),
+            "variable": "" if line.level == "" else ledger.variable,
+            "level": line.level,
+            "missing": line.level is None,
+            "status": line.left_out or "counted",
+            "sources": ", ".join(line.sources),
+            **_counts(**counts),
+        }
 
 
 def _imputation_rows(found: ShownImputation) -> Iterator[tuple[str, Row]]:

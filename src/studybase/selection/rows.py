@@ -22,7 +22,7 @@ from studybase.study.model import Study
 MAX_PEOPLE = 20_000_000
 KEPT = [
     *(col.ID, col.CASE, col.COUNT, col.WEIGHT, col.TIME, col.ENTRY, col.EXIT, col.ORIGIN),
-    *(col.SET, col.FAMILY, col.SUBCOHORT, col.PROBAND, col.UNDATED),
+    *(col.SET, col.FAMILY, col.SUBCOHORT, col.PROBAND, col.UNDATED, col.YEAR),
 ]
 
 
@@ -33,6 +33,7 @@ class Selection:
     rows: pl.DataFrame
     flow: dict[str, list[Step]]
     notes: list[Note]
+    left_out: list[tuple[Reason, pl.DataFrame]] | None = None  # each step's rows, for a ledger
 
     def keep(self, kept: pl.Expr | pl.Series, reason: Reason) -> "Selection":
         rows = self.rows.filter(kept)
@@ -44,17 +45,20 @@ class Selection:
             if excluded := people - after.get(name, 0):
                 step = Step(reason=reason, excluded=excluded, remaining=people - excluded)
                 flow[name] = [*flow[name], step]
-        return replace(self, rows=rows, flow=flow)
+        left_out = self.left_out
+        if left_out is not None:
+            left_out = [*left_out, (reason, self.rows.filter(~kept.fill_null(False)))]
+        return replace(self, rows=rows, flow=flow, left_out=left_out)
 
 
 def _people(rows: pl.DataFrame) -> dict[str, int]:
     return dict(rows.group_by(SOURCE).agg(pl.col(col.COUNT).sum()).iter_rows())
 
 
-def eligible(study: Study, sources: Mapping[str, Harmonized], is_census: bool = False) -> Selection:
+def eligible(study: Study, sources: Mapping[str, Harmonized], for_rates: bool = False) -> Selection:
     """Everyone eligible, with weights trimmed, calibrated and scaled to any `total`.
 
-    With `is_census`, waves without weights are whole populations, whose sizes may truly differ.
+    With `for_rates`, waves without weights are whole populations, whose sizes may truly differ.
     """
     waves = adjusted_waves(study, sources)
     weights = {name: weight for wave in waves for name, weight in wave.weights.items()}
@@ -78,11 +82,12 @@ def eligible(study: Study, sources: Mapping[str, Harmonized], is_census: bool = 
     ]
     notes = [note for wave in waves for note in wave.notes]
     rows = pl.concat(frames, how="diagonal", rechunk=True)
-    is_whole = is_census and not study.is_weighted
+    is_whole = for_rates and not study.is_weighted
     factors, size_notes = ({}, []) if is_whole else compare_sizes(study, sources, rows)
     if factors:
         rows = rows.with_columns(_by_source(factors).alias(TO_ONE_SIZE))
-    return Selection(rows, {name: [] for name in study.sources}, notes + size_notes)
+    flow: dict[str, list[Step]] = {name: [] for name in study.sources}
+    return Selection(rows, flow, notes + size_notes, [] if for_rates else None)
 
 
 def over_period(study: Study, rows: pl.DataFrame) -> pl.DataFrame:

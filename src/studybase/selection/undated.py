@@ -1,5 +1,7 @@
 """Cases whose time is unknown, who are left out only where something depends on it."""
 
+from dataclasses import replace
+
 import polars as pl
 
 from studybase.harmonize.checks.times import MANY_MISSING
@@ -33,4 +35,4 @@ def without_undated(selection: Selection) -> Selection:
         if lost >= MANY_MISSING * everyone
     ]
     kept = selection.keep(~pl.col(UNDATED).fill_null(False), Reason("missing", "time", "event"))
-    return Selection(kept.rows, kept.flow, [*kept.notes, *notes])
+    return replace(kept, notes=[*kept.notes, *notes])

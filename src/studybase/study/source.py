@@ -211,6 +211,10 @@ class Source(DataFile):
         return self.columns.get(variable, Column()).from_ or variable
 
     @property
+    def is_timed(self) -> bool:
+        return bool(self.time or self.exit)
+
+    @property
     def is_table(self) -> bool:
         """Whether it is written with role: table, or is either part of such a source."""
         return bool(self.cases or self.person_years)

@@ -25,6 +25,8 @@ def command(
     checked = check_study(study)
     for source in checked.sources:
         show(_flow(source, checked.missing[source.name], checked.weighted.get(source.name)))
+    for names, lines in checked.ledgers.items():
+        show("\n  ".join([f"{names}: {lines[0]}", *lines[1:]]))
     for note, reason in checked.accepted:
         show(f"Accepted: {sentence(note)} [{note.code}] Your reason: {reason}")
     for note in checked.notes:

@@ -10,10 +10,13 @@ from studybase.arrays import Floats, Ints
 from studybase.errors import FitError
 from studybase.harmonize.records import CASE, COUNT, TIME, WEIGHT, Harmonized
 from studybase.methods.estimator import Estimator, Sources
+from studybase.methods.ledger import RateLedger
 from studybase.methods.rates import doubts
+from studybase.methods.rates.accounts import Accounts
 from studybase.methods.rates.person_time import YEARS, Clock, years_at_risk
 from studybase.methods.rates.standards import with_standards
 from studybase.methods.rates.time_notes import time_notes
+from studybase.notes.note import Note
 from studybase.notes.steps import Reason
 from studybase.selection.columns import SOURCE, floats
 from studybase.selection.rows import Selection
@@ -39,11 +42,7 @@ class RateEstimator(Estimator):
         self, study: Study, analysis: Analysis, sources: Sources, selection: Selection
     ) -> Selection:
         doubts.refuse_unscaled_weights(study, sources)
-        spans = [study.period, *(source.covers for source in study.sources.values())]
-        is_dates = any(span and span.is_dates for span in spans) or any(
-            each.summary.time_kind == "date" for each in sources.values()
-        )
-        clock = Clock(study, analysis.years, is_dates, all(map(_has_whole_times, sources.values())))
+        clock = _clock(study, analysis, sources)
         rows = selection.rows.with_columns(pl.Series(YEARS, years_at_risk(clock, selection.rows)))
         _refuse_cases_without_time(analysis, rows)
         rows, notes = with_standards(study, analysis, sources, rows)
@@ -53,8 +52,22 @@ class RateEstimator(Estimator):
         notes += doubts.one_sided_notes(study, analysis)
         return replace(selection, rows=rows, notes=notes)
 
+    def account(
+        self, study: Study, analysis: Analysis, sources: Sources, selection: Selection
+    ) -> tuple[RateLedger | None, list[Note]]:
+        accounts = Accounts.of(_clock(study, analysis, sources), analysis, sources, selection)
+        return accounts.ledger, []
+
     def designs(self, study: Study, rows: pl.DataFrame, sampled: list[Design]) -> list[Design]:
         return [each for design in sampled for each in _sources_of_chance(study, rows, design)]
+
+
+def _clock(study: Study, analysis: Analysis, sources: Sources) -> Clock:
+    spans = [study.period, *(source.covers for source in study.sources.values())]
+    is_dates = any(span and span.is_dates for span in spans) or any(
+        each.summary.time_kind == "date" for each in sources.values()
+    )
+    return Clock(study, analysis.years, is_dates, all(map(_has_whole_times, sources.values())))
 
 
 def _has_whole_times(source: Harmonized) -> bool:

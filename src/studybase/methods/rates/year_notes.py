@@ -6,13 +6,13 @@ from collections.abc import Iterator
 import polars as pl
 
 from studybase.harmonize.calendar_years import (
-    YEAR_NAME,
     are_years_of,
     calendar_years,
     years_by_value,
 )
 from studybase.harmonize.records import CASE, COUNT, TIME, WEIGHT
 from studybase.harmonize.variables import cut
+from studybase.ingest.wanted import YEAR_NAME
 from studybase.methods.estimator import Sources
 from studybase.methods.rates.person_time import YEARS, Clock
 from studybase.methods.rates.rules import Rules

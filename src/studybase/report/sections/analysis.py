@@ -28,6 +28,7 @@ from studybase.report.ratios import population_weighted
 from studybase.report.sections import descriptions
 from studybase.report.sections.additive import joint_effects
 from studybase.report.sections.imputation import imputation
+from studybase.report.sections.ledger import what_rates_rest_on
 from studybase.report.sections.misclassification import misclassification
 from studybase.report.sections.overview import MOST_COLUMNS
 from studybase.report.sections.rates import BY_LEVEL, OVERALL, rates
@@ -57,6 +58,7 @@ def analyses(release: Release) -> Iterator[Block]:
             text = f"Not fitted, so there is no estimate. {shown.result.message}"
             yield Paragraph(text=text, style="warning")
             continue
+        yield from what_rates_rest_on(study, shown)
         yield from rates(study, shown)
         if not analysis.is_overall:
             yield table2(release, shown, earlier)

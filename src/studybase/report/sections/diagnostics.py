@@ -31,6 +31,7 @@ from studybase.report.sections import descriptions
 from studybase.report.sections.codes import codes_table
 from studybase.report.sections.definitions import rules_table
 from studybase.report.sections.flow import flow_tables
+from studybase.report.sections.ledger import ledger_tables
 from studybase.report.sections.matching import set_sizes_table
 from studybase.report.sections.records import by_source
 from studybase.report.sections.warnings import accepted_warnings
@@ -61,6 +62,7 @@ def diagnostics(release: Release) -> Iterator[Block]:
     for make in (_uncertainty, _weights, _risk_sets, set_sizes_table, _times_drawn, codes_table):
         if (table := make(release)).rows:
             yield table
+    yield from ledger_tables(release)
     yield from by_source(release)
     yield from (Paragraph(text=r.text, style="note") for r in release.remarks if not r.warning)
     yield from flow_tables(release)
