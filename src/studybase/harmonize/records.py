@@ -69,6 +69,15 @@ class CodeCount(BaseModel):
     people: int
 
 
+class Repeat(BaseModel):
+    """A column at whose every value a census has the same counts."""
+
+    column: str
+    variable: str  # that is made from it, if any
+    times: float  # that the population is then counted
+    is_round: bool  # whether the counts have so few digits that they may be equal by design
+
+
 class SourceSummary(BaseModel):
     name: str
     read: int
@@ -79,6 +88,9 @@ class SourceSummary(BaseModel):
     time_kind: Literal["date", "number"] | None = None
     table: str = ""  # a digest that is the same for sources that read the same rows of one file
     year_column: str = ""  # the file's column that YEAR comes from
+    repeats: list[Repeat] = []
+    like_files: int = 1  # stacked files that each seem to hold the same population
+    unused_weight: str = ""  # a column that is named as a sampling weight, in an unweighted source
     imputations: dict[str, int] = {}  # the variables that come imputed, and how many times
     notes: list[Note] = []
     codes: list[CodeCount] = []

@@ -17,7 +17,8 @@ from studybase.harmonize.checks.conditions import (
     check_unfound_codes,
     check_unknown,
 )
-from studybase.harmonize.checks.source import check_thousands, check_totals, check_variable
+from studybase.harmonize.checks.counts import Counts, check_counts, like_files, repeats_in
+from studybase.harmonize.checks.source import check_thousands, check_variable, unused_weight
 from studybase.harmonize.checks.weights import check_strata_scale, check_weight_scale
 from studybase.harmonize.flow import Flow
 from studybase.harmonize.people import table_digest
@@ -64,7 +65,9 @@ def harmonize_source(study: Study, name: str, table: Table) -> Harmonized:
         with flow.collecting():
             weights = design.read_weights(flow, source.survey.weight)
             check_weight_scale(flow, table.metadata, weights, case)
-    check_totals(flow, table.metadata)
+    counts = Counts(study, flow, table) if source.count or source.is_table else None
+    if counts and not flow.errors:
+        check_counts(counts)
     period = study.period if source.role == "both" else None
     columns = {records.CASE: case, records.COUNT: flow.people, records.WEIGHT: weights}
     if source.case:
@@ -84,7 +87,7 @@ def harmonize_source(study: Study, name: str, table: Table) -> Harmonized:
     years = (
         None
         if source.is_timed
-        else column_of_years(table, selected, study.period, bool(source.count))
+        else column_of_years(table, selected, study.period, counts is not None)
     )
     if years is not None:
         columns[records.YEAR] = years
@@ -104,6 +107,9 @@ def harmonize_source(study: Study, name: str, table: Table) -> Harmonized:
         time_kind=times.kind,
         table=table_digest(source, table),
         year_column="" if years is None else years.name,
+        repeats=repeats_in(counts) if counts else [],
+        like_files=like_files(table, selected * weights, variables),
+        unused_weight=unused_weight(source, table.metadata),
         notes=flow.distinct_notes(),
         codes=flow.codes(),
         imputations={variable: len(each) for variable, each in copies.items()},

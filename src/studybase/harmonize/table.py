@@ -9,13 +9,14 @@ from collections.abc import Iterable
 import polars as pl
 
 from studybase.errors import StudyError
-from studybase.harmonize.calendar_years import YEAR_NAME, calendar_years, years_by_value
+from studybase.harmonize.calendar_years import calendar_years, years_by_value
+from studybase.harmonize.checks.source import NO_POPULATION, has_no_population
 from studybase.harmonize.design import LEAVE_OUT, MAX_COUNT
 from studybase.harmonize.flow import Flow
 from studybase.harmonize.times import Times
 from studybase.ingest.codes import where
 from studybase.ingest.table import Table
-from studybase.ingest.wanted import keys_in, name_key
+from studybase.ingest.wanted import YEAR_NAME, keys_in, name_key
 from studybase.notes.steps import Reason
 from studybase.phrases import listed
 from studybase.study.model import Study
@@ -29,7 +30,9 @@ SHORTEST_YEAR = 360  # days
 def read_person_years(flow: Flow, expression: str) -> pl.Series:
     """Null where they are unusable, which is an error if the row stays in the study."""
     convert, found = flow.evaluate("person_years", expression)
-    years = convert.numbers(found)
+    unknown = has_no_population(found)
+    convert.fault(NO_POPULATION, unknown)
+    years = convert.within(~unknown).numbers(found)
     is_valid = years.is_between(0, MAX_COUNT).fill_null(False)
     convert.fault(
         f"person-years must be a number, 0 or more. {LEAVE_OUT}",

@@ -29,7 +29,7 @@ _SPELLINGS = (
     f"{_YEAR}{_GAP}{_MONTH}{_GAP}{_DAY}",
     f"{_DAY}{_GAP}{_MONTH}{_GAP}{_ANY_YEAR}",
     f"{_MONTH}{_GAP}{_DAY}[-/., ]{{1,2}}{_ANY_YEAR}",
-    f"{_MONTH}{_GAP}{_YEAR}",
+    f"{_MONTH}(?:{_GAP}|[.], ){_YEAR}",  # WONDER writes Jan., 2018
     "(?P<year>(?:19|20)[0-9]{2})m(?P<month>[0-9]{1,2})",
 )
 # Mar-13 could as well be a day or a label, so it is a month only if 'earliest_year' is given.

@@ -8,10 +8,12 @@ from studybase.ingest.grid import Row
 from studybase.ingest.table import Request
 from studybase.ingest.wanted import name_key
 from studybase.notes.catalog import files as say
+from studybase.notes.catalog.rates import zero_rows_hidden
 from studybase.notes.note import Note, NotPeople
 
 _RULE = re.compile(r'"?---"?[\s,;"]*')
 _HIDDEN = re.compile(r"suppressed .{0,40}(are|is) hidden|due to suppression", re.IGNORECASE)
+_NO_ZEROS = re.compile(r"show zero values: *(false|disabled)|zero .{0,40}are hidden", re.IGNORECASE)
 
 
 @dataclass
@@ -48,4 +50,6 @@ class WonderExport:
         found = [say.total_rows_skipped(NotPeople(self.totals))] if self.totals else []
         if _HIDDEN.search(" ".join(self.footnotes)):
             found.append(say.suppressed_counts_dropped(by_export=True))
+        if _NO_ZEROS.search(" ".join(self.footnotes)):
+            found.append(zero_rows_hidden())
         return [note.at(self.request.name) for note in found]

@@ -152,7 +152,8 @@ def test_many_missing_values_get_a_warning_and_few_do_not(source, who):
 
 def test_cases_with_no_time_count_as_missing():
     rows = DATA["registry"].with_columns(pl.when(pl.col("id") % 8 > 0).then("t"))
-    assert lost_too_many(fitted(make_study(), DATA | {"registry": rows}, **ON_SURVEY)) == ["cases"]
+    study = make_study(period={"start": 0, "end": 10})
+    assert lost_too_many(fitted(study, DATA | {"registry": rows}, **ON_SURVEY)) == ["cases"]
 
 
 @pytest.mark.parametrize("key", ["include", "where"])
@@ -209,7 +210,10 @@ def test_rates_with_no_case_get_a_warning():
 def test_person_time_that_the_registry_does_not_cover_gets_a_warning():
     for times in (months(2013, 2014), months(2012, 2013), [date(2012, 1, 1), date(2014, 1, 1)]):
         result = fitted(*timed(*census(period=THREE_YEARS), times), **RATES)
-        assert "stretch-without-cases" in warnings(result)
+        assert warnings(result) == ["years-without-cases"]
+    days = pl.date_range(date(2012, 1, 1), date(2014, 5, 31), "3d", eager=True)
+    result = fitted(*timed(*census(period=THREE_YEARS), days), **RATES)
+    assert warnings(result) == ["stretch-without-cases"]
     summers = months(2012, 2014).filter(months(2012, 2014).dt.month().is_between(5, 9))
     for times in (summers, months(2012, 2014)[::12]):
         assert warnings(fitted(*timed(*census(period=THREE_YEARS), times), **RATES)) == []

@@ -83,7 +83,7 @@ def test_a_wave_of_two_years_needs_its_cases_to_have_its_year():
         data[f"w{year}"] = people.with_columns(year=year)
     assert warnings(fitted(study, data, **RATES)) == []
     by_year = POISSON | {"formula": "x + year"}
-    assert "years-without-person-time" in warnings(fitted(study, data, **by_year))
+    assert "years-split-a-wave" in warnings(fitted(study, data, **by_year))
     as_waves = with_source(study, "cases", columns={"year": "2011 + 2 * FLOOR((year - 2011) / 2)"})
     result = fitted(as_waves, data, **by_year)
     assert warnings(result) == []
@@ -97,6 +97,8 @@ def test_a_column_of_years_that_the_study_does_not_name():
     study, data = yearly(None, of_people=[2013], covers=False, period=THREE_YEARS)
     assert warnings(fitted(study, data, **RATES)) == []
     survey = with_source(study, "people", count=None, survey={"weight": "n"})
+    assert "rows-for-single-years" not in warnings(fitted(survey, data, **RATES))
+    _, data = yearly(None, covers=False)
     assert "rows-for-single-years" in warnings(fitted(survey, data, **RATES))
     assert "rows-for-single-years" not in warnings(fitted(survey, data, **RATES, years=3))
 

@@ -1,6 +1,7 @@
 """What may be wrong with one source's rows, and with each variable as it is read."""
 
-import numpy as np
+import re
+
 import polars as pl
 
 from studybase.expressions.evaluate import Scope
@@ -15,12 +16,24 @@ from studybase.harmonize.flow import Flow
 from studybase.harmonize.variables import Recoded
 from studybase.ingest.codes import seem_rounded, where
 from studybase.ingest.table import Metadata
-from studybase.ingest.wanted import keys_in
+from studybase.ingest.wanted import keys_in, name_key
 from studybase.notes.catalog import sources as say
 from studybase.notes.catalog.files import SUPPRESSION_BIAS, suppressed_counts_dropped
-from studybase.notes.note import People
-from studybase.study.source import Column
+from studybase.study.source import Column, Source
 from studybase.study.variable import Variable
+
+_WEIGHTS = "(weights?|wt|wgt|wght|peso)"
+_WEIGHT = re.compile(rf"(?i)w|(case|rec(ord)?|stat)?[ _.]?{_WEIGHTS}[ _.]?[0-9]*")
+_SAMPLING_WEIGHT = re.compile(
+    rf"(?i)_?(samp(le|ling)?|survey|svy|design|final|fin|national|nat|disc|pat|per(son)?|visit|p)"
+    rf"[ _.]?{_WEIGHTS}|{_WEIGHTS}[ _.]?(final|samp(le|ling)?)|expansion[ _.]?factor"
+)
+_DESIGN = re.compile(r"(?i)psu|strat(um|a)|cluster")
+NO_POPULATION = (
+    "some rows have no population. CDC WONDER gives none for five-year or single ages above 84, or "
+    "where age or origin is not stated. Export ten-year bands, or leave those groups out of both "
+    "the cases and the population, with 'where'."
+)
 
 
 def check_variable(
@@ -49,33 +62,40 @@ def check_thousands(flow: Flow, metadata: Metadata) -> None:
         flow.notes.append(say.decimal_mark_unclear(metadata.files, names))
 
 
-def check_totals(flow: Flow, metadata: Metadata) -> None:
-    """Rows that are named as totals, add up the rows beside them, and are still eligible."""
-    if not metadata.totals:
-        return
-    marked = np.zeros(metadata.height, dtype=bool)
-    marked[metadata.totals] = True
-    people, eligible = flow.people.to_numpy(), flow.eligible.to_numpy()
-    # The sums of the runs of ordinary rows: those at n and n + 1 lie above and below total n.
-    runs = np.bincount(np.cumsum(marked), people * ~marked)
-    totals, everyone = people[marked], runs.sum()
-    adds_up = (totals == runs[:-1]) | (totals == runs[1:]) | (totals == everyone)
-    adds_up |= everyone > 0 and totals.sum() % everyone == 0
-    if (twice := totals[adds_up & eligible[marked]].sum()) and (eligible & ~marked).any():
-        flow.notes.append(say.rows_of_totals(metadata.files, People(twice)))
+def unused_weight(source: Source, metadata: Metadata) -> str:
+    """A column that is named as a sampling weight. A plain "weight" may be a body's."""
+    if source.is_weighted:
+        return ""
+    has_design = any(_DESIGN.search(name) for name in metadata.available)
+    used = {key for each in source.expressions for key in keys_in(each)}
+    used |= {key for column in source.columns.values() for key in keys_in(column.from_)}
+    for name in (name for name in metadata.available if name_key(name) not in used):
+        if _SAMPLING_WEIGHT.fullmatch(name) or (has_design and _WEIGHT.fullmatch(name)):
+            return name
+    return ""
 
 
 def check_suppressed(
     flow: Flow, convert: Converter, counts: Operand, expression: str, condition: str | None
 ) -> pl.Series:
-    """The rows whose count is suppressed. Keeping one is an error, and dropping one a warning."""
+    """The rows with a word for a count, which may not be kept. Dropping a suppressed one warns."""
     suppressed = _suppressed(flow, counts)
     convert.fault(f"some counts are suppressed. {SUPPRESSION_BIAS}", suppressed)
+    unknown = has_no_population(counts)
+    convert.fault(NO_POPULATION, unknown)
     columns = [flow.scope.find(key, convert) for key in keys_in(expression)]
     is_dropped = not suppressed.any() or set(keys_in(condition)) & set(keys_in(expression))
     if is_dropped and any(_suppressed(flow, each).any() for each in columns if each):
         convert.note(suppressed_counts_dropped(by_export=False))
-    return suppressed
+    return suppressed | unknown
+
+
+def has_no_population(counts: Operand) -> pl.Series:
+    return (
+        counts.values.cast(pl.String)
+        .str.contains(r"(?i)^not (applicable|available)$")
+        .fill_null(False)
+    )
 
 
 def _suppressed(flow: Flow, counts: Operand) -> pl.Series:

@@ -329,6 +329,9 @@ def _placed(clock: Clock, rows: pl.DataFrame, is_calendar: bool) -> pl.DataFrame
         else:
             continue
         start[own], end[own] = map(clock.from_years, years)
+    if clock.extent and not clock.is_dates:  # the very last moment belongs to the year before it
+        closes = clock.opens_and_closes(clock.extent)[1]
+        when = np.where((when == closes) & rows[STEP].is_null().to_numpy(), closes - 1e-6, when)
     is_untimed = np.isnan(when) & (first == last)
     if not _go_by_waves(clock, rows):
         when = np.where(is_untimed, clock.from_years(first), when)

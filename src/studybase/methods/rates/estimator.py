@@ -11,11 +11,11 @@ from studybase.errors import FitError
 from studybase.harmonize.records import CASE, COUNT, TIME, WEIGHT, Harmonized
 from studybase.methods.estimator import Estimator, Sources
 from studybase.methods.ledger import RateLedger
-from studybase.methods.rates import doubts
 from studybase.methods.rates.accounts import Accounts
+from studybase.methods.rates.checks import check_accounts
+from studybase.methods.rates.checks.population import refuse_unscaled_weights
 from studybase.methods.rates.person_time import YEARS, Clock, years_at_risk
 from studybase.methods.rates.standards import with_standards
-from studybase.methods.rates.time_notes import time_notes
 from studybase.notes.note import Note
 from studybase.notes.steps import Reason
 from studybase.selection.columns import SOURCE, floats
@@ -41,22 +41,18 @@ class RateEstimator(Estimator):
     def prepare(
         self, study: Study, analysis: Analysis, sources: Sources, selection: Selection
     ) -> Selection:
-        doubts.refuse_unscaled_weights(study, sources)
+        refuse_unscaled_weights(study, sources)
         clock = _clock(study, analysis, sources)
         rows = selection.rows.with_columns(pl.Series(YEARS, years_at_risk(clock, selection.rows)))
         _refuse_cases_without_time(analysis, rows)
         rows, notes = with_standards(study, analysis, sources, rows)
-        notes += time_notes(clock, analysis, sources, rows)
-        notes += doubts.size_notes(clock, rows)
-        notes += doubts.missing_notes(study, analysis, sources, selection)
-        notes += doubts.one_sided_notes(study, analysis)
         return replace(selection, rows=rows, notes=notes)
 
     def account(
         self, study: Study, analysis: Analysis, sources: Sources, selection: Selection
     ) -> tuple[RateLedger | None, list[Note]]:
         accounts = Accounts.of(_clock(study, analysis, sources), analysis, sources, selection)
-        return accounts.ledger, []
+        return accounts.ledger, check_accounts(accounts)
 
     def designs(self, study: Study, rows: pl.DataFrame, sampled: list[Design]) -> list[Design]:
         return [each for design in sampled for each in _sources_of_chance(study, rows, design)]

@@ -33,15 +33,15 @@ _WORLD = (
     475, 374, 287, 212, 152, 106, 76, 62, 66, 90,
     50,
 )
-# Eurostat's 2013 revision of the European standard, per 100,000: ages 0, 1-4, then fives to 90.
+# Eurostat's 2013 revision of the European standard, per 100,000: ages 0, 1-4, then fives to 95.
 _EUROPE = (
     1000, 4000, 5500, 5500, 5500, 6000, 6000, 6500, 7000, 7000,
-    7000, 7000, 6500, 6000, 5500, 5000, 4000, 2500, 1500, 1000,
+    7000, 7000, 6500, 6000, 5500, 5000, 4000, 2500, 1500, 800, 200,
 )
 # fmt: on
 
 STANDARDS: dict[str, dict[int, int]] = {
     "us-2000": dict(enumerate(_US)),
     "who-2000": dict(enumerate(_WORLD)),
-    "europe-2013": dict(zip((0, 1, *range(5, 91, 5)), _EUROPE, strict=True)),
+    "europe-2013": dict(zip((0, 1, *range(5, 96, 5)), _EUROPE, strict=True)),
 }

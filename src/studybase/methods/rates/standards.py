@@ -71,11 +71,11 @@ def standard_people(
         levels = pl.Series(name, list(standard), pl.Enum(variable.categories))
         allowed = rules.allow(levels.to_frame())
         if variable.from_:
-            by_age = _band_by_age(study, rules, name, _around(variable.cuts or []))
+            by_age = _band_by_age(study, rules, name, _around(variable.cuts or []), variable.from_)
             allowed &= levels.is_in(by_age.drop_nulls().implode())
         return {level: standard[level] for level in levels.filter(allowed)}
     starts, numbers = np.array(list(STANDARDS[standard].items())).T
-    band = _band_by_age(study, rules, name, AGES)
+    band = _band_by_age(study, rules, name, AGES, _age_behind(study, name, rows))
     row = np.searchsorted(starts, AGES, side="right") - 1
     splits = AGES[band.ne_missing(band.gather(starts[row])).to_numpy()].tolist()
     if splits := [each for each in variable.cuts or [] if each % 1 or each > OLDEST] + splits:
@@ -94,15 +94,34 @@ def _around(cuts: list[float]) -> Floats:
     return np.linspace(ends[:-1], ends[1:], 201).ravel()
 
 
-def _band_by_age(study: Study, rules: Rules, name: str, ages: Floats) -> pl.Series:
-    """The band of each age; null for an age that is not studied."""
+def _age_behind(study: Study, name: str, rows: pl.DataFrame) -> str | None:
+    """The number that the bands are cut from. For bands that are read as they are, it is one whose
+    values all lie in their row's band, so that a rule on it limits the bands too.
+    """
     variable = study.variables[name]
-    if base := variable.from_:
+    if variable.from_:
+        return variable.from_
+    by_age = labelled_ages(name, variable.categories)
+    for number in (each for each in study.variables if rows.schema[each].is_float()):
+        pairs = rows.select(number, name).drop_nulls().unique()
+        are_ages = pairs.height and pairs[number].is_between(0, OLDEST).all()
+        if are_ages and by_age.gather(pairs[number].cast(pl.Int64)).eq_missing(pairs[name]).all():
+            return number
+    return None
+
+
+def _band_by_age(
+    study: Study, rules: Rules, name: str, ages: Floats, base: str | None
+) -> pl.Series:
+    """The band of each age, which is the number `base`; null for an age that is not studied."""
+    variable, columns = study.variables[name], {}
+    if base:
         recorded = pl.Series(base, ages).clip(upper_bound=study.variables[base].top_code)
         bands = {n: cut(recorded, v).values for n, v in study.variables.items() if v.from_ == base}
-        known = pl.DataFrame({base: recorded, **bands})
-    else:
-        known = labelled_ages(name, variable.categories).to_frame()
+        columns = {base: recorded, **bands}
+    if not variable.from_:
+        columns[name] = labelled_ages(name, variable.categories)
+    known = pl.DataFrame(columns)
     return known.select(pl.when(rules.allow(known)).then(name))[name]
 
 
@@ -118,13 +137,13 @@ def _bare_numbers(study: Study, analysis: Analysis, name: str) -> list[Note]:
 
 def _unreached_ages(study: Study, analysis: Analysis, name: str, rows: pl.DataFrame) -> list[Note]:
     """Warn if the records stop at an age that `include` omits, so the standard runs past it."""
-    standard, base = analysis.standardize[name], study.variables[name].from_
-    if not (base and isinstance(standard, str)):
+    is_named = isinstance(analysis.standardize[name], str)
+    if not (base := is_named and _age_behind(study, name, rows)):
         return []
     ages = rows[base].drop_nulls().unique().sort().to_numpy()
     if len(ages) <= min(rows[name].n_unique(), 9):  # a few numbers that only name the bands
         return []
-    band = _band_by_age(study, Rules.of(study, analysis, rows), name, AGES)
+    band = _band_by_age(study, Rules.of(study, analysis, rows), name, AGES, base)
     studied = AGES[band.is_not_null().to_numpy()]
     last = min(studied[-1], study.variables[base].top_code or OLDEST, 80)
     step = np.diff(ages).max() + 1

@@ -4,6 +4,8 @@ from studybase.notes.declare import info, warning
 from studybase.notes.note import NotPeople
 from studybase.phrases import plural, quoted
 
+_GIVE_TIME = "Give the cases 'time', and make"
+
 
 @info("years-at-risk")
 def years_at_risk(sources: list[str], years: NotPeople) -> str:
@@ -85,8 +87,8 @@ def cohort_without_follow_up(share: NotPeople) -> str:
 
 @warning(
     "population-too-small",
-    means="The cases outnumber the population, or are over 10% of controls who have neither "
-    "weights nor counts.",
+    means="The cases outnumber both the population and its person-years, or are over 10% of "
+    "controls who have neither weights nor counts.",
     harm="If the controls are a sample, or are counted in thousands, every rate is far too high.",
     fix="Give the survey's 'weight', or the population as 'total' under 'survey'.",
 )
@@ -120,7 +122,7 @@ def incomplete_cases_left_out() -> str:
 @warning(
     "missing-values-bias-rates",
     means="Over 5% of the cases, or of the controls, were left out for missing values, or because "
-    "'include' or 'where' is unknown for them. In a cohort only missing times count.",
+    "a rule is unknown for them. In a cohort or a table, the shares differ by over 5 points.",
     harm="Losing cases lowers every rate, and losing controls raises every rate.",
     fix="See the flow of records, and use 'impute' to keep these people.",
 )
@@ -137,66 +139,219 @@ def missing_values_bias_rates(share: NotPeople, of_cases: bool, of_controls: boo
 
 
 @warning(
-    "stretch-without-cases",
-    means="The person-time has a stretch with no case, too long for a season or for chance: over "
-    "0.45 years at either end, or 0.9 inside.",
-    harm="If cases were not counted then, every rate is too low.",
-    fix="Make 'period' the time in which cases were counted.",
+    "cases-at-entry",
+    means="Over 1% of the cases have their event at their time of entry, and so have no time at "
+    "risk.",
+    harm="They are left out, which lowers every rate. Times in whole years do this to every event "
+    "in the year of entry.",
+    fix="Give finer times, or give such cases half a unit of time, as in "
+    "'exit: GREATEST(left, joined + 0.5)'. Leave out those who were cases before entry with "
+    "'where'.",
 )
-def stretch_without_cases() -> str:
+def cases_at_entry() -> str:
     return (
-        "The person-time includes a long stretch in which there is no case. If the registry does "
-        "not cover it, or 'where' chose cases by their time, every rate is too low. Make 'period' "
-        "the time in which cases were counted."
+        "Some cases were left out as they have no time at risk: their exit equals entry. That "
+        "lowers every rate. If the times are rounded, give such cases half a unit of time, as in "
+        "exit: GREATEST(left, joined + 0.5). If they were cases already, leave them out with "
+        "'where'."
     )
 
 
 @warning(
-    "cases-outside-follow-up",
-    means="Over 2% of the cases, and more than chance explains, are from before or after all the "
-    "controls' follow-up.",
-    harm="They have no person-time, so every rate is too high.",
-    fix="Make 'period' the time in which both were observed.",
+    "later-cases-lose-time",
+    means="The controls are non-cases, and cases from after the period were at risk for over 1% as "
+    "long as everyone who is counted.",
+    harm="Their time at risk is left out with them, so every rate is too high, unless the "
+    "controls include the people who became cases later.",
+    fix="Read the cases with 'role: both' and 'case: 1', and the others with 'case: 0'.",
 )
-def cases_outside_follow_up() -> str:
+def later_cases_lose_time() -> str:
     return (
-        "Some cases occur when no control is being followed, so every rate is too high. Make "
-        "'period' the time in which both were observed."
+        "Cases from after the period were left out, along with their time at risk inside it. "
+        "Unless the non-cases include these later cases, every rate is too high. Make each file a "
+        "source with role: both, and give case: 1 for the cases and case: 0 for the others."
+    )
+
+
+@warning(
+    "population-repeated",
+    means="A census has the same counts at every value of a column that is not the year, as CDC "
+    "WONDER's has for each cause.",
+    harm="The population is added up once for each value, so every rate is too low.",
+    fix="Read the file with 'role: table', and make the column a variable with 'of: cases'. Or "
+    "choose one value in the population's 'where'.",
+)
+def population_repeated(source: str, column: str) -> str:
+    return (
+        f"The population in '{source}' is repeated for each value of '{column}', so it is counted "
+        "several times and every rate is too low. Read the file with role: table, and make "
+        f"'{column}' a variable with 'of: cases'. Or choose one value in this source's 'where'."
+    )
+
+
+@warning(
+    "populations-overlap",
+    means="Several censuses have no 'covers', have the same levels, and are within 15% of one "
+    "size.",
+    harm="If they count one population in different years, every rate is too low.",
+    fix="Give each its years as 'covers'. If they are of different places, add a variable that "
+    "tells them apart.",
+)
+def populations_overlap(sources: list[str]) -> str:
+    return (
+        f"The censuses {quoted(sources)} overlap: each stands for the whole time, and they seem to "
+        "hold the same people, who are then counted twice or more. Give each its years as "
+        "'covers'. If they are of different places, add a variable that tells them apart."
     )
 
 
 @warning(
     "rows-for-single-years",
-    means="Each row of a population stands for several years, but seems to be for one. A column "
-    "named 'year' is a sign of this even if the study does not use it.",
+    means="Each row of a population stands for several years, but the rows are of different years. "
+    "A column of years shows this even if the study does not use it, and so does a file for each.",
     harm="If each year's rows add up to the population, every rate is too low.",
-    fix="Name the column of years, as in 'covers: {year: COLUMN}'. If all the years together add "
-    "up to the population once, give their length as 'years'.",
+    fix="Name the column of years, as in 'covers: {year: COLUMN}'. If a survey's weights add up to "
+    "the population only over all its years, give their length as 'years' in place of 'covers'.",
 )
-def rows_for_single_years(source: str, name: str, years: NotPeople, is_variable: bool) -> str:
-    if is_variable:
-        sign = f"The rows of '{source}' are for single years of '{name}'"
+def rows_for_single_years(source: str, column: str, years: NotPeople) -> str:
+    if column:
+        sign = f"The rows of '{source}' are for single years of '{column}'"
+        fix = "use covers: {year: COLUMN}"
     else:
-        sign = f"'{source}' has a column '{name}', so its rows may be for single years"
+        sign = f"The files of '{source}' seem to be for single years"
+        fix = "make each file a source, with its year as 'covers'"
     return (
         f"{sign}, but each is taken to stand for {years:.4g} years. If each year's rows add up to "
-        "the population, every rate is too low: use covers: {year: COLUMN}. If all the years "
-        "together add up to it once, say so by giving that length as 'years'."
+        f"the population, every rate is too low: {fix}. If a survey's weights add up to it only "
+        "over all the years, say so by giving that length as 'years', in place of 'covers'."
     )
 
 
 @warning(
-    "years-without-person-time",
-    means="Over 2% of the cases are of calendar years that have no person-time.",
-    harm="The rates and their trend are wrong.",
-    fix="Give the cases of a wave of several years that wave's value, or use bands of years. "
-    "Leave out years that are not studied.",
+    "population-of-other-years",
+    means="A population has rows for several years, and some are outside the period.",
+    harm="The period limits only the cases, so every rate is too low.",
+    fix="Name the column of years, as in 'covers: {year: COLUMN}'.",
 )
-def years_without_person_time(variable: str) -> str:
+def population_of_other_years(source: str, column: str) -> str:
+    return (
+        f"By '{column}', some rows of '{source}' are for years outside the period. They count as "
+        "person-time and have no cases, so every rate is too low. Use covers: {year: COLUMN}."
+    )
+
+
+@warning(
+    "weights-already-pooled",
+    means="Each wave stands for its own years, and its weight is also divided by the number of "
+    "waves or years.",
+    harm="The person-time is shared among the waves twice, so every rate is too high.",
+    fix="Give each wave's weight as it was published.",
+)
+def weights_already_pooled(source: str) -> str:
+    return (
+        f"The weight of '{source}' is divided as for pooling waves, but each wave already stands "
+        "for only its own years, so every rate is too high. Take the division out."
+    )
+
+
+@warning(
+    "weights-with-implied-decimals",
+    means="A survey's weights average a power of ten: within 10% of a million or more, or within "
+    "0.01% of a smaller one. Weights that were scaled to average 1 are often stored so.",
+    harm="They then add up to no population, and every rate is wrong.",
+    fix="Give the population's size as 'total' under 'survey'.",
+)
+def weights_with_implied_decimals(source: str, power: NotPeople) -> str:
+    return (
+        f"The weights of '{source}' average {power:,.0f}, as do weights that average 1 and are "
+        "stored without their decimal point. If so, they add up to no population, and every rate "
+        "is wrong. Give the population's size as 'total' under 'survey'."
+    )
+
+
+@warning(
+    "sampling-weight-unused",
+    means="A source has no 'weight', but its file has an unused column that is named as a sampling "
+    "weight, or as a weight beside a column of strata or PSUs.",
+    harm="If its rows are a sample, each counts as one person, and every rate is wrong.",
+    fix="Give the source a 'survey', with its 'weight', 'strata' and 'psu'.",
+)
+def sampling_weight_unused(source: str, column: str) -> str:
+    return (
+        f"'{source}' has a column '{column}' that seems to be a sampling weight, and the study "
+        "does not use it. If the rows are a sample, every rate is wrong. Give the source a "
+        "'survey', with its 'weight', 'strata' and 'psu'."
+    )
+
+
+@info("zero-rows-hidden")
+def zero_rows_hidden() -> str:
+    return "Its notes say that rows with a count of zero are hidden."
+
+
+@warning(
+    "population-of-zero-rows",
+    means="A CDC WONDER export hides its rows of zeros, and some combination of its groups has no "
+    "row.",
+    harm="The population of those rows is lost with them, so the rates are too high.",
+    fix="Export the table again with 'Show Zero Values' checked.",
+)
+def population_of_zero_rows(file: str) -> str:
+    return (
+        f"{file}: its rows with zero cases are hidden, and some groups have no row. Their "
+        "population is lost, so the rates are too high. Export it again with 'Show Zero Values' "
+        "checked."
+    )
+
+
+@warning(
+    "years-differ-from-cases",
+    means="There is no period, and the cases' times span over 25% more or less than 'years'.",
+    harm="Unless the population's counts are already added up over those years, every rate is off "
+    "by that ratio.",
+    fix="Give the study a 'period', and take 'years' out.",
+)
+def years_differ_from_cases(years: NotPeople, are_longer: bool) -> str:
+    return (
+        f"'years' is {years:g}, but the cases span a {'longer' if are_longer else 'shorter'} time, "
+        f"so every rate may be too {'high' if are_longer else 'low'}. Give the study a 'period', "
+        "and take 'years' out."
+    )
+
+
+def _at_a_level(variable: str) -> str:
+    return f"At some level of '{variable}', some" if variable else "Some"
+
+
+@warning(
+    "years-without-person-time",
+    means="Over 2% of the cases are of calendar years that have no person-time, in all or at their "
+    "level of a census. A column of years shows a case's year even if the study does not use it.",
+    harm="The rates are too high.",
+    fix="Give the cases 'time', and make 'period' the years that have both. Or add the population "
+    "of those years.",
+)
+def years_without_person_time(variable: str, are_timed: bool) -> str:
+    return (
+        f"{_at_a_level(variable)} years have cases and no person-time, so the rates are too high. "
+        f"See which in the ledger. {'Make' if are_timed else _GIVE_TIME} 'period' the years that "
+        "have both, or add the population of the others."
+    )
+
+
+@warning(
+    "years-split-a-wave",
+    means="The analysis compares years or bands of years, and over 2% of the cases are of years in "
+    "which their level has no person-time.",
+    harm="A wave of several years gives all its person-time to one level, so the rates and their "
+    "trend are wrong.",
+    fix="Give the cases of such a wave that wave's value, or use bands that follow the waves.",
+)
+def years_split_a_wave(variable: str) -> str:
     return (
         f"Some years of '{variable}' have cases and no person-time, which makes the rates and "
-        "their trend wrong. If a wave covers several years, give its cases the wave's value of "
-        f"'{variable}', or use bands. If those years are not studied, leave them out."
+        "their trend wrong. If a wave covers several years, give its cases the wave's value of the "
+        "year, or use bands that follow the waves."
     )
 
 
@@ -216,14 +371,113 @@ def cases_chosen_by_year(variable: str) -> str:
 
 @warning(
     "years-without-cases",
-    means="Some calendar years have person-time and no case, beyond what chance explains.",
-    harm="If the registry does not cover them, every rate is too low.",
-    fix="Leave those years out, with 'period'.",
+    means="A run of years has person-time and no case, in all or at one level of a variable. "
+    "Chance would do that less than once in a million times.",
+    harm="If the registry does not cover those years, the rates are too low.",
+    fix="Leave those years out with 'period', or with 'include' where only one level lacks them.",
 )
 def years_without_cases(variable: str) -> str:
     return (
-        f"Some years of '{variable}' have person-time and no case. If the registry does not cover "
-        "them, every rate is too low. Leave those years out, with 'period'."
+        f"{_at_a_level(variable)} years have person-time and no case. If the registry does not "
+        "cover them, the rates are too low. See which in the ledger, and leave them out with "
+        "'period' or 'include'."
+    )
+
+
+@warning(
+    "stretch-without-cases",
+    means="Three months or more have person-time and no case, though the same months of other "
+    "years have too many for that to be chance. In a study of under two years: five months at one "
+    "end.",
+    harm="If cases were not counted then, the rates are too low.",
+    fix="Make 'period' the time in which cases were counted.",
+)
+def stretch_without_cases(variable: str) -> str:
+    return (
+        f"{_at_a_level(variable)} months in a row have person-time and no case. If the registry "
+        "does not cover them, or 'where' chose cases by their time, the rates are too low. Make "
+        "'period' the time in which cases were counted."
+    )
+
+
+@warning(
+    "partial-year",
+    means="A table marks a year as partial. Or the cases have only years for times, and the first "
+    "or last year's rate is under 65% of the next, beyond chance, where the next two are steady.",
+    harm="Part of a year's cases are set against a whole year's population, so its rate is too "
+    "low.",
+    fix="Leave that year out, or multiply its population by the part of the year that is covered.",
+)
+def partial_year(is_marked: bool) -> str:
+    if is_marked:
+        sign = "The table marks a year as partial."
+    else:
+        sign = "The first or last year has a far lower rate than the next, and may be partial."
+    return (
+        f"{sign} If its population is a whole year's, its rate is too low. Leave that year out, or "
+        "multiply its population by the part of the year that is covered."
+    )
+
+
+@warning(
+    "cases-outside-follow-up",
+    means="Over 2% of the cases, and more than chance explains, are from before or after all the "
+    "controls' follow-up.",
+    harm="They have no person-time, so every rate is too high.",
+    fix="Make 'period' the time in which both were observed.",
+)
+def cases_outside_follow_up() -> str:
+    return (
+        "Some cases occur when no control is being followed, so every rate is too high. Make "
+        "'period' the time in which both were observed."
+    )
+
+
+@warning(
+    "follow-up-of-respondents",
+    means="Controls who represent the population have over 60% of their follow-up in one half of "
+    "the period or wave, while a registry's cases are spread evenly.",
+    harm="The population was at risk before and after its respondents were followed, so every rate "
+    "is too high.",
+    fix="Take 'entry' and 'exit' out, so that each respondent stands for the whole period or wave.",
+)
+def follow_up_of_respondents() -> str:
+    return (
+        "The number of controls being followed rises or falls, and the number of cases does not, "
+        "so every rate may be too high. If the controls stand for the whole population throughout, "
+        "as when 'entry' is the day of an interview, take 'entry' and 'exit' out."
+    )
+
+
+@warning(
+    "whole-number-times",
+    means="Follow-up is in whole numbers, and many people enter in the period's first year or "
+    "leave in its last, where half a year is counted. On a scale that is not the calendar, over 2% "
+    "of the events fall on the period's first number.",
+    harm="The person-time may be short by up to one unit for each person, so rates are too high.",
+    fix="Give dates or finer times, such as 'exit: left + 0.99' for those followed all that year.",
+)
+def whole_number_times() -> str:
+    return (
+        "Follow-up is in whole numbers, which do not say how long people were at risk at the ends "
+        "of the period. The cases of both ends are counted, so the rates may be too high. Give "
+        "dates or finer times, such as exit: left + 0.99 for those followed all that year."
+    )
+
+
+@warning(
+    "cut-inside-a-group",
+    means="The population has a number such as age only in groups, the cases have it exactly, and "
+    "a cut or a rule falls inside a group. Over 2% of some band's cases are parted from their "
+    "person-time.",
+    harm="The rates on both sides of that cut are wrong.",
+    fix="Put each cut and limit at the start of a group, or use a population by single years.",
+)
+def cut_inside_a_group(variable: str) -> str:
+    return (
+        f"The population is grouped by '{variable}' more coarsely than the cases, and a cut or a "
+        "rule falls inside a group, so some cases are parted from their person-time. Put each cut "
+        "and limit at the start of a group, or use a population by single years."
     )
 
 
@@ -234,15 +488,16 @@ def follow_up_not_split() -> str:
 
 @warning(
     "follow-up-outlasts-band",
-    means="In a standardized rate, over 2% of the follow-up lies past its row's band of age. Where "
-    "only the band is known, people are taken to start evenly through it.",
-    harm="The standardized rates are not those of the ages that people reached.",
+    means="Over 2% of the follow-up lies past its row's band of age, in a standardized rate or "
+    "beside a registry's cases. Where only the band is known, people are taken to start evenly "
+    "through it.",
+    harm="The rates are not those of the ages that people reached.",
     fix="Split the file into a row for each band that a person passes through.",
 )
 def follow_up_outlasts_band(variable: str) -> str:
     return (
         f"People grow out of their band of '{variable}' during follow-up, yet all their time "
-        "counts in it, so the standardized rates are not those of the ages reached. Split the file "
+        "counts in it, so the rates are not those of the ages reached. Split the file "
         "into a row for each band that a person passes through, with the age at that row's start "
         "as the number that the bands are cut from."
     )

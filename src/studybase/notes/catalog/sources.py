@@ -48,14 +48,16 @@ def decimal_mark_unclear(files: str, columns: list[str]) -> str:
 
 @warning(
     "rows-of-totals",
-    means="A row that is named as a total adds up the rows beside it, and is in the study.",
+    means="Some rows add up others, and both are in the study. Their sums show this, whatever they "
+    "are called; a word such as Total is needed only where the sums might agree by chance.",
     harm="Its people are counted twice.",
     fix="Remove such rows from the file, or leave them out with 'where'.",
 )
-def rows_of_totals(files: str, people: People) -> str:
+def rows_of_totals(files: str, columns: list[str], people: People) -> str:
+    where = f", at some value of {quoted(columns)}" if columns else ""
     return (
-        f"{files} has rows of totals among its records, so {people} people may be counted twice. "
-        "Remove those rows, or leave them out with 'where'."
+        f"{files} has rows of totals among its records{where}, so {people} people may be counted "
+        "twice. Remove those rows, or leave them out with 'where'."
     )
 
 
