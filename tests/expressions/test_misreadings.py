@@ -8,7 +8,10 @@ import pytest
 from studybase.errors import StudyError
 from studybase.expressions.evaluate import Scope, evaluate
 from studybase.expressions.operand import Converter
+from studybase.harmonize.variables import recode
 from studybase.ingest.table import Description, RawColumn
+from studybase.study.source import Column
+from studybase.study.variable import Variable
 from tests.harmonize.sources import column, made
 from tests.support import codes, only, warned
 
@@ -247,3 +250,48 @@ def test_a_value_that_the_data_did_not_give_is_counted(expression, code):
 def test_what_cannot_mean_what_it_seems_is_refused(expression, message):
     with pytest.raises(StudyError, match=message):
         evaluate(pl.DataFrame({"n": [7], "d": [dt.date(2012, 1, 31)]}), expression, "here")
+
+
+@pytest.mark.parametrize(
+    ("values", "listed", "is_unsure"),
+    [
+        (["E8500", "E860", "4019", "25000", "I10"], "E800-E999", True),
+        (["E86.0", "I10"], "E800-E999", True),
+        (["V103", "V435", "4019", "25000", "I10"], "V01-V99", True),
+        (["E850.0", "E86.0"], "E70-E88", True),
+        (["E8500", "E860", "4019", "V103"], "E800-E999", False),
+        (["E9554", "E860", "X70", "4019"], "E950-E959, X60-X84", False),
+        (["E119", "E8500", "4019", "25000"], "E10-E14", False),
+        (["V435", "E8351", "I10", "999", "9999"], "V01-V99, E70-E88", False),
+    ],
+)
+def test_codes_that_both_revisions_of_icd_have(values, listed, is_unsure):
+    notes = made(values, f"HAS_CODE(icd, '{listed}')").summary.notes
+    assert ("icd-revisions-mixed" in warned(notes)) == is_unsure
+
+
+def test_a_list_for_each_revision_needs_no_warning():
+    expression = "CASE WHEN LENGTH(icd) = 5 THEN HAS_CODE(icd, 'E800-E999') ELSE FALSE END"
+    assert not warned(made(["E8500", "E8120", "E860", "I10"], expression).summary.notes)
+
+
+def test_a_starred_code_may_find_nobody():
+    assert not warned(made(["X70", "I10"], "HAS_CODE(icd, '*U03, X60-X84')").summary.notes)
+
+
+@pytest.mark.parametrize(
+    ("values", "is_refused", "expected"),
+    [
+        (["389", "0389", "4019"], True, []),
+        (["0389", "4019", "V10"], False, ["map-ignores-zeros"]),
+        (["0389", "4019"], False, []),
+        (["389", "4019", "01", "1"], False, []),
+    ],
+)
+def test_a_map_and_leading_zeros(values, is_refused, expected):
+    values = pl.Series(values)
+    convert = Converter("here", values.is_not_null())
+    raw = Scope(["icd"], lambda _: RawColumn(values)).evaluate("icd", convert)
+    recode(convert, raw, Column(map={"389": "1", "4019": "0", "V10": "0", "1": "0"}), Variable())
+    assert bool(convert.faults) == is_refused
+    assert warned(each.note for each in convert.row_notes) == expected

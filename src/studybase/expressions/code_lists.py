@@ -18,6 +18,13 @@ _CODE = re.compile(r"[A-Za-z0-9][A-Za-z0-9.]*(/[0-9])?")
 # Papers write "and every code below it" as C34.x, 250.xx, C34.-, C34* or C34%.
 _ANY_ENDING = re.compile(r"(\.-|[*%\u2020]+|(?<=\.)[xX]+|(?<=\.[0-9])[xX]+|(?<=^[0-9]{3})[xX]+)$")
 _DASH = re.compile(r"\s*(?:(?<!\.)[-\u2010-\u2015\u2212]|\s(?i:to)\s)\s*")
+# NCHS stars the codes that it added to ICD-10, as *U03.
+_STAR = re.compile(r"^\*(?=[Uu][0-9])")
+# ICD-10-CM's lettered categories do not stand where they sort. Each follows another's codes.
+_PLACES = {
+    **{"C4A": "C431", "C7A": "C751", "C7B": "C752", "D3A": "D361", "I1A": "I161"},
+    **{"I5A": "I511", "J4A": "J441", "M1A": "M091", "O9A": "O991", "Z3A": "Z361"},
+}
 # Only in a column so named is a number without quotes taken for a code.
 _OF_CODES = re.compile(r"icd|dx|diag|caus|(?<![a-z])u?code?(?![a-z])", re.IGNORECASE)
 _OF_DIAGNOSES = re.compile(r"icd|dx|diag|caus|^u?code?[0-9]*$", re.IGNORECASE)
@@ -42,11 +49,13 @@ class Entry:
             return codes.str.starts_with(first)
         # Some registries fill a category that has no parts with an X, as in C61X.
         codes = codes.str.replace("^([A-Z][0-9]{2})X$", "${1}")
+        is_whole = codes.str.len_chars() >= min(CATEGORY, len(first), len(last))
+        if not keep_case:
+            codes, (first, last) = in_order(codes), in_order(pl.Series([first, last]))
         # A code that is shorter than an end lies inside only if all of its block does.
         lowest = codes.str.pad_end(len(first), "0").str.head(len(first))
         highest = codes.str.pad_end(len(last), "9").str.head(len(last))
-        inside = (lowest >= first) & (highest <= last)
-        inside &= codes.str.len_chars() >= min(CATEGORY, len(first), len(last))
+        inside = is_whole & (lowest >= first) & (highest <= last)
         letters = {len(re.split("[0-9]", end)[0]) for end in (first, last)}
         if len(letters) == 1 and not (first.isalpha() or last.isalpha()):
             # The word "cancer" sorts between C00 and D48.
@@ -54,8 +63,16 @@ class Entry:
         return inside
 
 
+def in_order(codes: pl.Series) -> pl.Series:
+    """Codes in capitals and without dots, respelled to sort as ICD-10-CM lists them."""
+    place = codes.str.head(CATEGORY).replace_strict(_PLACES, default=None, return_dtype=pl.String)
+    usual = codes.str.replace("^[A-Z][0-9]{2}", "${0}0")
+    return (place + codes.str.slice(CATEGORY)).fill_null(usual)
+
+
 def parse_list(text: str) -> list[Entry]:
     """Codes and ranges, parted by commas, semicolons or spaces."""
+    text = re.sub(r"^\s*\(([^()]*)\)\s*$", r"\1", text)  # as after a cause's name
     words = re.split(r"[,;|\s]+", _DASH.sub("\0", text))
     check_length(len(words))
     entries = [_entry(word.split("\0")) for word in dict.fromkeys(words) if word]
@@ -66,7 +83,7 @@ def parse_list(text: str) -> list[Entry]:
 
 def _entry(ends: list[str]) -> Entry:
     written = "-".join(ends)
-    ends = [_ANY_ENDING.sub("", end) for end in ends]
+    ends = [_ANY_ENDING.sub("", _STAR.sub("", end)) for end in ends]
     if len(ends) > 2 or not all(map(_CODE.fullmatch, ends)):
         raise StudyError(
             f"cannot read '{written}' as a code or a range. Write them as 'X60-X84, Y87.0'."
@@ -78,7 +95,10 @@ def _entry(ends: list[str]) -> Entry:
         raise StudyError(f"needs both ends of '{written}' in full, as in 'X60-X84' or '410-414'.")
     if first.isdigit() and last.isdigit() and stems[0] < min(stems[-1], CATEGORY):
         raise StudyError(f"needs the leading zeros of '{written}', as in '001-139'.")
-    if first[: len(last)] > last and first.upper()[: len(last)] > last.upper():
+    low, high = in_order(pl.Series([first.upper(), last.upper()]))
+    is_lettered = first[:CATEGORY].upper() in _PLACES or last[:CATEGORY].upper() in _PLACES
+    # Read codes sort by their letter case.
+    if low[: len(high)] > high and (is_lettered or first[: len(last)] > last):
         raise StudyError(f"has the range '{written}', which runs backwards. Turn it round.")
     return Entry(written, first, last, stems[0])
 

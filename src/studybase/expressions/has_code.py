@@ -6,6 +6,7 @@ import polars as pl
 
 from studybase.errors import StudyError
 from studybase.expressions.checks.codes import check_lost_zeros
+from studybase.expressions.checks.revisions import check_revisions
 from studybase.expressions.code_lists import (
     CATEGORY,
     Entry,
@@ -30,10 +31,14 @@ def has_code(convert: Converter, arguments: list[Operand]) -> pl.Series:
     keep_case = are_read_codes(distinct)
     holding = [found["cell"].filter(entry.holds(codes, keep_case)) for entry in entries]
     hits = _hits(cells, holding)
+    if not keep_case:
+        check_revisions(convert, columns[0], cells, found, entries)
     for number, entry in enumerate(entries):
         # A long list, such as an index of comorbidity, will name some codes that nobody has.
         is_expected = len(entries) <= SHORT_LIST or hits.is_empty() or entry.first != entry.last
         is_expected = is_expected or not could_hold(codes, entry.first, as_start=True)
+        # NCHS's starred codes are for deaths by terrorism, which most files lack.
+        is_expected = is_expected and not entry.written.startswith("*")
         rows = hits["row"].filter(hits["entry"] == number)
         convert.searches.append(Search(convert.place, entry.written, rows, is_expected))
     return pl.repeat(False, len(convert.live), eager=True).scatter(hits["row"].unique(), True)

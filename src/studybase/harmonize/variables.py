@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import polars as pl
 
 from studybase.errors import suggest
+from studybase.expressions.checks.codes import check_mapped_zeros
 from studybase.expressions.operand import Converter, Operand
 from studybase.ingest.codes import as_text, keys_of, labels_of, match_key, per_value, where
 from studybase.ingest.numbers import parse_numbers
@@ -34,6 +35,8 @@ class Recoded:
 
 def recode(convert: Converter, raw: Operand, column: Column, variable: Variable) -> Recoded:
     """A variable's values from its column's: missing codes, then the map, then the top code."""
+    if variable.categories or column.map:
+        check_mapped_zeros(convert, raw, [*(column.map or variable.categories), *column.missing])
     was_missing = raw.values.is_null()
     declared = is_declared_missing(raw, column.missing)
     raw = replace(raw, values=where(declared, None, raw.values)) if declared.any() else raw

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import chain, islice
 from operator import itemgetter
@@ -17,7 +17,6 @@ from studybase.ingest.grid import (
     Row,
     check_last_row,
     filled,
-    find_header,
     header_keys,
     header_notes,
     header_stands_out,
@@ -26,10 +25,14 @@ from studybase.ingest.grid import (
     repeats_header,
     rows_to_skip,
 )
+from studybase.ingest.no_header import header_of
 from studybase.ingest.quick_delimited import TextFile, compact, read_plain
+from studybase.ingest.setup.fields import Field
+from studybase.ingest.setup.values import field_column
 from studybase.ingest.table import Description, Extract, RawColumn, Request
 from studybase.ingest.threads import in_threads
 from studybase.ingest.tidy import tidy
+from studybase.ingest.wanted import name_key
 from studybase.ingest.wonder import WonderExport
 from studybase.phrases import plural
 
@@ -40,29 +43,35 @@ _COMMA_DECIMAL = re.compile(r"-?[0-9.]+,([0-9]{1,2}|[0-9]{4,})")
 
 
 def read_delimited(
-    lines: Iterator[str], request: Request, guessed: bool, file: TextFile
+    lines: Iterator[str],
+    request: Request,
+    guessed: bool,
+    file: TextFile,
+    fields: Collection[Field] = (),
 ) -> Extract:
+    """`fields` are what a setup file says of the columns."""
     csv.field_size_limit(max(csv.field_size_limit(), MAX_FIELD))
     if request.settings.delimiter == " ":
         lines = (line.strip() + "\n" for line in lines)
     head = list(islice(lines, SAMPLE_ROWS + (request.settings.header_row or 0)))
     delimiter = request.settings.delimiter or _delimiter(head, request)
     sample = _sample(head, delimiter)
-    position = find_header([row for _, row in sample], request)
-    above, header = sample[position]
+    position, header = header_of([row for _, row in sample], request)
+    above = sample[position][0] if position >= 0 else 0
     body: Iterable[str] = chain(head[above:], lines)
     if wonder := WonderExport.of(header, request):
         body = list(wonder.above_notes(body))
         request = request.with_keys(skip_footer=wonder.footer())
     first_rows = [row for _, row in sample[position + 1 :] if filled(row)]
-    if _has_row_names(header, first_rows, head[sample[position - 1][0] if position else 0 :]):
+    from_header = head[sample[position - 1][0] if position > 0 else 0 :]
+    if position >= 0 and _has_row_names(header, first_rows, from_header):
         header = ["", *header]
     chosen = request.choose(header)
     skipped = rows_to_skip(first_rows, request)
     widths = _widths(header, first_rows)
     sieve = _Sieve(header, header_stands_out(header, first_rows), wonder, request)
     is_bare = not (wonder or skipped or request.settings.skip_footer or request.wanted.counts)
-    if is_bare and (plain := read_plain(file, above, header, delimiter, list(chosen))):
+    if above and is_bare and (plain := read_plain(file, above, header, delimiter, list(chosen))):
         cells, height = plain.cells, plain.height
         if height > 1:
             before, last = (row for _, row in _sample(plain.last_lines, delimiter))
@@ -75,10 +84,13 @@ def read_delimited(
         delimiter != "," and any(_COMMA_DECIMAL.fullmatch(c) for _, row in sample for c in row)
     )
     description = Description(guessed_encoding=guessed)
+    described = {name_key(each.name): each for each in fields}
 
     def column(at: int) -> RawColumn:
-        joined = RawColumn(_joined(cells.pop(at)), None, description)
-        return tidy(chosen[at], joined, request, continental)
+        text = _joined(cells.pop(at))
+        if own := described.get(name_key(header[at])):
+            return field_column(chosen[at], text.cast(pl.String), own, request, guessed)
+        return tidy(chosen[at], RawColumn(text, None, description), request, continental)
 
     columns = dict(zip(chosen.values(), in_threads(column, chosen), strict=True))
     notes = header_notes(skipped, sieve.headers, request) + (wonder.notes() if wonder else [])
@@ -192,10 +204,14 @@ def _holds_rows(row: Row, delimiter: str) -> bool:
 
 
 def _ragged(request: Request, line: int, found: int, expected: int, is_last: bool) -> StudyError:
-    start = f"line {line} has {found} {plural('field', found)}, and the header has {expected}."
+    names = "the list of names" if request.settings.names else "the header"
+    start = f"line {line} has {found} {plural('field', found)}, and {names} has {expected}."
     if is_last and found < expected:
         advice = "If the line is a footnote, add 'skip_footer: 1' beside 'file'."
         return request.error(f"{start} {DAMAGED} {advice}", keys=["skip_footer"])
+    if request.settings.names:
+        advice = "If it is a title or a note above the table, count it in 'skip_rows'."
+        return request.error(f"{start} {advice} Otherwise correct the line.", keys=["skip_rows"])
     if found == expected + 1 and line == 2:
         start += " If each line starts with R's row names, write it with row.names = FALSE."
     return request.error(

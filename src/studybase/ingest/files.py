@@ -4,6 +4,7 @@ import bz2
 import fnmatch
 import gzip
 import lzma
+import re
 import tempfile
 import zipfile
 import zlib
@@ -48,6 +49,29 @@ _FOREIGN = (
     (b"SQLite format", "a SQLite database. Export the table as CSV"),
     (b"version https://git-lfs", "a Git LFS pointer, not the data. Run 'git lfs pull'"),
 )
+# A version, the date of the last change, and at byte 43 the first field's type.
+_DBF = re.compile(rb"[\x02-\x0501\x83\x8b\xf5].[\0-\x0c][\0-\x1f].{8}\0\0.{29}[CNDLFMIBTY]", re.S)
+_FOREIGN_TEXT = (
+    (
+        r"(?s)\A(<\?xml.*?>\s*|<!--.*?-->\s*)?"
+        r"<(!doctype html|html|head|body|table|meta|script|div)\b"
+        r"|\A(from: <saved by|mime-version:)",
+        "a web page, as a failed download or 'Save page' leaves. Download the file itself again, "
+        "with 'Save link as' or the page's 'Raw' button",
+    ),
+    (
+        r"(?m)^\[(export options|system)\]\s+^[\w *]+=|^var1name=",
+        "a SEER*Stat dictionary, which studybase does not read. Give the exported text as 'file'. "
+        "Export it with variable names and labels, or with its SAS program to give as 'setup'; "
+        "or list its columns under 'names'",
+    ),
+    (
+        r"(?m)^[ \t]*(data\s+list\s*(/|\b(file|fixed|free|list|records)\b(?!\s*;))|get\s+data\s*/"
+        r"|file\s+handle\s+\w+\s*/)",
+        "an SPSS setup file, which studybase does not read. Give the SAS or Stata one as 'setup', "
+        "or run this in SPSS or PSPP and save a .sav file",
+    ),
+)
 _STREAMS: dict[str, Any] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}
 _BINARY_SUFFIXES = (".xpt", ".sas7bdat", ".dta", ".sav", ".zsav", ".por", ".parquet", ".xlsx")
 _DATA_SUFFIXES = (*_BINARY_SUFFIXES, ".csv", ".tsv", ".xls", ".dat", ".asc", ".gz")
@@ -83,16 +107,29 @@ def detect_format(path: Path, name: str) -> str:
     return "text"
 
 
+def refuse_foreign(head: bytes, name: str) -> None:
+    """Name a format that we read neither as data nor as a setup file, with the way out."""
+    text = _start_of_text(head)
+    found = [what for signature, what in _FOREIGN if head.startswith(signature)]
+    if _DBF.match(head):
+        found.append("a dBase table (DBF, or DATASUS's DBC). Save it as CSV")
+    found += [what for pattern, what in _FOREIGN_TEXT if re.search(pattern, text)]
+    if found:
+        raise StudyError(f"{name}: this is {found[0]}.")
+
+
+def _start_of_text(head: bytes) -> str:
+    return head.decode(marked_encoding(head) or "utf-8", "replace").lstrip().lower()
+
+
 def _check_text(head: bytes, name: str) -> None:
-    for signature, what in _FOREIGN:
-        if head.startswith(signature):
-            raise StudyError(f"{name}: this is {what}.")
-    text = head.decode(marked_encoding(head) or "utf-8", "replace").lstrip().lower()
+    text = _start_of_text(head)
     if text.startswith("<") and "<codebook" in text:
         raise StudyError(
             f"{name}: this is a codebook. Give it as 'setup', beside the data file.", keys=["setup"]
         )
-    if text.startswith(("<!doctype", "<html", "<?xml", "<head", "<body", "<!--", "<table")):
+    refuse_foreign(head, name)
+    if text.startswith(("<!doctype", "<?xml", "<!--")):
         raise StudyError(
             f"{name}: this is a web page (HTML or XML), not data. A failed download often saves "
             "an error page under the file's name; download it again."

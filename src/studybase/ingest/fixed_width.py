@@ -1,55 +1,81 @@
 """Text whose fields stand at fixed positions."""
 
+import codecs
 import re
 from collections.abc import Iterator
-from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
+from pathlib import Path
 
-import numpy as np
 import polars as pl
 
-from studybase.ingest.codes import as_text, per_value, where
-from studybase.ingest.display_formats import as_displayed
 from studybase.ingest.files import DAMAGED
-from studybase.ingest.numbers import parse_numbers
-from studybase.ingest.setup.fields import FixedField, Setup
-from studybase.ingest.table import Description, Extract, RawColumn, Request
-from studybase.ingest.tidy import narrowed, tidy
+from studybase.ingest.setup import fit
+from studybase.ingest.setup.fields import MAX_POSITION, Field, Setup
+from studybase.ingest.setup.values import field_column
+from studybase.ingest.table import Extract, Request
 from studybase.notes.catalog import files as say
 from studybase.notes.note import Note
-from studybase.study.source import DateKind
 
 BATCH_LINES = 20_000
 SAMPLE_LINES = 1_000  # of each kind, with accents and without
 FILLER = "\uffff"  # not a character, so no text holds it
 FEW_VALUES = 20
+MANY_RECORDS = 10
 _LENGTH, _ENDED = " length", " ended"
-_DIGITS: dict[str, DateKind] = {"dmy": "ddmmyyyy", "mdy": "mmddyyyy", "ymd": "yyyymmdd"}
 
 
 def read_fixed_width(
     lines: Iterator[str], request: Request, guessed: bool, encoding: str, setup: Setup | None
 ) -> Extract:
     settings = request.settings
-    fields = [FixedField(name, *span) for name, span in (settings.layout or {}).items()]
+    fields = [Field(name, *span) for name, span in (settings.layout or {}).items()]
     fields = list(setup.fields.values()) if setup else fields
     names = [field.name for field in fields]
     chosen = {name: fields[at] for at, name in request.choose(names).items()}
     skipped = (settings.header_row or 0) + settings.skip_rows or (setup.skip_lines if setup else 0)
     is_wide = not guessed and not encoding.lower().startswith(("utf-16", "utf-32"))
     encoding = encoding if is_wide else "ascii"
-    frame, notes = _cut(islice(lines, skipped, None), chosen, request, encoding)
+    sample = list(islice(lines, skipped, skipped + fit.SAMPLE_LINES))
+    frame, notes = _cut(chain(sample, lines), chosen, request, encoding)
     frame = frame.head(max(frame.height - settings.skip_footer, 0))
     if frame.height:
+        _check_line_ends(frame, fields, request)
         _check_shape(frame, chosen, request)
+    if frame.height and setup:
+        lengths = frame[_LENGTH].sort()
+        signs = fit.check_fit(sample[: frame.height], lengths[0], lengths[-1], setup)
+        notes += [note.at(request.name) for note in signs]
     columns = {
-        name: _column(name, frame[name], field, request, guessed) for name, field in chosen.items()
+        name: field_column(name, frame[name], field, request, guessed)
+        for name, field in chosen.items()
     }
     return Extract(request.name, frame.height, columns, request.renamed(names), notes)
 
 
+def has_line_ends(path: Path) -> bool:
+    with path.open("rb") as file:
+        start = file.read(2 * MAX_POSITION)
+    return bool(re.search(rb"[\r\n]", start.rstrip(b"\r\n\x1a")))
+
+
+def fixed_records(
+    path: Path, length: int, encoding: str, errors: str, request: Request
+) -> Iterator[str]:
+    """Records of so many bytes that follow one another with no line ends, as lines."""
+    with path.open("rb") as file:
+        if file.read(3) != codecs.BOM_UTF8:
+            file.seek(0)
+        while len(record := file.read(length)) == length and record.strip(b"\r\n\x1a"):
+            yield record.decode(encoding, errors) + "\n"
+        if (record + file.read(length)).strip(b"\r\n\x1a"):
+            raise request.error(
+                f"does not divide into records of {length} bytes, as '{request.settings.setup}' "
+                f"says. Check that the setup file is for this data. {DAMAGED}"
+            )
+
+
 def _cut(
-    lines: Iterator[str], fields: dict[str, FixedField], request: Request, encoding: str
+    lines: Iterator[str], fields: dict[str, Field], request: Request, encoding: str
 ) -> tuple[pl.DataFrame, list[Note]]:
     by_character, by_byte = [], []
     plain: list[str] = []
@@ -136,14 +162,24 @@ def _shape(line: str) -> str:
     return re.sub("[1-9]", "0", re.sub("[^0-9]", " ", line))
 
 
-def _fields(lines: pl.Series, fields: dict[str, FixedField]) -> pl.DataFrame:
+def _fields(lines: pl.Series, fields: dict[str, Field]) -> pl.DataFrame:
     whole = pl.col("line")
     line = whole.str.strip_chars_end("\r\n")
     cuts = {name: line.str.slice(f.first - 1, f.last - f.first + 1) for name, f in fields.items()}
     return lines.to_frame().select(**cuts, **{_LENGTH: line.str.len_chars(), _ENDED: line != whole})
 
 
-def _check_shape(frame: pl.DataFrame, fields: dict[str, FixedField], request: Request) -> None:
+def _check_line_ends(frame: pl.DataFrame, fields: list[Field], request: Request) -> None:
+    end = max(field.last for field in fields)
+    if frame.height == 1 and 0 < MANY_RECORDS * end <= frame[_LENGTH][0]:
+        raise request.error(
+            "is one line, long enough for many records. If they have no line ends, give a 'setup' "
+            "that says how long each is: RECFM=F with LRECL= in SAS, or _lrecl() in Stata.",
+            keys=["setup"],
+        )
+
+
+def _check_shape(frame: pl.DataFrame, fields: dict[str, Field], request: Request) -> None:
     lengths = frame[_LENGTH]
     longest = lengths.sort()[-1]
     key = "setup" if request.settings.setup else "layout"
@@ -158,40 +194,3 @@ def _check_shape(frame: pl.DataFrame, fields: dict[str, FixedField], request: Re
     # Lines may lose their trailing blanks, so only an unfinished last line shows a cut.
     if not frame[_ENDED][-1] and frame.height > 1 and (lengths[:-1] > lengths[-1]).all():
         raise request.error(f"the last line is shorter than the others. {DAMAGED}")
-
-
-def _column(
-    name: str, text: pl.Series, field: FixedField, request: Request, guessed: bool
-) -> RawColumn:
-    settings = request.settings
-    keys: dict[str, object] = {
-        "decimal": settings.decimal or field.decimal,
-        "date_order": field.date_order or settings.date_order,
-    }
-    if field.date_order and text.str.contains("^[0-9 ]{7}[0-9]$").any():
-        keys["dates"] = {name: _DIGITS[field.date_order]} | settings.dates
-    if field.is_number and name not in settings.text and not request.wanted.is_coded(name):
-        text = per_value(text, lambda values: _as_numbers(values, field))
-    description = Description(title=field.title, labels=field.labels, guessed_encoding=guessed)
-    column = tidy(name, RawColumn(text, None, description), request.with_keys(**keys))
-    values = column.values
-    if field.divisor != 1:
-        # As a series, since polars multiplies by a lone number's inverse, which is less exact.
-        divisor = pl.Series(np.full(len(values), field.divisor))
-        numbers = parse_numbers(as_text(values)) / divisor
-        values = narrowed(as_text(numbers).fill_null(as_text(values)))
-    if field.display and values.dtype.is_numeric():
-        values = as_displayed(values, field.display, "dta" if "%" in field.display else "sas7bdat")
-    return replace(column, values=values, problem=field.problem or column.problem)
-
-
-def _as_numbers(text: pl.Series, field: FixedField) -> pl.Series:
-    """Without the zeros that pad them, and with their implied decimals."""
-    text = text.str.strip_chars().str.replace(r"^(?:\+|(-)) *0*([0-9])|^0+([0-9])", "${1}${2}${3}")
-    if not field.decimals:
-        return text
-    mark = "," if field.decimal == "comma" else "."
-    digits = text.str.replace_all("[.]" if mark == "," else ",", "")
-    scaled = (digits + f"e-{field.decimals}").cast(pl.Float64, strict=False)
-    spelled = as_text(scaled).str.replace(".", mark, literal=True)
-    return where(digits.str.contains("^-?[0-9]+$"), spelled, text)

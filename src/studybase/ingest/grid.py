@@ -11,7 +11,7 @@ from studybase.notes.note import Note, NotPeople
 SAMPLE_ROWS = 60
 MAX_EXTRA_HEADERS = 5
 Row = Sequence[str]
-_DATA = re.compile(r"[-+]?[0-9][-+0-9.,:/ eET]*")
+DATA = re.compile(r"[-+]?[0-9][-+0-9.,:/ eET]*")
 _TOTAL = re.compile(r"(grand |sub-?)?(totals?|sum|summe|gesamt|totaal|totale|合计|合計|итого):?")
 _TOTAL_CELL = re.compile(
     rf"(?i)\b(?:{_TOTAL.pattern}|all|overall|both|persons|insgesamt|ensemble|todos)(?!\w)"
@@ -52,7 +52,7 @@ def find_header(rows: Sequence[Row], request: Request) -> int:
 
 
 def _names(row: Row) -> int:
-    return len({cell.strip() for cell in row if cell.strip() and not _DATA.fullmatch(cell.strip())})
+    return len({cell.strip() for cell in row if cell.strip() and not DATA.fullmatch(cell.strip())})
 
 
 def rows_to_skip(rows: Sequence[Row], request: Request) -> int:
@@ -69,12 +69,12 @@ def rows_to_skip(rows: Sequence[Row], request: Request) -> int:
 def _refuse_descriptions(top: Sequence[Row], later: Sequence[Row], request: Request) -> None:
     """A row of units or descriptions has words where every later row has numbers."""
     # Someone's unknown age and weight would stand beside an id or a date.
-    if not top or any(_DATA.fullmatch(cell.strip()) for row in top for cell in row):
+    if not top or any(DATA.fullmatch(cell.strip()) for row in top for cell in row):
         return
     words = [
         cell.strip()
         for at, cell in enumerate(top[0])
-        if _is_word(cell) and _holds_numbers([row[at] for row in later if at < len(row)])
+        if is_word(cell) and holds_numbers([row[at] for row in later if at < len(row)])
     ]
     if len(words) > 1:
         raise request.error(
@@ -92,7 +92,7 @@ def header_keys(header: Row) -> list[str]:
 
 def header_stands_out(header: Row, rows: Sequence[Row]) -> bool:
     """In a few columns of words, such as case and exposed, a record may equal the header."""
-    return len(header) > 3 or any(_DATA.fullmatch(cell.strip()) for row in rows for cell in row)
+    return len(header) > 3 or any(DATA.fullmatch(cell.strip()) for row in rows for cell in row)
 
 
 def repeats_header(row: Row, header: Row, request: Request) -> bool:
@@ -118,16 +118,14 @@ def header_notes(skipped: int, repeats: int, request: Request) -> list[Note]:
     return [say.header_rows_skipped(NotPeople(count)).at(request.name)] if count else []
 
 
-def _is_word(cell: str) -> bool:
+def is_word(cell: str) -> bool:
     cell = cell.strip()
     is_missing = not cell or cell.startswith(".") or re.search(MISSING_WORDS, cell)
-    return not is_missing and not _DATA.fullmatch(cell)
+    return not is_missing and not DATA.fullmatch(cell)
 
 
-def _holds_numbers(cells: Row) -> bool:
-    return sum(bool(_DATA.fullmatch(c.strip())) for c in cells) > 1 and not any(
-        map(_is_word, cells)
-    )
+def holds_numbers(cells: Row) -> bool:
+    return sum(bool(DATA.fullmatch(c.strip())) for c in cells) > 1 and not any(map(is_word, cells))
 
 
 def check_last_row(last: Row, before: Row, request: Request) -> None:
@@ -138,7 +136,7 @@ def check_last_row(last: Row, before: Row, request: Request) -> None:
         str.strip, before
     )
     is_note = len(cells) == 1 and filled(before) > 2 and len(cells[0].split()) > 1
-    if is_total or (is_note and not _DATA.fullmatch(cells[0])):
+    if is_total or (is_note and not DATA.fullmatch(cells[0])):
         raise request.error(
             f"the last row looks like {'totals' if is_total else 'a footnote'}, not a record. "
             "Remove it, or give the number of such rows as 'skip_footer' beside 'file'.",

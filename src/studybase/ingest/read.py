@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import chain, islice
 from pathlib import Path
 from typing import TextIO
 
@@ -16,10 +17,12 @@ from studybase.ingest.combine import stack
 from studybase.ingest.delimited import read_delimited
 from studybase.ingest.encoding import FALLBACK, marked_encoding
 from studybase.ingest.files import DAMAGED, unpacked
-from studybase.ingest.fixed_width import read_fixed_width
+from studybase.ingest.fixed_width import fixed_records, has_line_ends, read_fixed_width
 from studybase.ingest.frames import read_parquet
-from studybase.ingest.grid import names_total
+from studybase.ingest.grid import SAMPLE_ROWS, names_total
 from studybase.ingest.quick_delimited import TextFile
+from studybase.ingest.setup.fields import Setup
+from studybase.ingest.setup.fit import delimiter_of
 from studybase.ingest.setup.read import read_setup
 from studybase.ingest.table import Extract, RawColumn, Request
 from studybase.ingest.wanted import Wanted, name_key
@@ -32,6 +35,7 @@ _KEYS = {
     "layout": ("text",),
     "setup": ("text",),
     "delimiter": ("text",),
+    "names": ("text",),
     "header_row": ("text", "excel"),
     "skip_rows": ("text", "excel"),
     "skip_footer": ("text", "excel"),
@@ -131,16 +135,47 @@ def _read_text(path: Path, request: Request, folder: Path) -> Extract:
         try:
             with path.open(encoding=known or "utf-8", errors=errors) as text:
                 lines, guessed = _lines(text, request), errors == FALLBACK
-                if setup or settings.layout:
-                    return read_fixed_width(lines, request, guessed, text.encoding, setup)
-                return read_delimited(
-                    lines, request, guessed, TextFile(path, text.encoding, errors)
-                )
+                source = TextFile(path, text.encoding, errors)
+                if setup:
+                    return _read_described(lines, request, source, setup)
+                if settings.layout:
+                    return read_fixed_width(lines, request, guessed, text.encoding, None)
+                return read_delimited(lines, request, guessed, source)
         except UnicodeError:
             continue
     raise request.error(
         f"is not valid {known} text. Correct 'encoding'. {DAMAGED}", keys=["encoding"]
     )
+
+
+def _read_described(
+    lines: Iterator[str], request: Request, file: TextFile, setup: Setup
+) -> Extract:
+    """Text with a setup file: fixed-width, a list of fields, or a CSV file with its codebook."""
+    guessed, length = file.errors == FALLBACK, setup.record_length
+    if setup.delimiter:
+        skipped = (request.settings.header_row or 0) + request.settings.skip_rows
+        request = request.with_keys(
+            names=list(setup.fields),
+            delimiter=setup.delimiter,
+            skip_rows=skipped or setup.skip_lines,
+        )
+        return read_delimited(lines, request, guessed, file, setup.fields.values())
+    if setup.fixed_records and length and not has_line_ends(file.path):
+        lines = fixed_records(file.path, length, file.encoding, file.errors, request)
+    head = list(islice(lines, SAMPLE_ROWS))
+    lines = chain(head, lines)
+    if not (delimiter := delimiter_of(head, setup)):
+        return read_fixed_width(lines, request, guessed, file.encoding, setup)
+    if not setup.is_codebook:
+        raise request.error(
+            f"is delimited text, and '{setup.name}' describes a fixed-width file. Remove 'setup', "
+            "or use the fixed-width file that it was written for.",
+            keys=["setup"],
+        )
+    # A CSV extract has its decimal points written in.
+    fields = [replace(field, decimals=0) for field in setup.fields.values()]
+    return read_delimited(lines, request.with_keys(delimiter=delimiter), guessed, file, fields)
 
 
 def _lines(text: TextIO, request: Request) -> Iterator[str]:

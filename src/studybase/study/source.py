@@ -41,6 +41,7 @@ class DataFile(Section):
     encoding: str | None = None
     delimiter: str | None = None
     decimal: Literal["point", "comma"] | None = None
+    names: list[str] = []
     header_row: int | None = Field(default=None, ge=1, le=1_000)
     skip_rows: int = Field(default=0, ge=0, le=1_000)
     skip_footer: int = Field(default=0, ge=0, le=1_000)
@@ -81,6 +82,11 @@ class DataFile(Section):
     def _one_description(self) -> Self:
         if self.setup and (self.layout or self.delimiter):
             raise ValueError("'setup' gives the fields, so remove 'layout' and 'delimiter'")
+        if self.names and (self.setup or self.layout or self.header_row):
+            raise ValueError(
+                "'names' is for delimited text with no header, so it cannot stand with 'setup', "
+                "'layout' or 'header_row'. To pass over rows at the top, use 'skip_rows'"
+            )
         return self
 
     @property

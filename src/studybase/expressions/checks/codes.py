@@ -14,6 +14,7 @@ from studybase.expressions.code_lists import (
     code_keys,
     codes_in,
     could_hold,
+    in_order,
     is_of_codes,
     is_of_diagnoses,
     written_code,
@@ -201,9 +202,9 @@ def _has_block(column: Operand) -> pl.Series:
 
 def _by_block(column: Operand, order: Order, code: str) -> pl.Series:
     """The comparison as a hierarchy reads it: only as many characters count as the limit has."""
-    limit = _undotted(pl.Series([code]))[0]
-    blocks = per_value(column.values, lambda each: _undotted(each).str.pad_end(len(limit), "0"))
-    return order(blocks.str.head(len(limit)), limit)
+    limit = in_order(_undotted(pl.Series([code])))[0]
+    blocks = per_value(column.values, lambda each: in_order(_undotted(each)))
+    return order(blocks.str.pad_end(len(limit), "0").str.head(len(limit)), limit)
 
 
 def check_like(convert: Converter, column: Operand, pattern: str, regex: str) -> None:
@@ -313,3 +314,26 @@ def check_spellings(convert: Converter, left: Operand, texts: list[str], keys: p
         keys.is_in(keys.filter(exact).unique().implode()) & ~exact,
         left.values,
     )
+
+
+def check_mapped_zeros(convert: Converter, column: Operand, listed: list[str]) -> None:
+    """A `map` or `missing` takes 0389 for 389, and as diagnoses they differ."""
+    long_code = r"^0*([1-9][0-9]{2,})$"
+    numbers = pl.Series(listed, dtype=pl.String).str.extract(long_code).drop_nulls()
+    if column.kind != "text" or numbers.is_empty():
+        return
+    spelled = as_text(column.values)
+    held = spelled.filter(convert.live).drop_nulls().unique()
+    number, is_listed = held.str.extract(long_code), held.is_in(listed)
+    is_near = number.is_in(numbers.implode()) & ~is_listed
+    has_twin = number.is_in(number.filter(is_listed).drop_nulls().implode())
+    convert.fault(
+        f"{column.name} has codes that differ only by leading zeros, as 0389 and 389 do, and "
+        "only one of them is listed. Add the other, in quotes, to 'map' or 'missing'.",
+        spelled.is_in(held.filter(is_near & has_twin).implode()),
+        column.values,
+    )
+    # In a column of one width, the zeros are only padding.
+    if is_of_diagnoses(column) and held.str.len_chars().n_unique() > 1:
+        unsure = held.filter(is_near & ~has_twin)
+        convert.warn(say.map_ignores_zeros(column.column), spelled.is_in(unsure.implode()))

@@ -6,7 +6,7 @@ from contextlib import suppress
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
-from studybase.ingest.setup.fields import FixedField, Setup, number_code
+from studybase.ingest.setup.fields import Field, Setup, number_code
 
 _LINE = " line"
 # IPUMS lists the special codes of an amount in its instructions: 99999999 = N.I.U.
@@ -15,6 +15,7 @@ _INSTRUCTION = re.compile(r"^(?:Codes)?\s*(-?[0-9]+(?:\.[0-9]+)?)\s*=\s*(\S.*?)\
 
 def parse_ddi(codebook: str, setup: Setup) -> None:
     root = _tree(codebook, setup)
+    setup.is_codebook = True
     for structure in root.iter("fileStrc"):
         if structure.get("type", "rectangular") != "rectangular":
             raise setup.refusal(
@@ -59,12 +60,12 @@ def _tree(codebook: str, setup: Setup) -> Element:
     return builder.close()
 
 
-def _field(variable: Element) -> FixedField:
+def _field(variable: Element) -> Field:
     place = next(variable.iter("location")).attrib
     first = int(place["StartPos"])
     last = int(place["EndPos"]) if "EndPos" in place else first + int(place["width"]) - 1
     is_number = variable.find("varFormat[@type='character']") is None
-    field = FixedField(variable.attrib["name"], first, last, is_number)
+    field = Field(variable.attrib["name"], first, last, is_number)
     field.decimals = int(variable.get("dcml") or 0)
     if field.decimals < 0 or place.get("RecSegNo", "1") != "1":
         raise ValueError

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from studybase.errors import StudyError
 from studybase.ingest.encoding import FALLBACK, marked_encoding
-from studybase.ingest.files import read_start
+from studybase.ingest.files import read_start, refuse_foreign
 from studybase.ingest.setup.ddi import parse_ddi
 from studybase.ingest.setup.fields import Setup
 from studybase.ingest.setup.sas import parse_sas
@@ -22,6 +22,7 @@ def read_setup(path: Path, name: str, encoding: str | None = None) -> Setup:
             "and not in an archive.",
             keys=["setup"],
         )
+    refuse_foreign(content, name)
     try:
         text = content.decode(marked_encoding(content[:4096]) or "utf-8")
     except UnicodeError:

@@ -1,48 +1,53 @@
-"""A SAS program: its one INPUT statement, with LABEL, FORMAT and PROC FORMAT."""
+"""A SAS program: its one INPUT statement, and what the statements around it do to the fields."""
 
+import math
 import re
 from collections.abc import Iterator
 
 from studybase.ingest.display_formats import format_name
-from studybase.ingest.setup.fields import FixedField, Setup, number_code
-from studybase.ingest.setup.sas_input import InputStatement
-from studybase.ingest.setup.sas_tokens import SasToken, numbered_names, spelled, statements
+from studybase.ingest.setup.conditions import codes_meeting
+from studybase.ingest.setup.fields import Field, Setup
+from studybase.ingest.setup.sas_formats import MISSING, Formats, pairs
+from studybase.ingest.setup.sas_input import InputStatement, is_list_input
+from studybase.ingest.setup.sas_tokens import SasToken, Tokens, numbered_names, spelled, statements
 
-MAX_RANGE = 1_000  # whole numbers that a format's range may give its label to
-Tokens = list[SasToken]
 _NO_EFFECT = (
-    r"(DATA|KEEP|DROP|INFORMAT|RETAIN|ARRAY|END|PUT|FILE|MISSING|OPTIONS?|FILENAME|LIBNAME"
+    r"(DATA|KEEP|DROP|INFILE|RETAIN|PUT|FILE|MISSING|OPTIONS?|FILENAME|LIBNAME"
     r"|(TITLE|FOOTNOTE)[0-9]*|% (LET|PUT|MEND))( .*)?"
 )
 _CHOOSES_ROWS = (
-    r"(WHERE|SET|MERGE) .*|IF (?!.*\bTHEN\b).*|.*\b(THEN|ELSE) (DELETE|OUTPUT|STOP)\b.*"
+    r"(WHERE|SET|MERGE) .*|IF (?!.*\bTHEN\b).*|(.* )?(DELETE|STOP|RETURN|ABORT)|.+ OUTPUT\b.*"
     r"|DATA .*\bWHERE = .*"
 )
+_BRANCH = r"(?:.*\b(?:THEN|ELSE|OTHERWISE) |WHEN \(.*?\) )?"
+_INDEX = r"(?: [\[({] .*? [\])}])?"
+_SKIPS_HEADER = "IF _N_ = 1 THEN INPUT"  # as SEER*Stat writes
+_ATTRIBUTES = ("FORMAT", "INFORMAT", "LENGTH", "ATTRIB")
 
 
 def parse_sas(program: str, setup: Setup) -> None:
     steps: list[list[Tokens]] = [[]]
+    formats = Formats()
     for tokens in statements(program, setup):
         if re.match(r"(DATA|PROC|RUN|QUIT)\b(?! =)", spelled(tokens[:2])):
             steps.append([])
         steps[-1].append(tokens)
-    inputs = [(step, tokens) for step in steps for tokens in step if _is_input(tokens)]
-    if not inputs:
-        raise setup.refusal(1, "no SAS INPUT statement, Stata dictionary or DDI codebook is here")
-    step, tokens = inputs[-1]
-    if len(inputs) > 1 or tokens[0].key != "INPUT":
-        line = inputs[min(len(inputs) - 1, 1)][1][0].line
-        raise setup.refusal(line, "there must be one INPUT statement, which reads every record")
-    InputStatement(tokens, setup).read()
-    if not setup.fields:
-        raise setup.refusal(tokens[0].line, "INPUT names no field")
-    data = _DataSteps(setup, dict(_value_labels(steps)))
+        formats.define(tokens)
+    step, reading = _only_input(steps, setup)
+    before = step[: step.index(reading)]
+    for tokens in before:
+        if tokens[0].key == "INFILE":
+            _infile(tokens, setup)
+    setup.skip_lines += [*map(spelled, before)].count(_SKIPS_HEADER)
+    _read_fields(reading, before, setup, formats)
+    data = _DataSteps(setup, formats)
     later = [each for each in steps[steps.index(step) + 1 :] if each[0][0].key == "DATA"]
-    for statement in (statement for each in (step, *later) for statement in each):
-        # A later step starts by reading the one before it.
-        is_copy = re.fullmatch(r"SET (& )?[\w.]+", spelled(statement)) and statement not in step
-        if statement is not tokens and not is_copy:
-            data.follow(statement)
+    for each in (step, *later):
+        for tokens in each:
+            # A later step starts by reading the one before it.
+            is_copy = each is not step and re.fullmatch(r"SET (& )?[\w.]+", spelled(tokens))
+            if not (is_copy or _is_input(tokens)):
+                data.follow(tokens)
     setup.fields = {field.name: field for field in setup.fields.values()}
 
 
@@ -50,84 +55,188 @@ def _is_input(tokens: Tokens) -> bool:
     return bool(re.match(r"((IF .* THEN|ELSE) )?INPUT\b(?! =)", spelled(tokens)))
 
 
+def _only_input(steps: list[list[Tokens]], setup: Setup) -> tuple[list[Tokens], Tokens]:
+    """The INPUT statement's step, and the statement."""
+    inputs = [(step, tokens) for step in steps for tokens in step if _is_input(tokens)]
+    if len(inputs) > 1 and spelled(inputs[0][1]) == _SKIPS_HEADER:
+        del inputs[0]
+    if not inputs:
+        raise setup.refusal(1, "no SAS INPUT statement, Stata dictionary or DDI codebook is here")
+    if len(inputs) > 1 or inputs[0][1][0].key != "INPUT":
+        line = inputs[:2][-1][1][0].line
+        raise setup.refusal(line, "there must be one INPUT statement, which reads every record")
+    return inputs[0]
+
+
+def _infile(tokens: Tokens, setup: Setup) -> None:
+    text, line = spelled(tokens), tokens[0].line
+    if option := re.search(r" (DLMSTR\b|OBS(?= = [0-9]))", text):
+        raise setup.refusal(line, f"INFILE's option {option[1]} cannot be followed")
+    if first := re.search(r" FIRSTOBS = ([1-9][0-9]{0,8})", text):
+        setup.skip_lines = int(first[1]) - 1
+    if length := re.search(r" LRECL = ([1-9][0-9]{0,6})\b", text):
+        setup.record_length = int(length[1])
+    setup.fixed_records = bool(re.search(r" RECFM = FB?\b", text))
+    if re.search(r" (DLM|DELIMITER) =", text):
+        written = spelled(tokens, with_text=True)
+        found = re.search(r" (?:DLM|DELIMITER) = '(?:([^\"\n])'|([0-7][0-9A-Fa-f])' X\b)", written)
+        if not found:
+            raise setup.refusal(line, "the delimiter must be one character in quotes")
+        setup.delimiter = found[1] or chr(int(found[2], 16))
+    elif re.search(r" DSD\b", text):
+        setup.delimiter = ","
+
+
+def _read_fields(reading: Tokens, before: list[Tokens], setup: Setup, formats: Formats) -> None:
+    statement, line = InputStatement(reading, setup, formats), reading[0].line
+    if is_list_input(reading):
+        setup.delimiter = setup.delimiter or " "
+        statement.read_list(_declared_informats(before))
+    elif setup.delimiter:
+        raise setup.refusal(line, "with a delimiter, INPUT must list the fields with no positions")
+    else:
+        statement.read()
+    if not setup.fields:
+        raise setup.refusal(line, "INPUT names no field")
+
+
+def _declared_informats(before: list[Tokens]) -> dict[str, tuple[str, bool]]:
+    """Each name's informat, and whether it is text."""
+    declared: dict[str, tuple[str, bool]] = {}
+    for tokens in before:
+        for names, attribute, token in _attributes(tokens):
+            for name in _listed_names(names):
+                informat, is_text = declared.get(name, (".", False))
+                if token.key == "$":
+                    is_text = True
+                elif attribute == "INFORMAT":
+                    informat = token.key
+                declared[name] = informat, is_text
+    return declared
+
+
+def _attributes(tokens: Tokens) -> Iterator[tuple[Tokens, str, SasToken]]:
+    """In FORMAT and its kin: some names, an attribute, and each token of its value."""
+    names: Tokens = []
+    attribute, is_said = tokens[0].key, False
+    if attribute not in _ATTRIBUTES:
+        return
+    for token, following in zip(tokens[1:], [*tokens[2:], tokens[0]], strict=False):
+        if following.key == "=":
+            attribute = token.key
+        elif token.key == "-" or (token.kind == "word" and token.is_name):
+            names, is_said = [token] if is_said else [*names, token], False
+        elif token.key != "=":
+            is_said = True
+            yield names, attribute, token
+
+
+def _listed_names(tokens: Tokens) -> list[str]:
+    """With Q2 for Q1-Q3."""
+    names = [token.text.upper() for token in tokens]
+    for first, last in re.findall(r"(\w+) - (\w+)", " ".join(names)):
+        names += numbered_names(first, last)
+    return names
+
+
 class _DataSteps:
     """Applies the statements around INPUT to its fields."""
 
-    def __init__(self, setup: Setup, formats: dict[str, dict[str, str]]) -> None:
+    def __init__(self, setup: Setup, formats: Formats) -> None:
         self.setup, self.formats = setup, formats
         self.fields = {name.upper(): field for name, field in setup.fields.items()}
-        self.in_arrays: list[FixedField] = []
-        self.is_conditional = False
+        self.arrays: dict[str, list[Field]] = {}
+        self.blocks: list[str] = []  # the DO and SELECT statements that have not ended
+        self.just_tested = ""  # the field whose missing codes an ELSE IF would add to
 
     def follow(self, tokens: Tokens) -> None:
         text, line = spelled(tokens), tokens[0].line
-        if assigned := re.match(r"(?:.*\b(?:THEN|ELSE) )?(\w+) ([\[({] .*? [\])}] )?= ", text):
-            self._assignment(assigned[1], text, line)
-        elif text.startswith("INFILE "):
-            self._infile(text, line)
+        tested, self.just_tested = self.just_tested, ""
+        if assigned := re.match(rf"{_BRANCH}(?!IF |WHEN )((\w+){_INDEX}) [=+] ", text):
+            self._assignment(assigned[1], assigned[2], tokens, tested)
         elif text.startswith("LABEL "):
-            for name, title in _pairs(tokens[1:]):
+            for name, title in pairs(tokens[1:]):
                 for field in self._named(name[-1:]):
                     field.title = title
-        elif text.startswith(("FORMAT ", "LENGTH ", "ATTRIB ")):
-            self._attributes(tokens)
+        elif tokens[0].key in _ATTRIBUTES:
+            for names, attribute, token in _attributes(tokens):
+                for field in self._named(names):
+                    self._describe(field, attribute, token)
         elif text.startswith("RENAME "):
             for old, _, new in zip(tokens[1::3], tokens[2::3], tokens[3::3], strict=False):
                 for field in self._named([old]):
                     field.name = new.text
         elif text.startswith("ARRAY "):
-            self.in_arrays += self._named(tokens[2:]) or self.fields.values()
-        elif re.fullmatch(_CHOOSES_ROWS, text):
+            # With no list, the array Q stands for Q1, Q2 and so on.
+            array = tokens[1].key
+            implied = [f for key, f in self.fields.items() if key.rstrip("0123456789") == array]
+            self.arrays[array] = self._named(tokens[2:]) or implied
+        elif re.fullmatch(rf"{_BRANCH}(DO|SELECT)( .*)?", text):
+            self.blocks.append(text)
+        elif text == "END":
+            del self.blocks[-1:]
+        elif re.fullmatch(_CHOOSES_ROWS, text) or (text == "OUTPUT" and self.blocks):
             raise self.setup.refusal(line, "this chooses rows, which the study's 'where' must do")
         elif re.match(r"DATA .*\bRENAME = ", text):
             raise self.setup.refusal(line, "the option RENAME= cannot be followed")
-        elif re.fullmatch(r"(.* )?(THEN|ELSE) DO|DO( .*)?", text):
-            self.is_conditional = True
-        elif not re.fullmatch(_NO_EFFECT, text) and (text != "OUTPUT" or self.is_conditional):
+        elif re.match(rf"{_BRANCH}CALL ", text):
+            self._changed(self._named(tokens), line)
+        elif not re.fullmatch(rf"{_BRANCH}{_NO_EFFECT}|OUTPUT|OTHERWISE", text):
             raise self.setup.refusal(line, f"'{tokens[0].text[:40]}' cannot be followed")
 
-    def _assignment(self, name: str, text: str, line: int) -> None:
-        division = re.fullmatch(rf"{name} = {name} / ([0-9]+\.?[0-9]*)", text)
-        if name not in self.fields:
-            for field in self.in_arrays:
-                self.setup.changed(field, line)
-        elif division and not self.is_conditional:
-            self.setup.divide(self.fields[name], division[1], line)
+    def _assignment(self, target: str, name: str, tokens: Tokens, tested: str) -> None:
+        """Apply a division or a missing code. Any other change blocks the fields."""
+        line, own = tokens[0].line, re.escape(target)
+        if name == "SUBSTR":
+            self._changed(self._named(tokens), line)
+            return
+        fields = self.arrays.get(name, [self.fields[name]] if name in self.fields else [])
+        text = spelled(tokens, with_text=True)
+        text = text.removeprefix("ELSE ") if tested == target else text
+        division = re.fullmatch(rf"{own} = {own} / ([0-9]+\.?[0-9]*)", text)
+        missing = re.fullmatch(rf"IF (.*) THEN {own} = (?:({MISSING})|' *')", text)
+        codes = codes_meeting(missing[1], target, -math.inf) if missing else None
+        # SAS would test a date's count of days, and we hold its digits.
+        if not self._is_certain(target, name) or any(field.date_order for field in fields):
+            self._changed(fields, line)
+        elif division:
+            for field in fields:
+                self.setup.divide(field, division[1], line)
+        elif missing and codes is not None:
+            self.just_tested = target
+            for field in fields:
+                field.make_missing(codes, missing[2] or ".")
         else:
-            self.setup.changed(self.fields[name], line)
+            self._changed(fields, line)
 
-    def _infile(self, text: str, line: int) -> None:
-        if option := re.search(r" (DSD\b|(DLM|DELIMITER)(?= =)|OBS(?= = [0-9]))", text):
-            raise self.setup.refusal(line, f"INFILE's option {option[1]} cannot be followed")
-        if first := re.search(r" FIRSTOBS = ([1-9][0-9]{0,8})", text):
-            self.setup.skip_lines = int(first[1]) - 1
+    def _is_certain(self, target: str, name: str) -> bool:
+        """Whether a statement runs once for the field, or for each of the array's."""
+        if name not in self.arrays:
+            return not self.blocks
+        index = target.split()[2] if target.count(" ") == 3 else ""
+        size = len(self.arrays[name])
+        loops = [f"DO {index} = 1 TO DIM ( {name} )", f"DO {index} = 1 TO {size}"]
+        return len(self.blocks) == 1 and self.blocks[0] in (*loops, f"DO OVER {target}")
 
-    def _named(self, tokens: Tokens) -> list[FixedField]:
-        """The fields in a list of names, which may hold Q1-Q3 or AGE--SEX."""
-        names, order = [token.text.upper() for token in tokens], list(self.fields)
-        text = " ".join(names)
-        for first, last in re.findall(r"(\w+) - (\w+)", text):
-            names += numbered_names(first, last)
+    def _changed(self, fields: list[Field], line: int) -> None:
+        for field in fields:
+            self.setup.changed(field, line)
+
+    def _named(self, tokens: Tokens) -> list[Field]:
+        """The fields in a list, which may hold Q1-Q3, AGE--SEX, DX:, _NUMERIC_ or an array."""
+        names, text = _listed_names(tokens), spelled(tokens)
         for first, last in re.findall(r"(\w+) - - (\w+)", text):
-            if first in order and last in order:
+            if first in self.fields and last in self.fields:
+                order = list(self.fields)
                 names += order[order.index(first) : order.index(last)]
-        return [self.fields[name] for name in names if name in self.fields]
+        for start in re.findall(r"(\w+) :", text):
+            names += [name for name in self.fields if name.startswith(start)]
+        for kind in {"_ALL_", "_NUMERIC_", "_CHARACTER_"}.intersection(names):
+            names += [n for n, field in self.fields.items() if kind in ("_ALL_", _kind(field))]
+        in_arrays = [field for name in names for field in self.arrays.get(name, [])]
+        return [self.fields[n] for n in dict.fromkeys(names) if n in self.fields] + in_arrays
 
-    def _attributes(self, tokens: Tokens) -> None:
-        """Names, then what is said of them, then more names."""
-        names: Tokens = []
-        attribute, is_said = tokens[0].key, False
-        for token, following in zip(tokens[1:], [*tokens[2:], tokens[0]], strict=True):
-            if following.key == "=":
-                attribute = token.key
-            elif token.key == "-" or (token.kind == "word" and token.is_name):
-                names, is_said = [token] if is_said else [*names, token], False
-            elif token.key != "=":
-                is_said = True
-                for field in self._named(names):
-                    self._say(field, attribute, token)
-
-    def _say(self, field: FixedField, attribute: str, token: SasToken) -> None:
+    def _describe(self, field: Field, attribute: str, token: SasToken) -> None:
         if attribute == "LABEL":
             field.title = token.text
         elif token.key == "$":
@@ -135,50 +244,8 @@ class _DataSteps:
         elif attribute == "FORMAT":
             field.display = token.key
             name = ("" if field.is_number else "$") + format_name(token.key)
-            field.labels = self.formats.get(name, {})
+            field.labels = self.formats.labels.get(name, {})
 
 
-def _pairs(tokens: Tokens) -> Iterator[tuple[Tokens, str]]:
-    """What stands before each =, and the text after it, which SAS allows without quotes."""
-    signs = [at for at, token in enumerate(tokens[:-1]) if token.key == "="]
-    start = 0
-    for at, following in zip(signs, [*signs[1:], len(tokens) + 1], strict=False):
-        end = at + 2
-        if tokens[at + 1].kind != "text":
-            while end < following - 1 and tokens[end].line == tokens[at].line:
-                end += 1
-        else:  # a long label may be written in several pieces
-            while end < following - 1 and tokens[end].kind == "text":
-                if tokens[end + 1].key in (",", "-") if end + 1 < len(tokens) else False:
-                    break
-                end += 1
-        joint = "" if tokens[at + 1].kind == "text" else " "
-        yield tokens[start:at], joint.join(token.text for token in tokens[at + 1 : end]).strip()
-        start = end
-
-
-def _value_labels(steps: list[list[Tokens]]) -> Iterator[tuple[str, dict[str, str]]]:
-    for tokens in (tokens for step in steps for tokens in step):
-        if tokens[0].key != "VALUE" or len(tokens) < 4:
-            continue
-        is_text = tokens[1].key == "$"
-        name, *body = tokens[1 + is_text :]
-        keys = [token.key for token in body]
-        if keys[0] == "(" and ")" in keys:  # options, such as (DEFAULT=20)
-            body = body[keys.index(")") + 1 :]
-        labels = {code: label for left, label in _pairs(body) for code in _codes(left, is_text)}
-        yield f"${name.key}" if is_text else name.key, labels
-
-
-def _codes(tokens: Tokens, is_text: bool) -> Iterator[str]:
-    """The codes in a list such as 1, 3-5, .R. Open ranges and OTHER label nothing."""
-    for item in "".join("\0" if t.key == "," else t.text for t in tokens).split("\0"):
-        whole = re.fullmatch(r"(-?[0-9]{1,15})(<?)-(<?)(-?[0-9]{1,15})", item)
-        if whole and int(whole[4]) - int(whole[1]) < MAX_RANGE:
-            width = len(whole[1]) if is_text else 0
-            codes = range(int(whole[1]) + bool(whole[2]), int(whole[4]) + (not whole[3]))
-            yield from (str(code).zfill(width) for code in codes)
-        elif is_text and item.upper() != "OTHER":
-            yield item.strip()
-        elif re.fullmatch(r"-?[0-9]*\.?[0-9]+\.?|\.[A-Za-z_]", item):
-            yield number_code(item)
+def _kind(field: Field) -> str:
+    return "_NUMERIC_" if field.is_number or field.date_order else "_CHARACTER_"

@@ -35,9 +35,12 @@ class SasToken:
         return self.kind == "text" or self.text.isidentifier()
 
 
-def statements(program: str, setup: Setup) -> Iterator[list[SasToken]]:
+Tokens = list[SasToken]
+
+
+def statements(program: str, setup: Setup) -> Iterator[Tokens]:
     at, line = 0, 1
-    tokens: list[SasToken] = []
+    tokens: Tokens = []
     while found := (not tokens and _COMMENT.match(program, at)) or _TOKEN.match(program, at):
         kind, text = found.lastgroup or "skip", found[0]
         if kind == "unclosed":
@@ -58,9 +61,9 @@ def statements(program: str, setup: Setup) -> Iterator[list[SasToken]]:
         raise setup.refusal(tokens[0].line, "this statement has no closing semicolon")
 
 
-def spelled(tokens: list[SasToken]) -> str:
+def spelled(tokens: Tokens, with_text: bool = False) -> str:
     """One space between tokens, for matching a statement's form."""
-    return " ".join(token.key for token in tokens)
+    return " ".join(f"'{t.text}'" if with_text and t.kind == "text" else t.key for t in tokens)
 
 
 def numbered_names(first: str, last: str) -> list[str]:

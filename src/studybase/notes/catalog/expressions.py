@@ -151,6 +151,37 @@ def letter_case_ignored(column: str) -> str:
 
 
 @warning(
+    "icd-revisions-mixed",
+    means="HAS_CODE looks for codes that start with E or V, which both ICD-9 and ICD-10 have. "
+    "The column holds both revisions, or not the one that the list is written in.",
+    harm="People are found by a code that means something else: E860 is poisoning by alcohol in "
+    "ICD-9, and dehydration in ICD-10.",
+    fix="Give each revision its own list: CASE WHEN year < 1999 THEN HAS_CODE(...) ELSE "
+    "HAS_CODE(...) END.",
+)
+def icd_revisions_mixed(column: str, listed: str) -> str:
+    return (
+        f"'{listed}' finds codes of both ICD-9 and ICD-10, and {column_or_value(column)} seems to "
+        "hold some from the revision that is not meant. Give each revision its own list, as in "
+        "CASE WHEN year < 1999 THEN HAS_CODE(...) ELSE HAS_CODE(...) END."
+    )
+
+
+@warning(
+    "map-ignores-zeros",
+    means="A column of diagnoses has a code that 'map', 'levels' or 'missing' lists only with "
+    "other leading zeros, such as 0389 for 389.",
+    harm="If they are different diagnoses, people get the other one's level.",
+    fix="List the code in quotes, as the file spells it.",
+)
+def map_ignores_zeros(column: str) -> str:
+    return (
+        f"{column_or_value(column)} has a code that is listed only with other leading zeros, as "
+        "0389 for 389, and was taken for it. List it in quotes, as the file spells it."
+    )
+
+
+@warning(
     "zeros-ignored",
     means="= or IN takes codes that are equal as numbers as one, such as 0340 and 340, or 250.1 "
     "and 250.10.",

@@ -1,5 +1,7 @@
 """Reading data files."""
 
+from typing import Literal
+
 from studybase.notes.declare import info, warning
 from studybase.notes.note import NotPeople, People
 
@@ -52,4 +54,30 @@ def bytes_or_characters() -> str:
         "accented letters take several bytes, and the lines do not show whether positions count "
         "bytes or characters. Characters were counted. If the file's documentation counts bytes, "
         "add 'encoding: latin-1' beside 'file'; if not, add 'encoding: utf-8'."
+    )
+
+
+@warning(
+    "setup-does-not-fit",
+    means="The lines are longer than the 'setup' file's LRECL, or than fields that it lists "
+    "without a gap; or all are of one length, too short for its last field. Or, in the first 200 "
+    "lines, a number is split by blanks in over a tenth, or a one-digit code lacks a label in "
+    "over half.",
+    harm="If the setup file is for another year or file, fields are read from the wrong places.",
+    fix="Use the setup file that came with this data file. Accept the warning only if the values "
+    "that 'studybase inspect' shows agree with the file's documentation.",
+)
+def setup_does_not_fit(
+    setup: str,
+    sign: Literal["longer", "shorter", "values"],
+    field: str | None,
+    length: NotPeople | None,
+) -> str:
+    if sign == "values":
+        seen = f"'{field}' holds values that '{setup}' does not describe"
+    else:
+        seen = f"its lines are {sign} than the {length} characters that '{setup}' describes"
+    return (
+        f"{seen}. If that setup file is for another year or file, fields are read from the wrong "
+        "places. Use the one that came with this data."
     )
