@@ -11,14 +11,14 @@ _WORDS = {"EQ": "=", "GE": ">=", "GT": ">", "LE": "<=", "LT": "<", "AND": "&", "
 _TURNED = {"<": ">", "<=": ">="}
 
 
-class Span(NamedTuple):
+class Bounds(NamedTuple):
     """Both ends count. A blank is an infinity: SAS's lowest number, and Stata's highest."""
 
     low: float
     high: float
 
 
-def codes_meeting(condition: str, name: str, blank: float) -> list[Span | str] | None:
+def codes_meeting(condition: str, name: str, blank: float) -> list[Bounds | str] | None:
     """None unless the condition only compares the field `name` with written values."""
     if len(condition) > MAX_LENGTH:
         return None
@@ -36,13 +36,13 @@ def codes_meeting(condition: str, name: str, blank: float) -> list[Span | str] |
         return None
 
 
-def _spans(condition: str, blank: float) -> list[Span]:
+def _spans(condition: str, blank: float) -> list[Bounds]:
     if len(either := _parts(condition, "|")) > 1:
         return [span for part in either for span in _spans(part, blank)]
     if len(both := _parts(condition, "&")) > 1:
-        spans = {Span(-math.inf, math.inf)}
+        spans = {Bounds(-math.inf, math.inf)}
         for others in (_spans(part, blank) for part in both):
-            pairs = (Span(max(a.low, b.low), min(a.high, b.high)) for a in spans for b in others)
+            pairs = (Bounds(max(a.low, b.low), min(a.high, b.high)) for a in spans for b in others)
             spans = {span for span in pairs if span.low <= span.high}
         return sorted(spans)
     if condition.startswith("(") and condition.endswith(")"):
@@ -62,16 +62,16 @@ def _parts(condition: str, sign: str) -> list[str]:
     return parts
 
 
-def _compared(test: str, blank: float) -> list[Span]:
+def _compared(test: str, blank: float) -> list[Bounds]:
     def value(text: str) -> float:
         return blank if text == "." else float(text)
 
     if found := re.fullmatch(rf"(?:@IN\(|inlist\(@,)({_VALUE}(?:,{_VALUE})*)\)", test):
-        return [Span(value(code), value(code)) for code in found[1].split(",")]
+        return [Bounds(value(code), value(code)) for code in found[1].split(",")]
     if found := re.fullmatch(rf"inrange\(@,({NUMBER}),({NUMBER})\)", test):
-        return [Span(float(found[1]), float(found[2]))]
+        return [Bounds(float(found[1]), float(found[2]))]
     if re.fullmatch(r"(mi|missing|MISSING)\(@\)", test):
-        return [Span(blank, blank)]
+        return [Bounds(blank, blank)]
     # Only SAS reads 97 <= X <= 99 as a range.
     if blank < 0 and (found := re.fullmatch(rf"({NUMBER})(<=?)@(<=?{NUMBER})", test)):
         return _spans(f"@{_TURNED[found[2]]}{found[1]}&@{found[3]}", blank)
@@ -79,7 +79,7 @@ def _compared(test: str, blank: float) -> list[Span]:
         raise ValueError(test)
     sign, limit = found[1], value(found[2])
     if sign == ">":
-        return [Span(math.nextafter(limit, math.inf), math.inf)] if limit < math.inf else []
+        return [Bounds(math.nextafter(limit, math.inf), math.inf)] if limit < math.inf else []
     if sign == "<":
-        return [Span(-math.inf, math.nextafter(limit, -math.inf))] if limit > -math.inf else []
-    return [Span(-math.inf if sign == "<=" else limit, math.inf if sign == ">=" else limit)]
+        return [Bounds(-math.inf, math.nextafter(limit, -math.inf))] if limit > -math.inf else []
+    return [Bounds(-math.inf if sign == "<=" else limit, math.inf if sign == ">=" else limit)]

@@ -5,7 +5,7 @@ from decimal import Decimal, InvalidOperation
 from typing import Literal
 
 from studybase.errors import StudyError
-from studybase.ingest.setup.conditions import Span
+from studybase.ingest.setup.conditions import Bounds
 
 MAX_POSITION = 1_000_000
 MAX_DECIMALS = 31
@@ -15,7 +15,7 @@ MAX_DECIMALS = 31
 class MissingCodes:
     """Values that the program makes missing: a span of numbers, or one text."""
 
-    codes: Span | str
+    codes: Bounds | str
     reason: str  # such as .a, or a dot for none
     divisor: float = 1  # what the field had been divided by at that point
 
@@ -36,7 +36,7 @@ class Field:
     missing: tuple[MissingCodes, ...] = ()
     problem: StudyError | None = None  # blocks only a study that uses the field
 
-    def make_missing(self, codes: list[Span | str], reason: str) -> None:
+    def make_missing(self, codes: list[Bounds | str], reason: str) -> None:
         self.missing += tuple(MissingCodes(each, reason.lower(), self.divisor) for each in codes)
 
 

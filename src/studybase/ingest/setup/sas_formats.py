@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from studybase.ingest.setup.conditions import NUMBER, Span
+from studybase.ingest.setup.conditions import NUMBER, Bounds
 from studybase.ingest.setup.fields import Field, number_code
 from studybase.ingest.setup.sas_tokens import Tokens, spelled
 
@@ -85,15 +85,15 @@ class Formats:
         return Informat(width, model)
 
 
-def _informat_codes(listed: str) -> list[Span | str] | None:
+def _informat_codes(listed: str) -> list[Bounds | str] | None:
     """Those of a list such as '-9', 97 - 99."""
-    codes: list[Span | str] = []
+    codes: list[Bounds | str] = []
     for item in map(str.strip, listed.split(",")):
         if re.fullmatch("'[^']*'", item):
             codes.append(item[1:-1].strip())
         elif ends := re.fullmatch(rf"({NUMBER}|LOW)(?:-({NUMBER}|HIGH))?", item.replace(" ", "")):
             low = -math.inf if ends[1] == "LOW" else float(ends[1])
-            codes.append(Span(low, math.inf if ends[2] == "HIGH" else float(ends[2] or low)))
+            codes.append(Bounds(low, math.inf if ends[2] == "HIGH" else float(ends[2] or low)))
         else:
             return None
     return codes

@@ -5,7 +5,7 @@ import re
 from fnmatch import fnmatchcase
 
 from studybase.errors import StudyError
-from studybase.ingest.setup.conditions import NUMBER, Span, codes_meeting
+from studybase.ingest.setup.conditions import NUMBER, Bounds, codes_meeting
 from studybase.ingest.setup.fields import Field, Setup, number_code
 from studybase.ingest.setup.stata_commands import DICTIONARY, PREFIXES, commands, unquoted
 from studybase.ingest.setup.stata_dictionary import Entries
@@ -193,13 +193,13 @@ def _form(pattern: str, command: str) -> re.Match[str] | None:
     return re.fullmatch(pattern, command, re.DOTALL)
 
 
-def _missing_rules(text: str) -> list[tuple[list[Span | str], str]] | None:
+def _missing_rules(text: str) -> list[tuple[list[Bounds | str], str]] | None:
     """Those of recode, as (-9 97/99 = .), or of mvdecode; None if any makes something else."""
     if found := _form(r"\s*,\s*mv\((.*)\)", text):
         rules = [rule if "=" in rule else f"{rule}=." for rule in found[1].split("\\")]
     else:
         rules = [rule for rule in re.split(r"[()]", text) if rule.strip()]
-    read: list[tuple[list[Span | str], str]] = []
+    read: list[tuple[list[Bounds | str], str]] = []
     for rule in rules:
         codes, _, reason = (part.strip() for part in rule.partition("="))
         codes = re.sub(r"\s*/\s*", "/", codes).replace("min/", "-inf/").replace("/max", "/inf")
@@ -207,5 +207,5 @@ def _missing_rules(text: str) -> list[tuple[list[Span | str], str]] | None:
         are_numbers = all(_form(rf"{NUMBER}|-?inf", end) for pair in ends for end in pair)
         if not (are_numbers and _form(_MISSING, reason)):
             return None
-        read.append(([Span(float(pair[0]), float(pair[-1])) for pair in ends], reason))
+        read.append(([Bounds(float(pair[0]), float(pair[-1])) for pair in ends], reason))
     return read
