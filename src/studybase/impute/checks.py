@@ -15,6 +15,7 @@ from studybase.notes.catalog import imputation as say
 from studybase.notes.note import Note, NotPeople
 from studybase.selection.waves import overlap
 from studybase.study.analysis import DEFAULT_TIMES
+from studybase.study.coherence import too_many_fits
 from studybase.study.model import Study
 
 Sources = Mapping[str, Harmonized]
@@ -45,6 +46,9 @@ def number_of_copies(study: Study, name: str, sources: Sources) -> int:
     if len(places) > 1:
         found = "; ".join(places.values())
         raise StudyError(f"The numbers of imputations are unequal: {found}. {advice}")
+    if by := study.analyses[name].by:
+        for _, text in too_many_fits(len(study.variables[by].categories), min(places)):
+            raise StudyError(text)
     return min(places)
 
 
