@@ -193,6 +193,8 @@ def _clusters(name: str, rows: pl.DataFrame, survey: Survey) -> Clusters:
             alone = rows[ALONE].to_numpy()
             count = floats(rows, col.COUNT)[alone]
             clusters.copies[clusters.psu[alone]] = np.maximum(count, 1e-300)
+        people = np.bincount(clusters.psu, floats(rows, col.COUNT)) / clusters.copies
+        clusters = replace(clusters, are_people=bool(np.mean(people <= 1) > 0.5))
     else:
         person = codes(rows, [*strata, PERSON]) if PERSON in rows.columns else np.arange(len(rows))
         clusters = Clusters.nested(stratum, person)

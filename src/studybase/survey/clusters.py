@@ -35,6 +35,7 @@ class Clusters:
     fraction: Floats  # (strata,): the share of PSUs sampled; 0 for no finite population correction
     lonely: str = "adjust"
     is_poisson: bool = False  # whether the PSUs are events, whose number is itself left to chance
+    are_people: bool = True  # whether most PSUs are one person, and so exist only if that one does
 
     @classmethod
     def of_people(cls, count: Floats) -> "Clusters":
@@ -83,8 +84,7 @@ class Clusters:
         if self.is_poisson:
             return (totals.T @ totals.multiply(1 / self.copies[:, None])).toarray()
         sums = grouping(self.stratum, len(self.sizes)) @ totals
-        of_psus = self._multipliers[self.stratum] / self.copies
-        of_strata = safe_ratio(self._multipliers, self.sizes) * (self.sizes != 1)
+        of_psus, of_strata = self.scales
         squares = totals.T @ totals.multiply(of_psus[:, None])
         return (squares - sums.T @ sums.multiply(of_strata[:, None])).toarray()
 
@@ -110,6 +110,12 @@ class Clusters:
             factor = np.where(stratum_of_row == stratum, inflation, 1.0)
             factor[self.psu == psu] *= (copies - 1) / copies
             yield factor, self._shares[stratum] * copies / inflation
+
+    @property
+    def scales(self) -> tuple[Floats, Floats]:
+        """The variance is the PSUs' squared totals less the strata's, each times its scale."""
+        of_strata = safe_ratio(self._multipliers, self.sizes) * (self.sizes != 1)
+        return self._multipliers[self.stratum] / self.copies, of_strata
 
     @property
     def _multipliers(self) -> Floats:

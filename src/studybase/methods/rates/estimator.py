@@ -1,29 +1,24 @@
 """What both methods for rates do before they are fitted: person-time, and where chance enters."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
 import polars as pl
 
-from studybase.arrays import Floats, Ints
 from studybase.errors import FitError
-from studybase.harmonize.records import CASE, COUNT, TIME, WEIGHT, Harmonized
+from studybase.harmonize.records import CASE, TIME, Harmonized
 from studybase.methods.estimator import Estimator, Sources
 from studybase.methods.ledger import RateLedger
 from studybase.methods.rates.accounts import Accounts
+from studybase.methods.rates.chance import sources_of_chance
 from studybase.methods.rates.checks import check_accounts
 from studybase.methods.rates.checks.population import refuse_unscaled_weights
 from studybase.methods.rates.person_time import YEARS, Clock, years_at_risk
 from studybase.methods.rates.standards import with_standards
 from studybase.notes.note import Note
 from studybase.notes.steps import Reason
-from studybase.selection.columns import SOURCE, floats
 from studybase.selection.rows import Selection
 from studybase.study.analysis import Analysis
 from studybase.study.model import Study
-from studybase.study.survey import Survey
-from studybase.survey.clusters import Clusters
 from studybase.survey.design import Design
 
 
@@ -55,7 +50,7 @@ class RateEstimator(Estimator):
         return accounts.ledger, check_accounts(accounts)
 
     def designs(self, study: Study, rows: pl.DataFrame, sampled: list[Design]) -> list[Design]:
-        return [each for design in sampled for each in _sources_of_chance(study, rows, design)]
+        return [each for design in sampled for each in sources_of_chance(study, rows, design)]
 
 
 def _clock(study: Study, analysis: Analysis, sources: Sources) -> Clock:
@@ -82,46 +77,3 @@ def _refuse_cases_without_time(analysis: Analysis, rows: pl.DataFrame) -> None:
                 f"The level '{bare[0]}' of '{name}' has cases and no person-time, so its rate is "
                 "infinite. Check each source's map, merge levels, or leave it out with 'include'."
             )
-
-
-def _sources_of_chance(study: Study, rows: pl.DataFrame, design: Design) -> Iterator[Design]:
-    """The designs that give the variance of one sample's part in the rates.
-
-    A census has none. Cases are a Poisson count, besides any design that sampled them.
-    """
-    own = rows[design.analysed]
-    sources = [study.sources[name] for name in own[SOURCE].unique()]
-    roles = {source.role for source in sources}
-    surveys = [source.survey for source in sources if source.survey]
-    if not surveys and roles == {"controls"}:
-        return
-    if any(source.family for source in sources) or (surveys and roles != {"cases"}):
-        yield design
-        return
-    count, people = floats(own, COUNT), floats(own, COUNT) * floats(own, WEIGHT)
-    by_row = np.arange(own.height)
-
-    def poisson(group: Ints, events: Floats) -> Design:
-        units = replace(Clusters.of_people(events), psu=group, is_poisson=True)
-        return Design(design.name, units, design.analysed, by_row)
-
-    if not any(map(_is_designed, surveys)):
-        yield poisson(by_row, count)
-        return
-    yield design
-    if any(each.fpc or each.calibrate for each in surveys):
-        yield poisson(by_row, people)
-    elif not any(each.psu or each.replicates for each in surveys):
-        # The design's variance then lacks only the Poisson variation in each stratum's size.
-        drawn = design.units
-        assert isinstance(drawn, Clusters)
-        strata, group = np.unique(drawn.stratum[drawn.psu[design.rows]], return_inverse=True)
-        mean_weight = np.bincount(group, people) / np.bincount(group, count)
-        yield poisson(group, drawn.sizes[strata] * mean_weight)
-    elif any(each.total for each in surveys):  # otherwise the PSUs' totals show that variation
-        yield poisson(by_row, people)
-
-
-def _is_designed(survey: Survey) -> bool:
-    clusters = survey.psu or survey.strata or survey.fpc or survey.replicates
-    return bool(clusters or survey.total or survey.calibrate)
