@@ -40,7 +40,7 @@ def people(size=600):
 
 def study_of(frame, **source):
     """A study of one source, whose variables are those of `frame` that the tests use."""
-    known = {"dose": {"levels": DOSES}, "z": {}, "band": {}, "x": {}}
+    known = {"dose": {"levels": DOSES, "ordered": True}, "z": {}, "band": {}, "x": {}}
     study = {
         "variables": {name: known[name] for name in known if name in frame.columns},
         "sources": {"people": {"role": "both", "case": "y", **source}},

@@ -13,6 +13,8 @@ from studybase.formula.matrix import Model, Term
 from studybase.methods.fitted import Label, Limits, Values
 from studybase.notes.catalog import results as say
 from studybase.notes.note import Note, NotPeople
+from studybase.selection.bands import are_one_number
+from studybase.study.model import Study
 
 SIGNS = np.array([1.0, -1.0, -1.0])  # of the ratios for both, the first alone and the second alone
 MAX_CELLS = 100
@@ -20,14 +22,14 @@ FURTHEST = 37.0  # standard errors, beyond which a p-value is too small to store
 
 
 def additive_interaction(
-    rows: pl.DataFrame, model: Model, terms: Values
+    study: Study, rows: pl.DataFrame, model: Model, terms: Values
 ) -> tuple[list[Values], list[Note]]:
     found, notes = [], []
     for term in (term for term in model.terms if len(term.factors) == 2):
         levels = [_levels(factor, rows) for factor in term.factors]
         if not all(levels):
             continue
-        if obstacle := _obstacle(model, term):
+        if obstacle := _obstacle(study, rows, model, term):
             notes.append(say.no_reri(term.name, obstacle, NotPeople(MAX_CELLS)))
             continue
         joint = _joint_ratios(model, term, levels, terms)
@@ -43,9 +45,16 @@ def _levels(factor: Factor, rows: pl.DataFrame) -> list[str]:
     return ["0", "1"] if is_binary else []
 
 
-def _obstacle(model: Model, term: Term) -> say.RERIObstacle | None:
+def _obstacle(
+    study: Study, rows: pl.DataFrame, model: Model, term: Term
+) -> say.RERIObstacle | None:
     """Why the term can have no RERI, if it cannot."""
-    involved = [each for each in model.terms if set(each.variables) & set(term.variables)]
+    alike = {
+        name
+        for name in model.variables
+        if any(are_one_number(study, rows, name, own) for own in term.variables)
+    }
+    involved = [each for each in model.terms if alike.intersection(each.variables)]
     if not {factor.name for factor in term.factors} <= {each.name for each in involved}:
         return "no own ratio"
     if len(involved) > 3:

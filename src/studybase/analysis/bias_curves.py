@@ -97,7 +97,9 @@ def _log_ratio(sample: Sample, in_cases: dict[str, float]) -> float:
         true = with_true_levels(sample, misclassified | {exposure: changed})
         # Only the estimate is wanted, so the validation studies' designs are left out.
         designs = true.designs[: len(sample.designs)]
-        plain = replace(true, designs=designs, terms_only=True, variance="linearized")
+        plain = replace(
+            true, designs=designs, terms_only=True, variance="linearized", allows_for_areas=False
+        )
         terms = method_of(sample.analysis).estimator.fit(plain, None).terms
     except StudyError:
         return np.nan

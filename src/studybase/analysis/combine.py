@@ -17,6 +17,7 @@ from studybase.analysis.subgroups import (
     subgroup_notes,
 )
 from studybase.methods.catalog import method_of
+from studybase.methods.checks.areas import area_warnings
 from studybase.methods.estimator import Sources
 from studybase.methods.fitted import Fitted, Values
 from studybase.notes.note import Note
@@ -56,6 +57,7 @@ def fit_all(
     knots_from = knots_from or {}
     sample = replace(sample_of(study, name, sources, rows), knots_from=knots_from.get("", rows))
     whole = _fit_one(sample, drawn)
+    whole.notes += area_warnings(sample, sources, whole, partial(_fit_one, drawn=drawn))
     if not sample.analysis.by:
         return Combined(whole)
     subgroups = [Subgroup(*each, None) for each in prepared_subgroups(study, name, sources)]

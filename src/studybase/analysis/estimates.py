@@ -19,13 +19,14 @@ FEWEST_DF = 8
 def estimate_rows(found: Values) -> list[Estimate]:
     """A row for each value, on the scale that is reported, with its t interval."""
     variance, values = found.variance, found.values
-    has_share = len(variance.components) > 1 or variance.components[0].is_survey
     rows = []
     with np.errstate(all="ignore"):
         columns = np.column_stack(
             [variance.std_error, *variance.interval(values), variance.df, variance.p_values(values)]
         )
-        shares = variance.survey_share.tolist() if has_share else [None] * len(values)
+        shares = (
+            variance.survey_share.tolist() if variance.has_survey_share else [None] * len(values)
+        )
         naive = _naive(found)
         for index, (label, value) in enumerate(zip(found.labels, values, strict=True)):
             for row in _rows(label, value, columns[index], shares[index]):

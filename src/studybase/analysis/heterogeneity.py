@@ -14,7 +14,10 @@ from studybase.methods.fitted import Fitted, Label, Values
 from studybase.methods.results import HypothesisTest
 from studybase.notes.catalog import results as say
 from studybase.notes.note import Note
+from studybase.selection.columns import codes
 from studybase.selection.sample import Sample
+from studybase.survey.areas import Areas
+from studybase.survey.design import Design
 from studybase.survey.subgroups import Block, joint_variance
 from studybase.survey.variance import Component, Variance
 
@@ -57,11 +60,26 @@ def stack(
     notes = [say.subgroup_test_incomplete(names, wholly) for names, wholly in left_out if names]
     if not blocks:
         return None, notes
-    variance = joint_variance(shared.designs, len(shared.keys), blocks, whole.variance == "model")
+    by_model, areas = whole.variance == "model", _areas(whole, shared, fits)
+    variance = joint_variance(shared.designs, len(shared.keys), blocks, by_model, areas)
     if of_validation:  # one validation study corrects every subgroup
         deviations = np.hstack(of_validation)
         variance = Variance([*variance.components, Component(deviations.T @ deviations, np.inf)])
     return Values(labels, np.concatenate(values), variance), notes
+
+
+def _areas(
+    whole: Sample,
+    shared: SharedDesigns,
+    fits: Sequence[tuple[AnalysisResult, pl.DataFrame, Fitted]],
+) -> Design | None:
+    """Under `cluster`, the areas that the subgroups share."""
+    if not (name := whole.analysis.cluster):
+        return None
+    area = np.zeros(len(shared.keys), dtype=np.int64)  # rows in no fit have no influence
+    held = pl.concat([rows.select(name) for _, rows, _ in fits])
+    area[np.concatenate([shared.positions(rows) for _, rows, _ in fits])] = codes(held, [name])
+    return Areas(name, area).design
 
 
 def _has_other_reference(whole: Sample, rows: pl.DataFrame, ratios: Values) -> bool:

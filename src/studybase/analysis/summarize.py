@@ -52,7 +52,7 @@ def _with_estimates(
 ) -> AnalysisResult:
     terms, model, exposure = fitted.terms, fitted.model, result.exposure
     within, notes = ratios_by_modifier(exposure, rows, model, terms) if model else ([], [])
-    additive, unable = additive_interaction(rows, model, terms) if model else ([], [])
+    additive, unable = additive_interaction(study, rows, model, terms) if model else ([], [])
     ordered, how = trend(study, exposure, rows, fitted) if exposure else ([], [])
     blocks: dict[Role, list[Estimate]] = {}
     for each in (terms, *within, *fitted.blocks, *additive):

@@ -4,9 +4,9 @@ import numpy as np
 import polars as pl
 
 from studybase.analysis.estimates import wald_test
+from studybase.methods.checks.tables import trend_notes
 from studybase.methods.fitted import Fitted
 from studybase.methods.results import HypothesisTest
-from studybase.notes.catalog import results as say
 from studybase.notes.note import Note
 from studybase.study.model import Study
 
@@ -25,14 +25,20 @@ def trend(
     is_tested = any(test.quantity == "trend" for test in fitted.tests)
     if not variable.categories or len(own) < 2 or not is_plain or is_tested:
         return [], []
-    ratios, rank = fitted.terms.take(np.array(own)), variable.ordered_levels.index
-    covariance = (ratios.naive or ratios.variance).covariance
+    # Each level's log ratio, as a combination of the terms. The reference's is 0.
+    terms = fitted.terms.take(np.array(own))
+    levels = [rows[exposure].unique().sort()[0], *(label.of[exposure] for label in terms.labels)]
+    ranks = variable.ranks
+    ranked = [k for k, level in enumerate(levels) if level in ranks]
+    if len(ranked) < 2:
+        return [], []
+    steps = np.eye(len(levels))[ranked[1:]] - np.eye(len(levels))[ranked[0]]
+    scores = steps @ np.array([ranks.get(level, 0) for level in levels])
+    used = np.flatnonzero(steps[:, 1:].any(axis=0))
+    ratios, steps = terms.take(used), steps[:, 1:][:, used]
+    covariance = (ratios.naive or ratios.variance).of(steps).covariance
     if not (np.isfinite(ratios.values).all() and np.isfinite(covariance).all()):
         return [], []
-    reference = rows[exposure].unique().sort()[0]
-    scores = np.array(
-        [float(rank(label.of[exposure]) - rank(reference)) for label in ratios.labels]
-    )
-    weights = np.linalg.pinv(covariance, hermitian=True) @ scores
-    tests = wald_test("trend", (exposure,), ratios.combined(ratios.labels[:1], weights[None, :]))
-    return tests, [say.trend_in_listed_order()] if tests and not variable.cuts else []
+    slope = scores @ np.linalg.pinv(covariance, hermitian=True) @ steps
+    tests = wald_test("trend", (exposure,), ratios.combined(ratios.labels[:1], slope[None, :]))
+    return tests, trend_notes(variable) if tests and not variable.cuts else []

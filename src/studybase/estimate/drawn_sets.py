@@ -50,6 +50,7 @@ def fit_drawn(
     chance: Chances,
     start: Floats | None = None,
     needs_influence: bool = True,
+    kept: Floats | None = None,
 ) -> Fit:
     """Fit drawn sets, with influence for each case and for every row that could have been drawn.
 
@@ -58,10 +59,15 @@ def fit_drawn(
     A set's score goes to its case, and so carries the chance of the draw. `pool_scores` adds the
     chance of who was in the survey to be drawn. The shapes are those of `fit_sets`, and `weight` is
     (rows,). A case with no control is left out. Without `needs_influence`, it has no rows.
+    A jackknife keeps the draws, and gives in `kept` how much each row still counts as a control.
     """
     cases = risk_sets.cases
     case_weight = weight[cases] * (controls[0] >= 0)
-    fit = fit_sets(x, names, cases, controls, case_weight, chance.offset, start)
+    offset = chance.offset
+    if kept is not None:
+        with np.errstate(divide="ignore"):
+            offset = np.log(kept) + (0 if offset is None else offset)
+    fit = fit_sets(x, names, cases, controls, case_weight, offset, start)
     beta, inverse = fit.maximum.coefficients, fit.maximum.inverse_information
     influence = x[:0]
     if needs_influence:

@@ -21,6 +21,7 @@ from studybase.harmonize.checks.counts import Counts, check_counts, like_files, 
 from studybase.harmonize.checks.source import check_thousands, check_variable, unused_weight
 from studybase.harmonize.checks.weights import check_strata_scale, check_weight_scale
 from studybase.harmonize.flow import Flow
+from studybase.harmonize.join_keys import join_keys
 from studybase.harmonize.people import table_digest
 from studybase.harmonize.records import Harmonized, SourceSummary
 from studybase.harmonize.replicates import CheckedReplicates, read_replicates
@@ -30,7 +31,7 @@ from studybase.harmonize.times import follow_up, limit_events, read_times
 from studybase.harmonize.variables import Recoded, cut, recode
 from studybase.harmonize.where_parts import where_columns
 from studybase.ingest.table import Table
-from studybase.ingest.wanted import variables_named
+from studybase.ingest.wanted import keys_in, variables_named
 from studybase.notes.catalog import sources as say
 from studybase.notes.show import sentence, step_text
 from studybase.notes.steps import Reason
@@ -78,7 +79,7 @@ def harmonize_source(study: Study, name: str, table: Table) -> Harmonized:
         columns[records.TIME] = times.values[times.event_key]
     columns |= design.design_columns(flow, source)
     check_strata_scale(flow, weights, case, columns.get(records.STRATUM))
-    columns |= where_columns(flow, source)
+    columns |= where_columns(flow, source) | join_keys(source, table)
     columns |= imputed.candidate_column(flow, columns) | imputed.copy_columns(copies)
     for file, unmatched in table.unmatched():
         flow.change(say.no_matching_row(file), unmatched)
@@ -110,6 +111,7 @@ def harmonize_source(study: Study, name: str, table: Table) -> Harmonized:
         repeats=repeats_in(counts) if counts else [],
         like_files=like_files(table, selected * weights, variables),
         unused_weight=unused_weight(source, table.metadata),
+        read_from={name: sorted(keys_in(source.expression(name))) for name in variables},
         notes=flow.distinct_notes(),
         codes=flow.codes(),
         imputations={variable: len(each) for variable, each in copies.items()},

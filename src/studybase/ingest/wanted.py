@@ -102,10 +102,10 @@ def variables_named(study: Study, expression: str) -> list[str]:
 
 
 def variables_asked_for(study: Study, analysis: Analysis) -> list[str]:
-    """Those that an analysis itself names, under any key."""
+    """Those that an analysis itself names, under any key but `cluster`, which is not imputed."""
     where = variables_named(study, analysis.where or "")
     using = analysis.impute.using if analysis.impute else []
-    return [*analysis.needed, *filter(None, [analysis.by]), *where, *using]
+    return [*analysis.variables, *filter(None, [analysis.by]), *where, *using]
 
 
 def only_in_rule(study: Study, analysis: Analysis, rule: str) -> list[str]:

@@ -24,7 +24,7 @@ READ_EARLIER: dict[type[Section], set[str]] = {
         *("format", "title", "seed", "period", "variables", "include", "sources", "analyses"),
         *("outcome", "disclosure", "accept"),
     },
-    Variable: {"label", "of", "levels", "reference", "top_code", "from_", "cuts"},
+    Variable: {"label", "of", "levels", "reference", "ordered", "top_code", "from_", "cuts"},
     Source: {
         *DataFile.model_fields,
         *("role", "join", "imputation", "id", "where", "columns", "survey", "cases"),

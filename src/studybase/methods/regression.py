@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from scipy import special
@@ -19,7 +19,6 @@ from studybase.methods.results import Factors, HypothesisTest
 from studybase.notes.note import Note
 from studybase.selection.sample import Sample
 from studybase.survey.counted_twice import counted_once, sampled_shares
-from studybase.survey.design import linearized
 from studybase.survey.small_sample import raised_to_deletion
 from studybase.survey.variance import Variance
 
@@ -70,9 +69,12 @@ def slopes_alone(
 ) -> Values:
     """Some of the model's columns, fitted without the rest, with their linearized variance."""
     names, labels = model.names, _term_labels(sample, model)
-    fit = regression.solver(x[:, columns], [names[k] for k in columns], np.ones(len(x)), None)
-    variance = linearized(sample.designs, fit.influence)
-    if regression.counted_twice:
+    solve = partial(regression.solver, x[:, columns], [names[k] for k in columns])
+    fit = solve(np.ones(len(x)), None)
+    variance = sample.side_variance(
+        fit.coefficients, fit.influence, lambda factor: solve(factor, fit.coefficients).coefficients
+    )
+    if regression.counted_twice and not sample.areas:
         twice = regression.counted_twice(fit, sampled_shares(sample.designs, len(x)))
         variance = counted_once(variance, sample.designs, sample.is_case, twice)
     return Values([labels[k] for k in columns], fit.coefficients, variance)
@@ -159,7 +161,7 @@ def _jointly(
     counted = np.zeros(len(values), dtype=bool)
     counted[size : len(fit.coefficients)] = regression.counts_cases
     variance = sample.design_variance(values, influence, refit, counted)
-    if regression.counted_twice:
+    if regression.counted_twice and not sample.areas:
         twice = regression.counted_twice(fit, sampled_shares(sample.designs, len(x)))
         slopes = np.vstack([np.eye(size), fractions.slopes(start)])
         variance = counted_once(variance, sample.designs, sample.is_case, slopes @ twice @ slopes.T)
@@ -191,7 +193,7 @@ def _crude(sample: Sample, regression: Regression, model: Model) -> Values | Non
     """Each variable's own terms, fitted without the other variables."""
     by_model = sample.variance == "model"
     kept: list[int] = []
-    logs, variances, doubled = [], [], []
+    logs, variances, doubled, solved = [], [], [], []
     # Each fit's influence replaces its terms, so that replicate weights are read once for all.
     held, ones = model.matrix(sample.rows, order="F"), np.ones(sample.rows.height)
     for name in model.variables:
@@ -207,19 +209,32 @@ def _crude(sample: Sample, regression: Regression, model: Model) -> Values | Non
         if not by_model:
             place = slice(len(kept), len(kept) + len(columns))
             held[:, columns] = fit.influence[:, own]
-            if regression.counted_twice:
+            if regression.counted_twice and not sample.areas:
                 sampled = sampled_shares(sample.designs, len(ones))
                 doubled.append((regression.counted_twice(fit, sampled), place))
         kept += columns
+        solved.append((solver, name, columns, fit.coefficients[own]))
         logs += list(fit.coefficients[own])
         variances += list(np.diag(fit.model_covariance)[own])
     if not kept:
         return None
+    matrix = cache(lambda: model.matrix(sample.rows, order="F"))
+
+    def refit(factor: Floats) -> Floats:
+        return np.concatenate(
+            [
+                solver(columns_of(matrix(), at), [name] * len(at), factor, start).coefficients[
+                    : len(at)
+                ]
+                for solver, name, at, start in solved
+            ]
+        )
+
     if by_model:
         variance = Variance.textbook(np.diag(variances))
     else:
         held = columns_of(held, kept)
-        variance = linearized(sample.designs, held)
+        variance = sample.side_variance(np.array(logs), held, refit)
     for twice, place in doubled:
         variance = counted_once(variance, sample.designs, sample.is_case, twice, place)
     labels = _term_labels(sample, model)

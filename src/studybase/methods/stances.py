@@ -35,7 +35,7 @@ IMPUTED_TOGETHER = Stance(
 SURVEY: Stances = every(USES, *WEIGHTS, *CLUSTERS)
 # A method that compares people one by one, with families as the clusters of its variance.
 UNMATCHED: Stances = {
-    **every(USES, "case", "count", "time", "covers", "family", "impute"),
+    **every(USES, "case", "count", "time", "covers", "family", "impute", "cluster"),
     **every(NOT_ASCERTAINED, "proband", "totals"),
     "set": NOT_MATCHED,
 }

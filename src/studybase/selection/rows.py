@@ -8,6 +8,7 @@ import polars as pl
 
 from studybase.errors import StudyError
 from studybase.harmonize import records as col
+from studybase.harmonize.join_keys import JOIN_KEY
 from studybase.harmonize.people import same_table
 from studybase.harmonize.records import Harmonized
 from studybase.notes.note import Note
@@ -67,7 +68,7 @@ def eligible(study: Study, sources: Mapping[str, Harmonized], for_rates: bool = 
         sources[name]
         .records.select(
             pl.selectors.by_name([*study.variables, *KEPT, col.ELIGIBLE], require_all=False),
-            pl.selectors.starts_with(col.OBSERVED),
+            pl.selectors.starts_with(col.OBSERVED, JOIN_KEY),
         )
         .with_row_index(ROW)
         .collect()

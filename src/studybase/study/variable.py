@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from studybase.errors import suggest
 from studybase.study.base import Section
+from studybase.study.level_order import as_bands, is_unknown
 
 MAX_LEVELS = 5_000
 
@@ -16,6 +17,7 @@ class Variable(Section):
     label: str | None = None
     levels: list[str] | None = Field(None, min_length=1, max_length=MAX_LEVELS)
     reference: str | None = None
+    ordered: bool | None = None
     top_code: float | None = None
     from_: str | None = Field(None, alias="from")
     cuts: list[float] | None = Field(None, min_length=1, max_length=MAX_LEVELS)
@@ -63,6 +65,20 @@ class Variable(Section):
     def ordered_levels(self) -> list[str]:
         """From lowest to highest: as listed or as cut, whichever is the reference."""
         return self.cut_levels or self.levels or []
+
+    @property
+    def is_ordered(self) -> bool:
+        if self.ordered is not None:
+            return self.ordered
+        return bool(self.cuts or not self.levels or as_bands(self.levels))
+
+    @property
+    def ranks(self) -> dict[str, int]:
+        """The levels' scores in a trend. Bands take their natural order; Unknown has none."""
+        listed = self.ordered_levels
+        known = [level for level in listed if not is_unknown(level)]
+        order = listed if self.cuts or len(known) < 2 else as_bands(listed) or known
+        return {level: rank for rank, level in enumerate(order)}
 
 
 def _band(low: float, high: float, whole: bool) -> str:

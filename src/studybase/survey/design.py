@@ -27,6 +27,7 @@ class Design:
     calibration: Calibration | None = None
     is_survey: bool = False  # whether it supplies the controls
     has_every_case: bool = False  # so that its size is a Poisson count, not fixed by a design
+    is_validation: bool = False  # whether it is a study of how a variable was recorded
 
     @property
     def is_registry(self) -> bool:

@@ -138,10 +138,17 @@ def _mean_components(variances: Sequence[Variance]) -> list[Component]:
         for part in variance.components:
             alike[part.is_survey, seen[part.is_survey]].append(part)
             seen[part.is_survey] += 1
+
+    def mean(matrices: list[Floats]) -> Floats:
+        return np.sum(matrices, axis=0) / len(variances)
+
     return [
         replace(
             parts[0],
-            covariance=np.sum([part.covariance for part in parts], axis=0) / len(variances),
+            covariance=mean([part.covariance for part in parts]),
+            least=mean(least)
+            if (least := [p.least for p in parts if p.least is not None])
+            else None,
             df=min(part.df for part in parts),
         )
         for parts in alike.values()

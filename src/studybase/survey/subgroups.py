@@ -55,30 +55,41 @@ class Block:
 
 
 def joint_variance(
-    designs: Sequence[Design], height: int, blocks: Sequence[Block], by_model: bool
+    designs: Sequence[Design],
+    height: int,
+    blocks: Sequence[Block],
+    by_model: bool,
+    areas: Design | None = None,
 ) -> Variance:
     """Of all the blocks' values, in order. `height` is the number of analysed rows.
 
     The influences give the correlations between subgroups, through the PSUs or the people that
-    they share. Each subgroup keeps the covariance that it reports, however that was found.
+    they share, or under `cluster` the `areas`. Each subgroup keeps the covariance that it reports,
+    however that was found.
     """
     own = [block.covariance for block in blocks]
     if by_model and np.bincount(np.concatenate([block.rows for block in blocks])).max() == 1:
         return Variance.textbook(linalg.block_diag(*own))
     influence = sparse.hstack([_sparse_influence(block, height) for block in blocks], format="csr")
-    joint = Variance(
-        [
-            Component(_covariance(design, influence), df, design.is_survey)
-            for design in designs
-            if (df := _effective_df(design, blocks))
-        ]
-    )
+
+    def over(samples: Sequence[Design]) -> Variance:
+        return Variance(
+            [
+                Component(_covariance(design, influence), df, design.is_survey)
+                for design in samples
+                if (df := _effective_df(design, blocks))
+            ]
+        )
+
+    joint = over([areas] if areas else designs)
     ends, covariance = np.cumsum([len(each) for each in own]), joint.covariance
     spans = [slice(end - len(each), end) for each, end in zip(own, ends, strict=True)]
     stretches = [
         _rescaling_matrix(covariance[at, at], each) for at, each in zip(spans, own, strict=True)
     ]
     joint = joint.of(linalg.block_diag(*stretches))
+    if areas:
+        return Variance([replace(joint.components[0], least=over(designs).covariance)])
     return Variance.textbook(joint.covariance) if by_model else joint
 
 

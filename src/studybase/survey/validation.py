@@ -36,4 +36,4 @@ def validation_design(
         STEP**-2,
         float(np.maximum(sizes - 1, 0).sum()),
     )
-    return Design(name, units, analysed, cell)
+    return Design(name, units, analysed, cell, is_validation=True)

@@ -1,5 +1,6 @@
 """A covariance in parts, and the intervals and tests that follow from it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +16,19 @@ class Component:
     covariance: Floats  # (values, values)
     df: float  # its degrees of freedom; infinite for a model-based covariance
     is_survey: bool = False  # whether this sample supplies the controls
+    # Under `cluster`, the ordinary covariance. No value's variance, nor a contrast's, is below it.
+    least: Floats | None = None
+
+    @property
+    def raised(self) -> Floats:
+        """The covariance, with each variance raised to its least."""
+        if self.least is None:
+            return self.covariance
+        return self.covariance + np.diag(np.diag(self.least - self.covariance).clip(0))
+
+    def changed(self, change: Callable[[Floats], Floats]) -> "Component":
+        least = None if self.least is None else change(self.least)
+        return replace(self, covariance=change(self.covariance), least=least)
 
 
 @dataclass(frozen=True)
@@ -43,7 +57,7 @@ class Variance:
 
     @property
     def covariance(self) -> Floats:
-        return np.sum([part.covariance for part in self.components], axis=0)
+        return np.sum([part.raised for part in self.components], axis=0)
 
     @property
     def std_error(self) -> Floats:
@@ -58,6 +72,12 @@ class Variance:
         return self._satterthwaite(self._variances)
 
     @property
+    def has_survey_share(self) -> bool:
+        """Not under `cluster`, where an area's cases and controls vary together."""
+        parts = self.components
+        return parts[0].least is None and (len(parts) > 1 or parts[0].is_survey)
+
+    @property
     def survey_share(self) -> Floats:
         """The share of each value's variance that comes from the samples of controls."""
         from_survey = np.array([float(part.is_survey) for part in self.components])
@@ -66,13 +86,11 @@ class Variance:
     def of(self, contrasts: Floats) -> "Variance":
         """The variance of `contrasts @ estimates`, where `contrasts` is (new values, values)."""
         return Variance(
-            [replace(c, covariance=contrasts @ c.covariance @ contrasts.T) for c in self.components]
+            [part.changed(lambda v: contrasts @ v @ contrasts.T) for part in self.components]
         )
 
     def take(self, chosen: Ints | slice) -> "Variance":
-        return Variance(
-            [replace(c, covariance=c.covariance[chosen][:, chosen]) for c in self.components]
-        )
+        return Variance([part.changed(lambda v: v[chosen][:, chosen]) for part in self.components])
 
     def interval(self, values: Floats) -> tuple[Floats, Floats]:
         """95% limits: values ± t * std_error, where t is Student's quantile on `df`."""
@@ -91,7 +109,7 @@ class Variance:
             return None
         inverse = np.linalg.inv(correlation) * np.outer(scale, scale)
         statistic = float(values @ inverse @ values)
-        shares = np.array([[np.sum(inverse * part.covariance)] for part in self.components])
+        shares = np.array([[np.sum(inverse * part.raised)] for part in self.components])
         df = float(self._satterthwaite(shares)[0])
         if np.isinf(df):
             return Wald(statistic, size, df, float(special.chdtrc(size, statistic)))
@@ -104,7 +122,7 @@ class Variance:
 
     @property
     def _variances(self) -> Floats:
-        return np.maximum([np.diag(part.covariance) for part in self.components], 0)
+        return np.maximum([np.diag(part.raised) for part in self.components], 0)
 
     def _satterthwaite(self, variances: Floats) -> Floats:
         df = np.array([part.df for part in self.components], dtype=float)

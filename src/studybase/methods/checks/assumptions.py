@@ -147,7 +147,27 @@ def fraction_notes(sample: Sample) -> list[Note]:
     return notes
 
 
+def _errorless_rows(analysis: Analysis) -> list[Note]:
+    """A validation study's row with no errors has no variance, though it could have had some."""
+    rows = {
+        (name, level, row[level]): None
+        for name, recorded in analysis.misclassified.items()
+        for recording in recorded.groups.values()
+        for level, row in recording.table.items()
+        if not recording.is_known(level) and row.get(level) == sum(row.values())
+    }
+    return [
+        say.validation_without_errors(name, level, NotPeople(n), NotPeople(0.025 ** (1 / n)))
+        for name, level, n in rows
+    ]
+
+
 def variance_notes(study: Study, analysis: Analysis) -> list[Note]:
+    """What the variance cannot allow for."""
+    return _errorless_rows(analysis) + _ignored_design(study, analysis)
+
+
+def _ignored_design(study: Study, analysis: Analysis) -> list[Note]:
     """The textbook variance assumes unweighted, independent people."""
     if variance_of(study, analysis) != "model":
         return []

@@ -16,6 +16,7 @@ from studybase.methods.tables.tabulation import Tabulation
 from studybase.notes.catalog import fits as say
 from studybase.notes.note import Note, NotPeople, People
 from studybase.selection.sample import Sample
+from studybase.study.variable import Variable
 
 SPARSE = 20  # people in a typical stratum
 FEW_EXPECTED = 5
@@ -47,6 +48,13 @@ def table_notes(table: Tabulation, logs: Floats) -> list[Note]:
     return notes + fraction_notes(sample)
 
 
+def trend_notes(variable: Variable) -> list[Note]:
+    """How the levels were scored, if the report gives their test for trend."""
+    ranks = variable.ranks
+    left_out = [level for level in variable.categories if level not in ranks]
+    return [say.trend_equally_spaced(list(ranks), left_out)] if variable.is_ordered else []
+
+
 def _methods(table: Tabulation) -> Iterator[Note]:
     analysis = table.sample.analysis
     if analysis.interval != "woolf":
@@ -57,7 +65,7 @@ def _methods(table: Tabulation) -> Iterator[Note]:
     if table.subcohort is not None:
         yield say.tests_against_noncases()
     if len(table.levels) > 2:
-        yield say.trend_equally_spaced(bool(table.sample.study.variables[analysis.exposure].cuts))
+        yield from trend_notes(table.sample.study.variables[analysis.exposure])
     if not table.is_pooled and smallest_expected(table.people[0]) < FEW_EXPECTED:
         yield say.small_expected_count()
 

@@ -168,7 +168,8 @@ class DrawnSets(RiskSetEstimator):
         drawn = controls, self.chances(data.weight, data.count)
 
         def solver(x: Floats, names: Sequence[str], factor: Floats, start: Floats | None) -> Fit:
-            return fit_drawn(x, names, weight * factor, sets, *drawn, start, needs_influence)
+            kept = factor / factor.max() if factor.min() < 1 else None
+            return fit_drawn(x, names, weight * factor, sets, *drawn, start, needs_influence, kept)
 
         def leverage(x: Floats, fit: Fit) -> Floats:
             return safe_ratio(control_leverage(x, weight, sets, fit, drawn), data.count)

@@ -40,6 +40,11 @@ _WEIGHTED = Method(
         **every(USES, "case", "count", "covers", "family", "proband", "totals"),
         **every(USES, *VARIANCES, "attributable", "by"),
         **every(UNAFFECTED, *CONTROLS, "time"),
+        "cluster": Stance(
+            "forbids",
+            "the family design's variance allows for families, and for no larger groups. Use "
+            "design: cumulative, which takes both 'family' and 'cluster'.",
+        ),
         "impute": IMPUTED_TOGETHER,
         "set": replace(NOT_MATCHED, when=_sets_are_not_families),
     },

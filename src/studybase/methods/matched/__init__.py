@@ -26,6 +26,7 @@ _CONDITIONAL = Method(
         **every(USES, "case", "count", "set", "covers", *VARIANCES, "attributable", "by"),
         # Whatever chose a set's members, the comparison is within the set.
         **every(UNAFFECTED, *CONTROLS, "time", *FOLLOW_UP, "origin", "proband", "totals"),
+        "cluster": Stance("assumes", check="studybase.methods.checks.areas:sets_within_clusters"),
         "impute": IMPUTED_TOGETHER,
         "family": Stance("assumes", check="studybase.methods.checks.assumptions:families_are_sets"),
     },

@@ -43,7 +43,8 @@ class Direct(RateEstimator):
             ratios.append(_ratios(data, table, joint[own], variance.take(own)))
         # `own` is now the standardized rates, if there are any.
         blocks += [data.differences(blocks[-1], variance.take(own)), data.person_years]
-        blocks += [*overall_blocks(sample), data.case_counts]
+        if not sample.terms_only:
+            blocks += [*overall_blocks(sample), data.case_counts]
         if analysis.standardize:
             blocks.append(replace(ratios[0], role="crude"))
         return Fitted(

@@ -62,9 +62,9 @@ class Exposed:
         """Whether a row's person-time has a sampling error.
 
         It has if it comes from a sample, or if a correction for misclassification has shared it out
-        among the levels.
+        among the levels. Under `cluster` it has too, as an area's time goes with its cases.
         """
-        sampled = np.zeros(len(self.events), dtype=bool)
+        sampled = np.full(len(self.events), bool(self.sample.areas) or self.sample.traces_all_time)
         for design in self.designs:
             sampled[design.analysed] |= not design.is_poisson or self.sample.is_corrected
         return sampled
@@ -101,7 +101,7 @@ class Exposed:
     def case_counts(self) -> Values:
         """The weighted number of cases at each level, whose error is the cases' own."""
         held = [each for each in self.sample.designs if self.sample.is_case[each.analysed].any()]
-        cases = replace(self, sample=replace(self.sample, designs=held))
+        cases = replace(self, sample=replace(self.sample, designs=held, allows_for_areas=False))
         crude = self.crude
 
         def totals(factor: Floats | float) -> Floats:
@@ -139,9 +139,15 @@ class Exposed:
         counted, is_known = np.ones(len(rates), dtype=bool), np.isfinite(rates)
         sample = replace(self.sample, designs=self.designs)
         known = np.where(is_known, rates, 0)
-        return sample.design_variance(
-            known, influence, lambda factor: np.where(is_known, again(factor), 0), counted
-        )
+
+        def refit(factor: Floats) -> Floats:
+            found = np.where(is_known, again(factor), 0)
+            if sample.areas:  # one area can move a rate far, and rates are compared by their logs
+                ratio = safe_ratio(found, known)
+                return np.where(ratio > 0, known * (1 + np.log(ratio.clip(1e-300))), found)
+            return found
+
+        return sample.design_variance(known, influence, refit, counted)
 
     def rate_values(
         self, quantity: str, rates: Floats, variance: Variance, largest: Floats | None
@@ -157,7 +163,8 @@ class Exposed:
         if largest is None:
             return found
         low, high = gamma_limits(rates, variance.std_error**2, largest)
-        is_census = all(design.is_poisson for design in self.designs) and (self.events >= 0).all()
+        is_poisson = all(design.is_poisson for design in self.designs) and not self.sample.areas
+        is_census = is_poisson and (self.events >= 0).all()
         if not is_census:
             t_low, t_high = _limits(found)
             low, high = np.fmin(low, t_low), np.fmax(high, t_high)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from studybase.arrays import Floats, count_groups, group_totals, representatives
+from studybase.arrays import Floats, count_groups, group_totals, representatives, varies_within
 from studybase.errors import FitError
 from studybase.estimate.newton import Fit
 from studybase.estimate.poisson import fit_poisson
@@ -125,6 +125,13 @@ def _standard_time(data: Exposed) -> Floats:
     return data.time * (share / in_band)[band]
 
 
+def _has_other_part(rows: pl.DataFrame, year: str, variables: list[str]) -> bool:
+    """Whether a variable follows from the year, as a band does, and so holds part of its trend."""
+    group = codes(rows, [year])
+    others = (rows[name].to_physical().to_numpy() for name in variables if name != year)
+    return not all(varies_within(group, values) for values in others)
+
+
 def _annual_changes(sample: Sample, model: Model, terms: Values) -> list[Values]:
     """The annual percent change, for each calendar year that enters the model as a straight line.
 
@@ -135,6 +142,8 @@ def _annual_changes(sample: Sample, model: Model, terms: Values) -> list[Values]
         held = [term for term in model.terms if name in term.variables]
         crossed = sorted({each for term in held for each in term.variables} - {name})
         if len(crossed) > 1 or any(sample.rows.schema[each].is_float() for each in crossed):
+            continue
+        if _has_other_part(sample.rows, name, [n for n in model.variables if n not in crossed]):
             continue
         cell = codes(sample.rows, crossed)
         at = sample.rows.select(model.variables)[representatives(cell)]

@@ -45,15 +45,17 @@ def _intervals(subject: Subject, rates: str) -> str:
     is_sampled = any(
         source.family or (source.survey and source.role != "cases") for source in sources
     )
-    if is_sampled and not subject.by_model:
+    if subject.analysis.cluster or (is_sampled and not subject.by_model):
         text = (
             f"Intervals for rates were on the log scale; under 20 cases, those for {rates} were "
             f"widened to the {gamma}."
         )
     else:
         text = f"We gave {rates} {gamma}, which are exact for a plain count."
+    if not subject.analysis.cluster:
+        text = f"We took the number of cases for a Poisson count. {text}"
     return (
-        f"We took the number of cases for a Poisson count. {text} Under 20 cases, the limits of a "
+        f"{text} Under 20 cases, the limits of a "
         "difference were combined from those of the two rates. We flagged the rates that NCHS's "
         f"standard calls unreliable {subject.cite('parker')}."
     )

@@ -1,6 +1,7 @@
 """A table's measures as labelled values, with exact limits where asked for or a cell is zero."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -49,7 +50,8 @@ def crude_ratios(table: Tabulation, name: str) -> Values:
     table = table.collapsed()
     pooled, labels = MEASURES[name](table.tables), level_labels(table, table.sample.measure)
     limits = exact_limits(table, table.tables, name, labels, pooled.values)
-    return Values(labels, pooled.values, table.variance(pooled), limits=limits, role="crude")
+    variance = table.variance(pooled, lambda tables: MEASURES[name](tables).values, is_own=False)
+    return Values(labels, pooled.values, variance, limits=limits, role="crude")
 
 
 def stratum_ratios(table: Tabulation, name: str) -> list[Values]:
@@ -74,8 +76,14 @@ def stratum_ratios(table: Tabulation, name: str) -> list[Values]:
             ]
             labels += own
             limits |= exact_limits(table, table.tables[[stratum]], name, own, values)
-        blocks.append(Values(labels, apart.values, table.variance(apart), limits=limits))
+        again = partial(_values_in_each_stratum, name=name, strata=block)
+        variance = table.variance(apart, again, is_own=False)
+        blocks.append(Values(labels, apart.values, variance, limits=limits))
     return blocks
+
+
+def _values_in_each_stratum(tables: Floats, name: str, strata: range) -> Floats:
+    return np.concatenate([MEASURES[name](tables[[stratum]]).values for stratum in strata])
 
 
 def _in_each_stratum(tables: Floats, name: str, strata: range) -> TableStatistic:

@@ -13,7 +13,6 @@ from studybase.estimate.cells import CASES, Cells, TableStatistic
 from studybase.methods.matched.sets import MatchedSets
 from studybase.selection.columns import codes
 from studybase.selection.sample import Sample
-from studybase.survey.design import linearized
 from studybase.survey.variance import Variance
 
 
@@ -74,21 +73,21 @@ class Tabulation:
         return self.by_model and self.subcohort is None
 
     def variance(
-        self, statistic: TableStatistic, again: Callable[[Floats], Floats] | None = None
+        self, statistic: TableStatistic, again: Callable[[Floats], Floats], is_own: bool = True
     ) -> Variance:
-        """`again` gives the values from other tables. Without it, nothing is refitted."""
+        """`again` gives the values from other tables. Crude and strata's ratios are not its own."""
         if self.by_model:
             return Variance.textbook(self._model_covariance(statistic))
-        influence = self.influence(statistic.gradient)
-        if not again:
-            return linearized(self.sample.designs, influence)
         exists = np.isfinite(statistic.values)
 
         def refit(factor: Floats) -> Floats:
             factor = self.sets.of_cases(factor)[self.sets.group] if self.sets else factor
             return np.where(exists, again(self.cells.totals(factor)), 0)
 
-        return self.sample.design_variance(np.where(exists, statistic.values, 0), influence, refit)
+        find = self.sample.design_variance if is_own else self.sample.side_variance
+        return find(
+            np.where(exists, statistic.values, 0), self.influence(statistic.gradient), refit
+        )
 
     def influence(self, gradient: Floats) -> Floats:
         influence = self.cells.influence(gradient)

@@ -16,9 +16,10 @@ def table_tests(table: Tabulation) -> list[HypothesisTest]:
     is_single = not table.is_pooled
     found: Found = [("chi_square", "", pearson(people[0]))] if is_single else _stratified(table)
     if len(table.levels) > 2:
-        ordered = table.sample.study.variables[analysis.exposure].ordered_levels
-        scores = np.array([float(ordered.index(level)) for level in table.levels])
-        found.append(("trend", "", trend(people, scores, conditional=not is_single)))
+        ranks = table.sample.study.variables[analysis.exposure].ranks
+        ranked = np.array([level in ranks for level in table.levels])
+        scores = np.array([float(ranks[level]) for level in table.levels if level in ranks])
+        found.append(("trend", "", trend(people[:, ranked], scores, conditional=not is_single)))
     tests = [
         HypothesisTest(
             quantity=quantity,

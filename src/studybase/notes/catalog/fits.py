@@ -292,9 +292,12 @@ def tests_against_noncases() -> str:
 
 
 @info("trend-equally-spaced")
-def trend_equally_spaced(is_cut: bool) -> str:
-    order = "of their cuts" if is_cut else "listed"
-    return f"The trend test takes the levels as equally spaced, in the order {order}."
+def trend_equally_spaced(order: list[str], left_out: list[str]) -> str:
+    first, last = f"'{order[0]}'", f"'{order[-1]}'"
+    unknown = f" It leaves out {', '.join(map(repr, left_out))}." if left_out else ""
+    return (
+        f"The test for trend takes the levels as equally spaced, from {first} to {last}.{unknown}"
+    )
 
 
 @info("small-expected-count")
@@ -473,3 +476,21 @@ def sigma_at_zero() -> str:
 )
 def sigma_unbounded() -> str:
     return "These families set no upper limit on sigma, so all the intervals are doubtful."
+
+
+@warning(
+    "validation-without-errors",
+    means="In a validation study under 'misclassified', everyone of some true level was recorded "
+    "correctly.",
+    harm="That level is taken never to be recorded wrongly, with no uncertainty, so the interval "
+    "is too narrow.",
+    fix="Try the analysis again with a few errors in that row. If none is possible, write the row "
+    "as shares, 1 and 0.",
+)
+def validation_without_errors(variable: str, level: str, size: NotPeople, least: NotPeople) -> str:
+    return (
+        f"The validation study of '{variable}' has no errors at the true level '{level}', so the "
+        f"interval takes that as certain, and is too narrow. With {size:,.0f} right out of "
+        f"{size:,.0f}, the share could be as low as {least:.4g}. Try that too. If no error is "
+        "possible, write the row as shares, 1 and 0."
+    )

@@ -90,14 +90,6 @@ def no_subgroup_test(lacks_psus: bool) -> str:
     return "No ratio is in two subgroups, so there is no test across them."
 
 
-@info("trend-in-listed-order")
-def trend_in_listed_order() -> str:
-    return (
-        "The test for trend takes the levels as equally spaced, in the order listed under "
-        "'levels'. It means nothing if they have no order."
-    )
-
-
 @info("exposure-interacts")
 def exposure_interacts(exposure: str, modifiers: list[str]) -> str:
     others = ", where the other modifiers are at their reference level or median"

@@ -7,6 +7,7 @@ from studybase.report.formatting import quantity_text
 from studybase.report.sections.references import Citations
 from studybase.study.analysis import Analysis
 from studybase.study.model import Study
+from studybase.survey.areas import MOST_REFITS
 
 
 def estimator_text(
@@ -28,6 +29,8 @@ def variance_text(study: Study, analysis: Analysis, result: AnalysisResult) -> s
     if result.variance == "model":
         ignored = ", ignoring the weights and the survey design" if study.is_weighted else ""
         return f"Variances were model-based{ignored}."
+    if analysis.cluster:
+        return _cluster_text(study, analysis)
     surveys = [source.survey for source in study.sources.values() if source.survey]
     if method_of(analysis).has_rates and not (
         surveys or any(s.family for s in study.sources.values())
@@ -51,6 +54,24 @@ def variance_text(study: Study, analysis: Analysis, result: AnalysisResult) -> s
         f"Variances were estimated {how}{allowed}, and intervals used the t distribution with "
         f"Satterthwaite's degrees of freedom.{reuse}{corrected}"
     )
+
+
+def _cluster_text(study: Study, analysis: Analysis) -> str:
+    label = study.label(str(analysis.cluster))
+    sentences = [
+        f"Variances allowed for clustering by {label}, by a jackknife that left out each cluster's "
+        "cases and their comparison group together, and intervals used the t distribution with "
+        "one degree of freedom fewer than there were clusters.",
+        f"With over {MOST_REFITS} clusters, the effect of leaving out a small one was linearized.",
+    ]
+    if any(source.survey or source.family for source in study.sources.values()):
+        sentences.append(
+            "Where a sampling unit spanned clusters, we added the covariance between them, and "
+            "took the design's degrees of freedom if they were fewer."
+        )
+    if method_of(analysis).draws_controls:
+        sentences.append("The controls that had been drawn were kept in each replicate.")
+    return " ".join([*sentences, "No variance was less than it would be without clustering."])
 
 
 def fraction_text(analysis: Analysis, cite: Citations) -> str:

@@ -18,6 +18,7 @@ from studybase.report.sections.estimators import estimator_text, fraction_text, 
 from studybase.report.sections.imputation import imputation_text
 from studybase.report.sections.misclassification import misclassification_text
 from studybase.report.sections.references import Citations
+from studybase.report.sections.significance import has_trend
 from studybase.report.sections.strobe import strobe
 from studybase.report.sections.subgroups import subgroups_text
 from studybase.study.model import Study
@@ -205,7 +206,7 @@ def _sentences(study: Study, shown: Shown, cite: Citations) -> list[str]:
         sentences.append(variance_text(study, analysis, result))
     if analysis.attributable:
         sentences.append(fraction_text(analysis, cite))
-    if any(test.quantity == "trend" for test in result.tests):
+    if has_trend(study, result.tests):
         sentences.append("The test for trend took the exposure's levels as equally spaced.")
     sentences += [*additive_text(shown, cite), *subgroups_text(study, shown)]
     sentences += misclassification_text(study, analysis) + imputation_text(study, shown)

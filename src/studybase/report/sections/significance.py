@@ -1,6 +1,6 @@
 """Tests and their p-values, for a table's cells and its footnote."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from studybase.analysis.result import Estimate
 from studybase.disclosure.release import Shown
@@ -36,11 +36,23 @@ def joint_p(shown: Shown, quantity: str, term: Factors, least_df: int = 1) -> st
 def tests_text(study: Study, shown: Shown) -> Iterator[str]:
     """The tests that have no cell in a table, by what they test."""
     by_subject: dict[str, list[str]] = {}
-    for test in (each for each in shown.result.tests if each.quantity not in IN_CELLS):
+    for test in (each for each in shown.result.tests if _is_in_text(study, each)):
         subject = label_text(study, test)
         by_subject.setdefault(subject or "the whole model", []).append(_test_text(test))
     for subject, tests in by_subject.items():
         yield f"{plural('Test', len(tests))} of {subject}: {'; '.join(tests)}."
+
+
+def _is_in_text(study: Study, test: HypothesisTest) -> bool:
+    if test.quantity == "trend":
+        return has_trend(study, [test])
+    return test.quantity not in IN_CELLS
+
+
+def has_trend(study: Study, tests: Iterable[HypothesisTest]) -> bool:
+    """Whether there is a test for trend to print, as there is only for an ordered exposure."""
+    trends = (test for test in tests if test.quantity == "trend")
+    return any(study.variables[test.term[0]].is_ordered for test in trends)
 
 
 def _test_text(test: HypothesisTest) -> str:
