@@ -27,7 +27,7 @@ def counts(areas=12, spread=0.3, seed=0):
     """A row for each area and sex. The later half of the areas is exposed."""
     rng = np.random.default_rng(seed)
     area = np.repeat(np.arange(areas), 2)
-    size = np.ceil(rng.lognormal(11, 0.7, areas))[area].astype(int)
+    size = np.ceil(rng.lognormal(11, 0.7, areas))[area].astype(int) + [0, 7] * areas
     rows = pl.DataFrame(
         {"area": area, "x": np.where(area < areas / 2, "No", "Yes"), "sex": ["F", "M"] * areas}
     )
