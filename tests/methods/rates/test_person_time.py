@@ -211,7 +211,7 @@ def test_person_time_that_the_registry_does_not_cover_gets_a_warning():
     for times in (months(2013, 2014), months(2012, 2013), [date(2012, 1, 1), date(2014, 1, 1)]):
         result = fitted(*timed(*census(period=THREE_YEARS), times), **RATES)
         assert warnings(result) == ["years-without-cases"]
-    days = pl.date_range(date(2012, 1, 1), date(2014, 5, 31), "3d", eager=True)
+    days = pl.date_range(date(2012, 1, 1), date(2014, 5, 31), "3d", eager=True).shuffle(1)
     result = fitted(*timed(*census(period=THREE_YEARS), days), **RATES)
     assert warnings(result) == ["stretch-without-cases"]
     summers = months(2012, 2014).filter(months(2012, 2014).dt.month().is_between(5, 9))
