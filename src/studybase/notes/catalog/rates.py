@@ -481,6 +481,22 @@ def cut_inside_a_group(variable: str) -> str:
     )
 
 
+@warning(
+    "own-standard-in-subgroups",
+    means="Under 'by', a regression's standardized rates are averaged over each subgroup's own "
+    "person-time. For a variable that 'standardize' does not name, over 10% of a subgroup's "
+    "person-time would have to move to match the whole's.",
+    harm="The subgroups' standardized rates cannot be compared. Their ratios are not affected.",
+    fix="Name those variables under 'standardize', with one standard for all the subgroups.",
+)
+def subgroups_have_own_standards(by: str, variables: list[str]) -> str:
+    return (
+        f"The levels of '{by}' differ in {quoted(variables)}, and each is standardized to its own "
+        "person-time, so their standardized rates are not comparable. Give them one standard with "
+        "'standardize'."
+    )
+
+
 @info("follow-up-not-split")
 def follow_up_not_split() -> str:
     return "All of a row's follow-up counts at one value of each variable, even age."

@@ -3,7 +3,7 @@
 1. population.py: each year's population is counted once, and on its true scale.
 2. years.py: cases and person-time are of the same years, at each level.
 3. losses.py: what removes cases removes their person-time too, or the loss is told.
-4. bands.py: a band holds the same ages in the cases and the person-time.
+4. bands.py: a band holds the same ages in the cases, the person-time and the standard.
 """
 
 from studybase.methods.rates.accounts import Accounts

@@ -1,4 +1,4 @@
-"""A band holds the same ages, or the same year, in the cases and the person-time."""
+"""A band holds the same ages in the cases, the person-time and the standard."""
 
 import re
 from collections.abc import Iterator
@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from studybase.arrays import Floats, Ints
+from studybase.arrays import Floats, Ints, count_groups
 from studybase.harmonize.calendar_years import years_by_value
 from studybase.harmonize.records import CASE, COUNT, ENTRY, WEIGHT
 from studybase.harmonize.variables import cut
@@ -22,6 +22,7 @@ from studybase.study.model import Study
 
 MISPLACED = 0.02  # warn if more than this share of the person-time or cases is in the wrong band
 SLACK = 0.01  # years, for leap days
+UNLIKE = 0.1  # of a subgroup's person-time, that would have to move to match the whole's
 MOST_GROUPS = 30  # values of a number, for it to be a census's groups
 _AGE = re.compile(r"(?<![a-z])age(?!n)", re.IGNORECASE)
 
@@ -36,6 +37,36 @@ def check_bands(accounts: Accounts) -> Iterator[Note]:
             is_number = accounts.rows.schema[name].is_float() and name != accounts.year_variable
             if is_number and not study.group_with(name) and _is_cut_inside_groups(accounts, name):
                 yield say.cut_inside_a_group(name)
+    if names := _unlike_between_subgroups(accounts):
+        yield say.subgroups_have_own_standards(str(accounts.analysis.by), names)
+
+
+def _unlike_between_subgroups(accounts: Accounts) -> list[str]:
+    """The variables that a regression's rates are averaged over, whose mix differs by subgroup."""
+    study, analysis = accounts.study, accounts.analysis
+    by, exposure, others = (
+        analysis.by,
+        analysis.formula_variables[:1],
+        analysis.formula_variables[1:],
+    )
+    if not (by and others and accounts.has_levels(exposure[0])) or study.group_with(by):
+        return []
+    fixed = set(map(study.underlying, [by, *exposure, *analysis.standardize]))
+    rows = accounts.counted.filter(pl.col(SPAN) > 0).drop_nulls(by)
+    time = floats(rows, WEIGHT) * floats(rows, COUNT) * floats(rows, SPAN)
+    subgroup = codes(rows, [by])
+
+    def differs(name: str) -> bool:
+        column = rows[name]
+        if not accounts.has_levels(name):
+            column = column.rank("min") * 4 // (len(column) + 1)  # quarters
+        level = codes(column.to_frame(), [name])
+        table = np.zeros((count_groups(subgroup), count_groups(level)))
+        np.add.at(table, (subgroup, level), time)
+        shares = table / table.sum(axis=1, keepdims=True) - table.sum(axis=0) / table.sum()
+        return bool(np.abs(shares).sum(axis=1).max(initial=0) / 2 > UNLIKE)
+
+    return [name for name in others if study.underlying(name) not in fixed and differs(name)]
 
 
 def _is_cut_inside_groups(accounts: Accounts, name: str) -> bool:
