@@ -16,11 +16,13 @@ from studybase.estimate.newton import Fit
 from studybase.formula.matrix import Model
 from studybase.harmonize.records import CASE, COUNT, WEIGHT
 from studybase.methods.catalog import method_of
+from studybase.methods.checks.sparse import sparse_warnings
 from studybase.methods.cumulative.fit import Logistic, PairsInStrata
 from studybase.methods.density.fit import AtRisk, RiskSetEstimator
 from studybase.methods.regression import Regression, adjusted
 from studybase.sampling.risk_sets import RiskSets
 from studybase.sampling.uniform import Keys
+from studybase.selection.columns import SCALE
 from studybase.selection.sample import Sample
 from studybase.study.analysis import Analysis, VarianceKind
 from studybase.study.model import Study
@@ -80,7 +82,7 @@ def invented_study(variables: dict[str, Any], represents: str, analysis: dict[st
 
 
 def rows_of(variables: pl.DataFrame, is_case: Bools, weight: Floats, count: Floats) -> pl.DataFrame:
-    own = {CASE: is_case, WEIGHT: weight, COUNT: count}
+    own = {CASE: is_case, WEIGHT: weight, COUNT: count, SCALE: np.ones(len(count))}
     return variables.hstack([pl.Series(name, values) for name, values in own.items()])
 
 
@@ -98,7 +100,8 @@ def estimate(
     regression = _set_up(sample, sets, keys)
     fit = _solved(records, regression)
     fitted = adjusted(sample, regression, model, x, fit)
-    warnings = sorted({note.code for note in notes + fitted.notes if note.warning})
+    notes += fitted.notes + sparse_warnings(sample, fitted)
+    warnings = sorted({note.code for note in notes if note.warning})
     found = {"model": fitted.terms.naive or fitted.terms.variance, default: fitted.terms.variance}
     if "small-sample" in variances or "as-advised" in variances:
         corrected = adjusted(records.sample("small-sample"), regression, model, x, fit)

@@ -135,6 +135,61 @@ def heavy_weights(exposure: str, widening: NotPeople, is_misclassified: bool) ->
     )
 
 
+def _sampled(are_cases: bool) -> str:
+    return "sampled cases" if are_cases else "respondents"
+
+
+@warning(
+    "sparse-exposure",
+    means="A level of the exposure has under 25 effective respondents, or sampled cases: their "
+    "number over the whole survey's design effect from its weights. The limit falls to 5 as that "
+    "effect falls from 2 to 1.5, and is lower where the other group supplies the variance.",
+    harm="The sample may have missed the level's heavily weighted people. The estimate is then off "
+    "and its interval too narrow, with or without small_sample.",
+    fix="Merge the level with another, pool more waves, or widen the subgroup.",
+)
+def sparse_exposure(exposure: str, are_cases: bool) -> str:
+    return (
+        f"A level of '{exposure}' has too few {_sampled(are_cases)}, given the survey's "
+        "weights, for the intervals that involve it to be trusted. small_sample does not cure "
+        "that. Merge levels, pool more waves, or widen the subgroup."
+    )
+
+
+@warning(
+    "exposure-in-few-psus",
+    means="A level of the exposure is found in under 15 PSUs and under half of all. Or one PSU "
+    "holds over a third of its people, and three times the largest PSU's share of everyone.",
+    harm="The estimate depends on which of a few PSUs were sampled, and its interval is too "
+    "narrow, with or without small_sample.",
+    fix="Merge the level with another, or pool waves that sampled other PSUs.",
+)
+def exposure_in_few_psus(exposure: str, are_cases: bool) -> str:
+    return (
+        f"The {_sampled(are_cases)} at some level of '{exposure}' come from too few PSUs for the "
+        "intervals that involve it to be trusted. small_sample does not cure that. Merge levels, "
+        "or pool waves that sampled other PSUs."
+    )
+
+
+@warning(
+    "few-psus-dominate",
+    means="A few PSUs or strata hold so much of the survey's weight that, on the degrees of "
+    "freedom that they really leave, a 95% interval would cover under 92.5% of the time.",
+    harm="The intervals count every PSU alike, so they are too narrow, with or without "
+    "small_sample.",
+    fix="Pool waves that sampled other PSUs, or give 'psu' the finer units of any stratum that "
+    "was taken with certainty.",
+)
+def few_psus_dominate(exposure: str) -> str:
+    return (
+        f"A few PSUs hold so much of the survey's weight that the intervals for '{exposure}' have "
+        "fewer degrees of freedom than they assume, and are too narrow. small_sample does not cure "
+        "that. Pool waves that sampled other PSUs, or give 'psu' the finer units of any stratum "
+        "that was taken with certainty."
+    )
+
+
 @info("small-sample-variance")
 def small_sample_variance() -> str:
     return "The adjusted ratios' variance allows for each control's leverage."
