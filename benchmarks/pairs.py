@@ -23,6 +23,7 @@ LAYOUTS = {
     "matched": ("population", {"match": ["state", "sex"]}),
     "caliper": ("population", {"match": ["sex"], "calipers": {"age": 2}}),
     "later cases": ("noncases", {}),
+    "households": ("population", {"match": ["state", "sex"]}),
 }
 
 
@@ -31,13 +32,16 @@ def measure(cases: int, layout: str, method: str) -> tuple[float, float]:
     rng, (represents, matching) = np.random.default_rng(1), LAYOUTS[layout]
     registry = people(rng, cases, 0.35) | {"time": rng.uniform(0, 365, cases)}
     survey = people(rng, cases, 0.3) | {"w": rng.lognormal(4.3, 0.6, cases)}
+    design = {"weight": "w"}
+    if layout == "households":
+        survey["household"], design["psu"] = np.arange(cases) // 3, "household"
     analysis = {"design": "density", "method": method, "formula": " + ".join(NAMES), **matching}
     keys = {
         "variables": {"state": {"levels": list(range(1, STATES + 1))}, "sex": {"levels": [1, 2]}}
         | {name: {} for name in ["age", *NAMES]},
         "sources": {
             "cases": {"role": "cases", "id": "id", "time": "time"},
-            "survey": {"role": "controls", "represents": represents, "survey": {"weight": "w"}},
+            "survey": {"role": "controls", "represents": represents, "survey": design},
         },
         "analyses": {"main": analysis},
     }

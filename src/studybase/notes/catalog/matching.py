@@ -10,7 +10,8 @@ _COMPARISON = "It is for comparison only."
 @warning(
     "thin-risk-sets",
     means="The cases' risk sets or strata hold under about 20 effective respondents or PSUs, or "
-    "under 40 in a large study, and the method is one that this biases.",
+    "under 40 in a large study, and the method is one that this biases. Replicate weights hide "
+    "the PSUs.",
     harm="The ratio is biased, and its interval may miss the true ratio.",
     fix="Use method: pairs, match more coarsely, or merge strata.",
 )
