@@ -9,8 +9,9 @@ from studybase.study.model import Study
 
 PAIR_WEIGHTS = (
     "Each pair was weighted by the product of its members' weights, divided by the total weight of "
-    "its cell without the control, or without the control's primary sampling unit or family where "
-    "these were sampled apart from the cases. A small constant steadied each divisor."
+    "the other controls in its cell plus three times the mean weight. For a control who was "
+    "sampled in a primary sampling unit or family, apart from the cases, that whole unit was left "
+    "out, as a jackknife would, and the mean was that of a unit in a cell."
 )
 
 

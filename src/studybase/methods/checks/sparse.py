@@ -127,7 +127,8 @@ def _side(sample: Sample, level: Ints, is_cases: bool) -> _Side:
     count = sample.count * (weight > 0)
     if method.has_risk_sets and SOURCE in rows.columns:  # where a wave's scale does not matter
         wave = codes(rows, [SOURCE])
-        weight *= safe_ratio(np.bincount(wave, count), np.bincount(wave, weight))[wave]
+        size, total = (group_totals(each, wave, count_groups(wave)) for each in (count, weight))
+        weight *= safe_ratio(size, total)[wave]
     return _Side(is_cases, level, count, weight)
 
 
