@@ -18,6 +18,7 @@ from studybase.analysis.subgroups import (
 )
 from studybase.methods.catalog import method_of
 from studybase.methods.checks.areas import area_warnings
+from studybase.methods.checks.sparse import sparse_warnings
 from studybase.methods.estimator import Sources
 from studybase.methods.fitted import Fitted, Values
 from studybase.notes.note import Note
@@ -92,4 +93,5 @@ def _fit_subgroup(
 def _fit_one(sample: Sample, drawn: pl.LazyFrame | None) -> Fitted:
     """Fit the whole or one subgroup. The influence has a row for each of `sample.rows`."""
     fit = partial(method_of(sample.analysis).estimator.fit, drawn=drawn)
-    return corrected_fit(sample, fit) if sample.analysis.misclassified else fit(sample)
+    fitted = corrected_fit(sample, fit) if sample.analysis.misclassified else fit(sample)
+    return replace(fitted, notes=fitted.notes + sparse_warnings(sample, fitted))
