@@ -4,6 +4,8 @@ from collections.abc import Callable
 
 from studybase.errors import StudyError, suggest
 from studybase.notes.catalog import (
+    areas,
+    dates,
     expressions,
     files,
     fits,
@@ -22,8 +24,8 @@ from studybase.notes.note import AFFECTED, Note
 from studybase.notes.steps import Reason
 
 # In the order in which a study meets them.
-TOPICS = [study, files, expressions, sources, variables, selection]
-TOPICS += [fits, matching, rates, imputation, results]
+TOPICS = [study, files, expressions, sources, variables, dates, selection]
+TOPICS += [fits, matching, areas, rates, imputation, results]
 
 
 def sentence(note: Note, shown: Callable[[int], str] = "{:,}".format) -> str:
