@@ -15,7 +15,7 @@ MAX_VALUES = 400  # with more, a number is an exact time
 EVEN = (
     2  # the most that one year's rows outnumber another's, where only this shows them to be years
 )
-_YEARS = re.compile(r"(\d{4})(?:\.\d+|\s*(?:[-\u2013/]|to)\s*(\d{4}|\d\d))?")
+_YEARS = re.compile(r"(\d{4})(?:\.\d+|\s*(?:[-\u2013/]|to)\s*(\d{4}|\d\d))?(?:\s*\(.*\))?")
 
 
 def calendar_years(span: Span | None) -> range:

@@ -25,7 +25,7 @@ PEOPLE = " people"  # column names are trimmed as they are read, so none starts 
 MOST_VALUES, MOST_IN_RUNS = 5_000, 60  # of a column that may mark totals; and subtotals
 ROUNDING = 1e-4  # of a total, by which its rounded parts may differ from it
 # The digits that must agree, for a sum to be no coincidence. A study's levels are seldom totals.
-DIGITS, DIGITS_UNLIKELY, DIGITS_SUBTOTAL = 3, 5, 9
+DIGITS, DIGITS_UNLIKELY, DIGITS_SUBTOTAL = 3, 5, 8
 SMALLEST_POPULATION = 50  # of a typical row, for equal counts to be no coincidence
 LIKE_FILES = 1.15  # two counts of one population, a few years apart, differ by less than this
 _MEASURES = re.compile(r"deaths|births|count|cases|population")  # WONDER's columns after its groups

@@ -150,8 +150,12 @@ def _once_for_each_cause(accounts: Accounts, population: FixedPopulation) -> Ite
             continue  # a row for each month, say, which stands for that month
         if repeat.variable and rows[repeat.variable].n_unique() < 2:
             continue
-        # Levels that have rates of their own may be of one size, if that is a round number.
-        if repeat.is_round and repeat.variable in _compared(accounts) | {analysis.by}:
+        # Groups may truly be of one size, if that is a round number: the two sexes, levels that
+        # have rates of their own, or any in a file that holds no cases.
+        is_compared = repeat.variable in _compared(accounts) | {analysis.by}
+        is_halved = repeat.variable and repeat.times <= 2
+        is_apart = (repeat.variable or repeat.times <= 2) and not _is_one_table(accounts)
+        if repeat.is_round and (is_compared or is_halved or is_apart):
             continue
         yield say.population_repeated(written_name(accounts.study, population.name), repeat.column)
         return
