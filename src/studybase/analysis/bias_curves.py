@@ -64,8 +64,8 @@ class Sweep:
 
 
 def has_bias_curves(study: Study, analysis: Analysis) -> bool:
-    levels = study.variables[analysis.exposure].levels_or_binary
-    return analysis.exposure in analysis.misclassified and len(levels) == 2
+    is_corrected = analysis.exposure in analysis.misclassified
+    return is_corrected and len(study.variables[analysis.exposure].levels_or_binary) == 2
 
 
 def bias_curves(sample: Sample) -> list[BiasCurve]:

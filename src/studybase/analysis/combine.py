@@ -67,6 +67,8 @@ def fit_all(
         return Combined(whole, subgroups, notes=notes)
     shared = SharedDesigns.of(study, name, sources, held)
     subgroups = [_fit_subgroup(each, sample, shared, knots_from) for each in subgroups]
+    if sample.analysis.is_overall:  # there are no ratios to compare
+        return Combined(whole, subgroups, notes=notes)
     fits = [(each.result, each.rows, each.fitted) for each in subgroups if each.fitted]
     stacked, left_out = stack(sample, shared, fits)
     return Combined(whole, subgroups, stacked, notes + left_out)

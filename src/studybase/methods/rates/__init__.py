@@ -42,6 +42,7 @@ METHODS = (
         parts=_PARTS,
         compares="person-time",
         mistakes=in_direct,
+        needs_exposure=False,
         is_table=True,
         is_of_cohort=True,
     ),
