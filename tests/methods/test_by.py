@@ -22,7 +22,11 @@ def fit(method, telling, **keys):
     return result if result.status == "ok" else None
 
 
-@pytest.mark.parametrize("method", [each for each in METHODS if "by" in each.parts], ids=str)
+# A trend needs a series of years, which rates/test_joinpoint.py gives it.
+WITH_RATIOS = [each for each in METHODS if "by" in each.parts and not each.is_trend]
+
+
+@pytest.mark.parametrize("method", WITH_RATIOS, ids=str)
 def test_a_subgroup_is_the_analysis_under_where(method):
     tellings = (each for name in PLAIN for each in TELLINGS if each.name == name)
     by, where = "sex", "sex = 'm'"

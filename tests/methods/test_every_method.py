@@ -11,7 +11,8 @@ from studybase.selection import waves
 from tests.methods.checks import Answer, faults, outcomes_of
 from tests.methods.tellings import TELLINGS
 
-BY_NAME = {str(method): method for method in METHODS}
+# A trend has no ratio. rates/test_joinpoint.py tells it a series of years in every form.
+BY_NAME = {str(method): method for method in METHODS if not method.is_trend}
 TABLE = DESIGNS["cumulative"]["table"]
 
 

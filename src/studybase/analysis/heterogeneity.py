@@ -36,7 +36,7 @@ def stack(
     values, blocks, unlike, partial, of_validation = [], [], [], [], []
     for result, rows, fitted in fits:
         terms = fitted.terms
-        own = np.array([exposure in label.variables for label in terms.labels])
+        own = np.array([exposure in label.variables for label in terms.labels], dtype=bool)
         if any(label.is_basis for label in terms.take(np.flatnonzero(own)).labels):
             return None, [say.subgroup_curves_not_tested(exposure)]
         chosen = np.flatnonzero(own & np.isfinite(terms.values) & (terms.variance.std_error > 0))

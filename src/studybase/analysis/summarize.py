@@ -12,6 +12,7 @@ from studybase.analysis.result import AnalysisResult, Estimate, failed
 from studybase.analysis.subgroups import unfitted
 from studybase.analysis.trend import trend
 from studybase.formula.matrix import Model
+from studybase.methods.catalog import method_of
 from studybase.methods.fitted import Fitted, Values
 from studybase.methods.results import Role
 from studybase.notes.catalog import results as say
@@ -50,6 +51,8 @@ def _of_subgroup(study: Study, subgroup: Subgroup, said: list[Note]) -> Analysis
 def _with_estimates(
     study: Study, result: AnalysisResult, fitted: Fitted, rows: pl.DataFrame
 ) -> AnalysisResult:
+    analysis = study.analyses[result.name]
+    fitted = method_of(analysis).estimator.conclude(analysis, fitted)
     terms, model, exposure = fitted.terms, fitted.model, result.exposure
     within, notes = ratios_by_modifier(exposure, rows, model, terms) if model else ([], [])
     additive, unable = additive_interaction(study, rows, model, terms) if model else ([], [])

@@ -43,6 +43,12 @@ def years_by_value(column: pl.Series) -> dict[str | float, range]:
     return found
 
 
+def first_years(levels: list[str]) -> list[int]:
+    """The year in which each level starts. Every one must name some."""
+    named = years_by_value(pl.Series(levels, dtype=pl.String))
+    return [named[level].start for level in levels]
+
+
 def are_years_of(span: Span | None, column: pl.Series) -> bool:
     """Whether it has values, and each names a year of the span."""
     years, named = set(calendar_years(span)), years_by_value(column).values()

@@ -49,3 +49,7 @@ class Estimator(ABC):
 
     @abstractmethod
     def fit(self, sample: Sample, drawn: pl.LazyFrame | None) -> Fitted: ...
+
+    def conclude(self, analysis: Analysis, fitted: Fitted) -> Fitted:
+        """Add what is worked out only once, after any imputed copies have been pooled."""
+        return fitted

@@ -35,6 +35,7 @@ class Method:
     mistakes: Callable[[Study, Analysis], Mistakes] | None = None
     is_table: bool = False  # whether it is a table of the exposure alone, and no regression
     needs_exposure: bool = True  # if not, it takes `formula: 1`
+    is_trend: bool = False  # whether it gives the change in a rate over the years, and no ratio
     is_timed: bool = False  # whether the cases' times enter the fit
     is_of_cohort: bool = False  # whether it can take a whole cohort, with all its non-cases
     draws_controls: bool = False

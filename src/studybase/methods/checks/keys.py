@@ -30,7 +30,7 @@ def mistakes(study: Study, analysis: Analysis) -> Mistakes:
     for key, meaning in method.needs.items():
         if not getattr(analysis, key):
             yield (), f"method '{method.name}' needs '{key}', {meaning}."
-    if analysis.is_overall and method.needs_exposure:
+    if analysis.is_overall and method.needs_exposure and not method.is_trend:
         able = _named(each for each in METHODS if not each.needs_exposure)
         yield (
             ("formula",),

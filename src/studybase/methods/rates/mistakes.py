@@ -26,6 +26,16 @@ def in_poisson(study: Study, analysis: Analysis) -> Mistakes:
     yield from _in_standards(study, analysis)
 
 
+def in_joinpoint(study: Study, analysis: Analysis) -> Mistakes:
+    if analysis.is_overall or not analysis.is_exposure_alone:
+        yield (
+            ("formula",),
+            "a joinpoint trend takes the calendar year alone, as in 'formula: year'. Adjust with "
+            "'standardize', and use 'by' for a trend within each level of another variable.",
+        )
+    yield from _in_standards(study, analysis)
+
+
 def _in_standards(study: Study, analysis: Analysis) -> Mistakes:
     exposure = [study.underlying(name) for name in analysis.formula_variables[:1]]
     for name, standard in analysis.standardize.items():

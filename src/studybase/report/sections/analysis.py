@@ -5,6 +5,7 @@ from itertools import groupby
 
 from studybase.analysis.result import Estimate
 from studybase.disclosure.release import Release, Shown
+from studybase.methods.catalog import method_of
 from studybase.report.document import (
     Block,
     CurveFigure,
@@ -28,6 +29,7 @@ from studybase.report.ratios import population_weighted
 from studybase.report.sections import descriptions
 from studybase.report.sections.additive import joint_effects
 from studybase.report.sections.imputation import imputation
+from studybase.report.sections.joinpoints import OF_TRENDS, joinpoints
 from studybase.report.sections.ledger import what_rates_rest_on
 from studybase.report.sections.misclassification import misclassification
 from studybase.report.sections.overview import MOST_COLUMNS
@@ -59,6 +61,8 @@ def analyses(release: Release) -> Iterator[Block]:
             yield Paragraph(text=text, style="warning")
             continue
         yield from what_rates_rest_on(study, shown)
+        if method_of(analysis).is_trend:
+            yield from joinpoints(study, shown)
         yield from rates(study, shown)
         if not analysis.is_overall:
             yield table2(release, shown, earlier)
@@ -224,7 +228,7 @@ def _whose(study: Study, estimate: Estimate) -> str:
 
 def _others(study: Study, shown: Shown) -> TableBlock:
     """Every quantity that no other table shows."""
-    elsewhere = {shown.result.measure, "intercept", "annual_percent_change", *BY_LEVEL, *FRACTIONS}
+    elsewhere = {shown.result.measure, "intercept", *OF_TRENDS, *BY_LEVEL, *FRACTIONS}
     if not shown.result.exposure:
         elsewhere |= OVERALL.keys()
     rows = grouped(

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from studybase.analysis.result import AnalysisResult, Estimate
-from studybase.disclosure.changes import SOFTWARE, Changes
+from studybase.disclosure.changes import SOFTWARE, Changes, PastEstimate, PastResult
 from studybase.disclosure.earlier_run import changed_counts
 from studybase.disclosure.guard import Guard
 from studybase.disclosure.release import Release, Shown
@@ -26,10 +26,12 @@ from studybase.report.formatting import (
     estimate_text,
     subgroup_text,
 )
+from studybase.report.sections.joinpoints import SEGMENT
 from studybase.report.terms import label_text
 from studybase.study.model import Study
 
 RUNS_LISTED = 12
+NO_SEGMENT = "not a segment"
 
 
 def since_last_run(release: Release, changes: Changes, guard: Guard) -> Iterator[Block]:
@@ -112,10 +114,28 @@ def _estimate_rows(release: Release, shown: Shown, changes: Changes, guard: Guar
     for each in (e for e in result.estimates if _is_followed(study, result, e)):
         old = before.value_of(each) if before and before.status == "ok" else None
         was = estimate_text(old) if old else absent
+        if before and not old and was == NOTHING and _is_segment(each):
+            was = HIDDEN_TEXT if guard.threshold else NO_SEGMENT
         if old and guard.threshold and not shown.may_show_earlier(changes, old):
             was = HIDDEN_TEXT
         if before and old and before.biased and not result.biased and was != HIDDEN_TEXT:
             was += " (biased)"
         label = ", ".join(filter(None, [label_text(study, each), each.declared.title]))
         rows.append(level_row(label, was, estimate_text(each)))
+    if before and not guard.threshold:  # where a line bent may rest on counts that were hidden
+        rows += _lost_segments(study, result, before)
     return [heading, *rows] if rows else []
+
+
+def _is_segment(estimate: Estimate | PastEstimate) -> bool:
+    return estimate.quantity == SEGMENT and bool(estimate.level) and "|" not in estimate.variable
+
+
+def _lost_segments(study: Study, result: AnalysisResult, before: PastResult) -> Iterator[Row]:
+    """The last run's segments of a joinpoint trend that this run does not find."""
+    now = {each.level for each in result.estimates if _is_segment(each)}
+    for each in (e for e in before.estimates if _is_segment(e) and e.level not in now):
+        values = each.model_dump(exclude={"variable", "level"})
+        old = Estimate(of={each.variable: each.level}, **values)
+        label = f"{label_text(study, old)}, {old.declared.title}"
+        yield level_row(label, estimate_text(old), NO_SEGMENT)
