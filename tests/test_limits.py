@@ -4,6 +4,7 @@ import pytest
 
 from studybase.errors import StudyError
 from studybase.formula.parse import parse_formula
+from studybase.ingest.setup.read import parse_setup
 from studybase.load import parse_study
 from tests.harmonize.sources import column, made
 
@@ -40,6 +41,12 @@ def test_text_may_grow_within_the_limit():
 def test_a_power_with_too_many_products_is_refused(formula):
     with pytest.raises(StudyError, match="limit of 20,000 products"):
         parse_formula(formula)
+
+
+def test_a_sas_format_of_many_wide_ranges_is_refused():
+    ranges = "\n".join(f"{k}000-{k}999 = 'Area {k}'" for k in range(1, 2_000))
+    with pytest.raises(StudyError, match="limit of 1,000,000 codes"):
+        parse_setup(f"proc format; value zip {ranges}; data a; input zip 1-8;", "load.sas")
 
 
 def test_a_usual_power_is_not():

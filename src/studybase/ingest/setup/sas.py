@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from studybase.ingest.display_formats import format_name
 from studybase.ingest.setup.conditions import codes_meeting
 from studybase.ingest.setup.fields import Field, Setup
-from studybase.ingest.setup.sas_formats import MISSING, Formats, pairs
+from studybase.ingest.setup.sas_formats import MAX_LABELLED, MISSING, Formats, pairs
 from studybase.ingest.setup.sas_input import InputStatement, is_list_input
 from studybase.ingest.setup.sas_tokens import SasToken, Tokens, numbered_names, spelled, statements
 
@@ -33,6 +33,12 @@ def parse_sas(program: str, setup: Setup) -> None:
             steps.append([])
         steps[-1].append(tokens)
         formats.define(tokens)
+        if formats.labelled > MAX_LABELLED:
+            raise setup.refusal(
+                tokens[0].line,
+                f"the formats label more than the limit of {MAX_LABELLED:,} codes, counting each "
+                "number in a range",
+            )
     step, reading = _only_input(steps, setup)
     before = step[: step.index(reading)]
     for tokens in before:

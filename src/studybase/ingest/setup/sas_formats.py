@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import Literal
 
 from studybase.ingest.setup.conditions import NUMBER, Bounds
@@ -11,6 +12,7 @@ from studybase.ingest.setup.fields import Field, number_code
 from studybase.ingest.setup.sas_tokens import Tokens, spelled
 
 MAX_RANGE = 1_000  # whole numbers that a format's range may give its label to
+MAX_LABELLED = 1_000_000  # codes in all of a program's formats
 INFORMAT = re.compile(r"((?:[A-Z_]\w*)?[A-Z_]|)([0-9]{0,7})\.([0-9]{0,3})")  # name, width, decimals
 MISSING = r"\.[A-Z_]?"
 _NUMBERS: dict[str, Literal["point", "comma"]] = {
@@ -36,6 +38,7 @@ class Formats:
 
     labels: dict[str, dict[str, str]] = field(default_factory=dict)
     informats: dict[str, Informat] = field(default_factory=dict)
+    labelled: int = 0  # codes so far; none is read once they pass MAX_LABELLED
 
     def define(self, statement: Tokens) -> None:
         if statement[0].key not in ("VALUE", "INVALUE") or len(statement) < 4:
@@ -46,8 +49,9 @@ class Formats:
         if keys[0] == "(" and ")" in keys:  # such as (DEFAULT=20)
             options, body = spelled(body[: keys.index(")")]), body[keys.index(")") + 1 :]
         if statement[0].key == "VALUE":
-            listed = ((_codes(left, is_text), label) for left, label in pairs(body))
-            self.labels[key] = {code: label for codes, label in listed for code in codes}
+            every = ((code, label) for left, label in pairs(body) for code in _codes(left, is_text))
+            listed = list(islice(every, MAX_LABELLED + 1 - self.labelled))
+            self.labels[key], self.labelled = dict(listed), self.labelled + len(listed)
         else:
             own = self._own_informat(body, is_text)
             width = re.search(r"DEFAULT = ([0-9]{1,7})", options)
