@@ -81,6 +81,7 @@ Join:
   heading: Joins
   keys:
     by: "The columns that identify a row in both files"
+    sum: "For a file with many rows a person: new columns, each an expression that is [added up](data-files.md#sums-over-a-joined-file)"
     imputation: "The column that numbers the [imputations](imputation.md#files-that-come-imputed)"
 Column:
   heading: Columns
@@ -160,10 +161,17 @@ Analysis:
     cluster: "The variable that names the areas or years between which the exposure varies, so that [intervals allow for their other differences](clusters.md)"
     impute: "`{times, using}`: fill missing values by [multiple imputation](imputation.md), in 20 copies by default, helped by the variables in `using`"
     misclassified: "How a variable was recorded in the `cases` and the `controls`, to [correct for it](misclassification.md)"
-    per: "For [rates](rates.md): the person-years to a rate"
+    per: "For [rates](rates.md): the person-years, or units of the `denominator`, to a rate"
     years: "For rates: the years that a person stands for, where `period` and `covers` don't say"
+    denominator: "For rates and the density design: [hours, miles or trips](#denominator) in place of time"
     standardize: "For rates: up to three variables, each with `us-2000`, `who-2000`, `europe-2013` or a number for each level"
     attributable: "Variables of the formula whose attributable fractions are wanted"
+Denominator:
+  heading: Denominator
+  keys:
+    amount: "A variable of the controls: each person's [amount](rates.md#hours-miles-or-trips)"
+    unit: "What it measures, in the plural, for the report"
+    every: "The time in which a person has that amount"
 Impute:
   heading: Impute
   keys:

@@ -59,6 +59,23 @@ def write_ipums(folder, survey, rng):
     (folder / "usa_00001.xml").write_text(codebook)
 
 
+def write_travel(folder, deaths, survey):
+    """Men make two trips to a woman's one, and have four times the deaths."""
+    trips = survey.id.repeat(np.where(survey.sex == "Male", 2, 1))
+    pd.DataFrame({"id": trips, "minutes": 30}).to_csv(folder / "trips.csv", index=False)
+    crashes = deaths.assign(sex=np.where(deaths.id % 5, "Male", "Female"))
+    crashes.to_csv(folder / "crashes.csv", index=False)
+
+
+def write_visits(folder, deaths, rng):
+    hospital = rng.integers(0, 40, len(deaths))
+    design = {"hospital": hospital, "stratum": hospital // 10, "weight": 20}
+    visits = deaths.assign(treated=deaths.died, **design)
+    visits.to_csv(folder / "visits.csv", index=False)
+    census = pd.DataFrame({"sex": ["Female", "Male"], "people": [1_000_000, 1_010_000]})
+    census.to_csv(folder / "census.csv", index=False)
+
+
 def write_wonder(folder):
     rows = "".join(
         f'\t"{year}"\t"{sex}"\t"{cause}"\t{deaths}\t{people}\n'
@@ -88,13 +105,15 @@ def folder(tmp_path_factory):
     for name, frame in {"deaths": deaths, "survey": survey, "cohort": cohort}.items():
         frame.to_csv(folder / f"{name}.csv", index=False)
     write_nhanes(folder, survey)
+    write_travel(folder, deaths, survey)
+    write_visits(folder, deaths, rng)
     write_ipums(folder, survey, rng)
     write_wonder(folder)
     return folder
 
 
 def test_no_recipe_goes_unfound():
-    assert len(RECIPES) == 10
+    assert len(RECIPES) == 12
 
 
 @pytest.mark.parametrize("name", RECIPES)

@@ -22,6 +22,7 @@ from studybase.methods.variance import variance_of
 from studybase.notes.note import Note
 from studybase.sampling.risk_sets import RiskSets
 from studybase.selection import rows as select
+from studybase.selection.amounts import weighted_by_amount, with_known_amounts
 from studybase.selection.checks.dates import undated_case_notes
 from studybase.selection.checks.designs import (
     noncase_weight_notes,
@@ -91,7 +92,7 @@ def analysed_rows(
     method = method_of(analysis)
     stances, estimator = stances_on(study, analysis), method.estimator
     eligible = estimator.select(study, analysis, sources, eligible)
-    selection = select.complete(analysis, eligible)
+    selection = with_known_amounts(analysis, select.complete(analysis, eligible))
     rows = selection.rows.with_columns(pl.lit(1.0).alias(SCALE))
     result.flow = selection.flow
     result.cases, result.controls = (
@@ -111,6 +112,8 @@ def analysed_rows(
         rows = select.over_period(study, rows)
     for check in dict.fromkeys(stance.check for stance in stances.values() if stance.check):
         result.notes += pkgutil.resolve_name(check)(study, analysis, eligible.rows, rows)
+    if not method.has_rates:  # a rate keeps the years apart, for its ledger
+        rows = weighted_by_amount(analysis, rows)
     selection = estimator.prepare(study, analysis, sources, replace(selection, rows=rows, notes=[]))
     result.ledger, of_ledger = estimator.account(study, analysis, sources, selection)
     result.notes += selection.notes + of_ledger

@@ -26,6 +26,7 @@ from studybase.harmonize.people import table_digest
 from studybase.harmonize.records import Harmonized, SourceSummary
 from studybase.harmonize.replicates import CheckedReplicates, read_replicates
 from studybase.harmonize.rules import meets, members_of
+from studybase.harmonize.sums import with_sums
 from studybase.harmonize.table import as_count, count_populations_once, read_person_years
 from studybase.harmonize.times import follow_up, limit_events, read_times
 from studybase.harmonize.variables import Recoded, cut, recode
@@ -47,6 +48,8 @@ def harmonize_source(study: Study, name: str, table: Table) -> Harmonized:
     flow = Flow(name, Scope.of_table(table), everyone, everyone.cast(pl.Int64))
     flow.notes += table.metadata.notes
     check_thousands(flow, table.metadata)
+    table = with_sums(flow, source, table)
+    flow.scope = Scope.of_table(table)
     person_years = _person_years(flow, study, source)
     _select_rows(flow, source)
     selected = flow.people * flow.eligible

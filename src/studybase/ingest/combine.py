@@ -17,8 +17,10 @@ from studybase.ingest.codes import (
     seem_rounded,
     widened,
 )
-from studybase.ingest.table import Description, Extract, RawColumn
+from studybase.ingest.table import Description, Extract, Metadata, RawColumn, Table
 from studybase.ingest.wanted import name_key
+from studybase.notes.catalog.sources import rows_not_summed
+from studybase.notes.note import People
 
 LOST_DIGITS = (
     "has numbers too long to have been saved exactly, so their last digits are lost. "
@@ -112,6 +114,23 @@ def join(main: Extract, other: Extract, by: list[str]) -> tuple[Extract, pl.Seri
     return with_rows(main, other, by, rows), rows.is_null()
 
 
+def rows_by_owner(main: Extract, other: Extract, by: list[str]) -> tuple[pl.Series, Metadata]:
+    """For each row of `main`, the list of its rows in `other`; null if its key is missing."""
+    left, right = _key_frames(main, other, by)
+    keys, joined = left.columns, Table.of(other)
+    right = right.with_columns(joined.frame.collect().to_struct("rows"))
+    owned = right.join(left, on=keys, how="semi", maintain_order="left")
+    if owned.is_empty():
+        raise _no_match(main, other, by)
+    lists = left.join(owned.group_by(keys).agg("rows"), keys, "left", maintain_order="left")
+    has_key = pl.all_horizontal(pl.col(keys).is_not_null())
+    lists = lists.select(pl.when(has_key).then(pl.col("rows").fill_null([])))
+    if spare := other.height - owned.height:
+        notes = [*other.notes, rows_not_summed(People(spare)).at(other.name)]
+        return lists.to_series(), joined.metadata.model_copy(update={"notes": notes})
+    return lists.to_series(), joined.metadata
+
+
 def with_rows(main: Extract, other: Extract, by: list[str], rows: pl.Series) -> Extract:
     """`main`, with the columns of `other` taken from the given row for each of its own."""
     columns = dict(main.columns)
@@ -141,24 +160,32 @@ def matching_rows(
     main: Extract, other: Extract, by: list[str], among: pl.Series | bool = True
 ) -> pl.Series:
     """For each row of `main`, its row in `other`, or in those of its rows that are marked."""
-    pairs = {f"key{at}": _keys(main, other, name) for at, name in enumerate(by)}
-    left, right = (pl.DataFrame({k: pair[side] for k, pair in pairs.items()}) for side in (0, 1))
+    left, right = _key_frames(main, other, by)
     right = right.with_row_index("row").filter(among).drop_nulls()
     if (repeated := right.drop("row").is_duplicated()).any():
-        keys = right.filter(repeated).select(pl.concat_str(list(pairs), separator=" "))
+        keys = right.filter(repeated).select(pl.concat_str(left.columns, separator=" "))
         raise StudyError(
             f"{other.name}: the key {', '.join(by)} is repeated, so the join would count people "
             "twice. Add columns to 'by', or keep one row for each key. If the rows are "
-            "imputations, name their column under 'imputation'.",
+            "imputations, name their column under 'imputation'. To add them up, use 'sum'.",
             f"Repeated: {examples(keys.to_series())}.",
         )
-    rows = left.join(right, on=list(pairs), how="left", maintain_order="left")["row"]
+    rows = left.join(right, on=left.columns, how="left", maintain_order="left")["row"]
     if main.height and not rows.count():
-        raise StudyError(
-            f"{other.name}: no row matches {main.name} by {', '.join(by)}. Check that the files "
-            "are of the same people and years."
-        )
+        raise _no_match(main, other, by)
     return rows
+
+
+def _no_match(main: Extract, other: Extract, by: list[str]) -> StudyError:
+    return StudyError(
+        f"{other.name}: no row matches {main.name} by {', '.join(by)}. Check that the files "
+        "are of the same people and years."
+    )
+
+
+def _key_frames(main: Extract, other: Extract, by: list[str]) -> list[pl.DataFrame]:
+    pairs = {f"key{at}": _keys(main, other, name) for at, name in enumerate(by)}
+    return [pl.DataFrame({key: pair[side] for key, pair in pairs.items()}) for side in (0, 1)]
 
 
 def _keys(main: Extract, other: Extract, name: str) -> list[pl.Series]:

@@ -7,14 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from studybase.errors import Problems, StudyError
-from studybase.ingest.combine import join
+from studybase.ingest.combine import join, rows_by_owner
 from studybase.ingest.frames import read_frame
 from studybase.ingest.imputations import join_imputations, split_imputations
 from studybase.ingest.read import MAX_TABLE_CELLS, read_files, with_totals
 from studybase.ingest.stacked_copies import with_signs_of_copies
 from studybase.ingest.table import Extract, Request, Table
-from studybase.ingest.wanted import Wanted, may_name_years, name_key, wanted_columns
+from studybase.ingest.wanted import Wanted, may_name_years, name_key, wanted_by, wanted_columns
 from studybase.study.model import Study
+from studybase.study.source import DataFile, Join
 from studybase.study.year_columns import first_year_of, written_name
 
 
@@ -101,7 +102,11 @@ def _ingest(study: Study, name: str, folder: Path, given: Extract | None) -> Tab
                 place = written_name(study, name) if source.is_table else name
                 raise StudyError(f"sources.{place}{key}: add 'file', the path of the data.")
             read = partial(read_files, settings, folder)
-            extracts.append(_read_main(read, study, name) if settings is source else read(wanted))
+            extracts.append(
+                _read_main(read, study, name)
+                if settings is source
+                else read(_of_join(settings, wanted))
+            )
         except StudyError as error:
             errors.append(error)
     for extract in extracts:
@@ -110,13 +115,26 @@ def _ingest(study: Study, name: str, folder: Path, given: Extract | None) -> Tab
             errors.append(StudyError(f"{extract.name}: has column names but no rows."))
     if errors:
         raise Problems(errors)
-    table, unmatched = extracts[0], []
+    table, unmatched, to_sum = extracts[0], [], {}
     if source.imputation:
         table = split_imputations(table, source.imputation, wanted.ids)
-    for other, settings in zip(extracts[1:], source.join, strict=True):
+    for number, (other, settings) in enumerate(zip(extracts[1:], source.join, strict=True)):
+        if settings.sum:
+            to_sum[number] = rows_by_owner(table, other, settings.by)
+            continue
         if settings.imputation:
             table, rows = join_imputations(table, other, settings.by, settings.imputation)
         else:
             table, rows = join(table, other, settings.by)
         unmatched.append((", ".join(Path(file).name for file in settings.file), rows))
-    return Table.of(table, unmatched)
+    joined = Table.of(table, unmatched)
+    for number, (lists, described) in to_sum.items():
+        joined = joined.with_many_rows(number, lists, described)
+    return joined
+
+
+def _of_join(settings: DataFile, wanted: Wanted) -> Wanted:
+    """A file that is added up gives the source its sums, and none of its own columns."""
+    if isinstance(settings, Join) and settings.sum:
+        return wanted_by([*settings.sum.values(), *settings.by])
+    return wanted

@@ -70,6 +70,7 @@ class Metadata(BaseModel):
     totals: list[int] = []
     parts: dict[str, int] = {}
     imputations: dict[str, int] = {}  # how many each imputed column has
+    many: dict[int, "Metadata"] = {}  # of each joined file with many rows a person, by its place
     packed: list[int] = []  # in a written table, the positions of floats stored as integers
 
 
@@ -134,6 +135,30 @@ class Table:
         reasons = self._stored(_REASON + key) if has_reasons else None
         return RawColumn(self._stored(key), reasons, self.metadata.columns[name])
 
+    def with_column(self, name: str, values: pl.Series) -> Self:
+        columns, available = self.metadata.columns, self.metadata.available
+        update = {"columns": columns | {name: Description()}, "available": [*available, name]}
+        frame = self.frame.with_columns(values.alias(name))
+        return replace(self, frame=frame, metadata=self.metadata.model_copy(update=update))
+
+    def with_many_rows(self, number: int, lists: pl.Series, described: Metadata) -> Self:
+        """Each row also holds the list of its rows in a joined file; null if it has no key."""
+        update = {
+            "many": self.metadata.many | {number: described},
+            "notes": self.metadata.notes + described.notes,
+        }
+        frame = self.frame.with_columns(lists.alias(f"{_MANY}{number}"))
+        return replace(self, frame=frame, metadata=self.metadata.model_copy(update=update))
+
+    def many_rows(self, number: int) -> tuple["Table", pl.Series, pl.Series]:
+        """Those rows as a table, the row of this one that owns each, and who has a key."""
+        lists = self._stored(f"{_MANY}{number}")
+        owned = lists.alias("rows").to_frame().with_row_index("owner")
+        owned = owned.filter(pl.col("rows").list.len() > 0).explode("rows")
+        described = self.metadata.many[number].model_copy(update={"height": owned.height})
+        table = Table(owned["rows"].struct.unnest().lazy(), described)
+        return table, owned["owner"], lists.is_not_null()
+
     def unmatched(self) -> Iterable[tuple[str, pl.Series]]:
         for index, name in enumerate(self.metadata.joined):
             yield name, self._stored(f"{_UNMATCHED}{index}")
@@ -155,6 +180,7 @@ def _fits_integers(column: pl.Series) -> bool:
 
 # Column names are trimmed as they are read, so none starts with a space.
 _ROW, _REASON, _UNMATCHED, _COPY = " row", " reason ", " unmatched ", " copy {} "
+_MANY = " many "
 
 
 @dataclass(frozen=True)

@@ -105,7 +105,8 @@ def variables_asked_for(study: Study, analysis: Analysis) -> list[str]:
     """Those that an analysis itself names, under any key but `cluster`, which is not imputed."""
     where = variables_named(study, analysis.where or "")
     using = analysis.impute.using if analysis.impute else []
-    return [*analysis.variables, *filter(None, [analysis.by]), *where, *using]
+    amount = [analysis.denominator.amount] if analysis.denominator else []
+    return [*analysis.variables, *filter(None, [analysis.by]), *amount, *where, *using]
 
 
 def only_in_rule(study: Study, analysis: Analysis, rule: str) -> list[str]:

@@ -73,6 +73,9 @@ QUANTITIES = {
     "person_years": Quantity(
         "person-years", "own level", "plain", "rate", is_followed=False, is_count=True
     ),
+    "total_amount": Quantity(
+        "total amount", "own level", "plain", "rate", is_followed=False, is_count=True
+    ),
     "overall_rate": Quantity("overall rate", "all rates", "log rate", "rate"),
     "overall_standardized_rate": Quantity(
         "overall standardized rate", "all rates and bands", "log rate", "rate"

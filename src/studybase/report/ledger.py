@@ -29,7 +29,11 @@ def rests_on(analysis: Analysis, ledger: ShownLedger) -> str:
         text += f", among an average of {people} people"
     elif total.person_years.value:
         text += f" in {_large(total.person_years)} person-years"
-    return f"{text.rstrip(',')}."
+    text = f"{text.rstrip(',')}."
+    if (denominator := analysis.denominator) and total.mean_amount and total.mean_amount.value:
+        mean = number_text(total.mean_amount.value / denominator.times_a_year)
+        text += f" The average person had {mean} {denominator.unit} a {denominator.every}."
+    return text
 
 
 def ledger_table(analysis: Analysis, ledger: ShownLedger) -> list[list[str]]:

@@ -25,6 +25,16 @@ class Impute(Section):
     using: OneOrMore[str] = []
 
 
+class Denominator(Section):
+    amount: str  # a variable of the controls
+    unit: str = Field(min_length=1, max_length=100)
+    every: Literal["day", "week", "year"]
+
+    @property
+    def times_a_year(self) -> float:
+        return {"day": 365.25, "week": 365.25 / 7, "year": 1.0}[self.every]
+
+
 class Analysis(Section):
     label: str | None = None
     design: str
@@ -47,6 +57,7 @@ class Analysis(Section):
     misclassified: dict[str, Misclassified] = Field({}, max_length=3)
     per: Positive = 100_000
     years: Positive | None = None
+    denominator: Denominator | None = None
     # By variable: the name of a standard population, or a number for each level.
     standardize: dict[str, str | dict[str, Positive]] = Field({}, max_length=3)
     accept: dict[str, str] = {}
@@ -77,8 +88,13 @@ class Analysis(Section):
         return list(dict.fromkeys([*self.variables, *filter(None, [self.cluster])]))
 
     @property
+    def unit(self) -> str:
+        """Of a rate's denominator."""
+        return self.denominator.unit if self.denominator else "person-years"
+
+    @property
     def rate_unit(self) -> str:
-        return f"per {self.per:,.15g} person-years"
+        return f"per {self.per:,.15g} {self.unit}"
 
     @property
     def is_exposure_alone(self) -> bool:

@@ -29,7 +29,13 @@ def incoherences(study: Study, of_method: Callable[[Study, Analysis], Mistakes])
     for name, source in study.sources.items():
         yield from _located_under(("sources", name), _source(study, source))
     for name, analysis in study.analyses.items():
-        for check in (_analysis, subgroup_mistakes, misclassified_mistakes, of_method):
+        for check in (
+            _analysis,
+            _denominator,
+            subgroup_mistakes,
+            misclassified_mistakes,
+            of_method,
+        ):
             yield from _located_under(("analyses", name), check(study, analysis))
         yield from _located_under(("analyses", name), accept_mistakes(analysis.accept))
 
@@ -139,6 +145,21 @@ def _analysis(study: Study, analysis: Analysis) -> Mistakes:
     if analysis.cluster and (analysis.variance == "model" or analysis.interval != "woolf"):
         key = "variance" if analysis.variance == "model" else "interval"
         yield (key,), "this takes people to be independent, and 'cluster' does not. Take it out."
+
+
+def _denominator(study: Study, analysis: Analysis) -> Mistakes:
+    if not analysis.denominator:
+        return
+    name, place = analysis.denominator.amount, ("denominator", "amount")
+    yield from _numbers(study, place, [name])
+    if name in study.variables and study.group_with(name) == "cases":
+        yield place, f"only the cases have '{name}', and the amount is the controls'."
+    if study.represents != "population" or any(s.role == "both" for s in study.sources.values()):
+        yield (
+            ("denominator",),
+            "the amount must be the whole population's, so give the cases and the population as "
+            "separate sources, with represents: population.",
+        )
 
 
 def one_group_mistakes(study: Study) -> Iterator[tuple[Location, str]]:

@@ -98,6 +98,13 @@ class DataFile(Section):
 class Join(DataFile):
     by: OneOrMore[str]
     imputation: str | None = None  # the column that numbers a person's imputations
+    sum: dict[str, Expression] = Field({}, max_length=200)  # each over a person's rows
+
+    @model_validator(mode="after")
+    def _one_meaning_of_repeats(self) -> Self:
+        if self.sum and self.imputation:
+            raise ValueError("a person's rows are either added up or imputations; give one key")
+        return self
 
 
 def _as_column(value: Any) -> Any:

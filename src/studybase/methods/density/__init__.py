@@ -33,7 +33,7 @@ _RISK_SETS = {
     **SURVEY,
     **NEEDS_WHOLE_COHORT,
     **every(USES, *CONTROLS, *FOLLOW_UP, "origin", *VARIANCES),
-    **every(USES, "match", "calipers", "small_sample", "attributable", "by"),
+    **every(USES, "match", "calipers", "small_sample", "attributable", "by", "denominator"),
 }
 _DRAWN = _RISK_SETS | {
     "misclassified": Stance(
@@ -50,6 +50,13 @@ _DRAWN = _RISK_SETS | {
         "weights, or method: full.",
     ),
 }
+_EQUALLY_DRAWN = _DRAWN | {
+    "denominator": Stance(
+        "forbids",
+        "the amounts enter as weights, and this method draws controls without them. Use method: "
+        "sample, pairs or full.",
+    )
+}
 _WHOLE = _RISK_SETS | {
     "misclassified": USES,
     "controls_per_case": Stance("idle", idle_because="whole set"),
@@ -65,6 +72,7 @@ _TABLES = {
     **every(Stance("refuses", _NO_FOLLOW_UP), *FOLLOW_UP),
     "time": Stance("refuses", _NO_FOLLOW_UP, when=_is_timed_cohort),
     "origin": UNAFFECTED,
+    "denominator": USES,
     "represents: population": USES,
     "represents: noncases": Stance(
         "assumes", check="studybase.methods.checks.assumptions:noncases_stand_for_time"
@@ -81,7 +89,7 @@ def _by_risk_sets(
         words=described,
         fitted_by=fitted_by,
         measure="rate_ratio",
-        parts=_DRAWN if draws else _WHOLE,
+        parts=_EQUALLY_DRAWN if biased else _DRAWN if draws else _WHOLE,
         compares="risk sets",
         is_timed=True,
         is_of_cohort=True,

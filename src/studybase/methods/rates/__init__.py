@@ -27,7 +27,7 @@ _PARTS = {
         *FOLLOW_UP,
         "origin",
     ),
-    "person_years": USES,
+    **every(USES, "person_years", "denominator"),
     **every(USES, *VARIANCES, "per", "years", "standardize", "by", "impute", "misclassified"),
     **every(_SAMPLED_ON_OUTCOME, "set", "proband", "totals"),
 }

@@ -152,11 +152,13 @@ class Accounts:
     def _time_by_slot(
         self, rows: pl.DataFrame, keys: list[str], edges: Floats
     ) -> list[pl.DataFrame]:
-        time = PEOPLE * pl.col(SPAN)
+        time, amount = PEOPLE * pl.col(SPAN), pl.lit(0.0)
+        if denominator := self.analysis.denominator:
+            amount = pl.col(denominator.amount) * denominator.times_a_year
         spells = (
             rows.filter(pl.col(SPAN) > 0)
             .group_by(*keys, START, END, BY_MONTHS, maintain_order=True)
-            .agg(person_years=time.sum(), amount=(time * 0).sum())
+            .agg(person_years=time.sum(), amount=(time * amount).sum())
         )
         cell = codes(spells.with_columns(pl.selectors.float().fill_null(np.inf)), keys)
         sums = spells.select("person_years", "amount").to_numpy()

@@ -42,7 +42,7 @@ class Direct(RateEstimator):
             blocks.append(data.rate_values(quantity, joint[own], variance.take(own), largest))
             ratios.append(_ratios(data, table, joint[own], variance.take(own)))
         # `own` is now the standardized rates, if there are any.
-        blocks += [data.differences(blocks[-1], variance.take(own)), data.person_years]
+        blocks += [data.differences(blocks[-1], variance.take(own)), data.denominators]
         if not sample.terms_only:
             blocks += [*overall_blocks(sample), data.case_counts]
         if analysis.standardize:
@@ -63,7 +63,7 @@ def _overall(everyone: Exposed) -> Fitted:
     """The fit of `formula: 1`, which has no ratios."""
     if everyone.time.sum() <= 0:
         raise FitError("No person-time is left, so there is no rate. See the flow of records.")
-    blocks = [*overall_blocks(everyone.sample), everyone.person_years]
+    blocks = [*overall_blocks(everyone.sample), everyone.denominators]
     no_terms = blocks[0].take(slice(0))
     return Fitted(no_terms, np.zeros((len(everyone.events), 0)), blocks=blocks)
 

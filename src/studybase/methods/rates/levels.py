@@ -13,6 +13,7 @@ from studybase.methods.fitted import Label, Limits, Values
 from studybase.methods.quantities import QUANTITIES
 from studybase.methods.rates.person_time import YEARS
 from studybase.methods.rates.standards import bands_of
+from studybase.selection.amounts import amounts_a_year
 from studybase.selection.columns import cell_labels, codes, floats
 from studybase.selection.sample import Sample
 from studybase.survey.clusters import Clusters
@@ -36,8 +37,13 @@ class Exposed:
 
     @cached_property
     def time(self) -> Floats:
-        """In units of `per` person-years."""
-        return self.sample.weight * floats(self.sample.rows, YEARS) / self.sample.analysis.per
+        """In units of `per` person-years, or of `per` of the `denominator`."""
+        analysis = self.sample.analysis
+        return self.years * amounts_a_year(analysis, self.sample.rows) / analysis.per
+
+    @cached_property
+    def years(self) -> Floats:
+        return self.sample.weight * floats(self.sample.rows, YEARS)
 
     @cached_property
     def level(self) -> Ints:
@@ -91,11 +97,15 @@ class Exposed:
         ]
 
     @property
-    def person_years(self) -> Values:
+    def denominators(self) -> Values:
         """For the table of rates. They only describe the levels, so they get no interval."""
-        labels, years = self.labels("person_years"), self.time * self.sample.analysis.per
+        amounts = {"person_years": self.years}
+        if self.sample.analysis.denominator:
+            amounts["total_amount"] = self.time * self.sample.analysis.per
+        labels = [label for quantity in amounts for label in self.labels(quantity)]
+        totals = np.concatenate([self.crude.totals(each)[:, 0] for each in amounts.values()])
         none = Variance.textbook(np.zeros((len(labels), len(labels))))
-        return Values(labels, self.crude.totals(years)[:, 0], none)
+        return Values(labels, totals, none)
 
     @property
     def case_counts(self) -> Values:

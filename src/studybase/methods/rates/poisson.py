@@ -108,7 +108,7 @@ def _rates(data: Exposed, model: Model, solve: Solver, start: Floats) -> list[Va
         ),
         by_level,
         data.differences(by_level, of_model),
-        data.person_years,
+        data.denominators,
     ]
 
 

@@ -16,6 +16,8 @@ def _person_time(subject: Subject) -> str:
     kinds = [
         "the cohort's follow-up"
         if source.role == "both" or source.exit
+        else "the table's person-years, which we took to have no sampling error"
+        if source.is_table
         else "the survey's weights, times the years that each respondent stood for"
         if source.survey
         else "counts of the population, which we took to have no sampling error"

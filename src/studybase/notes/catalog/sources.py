@@ -24,6 +24,16 @@ def no_matching_row(file: str) -> str:
     return f"No matching row in {file}"
 
 
+@info("no-rows-to-sum")
+def no_rows_to_sum(file: str) -> str:
+    return f"No row in {file}, so its sums are 0"
+
+
+@info("rows-not-summed")
+def rows_not_summed(rows: People) -> str:
+    return f"{rows} rows belong to nobody in the main file, and are in no sum."
+
+
 @info("event-after-follow-up")
 def event_after_follow_up() -> str:
     return "Event after the end of follow-up, so not a case"

@@ -87,6 +87,7 @@ def condition_parts(study: Study, analysis: Analysis, adjusted: str = "") -> lis
     standard = list(analysis.standardize) if method.is_table else []
     others = [n for n in analysis.formula_variables[1:] if n not in (*analysis.match, *strata)]
     parts = [
+        f"relative to {analysis.denominator.unit}" if analysis.denominator else "",
         f"matched on {listed(matched)}" if matched else "",
         IN_SETS if method.in_matched_sets else "",
         f"stratified by {labels(study, strata)}" if strata else "",

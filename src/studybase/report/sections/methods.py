@@ -196,6 +196,13 @@ def _sentences(study: Study, shown: Shown, cite: Citations) -> list[str]:
         f"The measure was the {measure} ({words.design}).",
         estimator_text(study, analysis, result, cite),
     ]
+    if denominator := analysis.denominator:
+        sentences.append(
+            f"The denominator was {denominator.unit}, not time: we multiplied each control's "
+            f"weight by their {denominator.unit} a {denominator.every} "
+            f"({study.label(denominator.amount)}), taken over a year. Those with none stayed in "
+            "the sample."
+        )
     if result.biased:
         sentences.append("The method is known to be biased, and is given for comparison only.")
     if population_weighted(shown):

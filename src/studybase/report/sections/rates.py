@@ -31,7 +31,7 @@ from studybase.report.sections.descriptions import is_weighted, of_outcome
 from studybase.study.model import Study
 
 COLUMNS = ("crude_rate", "standardized_rate", "rate_difference")
-BY_LEVEL = (*COLUMNS, "person_years")
+BY_LEVEL = (*COLUMNS, "person_years", "total_amount")
 OVERALL = {"overall_rate": "crude_rate", "overall_standardized_rate": "standardized_rate"}
 MARKS = {"unreliable": "†", "review": "‡"}
 FLAGS = {
@@ -98,7 +98,12 @@ def _table(study: Study, shown: Shown, parts: list[Shown], unit: str) -> TableBl
     header = [f"{capital(quantity_text(name))}\n(95% CI)" for name in columns]
     return TableBlock(
         caption=f"Rates{of_outcome(study)} {unit}, from '{analysis_text(shown)}'",
-        header=[study.label(exposure), cases, "Person-years", *header],
+        header=[
+            study.label(exposure),
+            cases,
+            capital(study.analyses[shown.result.name].unit),
+            *header,
+        ],
         rows=rows,
         footnote=" ".join(notes),
     )
@@ -109,8 +114,8 @@ def _cell(estimate: Estimate | None) -> str:
 
 
 def _sizes(study: Study, part: Shown, own: dict[str, Estimate]) -> tuple[str, str]:
-    """Cases and person-years. A number's values have no counts of their own in Table 2."""
-    crude, time = own["crude_rate"], own["person_years"].estimate
+    """Cases and their denominator. A number's values have no counts of their own in Table 2."""
+    crude, time = own["crude_rate"], own.get("total_amount", own["person_years"]).estimate
     cases, years = HIDDEN_TEXT, number_text(time) if time else HIDDEN_TEXT
     is_listed = crude.level or not part.result.exposure
     if is_listed and (share := part.columns["cases"].shares.get((crude.variable, crude.level))):
