@@ -16,7 +16,7 @@ from studybase.study.base import Section
 from studybase.study.model import Study
 
 DOCS = Path(__file__).parent
-NOTICE = "<!-- Written by `python -m docs.generate`. Edit the code or docs/keys.yaml. -->\n"
+NOTICE = "<!-- Written by `python -m docs.generate`. Edit the code or its keys.yaml. -->\n"
 
 
 def _sections(annotation: Any) -> Iterator[type[Section]]:
@@ -55,11 +55,11 @@ def _table(*rows: tuple[str, ...]) -> str:
 
 def _same(in_code: Iterable[str], described: Iterable[str]) -> None:
     if odd := set(in_code) ^ set(described):
-        raise ValueError(f"docs/keys.yaml and the code disagree on {sorted(odd)}")
+        raise ValueError(f"keys.yaml and the code disagree on {sorted(odd)}")
 
 
 def keys_page() -> str:
-    described = YAML(typ="safe").load(DOCS / "keys.yaml")
+    described = YAML(typ="safe").load(DOCS.parent / "src/studybase/keys.yaml")
     sections = {section.__name__: section for section in _sections(Study)}
     _same(sections, described)
     parts = [NOTICE, "# Keys\n", "[The study file](study-file.md) shows how they fit together.\n"]
