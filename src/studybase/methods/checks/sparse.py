@@ -64,7 +64,7 @@ def sparse_warnings(sample: Sample, fitted: Fitted) -> list[Note]:
     """For any method, from the records as they were sampled."""
     study, analysis = sample.study, sample.analysis
     roles = {source.role for source in study.sources.values() if source.survey}
-    if not roles or sample.variance == "model":
+    if not (roles and analysis.formula_variables) or sample.variance == "model":
         return []
     if analysis.cluster or method_of(analysis).ignores_weights:
         return []
