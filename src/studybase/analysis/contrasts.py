@@ -2,12 +2,14 @@
 
 import itertools
 import re
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
 from studybase.analysis.result import Curve
 from studybase.arrays import Floats
+from studybase.formula.factors import Factor
 from studybase.formula.matrix import Model
 from studybase.methods.fitted import Label, Values
 from studybase.notes.catalog import results as say
@@ -44,6 +46,44 @@ def ratios_by_modifier(
         ]
         found.append(terms.combined(labels, contrast))
     return found, [say.exposure_interacts(exposure, modifiers)]
+
+
+def ratios_at_typical_values(rows: pl.DataFrame, model: Model, terms: Values) -> list[Values]:
+    """The ratios of each variable whose own terms hold where a modifier is 0, if that is nowhere.
+
+    They are given with its modifiers at a middle value, or at their reference levels.
+    """
+    found = []
+    for name in model.variables:
+        held = [term for term in model.terms if name in term.variables]
+        crossed = {f.name: f for term in held for f in term.factors if name not in f.variables}
+        if all(_reaches_zero(factor, rows) for factor in crossed.values()):
+            continue
+        modifiers = list(dict.fromkeys(v for factor in crossed.values() for v in factor.variables))
+        base = _typical(model, rows)
+        base |= {each: _nearest(rows[each], base[each]) for each in modifiers}
+        steps, raised = _exposure_steps(model, rows[name], base[name])
+        at = [base | {name: value} for value in steps.values()]
+        contrast = _matrix(model, rows, at, raised) - _matrix(model, rows, [base])
+        among = {each: _text(base[each]) for each in modifiers}
+        measure, smallest = terms.labels[0].quantity, _smallest_cell(rows, [name, *modifiers])
+        labels = [Label(measure, {name: step}, among, smallest_cell=smallest) for step in steps]
+        found.append(replace(terms.combined(labels, contrast), role="typical"))
+    return found
+
+
+def _reaches_zero(factor: Factor, rows: pl.DataFrame) -> bool:
+    if factor.is_categorical or factor.is_basis:
+        return factor.is_categorical
+    values = factor.columns(rows)
+    return bool(values.min() <= 0 <= values.max())
+
+
+def _nearest(column: pl.Series, value: Value) -> Value:
+    """A median may fall between a number's few values."""
+    if isinstance(value, str):
+        return value
+    return min(_levels(column), key=lambda level: abs(float(level) - value))
 
 
 def curves(rows: pl.DataFrame, model: Model, slopes: Values) -> list[Curve]:

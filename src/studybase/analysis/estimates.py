@@ -33,7 +33,7 @@ def estimate_rows(found: Values) -> list[Estimate]:
                 if label in found.limits:
                     exact = found.limits[label]
                     row.estimate, row.p_value, row.df = exact.estimate, exact.p_value, None
-                    row.conf_low, row.conf_high = exact.low, exact.high
+                    row.conf_low, row.conf_high, row.limits = exact.low, exact.high, exact.kind
                 if naive:
                     row.naive_std_error, row.naive_conf_low, row.naive_conf_high = naive[index]
                 if label.events is not None:
@@ -79,6 +79,7 @@ def _rows(label: Label, value: float, wald: Floats, share: float | None) -> list
             estimate=None if np.isnan(value) else reported[0],
             kind=label.kind,
             smallest_cell=label.smallest_cell,
+            chance=label.chance,
         )
         # A variance of zero, to rounding, comes of empty cells or too few PSUs, not of certainty.
         if error > 1e-7 * abs(value) + 1e-14 and (value or scale != "spread"):

@@ -100,7 +100,7 @@ def _pooled_limits(copies: Sequence[Limits | None]) -> Limits | None:
     if 0 < abs(known[0].estimate) < np.inf:
         return None
     low, high = min(each.low for each in known), max(each.high for each in known)
-    return Limits(known[0].estimate, low, high, None)
+    return replace(known[0], low=low, high=high, p_value=None)
 
 
 def _pooled_label(copies: Sequence[Label]) -> Label:

@@ -6,7 +6,15 @@ from typing import Literal
 from studybase.errors import StudyError, flatten
 from studybase.methods.ledger import RateLedger
 from studybase.methods.quantities import Kind
-from studybase.methods.results import HypothesisTest, JsonModel, ResultRow, Reuse, Role
+from studybase.methods.results import (
+    Chance,
+    HypothesisTest,
+    JsonModel,
+    LimitsKind,
+    ResultRow,
+    Reuse,
+    Role,
+)
 from studybase.notes.note import Note
 from studybase.notes.steps import Step
 from studybase.study.analysis import Measure, VarianceKind
@@ -30,6 +38,8 @@ class Estimate(ResultRow):
     # For `within` and a stratum's intercept: the smallest number of cases or of controls behind it.
     smallest_cell: int | None = None
     reliability: Reliability = ""  # of a rate, by NCHS's standard
+    limits: LimitsKind = ""  # these two are for the report's Methods
+    chance: Chance = ""
     relative_efficiency: float | None = (
         None  # under other weights: its variance over the term's own
     )

@@ -5,7 +5,7 @@ import polars as pl
 
 from studybase.analysis.additive import additive_interaction
 from studybase.analysis.combine import Combined, Subgroup
-from studybase.analysis.contrasts import curves, ratios_by_modifier
+from studybase.analysis.contrasts import curves, ratios_at_typical_values, ratios_by_modifier
 from studybase.analysis.estimates import estimate_rows, reliability_notes, wald_test
 from studybase.analysis.heterogeneity import heterogeneity
 from studybase.analysis.result import AnalysisResult, Estimate, failed
@@ -55,10 +55,11 @@ def _with_estimates(
     fitted = method_of(analysis).estimator.conclude(analysis, fitted)
     terms, model, exposure = fitted.terms, fitted.model, result.exposure
     within, notes = ratios_by_modifier(exposure, rows, model, terms) if model else ([], [])
+    typical = ratios_at_typical_values(rows, model, terms) if model else []
     additive, unable = additive_interaction(study, rows, model, terms) if model else ([], [])
     ordered, how = trend(study, exposure, rows, fitted) if exposure else ([], [])
     blocks: dict[Role, list[Estimate]] = {}
-    for each in (terms, *within, *fitted.blocks, *additive):
+    for each in (terms, *within, *fitted.blocks, *additive, *typical):
         blocks.setdefault(each.role, []).extend(estimate_rows(each))
     blocks.setdefault("crude", blocks["own"][: len(terms.labels)])  # nothing was adjusted for
     joint = [

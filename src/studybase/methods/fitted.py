@@ -8,7 +8,16 @@ import numpy as np
 from studybase.arrays import Floats, Ints
 from studybase.formula.matrix import Model
 from studybase.methods.quantities import Kind
-from studybase.methods.results import Factors, HypothesisTest, Labelled, Levels, Reuse, Role
+from studybase.methods.results import (
+    Chance,
+    Factors,
+    HypothesisTest,
+    Labelled,
+    Levels,
+    LimitsKind,
+    Reuse,
+    Role,
+)
 from studybase.notes.note import Note
 from studybase.survey.variance import Variance
 
@@ -24,6 +33,7 @@ class Label(Labelled):
     # The smallest number of cases or of controls behind it, where the tables do not show that.
     smallest_cell: int | None = field(default=None, compare=False)
     events: float | None = field(default=None, compare=False)  # behind a rate, unweighted
+    chance: Chance = field(default="", compare=False)
 
     def __hash__(self) -> int:
         return hash((self.quantity, *sorted(self.of.items()), *sorted(self.among.items())))
@@ -43,6 +53,7 @@ class Limits:
     low: float
     high: float
     p_value: float | None
+    kind: LimitsKind = ""
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,14 @@ Levels = dict[str, str]  # by factor; "" for a number, or for a variable as a wh
 #   crude: each variable alone.  uncorrected: without the correction for misclassification.
 #   unbiased: all pairs, beside a method that the matching biases.
 #   weighting: population weights, beside rescaled ones.
-Role = Literal["own", "crude", "uncorrected", "unbiased", "weighting"]
+#   typical: the analysis's own fit, at values that occur, where a term holds at a 0 that does not.
+Role = Literal["own", "crude", "uncorrected", "unbiased", "weighting", "typical"]
+# A rate's limits, where they are not Wald's.  widened: Wald's or the gamma ones, whichever are
+# wider.  combined: a difference's, from those of its two rates.
+LimitsKind = Literal["", "gamma", "widened", "combined"]
+# Where the variance of a rate's cases came from.  count: a Poisson count, weighted or not.
+#   design: the sample or the families that they came in.  areas: the analysis's `cluster`.
+Chance = Literal["", "count", "weighted count", "design", "design and count", "areas"]
 
 
 class JsonModel(BaseModel):

@@ -1,8 +1,9 @@
 """How a method is described. Files of this name stay out of the digest that decides refits."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
+from studybase.methods.results import Chance, LimitsKind
 from studybase.phrases import listed
 from studybase.study.analysis import Analysis
 from studybase.study.model import Study
@@ -25,6 +26,9 @@ class Subject:
     by_model: bool  # whether its variance is the textbook one
     has_later_cases: bool
     cite: Callable[[str], str]  # from a key of the report's references to its number
+    # Of the rates and differences that are shown: each quantity's kinds of limits, and the cases'.
+    limits: Mapping[str, set[LimitsKind]]
+    chances: set[Chance]
 
     def labels(self, names: list[str]) -> str:
         return listed(map(self.study.label, names))

@@ -59,6 +59,29 @@ def at_reference(study: Study, shown: Shown, variable: str | None = None) -> str
     return f" where {listed(places)}" if places else ""
 
 
+def holds_for_nobody(shown: Shown, term: Factors) -> bool:
+    """Whether a term's own ratio is that at a modifier's 0, which does not occur."""
+    if not any({*term} < {*other} for other in model_terms(shown)):
+        return False
+    names, firsts = variables_of(term), _references(shown)
+    typical = [each for each in shown.result.block("typical") if each.term[0] in names]
+    if len(names) == 1:
+        return bool(typical)
+    others = (name for each in typical for name in each.among if name not in names)
+    return any(firsts.get(name) == "" for name in others)
+
+
+def typical_contrasts(study: Study, shown: Shown, term: Factors, reference: str) -> list[Contrast]:
+    """The ratios that stand for a term that holds for nobody."""
+    (name,), found = variables_of(term), []
+    for each in (each for each in shown.result.block("typical") if each.term == (name,)):
+        at = listed(f"{study.label(key)} was {value}" for key, value in each.among.items())
+        if not all(each.among.values()):  # disclosure control has withheld them
+            at = f"{listed(map(study.label, each.among))} had a typical value"
+        found.append(Contrast(term, each.of[name], reference, each, f" where {at}"))
+    return found
+
+
 def placed_term(study: Study, shown: Shown, term: Factors) -> str:
     """A term, and where its own ratio holds if that is not everywhere."""
     names = variables_of(term)
@@ -86,7 +109,8 @@ def placed_contrasts(study: Study, shown: Shown) -> list[Contrast]:
     if not within and is_curved and len({each.term for each in own}) > 1:
         return []  # a polynomial's coefficients are not ratios that hold for anyone
     if not within:
-        return [each._replace(place=at_reference(study, shown)) for each in own]
+        held = (each for each in own if not holds_for_nobody(shown, each.term))
+        return [each._replace(place=at_reference(study, shown)) for each in held]
     levels: dict[str, dict[str, None]] = {}
     for name, _, level, _ in within:
         levels.setdefault(name, {})[level] = None

@@ -8,6 +8,7 @@ from studybase.disclosure.release import Shown
 from studybase.disclosure.screening import HiddenEstimate
 from studybase.methods.results import Factors, Levels, joined
 from studybase.report.result_frames import is_exposure_ratio
+from studybase.study.model import Study
 
 
 class RatioRow(NamedTuple):
@@ -47,6 +48,23 @@ def ratio_rows(shown: Shown) -> list[RatioRow]:
         of = {variable: level or ""}
         rows.append(RatioRow(of, shares, is_reference, crude.get(key), ratios.pop(key, None)))
     return rows + [RatioRow(e.of, {}, False, crude.get(key), e) for key, e in ratios.items()]
+
+
+def in_order(study: Study, rows: list[RatioRow]) -> list[RatioRow]:
+    """With each variable's levels as they were listed, whichever is the reference."""
+    terms = list(dict.fromkeys(row.term for row in rows))
+
+    def place(row: RatioRow) -> tuple[int, int]:
+        return terms.index(row.term), level_position(study, row.term[0], row.level)
+
+    return sorted(rows, key=place)
+
+
+def level_position(study: Study, name: str, level: str | None) -> int:
+    """The same for every level, unless `reference` has moved one to the front."""
+    variable = study.variables.get(name)
+    listed = (variable.levels or variable.cut_levels) if variable and variable.reference else []
+    return listed.index(level) if level in listed else len(listed)
 
 
 def population_weighted(shown: Shown) -> list[Estimate]:

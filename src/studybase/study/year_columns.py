@@ -41,6 +41,22 @@ def written_name(study: Study, name: str) -> str:
     return found[1] if found and is_year and found[1] not in study.sources else name
 
 
+def by_written_name(study: Study) -> dict[str, list[str]]:
+    """The study's sources, with the waves of `covers: {year: COLUMN}` together under its name."""
+    found: dict[str, list[str]] = {}
+    for name, source in study.sources.items():
+        found.setdefault(name if source.is_table else written_name(study, name), []).append(name)
+    return found
+
+
+def written_where(study: Study, name: str) -> str | None:
+    """A source's `where`, without the condition that chooses a wave's year."""
+    source = study.sources[name]
+    if source.is_table or written_name(study, name) == name:
+        return source.where
+    return str(source.where).rpartition("\n) AND ")[0].removeprefix("(") or None
+
+
 def first_year_of(study: Study, name: str) -> str:
     """The first source that differs from this one only in its year, and so has the same table."""
     if (written := written_name(study, name)) == name or study.sources[name].is_table:

@@ -1,12 +1,14 @@
 """Rates in the report, with and without disclosure control."""
 
+import math
+
 import polars as pl
 import pytest
 
 from studybase.disclosure.changes import Changes, PastRun
 from studybase.report.assemble import render
-from studybase.report.document import RateFigure
-from tests.methods.rates.studies import RATES, STANDARD, by_age, census
+from studybase.report.document import Figure, RateFigure, TrendFigure
+from tests.methods.rates.studies import CENSUS, RATES, STANDARD, by_age, census
 from tests.report.studies import kept, publish
 
 YEAR = RATES | {"years": 1}
@@ -19,8 +21,8 @@ def published(folder, arguments, analyses, changes=None, **keys):
     return publish(study | {"analyses": analyses, **keys}, frames, folder, changes)
 
 
-def figure(found):
-    [block] = [each for each in found.publication.blocks if isinstance(each, RateFigure)]
+def figure(found, kind=RateFigure):
+    [block] = [each for each in found.publication.blocks if isinstance(each, kind)]
     return block
 
 
@@ -53,7 +55,6 @@ def test_the_table_the_figure_and_the_methods(tmp_path):
     [
         ({"by": "year"}, {"levels": [2012, 2013, 2015]}, {"a", "b"}),
         ({"formula": "year", "by": "x"}, {}, {"a", "b"}),
-        ({"formula": "year + x", "method": "poisson"}, {}, {""}),
     ],
 )
 def test_the_figure_runs_along_the_years(tmp_path, keys, variable, series):
@@ -61,7 +62,87 @@ def test_the_figure_runs_along_the_years(tmp_path, keys, variable, series):
     drawn = figure(found)
     assert drawn.is_by_year and drawn.places == ["2012", "2013", "2015"]
     assert {each.series for each in drawn.points} == series
-    assert len(found.tables("The annual percent change")) == ("method" in keys)
+    assert not found.tables("The annual percent change")
+
+
+def test_a_regression_is_a_line_through_the_observed_rates(tmp_path):
+    analyses = {"main": YEAR | {"formula": "year", "method": "poisson"}}
+    found = published(tmp_path, in_years({}), analyses)
+    [points] = [each.points for each in figure(found, TrendFigure).series]
+    assert [each.interval[0] for each in points] == pytest.approx([160, 160, 275 / 1.5])
+    first, second, third = (math.log(each.fitted) for each in points)
+    assert third - second == pytest.approx(2 * (second - first))
+    assert found.tables("The annual percent change")
+
+
+def test_the_opening_the_first_figure_and_the_total_row_give_rates(tmp_path):
+    found = published(tmp_path, census(), {"main": YEAR})
+    for text in (found.paragraphs("lead")[0], found.publication.headlines[0]):
+        assert text.index("160 per 100,000 person-years") < text.index("ratio")
+    figures = [each.name for each in found.publication.blocks if isinstance(each, Figure)]
+    assert figures == ["rates-main", "forest", "flow"]
+    assert found.cells("Rates per 100,000", "All")[:3] == ["240", "150,000", "160 (140 to 182)"]
+
+
+def sampled(design):
+    study, data = census()
+    rows = pl.DataFrame(data["cases"]).drop("n").gather([0] * 60 + [2] * 5 + [3] * 5)
+    rows = rows.with_columns(w=10, psu=pl.int_range(70) ** 2 % 23)
+    study["sources"]["cases"] = {"role": "cases", "survey": {"weight": "w", **design}}
+    return study, data | {"cases": rows}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "chance", "limits", "said", "unsaid"),
+    [
+        (census(), "count", ["gamma", "gamma"], "for a Poisson count", "log scale"),
+        (sampled({}), "weighted count", ["gamma", "gamma"], "weighted the cases", "exact"),
+        (sampled({"psu": "psu"}), "design", ["", "widened"], "widened", "Poisson count"),
+    ],
+)
+def test_the_methods_follow_the_fit(tmp_path, arguments, chance, limits, said, unsaid):
+    found = published(tmp_path, arguments, {"main": YEAR})
+    rates = [each for each in found.results["main"].estimates if each.quantity == "crude_rate"]
+    assert [each.limits for each in rates] == limits and rates[0].chance == chance
+    text = " ".join(found.paragraphs("body"))
+    assert said in text and unsaid not in text and "follow-up" not in text
+    assert "respondents" not in found.text
+    assert found.paragraphs("lead")[0].startswith("There were an estimated 700") == (
+        chance != "count"
+    )
+
+
+def by_year():
+    study, data = in_years({})
+    study["period"] = {"start": 2012, "end": 2013}
+    study["sources"]["cases"]["time"] = "year"
+    study["sources"]["people"] = CENSUS | {"covers": {"year": "year"}, "where": "x <> 'c'"}
+    study["include"] = {"Not old b": "x = 'a' OR band = 'young'"}
+    other = data["people"].head(1).with_columns(x=pl.lit("c"), n=pl.lit(500, pl.Int64))
+    return study, data | {"people": pl.concat([data["people"], other])}
+
+
+@pytest.mark.parametrize("rule", [None, "cms"])
+def test_a_census_of_several_years_is_one_source(tmp_path, rule):
+    found = published(tmp_path, by_year(), {"main": RATES}, disclosure=rule)
+    counts = [found.cells("The flow", step)[1] for step in ("Read", "Not meeting 'Not old b'")]
+    assert counts == ["450,500", "60,000"] and found.cells("The flow", "Eligible")[1] == "240,000"
+    assert found.cells("The flow", "Not selected; or outside the study period")[1] == "150,500"
+    blocks = [each for each in found.publication.blocks if getattr(each, "style", "") != "note"]
+    assert "people_201" not in repr(blocks) and "240,000 person-years" in repr(blocks)
+    assert {row["source"] for row in found.csv("flow")} == {"cases", "people_2012", "people_2013"}
+
+
+def test_a_ratio_is_given_at_a_year_that_occurs(tmp_path):
+    analyses = {"main": YEAR | {"formula": "year * x", "method": "poisson"}}
+    found = published(tmp_path, in_years({}), analyses)
+    terms = {row["variable"]: float(row["estimate"]) for row in found.csv("estimates", kind="term")}
+    [typical] = found.results["main"].block("typical")
+    assert typical.among == {"year": "2013"}
+    at_2013 = math.log(terms["x"]) + 2013 * math.log(terms["year:x"])
+    assert math.log(typical.estimate) == pytest.approx(at_2013)
+    assert found.cells("Table 2", "Where year was 2013")[3].startswith(f"{typical.estimate:.2f}")
+    assert "was 0" not in found.text
 
 
 def shown(found):

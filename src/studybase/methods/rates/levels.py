@@ -13,6 +13,7 @@ from studybase.methods.fitted import Label, Limits, Values
 from studybase.methods.quantities import QUANTITIES
 from studybase.methods.rates.person_time import YEARS
 from studybase.methods.rates.standards import bands_of
+from studybase.methods.results import Chance, LimitsKind
 from studybase.selection.amounts import amounts_a_year
 from studybase.selection.columns import cell_labels, codes, floats
 from studybase.selection.sample import Sample
@@ -75,6 +76,17 @@ class Exposed:
             sampled[design.analysed] |= not design.is_poisson or self.sample.is_corrected
         return sampled
 
+    @cached_property
+    def chance(self) -> Chance:
+        if self.sample.areas:
+            return "areas"
+        is_case = self.sample.is_case
+        are_counts = {each.is_poisson for each in self.designs if is_case[each.analysed].any()}
+        if False in are_counts:
+            return "design and count" if True in are_counts else "design"
+        is_plain = (floats(self.sample.rows, WEIGHT)[is_case] == 1).all()
+        return "count" if is_plain else "weighted count"
+
     @property
     def crude(self) -> DirectRates:
         return DirectRates(self.level, np.zeros_like(self.level), np.ones(1), len(self.names))
@@ -92,6 +104,7 @@ class Exposed:
                 quantity,
                 {self.exposure: name} if self.exposure else {},
                 events=float(cases) if is_rate else None,
+                chance=self.chance if is_rate else "",
             )
             for name, cases in zip(self.names, self.cases, strict=True)
         ]
@@ -179,7 +192,8 @@ class Exposed:
             t_low, t_high = _limits(found)
             low, high = np.fmin(low, t_low), np.fmax(high, t_high)
         chosen = np.flatnonzero((rates >= 0) & (is_census | (self.cases < FEW_EVENTS)))
-        limits = {labels[k]: Limits(rates[k], low[k], high[k], None) for k in chosen}
+        kind: LimitsKind = "gamma" if is_census else "widened"
+        limits = {labels[k]: Limits(rates[k], low[k], high[k], None, kind) for k in chosen}
         return replace(found, limits=limits)
 
     def largest_event(self, table: DirectRates) -> Floats:
@@ -209,7 +223,7 @@ class Exposed:
         values = rates[1:] - rates[0]
         are_few = np.minimum(self.cases[1:], self.cases[0]) < FEW_EVENTS
         chosen = np.flatnonzero(are_few & np.isfinite(values))
-        limits = {labels[k]: Limits(values[k], low[k], high[k], None) for k in chosen}
+        limits = {labels[k]: Limits(values[k], low[k], high[k], None, "combined") for k in chosen}
         return Values(labels, values, variance.of(against_reference(len(rates))), limits=limits)
 
 

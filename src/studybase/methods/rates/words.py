@@ -1,7 +1,9 @@
 """Rates, in the words of a methods section."""
 
+from studybase.methods.results import Chance
 from studybase.methods.words import Subject, Words
 from studybase.phrases import listed
+from studybase.study.source import Source
 
 DESIGN = "rates"
 STANDARD_TITLES = {
@@ -9,27 +11,35 @@ STANDARD_TITLES = {
     "who-2000": "the WHO world standard population",
     "europe-2013": "the 2013 European standard population",
 }
+RATES = ("crude_rate", "overall_rate", "standardized_rate", "overall_standardized_rate")
+CHANCES: dict[Chance, str] = {
+    "count": "We took the number of cases for a Poisson count.",
+    "weighted count": "We weighted the cases, and took the number that were sampled for a Poisson "
+    "count.",
+    "design": "We took the variance of the number of cases from {design}.",
+    "design and count": "We took the variance of the number of cases from {design}, and added the "
+    "Poisson variation that this leaves out.",
+}
+
+
+def _time_in(source: Source) -> str:
+    if source.is_table:
+        return "the table, with no sampling error"
+    if source.entry or source.exit or source.time:
+        return "each person's follow-up" + (", times their weight" if source.is_weighted else "")
+    if source.is_weighted:
+        return "the survey's weights, times the years that each respondent stood for"
+    if source.role == "both" or source.survey:
+        return "the number of people, each at risk throughout"
+    return "counts of the population, with no sampling error"
 
 
 def _person_time(subject: Subject) -> str:
     study = subject.study
-    kinds = [
-        "the cohort's follow-up"
-        if source.role == "both" or source.exit
-        else "the table's person-years, which we took to have no sampling error"
-        if source.is_table
-        else "the survey's weights, times the years that each respondent stood for"
-        if source.survey
-        else "counts of the population, which we took to have no sampling error"
-        for source in study.sources.values()
-        if source.role != "cases"
-    ]
+    kinds = [_time_in(source) for source in study.sources.values() if source.role != "cases"]
     if study.represents == "noncases":
         kinds.append("the cases' own time at risk")
-    return (
-        f"Rates are {subject.analysis.rate_unit}. Person-time came from "
-        f"{listed(dict.fromkeys(kinds))}."
-    )
+    return f"We took person-time from {'; and from '.join(dict.fromkeys(kinds))}."
 
 
 def _standards(subject: Subject) -> str:
@@ -40,27 +50,35 @@ def _standards(subject: Subject) -> str:
     )
 
 
-def _intervals(subject: Subject, rates: str) -> str:
-    """`rates` names the rates that have gamma limits, such as "crude rates"."""
-    gamma = f"gamma limits {subject.cite('fay-feuer')}"
-    sources = subject.study.sources.values()
-    is_sampled = any(
-        source.family or (source.survey and source.role != "cases") for source in sources
-    )
-    if subject.analysis.cluster or (is_sampled and not subject.by_model):
-        text = (
-            f"Intervals for rates were on the log scale; under 20 cases, those for {rates} were "
-            f"widened to the {gamma}."
+def _intervals(subject: Subject) -> str:
+    has_survey = any(e.survey for e in subject.study.sources.values() if e.role != "controls")
+    design = "the design of their sample" if has_survey else "the variation between families"
+    sentences = [text.format(design=design) for k, text in CHANCES.items() if k in subject.chances]
+    kinds = {kind for quantity in RATES for kind in subject.limits.get(quantity, ())}
+    if "gamma" in kinds:
+        # Under imputation, a rate that differs between the copies is pooled on the log scale.
+        is_fitted = "" in kinds
+        pooled = "rates that no imputed value changed" if subject.analysis.impute else ""
+        which = pooled or ("observed rates" if is_fitted else "rates")
+        exact = ", which are exact for a crude rate" if subject.chances == {"count"} else ""
+        sentences.append(f"We gave the {which} gamma limits {subject.cite('fay-feuer')}{exact}.")
+    if kinds & {"", "widened"}:
+        other = "other " if "gamma" in kinds else ""
+        sentences.append(f"We made the {other}rates' intervals on the log scale.")
+    if "widened" in kinds:
+        sentences.append(
+            "We widened them to the gamma limits where an observed rate had under 20 cases "
+            f"{subject.cite('fay-feuer')}."
         )
-    else:
-        text = f"We gave {rates} {gamma}, which are exact for a plain count."
-    if not subject.analysis.cluster:
-        text = f"We took the number of cases for a Poisson count. {text}"
-    return (
-        f"{text} Under 20 cases, the limits of a "
-        "difference were combined from those of the two rates. We flagged the rates that NCHS's "
-        f"standard calls unreliable {subject.cite('parker')}."
+    if "combined" in subject.limits.get("rate_difference", ()):
+        sentences.append(
+            "We combined a difference's limits from those of its two rates where either had "
+            "under 20 cases."
+        )
+    checked = (
+        f"We checked each rate against NCHS's standard of reliability {subject.cite('parker')}."
     )
+    return " ".join([*sentences, checked])
 
 
 def _direct(subject: Subject) -> str:
@@ -69,18 +87,20 @@ def _direct(subject: Subject) -> str:
         text += f" We standardized directly, by {_standards(subject)}."
         if subject.analysis.exposure:
             text += " Ratios and differences compare the standardized rates."
-    return f"{text} {_intervals(subject, 'all rates')}"
+    return f"{text} {_intervals(subject)}"
 
 
 def _poisson(subject: Subject) -> str:
-    over = "the analysed person-time"
-    if subject.analysis.standardize:
-        over += f", reweighted by {_standards(subject)}"
-    return (
-        f"{_person_time(subject)} We estimated rate ratios by Poisson regression. A level's "
-        f"standardized rate is the mean fitted rate with everyone set to that level, over {over}. "
-        f"{_intervals(subject, 'crude rates')}"
-    )
+    text = f"{_person_time(subject)} We estimated rate ratios by Poisson regression."
+    if "standardized_rate" in subject.limits:
+        over = f"the analysed {subject.analysis.unit}"
+        if subject.analysis.standardize:
+            over += f", reweighted by {_standards(subject)}"
+        text += (
+            " A level's standardized rate is the mean fitted rate with everyone set to that level, "
+            f"over {over}."
+        )
+    return f"{text} {_intervals(subject)}"
 
 
 DIRECT = Words(DESIGN, "direct method", _direct)

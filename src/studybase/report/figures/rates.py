@@ -1,5 +1,7 @@
 """Rates with their intervals: as lines along the years, or else as a row for each level."""
 
+import math
+
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
@@ -22,11 +24,14 @@ def draw_rates(rates: RateFigure, canvas: Canvas) -> Figure:
         points = sorted(
             (p for p in rates.points if p.series == name), key=lambda p: position[p.place]
         )
-        at = [position[p.place] + aside[name] * (0.3 if rates.is_by_year else 0.7) for p in points]
-        if rates.is_by_year:
-            axes.plot(at, [point.interval[0] for point in points], color=shade, linewidth=0.8)
-        for place, point in zip(at, points, strict=True):
-            draw_point(axes, point, place, rates.is_by_year, marker, shade)
+        shift = aside[name] * (0.3 if rates.is_by_year else 0.7)
+        if rates.is_by_year:  # the line breaks at a year that has no rate to show
+            years = sorted(position.values())
+            known = {position[point.place]: point.interval[0] for point in points}
+            line = [known.get(year, math.nan) for year in years]
+            axes.plot([year + shift for year in years], line, color=shade, linewidth=0.8)
+        for point in points:
+            draw_point(axes, point, position[point.place] + shift, rates.is_by_year, marker, shade)
     (axes.set_ylim if rates.is_by_year else axes.set_xlim)(0, None)
     (axes.yaxis if rates.is_by_year else axes.xaxis).set_major_formatter("{x:,.10g}")
     axes.spines[["top", "right"]].set_visible(False)

@@ -24,7 +24,7 @@ from studybase.report.formatting import (
     estimate_text,
     number_text,
 )
-from studybase.report.interactions import partners, placed_term, variables_of
+from studybase.report.interactions import holds_for_nobody, partners, placed_term, variables_of
 from studybase.report.ratios import population_weighted
 from studybase.report.sections import descriptions
 from studybase.report.sections.additive import joint_effects
@@ -33,9 +33,11 @@ from studybase.report.sections.joinpoints import OF_TRENDS, joinpoints
 from studybase.report.sections.ledger import what_rates_rest_on
 from studybase.report.sections.misclassification import misclassification
 from studybase.report.sections.overview import MOST_COLUMNS
-from studybase.report.sections.rates import BY_LEVEL, OVERALL, rates
+from studybase.report.sections.rate_figure import rate_figure
+from studybase.report.sections.rates import BY_LEVEL, OVERALL, rate_tables
 from studybase.report.sections.significance import joint_p, p_cell, p_phrase
 from studybase.report.sections.subgroups import by_subgroup
+from studybase.report.sections.summary import first_figure
 from studybase.report.sections.table2 import Earlier, table2
 from studybase.report.terms import label_text, level_text, term_text
 from studybase.study.model import Study
@@ -52,7 +54,7 @@ FRACTIONS = {
 def analyses(release: Release) -> Iterator[Block]:
     if release.analyses:
         yield Heading(text="Results")
-    earlier = Earlier()
+    earlier, in_opening = Earlier(), first_figure(release)
     for name, shown in release.analyses.items():
         study, analysis = release.study, release.study.analyses[name]
         yield Heading(text=f"{analysis_text(shown)}: {descriptions.method_text(analysis)}", level=3)
@@ -63,7 +65,9 @@ def analyses(release: Release) -> Iterator[Block]:
         yield from what_rates_rest_on(study, shown)
         if method_of(analysis).is_trend:
             yield from joinpoints(study, shown)
-        yield from rates(study, shown)
+        yield from rate_tables(study, shown)
+        if (figure := rate_figure(study, shown)) and figure != in_opening:
+            yield figure
         if not analysis.is_overall:
             yield table2(release, shown, earlier)
         yield from misclassification(study, shown)
@@ -185,7 +189,7 @@ def _weighting(study: Study, shown: Shown) -> TableBlock:
     compared = (each for each in population_weighted(shown) if each.kind == "term")
     for term, of_term in groupby(compared, key=lambda each: each.term):
         p_value = joint_p(shown, "weighting_difference", term)
-        if shown.result.exposure not in variables_of(term):
+        if shown.result.exposure not in variables_of(term) or holds_for_nobody(shown, term):
             if p_value:
                 others.append(f"{term_text(study, term)}, {p_value}")
             continue
@@ -228,9 +232,8 @@ def _whose(study: Study, estimate: Estimate) -> str:
 
 def _others(study: Study, shown: Shown) -> TableBlock:
     """Every quantity that no other table shows."""
-    elsewhere = {shown.result.measure, "intercept", *OF_TRENDS, *BY_LEVEL, *FRACTIONS}
-    if not shown.result.exposure:
-        elsewhere |= OVERALL.keys()
+    elsewhere = {shown.result.measure, "intercept", *OF_TRENDS, *FRACTIONS}
+    elsewhere |= {*BY_LEVEL, *OVERALL}
     rows = grouped(
         (capital(each.declared.title), _whose(study, each), estimate_text(each))
         for each in shown.result.estimates

@@ -26,6 +26,7 @@ from studybase.report.formatting import (
     estimate_text,
     subgroup_text,
 )
+from studybase.report.interactions import holds_for_nobody
 from studybase.report.sections.joinpoints import SEGMENT
 from studybase.report.terms import label_text
 from studybase.study.model import Study
@@ -112,6 +113,8 @@ def _estimate_rows(release: Release, shown: Shown, changes: Changes, guard: Guar
         return [heading, level_row("", was, "not fitted")]
     rows = []
     for each in (e for e in result.estimates if _is_followed(study, result, e)):
+        if each.kind == "term" and holds_for_nobody(shown, each.term):
+            continue
         old = before.value_of(each) if before and before.status == "ok" else None
         was = estimate_text(old) if old else absent
         if before and not old and was == NOTHING and _is_segment(each):

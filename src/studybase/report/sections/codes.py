@@ -3,6 +3,7 @@
 from studybase.disclosure.release import Release
 from studybase.report.document import TableBlock, row
 from studybase.report.formatting import count_text
+from studybase.report.waves import source_flows
 
 
 def codes_table(release: Release) -> TableBlock:
@@ -11,7 +12,7 @@ def codes_table(release: Release) -> TableBlock:
         header=["Source", "Used in", "Code", "People"],
         rows=[
             row(source, key, code, count_text(people))
-            for source, flow in release.flows.items()
+            for source, flow in source_flows(release).items()
             for key, code, people in flow.codes
         ],
         text_columns=3,

@@ -9,16 +9,20 @@ from studybase.report.document import TableBlock, row
 from studybase.report.sections import descriptions
 from studybase.study.base import Span
 from studybase.study.model import Study
-from studybase.study.source import Source
+from studybase.study.year_columns import by_written_name, written_where
 
 
 def case_definition(study: Study) -> str:
     sentences = [f"The outcome was {study.outcome.rstrip('.')}."] if study.outcome else []
     if cases := _records(study, "cases"):
-        sentences.append(f"Cases were {cases}.")
+        sentences.append(
+            f"Cases and person-years came from {cases}."
+            if study.is_of_tables
+            else f"Cases were {cases}."
+        )
     alike: dict[str, list[str]] = {}
-    for name, source in study.sources.items():
-        if source.case:
+    for name, waves in by_written_name(study).items():
+        if (source := study.sources[waves[0]]).case:
             alike.setdefault(_status(source.case), []).append(name)
     if alike:
         others = descriptions.controls_word(study)
@@ -30,7 +34,10 @@ def case_definition(study: Study) -> str:
 
 
 def eligibility(study: Study) -> Iterator[str]:
-    if controls := _records(study, "controls"):
+    controls = "" if study.is_of_tables else _records(study, "controls")
+    if controls and descriptions.controls_word(study) == "person-years":
+        yield f"The population in each year came from {controls}."
+    elif controls:
         stood = "everyone at risk" if study.represents == "population" else "the non-cases"
         yield f"The {descriptions.controls_word(study)} were {controls}. They stood for {stood}."
     if study.period:
@@ -44,12 +51,21 @@ def eligibility(study: Study) -> Iterator[str]:
 
 def _records(study: Study, role: str) -> str:
     alike: dict[str, list[str]] = {}
-    for name, source in study.sources.items():
-        if source.role == role:
-            alike.setdefault(_chosen(source), []).append(
-                f"'{name}'" + (f" ({_span_text(source.covers)})" if source.covers else "")
-            )
+    for name, waves in by_written_name(study).items():
+        if study.sources[waves[0]].role == role:
+            chosen = _chosen(written_where(study, waves[0]))
+            alike.setdefault(chosen, []).append(f"'{name}'{_covered(study, name, waves)}")
     return "; and ".join(f"the records of {listed(names)}{how}" for how, names in alike.items())
+
+
+def _covered(study: Study, name: str, waves: list[str]) -> str:
+    if waves == [name]:
+        span = study.sources[name].covers
+        return f" ({_span_text(span)})" if span else ""
+    years = [wave.removeprefix(f"{name}_") for wave in waves]
+    if len(years) > 2 and int(years[-1]) - int(years[0]) == len(years) - 1:
+        return f" (each year from {years[0]} to {years[-1]})"
+    return f" ({listed(years)})"
 
 
 def _span_text(span: Span) -> str:
@@ -66,15 +82,17 @@ def _status(rule: str) -> str:
     )
 
 
-def _chosen(source: Source) -> str:
-    return f" in which {condition_text(source.where, column_text)}" if source.where else ""
+def _chosen(where: str | None) -> str:
+    return f" in which {condition_text(where, column_text)}" if where else ""
 
 
 def rules_table(study: Study) -> TableBlock:
     """Words may leave out the detail of a rule, and this never does."""
     rules = []
-    for name, source in study.sources.items():
-        rules += [(f"Records of '{name}'", source.where), (f"Cases in '{name}'", source.case)]
+    for name, (first, *_) in by_written_name(study).items():
+        if not (source := study.sources[first]).person_years:
+            rules.append((f"Records of '{name}'", written_where(study, first)))
+            rules.append((f"Cases in '{name}'", source.case))
     rules += study.include.items()
     for name, analysis in study.analyses.items():
         label, has_call = study.analysis_label(name), "(" in analysis.formula

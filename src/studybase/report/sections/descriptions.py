@@ -1,5 +1,6 @@
 """Phrases that describe an analysis."""
 
+import datetime as dt
 from collections.abc import Callable, Sequence
 
 from studybase.disclosure.release import Release, Shown
@@ -12,6 +13,7 @@ from studybase.report.interactions import model_terms
 from studybase.report.ratios import Contrast
 from studybase.report.terms import term_text, unit_text
 from studybase.study.analysis import Analysis
+from studybase.study.base import Span
 from studybase.study.model import Study
 
 IN_SETS = "within matched sets"
@@ -87,7 +89,7 @@ def condition_parts(study: Study, analysis: Analysis, adjusted: str = "") -> lis
     standard = list(analysis.standardize) if method.is_table else []
     others = [n for n in analysis.formula_variables[1:] if n not in (*analysis.match, *strata)]
     parts = [
-        f"relative to {analysis.denominator.unit}" if analysis.denominator else "",
+        denominator_text(analysis),
         f"matched on {listed(matched)}" if matched else "",
         IN_SETS if method.in_matched_sets else "",
         f"stratified by {labels(study, strata)}" if strata else "",
@@ -95,8 +97,16 @@ def condition_parts(study: Study, analysis: Analysis, adjusted: str = "") -> lis
         (adjusted or f"adjusted for {labels(study, others)}") if others else "",
     ]
     if analysis.where:
-        parts.append(f"limited to people for whom {rule_text(study, analysis.where)}")
+        parts.append(limit_text(study, analysis.where))
     return list(filter(None, parts))
+
+
+def denominator_text(analysis: Analysis) -> str:
+    return f"with {analysis.unit} as the denominator" if analysis.denominator else ""
+
+
+def limit_text(study: Study, where: str) -> str:
+    return f"limited to people for whom {rule_text(study, where)}"
 
 
 def forms(study: Study, shown: Shown) -> list[str]:
@@ -115,6 +125,8 @@ def corrections(study: Study, shown: Shown) -> list[str]:
 
 def sizes_text(study: Study, shown: Shown) -> str:
     words = {"cases": "cases", "controls": controls_word(study, study.analyses[shown.result.name])}
+    if shown.ledger and is_weighted(study, shown, "cases"):
+        words["cases"] = "sampled cases"
     words["controls"] = "drawn controls" if shown.reuse else words["controls"]
     counts = in_fit(study, shown).items()
     return listed(f"{n} {words[group]}" for group, n in counts if n not in ("0", HIDDEN_TEXT))
@@ -129,7 +141,33 @@ def is_weighted(study: Study, shown: Shown, group: str) -> bool:
 
 def counted(study: Study) -> str:
     """What the counts in the flow and the tables are of."""
-    return "cases and person-years" if study.is_of_tables else "people"
+    return "cases and person-years" if _has_person_years(study) else "people"
+
+
+def counts_text(study: Study, which: str = "{}") -> str:
+    unweighted = ", unweighted" if study.is_weighted else ""
+    return f"Counts are of {which.format(counted(study))}{unweighted}."
+
+
+def _is_census(study: Study) -> bool:
+    controls = (each for each in study.sources.values() if each.role != "cases")
+    return study.represents == "population" and not any(each.survey for each in controls)
+
+
+def _has_person_years(study: Study) -> bool:
+    """Whether the population is counted once for each year, so that its counts are not people."""
+    if not _is_census(study):
+        return False
+    controls = [name for name, each in study.sources.items() if each.role == "controls"]
+    spans = [span for name in controls if (span := study.sources[name].covers)]
+    is_yearly = all(each.years == 1 for each in study.analyses.values()) and bool(study.analyses)
+    return is_yearly or study.is_of_tables or (len(spans) > 1 and all(map(_is_one_year, spans)))
+
+
+def _is_one_year(span: Span) -> bool:
+    if isinstance(span.start, dt.date) and isinstance(span.end, dt.date):
+        return (span.end - span.start).days in (364, 365)
+    return span.start == span.end
 
 
 def comparison_text(contrast: Contrast, gap: str = " ") -> str:
@@ -152,14 +190,11 @@ def controls_word(study: Study, analysis: Analysis | None = None) -> str:
     """In a cohort, those who are not cases were not sampled as controls."""
     analyses = [analysis] if analysis else study.analyses.values()
     is_cohort = all(method_of(each).is_of_cohort for each in analyses)
-    if (
-        study.represents == "population"
-        and analyses
-        and all(method_of(a).has_rates for a in analyses)
-    ):
-        if study.is_of_tables:
-            return "person-years"
-        return "respondents" if study.is_weighted else "people at risk"
+    if _has_person_years(study):
+        return "person-years"
+    has_rates = bool(analyses) and all(method_of(each).has_rates for each in analyses)
+    if study.represents == "population" and has_rates:
+        return "people at risk" if _is_census(study) else "respondents"
     return "non-cases" if is_cohort and not study.represents else "controls"
 
 

@@ -48,10 +48,9 @@ UNCERTAINTY = {
     "ratios are taken as risk ratios, which overstates it if the outcome is common.",
 }
 STAGES = {
-    "published": "Published weights are as read, so their total counts the population once for "
-    "each wave. ",
-    "adjusted": "Adjusted ones are after any trimming, calibration, scaling to a total and sharing "
-    "of the period between waves. ",
+    "published": "Published weights are as read, and are added over any waves. ",
+    "adjusted": "Adjusted ones are after any trimming, calibration, scaling to a total, sharing of "
+    "the period between waves and multiplying by a denominator. ",
     "rescaled": "Rescaled ones are those of the fit. ",
 }
 

@@ -2,6 +2,8 @@
 
 from studybase.analysis.result import AnalysisResult
 from studybase.methods.catalog import method_of
+from studybase.methods.rates.words import RATES
+from studybase.methods.results import LimitsKind
 from studybase.methods.words import Subject
 from studybase.report.formatting import quantity_text
 from studybase.report.sections.references import Citations
@@ -21,8 +23,18 @@ def estimator_text(
         by_model=result.variance == "model",
         has_later_cases=method.has_later_cases(study.represents),
         cite=cite,
+        limits=_limits(result),
+        chances={e.chance for each in result.with_subgroups for e in each.estimates if e.chance},
     )
     return method.words.paragraph(subject)
+
+
+def _limits(result: AnalysisResult) -> dict[str, set[LimitsKind]]:
+    found: dict[str, set[LimitsKind]] = {}
+    for each in (e for part in result.with_subgroups for e in part.estimates):
+        if each.kind == "rate" and each.conf_high is not None:
+            found.setdefault(each.quantity, set()).add(each.limits)
+    return found
 
 
 def variance_text(study: Study, analysis: Analysis, result: AnalysisResult) -> str:
@@ -32,10 +44,13 @@ def variance_text(study: Study, analysis: Analysis, result: AnalysisResult) -> s
     if analysis.cluster:
         return _cluster_text(study, analysis)
     surveys = [source.survey for source in study.sources.values() if source.survey]
-    if method_of(analysis).has_rates and not (
-        surveys or any(s.family for s in study.sources.values())
-    ):
-        return "Variances were estimated by linearization, and other intervals were normal."
+    is_sampled = surveys or any(source.family for source in study.sources.values())
+    is_counted = any("gamma" in kinds for name, kinds in _limits(result).items() if name in RATES)
+    if method_of(analysis).has_rates and (is_counted or not is_sampled):
+        if analysis.is_overall:
+            return ""
+        how = "refitting" if result.variance == "refit" else "linearization"
+        return f"We took the other intervals from the normal distribution, with variances by {how}."
     how = "by linearization"
     if result.variance == "refit":
         how = "by refitting to each set of replicate weights"

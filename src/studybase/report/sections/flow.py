@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from studybase.disclosure.flows import Exclusion
+from studybase.disclosure.flows import Exclusion, SourceFlow
 from studybase.disclosure.guard import Count
 from studybase.disclosure.release import Release, Shown
 from studybase.notes.show import step_text
@@ -21,7 +21,8 @@ from studybase.report.document import (
 from studybase.report.formatting import NOTHING, analysis_text, capital, count_text
 from studybase.report.sections import descriptions
 from studybase.report.sections.summary import main_analysis
-from studybase.study.model import Study
+from studybase.report.waves import analysis_steps, source_flows
+from studybase.study.year_columns import by_written_name, written_name, written_where
 
 ROLES = {"cases": "cases", "controls": "controls", "both": "cases and others"}
 FIGURE_COLUMNS, FIGURE_PARTS, TABLE_COLUMNS = 3, 8, 5
@@ -32,7 +33,8 @@ def flow_figures(release: Release) -> Iterator[FlowFigure]:
     study, main = release.study, main_analysis(release)
     main = main if main and main.result.status == "ok" else None
     is_all_in_fit = not main or in_fit(study, main) == available(main)
-    parts = even_parts(list(release.flows), FIGURE_COLUMNS)
+    flows = source_flows(release)
+    parts = even_parts(list(flows), FIGURE_COLUMNS)
     for number, names in enumerate(parts[:FIGURE_PARTS], 1):
         caption = f"{capital(descriptions.counted(study))} read and excluded, by source."
         if main and not is_all_in_fit:
@@ -45,31 +47,39 @@ def flow_figures(release: Release) -> Iterator[FlowFigure]:
         yield FlowFigure(
             name="flow" if number == 1 else f"flow-{number}",
             caption=caption,
-            sources=[_boxes(release, name, main, last) for name in names],
+            sources=[_boxes(release, name, flows[name], main, last) for name in names],
         )
 
 
-def _boxes(release: Release, source: str, main: Shown | None, last: str) -> list[FlowBox]:
-    flow, keys = release.flows[source], release.study.sources[source]
-    role = "person-years" if keys.person_years else ROLES[keys.role]
+def _boxes(
+    release: Release, source: str, flow: SourceFlow, main: Shown | None, last: str
+) -> list[FlowBox]:
     boxes = [
-        FlowBox(title=f"{source} ({role})", count=f"Read: {count_text(flow.read)}"),
+        FlowBox(title=_title(release, source), count=f"Read: {count_text(flow.read)}"),
         FlowBox(
-            exclusions=_source_steps(release, source),
+            exclusions=_source_steps(release, source, flow),
             title="Eligible",
             count=count_text(flow.eligible),
         ),
     ]
     if main:
-        steps = _analysis_steps(release.study, main, source)
-        title, left = f"{last} '{analysis_text(main)}'", _left(release, main, source)
+        steps = _analysis_steps(release, main, source)
+        title, left = f"{last} '{analysis_text(main)}'", _left(release, main, source, flow)
         boxes.append(FlowBox(exclusions=steps, title=title, count=count_text(left)))
     return boxes
 
 
-def _left(release: Release, shown: Shown, source: str) -> Count:
-    steps = shown.flow.get(source)
-    return steps[-1].remaining if steps else release.flows[source].eligible
+def _title(release: Release, source: str) -> str:
+    study = release.study
+    first = by_written_name(study)[source][0]
+    role = study.sources[first].role
+    whose = descriptions.controls_word(study) if role == "controls" else ROLES[role]
+    return f"{written_name(study, first)} ({whose})"
+
+
+def _left(release: Release, shown: Shown, source: str, flow: SourceFlow) -> Count:
+    steps = analysis_steps(release, shown, source)
+    return steps[-1].remaining if steps else flow.eligible
 
 
 def _reworded(steps: Sequence[Exclusion], rule: Reason, words: str) -> Steps:
@@ -78,49 +88,56 @@ def _reworded(steps: Sequence[Exclusion], rule: Reason, words: str) -> Steps:
     def text(reason: Reason) -> str:
         return words if reason == rule else step_text(reason)
 
-    return [("; ".join(map(text, step.reasons)), count_text(step.excluded)) for step in steps]
+    def either(reasons: list[Reason]) -> str:
+        first, *others = map(text, reasons)
+        return "; or ".join([first, *(each[0].lower() + each[1:] for each in others)])
+
+    return [(either(step.reasons), count_text(step.excluded)) for step in steps]
 
 
-def _source_steps(release: Release, name: str) -> Steps:
-    source = release.study.sources[name]
-    rule = Reason("not meeting", "where", " ".join((source.where or "").split()))
-    words = "Not meeting the case definition" if source.role == "cases" else "Not selected"
-    return _reworded(release.flows[name].steps, rule, words)
+def _source_steps(release: Release, name: str, flow: SourceFlow) -> Steps:
+    study = release.study
+    first = by_written_name(study)[name][0]
+    rule = Reason("not meeting", "where", " ".join((written_where(study, first) or "").split()))
+    is_cases = study.sources[first].role == "cases"
+    words = "Not meeting the case definition" if is_cases else "Not selected"
+    return _reworded(flow.steps, rule, words)
 
 
-def _analysis_steps(study: Study, shown: Shown, source: str) -> Steps:
-    where = study.analyses[shown.result.name].where or ""
-    condition = where and condition_text(where, descriptions.namer(study))
+def _analysis_steps(release: Release, shown: Shown, source: str) -> Steps:
+    where = release.study.analyses[shown.result.name].where or ""
+    condition = where and condition_text(where, descriptions.namer(release.study))
     rule, words = (
         Reason("not meeting", "subgroup", where),
         f"Outside the subgroup where {condition}",
     )
-    return _reworded(shown.flow.get(source, []), rule, words)
+    return _reworded(analysis_steps(release, shown, source), rule, words)
 
 
 def flow_tables(release: Release) -> Iterator[TableBlock]:
     study, counted = release.study, descriptions.counted(release.study)
-    for sources in even_parts(list(release.flows), TABLE_COLUMNS):
-        flows = [release.flows[name] for name in sources]
+    for part in even_parts(list(source_flows(release).items()), TABLE_COLUMNS):
+        sources, flows = zip(*part, strict=True)
         rows = [
             Row(cells=["Read", *(count_text(each.read) for each in flows)], style="number"),
-            *_step_rows([_source_steps(release, name) for name in sources]),
+            *_step_rows([_source_steps(release, *each) for each in part]),
             Row(cells=["Eligible", *(count_text(each.eligible) for each in flows)], style="number"),
         ]
         alike: dict[str, tuple[list[Row], list[str]]] = {}
         for name, shown in release.analyses.items():
-            if own := _step_rows([_analysis_steps(study, shown, each) for each in sources]):
-                left = (count_text(_left(release, shown, each)) for each in sources)
+            if own := _step_rows([_analysis_steps(release, shown, each) for each in sources]):
+                left = (count_text(_left(release, shown, *each)) for each in part)
                 own.append(level_row("Remaining", *left))
                 alike.setdefault(repr(own), (own, []))[1].append(name)
         for own, names in alike.values():
             rows += [group_row(f"Then in {descriptions.which(study, names)}"), *own]
+        titles = [_title(release, each) if study.is_of_tables else each for each in sources]
         yield TableBlock(
             caption=f"The flow of records, with the {counted} excluded at each step",
-            header=["", *sources],
+            header=["", *titles],
             rows=rows,
-            footnote=f"Counts are of {counted}, unweighted. Each is counted at the first step "
-            "that excludes them.",
+            footnote=f"{descriptions.counts_text(study)} Each is counted at the first step that "
+            "excludes it.",
         )
 
 

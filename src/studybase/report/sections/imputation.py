@@ -26,7 +26,7 @@ from studybase.report.formatting import (
     number_text,
     percent_text,
 )
-from studybase.report.interactions import placed_term
+from studybase.report.interactions import holds_for_nobody, placed_term
 from studybase.report.sections import descriptions
 from studybase.study.model import Study
 
@@ -114,6 +114,7 @@ def _beside_complete_cases(study: Study, shown: Shown, found: ShownImputation) -
         )
         for each in result.estimates
         if each.kind == "term" and each.quantity == result.measure
+        if not holds_for_nobody(shown, each.term)
     )
     sizes = listed(f"{count_text(people)} {group}" for group, people in found.sizes.items())
     who = "whose imputations all agree" if found.supplied else "with no value missing"

@@ -12,7 +12,7 @@ from studybase.report.formatting import (
     estimate_text,
     subgroup_text,
 )
-from studybase.report.interactions import placed_term
+from studybase.report.interactions import holds_for_nobody, placed_term
 from studybase.report.sections.descriptions import which
 from studybase.report.terms import unit_text
 
@@ -28,7 +28,7 @@ def beside_pairs(release: Release) -> Iterator[TableBlock]:
         for shown in release.with_subgroups
         for each in shown.result.block("unbiased")
         for own in shown.result.estimates
-        if own.key == each.key and own.kind == "term"
+        if own.key == each.key and own.kind == "term" and not holds_for_nobody(shown, own.term)
     )
     if rows:
         yield TableBlock(

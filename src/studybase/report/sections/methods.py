@@ -24,6 +24,7 @@ from studybase.report.sections.subgroups import subgroups_text
 from studybase.study.model import Study
 from studybase.study.source import Source, SubcohortDraw
 from studybase.study.survey import Survey
+from studybase.study.year_columns import by_written_name
 
 REPLICATES = {
     "brr": "balanced repeated replication",
@@ -55,15 +56,20 @@ def methods(release: Release) -> Iterator[Block]:
 
 def _closing(study: Study, fitted: list[Shown], cite: Citations) -> str:
     closing = []
+    is_of_people = descriptions.counted(study) == "people"
     if not all(shown.imputation and not shown.imputation.supplied for shown in fitted):
         unless = ", unless it was imputed" if any(shown.imputation for shown in fitted) else ""
+        each = "Each" if len(study.analyses) > 1 else "The"
         closing.append(
-            f"Each analysis left out people with a missing value in any of its variables{unless}."
+            f"{each} analysis left out {'people' if is_of_people else 'records'} with a missing "
+            f"value in any of its variables{unless}."
         )
-    if fitted:
+    if any(shown.result.exposure for shown in fitted):
         closing.append(
             "Confidence intervals are at 95%, and p-values are not adjusted for multiplicity."
         )
+    elif fitted:
+        closing.append("Confidence intervals are at 95%.")
     if any(placed_contrasts(study, shown) for shown in fitted):
         closing.append(f"E-values {cite('e-value')} gauge sensitivity to unmeasured confounding.")
     is_random = any(each.impute or method_of(each).draws(study) for each in study.analyses.values())
@@ -73,8 +79,8 @@ def _closing(study: Study, fitted: list[Shown], cite: Citations) -> str:
 
 def _designs(study: Study) -> Iterator[str]:
     alike: dict[str, list[str]] = {}
-    for name, source in study.sources.items():
-        for text in _design(study, source):
+    for name, waves in by_written_name(study).items():
+        for text in _design(study, study.sources[waves[0]]):
             alike.setdefault(text, []).append(f"'{name}'")
     yield from (f"In {listed(names)}, {text}." for text, names in alike.items())
 
@@ -133,13 +139,12 @@ def _analyses(study: Study, fitted: list[Shown], cite: Citations) -> Iterator[st
     shared: dict[tuple[str, ...], list[str]] = {}
     for sentence, names in users.items():
         shared.setdefault(tuple(names), []).append(sentence)
+    groups = sorted(shared.items(), key=lambda pair: -len(pair[0]))
+    paragraphs = [_in(study, group, own) for group, own in groups if len(own) > 1]
+    # Lone sentences share a paragraph.
+    paragraphs.append(" ".join(_in(study, group, own) for group, own in groups if len(own) == 1))
     models = " ".join(_models(study, fitted))
-    paragraphs = [
-        _in(study, group, sentences)
-        for group, sentences in sorted(shared.items(), key=lambda pair: -len(pair[0]))
-    ]
-    at = int(tuple(each.result.name for each in fitted) in shared)
-    yield from filter(None, [*paragraphs[:at], models, *paragraphs[at:]])
+    yield from filter(None, [*paragraphs[:1], models, *paragraphs[1:]])
 
 
 def _in(study: Study, names: tuple[str, ...], sentences: list[str]) -> str:
@@ -165,6 +170,9 @@ def _models(study: Study, fitted: list[Shown]) -> Iterator[str]:
 def _model_parts(study: Study, shown: Shown) -> list[str]:
     analysis = study.analyses[shown.result.name]
     parts = descriptions.condition_parts(study, analysis) + descriptions.forms(study, shown)
+    parts = [each for each in parts if each != descriptions.denominator_text(analysis)]
+    if analysis.is_overall and not parts:
+        return []
     return [f"done {p}" if p == descriptions.IN_SETS else p for p in parts] or ["unadjusted"]
 
 
@@ -183,23 +191,28 @@ def _model(study: Study, names: list[str], parts: Sequence[str], also: bool = Fa
     return f"{capital(subject)} {verb} {'also ' if also else ''}{clauses}."
 
 
+def _measure(study: Study, shown: Shown) -> str:
+    analysis, of = study.analyses[shown.result.name], descriptions.of_outcome(study)
+    method, exposure = method_of(analysis), study.label(analysis.exposure)
+    if not method.has_rates:
+        measure = descriptions.measure_text(shown)
+        return f"The measure was the {measure}{of} for {exposure} ({method.words.design})."
+    rates = f"rates{of}, overall and by {exposure}" if exposure else f"the overall rate{of}"
+    return f"We estimated {rates}. We gave rates {analysis.rate_unit}."
+
+
 def _sentences(study: Study, shown: Shown, cite: Citations) -> list[str]:
     result = shown.result
     analysis = study.analyses[result.name]
     words = method_of(analysis).words
-    measure = descriptions.measure_text(shown) + descriptions.of_outcome(study)
-    if analysis.is_overall:
-        measure = f"overall rate{descriptions.of_outcome(study)}"
-    else:
-        measure += f" for {study.label(analysis.exposure)}"
     sentences = [
-        f"The measure was the {measure} ({words.design}).",
+        _measure(study, shown),
         estimator_text(study, analysis, result, cite),
     ]
     if denominator := analysis.denominator:
         sentences.append(
-            f"The denominator was {denominator.unit}, not time: we multiplied each control's "
-            f"weight by their {denominator.unit} a {denominator.every} "
+            f"We counted {denominator.unit} in place of person-years: each person's weight was "
+            f"multiplied by their {denominator.unit} a {denominator.every} "
             f"({study.label(denominator.amount)}), taken over a year. Those with none stayed in "
             "the sample."
         )
@@ -217,4 +230,4 @@ def _sentences(study: Study, shown: Shown, cite: Citations) -> list[str]:
         sentences.append("The test for trend took the exposure's levels as equally spaced.")
     sentences += [*additive_text(shown, cite), *subgroups_text(study, shown)]
     sentences += misclassification_text(study, analysis) + imputation_text(study, shown)
-    return [each for text in sentences for each in _SENTENCE_START.split(text)]
+    return [each for text in sentences if text for each in _SENTENCE_START.split(text)]

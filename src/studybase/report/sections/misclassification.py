@@ -15,7 +15,7 @@ from studybase.report.document import (
     level_row,
 )
 from studybase.report.formatting import analysis_text, capital, estimate_text
-from studybase.report.interactions import placed_term
+from studybase.report.interactions import holds_for_nobody, placed_term
 from studybase.report.sections import descriptions
 from studybase.study.analysis import Analysis
 from studybase.study.misclassified import Recording
@@ -111,6 +111,7 @@ def _beside_uncorrected(study: Study, shown: Shown) -> TableBlock:
         )
         for each in result.estimates
         if each.kind == "term" and each.quantity == result.measure
+        if not holds_for_nobody(shown, each.term)
     )
     return TableBlock(
         caption=f"{capital(descriptions.measure_text(shown))}s with and without the correction, "

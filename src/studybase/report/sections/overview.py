@@ -11,6 +11,9 @@ from studybase.report.interactions import placed_contrasts, with_place
 from studybase.report.ratios import Contrast
 from studybase.report.sections import descriptions
 from studybase.report.sections.descriptions import IN_SETS
+from studybase.report.sections.rate_figure import observed
+from studybase.report.sections.rate_findings import overall_rate_text
+from studybase.report.sections.rates import overall
 from studybase.report.terms import term_text
 from studybase.study.analysis import Analysis
 from studybase.study.model import Study
@@ -50,6 +53,10 @@ def overview(release: Release) -> Iterator[TableBlock]:
         rows.append(number_row(title, *counts, *lines.pop("", blank)))
         if own and own.casefold() != shown.label.casefold():
             rows.append(Row(cells=[own], style="remark"))
+        if overall(shown):
+            rate = overall(shown)[observed(study, shown)].declared.title
+            text = f"{capital(rate)}: {overall_rate_text(study, shown)}"
+            rows.append(Row(cells=[text], style="remark"))
         rows += [level_row(label, "", "", *ratios) for label, ratios in lines.items()]
     subject, headers = _headers(study, [c for own in contrasts.values() for c in own], columns)
     measure = capital(measures[0]) if len(measures) == 1 else "Ratio"
@@ -62,7 +69,7 @@ def overview(release: Release) -> Iterator[TableBlock]:
         ],
         rows=rows,
         footnote=(f"In all: {'; '.join(shared)}. " if shared else "")
-        + f"Counts are of the {descriptions.counted(study)} in each fit, unweighted.",
+        + descriptions.counts_text(study, "the {} in each fit"),
     )
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from studybase.disclosure.count_columns import CountColumn, Share
 from studybase.disclosure.release import Release
 from studybase.disclosure.tally import EVERYONE, Entry
+from studybase.harmonize.calendar_years import CALENDAR
 from studybase.report.document import (
     Block,
     Heading,
@@ -25,9 +26,12 @@ from studybase.report.formatting import (
     percent_text,
     subgroup_text,
 )
-from studybase.report.sections.descriptions import controls_word, counted
+from studybase.report.ratios import level_position
+from studybase.report.sections.descriptions import controls_word, counted, counts_text
 from studybase.report.sections.flow import flow_figures
+from studybase.report.waves import source_columns, source_flows
 from studybase.study.model import Study
+from studybase.study.year_columns import by_written_name
 
 SOURCE_COLUMNS, TABLE1_COLUMNS = 4, 5
 
@@ -56,32 +60,32 @@ def _table1(release: Release) -> Iterator[TableBlock]:
 
 
 def by_source(release: Release) -> Iterator[Block]:
-    for names in even_parts(list(release.by_source), SOURCE_COLUMNS):
-        columns = {name: release.by_source[name] for name in names}
-        if not _repeats_table1(release):
-            yield _description(release.study, "The harmonized variables in each source", columns)
+    study, columns = release.study, source_columns(release)
+    if not _repeats_table1(release, columns):
+        for part in even_parts(list(columns.items()), SOURCE_COLUMNS):
+            yield _description(study, "The harmonized variables in each source", dict(part))
     recoded = [
-        row(source, release.study.label(variable) if variable else NOTHING, why, count_text(people))
-        for source, flow in release.flows.items()
+        row(source, study.label(variable) if variable else NOTHING, why, count_text(people))
+        for source, flow in source_flows(release).items()
         for variable, why, people in flow.recoded
     ]
     if recoded:
         yield TableBlock(
-            caption="People who were kept, but whose values were changed",
-            header=["Source", "Variable", "Change", "People"],
+            caption=f"{capital(counted(study))} kept, but with their values changed",
+            header=["Source", "Variable", "Change", "Number"],
             rows=recoded,
             text_columns=3,
         )
 
 
-def _repeats_table1(release: Release) -> bool:
+def _repeats_table1(release: Release, columns: dict[str, CountColumn]) -> bool:
     """As one registry and one wave do, unless the wave's weights were adjusted."""
-    study = release.study
-    by_role = {str(study.sources[name].role): each for name, each in release.by_source.items()}
-    if len(by_role) < len(release.by_source) or not by_role.keys() <= release.table1.keys():
+    study, waves = release.study, by_written_name(release.study)
+    by_role = {str(study.sources[waves[name][0]].role): each for name, each in columns.items()}
+    if len(by_role) < len(columns) or not by_role.keys() <= release.table1.keys():
         return False
     by_group = {role: release.table1[role] for role in by_role}
-    return _description(study, "", by_role) == _description(study, "", by_group)
+    return not columns or _description(study, "", by_role) == _description(study, "", by_group)
 
 
 def _description(study: Study, caption: str, columns: dict[str, CountColumn]) -> TableBlock:
@@ -91,17 +95,16 @@ def _description(study: Study, caption: str, columns: dict[str, CountColumn]) ->
 
     totals = [column.shares[EVERYONE] for column in columns.values()]
     weighted = [name for name, column in columns.items() if column.is_weighted]
-    rows: list[Row] = [
-        row(
-            "All" if study.is_of_tables else "People", *(count_text(each.people) for each in totals)
-        )
-    ]
+    everyone = "People" if counted(study) == "people" else "All"
+    rows: list[Row] = [row(everyone, *(count_text(each.people) for each in totals))]
     if weighted:
         rows.append(row("Weighted total", *(count_text(each.weighted) for each in totals)))
     previous = ""
     entries = dict.fromkeys(entry for column in columns.values() for entry in column.shares)
     order = {name: position for position, name in enumerate(study.variables)}
-    for variable, level in sorted(list(entries)[1:], key=lambda entry: order[entry[0]]):
+    for variable, level in sorted(
+        list(entries)[1:], key=lambda entry: (order[entry[0]], level_position(study, *entry))
+    ):
         if level == "":
             rows.append(number_row(f"{study.label(variable)}, mean (SD)", *cells((variable, ""))))
         else:
@@ -109,7 +112,7 @@ def _description(study: Study, caption: str, columns: dict[str, CountColumn]) ->
                 rows.append(group_row(study.label(variable)))
             rows.append(level_row("Missing" if level is None else level, *cells((variable, level))))
         previous = variable
-    footnote = f"Counts are of {counted(study)}, unweighted. Percentages include missing values."
+    footnote = f"{counts_text(study)} Percentages include missing values."
     if weighted:
         footnote += " Means are weighted where percentages are."
     header = [f"{name}\nn ({'weighted ' if name in weighted else ''}%)" for name in columns]
@@ -126,4 +129,6 @@ def share_text(share: Share) -> str:
 def _mean_text(share: Share) -> str:
     if share.mean is None:
         return NOTHING if share.people.value == 0 else HIDDEN_TEXT
-    return f"{number_text(share.mean)} ({number_text(share.std_dev)})"
+    is_year = CALENDAR[0] <= share.mean <= CALENDAR[1] and (share.std_dev or 0) < 50
+    mean = f"{share.mean:.0f}" if is_year else number_text(share.mean)
+    return f"{mean} ({number_text(share.std_dev)})"

@@ -18,7 +18,7 @@ from studybase.report.document import (
 )
 from studybase.report.formatting import analysis_text, capital, count_text, estimate_text, p_text
 from studybase.report.interactions import partners, placed_contrasts, with_place
-from studybase.report.ratios import exposure_contrasts, ratio_rows
+from studybase.report.ratios import exposure_contrasts, in_order, ratio_rows
 from studybase.report.sections import descriptions
 from studybase.report.sections.forests import forest_parts, forest_point
 from studybase.report.sections.significance import p_cell
@@ -81,7 +81,7 @@ def _table(study: Study, title: str, whole: Shown, fitted: list[Shown]) -> Table
             rows += _placed_rows(study, shown)
             continue
         ratios = [contrast.estimate for contrast in exposure_contrasts(shown)]
-        for each in ratio_rows(shown):
+        for each in in_order(study, ratio_rows(shown)):
             is_reference = each.is_reference and each.term == (shown.result.exposure,)
             if is_reference or each.ratio in ratios:
                 people = [share.people for share in each.shares.values()] or shown.sizes.values()
@@ -95,7 +95,7 @@ def _table(study: Study, title: str, whole: Shown, fitted: list[Shown]) -> Table
         caption=title,
         header=["", "Cases", capital(controls), f"{measure} (95% CI)", "p"],
         rows=rows,
-        footnote=f"Counts are of {descriptions.counted(study)}, unweighted.{_test_text(whole)} "
+        footnote=f"{descriptions.counts_text(study)}{_test_text(whole)} "
         "The other estimates of each level are in estimates.csv.",
     )
 
@@ -131,7 +131,7 @@ def subgroups_text(study: Study, whole: Shown) -> Iterator[str]:
     if not (by := analysis.by):
         return
     shared = {
-        "cases": ", setting each against the same controls",
+        "cases": f", setting each against the same {descriptions.controls_word(study, analysis)}",
         "controls": ", setting the same cases against each",
     }
     is_shared = not method_of(analysis).in_matched_sets
@@ -139,7 +139,7 @@ def subgroups_text(study: Study, whole: Shown) -> Iterator[str]:
     drawn = ", drawing controls afresh for each" if method_of(analysis).draws_controls else ""
     yield f"We repeated the analysis at each level of {study.label(by)}{against}{drawn}."
     if any(test.quantity == "heterogeneity" for test in whole.result.tests):
-        yield (
-            "A Wald test compared the exposure's log ratios across subgroups. Its covariance "
-            "allowed for any people and sampling units that they share."
-        )
+        text = "A Wald test compared the exposure's log ratios across subgroups."
+        if descriptions.counted(study) == "people":
+            text += " Its covariance allowed for any people and sampling units that they share."
+        yield text

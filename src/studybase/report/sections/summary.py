@@ -8,21 +8,30 @@ from studybase.disclosure.screening import HiddenEstimate
 from studybase.methods.catalog import method_of
 from studybase.methods.density import FULL, PAIRS, SAMPLE
 from studybase.phrases import listed
-from studybase.report.document import Block, ForestFigure, ForestRow, Heading, Paragraph
+from studybase.report.document import (
+    Block,
+    ForestFigure,
+    ForestRow,
+    Heading,
+    Paragraph,
+    RateFigure,
+    TrendFigure,
+)
 from studybase.report.formatting import analysis_text, capital, estimate_text
-from studybase.report.interactions import placed_contrasts, with_place
+from studybase.report.interactions import partners, placed_contrasts, variables_of, with_place
 from studybase.report.ratios import Contrast, exposure_contrasts
 from studybase.report.sections import descriptions
 from studybase.report.sections.definitions import case_definition
 from studybase.report.sections.forests import forest_parts, forest_point
+from studybase.report.sections.joinpoints import trend_finding
 from studybase.report.sections.matching import beside_pairs
 from studybase.report.sections.overview import overview
-from studybase.report.sections.rates import OVERALL
+from studybase.report.sections.rate_figure import rate_figure
+from studybase.report.sections.rate_findings import IN_A_SENTENCE, annual_change, rate_findings
 from studybase.report.sections.warnings import open_warnings
 from studybase.report.terms import term_text, unit_text
 from studybase.study.disclosure import PRESETS, Disclosure
 
-IN_A_SENTENCE = 4  # levels; the rest are left to Table 2
 BIAS_WARNING = "Biased method, shown for comparison only."
 
 
@@ -40,11 +49,20 @@ def _is_blank(shown: Shown) -> bool:
     return bool(contrasts) and all(each.estimate.estimate is None for each in contrasts)
 
 
+def first_figure(release: Release) -> RateFigure | TrendFigure | None:
+    """Where the main analysis is of rates, its figure of them, or else the next analysis's."""
+    main = main_analysis(release)
+    if not main or not rate_findings(release.study, main):
+        return None
+    figures = (rate_figure(release.study, each) for each in (main, *descriptions.fitted(release)))
+    return next(filter(None, figures), None)
+
+
 def headlines(release: Release) -> list[str]:
     main = main_analysis(release)
     ordered = sorted(release.analyses.values(), key=lambda shown: shown is not main)
     lines = [
-        f"{analysis_text(shown)}: {_finding(release, shown)}"
+        f"{analysis_text(shown)}: {'; '.join(_findings(release, shown))}"
         for shown in ordered
         if shown.result.status == "ok"
     ]
@@ -74,7 +92,8 @@ def summary(release: Release) -> Iterator[Block]:
     yield Paragraph(text=case_definition(release.study))
     yield from open_warnings(release)
     yield from beside_pairs(release)
-    blocks: list[Block] = [*overview(release), *_forests(release)]
+    blocks: list[Block] = [*overview(release), *filter(None, [first_figure(release)])]
+    blocks += _forests(release)
     if blocks:
         yield Heading(text="Main estimates")
         yield from blocks
@@ -100,29 +119,38 @@ def _opening(release: Release) -> str:
         return "No analysis could be fitted, so there is no estimate."
     analysis = release.study.analyses[main.result.name]
     parts = [] if _is_blank(main) else descriptions.condition_parts(release.study, analysis)
-    conditions = "".join(f", {e}" for e in parts + descriptions.corrections(release.study, main))
+    parts += descriptions.corrections(release.study, main)
+    *rates, last = _findings(release, main)
+    modifiers = descriptions.labels(release.study, variables_of(partners(main, analysis.exposure)))
+    said = [f"adjusted for {modifiers}", descriptions.denominator_text(analysis) if rates else ""]
+    parts = [each for each in parts if each not in said]
+    if rates and analysis.where:  # it holds for the rates too, so it comes with the first
+        limit = descriptions.limit_text(release.study, analysis.where)
+        rates[0] += f", {limit}"
+        parts = [each for each in parts if each != limit]
+    sentences = [*rates, ", ".join([last, *parts])]
     sizes = descriptions.sizes_text(release.study, main)
     return (
         f"{BIAS_WARNING + ' ' if main.result.biased else ''}"
-        f"{capital(_finding(release, main))}{conditions}. This is from the analysis "
+        f"{'. '.join(map(capital, sentences))}. This is from the analysis "
         f"'{main.label}'{', of ' + sizes if sizes else ''}."
     )
 
 
-def _overall_finding(release: Release, shown: Shown) -> str:
-    *_, rate = (each for each in shown.result.estimates if each.quantity in OVERALL)
-    subject = f"the {rate.declared.title}{descriptions.of_outcome(release.study)}"
-    if isinstance(rate, HiddenEstimate):
-        return f"{subject} is hidden by disclosure control"
-    unit = release.study.analyses[shown.result.name].rate_unit
-    return f"{subject} was {estimate_text(rate, '95% CI ')} {unit}"
+def _findings(release: Release, shown: Shown) -> list[str]:
+    """Any rates, and then the comparison, as clauses."""
+    study, found = release.study, rate_findings(release.study, shown)
+    if method_of(study.analyses[shown.result.name]).is_trend:
+        found.append(trend_finding(study, shown))
+    elif shown.result.exposure:
+        found.append(annual_change(study, shown) or _ratio_finding(release, shown, not found))
+    return found
 
 
-def _finding(release: Release, shown: Shown) -> str:
-    if not shown.result.exposure:
-        return _overall_finding(release, shown)
+def _ratio_finding(release: Release, shown: Shown, names_outcome: bool) -> str:
     study, contrasts = release.study, placed_contrasts(release.study, shown)
-    measure = descriptions.measure_text(shown) + descriptions.of_outcome(study)
+    measure = descriptions.measure_text(shown)
+    measure += descriptions.of_outcome(study) if names_outcome else ""
     exposure, table = shown.result.exposure, descriptions.table2_name(release, shown.result.name)
     terms = {each.term for each in contrasts}
     has_curve = any(curve.variable == exposure for curve in shown.result.curves)

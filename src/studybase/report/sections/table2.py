@@ -24,13 +24,15 @@ from studybase.report.formatting import (
 )
 from studybase.report.interactions import (
     at_reference,
+    holds_for_nobody,
     interaction_text,
     model_terms,
     partners,
     placed_contrasts,
+    typical_contrasts,
     variables_of,
 )
-from studybase.report.ratios import Contrast, RatioRow, ratio_rows
+from studybase.report.ratios import Contrast, RatioRow, in_order, ratio_rows
 from studybase.report.sections import descriptions
 from studybase.report.sections.records import share_text
 from studybase.report.sections.significance import joint_p, p_cell, tests_text
@@ -136,6 +138,8 @@ class _Body:
         place = at_reference(study, shown, names[0]) if len(term) == 1 else ""
         if len(term) > 1 and (meaning := interaction_text(study, shown, [e.of for e in own])):
             label += f" ({meaning})"
+        if len(term) > 1 and holds_for_nobody(shown, term):
+            return [number_row(term_text(study, term), *self._only("in table2.csv", ""))]
         if not place:
             return self._block(label, own, self._joint_p(term))
         rows = []
@@ -144,9 +148,12 @@ class _Body:
         if names == [shown.result.exposure]:
             contrasts = [each for each in placed_contrasts(study, shown) if each.term == term]
             return rows + self._placed(label, contrasts)
-        if any((factor,) in self._splines for factor in partners(shown, names[0])):
-            return rows  # its own ratio holds where a spline is 0, which describes nobody
         first = own[0].level if own[0].is_reference else ""
+        if holds_for_nobody(shown, term):
+            is_first = term == next(t for t in model_terms(shown) if variables_of(t) == names)
+            typical = typical_contrasts(study, shown, term, first) if is_first else []
+            has_levels = any(each.level for each in typical)  # which a curve's values count as
+            return rows + self._placed(study.label(names[0]) if has_levels else label, typical)
         return rows + self._placed(
             label, [Contrast(term, e.level, first, e.ratio, place) for e in own if e.ratio]
         )
@@ -155,7 +162,7 @@ class _Body:
         self, label: str, own: list[RatioRow], of_all: str = "", with_ratios: bool = True
     ) -> list[Row]:
         rows = []
-        for each in own:
+        for each in in_order(self.study, own):
             shares = [share_text(share) if each.level else "" for share in each.shares.values()]
             crude, ratio, p_value = (
                 *map(estimate_text, (each.crude, each.ratio)),
