@@ -146,6 +146,14 @@ def test_a_survey_with_few_psus_in_all_is_not_thin():
     assert not warned(fitted(make_study(), make_data(2, strata=4), **keys).notes)
 
 
+def test_a_few_large_cells_are_not_thin_though_each_has_ten_psus():
+    data = make_data(2, strata=20)
+    data["survey"] = data["survey"].with_columns(age=pl.col("stratum") // 5)
+    data["registry"] = data["registry"].with_columns(pl.col("age") % 4)
+    keys = {"design": "density", "method": "full", "formula": "exposed", "match": "age"}
+    assert not warned(fitted(make_study(), data, **keys).notes)
+
+
 def cohort(**source):
     rng = np.random.default_rng(5)
     x = rng.integers(2, size=240)

@@ -163,11 +163,14 @@ def is_biased_by_thin_sets(
     thinness = same_person * (inflation if is_liable else inflation - 1)
     # People of equal weight still make PSUs of unequal weight.
     if units and (is_liable or not _could_be_census(sets, weight, count, is_respondent)):
+        respondents = people * is_respondent
         # The whole survey's PSUs are few with or without matching, and its interval allows for it.
-        added = _neighbours(units, cell, weight, people * is_respondent)
-        added -= _neighbours(units, wave, weight, people * is_respondent)
+        added = _neighbours(units, cell, weight, respondents)
+        added -= _neighbours(units, wave, weight, respondents)
         same_psu = float(cases @ safe_ratio(sets.others(people * added).sum(axis=0), total))
-        thinness += max(same_psu, 0.0)
+        # Likeness within PSUs widens the interval too, so it matters only over many cells.
+        if same_psu**2 > units.own(respondents) @ respondents / respondents.sum() ** 2:
+            thinness += max(same_psu, 0.0)
     noise = np.sqrt(1 / count[sets.cases].sum() + squares.sum() / (people @ is_respondent) ** 2)
     return bool(thinness > np.clip(PER_STANDARD_ERROR * noise, NEVER_THIN, ALWAYS_THIN))
 
