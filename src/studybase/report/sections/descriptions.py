@@ -86,19 +86,24 @@ def condition_parts(study: Study, analysis: Analysis, adjusted: str = "") -> lis
     ]
     method = method_of(analysis)
     strata = analysis.strata if method.conditions_on_strata else []
-    standard = list(analysis.standardize) if method.is_table else []
     others = [n for n in analysis.formula_variables[1:] if n not in (*analysis.match, *strata)]
     parts = [
         denominator_text(analysis),
         f"matched on {listed(matched)}" if matched else "",
         IN_SETS if method.in_matched_sets else "",
         f"stratified by {labels(study, strata)}" if strata else "",
-        f"standardized by {labels(study, standard)}" if standard else "",
+        standard_text(study, analysis),
         (adjusted or f"adjusted for {labels(study, others)}") if others else "",
     ]
     if analysis.where:
         parts.append(limit_text(study, analysis.where))
     return list(filter(None, parts))
+
+
+def standard_text(study: Study, analysis: Analysis) -> str:
+    """A regression's ratios do not depend on the standard."""
+    is_direct = analysis.standardize and method_of(analysis).is_table
+    return f"standardized by {labels(study, list(analysis.standardize))}" if is_direct else ""
 
 
 def denominator_text(analysis: Analysis) -> str:

@@ -17,6 +17,7 @@ from studybase.report.sections.definitions import case_definition, eligibility
 from studybase.report.sections.estimators import estimator_text, fraction_text, variance_text
 from studybase.report.sections.imputation import imputation_text
 from studybase.report.sections.misclassification import misclassification_text
+from studybase.report.sections.rates import by_level
 from studybase.report.sections.references import Citations
 from studybase.report.sections.significance import has_trend
 from studybase.report.sections.strobe import strobe
@@ -144,7 +145,11 @@ def _analyses(study: Study, fitted: list[Shown], cite: Citations) -> Iterator[st
     # Lone sentences share a paragraph.
     paragraphs.append(" ".join(_in(study, group, own) for group, own in groups if len(own) == 1))
     models = " ".join(_models(study, fitted))
-    yield from filter(None, [*paragraphs[:1], models, *paragraphs[1:]])
+    if rates := " ".join(_rates(study, fitted)):
+        paragraphs.insert(0, f"{rates} {models}".strip())
+    else:
+        paragraphs.insert(1, models)
+    yield from filter(None, paragraphs)
 
 
 def _in(study: Study, names: tuple[str, ...], sentences: list[str]) -> str:
@@ -170,8 +175,9 @@ def _models(study: Study, fitted: list[Shown]) -> Iterator[str]:
 def _model_parts(study: Study, shown: Shown) -> list[str]:
     analysis = study.analyses[shown.result.name]
     parts = descriptions.condition_parts(study, analysis) + descriptions.forms(study, shown)
-    parts = [each for each in parts if each != descriptions.denominator_text(analysis)]
-    if analysis.is_overall and not parts:
+    said = descriptions.denominator_text(analysis), descriptions.standard_text(study, analysis)
+    parts = [each for each in parts if each not in said]  # they have sentences of their own
+    if not parts and (analysis.is_overall or analysis.standardize):
         return []
     return [f"done {p}" if p == descriptions.IN_SETS else p for p in parts] or ["unadjusted"]
 
@@ -191,24 +197,31 @@ def _model(study: Study, names: list[str], parts: Sequence[str], also: bool = Fa
     return f"{capital(subject)} {verb} {'also ' if also else ''}{clauses}."
 
 
-def _measure(study: Study, shown: Shown) -> str:
-    analysis, of = study.analyses[shown.result.name], descriptions.of_outcome(study)
-    method, exposure = method_of(analysis), study.label(analysis.exposure)
-    if not method.has_rates:
-        measure = descriptions.measure_text(shown)
-        return f"The measure was the {measure}{of} for {exposure} ({method.words.design})."
-    rates = f"rates{of}, overall and by {exposure}" if exposure else f"the overall rate{of}"
-    return f"We estimated {rates}. We gave rates {analysis.rate_unit}."
+def _rates(study: Study, fitted: list[Shown]) -> Iterator[str]:
+    """What the analyses of rates estimated, which comes before how."""
+    alike: dict[str, list[str]] = {}
+    for shown in fitted:
+        if method_of(analysis := study.analyses[shown.result.name]).has_rates:
+            rates = f"{descriptions.of_outcome(study)} {analysis.rate_unit}"
+            text = f"We estimated the overall rate{rates}."
+            exposure = study.label(analysis.exposure)
+            if by_level(study, shown):
+                text = f"We estimated rates{rates}, overall and by {exposure}."
+            elif exposure:
+                text = f"We estimated the overall rate{rates}, and rate ratios for {exposure}."
+            alike.setdefault(text, []).append(shown.result.name)
+    return (_in(study, tuple(names), [text]) for text, names in alike.items())
 
 
 def _sentences(study: Study, shown: Shown, cite: Citations) -> list[str]:
     result = shown.result
     analysis = study.analyses[result.name]
     words = method_of(analysis).words
-    sentences = [
-        _measure(study, shown),
-        estimator_text(study, analysis, result, cite),
-    ]
+    sentences = [estimator_text(study, analysis, result, cite)]
+    if not method_of(analysis).has_rates:
+        measure = descriptions.measure_text(shown) + descriptions.of_outcome(study)
+        exposure = study.label(analysis.exposure)
+        sentences.insert(0, f"The measure was the {measure} for {exposure} ({words.design}).")
     if denominator := analysis.denominator:
         sentences.append(
             f"We counted {denominator.unit} in place of person-years: each person's weight was "

@@ -86,7 +86,7 @@ def _features(study: Study, shown: Shown, with_measure: bool) -> list[str]:
     analysis = study.analyses[shown.result.name]
     words = method_of(analysis).words
     return [
-        *([descriptions.measure_text(shown)] if with_measure else []),
+        *([descriptions.measure_text(shown)] if with_measure and analysis.exposure else []),
         words.design,
         words.title,
         *(each for each in descriptions.condition_parts(study, analysis) if each != IN_SETS),

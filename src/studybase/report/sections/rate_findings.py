@@ -8,7 +8,7 @@ from studybase.disclosure.release import Shown
 from studybase.disclosure.screening import HiddenEstimate
 from studybase.phrases import listed
 from studybase.report.formatting import estimate_text, interval_texts
-from studybase.report.sections.descriptions import of_outcome
+from studybase.report.sections.descriptions import labels, of_outcome
 from studybase.report.sections.rate_figure import are_years, observed
 from studybase.report.sections.rates import by_level, has_sampled_cases, overall
 from studybase.study.model import Study
@@ -66,7 +66,11 @@ def _of_everyone(study: Study, shown: Shown) -> Iterator[str]:
         yield f"there were an estimated {number} cases{of}{limits}"
         of = ""
     whole = "overall " if shown.result.exposure or shown.subgroups else ""
-    yield f"the {whole}{_name(study, shown)}{of} was {overall_rate_text(study, shown)}"
+    name = _name(study, shown)
+    if observed(study, shown) == "standardized_rate":
+        standard = labels(study, list(study.analyses[shown.result.name].standardize))
+        name, of = "rate", f"{of}, standardized by {standard},"
+    yield f"the {whole}{name}{of} was {overall_rate_text(study, shown)}"
 
 
 def _of_levels(study: Study, shown: Shown) -> Iterator[str]:

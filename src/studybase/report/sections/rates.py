@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from studybase.analysis.result import Estimate
 from studybase.disclosure.guard import HIDDEN, Count, significant
 from studybase.disclosure.release import Shown
+from studybase.disclosure.screening import HiddenEstimate
 from studybase.methods.catalog import method_of
 from studybase.report.document import Row, TableBlock, group_row, level_row, number_row, row
 from studybase.report.formatting import (
@@ -92,7 +93,7 @@ def _table(study: Study, shown: Shown, parts: list[Shown]) -> TableBlock:
     def cells(part: Shown, own: Quantities, time: Count) -> list[str]:
         counts = [_cases(study, part, own, is_sampled)]
         if is_sampled:
-            counts.append(estimate_text(own.get("case_count")))
+            counts.append(_estimated_cases(part, own))
         return [*counts, count_text(time), *(_cell(own.get(name)) for name in columns)]
 
     rows: list[Row] = []
@@ -164,6 +165,17 @@ def _cases(study: Study, part: Shown, own: Quantities, is_sampled: bool) -> str:
     if is_sampled or "case_count" not in own:
         return NOTHING
     return count_text(Count(own["case_count"].estimate))
+
+
+def _estimated_cases(part: Shown, own: Quantities) -> str:
+    """Where counts are rounded the estimate is hidden, but Table 2's weighted count is not."""
+    count, crude = own.get("case_count"), own["crude_rate"]
+    share = (
+        part.columns["cases"].shares.get((crude.variable, crude.level)) if part.columns else None
+    )
+    if isinstance(count, HiddenEstimate) and share and (crude.level or not crude.of):
+        return count_text(share.weighted)
+    return estimate_text(count)
 
 
 def _changes(study: Study, part: Shown) -> Iterator[Row]:

@@ -26,7 +26,7 @@ from studybase.report.sections.forests import forest_parts, forest_point
 from studybase.report.sections.joinpoints import trend_finding
 from studybase.report.sections.matching import beside_pairs
 from studybase.report.sections.overview import overview
-from studybase.report.sections.rate_figure import rate_figure
+from studybase.report.sections.rate_figure import observed, rate_figure
 from studybase.report.sections.rate_findings import IN_A_SENTENCE, annual_change, rate_findings
 from studybase.report.sections.warnings import open_warnings
 from studybase.report.terms import term_text, unit_text
@@ -92,8 +92,8 @@ def summary(release: Release) -> Iterator[Block]:
     yield Paragraph(text=case_definition(release.study))
     yield from open_warnings(release)
     yield from beside_pairs(release)
-    blocks: list[Block] = [*overview(release), *filter(None, [first_figure(release)])]
-    blocks += _forests(release)
+    blocks: list[Block] = [*filter(None, [first_figure(release)])]
+    blocks += [*overview(release), *_forests(release)]
     if blocks:
         yield Heading(text="Main estimates")
         yield from blocks
@@ -118,21 +118,24 @@ def _opening(release: Release) -> str:
     if main.result.status != "ok":
         return "No analysis could be fitted, so there is no estimate."
     analysis = release.study.analyses[main.result.name]
-    parts = [] if _is_blank(main) else descriptions.condition_parts(release.study, analysis)
-    parts += descriptions.corrections(release.study, main)
-    *rates, last = _findings(release, main)
-    modifiers = descriptions.labels(release.study, variables_of(partners(main, analysis.exposure)))
-    said = [f"adjusted for {modifiers}", descriptions.denominator_text(analysis) if rates else ""]
-    parts = [each for each in parts if each not in said]
-    if rates and analysis.where:  # it holds for the rates too, so it comes with the first
-        limit = descriptions.limit_text(release.study, analysis.where)
-        rates[0] += f", {limit}"
-        parts = [each for each in parts if each != limit]
-    sentences = [*rates, ", ".join([last, *parts])]
+    study, findings = release.study, _findings(release, main)
+    modifiers = descriptions.labels(study, variables_of(partners(main, analysis.exposure)))
+    said = [f"adjusted for {modifiers}"]
+    if rate_findings(study, main):
+        said += [
+            descriptions.denominator_text(analysis),
+            descriptions.standard_text(study, analysis),
+        ]
+        if analysis.where:  # it holds for every sentence, so it comes with the first
+            said.append(descriptions.limit_text(study, analysis.where))
+            findings[0] += f", {said[-1]}"
+    parts = [] if _is_blank(main) else descriptions.condition_parts(study, analysis)
+    parts = [each for each in parts if each not in said] + descriptions.corrections(study, main)
+    findings[-1] = ", ".join([findings[-1], *parts])
     sizes = descriptions.sizes_text(release.study, main)
     return (
         f"{BIAS_WARNING + ' ' if main.result.biased else ''}"
-        f"{'. '.join(map(capital, sentences))}. This is from the analysis "
+        f"{'. '.join(map(capital, findings))}. This is from the analysis "
         f"'{main.label}'{', of ' + sizes if sizes else ''}."
     )
 
@@ -150,7 +153,10 @@ def _findings(release: Release, shown: Shown) -> list[str]:
 def _ratio_finding(release: Release, shown: Shown, names_outcome: bool) -> str:
     study, contrasts = release.study, placed_contrasts(release.study, shown)
     measure = descriptions.measure_text(shown)
-    measure += descriptions.of_outcome(study) if names_outcome else ""
+    if names_outcome:
+        measure += descriptions.of_outcome(study)
+    elif observed(study, shown) == "standardized_rate":
+        measure = f"standardized {measure}"
     exposure, table = shown.result.exposure, descriptions.table2_name(release, shown.result.name)
     terms = {each.term for each in contrasts}
     has_curve = any(curve.variable == exposure for curve in shown.result.curves)
