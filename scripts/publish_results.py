@@ -7,8 +7,8 @@ from studybase.pipeline.job import job
 from studybase.pipeline.outcome import Summary
 
 with job(snakemake) as output:
-    tabulated, _, snapshot, findings = map(Path, snakemake.input.tabulated)
+    tabulated, _, snapshot, findings, checklist = map(Path, snakemake.input.tabulated)
     summary = Summary.read(findings)
     summary.write(output.summary)
     shared = [tabulated, *map(Path, snakemake.input.rendered)]
-    finish(snakemake.params.plan, summary, shared, snapshot)
+    finish(snakemake.params.plan, summary, shared, snapshot, checklist)

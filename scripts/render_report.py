@@ -6,6 +6,6 @@ from studybase.pipeline.job import job
 from studybase.report.assemble import Publication, render
 
 with job(snakemake) as output:
-    _, publication, _, _ = map(Path, snakemake.input.tabulated)
+    _, publication, *_ = map(Path, snakemake.input.tabulated)
     output.rendered.mkdir()
     render(Publication.model_validate_json(publication.read_bytes()), output.rendered)

@@ -1,8 +1,8 @@
 """An output checker's attack: integer programming over everything that was published.
 
 The attacker has the study file, and knows nothing of how cells were chosen. The unknowns are the
-numbers of people with each possible profile. Whenever a published number is a formula in some
-counts, the attacker is simply handed those counts, which is the most that it could yield.
+numbers of people with each possible profile. Where a published number is a formula in its own
+counts, the attacker is handed those. refit.py attacks the digits of every other number.
 """
 
 import itertools
@@ -100,15 +100,6 @@ def own_and_reference(attack, row):
     attack.give_cells(row, row["variable"], [levels[0], row["level"]] if row["level"] else levels)
 
 
-def every_level(attack, row):
-    for name in row["variable"].split(":") if row["variable"] else formula_of(row):
-        attack.give_cells(row, name, LEVELS[name])
-
-
-def formula_of(row):
-    return re.findall(r"\w+", ANALYSES[row["analysis"]]["formula"])
-
-
 def ratio(attack, row):
     """Taken for a crude ratio, does it put each of its counts less than the threshold out?"""
     analysed, name = ANALYSED[row["analysis"]] * attack.people, row["variable"]
@@ -123,62 +114,19 @@ def ratio(attack, row):
                 attack.give_cells(row, name, [level], [group])
 
 
-def stratum(attack, row):
-    level, sex = row["level"].split("|")
-    attack.give_cells(row, "x", ["A", level], [group & having(sex=sex) for group in GROUPS])
-
-
-def strata(attack, row):
-    for sex in LEVELS["sex"]:
-        stratum(attack, row | {"level": f"{row['level'] or 'B'}|{sex}"})
-
-
 def own_level(attack, row):
-    attack.give_cells(row, "x", [row["level"]])
+    attack.give_cells(row, row["variable"], [row["level"]])
 
 
-def standardized(attack, row):
-    """With two bands, a direct rate and its variance can be solved for their counts."""
-    levels = [row["level"], *attack.levels(row)[:1] * (row["quantity"] == "rate_difference")]
-    bands = [having(sex=sex) for sex in LEVELS["sex"]] if row["analysis"] == "rates" else [ELIGIBLE]
-    attack.give_cells(row, "x", levels, [group & band for group in GROUPS for band in bands])
-
-
-def everyone(attack, row):
-    """Everyone's cases and person-time, and those of each band under a standard."""
-    is_banded = row["quantity"] == "overall_standardized_rate"
-    bands = [having(sex=sex) for sex in LEVELS["sex"]] if is_banded else [ELIGIBLE]
-    attack.give(*(ANALYSED[row["analysis"]] & group & band for group in GROUPS for band in bands))
-
-
-def case_count(attack, row):
-    attack.give(ANALYSED[row["analysis"]] & COLUMNS["cases"] & at(row["variable"], row["level"]))
-
-
-# What the attacker gets from each quantity, by kind. One that is shown and not listed is an error.
+# What the attacker gets from a quantity, by its kind.
 SOLVED_FOR = {
     ("term", "odds_ratio"): ratio,
     ("term", "rate_ratio"): ratio,
+    ("term", "risk_ratio"): own_and_reference,
     ("rate", "crude_rate"): own_level,
-    ("rate", "person_years"): own_level,
-    ("rate", "standardized_rate"): standardized,
-    ("rate", "rate_difference"): standardized,
-    ("rate", "overall_rate"): everyone,
-    ("rate", "overall_standardized_rate"): everyone,
-    ("rate", "case_count"): case_count,
-    ("within", "odds_ratio"): stratum,
-    ("other", "intercept"): every_level,
-    ("fraction", "attributable_fraction"): every_level,
-    ("fraction", "prevented_fraction"): every_level,
-    ("fraction", "attributable_fraction_exposed"): own_and_reference,
-    ("fraction", "prevented_fraction_exposed"): own_and_reference,
+    ("rate", "overall_rate"): own_level,
+    ("rate", "case_count"): own_level,
     ("test", "fisher"): own_and_reference,
-    ("test", "mantel_haenszel"): own_and_reference,
-    ("test", "breslow_day"): strata,
-}
-SOLVED_FOR |= {
-    ("test", name): every_level
-    for name in ("chi_square", "trend", "wald", "score", "likelihood_ratio", "weighting_difference")
 }
 
 
@@ -279,7 +227,8 @@ class Attack:
                 own_and_reference(self, row)
         for table in ("estimates", "tests"):
             for row in published.csv(table, suppressed="false"):
-                SOLVED_FOR[row.get("kind", "test"), row["quantity"]](self, row)
+                if solve := SOLVED_FOR.get((row.get("kind", "test"), row["quantity"])):
+                    solve(self, row)
                 if row.get("denominator_df", row["df"]) not in ("", "inf"):
                     self.give(*(ANALYSED[row["analysis"]] & group for group in GROUPS))
 

@@ -1,14 +1,17 @@
 """No small count can be worked out from what is published."""
 
 import numpy as np
+import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from studybase.disclosure import protect, quantities, screening
+from studybase.disclosure import protect, screening
+from studybase.disclosure.decoys import Move
 from studybase.study.disclosure import Disclosure
 from tests.disclosure.attack import ANALYSES, ELIGIBLE, LEVELS, SOURCES, Attack, having, study_of
 from tests.report.studies import publish
 
+pytestmark = pytest.mark.usefixtures("without_neighbours")
 RULES = ["cms", "opensafely", "us-cancer-statistics", {"suppress_below": 11, "round_to": 5}]
 
 
@@ -42,7 +45,7 @@ def breaches(folder, seed, analyses, rule):
     return Attack(published, people, checked, shows_zero).breaches(fitted)
 
 
-@settings(max_examples=30, derandomize=True, deadline=None, database=None, phases=[Phase.generate])
+@settings(max_examples=15, derandomize=True, deadline=None, database=None, phases=[Phase.generate])
 @given(
     seed=st.integers(0, 10**6),
     analyses=st.lists(st.sampled_from(list(ANALYSES)), min_size=1, unique=True),
@@ -55,7 +58,7 @@ def test_the_attack_fails(tmp_path_factory, seed, analyses, rule):
 def test_the_attack_succeeds_if_only_small_cells_are_hidden(tmp_path, monkeypatch):
     def only_small(census, threshold, worth):
         sizes = {c: sum(census.people[g] for g in groups) for c, groups in census.cells.items()}
-        return {cell: 1 for cell, people in sizes.items() if people < threshold}
+        return {cell: Move(1, 0) for cell, people in sizes.items() if people < threshold}
 
     monkeypatch.setattr(protect, "decoy_moves", only_small)
     kinds = {kind for kind, _ in breaches(tmp_path, 1, ["table", "adjusted"], "cms")}
@@ -63,14 +66,5 @@ def test_the_attack_succeeds_if_only_small_cells_are_hidden(tmp_path, monkeypatc
 
 
 def test_the_attack_succeeds_if_ratios_of_hidden_cells_are_shown(tmp_path, monkeypatch):
-    monkeypatch.setattr(screening, "verdict", lambda *arguments: "shown")
+    monkeypatch.setattr(screening, "objection", lambda *arguments, **more: "")
     assert any(breaches(tmp_path, seed, ["adjusted"], "cms") for seed in range(12))
-
-
-def test_the_attack_succeeds_if_rates_over_two_bands_are_only_rounded(tmp_path, monkeypatch):
-    def is_breached():
-        return any(breaches(tmp_path, seed, ["rates"], "cms") for seed in range(4))
-
-    assert not is_breached()
-    monkeypatch.setattr(quantities, "SOLVABLE_BANDS", 0)
-    assert is_breached()

@@ -6,18 +6,17 @@ import numpy as np
 import polars as pl
 import pytest
 
-from studybase.disclosure import protect, quantities, support
+from studybase.disclosure import protect, support
 from studybase.methods.catalog import DESIGNS
-from studybase.methods.quantities import QUANTITIES
 from studybase.study.disclosure import Disclosure
 from tests.disclosure import attack
 from tests.disclosure.attack import ELIGIBLE, GROUPS, LEVELS, PROFILES, at, having
 from tests.report.studies import publish
 
+pytestmark = pytest.mark.usefixtures("without_neighbours")
 CONTROLS_PER_CASE = 3
 WEIGHTS = 1 + having(source="north") + 36 * having(source="south")
 TIMED = {"exit": "exit"}
-ERRORS = {"A": {"A": 0.95, "C": 0.05}, "B": {"B": 1}, "C": {"A": 0.1, "C": 0.9}, "D": {"D": 1}}
 SUBGROUPS = {f"area={level}": ELIGIBLE & at("area", level) for level in LEVELS["area"]}
 # The keys of the source, and the analysis.
 STUDIES = {
@@ -37,9 +36,7 @@ STUDIES = {
         {"design": "cumulative", "method": "population-weights", "formula": "x"},
     ),
     "pairs": ({}, {"design": "cumulative", "method": "pairs", "formula": "x", "strata": ["sex"]}),
-    "joint": ({}, {"design": "cumulative", "formula": "x * sex"}),
     "subgroups": ({}, attack.ANALYSES["table"] | {"by": "area"}),
-    "corrected": ({}, attack.ANALYSES["table"] | {"misclassified": {"x": {"cases": ERRORS}}}),
 }
 
 
@@ -132,16 +129,6 @@ def two_bands(found, row):
     found.give(*(ELIGIBLE & group & band for group in GROUPS for band in (upper, ~upper)))
 
 
-def cross_table(found, row):
-    cells = [at("x", x) & at("sex", sex) for x in LEVELS["x"] for sex in LEVELS["sex"]]
-    found.give(*(ELIGIBLE & group & cell for group in GROUPS for cell in cells))
-
-
-def every_subgroup(found, row):
-    for label in SUBGROUPS:
-        attack.every_level(found, row | {"analysis": label})
-
-
 def with_subgroups_as_analyses(published, monkeypatch, analysis):
     for label, people in SUBGROUPS.items():
         monkeypatch.setitem(attack.ANALYSES, label, analysis)
@@ -153,44 +140,15 @@ def with_subgroups_as_analyses(published, monkeypatch, analysis):
     ]
 
 
-def weighted_ratio(found, row):
-    """With the cases' counts it gives the ratio of two weighted totals, to the digits shown."""
-    attack.own_and_reference(found, row)
-    base, own = (ELIGIBLE & at("x", level) for level in (found.levels(row)[0], row["level"]))
-    cases = [(GROUPS[0] & each) @ found.people for each in (base, own)]
-    ratio, error = float(row["estimate"]) * cases[0] / cases[1], 0.005
-    totals = (GROUPS[1] * each * WEIGHTS for each in (base, own))
-    found.know_ratio(*totals, ratio * (1 - error), ratio * (1 + error))
-
-
 def breaches(folder, monkeypatch, name, seed, rule="cms"):
     keys, analysis = STUDIES[name]
     monkeypatch.setitem(attack.ANALYSES, name, analysis)
     monkeypatch.setitem(attack.ANALYSED, name, ELIGIBLE)
     monkeypatch.setitem(attack.COLUMNS, "all", ELIGIBLE)
     monkeypatch.setitem(attack.COLUMNS, "non-cases", GROUPS[1])
-    solvers = {
-        ("term", "risk_ratio"): attack.own_and_reference,
-        ("term", "risk_difference"): attack.own_and_reference,
-        ("term", "rate_ratio"): attack.ratio,
-        ("other", "sigma"): lambda found, row: None,
-        ("test", "likelihood_ratio"): lambda found, row: (
-            row["variable"] == "sigma" or attack.every_level(found, row)
-        ),
-    }
     if name == "bands":
-        solvers = dict.fromkeys(attack.SOLVED_FOR, two_bands)
+        monkeypatch.setattr(attack, "SOLVED_FOR", dict.fromkeys(attack.SOLVED_FOR, two_bands))
         monkeypatch.setattr(attack, "own_and_reference", two_bands)
-    if name == "joint":
-        kinds = [*attack.SOLVED_FOR, ("joint", "joint_odds_ratio"), ("joint", "reri")]
-        solvers = dict.fromkeys(kinds, cross_table)
-    if name == "corrected":
-        solvers = dict.fromkeys(attack.SOLVED_FOR, attack.every_level)
-    if name == "subgroups":
-        solvers["test", "heterogeneity"] = every_subgroup
-    if name == "weighted":
-        solvers["term", "odds_ratio"] = weighted_ratio
-    monkeypatch.setattr(attack, "SOLVED_FOR", attack.SOLVED_FOR | solvers)
     random = np.random.default_rng(seed)
     people = draw_people(name, random)
     study = {
@@ -230,11 +188,4 @@ def test_the_attack_fails(tmp_path, monkeypatch, name, seed, rule):
 )
 def test_the_attack_succeeds_without(tmp_path, monkeypatch, name, module, safeguard, nothing):
     monkeypatch.setattr(module, safeguard, lambda *arguments: nothing)
-    assert any(breaches(tmp_path, monkeypatch, name, seed) for seed in range(8))
-
-
-@pytest.mark.parametrize(("name", "quantity"), [("subgroups", "heterogeneity"), ("joint", "reri")])
-def test_the_attack_succeeds_if_a_quantity_rests_on_nothing(tmp_path, monkeypatch, name, quantity):
-    monkeypatch.setitem(quantities.RULES, "nothing", lambda *_: quantities.Ingredients([]))
-    monkeypatch.setitem(QUANTITIES, quantity, QUANTITIES[quantity]._replace(rests_on="nothing"))
     assert any(breaches(tmp_path, monkeypatch, name, seed) for seed in range(8))

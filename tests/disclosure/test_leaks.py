@@ -7,7 +7,9 @@ import pytest
 from studybase.disclosure.changes import Changes
 from studybase.disclosure.guard import rough_percent
 from studybase.methods.quantities import QUANTITIES, Quantity
+from tests.disclosure.refit import rounds_to
 from tests.report.studies import counted, kept, publish
+from tests.support import find, fitted
 
 TABLE = {"main": {"design": "cumulative", "method": "table", "formula": "x"}}
 X_AND_SEX = {"x": {"levels": ["A", "B", "C"]}, "sex": {"levels": ["F", "M"]}}
@@ -50,28 +52,147 @@ def test_a_ratio_hidden_in_one_analysis_is_not_shown_in_another(tmp_path, confou
     assert bool(row["adjusted_estimate"]) == is_shown
 
 
-def test_one_model_on_nearly_the_same_people_gives_one_ratio(tmp_path):
-    cells = {("A", "F", 0): (300, 900), ("B", "F", 0): (150, 200), ("B", "F", 1): (3, 0)}
-    cells |= {("A", "M", 0): (200, 100), ("B", "M", 0): (900, 200)}
-    analyses = {"main": logistic("x + sex"), "fewer": logistic("x + sex", where="odd = 0")}
-    study = counted(cells, analyses, X_AND_SEX | {"odd": {}}, disclosure="cms")
-    rows = publish(*study, tmp_path).csv("estimates", level="B")
-    assert [bool(row["estimate"]) for row in rows] == [True, False]
+def fitting(row, truths):
+    """The keys of the exact estimates that round to the row's estimate, error and limits."""
+    names = [name for name in ("estimate", "std_error", "conf_low", "conf_high") if row[name]]
+    assert "estimate" in names
+    return [
+        key
+        for key, exact in truths.items()
+        if all(rounds_to(name, float(row[name]), getattr(exact, name)) for name in names)
+    ]
+
+
+def by_count(study_with, few, folder, **wanted):
+    """What is published when the count is `few`, and the small counts that its digits allow."""
+    published = publish(*study_with(few), folder)
+    row, truths = published.one("estimates", **wanted), {}
+    for count in range(1, 10):
+        study, data = study_with(count)
+        exact = fitted(study, data, **study["analyses"][row["analysis"]]).estimates
+        truths[count] = find(exact, row["variable"], row["level"], row["quantity"])
+    return published, fitting(row, truths)
+
+
+def test_one_model_on_nearly_the_same_people_does_not_give_the_few(tmp_path):
+    def study_with(few):
+        cells = {
+            ("A", "F", 0): (300, 900),
+            ("B", "F", 0): (150 - few, 200),
+            ("B", "F", 1): (few, 0),
+        }
+        cells |= {("A", "M", 0): (200, 100), ("B", "M", 0): (900, 200)}
+        analyses = {"main": logistic("x + sex"), "fewer": logistic("x + sex", where="odd = 0")}
+        return counted(cells, analyses, X_AND_SEX | {"odd": {}}, disclosure="cms")
+
+    _, possible = by_count(study_with, 3, tmp_path, analysis="fewer", level="B")
+    assert 3 in possible and len(possible) > 1
 
 
 @pytest.mark.parametrize("method", ["mantel-haenszel", "pairs"])
-@pytest.mark.parametrize(("alone", "is_shown"), [(3, False), (30, True)])
-def test_a_pooled_ratio_does_not_give_the_cases_in_a_stratum_with_no_controls(
-    tmp_path, method, alone, is_shown
-):
-    """The ratio of 2 means 66 cases at B, and Table 2 has those who are alone as well."""
-    cells = {("A", "F"): (50, 150), ("B", "F"): (30, 45), ("A", "M"): (60, 140)}
-    cells |= {("B", "M"): (36, 42), ("B", "U"): (alone, 0)}
-    variables = X_AND_SEX | {"sex": {"levels": ["F", "M", "U"]}}
-    analyses = {"main": logistic("x", method=method, strata=["sex"])}
+def test_a_pooled_ratio_does_not_give_the_cases_in_a_stratum_with_no_controls(tmp_path, method):
+    """A ratio of exactly 2 would mean 66 cases at B, and Table 2 has those who are alone too."""
+
+    def study_with(alone):
+        cells = {("A", "F"): (50, 150), ("B", "F"): (30, 45), ("A", "M"): (60, 140)}
+        cells |= {("B", "M"): (39 - alone, 42), ("B", "U"): (alone, 0)}
+        variables = X_AND_SEX | {"sex": {"levels": ["F", "M", "U"]}}
+        analyses = {"main": logistic("x", method=method, strata=["sex"])}
+        return counted(cells, analyses, variables, disclosure="cms")
+
+    published, possible = by_count(study_with, 3, tmp_path, kind="term", level="B")
+    assert published.one("table2", level="B")["cases"] == "69"
+    assert 3 in possible and len(possible) > 1
+
+
+def deaths(rows, variables, analyses):
+    """From rows of each variable's value, the deaths and the population."""
+    given = [name for name, each in variables.items() if "from" not in each]
+    table = pl.DataFrame(rows, [*given, "died", "lived"], orient="row")
+    census = {"role": "controls", "represents": "population", "count": "lived"}
+    study = {
+        "variables": variables,
+        "sources": {"deaths": {"role": "cases", "count": "died"}, "census": census},
+        "analyses": {k: {"design": "rates", "years": 1} | each for k, each in analyses.items()},
+        "disclosure": "cdc-wonder",
+    }
+    return study, {"deaths": table, "census": table}
+
+
+def test_a_trend_does_not_give_a_hidden_year(tmp_path):
+    years = list(range(2001, 2017))
+
+    def study_with(few):
+        rows = [(y, few if y == 2003 else 20 + 7 * y % 19, 90_000 + 11 * y) for y in years]
+        variables = {"year": {}, "each": {"from": "year", "cuts": years}}
+        analyses = {
+            "yearly": {"formula": "each"},
+            "trend": {"method": "poisson", "formula": "year"},
+        }
+        return deaths(rows, variables, analyses)
+
+    published, possible = by_count(study_with, 5, tmp_path, analysis="trend", kind="term")
+    assert (
+        len([r for r in published.csv("table1", variable="each", group="cases") if r["people"]])
+        == 15
+    )
+    assert 5 in possible and len(possible) > 1
+    assert published.one("table1", group="cases", variable="year")["std_dev"] == ""
+
+
+def test_a_standardized_rate_does_not_give_a_band_that_subgroups_hide(tmp_path):
+    ages = ["0-14", "15-44", "45-74", "75+"]
+
+    def study_with(few):
+        died = {"F": [few, 28, 95, 140 - few], "M": [25 - few, 51, 160, 190 + few]}
+        lived = [38_000, 61_500, 47_200, 12_900]
+        rows = [(s, *each) for s in died for each in zip(ages, died[s], lived, strict=True)]
+        variables = {"sex": {"levels": ["F", "M"]}, "age": {"levels": ages}}
+        analysis = {"formula": "sex", "standardize": {"age": "us-2000"}, "by": "age"}
+        return deaths(rows, variables, {"main": analysis})
+
+    wanted = {"quantity": "standardized_rate", "level": "F", "subgroup": ""}
+    _, possible = by_count(study_with, 6, tmp_path, **wanted)
+    assert 6 in possible and len(possible) > 1
+
+
+def test_a_fit_that_fails_for_one_small_count_looks_like_a_fit_that_is_hidden(tmp_path):
+    """Errors alone would record 3% of 60 women as exposed, which is more than one."""
+
+    def women(few):
+        cells = {("A", "F"): (60, 210), ("B", "F"): (few, 90)}
+        cells |= {("A", "M"): (110, 230), ("B", "M"): (70, 100)}
+        errors = {"x": {"cases": {"sensitivity": 0.9, "specificity": 0.97}}}
+        analyses = {"main": TABLE["main"] | {"by": "sex", "misclassified": errors}}
+        variables = X_AND_SEX | {"x": {"levels": ["A", "B"]}}
+        return publish(*counted(cells, analyses, variables, disclosure="cms"), tmp_path / str(few))
+
+    one, five = women(1), women(5)
+    assert [each.results["main"].subgroups[0].status for each in (one, five)] == ["failed", "ok"]
+    for table in ("analyses", "estimates", "notes"):
+        assert one.csv(table, subgroup="sex=F") == five.csv(table, subgroup="sex=F")
+    assert not one.csv("notes", code="subgroup-not-fitted")
+    assert one.checklist.warnings == ["subgroup-not-fitted"]
+    assert [item.number for item in one.checklist.items].count("failure") == 1
+
+
+def test_a_failure_that_no_small_count_explains_keeps_its_message(tmp_path):
+    cells = {"A": (400, 500), "B": (300, 200), "C": (4, 60)}
+    analyses = TABLE | {"alone": TABLE["main"] | {"where": "x = 'A'"}}
+    published = publish(*counted(cells, analyses, disclosure="cms"), tmp_path)
+    row = published.one("analyses", analysis="alone")
+    assert (row["status"], row["message"]) == ("failed", published.results["alone"].message)
+
+
+def test_a_few_missing_values_do_not_hide_the_pooled_ratio(tmp_path):
+    cells = {("A", "F"): (95, 400), ("B", "F"): (50, 120), (None, "F"): (2, 30)}
+    cells |= {("A", "M"): (105, 380), ("B", "M"): (65, 140), (None, "M"): (2, 25)}
+    analyses = {"main": TABLE["main"] | {"impute": {"times": 4, "using": ["sex"]}}}
+    variables = X_AND_SEX | {"x": {"levels": ["A", "B"]}}
     published = publish(*counted(cells, analyses, variables, disclosure="cms"), tmp_path)
-    assert published.one("table2", level="B")["cases"] == str(66 + alone)
-    assert bool(published.one("estimates", kind="term", level="B")["estimate"]) == is_shown
+    exact = published.results["main"].estimates[0].estimate
+    assert float(published.one("estimates")["estimate"]) in (round(exact, 1), round(exact, 2))
+    assert published.one("analyses")["cases"] == ""
 
 
 def by_age(cells, analyses, **variables):
@@ -208,12 +329,13 @@ def test_the_last_runs_estimate_is_hidden_if_it_rested_on_a_few(tmp_path, formul
     assert before == "hidden" and now.startswith("1.33")
 
 
-def test_a_quantity_that_declares_no_counts_is_hidden(tmp_path, monkeypatch):
-    monkeypatch.setitem(QUANTITIES, "chi_square", Quantity("chi-square"))
-    cells = {"A": (400, 500), "B": (300, 200)}
+def test_a_quantity_that_declares_too_few_counts_keeps_too_few_digits(tmp_path, monkeypatch):
+    monkeypatch.setitem(QUANTITIES, "chi_square", Quantity("chi-square", "totals"))
+    cells = {"A": (400, 500), "B": (300, 200), "C": (6, 50)}
     published = publish(*counted(cells, TABLE, disclosure="cms"), tmp_path)
-    assert published.one("tests", quantity="chi_square")["suppressed"] == "true"
-    assert published.one("tests", quantity="fisher")["suppressed"] == "false"
+    exact = find(published.results["main"].tests, "x", quantity="chi_square").statistic
+    shown = published.one("tests", quantity="chi_square")["statistic"]
+    assert not shown or float(shown) in (round(exact), round(exact, -1))
 
 
 @pytest.mark.parametrize(("rare", "is_shown"), [(9, False), (90, True)])

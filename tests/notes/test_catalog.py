@@ -120,5 +120,6 @@ def test_only_the_code_that_shows_a_note_can_have_its_words():
         if {"sentence", "step_text"} & {alias.name for alias in node.names}
     }
     showing = ("api.py", "cli/", "report/", "disclosure/remarks.py", "disclosure/flows.py")
+    showing += ("disclosure/checklist.py",)
     # It quotes them in the error for a source with nobody left, which is not stored.
     assert {file for file in readers if not file.startswith(showing)} == {"harmonize/source.py"}

@@ -32,7 +32,7 @@ def run_again(folder, **update):
     write_snapshot(study, sources, results, folder / "snapshot")
     changes = changes_since(History.read(folder).ending_with({}), folder / "snapshot")
     publication = tabulate(study, sources, results, changes, folder / "now")
-    return changes, Published(folder / "now", publication, results)
+    return changes, Published(folder / "now", publication, results, None)
 
 
 def before_and_now(published):

@@ -10,6 +10,7 @@ import polars as pl
 from studybase.analysis.run import analyse
 from studybase.api import harmonized
 from studybase.disclosure.changes import PastResult
+from studybase.disclosure.checklist import Checklist
 from studybase.report.assemble import tabulate
 from studybase.report.document import Paragraph, Publication, TableBlock
 
@@ -19,6 +20,7 @@ class Published:
     folder: Path
     publication: Publication
     results: dict
+    checklist: Checklist
 
     def csv(self, name, **wanted):
         with (self.folder / "tables" / f"{name}.csv").open(encoding="utf-8", newline="") as file:
@@ -50,7 +52,9 @@ class Published:
 def publish(study, data, folder, changes=None):
     checked, sources = harmonized(study, data)
     results = {name: analyse(checked, name, sources) for name in checked.analyses}
-    return Published(folder, tabulate(checked, sources, results, changes, folder), results)
+    checklist = Checklist()
+    publication = tabulate(checked, sources, results, changes, folder, checklist)
+    return Published(folder, publication, results, checklist)
 
 
 def kept(results):

@@ -44,8 +44,9 @@ def test_the_difference_that_a_few_people_make_is_hidden(tmp_path):
     assert published.one("imputed", source="deaths", level="")["imputed"] == ""
     assert published.one("complete_cases", level="Yes")["estimate"] == ""
     pooled = published.one("estimates", level="Yes")
-    # With Table 1's observed counts, it would give the number imputed at each level.
-    assert pooled["estimate"] == pooled["missing_information"] == pooled["df"] == ""
+    # With Table 1's observed counts, more digits would give the number imputed at each level.
+    assert pooled["estimate"] == "2.0"
+    assert pooled["missing_information"] == pooled["df"] == ""
 
 
 def test_an_average_of_imputed_cases_is_not_called_weighted(tmp_path):

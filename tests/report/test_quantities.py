@@ -69,7 +69,7 @@ def test_a_new_block_is_pooled_given_for_subgroups_and_tabled(tmp_path, made_up)
 
 @pytest.mark.parametrize(
     ("rests_on", "exposed", "expected"),
-    [("all levels", 60, "false"), ("all levels", 3, "true"), (None, 60, "true")],
+    [("all levels", 60, "false"), ("all levels", 3, "true")],
 )
 def test_a_new_block_is_screened(tmp_path, monkeypatch, made_up, rests_on, exposed, expected):
     monkeypatch.setitem(QUANTITIES, "squared_ratio", SQUARED._replace(rests_on=rests_on))

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from studybase.disclosure import protect
+from studybase.disclosure import decoys, protect
 from studybase.disclosure.changes import Changes
 from studybase.report.document import ForestFigure
 from tests.report.studies import kept, publish
@@ -195,7 +195,7 @@ def test_no_small_count_can_be_worked_out(tmp_path, rare, analyses):
 def test_the_attack_succeeds_if_only_small_cells_are_hidden(tmp_path, monkeypatch):
     def only_small(census, threshold, worth):
         sizes = {c: sum(census.people[g] for g in groups) for c, groups in census.cells.items()}
-        return {cell: 1 for cell, people in sizes.items() if people < threshold}
+        return {cell: decoys.Move(1, 0) for cell, people in sizes.items() if people < threshold}
 
     monkeypatch.setattr(protect, "decoy_moves", only_small)
     people = np.where(RARE["cell of a subgroup"], 1, PLENTY)

@@ -12,6 +12,7 @@ rule tabulate_results:
         publication="private/report/{key}/publication.json",
         snapshot=directory("private/report/{key}/snapshot"),
         summary="private/report/{key}/findings.json",
+        checklist="private/report/{key}/disclosure.csv",
     log:
         "logs/tabulate_results/{key}.log",
     group:

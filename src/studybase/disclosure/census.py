@@ -20,7 +20,8 @@ from studybase.harmonize.records import CASE, COUNT, SourceSummary
 from studybase.selection.columns import SOURCE, codes
 from studybase.study.model import Study
 
-BLOCK = "_block"
+BLOCK, GROUP = "_block", "_group"
+NAMED = 10  # analyses, in the description of a group
 
 
 @dataclass
@@ -31,6 +32,13 @@ class Census:
     # Sums that a reader knows to be zero, as a factor on each group.
     identities: list[dict[int, int]] = field(default_factory=list)
     ties: list[dict[int, int]] = field(default_factory=list)  # likewise, where matching held
+    analyses: list[str] = field(default_factory=list)  # the keys of those whose people are known
+    rows: pl.DataFrame = field(
+        default_factory=pl.DataFrame
+    )  # each eligible row, as it is tabulated
+    splits: list[pl.DataFrame] = field(
+        default_factory=list
+    )  # the blocks, then each family's groups
 
     def add(self, people: int, cells: list[Cell]) -> int:
         for cell in cells:
@@ -40,6 +48,41 @@ class Census:
 
     def count(self, cell: Cell) -> int:
         return sum(self.people[group] for group in self.cells[cell])
+
+    def groups_of_rows(self, variables: set[str]) -> pl.DataFrame:
+        """Each eligible row's block, and its group in each family that has any of these."""
+        blocks, *families = self.splits
+
+        def joined(rows: pl.DataFrame, split: pl.DataFrame) -> pl.DataFrame:
+            keys = [name for name in split.columns if name in rows.columns]
+            return rows.join(split, keys, "left", nulls_equal=True, maintain_order="left")
+
+        rows = joined(self.rows, blocks)
+        own = (joined(rows, each)[GROUP] for each in families if variables & {*each.columns})
+        return pl.DataFrame({f"{GROUP}{k}": each for k, each in enumerate([rows[BLOCK], *own])})
+
+    def describe(self, group: int) -> str:
+        """Its people in words, such as "the 3 cases with x = Rare in 'registry'"."""
+        cells = [cell for cell, groups in self.cells.items() if group in groups]
+        if step := next((cell for cell in cells if cell.table == "excluded"), None):
+            position = int(step.level or 0) + 1
+            return f"the {self.people[group]} whom step {position} excludes from '{step.column}'"
+        block = next((min(each) for each in self.identities if each.get(group) == 1), group)
+        whole = [cell for cell, groups in self.cells.items() if block in groups]
+        who = " and ".join(cell.column for cell in whole if cell.table == "table1")
+        source = next(cell.column for cell in whole if cell.table == "read")
+        levels = {
+            f"{cell.variable} = {'missing' if cell.level is None else cell.level}": None
+            for cell in cells
+            if cell.level != "" and cell.table in ("table1", "implied")
+        }
+        analyses = [cell.analysis for cell in whole if cell.table == "kept"]
+        with_levels = f" with {', '.join(levels)}" if levels else ""
+        entered = ", ".join(analyses[:NAMED]) + (", ..." if analyses[NAMED:] else "")
+        return (
+            f"the {self.people[group]} {who} of '{source}'{with_levels} "
+            f"whose analyses are: {entered or 'none'}"
+        )
 
 
 def take_census(
@@ -57,14 +100,14 @@ def take_census(
     """
     tables = [table for own in implied.values() for table in own]
     margins = _merged(margin for table in tables for margin in table.margins)
-    profiles = _profiles(people, members, margins)
-    census = Census()
+    census = Census(analyses=list(members), rows=_tabulated(people, members, margins))
+    profiles = census.rows.group_by(pl.exclude(COUNT)).agg(pl.col(COUNT).sum())
     for name, summary in summaries.items():
         for position, step in enumerate(summary.steps):
             if step.excluded:
                 excluded = Cell("excluded", "", name, level=str(position))
                 census.add(step.excluded, [excluded, *_flow_cells(name, position)])
-    keys = [SOURCE, CASE, *people.outcomes, *map(_flag, members)]
+    keys = [SOURCE, CASE, *people.outcomes, *map(membership, members)]
     profiles = profiles.with_columns(
         pl.Series(BLOCK, codes(profiles.select(keys).cast(pl.String), keys))
     )
@@ -72,21 +115,26 @@ def take_census(
     columns, blocks = {}, {}
     for row in profiles.unique(BLOCK).sort(BLOCK).iter_rows(named=True):
         block = row[BLOCK]
-        columns[block] = _columns(row, people, list(members), len(summaries) > 1)
-        cells = [*_flow_cells(row[SOURCE], len(summaries[row[SOURCE]].steps)), *columns[block]]
+        totals = _columns(row, people, list(members), len(summaries) > 1)
+        cells = [*_flow_cells(row[SOURCE], len(summaries[row[SOURCE]].steps)), *totals]
         cells += [
-            Cell("left_out" if row[_flag(name)] is None else "kept", name, row[SOURCE])
+            Cell("left_out" if row[membership(name)] is None else "kept", name, row[SOURCE])
             for name in members
         ]
         blocks[block] = census.add(sizes[block], cells)
+        columns[blocks[block]] = totals
     census.blocks = list(blocks.values())
+    profiles = profiles.with_columns(pl.col(BLOCK).replace_strict(blocks, return_dtype=pl.Int64))
+    census.splits.append(profiles.select(*keys, BLOCK).unique())
     sides = {t.name: [margin.name for margin in t.margins] for t in tables}
     for family in _families(study, profiles, list(people.levels), margins, list(sides.values())):
         variables, parts = [name for name in family if name in people.levels], defaultdict(list)
         own = {
             key: [t.name for t in implied[key] if t.margins[0].name in family] for key in implied
         }
-        for row in _sums(profiles, [BLOCK, *family]):
+        split = profiles.group_by(BLOCK, *family).agg(pl.col(COUNT).sum()).sort(BLOCK, *family)
+        census.splits.append(split.drop(COUNT).with_row_index(GROUP, len(census.people)))
+        for row in split.iter_rows(named=True):
             cells = []
             for table, analysis, column, *_ in columns[row[BLOCK]]:
                 cells += [
@@ -98,12 +146,13 @@ def take_census(
                     Cell("implied", analysis, column, name, repr([row[k] for k in sides[name]]))
                     for name in own.get(analysis, ())
                 ]
-            parts[blocks[row[BLOCK]]].append(census.add(row[COUNT], cells))
+            parts[row[BLOCK]].append(census.add(row[COUNT], cells))
         census.identities += [{block: -1} | dict.fromkeys(each, 1) for block, each in parts.items()]
     return census
 
 
-def _flag(analysis: str) -> str:
+def membership(analysis: str) -> str:
+    """The column that says whether the analysis has a row as a case; null if it leaves it out."""
     return f"_in_{analysis}"
 
 
@@ -118,20 +167,15 @@ def _merged(margins: Iterable[Margin]) -> list[Margin]:
     ]
 
 
-def _profiles(
+def _tabulated(
     people: Eligible, members: Mapping[str, pl.Series], margins: list[Margin]
 ) -> pl.DataFrame:
-    """The number of people with each combination of source, levels and analyses entered."""
+    """Each row's source, levels and analyses entered."""
     sides = [each.added_to(people.rows.select(each.variables))[each.name] for each in margins]
-    flags = [flags.alias(_flag(name)) for name, flags in members.items()]
-    rows = people.rows.select(
+    flags = [flags.alias(membership(name)) for name, flags in members.items()]
+    return people.rows.select(
         SOURCE, CASE, COUNT, *map(people.level, people.levels), *sides, *flags
     )
-    return rows.group_by(pl.exclude(COUNT)).agg(pl.col(COUNT).sum())
-
-
-def _sums(profiles: pl.DataFrame, keys: list[str]) -> Iterator[dict[str, Any]]:
-    return profiles.group_by(keys).agg(pl.col(COUNT).sum()).sort(keys).iter_rows(named=True)
 
 
 def _flow_cells(source: str, steps_passed: int) -> Iterator[Cell]:
@@ -147,7 +191,7 @@ def _columns(
     group = {True: "cases", False: "controls"}
     outcomes = (f"{name}={row[name]}" for name in people.outcomes if row[name] is not None)
     columns = [Cell("table1", "", name) for name in (group[row[CASE]], *outcomes)]
-    roles = {name: row[_flag(name)] for name in analyses}
+    roles = {name: row[membership(name)] for name in analyses}
     columns += [
         Cell("table2", name, group[role]) for name, role in roles.items() if role is not None
     ]

@@ -7,7 +7,17 @@ from typing import NamedTuple
 import polars as pl
 
 from studybase.analysis.result import AnalysisResult
-from studybase.disclosure.guard import FEW_VALUES, HIDDEN, Count, Guard, rough_percent, significant
+from studybase.disclosure.checklist import Place
+from studybase.disclosure.guard import (
+    FEW_VALUES,
+    HIDDEN,
+    OF_A_RARE_VALUE,
+    OF_WEIGHTS,
+    Count,
+    Guard,
+    rough_percent,
+    significant,
+)
 from studybase.disclosure.tally import COLUMNS, EVERYONE, GROUPS, Cell, Eligible, Entry, Sums, tally
 from studybase.harmonize.records import CASE, COUNT
 from studybase.selection.columns import SOURCE
@@ -16,6 +26,7 @@ from studybase.study.model import Study
 # When percentages may be worked out from the shown counts alone:
 FEW_LIMITS = 3  # the withheld counts add up to at most this many times the limit
 MOST_POINTS = 5  # and no percentage is more than this many points out
+OF_PERCENT = "Its count or its total is withheld."
 
 
 class Share(NamedTuple):
@@ -39,8 +50,8 @@ def describe_eligible(
     """Table 1's columns, of groups and outcomes, and one for each source if there are several."""
     sums = tally(people)
     if guard.rule:
-        sums = _with_safe_means(people, sums, guard)
-    sums |= _by_outcome(people, guard)
+        sums = _with_safe_means(study, people, sums, guard)
+    sums |= _by_outcome(study, people, guard)
     # Whom each column holds. A variable of one group is shown only in that group's columns.
     groups: dict[Cell, str | None] = {}
     outcomes = people.outcome_columns
@@ -78,7 +89,7 @@ def describe_eligible(
     return table1, by_source
 
 
-def _by_outcome(people: Eligible, guard: Guard) -> dict[Cell, Sums]:
+def _by_outcome(study: Study, people: Eligible, guard: Guard) -> dict[Cell, Sums]:
     """Table 1's cells in the columns of single outcomes, such as intent=Suicide."""
     found: dict[Cell, Sums] = {}
     outcomes = people.outcome_columns
@@ -88,7 +99,7 @@ def _by_outcome(people: Eligible, guard: Guard) -> dict[Cell, Sums]:
         is_blurred = name in blurred
         for (level,), rows in people.rows.drop_nulls(name).group_by(name):
             own = replace(people, rows=rows)
-            sums = _with_safe_means(own, tally(own), guard) if guard.rule else tally(own)
+            sums = _with_safe_means(study, own, tally(own), guard) if guard.rule else tally(own)
             found |= {
                 cell._replace(column=f"{name}={level}"): Sums(*each[:2]) if is_blurred else each
                 for cell, each in sums.items()
@@ -128,7 +139,7 @@ def _column(sums: dict[Cell, Sums], guard: Guard) -> CountColumn:
         for counts in (people, weighted):
             if counts[total].firm is not None:
                 is_plain = counts is people or sums[total].weight == sums[total].people
-                rough = guard.aside(sums[total].people) if is_plain else HIDDEN
+                rough = guard.aside(sums[total].people, Place(*total)) if is_plain else HIDDEN
                 counts[total] = _added(by_level[0], counts, sums) or rough
         wholes[total] = weighted[total]
 
@@ -150,13 +161,16 @@ def _column(sums: dict[Cell, Sums], guard: Guard) -> CountColumn:
         )
         return close if close.value is not None else from_shown.get(cell, HIDDEN)
 
-    shares = {
-        (cell.variable, cell.level): Share(
-            people[cell], weighted[cell], percent(cell), each.mean, each.std_dev
-        )
-        for cell, each in sums.items()
-    }
-    return CountColumn(shares, any(each.weight != each.people for each in sums.values()))
+    shares, is_weighted = {}, any(each.weight != each.people for each in sums.values())
+    for cell, each in sums.items():
+        share = Share(people[cell], weighted[cell], percent(cell), each.mean, each.std_dev)
+        shares[cell.variable, cell.level], place = share, Place(*cell)
+        if is_weighted:
+            guard.listed(place, "weighted_total", each.weight, share.weighted, OF_WEIGHTS)
+        if cell != total and sums[total].weight:
+            exact = 100 * each.weight / sums[total].weight
+            guard.listed(place, "percent", exact, share.percent, OF_PERCENT)
+    return CountColumn(shares, is_weighted)
 
 
 def _percents_from_shown(
@@ -190,30 +204,41 @@ def _added(cells: list[Cell], shown: dict[Cell, Count], sums: dict[Cell, Sums]) 
     return None if None in values else Count(sum(filter(None, values)))
 
 
-def _with_safe_means(people: Eligible, sums: dict[Cell, Sums], guard: Guard) -> dict[Cell, Sums]:
+def _with_safe_means(
+    study: Study, people: Eligible, sums: dict[Cell, Sums], guard: Guard
+) -> dict[Cell, Sums]:
     """`sums` with each number's mean and SD rounded, or dropped if they could reveal a count."""
     safe, blurred = dict(sums), {cell.total for cell in guard.moves}
     for variable in (name for name, levels in people.levels.items() if levels == [""]):
         known = people.rows.select(SOURCE, CASE, COUNT, variable).drop_nulls()
+        bands = (
+            len(each.categories) for each in study.variables.values() if each.from_ == variable
+        )
+        most_values = FEW_VALUES + max(bands, default=0)
         for table, column in COLUMNS.items():
             values = known.group_by(column.alias("_column"), variable).agg(pl.col(COUNT).sum())
             for (name,), counts in values.partition_by("_column", as_dict=True).items():
                 cell = Cell(table, "", name, variable)
                 count, weight, *moments = sums[cell]
-                is_safe = _has_safe_mean(counts[COUNT], guard, cell.total in blurred)
+                is_safe = _has_safe_mean(counts[COUNT], most_values, guard, cell.total in blurred)
                 # Many digits would give the number of people, as the mean's denominator.
                 blunt = (m and significant(m, 4 if abs(m) >= 1000 else 3) for m in moments)
                 safe[cell] = Sums(count, weight, *(blunt if is_safe else ()))
+                for name, exact, shown in zip(Sums._fields, sums[cell], safe[cell], strict=True):
+                    guard.checklist.add(Place(*cell), name, exact, OF_A_RARE_VALUE, shown)
     return safe
 
 
-def _has_safe_mean(counts: pl.Series, guard: Guard, column_is_blurred: bool) -> bool:
+def _has_safe_mean(
+    counts: pl.Series, most_values: int, guard: Guard, column_is_blurred: bool
+) -> bool:
     """Whether a mean and SD may be shown, given the `counts` of people at each value.
 
-    For a score with few values they are two equations, which could be solved for those counts.
+    They are two equations, which could be solved for those counts if the values are few, or few
+    beside the bands that a table shows.
     """
     people = counts.to_numpy()
     if guard.is_small(people.sum()) or guard.is_small(people.sum() - people.max()):
         return False
-    is_score = 1 < len(people) <= FEW_VALUES
+    is_score = 1 < len(people) <= most_values
     return not (is_score and (column_is_blurred or guard.is_small(people.min())))

@@ -8,6 +8,7 @@ data from a decoy. Linear programming finds decoys that differ in few counts, an
 import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -21,22 +22,25 @@ MAX_DECOYS = 150  # with more small groups than this, each decoy serves several
 # A limit on the number of decoys times the problem's size, as both grow with the analyses.
 EFFORT = 10_000_000
 FRICTION = 1e-3  # the cost of changing what is not shown, which keeps a decoy near the data
+ALL = slice(None)
 
 
-def decoy_moves(census: Census, threshold: int, worth: Callable[[Cell], float]) -> dict[Cell, int]:
-    """The cells that differ in some decoy, and by how much at most.
+class Move(NamedTuple):
+    people: int  # how far a cell is from its value in the furthest decoy
+    group: int  # a small one, for whose sake it first moved
 
-    `worth` is what a reader loses if a cell is hidden.
-    """
+
+def decoy_moves(census: Census, threshold: int, worth: Callable[[Cell], float]) -> dict[Cell, Move]:
+    """The cells that differ in some decoy. `worth` is what a reader loses if a cell is hidden."""
     alike: dict[tuple[int, ...], list[Cell]] = defaultdict(list)
     for cell, groups in census.cells.items():
         alike[tuple(groups)].append(cell)
     costs = np.array([sum(map(worth, cells)) for cells in alike.values()])
-    search = _Search(census, list(alike), costs, threshold)
+    search = _Search(Balance(census, list(alike)), costs, threshold)
     search.raise_small_groups()
     search.lower_small_cells()
-    moves = zip(alike.values(), search.moves.tolist(), strict=True)
-    return {cell: move for cells, move in moves if move for cell in cells}
+    moves = zip(alike.values(), search.moves.tolist(), search.causes.tolist(), strict=True)
+    return {cell: Move(move, cause) for cells, move, cause in moves if move for cell in cells}
 
 
 def _matrix(rows: Sequence[Mapping[int, int]], groups: int) -> sparse.csr_array:
@@ -46,94 +50,50 @@ def _matrix(rows: Sequence[Mapping[int, int]], groups: int) -> sparse.csr_array:
     return sparse.csr_array((factors, columns, ends), shape=(len(rows), groups))
 
 
-class _Search:
-    """Finds decoys one at a time, and remembers how far each cell has moved.
+class Balance:
+    """Finds changes to a census that keep its identities.
 
     The unknowns are the people added to and taken from each group, then the rise and fall of each
     cell, then how far each tie is broken either way.
     """
 
-    def __init__(
-        self, census: Census, cells: Sequence[Sequence[int]], costs: Floats, threshold: int
-    ) -> None:
-        self.people, self.threshold = np.array(census.people), threshold
-        groups = len(self.people)
+    def __init__(self, census: Census, cells: Sequence[Sequence[int]]) -> None:
+        self.people, groups = np.array(census.people), len(census.people)
         self.sums = _matrix([dict.fromkeys(cell, 1) for cell in cells], groups)
         self.values = (self.sums @ self.people).round().astype(np.int64)
-        self.costs = np.where(self.values < threshold, 0, costs)
-        self.moves = np.zeros(len(cells), dtype=np.int64)
-        self.highest, self.lowest = self.people.copy(), self.values.copy()
         self.known, self.ties = _matrix(census.identities, groups), _matrix(census.ties, groups)
-        # Breaking a tie costs so much that a decoy does it only when it has no other choice.
-        self.breaking = np.full(2 * len(census.ties), 10 * costs.sum())
-        self.decoys = int(np.clip(EFFORT // max(self.sums.nnz, 1), 1, MAX_DECOYS))
 
-    def raise_small_groups(self) -> None:
-        small = np.flatnonzero(self.people < self.threshold)
-        for batch in self._batches(small[np.argsort(self.people[small], kind="stable")]):
-            if (wanted := batch[self.highest[batch] < self.threshold]).size:
-                least = np.zeros((2, len(self.people)))
-                least[0, wanted] = self.threshold - self.people[wanted]
-                if not self._find(least, np.zeros((2, len(self.values)))):
-                    raise RuntimeError("Copying people always makes a decoy, but none was found.")
+    def cheapest(
+        self,
+        costs: Floats,
+        groups: Floats,
+        cells: Floats,
+        watched: Ints | slice = ALL,
+        friction: Floats | float = 0,
+    ) -> Ints | None:
+        """The change in each group, or None if there can be none. `costs` are the cells'.
 
-    def lower_small_cells(self) -> None:
-        """Halve each small cell in some decoy, so that knowing it is small does not give it."""
-        for batch in self._batches(
-            np.flatnonzero((self.values > 1) & (self.values < self.threshold))
-        ):
-            self._lower(batch)
-
-    def _lower(self, cells: Ints) -> None:
-        wanted = cells[self.lowest[cells] > self.values[cells] // 2]
-        least = np.zeros((2, len(self.values)))
-        least[1, wanted] = self.values[wanted] - self.values[wanted] // 2
-        if not wanted.size or self._find(np.zeros((2, len(self.people))), least):
-            return
-        if len(wanted) > 1:
-            for half in np.array_split(wanted, 2):
-                self._lower(half)
-        elif self.lowest[wanted] == self.values[wanted]:
-            self._find(np.zeros((2, len(self.people))), least.clip(max=1))
-
-    def _find(self, for_groups: Floats, for_cells: Floats) -> bool:
-        """Adopt the cheapest decoy that makes at least these changes; False if there is none.
-
-        Each argument has a row of people to add, and a row of people to take away.
+        `groups` and `cells` have a row of their least changes, and a row of their greatest.
+        `friction` is any further cost of changing each group.
         """
-        # A large cell that has moved already costs nothing more, so the search can leave it out.
-        watched = np.flatnonzero((self.costs > 0) | (self.values < 3 * self.threshold))
-        values, costs, for_cells = self.values[watched], self.costs[watched], for_cells[:, watched]
-        endless = np.full(len(self.people), np.inf), np.full(len(values), np.inf)
-        # A hidden cell is known to hold somebody, where zeros are shown.
-        most = np.stack([endless[0], self.people]), np.stack([endless[1], values - 1])
-        most[0][for_groups[::-1] > 0] = most[1][for_cells[::-1] > 0] = 0
-        cost = np.append(np.zeros(for_groups.size), [costs, costs]) + FRICTION
-        found = self._solve(
-            self._balance(watched),
-            np.append(cost, self.breaking),
-            np.concatenate([for_groups.ravel(), for_cells.ravel(), np.zeros_like(self.breaking)]),
-            np.concatenate([most[0].ravel(), most[1].ravel(), np.full_like(self.breaking, np.inf)]),
-        )
-        if found is None:
-            return False
-        added, taken = found[: for_groups.size].round().astype(np.int64).reshape(2, -1)
-        change = (self.sums @ (added - taken)).astype(np.int64)
-        self.highest = np.maximum(self.highest, self.people + added - taken)
-        self.lowest = np.minimum(self.lowest, self.values + change)
-        self.moves = np.maximum(self.moves, np.abs(change))
-        self.costs[change != 0] = 0
-        return True
-
-    def _balance(self, cells: Ints) -> LinearConstraint:
-        known, sums, ties = self.known, self.sums[cells], self.ties
-        own, slack = sparse.eye_array(len(cells)), sparse.eye_array(ties.shape[0])
+        # Breaking a tie costs so much that it is done only when there is no other choice.
+        breaking = np.full(2 * self.ties.shape[0], 10 * costs.sum() + 1)
+        sums, costs, cells = self.sums[watched], costs[watched], cells[:, watched]
+        own, slack = sparse.eye_array(len(costs)), sparse.eye_array(self.ties.shape[0])
         rows = [
-            [known, -known, None, None, None, None],
+            [self.known, -self.known, None, None, None, None],
             [sums, -sums, -own, own, None, None],
-            [ties, -ties, None, None, -slack, slack],
+            [self.ties, -self.ties, None, None, -slack, slack],
         ]
-        return LinearConstraint(sparse.block_array(rows, format="csc"), 0, 0)
+        ties = np.tile([[0], [np.inf]], len(breaking))
+        least, most = np.hstack([groups, -groups[::-1], cells, -cells[::-1], ties]).clip(0)
+        each_way = np.broadcast_to(friction, groups.shape).ravel()
+        cost = np.concatenate([each_way, costs, costs, breaking]) + FRICTION
+        balance = LinearConstraint(sparse.block_array(rows, format="csc"), 0, 0)
+        if (found := self._solve(balance, cost, least, most)) is None:
+            return None
+        added, taken = found[: groups.size].round().astype(np.int64).reshape(2, -1)
+        return added - taken
 
     def _solve(
         self, balance: LinearConstraint, cost: Floats, least: Floats, most: Floats
@@ -152,6 +112,70 @@ class _Search:
             if found is not None:
                 break
         return found
+
+
+class _Search:
+    """Finds decoys one at a time, and remembers how far each cell has moved."""
+
+    def __init__(self, balance: Balance, costs: Floats, threshold: int) -> None:
+        self.balance, self.threshold = balance, threshold
+        self.people, self.values = balance.people, balance.values
+        self.costs = np.where(self.values < threshold, 0, costs)
+        self.moves, self.causes = np.zeros((2, len(costs)), dtype=np.int64)
+        self.highest, self.lowest = self.people.copy(), self.values.copy()
+        self.decoys = int(np.clip(EFFORT // max(balance.sums.nnz, 1), 1, MAX_DECOYS))
+
+    def raise_small_groups(self) -> None:
+        small = np.flatnonzero(self.people < self.threshold)
+        for batch in self._batches(small[np.argsort(self.people[small], kind="stable")]):
+            if (wanted := batch[self.highest[batch] < self.threshold]).size:
+                groups, cells = self._widest()
+                groups[0, wanted] = self.threshold - self.people[wanted]
+                if not self._find(groups, cells, wanted[0]):
+                    raise RuntimeError("Copying people always makes a decoy, but none was found.")
+
+    def lower_small_cells(self) -> None:
+        """Halve each small cell in some decoy, so that knowing it is small does not give it."""
+        for batch in self._batches(
+            np.flatnonzero((self.values > 1) & (self.values < self.threshold))
+        ):
+            self._lower(batch)
+
+    def _lower(self, batch: Ints) -> None:
+        if not (wanted := batch[self.lowest[batch] > self.values[batch] // 2]).size:
+            return
+        (groups, cells), cause = self._widest(), self.balance.sums[wanted[:1]].indices[0]
+        cells[1, wanted] = self.values[wanted] // 2 - self.values[wanted]
+        if self._find(groups, cells, cause):
+            return
+        if len(wanted) > 1:
+            for half in np.array_split(wanted, 2):
+                self._lower(half)
+        elif self.lowest[wanted] == self.values[wanted]:
+            cells[1, wanted] = -1
+            self._find(groups, cells, cause)
+
+    def _widest(self) -> tuple[Floats, Floats]:
+        """The least and greatest changes. A hidden cell is known to hold somebody."""
+        groups, cells = (
+            np.stack([least, np.full(len(least), np.inf)])
+            for least in (-self.people, 1 - self.values)
+        )
+        return groups, cells
+
+    def _find(self, groups: Floats, cells: Floats, cause: int) -> bool:
+        """Adopt the cheapest decoy within these limits; False if there is none."""
+        # A large cell that has moved already costs nothing more, so the search can leave it out.
+        watched = np.flatnonzero((self.costs > 0) | (self.values < 3 * self.threshold))
+        if (found := self.balance.cheapest(self.costs, groups, cells, watched)) is None:
+            return False
+        change = (self.balance.sums @ found).astype(np.int64)
+        self.highest = np.maximum(self.highest, self.people + found)
+        self.lowest = np.minimum(self.lowest, self.values + change)
+        self.causes[(self.moves == 0) & (change != 0)] = cause
+        self.moves = np.maximum(self.moves, np.abs(change))
+        self.costs[change != 0] = 0
+        return True
 
     def _batches(self, items: Ints) -> list[Ints]:
         """Neighbours go to different batches, since one can often give people to the other."""

@@ -4,10 +4,14 @@ from collections.abc import Iterator
 
 from studybase.analysis.result import AnalysisResult, Estimate
 from studybase.disclosure.changes import Changes, PastCounts, PastResult, SourceChange
+from studybase.disclosure.checklist import Place
+from studybase.disclosure.digits import place_of
 from studybase.disclosure.evidence import Evidence
 from studybase.disclosure.guard import Count, Guard
-from studybase.disclosure.quantities import ingredients_of
-from studybase.disclosure.screening import verdict
+from studybase.disclosure.quantities import own_counts
+
+SINCE = "since the last run"
+UNKNOWN = "It could give a count that is or was small, and the earlier records are gone."
 
 
 def changed_counts(change: SourceChange, changes: Changes, guard: Guard) -> list[Count]:
@@ -23,18 +27,24 @@ def changed_counts(change: SourceChange, changes: Changes, guard: Guard) -> list
     is_unknown = guard.threshold and changes.unreadable
     if guard.moves or is_unknown or any(map(guard.is_small, related)):
         # The others could bound a small one, so each is blurred by more than the threshold.
-        return [guard.aside(people) for people in counts]
+        return [guard.aside(people, Place(SINCE, column=change.source)) for people in counts]
     return [guard.rounded(people) for people in counts]
 
 
-def may_show_earlier(now: Evidence, changes: Changes, old: Estimate) -> bool:
-    """Whether the last run's estimate `old` may be shown beside this run's.
+def may_show_earlier(now: Evidence, shown: AnalysisResult, changes: Changes, old: Estimate) -> bool:
+    """Whether the last run's estimate `old` may be shown beside this run's, as that is `shown`."""
+    if not (is_safe := _is_safe(now, shown, changes, old)):
+        place = place_of(now.result, SINCE, old)
+        now.guard.checklist.add(place, "estimate", old.estimate, UNKNOWN)
+    return is_safe
 
-    The earlier records are gone, so it can be judged only by the counts in its Table 2.
-    """
+
+def _is_safe(now: Evidence, shown: AnalysisResult, changes: Changes, old: Estimate) -> bool:
+    """The earlier records are gone, so it can be judged only by the counts in its tables."""
     earlier = {each.key: each for each in changes.before}
     present = next((each for each in now.result.estimates if each.key == old.key), None)
-    if not present or not now.support or verdict(now, present) == "hidden":
+    released = next((each for each in shown.estimates if each.key == old.key), None)
+    if not present or not released or not now.support or _interval(released) != _interval(present):
         return False
     if old.estimate == present.estimate:
         return True
@@ -45,15 +55,20 @@ def may_show_earlier(now: Evidence, changes: Changes, old: Estimate) -> bool:
     has_unprinted |= any(name in names for name, _ in now.support.finer)
     if has_unprinted or changes.unreadable or _model(earlier[now.result.key]) != _model(now.result):
         return False
-    ingredients = ingredients_of(now, present)
-    if not ingredients or any(each.margin for each in ingredients.counts):
+    counts = own_counts(now, present)
+    if any(each.margin for each in counts):
         return False
     is_zero = old.kind == "rate" and not old.estimate and now.guard.hides_zero
-    if is_zero or (
-        old.kind == "rate" and any(each in ingredients.counts for each in now.of_strata)
-    ):
+    if is_zero or (old.kind == "rate" and any(each in counts for each in now.of_strata)):
         return False
-    return not any(map(now.guard.is_small, _related_counts(now, earlier, names)))
+    related = list(_related_counts(now, earlier, names))
+    if not (now.support.is_crude and old.level):  # it may be a function of any table's cells
+        related += (n for each in earlier.values() for n in each.counts.by_place().values())
+    return not any(map(now.guard.is_small, related))
+
+
+def _interval(row: Estimate) -> tuple[float | None, ...]:
+    return row.estimate, row.conf_low, row.conf_high
 
 
 def _related_counts(
@@ -63,7 +78,7 @@ def _related_counts(
     then = {key: each.counts.by_place(names) for key, each in earlier.items()}
     name, own = now.result.name, then[now.result.key]
     # The whole and the other subgroups would give any one subgroup's counts.
-    family = [each for each in now.same_model if each.name == name and each.key in then]
+    family = [each for each in now.family if each.key in then]
     for each in family:
         old, new = then[each.key], PastCounts.of(each).by_place(names)
         yield from old.values()

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from studybase.analysis.result import AnalysisResult
-from studybase.disclosure.guard import HIDDEN, Count, Guard
+from studybase.disclosure.checklist import Place
+from studybase.disclosure.guard import Count, Guard
 from studybase.disclosure.tally import Cell
 from studybase.harmonize.records import SourceSummary
 from studybase.notes.show import sentence, step_text
@@ -59,12 +60,15 @@ def source_flow(name: str, summary: SourceSummary, guard: Guard) -> SourceFlow:
     if guard.sums_rounded:
         read, steps = _added_up(read, steps)
     recoded = [
-        RecodedCount(c.variable, sentence(c.reason), guard.aside(c.people)) for c in summary.changes
+        RecodedCount(
+            c.variable,
+            sentence(c.reason),
+            guard.aside(c.people, Place("recoded", "", name, c.variable)),
+        )
+        for c in summary.changes
     ]
     codes = [
-        FoundCount(
-            c.key, c.code, guard.aside(c.people) if c.people or not guard.hides_zero else HIDDEN
-        )
+        FoundCount(c.key, c.code, guard.count(Cell("codes", "", name, c.key, c.code), c.people))
         for c in summary.codes
     ]
     return SourceFlow(read, steps, recoded, codes)

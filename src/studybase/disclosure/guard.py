@@ -2,9 +2,9 @@
 
 import math
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import NamedTuple
 
+from studybase.disclosure.checklist import Checklist, Place
 from studybase.disclosure.tally import Cell
 from studybase.study.disclosure import Disclosure
 
@@ -28,6 +28,10 @@ class Count(NamedTuple):
 
 
 HIDDEN = Count(None)
+OF_A_RARE_VALUE = "With its count, it could give the number of people who have a rare value."
+OF_WEIGHTS = "It could give a withheld count, or the number of people who have one weight."
+ELSEWHERE = Place("report")
+OVERLAPS = "It is outside the protected tables, and could be subtracted from one of them."
 FEW_VALUES = 12  # a number or a weight with no more values than this is protected as levels are
 
 
@@ -39,19 +43,16 @@ class Guard:
     people: dict[Cell, int] = field(default_factory=dict)  # the true count of each protected cell
     # The cells that are withheld, and how far each is from its value in the furthest decoy.
     moves: dict[Cell, int] = field(default_factory=dict)
+    protects: dict[Cell, str] = field(default_factory=dict)  # the small group behind a move
     margin: int = 0  # the largest move, and at least the threshold
     open_tables: set[tuple[str, str]] = field(default_factory=set)  # implied: analysis and name
     # The greatest weight in each column whose weighted totals would give counts that are not open.
     heaviest: dict[Cell, float] = field(default_factory=dict)
+    checklist: Checklist = field(default_factory=Checklist)
 
     @property
     def threshold(self) -> int:
         return self.rule.threshold if self.rule else 0
-
-    @cached_property
-    def moved_variables(self) -> set[Cell]:
-        """Each variable, within a column, that has a count that is not open."""
-        return {cell._replace(level="") for cell in self.moves}
 
     def is_small(self, people: int) -> bool:
         return 0 < people < self.threshold
@@ -79,9 +80,28 @@ class Guard:
 
     def count(self, cell: Cell, people: int) -> Count:
         if not people and cell.level is not None and cell.variable and self.hides_zero:
-            return HIDDEN
-        margin = self.margin_of(cell, people)
-        return self._rough(people, margin) if margin else self.rounded(people)
+            shown = HIDDEN
+        elif margin := self.margin_of(cell, people):
+            shown = self._rough(people, margin)
+        else:
+            return self.rounded(people)
+        return self.listed(Place(*cell), "people", people, shown, self.reason(cell, people))
+
+    def reason(self, cell: Cell, people: int) -> str:
+        """Why a count is withheld."""
+        if people < self.threshold:
+            return f"It is below {self.threshold}."
+        if self.people.get(cell) != people:
+            return OVERLAPS
+        if cell in self.protects:
+            return f"It would help to find {self.protects[cell]}."
+        return "Its column differs from another by a few people, whose levels it would give."
+
+    def listed(self, place: Place, number: str, exact: float, shown: Count, reason: str) -> Count:
+        """`shown`, which goes on the checklist if it is hidden or rough."""
+        if shown.firm is None:
+            self.checklist.add(place, number, exact, reason, shown.value, "rough")
+        return shown
 
     @property
     def hides_zero(self) -> bool:
@@ -105,14 +125,16 @@ class Guard:
             return Count(significant(round(total / step) * step, 15))
         return Count(total)
 
-    def aside(self, people: int, each: int = 1) -> Count:
+    def aside(self, people: int, place: Place = ELSEWHERE, each: int = 1) -> Count:
         """A count outside the protected tables, such as a note's.
 
         It may overlap any of them, so it is never exact under suppression. For a count of something
         else, such as draws, `each` is the most that one person can add.
         """
         if self.threshold and people:
-            return self._rough(people, self.margin * each)
+            reason = f"It is below {self.threshold}." if self.is_small(people) else OVERLAPS
+            shown = self._rough(people, self.margin * each)
+            return self.listed(place, "people", people, shown, reason)
         return self.rounded(people)
 
     def rounded(self, people: int) -> Count:

@@ -4,12 +4,20 @@ Its protected cells count the complete cases, as those of any other analysis do.
 overlap them and every other table, so each is rough unless it is a protected count already.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from studybase.analysis.result import AnalysisResult, Estimate, ImputedVariable
-from studybase.disclosure.guard import HIDDEN, Count, Guard, rough_percent, significant
+from studybase.disclosure.checklist import Place
+from studybase.disclosure.guard import (
+    HIDDEN,
+    OF_A_RARE_VALUE,
+    OVERLAPS,
+    Count,
+    Guard,
+    rough_percent,
+    significant,
+)
 from studybase.disclosure.tally import GROUPS, Cell
 
 
@@ -43,26 +51,25 @@ class ShownImputation:
     is_withheld: bool  # whether so few were imputed that the difference they make is hidden
 
 
-def total_is_public(guard: Guard, result: AnalysisResult, group: str) -> bool:
+def _total_is_public(guard: Guard, result: AnalysisResult, group: str) -> bool:
     """Whether the pooled analysis has all the group's eligible people, or imputed none of them."""
     people = getattr(result, group) or 0
     cells = (Cell("table1", "", group), Cell("table2", result.key, group))
     return any(guard.is_open(cell, people) for cell in cells)
 
 
-def imputed_are_open(
-    guard: Guard, result: AnalysisResult, names: Sequence[str], groups: Sequence[str]
-) -> bool:
-    """Whether the numbers of people who lack these variables could be known without harm.
+def pooled_are_traced(guard: Guard, result: AnalysisResult) -> bool:
+    """Whether the people who were imputed are among those whom the tables protect.
 
-    With the complete cases' counts, a crude pooled estimate could be solved for them.
+    They are if each group's pooled total is all its eligible people, or its complete cases.
     """
-    if not result.imputation or not guard.threshold:
-        return True
-    return all(total_is_public(guard, result, group) for group in groups) and not any(
-        Cell("table1", "", group, name) in guard.moved_variables
-        for group in groups
-        for name in names
+    return not result.imputation or all(
+        getattr(result, group)
+        in [
+            guard.people.get(cell, 0)
+            for cell in (Cell("table1", "", group), Cell("table2", result.key, group))
+        ]
+        for group in GROUPS
     )
 
 
@@ -73,7 +80,7 @@ def for_pooled_counts(guard: Guard, result: AnalysisResult) -> Guard:
     public = {
         Cell("table2", result.key, group): getattr(result, group)
         for group in GROUPS
-        if total_is_public(guard, result, group)
+        if _total_is_public(guard, result, group)
     }
     moves = dict.fromkeys(guard.moves.keys() - public.keys(), guard.margin)
     return replace(guard, people=guard.people | public, moves=moves)
@@ -101,15 +108,22 @@ def shown_values(guard: Guard, values: ImputedVariable) -> ShownValues:
     def people(level: str, counts: list[int], wholes: list[int]) -> LevelPeople:
         cell = Cell("imputed", "", values.source, values.variable, level or None)
         observed, imputed = shown = [guard.count(cell, each) for each in counts]
-        first, second = map(percent, counts, wholes, shown)
+        first, second = (
+            guard.listed(
+                Place(*cell), "percent", 100 * n / max(whole, 1), percent(n, whole, count), OVERLAPS
+            )
+            for n, whole, count in zip(counts, wholes, shown, strict=True)
+        )
         return LevelPeople(level, observed, imputed, (first, second))
 
     moments = values.model_dump(exclude={"variable", "source", "group", "levels"})
     if guard.rule:
-        # A mean and its count could give the number of people with a rare value.
         moments = {
             k: None if guard.threshold else v and significant(v, 3) for k, v in moments.items()
         }
+        for name, shown in moments.items():
+            place = Place("imputed", "", values.source, values.variable)
+            guard.checklist.add(place, name, getattr(values, name), OF_A_RARE_VALUE, shown)
     total = people("", totals, [sum(totals)] * 2)
     levels = [people(e.level, [e.observed, e.imputed], totals) for e in values.levels if e.level]
     if total.imputed.value is None:  # zeros would say which levels those few were given

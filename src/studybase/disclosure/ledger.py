@@ -8,7 +8,8 @@ import math
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from studybase.disclosure.guard import HIDDEN, Count, Guard, roughly, significant
+from studybase.disclosure.checklist import Place
+from studybase.disclosure.guard import HIDDEN, OVERLAPS, Count, Guard, roughly, significant
 from studybase.methods.ledger import LedgerEntry, RateLedger
 from studybase.notes.steps import StepKind
 
@@ -41,20 +42,23 @@ class ShownLedger:
         return [self.total, *self.by_year, *self.by_step, *self.cells]
 
 
-def shown_ledger(ledger: RateLedger, guard: Guard, cases: Count | None = None) -> ShownLedger:
+def shown_ledger(
+    ledger: RateLedger, guard: Guard, cases: Count | None = None, analysis: str = ""
+) -> ShownLedger:
     """`cases` is the number of analysed cases, as it is shown elsewhere."""
 
     def line(entry: LedgerEntry, year: int | Literal["all"] | None, level: str | None) -> Line:
         length = ledger.length if year == ALL else ledger.length_of(entry.year)
-        time = _sum(guard, entry.person_years, ledger.heaviest_time)
+        place = Place("person_time", analysis, entry.left_out or "counted", "year", str(year or ""))
+        time = _sum(guard, place, "person_years", entry.person_years, ledger.heaviest_time)
         has_population = length and not entry.left_out
         sources = [] if entry.left_out or year == ALL else ledger.sources_of(entry.year)
         return Line(
             year,
             level,
             entry.left_out,
-            _cases(guard, entry.cases),
-            _sum(guard, entry.weighted_cases, ledger.heaviest_case),
+            _cases(guard, place, entry.cases),
+            _sum(guard, place, "weighted_cases", entry.weighted_cases, ledger.heaviest_case),
             time,
             _over(time, length) if length and has_population else None,
             _mean_amount(guard, entry, time),
@@ -82,15 +86,16 @@ def shown_ledger(ledger: RateLedger, guard: Guard, cases: Count | None = None) -
     )
 
 
-def _cases(guard: Guard, cases: float) -> Count:
+def _cases(guard: Guard, place: Place, cases: float) -> Count:
     """Under suppression a zero is hidden too, as it would rule out some values of other cells."""
-    return HIDDEN if guard.threshold and not round(cases) else guard.aside(round(cases))
+    return HIDDEN if guard.threshold and not round(cases) else guard.aside(round(cases), place)
 
 
-def _sum(guard: Guard, total: float, heaviest: float) -> Count:
+def _sum(guard: Guard, place: Place, name: str, total: float, heaviest: float) -> Count:
     """A sum over people, to which none adds more than `heaviest`."""
     if guard.threshold:
-        return roughly(total, guard.margin * heaviest) if total else HIDDEN
+        shown = roughly(total, guard.margin * heaviest) if total else HIDDEN
+        return guard.listed(place, name, total, shown, OVERLAPS)
     if guard.rule and guard.rule.round_to and total:
         step = guard.rule.round_to * 10.0 ** math.ceil(math.log10(heaviest) - 1e-9)
         return Count(significant(round(total / step) * step, 15))

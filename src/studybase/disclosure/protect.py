@@ -1,6 +1,7 @@
 """Work out a study's suppression pattern."""
 
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 
 import polars as pl
 
@@ -29,12 +30,13 @@ def protect(
     sources: Mapping[str, Harmonized],
     results: Mapping[str, AnalysisResult],
     people: Eligible,
-) -> tuple[Guard, dict[str, Support]]:
-    """The guard for the whole study, and the Support of each analysis and subgroup, by key.
+    guard: Guard,
+) -> tuple[Guard, dict[str, Support], Census]:
+    """The `guard` with its pattern, each analysis's and subgroup's Support, and their census.
 
     An analysis whose people cannot be traced has no Support, and none of its counts is open.
     """
-    threshold = Guard(study.disclosure).threshold
+    threshold = guard.threshold
     members, supports = {}, {}
     tables = _analysed_rows(study, sources, list(results))
     results = {each.key: each for result in results.values() for each in result.with_subgroups}
@@ -59,18 +61,21 @@ def protect(
         implied,
     )
     tie_matched_counts(study, people, census)
-    moves = decoy_moves(census, threshold, _worth(study, results, supports))
+    found = decoy_moves(census, threshold, _worth(study, results, supports))
+    causes = {group: census.describe(group) for group in {each.group for each in found.values()}}
+    moves = {cell: each.people for cell, each in found.items()}
     moves = dict.fromkeys(_telling_cells(study, census, moves, threshold), threshold) | moves
     open_tables = {(name, table.name) for name, own in implied.items() for table in own}
-    guard = Guard(
-        study.disclosure,
+    guard = replace(
+        guard,
         people={cell: census.count(cell) for cell in census.cells},
         moves=moves,
+        protects={cell: causes[each.group] for cell, each in found.items()},
         margin=max([threshold, *moves.values()]),
         open_tables=open_tables - {(c.analysis, c.variable) for c in moves if c.table == "implied"},
         heaviest=_heaviest(study, people, supports, moves, threshold),
     )
-    return guard, supports
+    return guard, supports, census
 
 
 def _heaviest(
@@ -107,8 +112,10 @@ def _analysed_rows(
     """The key and the rows of each analysis and subgroup."""
     for name in names:
         yield name, (whole := prepare(study, name, sources).table)
-        if study.analyses[name].by and not whole.is_empty():
-            yield from ((each.key, rows) for each, rows in prepared_subgroups(study, name, sources))
+        if (by := study.analyses[name].by) and not whole.is_empty():
+            for each, rows in prepared_subgroups(study, name, sources):
+                # One that failed has no rows. To hide all its counts would show that it did.
+                yield each.key, whole.filter(pl.col(by) == each.level) if rows.is_empty() else rows
 
 
 def _telling_cells(

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from studybase.disclosure.checklist import Place
 from studybase.disclosure.guard import Guard
 from studybase.notes.note import Note
 from studybase.notes.show import sentence
@@ -25,11 +26,9 @@ class Remark(NamedTuple):
 def remarks_of(
     study: Study, notes: Iterable[Note], guard: Guard, analysis: str = ""
 ) -> list[Remark]:
-    def shown(count: int) -> str:
-        return guard.aside(count).figure or "some"
+    def remark(note: Note) -> Remark:
+        place = Place("notes", analysis, note.code)
+        text = sentence(note, lambda count: guard.aside(count, place).figure or "some")
+        return Remark(text, note.warning, note.code, acceptance(study, note, analysis))
 
-    remarks = (
-        Remark(sentence(note, shown), note.warning, note.code, acceptance(study, note, analysis))
-        for note in notes
-    )
-    return list(dict.fromkeys(remarks))
+    return list(dict.fromkeys(map(remark, notes)))

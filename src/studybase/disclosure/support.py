@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from studybase.analysis.result import AnalysisResult
+from studybase.disclosure.guard import FEW_VALUES
 from studybase.disclosure.implied import (
     ImpliedTable,
     fewest_by_usual_value,
@@ -13,26 +14,25 @@ from studybase.disclosure.implied import (
     tables_of_terms,
 )
 from studybase.disclosure.tally import GROUPS, Entry
-from studybase.disclosure.weights import SOLVABLE_WEIGHTS, FewWeights, few_weights
-from studybase.harmonize.records import CASE, COUNT, SUBCOHORT, WEIGHT
+from studybase.disclosure.weights import FewWeights, few_weights
+from studybase.harmonize.records import CASE, COUNT, SUBCOHORT
 from studybase.methods.catalog import method_of
 from studybase.selection.units import UNIT
 from studybase.study.analysis import Analysis
+
+SOLVABLE_BANDS = 3  # a standardized rate, its error and its upper limit are three equations
 
 
 @dataclass(frozen=True)
 class Support:
     terms: list[ImpliedTable]  # of the formula's bands, scores and interactions
     strata: ImpliedTable | None  # whose cells have estimates of their own, or are pooled
-    whole: ImpliedTable  # of all the analysis's variables
-    patterns: int  # the combinations of those variables that occur
-    bands: int  # of a standard population; 1 without one
+    unprinted: list[list[str]]  # the variables of tables whose small cells a search could find
+    has_small_bands: bool  # in a standard of too many for that
     is_crude: bool  # whether the estimates are formulas in the cells of one table
     # By variable and level, the least of some finer counts that a ratio can be solved for. The
     # level is "" if they bear on all of the variable's estimates.
     finer: dict[Entry, int]
-    # By group, variable and level: people whom Table 2 counts, but whose stratum has one group.
-    unopposed: dict[tuple[str, str, str], int]
     weights: dict[str, FewWeights]  # of the cases or the controls, if they take few values
     inner_ranges: dict[str, tuple[float, float]]  # with enough people at or beyond each end
 
@@ -70,29 +70,28 @@ def support_of(
     by_group = zip(GROUPS, (rows.filter(CASE), rows.filter(~pl.col(CASE))), strict=True)
     weights = {group: few for group, own in by_group if (few := few_weights(own, varying))}
     finer: dict[Entry, int] = {}
-    for entry, people in _finer_counts(analysis, rows, weights) if has_terms else ():
+    for entry, people in _finer_counts(analysis, rows) if has_terms else ():
         finer[entry] = min(people, finer.get(entry, people))
+    unprinted = [[name] for name in varying if weights and rows[name].n_unique() <= FEW_VALUES]
+    bands = rows.select(list(analysis.standardize)).n_unique() if analysis.standardize else 0
+    if patterns <= FEW_VALUES or 0 < bands <= SOLVABLE_BANDS:
+        unprinted.append(varying)
     return Support(
         terms=terms,
         strata=strata,
-        whole=whole,
-        patterns=patterns,
-        bands=rows.select(list(analysis.standardize)).n_unique() if analysis.standardize else 1,
+        unprinted=unprinted,
+        has_small_bands=bands > SOLVABLE_BANDS and whole.fewest < threshold,
         is_crude=len(varying) <= 1 or is_saturated,
         finer=finer,
-        unopposed=_unopposed(analysis, rows),
         weights=weights,
         inner_ranges={c.variable: _inner_range(rows, c.variable, threshold) for c in result.curves},
     )
 
 
-def _finer_counts(
-    analysis: Analysis, rows: pl.DataFrame, weights: dict[str, FewWeights]
-) -> Iterator[tuple[Entry, int]]:
+def _finer_counts(analysis: Analysis, rows: pl.DataFrame) -> Iterator[tuple[Entry, int]]:
     """Counts that Table 2 does not print, but that a ratio could be solved for.
 
-    They are of matched sets, of the subcohort, of people with one weight, and of people who differ
-    from a term's usual value.
+    They are of matched sets, of the subcohort, and of people who differ from a term's usual value.
     """
     method = method_of(analysis)
     yield from (((name, ""), people) for name, people in fewest_by_usual_value(analysis, rows))
@@ -105,30 +104,9 @@ def _finer_counts(
             found.append(_kinds_of_set(rows, name, method.is_table))
         if method.has_subcohort and method.is_table:
             found.append(rows.group_by(name, CASE, SUBCOHORT).agg(pl.col(COUNT).sum()))
-        for group, few in weights.items():
-            if few.values <= SOLVABLE_WEIGHTS and not method.ignores_weights:
-                own = rows.filter(pl.col(CASE) == (group == "cases"))
-                found.append(own.group_by(name, WEIGHT).agg(pl.col(COUNT).sum()))
         for counts in found:
             for level, people in counts.select(name, COUNT).iter_rows():
                 yield (name, "" if is_number else level), people
-
-
-def _unopposed(analysis: Analysis, rows: pl.DataFrame) -> dict[tuple[str, str, str], int]:
-    """The people at each level whose stratum has only cases, or only controls.
-
-    A group whose weights vary is left out, since no ratio can be solved for its counts.
-    """
-    if not (strata := [*analysis.strata, *analysis.match]):
-        return {}
-    alone = rows.filter(
-        pl.col(CASE).n_unique().over(strata) == 1, pl.col(WEIGHT).n_unique().over(CASE) == 1
-    )
-    return {
-        (GROUPS[not is_case], name, f"{value:g}" if isinstance(value, float) else value): people
-        for name in analysis.formula_variables
-        for is_case, value, people in alone.group_by(CASE, name).agg(pl.col(COUNT).sum()).rows()
-    }
 
 
 def _kinds_of_set(rows: pl.DataFrame, name: str, is_table: bool) -> pl.DataFrame:

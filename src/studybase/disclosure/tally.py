@@ -32,6 +32,7 @@ TableName = Literal[
     "table2",
     "implied",
     "imputed",
+    "codes",
 ]
 COLUMNS: dict[TableName, pl.Expr] = {
     "table1": pl.when(CASE).then(pl.lit("cases")).otherwise(pl.lit("controls")),

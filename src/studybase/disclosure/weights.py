@@ -10,11 +10,8 @@ from studybase.disclosure.tally import COLUMNS, Cell, Eligible
 from studybase.harmonize.records import WEIGHT
 from studybase.selection.columns import fewest
 
-SOLVABLE_WEIGHTS = 3  # with no more values than this, even a rounded ratio gives their counts
-
 
 class FewWeights(NamedTuple):
-    values: int
     heaviest: float
     fewest: int  # people with one weight, at one level of a variable
 
@@ -26,7 +23,7 @@ def few_weights(rows: pl.DataFrame, variables: Sequence[str]) -> FewWeights | No
         return None
     tabulated = (n for n in variables if not rows.schema[n].is_float() or rows[n].n_unique() <= 2)
     counts = [fewest(rows, [WEIGHT]), *(fewest(rows, [WEIGHT, name]) for name in tabulated)]
-    return FewWeights(len(values), float(values.max()), min(counts))
+    return FewWeights(float(values.max()), min(counts))
 
 
 def eligible_weights(people: Eligible) -> dict[Cell, FewWeights]:

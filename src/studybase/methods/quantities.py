@@ -17,16 +17,13 @@ Scale = Literal["log", "plain", "log remainder", "spread", "log rate", "log chan
 #   joint: a ratio against two variables' joint reference, or their RERI.
 #   rate: a rate, its cases or person-time, its difference from the reference's, or its change.
 Kind = Literal["term", "basis", "within", "fraction", "other", "rate", "joint"]
-# The counts that a quantity could give away. disclosure/quantities.py finds them.
+# A quantity's own counts, with which it is hidden. disclosure/quantities.py finds them.
+# Any other count that it depends on costs it only digits, and needs no declaration.
 RestsOn = Literal[
     "totals",
     "own level",
     "level and reference",
     "all levels",
-    "all rates",
-    "all rates and bands",
-    "level and bands",
-    "level, reference and bands",
     "strata",
     "model and strata",
     "subgroups",
@@ -35,7 +32,7 @@ RestsOn = Literal[
 
 class Quantity(NamedTuple):
     title: str  # as the report names it
-    rests_on: RestsOn | None = None  # with none, disclosure control always hides it
+    rests_on: RestsOn = "all levels"
     scale: Scale = "plain"
     kind: Kind = "other"
     opposite: str = ""  # of a fraction: the quantity that is given too, if this one is negative
@@ -67,8 +64,8 @@ QUANTITIES = {
         "prevented fraction among the exposed", "level and reference", "log remainder", "fraction"
     ),
     "crude_rate": Quantity("crude rate", "own level", "log rate", "rate"),
-    "standardized_rate": Quantity("standardized rate", "level and bands", "log rate", "rate"),
-    "rate_difference": Quantity("rate difference", "level, reference and bands", "plain", "rate"),
+    "standardized_rate": Quantity("standardized rate", "own level", "log rate", "rate"),
+    "rate_difference": Quantity("rate difference", "level and reference", "plain", "rate"),
     "annual_percent_change": Quantity("annual percent change", "all levels", "log change", "rate"),
     "person_years": Quantity(
         "person-years", "own level", "plain", "rate", is_followed=False, is_count=True
@@ -76,12 +73,12 @@ QUANTITIES = {
     "total_amount": Quantity(
         "total amount", "own level", "plain", "rate", is_followed=False, is_count=True
     ),
-    "overall_rate": Quantity("overall rate", "all rates", "log rate", "rate"),
+    "overall_rate": Quantity("overall rate", "own level", "log rate", "rate"),
     "overall_standardized_rate": Quantity(
-        "overall standardized rate", "all rates and bands", "log rate", "rate"
+        "overall standardized rate", "own level", "log rate", "rate"
     ),
     "case_count": Quantity(
-        "number of cases", "all rates", "log rate", "rate", is_followed=False, is_count=True
+        "number of cases", "own level", "log rate", "rate", is_followed=False, is_count=True
     ),
     "intercept": Quantity("intercept", "model and strata", is_followed=False),
     "sigma": Quantity("sigma", "totals", "spread", is_followed=False),

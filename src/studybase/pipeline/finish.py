@@ -10,12 +10,14 @@ from studybase.pipeline.digests import KEY_PATTERN, checksum
 from studybase.pipeline.folder import LOGS, MANIFEST, OUTPUT, PRIVATE, SCRATCH, files_under
 from studybase.pipeline.history import keep_snapshot
 from studybase.pipeline.outcome import Summary
-from studybase.pipeline.publish import publish
+from studybase.pipeline.publish import CHECKLIST, publish
 from studybase.pipeline.seals import discard_folder
 from studybase.pipeline.steps import WorkflowPlan
 
 
-def finish(plan: WorkflowPlan, summary: Summary, folders: Iterable[Path], snapshot: Path) -> None:
+def finish(
+    plan: WorkflowPlan, summary: Summary, folders: Iterable[Path], snapshot: Path, checklist: Path
+) -> None:
     """`folders` hold the files that may be shared, laid out as in the results."""
     shared = {name: file for folder in folders for name, file in files_under(folder).items()}
     manifest = plan.manifest() | {
@@ -27,7 +29,10 @@ def finish(plan: WorkflowPlan, summary: Summary, folders: Iterable[Path], snapsh
     text = json.dumps(manifest, indent=1, ensure_ascii=False)
     (SCRATCH / MANIFEST).write_text(f"{text}\n", encoding="utf-8")
     keep_snapshot(Path(), snapshot, plan.run.key)
-    publish(shared | _rows(plan, summary) | {str(MANIFEST): SCRATCH / MANIFEST}, plan.last.key)
+    private = _rows(plan, summary)
+    if plan.study.disclosure:
+        private[CHECKLIST] = checklist
+    publish(shared | private | {str(MANIFEST): SCRATCH / MANIFEST}, plan.last.key)
     (SCRATCH / MANIFEST).unlink()
     plan.history.write(Path())
     _discard_old_steps(plan)

@@ -23,8 +23,12 @@ from studybase.pipeline.folder import (
 )
 
 LEDGER = STATE / "published.json"
+CHECKLIST = "private/disclosure.csv"
 # Only such files are ever removed, whatever a ledger or manifest lists.
-_OURS = re.compile(r"(tables|figures|private/(sources|analyses)/\w[\w.-]*)/[^/.][^/]*|report\.\w+")
+_OURS = re.compile(
+    r"(tables|figures|private/(sources|analyses)/\w[\w.-]*)/[^/.][^/]*|report\.\w+"
+    f"|{re.escape(CHECKLIST)}"
+)
 
 
 class Ledger(BaseModel):

@@ -9,6 +9,7 @@ from studybase.report.document import Figure, Publication
 if TYPE_CHECKING:
     from studybase.analysis.result import AnalysisResult
     from studybase.disclosure.changes import Changes
+    from studybase.disclosure.checklist import Checklist
     from studybase.harmonize.records import Harmonized
     from studybase.study.model import Study
 
@@ -21,8 +22,13 @@ def tabulate(
     results: Mapping[str, "AnalysisResult"],
     changes: "Changes | None",
     folder: Path,
+    checklist: "Checklist | None" = None,
 ) -> Publication:
-    """Write `folder/tables`, and return the rest of what may be shown."""
+    """Write `folder/tables`, and return the rest of what may be shown.
+
+    What may not be shown is added to the `checklist`.
+    """
+    from studybase.disclosure.checklist import Checklist
     from studybase.disclosure.release import release_of
     from studybase.report.release_frames import release_frames
     from studybase.report.sections import analysis, diagnostics, methods, records, summary
@@ -31,7 +37,7 @@ def tabulate(
 
     if changes:
         results = {name: changes.with_upgrade_warning(each) for name, each in results.items()}
-    release, guard = release_of(study, sources, results)
+    release, guard = release_of(study, sources, results, checklist or Checklist())
     write_tables(release_frames(release), folder / "tables")
     blocks = [
         *summary.summary(release),

@@ -3,9 +3,10 @@
 import math
 
 from studybase.analysis.result import Estimate
-from studybase.disclosure.guard import Count, significant
+from studybase.disclosure.digits import Cut
+from studybase.disclosure.guard import Count
 from studybase.disclosure.release import Shown
-from studybase.disclosure.screening import ROUNDED_DIGITS, HiddenEstimate
+from studybase.disclosure.screening import HiddenEstimate
 from studybase.methods.quantities import QUANTITIES
 from studybase.study.model import Study
 
@@ -53,30 +54,35 @@ def number_text(value: float | None, decimals: int | None = None) -> str:
         places = 2 - math.floor(math.log10(abs(value))) if value else 0
         if decimals is not None:  # but never so few that the value reads as zero
             places = max(decimals, places - 2) if value else 0
-        text = f"{value:,.{max(places, 0)}f}"
+        text = f"{value:,.{max(_known(value, places), 0)}f}"
     return text.replace("-", "−")  # a line may break at a hyphen
+
+
+def _known(value: float, decimals: int) -> int:
+    """No more `decimals` than disclosure control left, as a further one would be a false zero."""
+    return min(decimals, value.decimals) if isinstance(value, Cut) else decimals
 
 
 def p_text(p_value: float | None) -> str:
     if p_value is None or math.isnan(p_value):
         return NOTHING
-    return f"<{LEAST_P}" if p_value < LEAST_P else f"{p_value:.{3 if p_value < 0.1 else 2}f}"
+    decimals = _known(p_value, 3 if p_value < 0.1 else 2)
+    return f"<{LEAST_P}" if p_value < LEAST_P else f"{p_value:.{decimals}f}"
 
 
 def interval_texts(estimate: Estimate, *values: float | None) -> list[str]:
     """The estimate and its limits, or other `values`, with the digits that its interval needs."""
     values = values or (estimate.estimate, estimate.conf_low, estimate.conf_high)
     if estimate.kind == "fraction":
-        return [NOTHING if v is None else f"{number_text(100 * v, 1)}%" for v in values]
+        return [NOTHING if v is None else f"{number_text(_percent(v), 1)}%" for v in values]
     width = (estimate.conf_high or math.inf) - (estimate.conf_low or 0)
     fewest = 3 if estimate.quantity == "risk_difference" else 2
     decimals = min(max(fewest, math.ceil(-math.log10(width / 4))), 8) if 0 < width < 1 else fewest
-    own = [v for v in (estimate.estimate, estimate.conf_low, estimate.conf_high) if v]
-    if own and all(v == significant(v, ROUNDED_DIGITS) < math.inf for v in own):
-        # Disclosure control rounded them, so a further digit would be a false zero.
-        known = ROUNDED_DIGITS - 1 - math.floor(math.log10(max(map(abs, own))))
-        decimals = min(decimals, known)
     return [number_text(v, 0 if v and abs(v) >= 100 and width > 4 else decimals) for v in values]
+
+
+def _percent(share: float) -> float:
+    return Cut.of(100 * share, share.decimals - 2) if isinstance(share, Cut) else 100 * share
 
 
 def estimate_text(estimate: Estimate | None, prefix: str = "") -> str:

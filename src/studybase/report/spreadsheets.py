@@ -15,15 +15,17 @@ _FORMULA = r"^\s*[=+\-@＝＋－＠]|^[\t\r\n]"
 _PLAIN = rf"^(\+?{_NUMBER}(-<?{_NUMBER}|\+)?|[+\-]+)$"
 
 
+def write_csv(frame: pl.DataFrame, file: Path) -> None:
+    text = pl.col(pl.String)
+    is_formula = text.str.contains(_FORMULA) & ~text.str.contains(_PLAIN)
+    safe = pl.when(is_formula).then(text.str.replace("^", "'")).otherwise(text.replace("", None))
+    file.write_bytes(frame.with_columns(safe).write_csv().encode())
+
+
 def write_tables(frames: Mapping[str, pl.DataFrame], folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for name, frame in frames.items():
-        text = pl.col(pl.String)
-        is_formula = text.str.contains(_FORMULA) & ~text.str.contains(_PLAIN)
-        safe = (
-            pl.when(is_formula).then(text.str.replace("^", "'")).otherwise(text.replace("", None))
-        )
-        (folder / f"{name}.csv").write_bytes(frame.with_columns(safe).write_csv().encode())
+        write_csv(frame, folder / f"{name}.csv")
     with (folder / WORKBOOK).open("wb") as file:
         workbook = xlsxwriter.Workbook(file, {"in_memory": True})
         # A fixed date, so that the same study gives the same bytes.

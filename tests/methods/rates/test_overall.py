@@ -87,7 +87,6 @@ def test_the_report_of_an_overall_rate_by_subgroup(tmp_path):
     ("cases", "hidden"),
     [
         ((30, 50, 40, 120), set()),
-        ((1, 50, 2, 120), {"overall_standardized_rate"}),
         ((1, 1, 1, 1), {"overall_standardized_rate", "overall_rate", "case_count"}),
     ],
 )

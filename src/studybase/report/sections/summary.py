@@ -79,7 +79,8 @@ def disclosure_text(rule: Disclosure | None) -> str:
     if rule.suppress_below:
         parts.append(
             f"Counts below {rule.threshold} are hidden, with the other counts and the estimates "
-            "that would give them away; ≈ marks a count shown only roughly for that reason."
+            "that would give them away; ≈ marks a count shown only roughly for that reason. "
+            "An estimate may lose digits or its interval, and a warning may be left out."
         )
     if rule.round_to:
         parts.append(f"Counts are rounded to the nearest {rule.round_to}, so they may not add up.")

@@ -1,0 +1,157 @@
+"""Seeded random small studies, each with a few rare levels or cells and several analyses."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+LEVELS = {"x": ["A", "B", "C"], "sex": ["F", "M"], "age": ["0-24", "25-44", "45-64", "65+"]}
+YEARS = list(range(2010, 2024))
+RULES = ["cms", "cdc-wonder", "us-cancer-statistics"]
+ERRORS = {"sex": {"cases": {"sensitivity": 0.85, "specificity": 0.98}}}
+TABLE = {"design": "cumulative", "method": "table", "formula": "x"}
+LOGISTIC = {"design": "cumulative", "method": "unweighted"}
+RATES = {"design": "rates", "years": 1}
+POISSON = RATES | {"method": "poisson"}
+# The variables of each kind of study, and the analyses that it takes some of.
+KINDS = {
+    "case-control": (
+        ["x", "sex"],
+        [
+            TABLE | {"attributable": ["x"], "by": "sex"},
+            TABLE | {"method": "mantel-haenszel", "strata": ["sex"]},
+            LOGISTIC | {"formula": "x + sex", "attributable": ["x"]},
+            LOGISTIC | {"formula": "x * sex"},
+            TABLE | {"formula": "sex", "by": "x", "misclassified": ERRORS},
+            TABLE | {"where": "sex = 'F'"},
+        ],
+    ),
+    "rates": (
+        ["sex", "age"],
+        [
+            RATES | {"formula": "sex", "standardize": {"age": "us-2000"}, "by": "age"},
+            POISSON | {"formula": "sex + age"},
+            RATES | {"formula": "age"},
+            RATES | {"formula": "sex", "standardize": {"age": "us-2000"}},
+            POISSON | {"formula": "sex * age"},
+        ],
+    ),
+    "cohort": (
+        ["x", "age"],
+        [
+            {"design": "cohort", "method": "table", "formula": "x", "attributable": ["x"]},
+            {"design": "cohort", "method": "mantel-haenszel", "formula": "x", "strata": ["age"]},
+            {"design": "cohort", "method": "table", "formula": "age", "by": "x"},
+        ],
+    ),
+    "trend": (
+        ["year"],
+        [
+            RATES | {"formula": "calendar"},
+            POISSON | {"formula": "year"},
+            POISSON | {"formula": "year + I((year - 2016)^2)"},
+        ],
+    ),
+    "missing": (
+        ["x", "sex"],
+        [
+            TABLE | {"impute": {"times": 3, "using": ["sex"]}},
+            LOGISTIC | {"formula": "x + sex"},
+            TABLE | {"formula": "sex"},
+        ],
+    ),
+    "weighted": (
+        ["x", "sex", "weight"],
+        [
+            {"design": "cumulative", "method": "sample-weights", "formula": "x + sex"},
+            {"design": "cumulative", "method": "pairs", "formula": "x", "strata": ["sex"]},
+            LOGISTIC | {"formula": "x + sex"},
+        ],
+    ),
+    "family": (["sex", "x"], [{"design": "family", "formula": "sex"}]),
+}
+
+
+@dataclass
+class Drawn:
+    study: dict
+    cells: pl.DataFrame  # every combination of `ill` and the variables
+    people: np.ndarray  # in each of them
+
+    def data(self, people):
+        """Each source's table, had there been these `people` in the cells."""
+        rows, sources = self.cells.with_columns(n=people), self.study["sources"]
+        if "member" in rows.columns:
+            return {"all": rows.filter(n=1)}
+        if "all" in sources:
+            return {"all": rows}
+        return {"cases": rows.filter("ill"), "controls": rows.filter(~pl.col("ill"))}
+
+
+def draw(seed):
+    random = np.random.default_rng(seed)
+    kind = list(KINDS)[seed % len(KINDS)]
+    names, pool = KINDS[kind]
+    # Each round starts three further on, so that a few rounds meet every analysis.
+    chosen = sorted({(3 * (seed // len(KINDS)) + k) % len(pool) for k in range(3)})
+    values = LEVELS | {"year": YEARS, "weight": [1, 12]}
+    if kind == "missing":
+        values = values | {"x": [*LEVELS["x"], None]}
+    grid = itertools.product([True, False], *(values[name] for name in names))
+    cells = pl.DataFrame(list(grid), ["ill", *names], orient="row")
+    variables = {name: {"levels": LEVELS[name]} for name in names if name in LEVELS}
+    if kind == "trend":
+        variables = {"year": {}, "calendar": {"from": "year", "cuts": YEARS}}
+    study = {
+        "variables": variables,
+        "sources": _sources(kind),
+        "analyses": {f"a{k}": pool[k] for k in random.permutation(chosen)},
+        "disclosure": RULES[random.integers(len(RULES))],
+    }
+    if kind == "family":
+        return Drawn(study, *_families(random))
+    return Drawn(study, cells, _people(kind, cells, random))
+
+
+def _sources(kind):
+    if kind == "family":
+        return {"all": {"role": "both", "case": "ill", "family": "family", "proband": "first"}}
+    if kind not in ("rates", "trend", "weighted"):
+        return {"all": {"role": "both", "case": "ill", "count": "n"}}
+    survey = {"survey": {"weight": "weight"}} if kind == "weighted" else {}
+    return {
+        "cases": {"role": "cases", "count": "n"},
+        "controls": {"role": "controls", "represents": "population", "count": "n", **survey},
+    }
+
+
+def _people(kind, cells, random):
+    ill = cells["ill"].to_numpy()
+    others = 50_000 if kind in ("rates", "trend") else 150
+    people = np.where(ill, random.choice([45, 90, 400]), others) * random.uniform(0.5, 2, len(ill))
+    if kind == "weighted":
+        people[ill & (cells["weight"] > 1).to_numpy()] = 0
+    if kind == "missing":
+        people[cells["x"].is_null().to_numpy()] *= random.choice([0.02, 0.02, 0.3])
+    for _ in range(random.integers(1, 3)):
+        is_case = kind in ("rates", "trend") or random.random() < 0.8
+        own = np.flatnonzero((ill == is_case) & (people > 0))
+        rare = [random.choice(own)]
+        if random.random() < 0.4:  # a whole level is rare, and not one cell
+            name = random.choice([each for each in cells.columns[1:] if each != "sex"])
+            rare = np.intersect1d(own, cells[name].eq_missing(cells[name][int(rare[0])]).arg_true())
+        people[rare] = random.integers(1, max(10 // len(rare), 1) + 1, len(rare))
+    return people.round().astype(int)
+
+
+def _families(random):
+    """A cell is a member at one level of `x`, of whom the model knows nothing."""
+    family = np.repeat(np.arange(80), 3)
+    first = np.arange(len(family)) % 3 == 0
+    ill = np.where(first, family % 2 == 0, random.random(len(family)) < 0.5 - 0.35 * (family % 2))
+    members = pl.DataFrame({"ill": ill, "family": family, "first": first}).with_row_index("member")
+    members = members.with_columns(sex=random.choice(LEVELS["sex"], len(family)))
+    level = random.choice(LEVELS["x"], len(family), p=[0.5, 0.45, 0.05])
+    cells = members.join(pl.DataFrame({"x": LEVELS["x"]}), how="cross").sort("member", "x")
+    return cells, (cells["x"].to_numpy() == np.repeat(level, 3)).astype(int)
