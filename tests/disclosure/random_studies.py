@@ -40,7 +40,7 @@ KINDS = {
     "cohort": (
         ["x", "age"],
         [
-            {"design": "cohort", "method": "table", "formula": "x", "attributable": ["x"]},
+            {"design": "cohort", "method": "table", "formula": "x"},
             {"design": "cohort", "method": "mantel-haenszel", "formula": "x", "strata": ["age"]},
             {"design": "cohort", "method": "table", "formula": "age", "by": "x"},
         ],
@@ -69,8 +69,27 @@ KINDS = {
             LOGISTIC | {"formula": "x + sex"},
         ],
     ),
+    "crossed": (
+        ["x", "sex", "age"],
+        [
+            LOGISTIC | {"formula": "x * sex + age", "attributable": ["x"]},
+            TABLE | {"method": "mantel-haenszel", "strata": ["sex"], "attributable": ["x"]},
+            LOGISTIC | {"formula": "x + age", "by": "sex", "attributable": ["x"]},
+        ],
+    ),
+    "crossed rates": (
+        ["x", "sex", "age"],
+        [
+            POISSON | {"formula": "x * sex + age"},
+            {"design": "cumulative", "formula": "x * sex + age"},
+            RATES
+            | {"formula": "x", "denominator": {"amount": "hours", "unit": "hours", "every": "day"}},
+        ],
+    ),
     "family": (["sex", "x"], [{"design": "family", "formula": "sex"}]),
 }
+
+WITH_CENSUS = ("rates", "trend", "crossed rates")
 
 
 @dataclass
@@ -103,6 +122,9 @@ def draw(seed):
     variables = {name: {"levels": LEVELS[name]} for name in names if name in LEVELS}
     if kind == "trend":
         variables = {"year": {}, "calendar": {"from": "year", "cuts": YEARS}}
+    if kind == "crossed rates":
+        cells = cells.with_columns(hours=pl.col("x").rank("dense") / 2)
+        variables["hours"] = {"of": "controls"}
     study = {
         "variables": variables,
         "sources": _sources(kind),
@@ -117,7 +139,7 @@ def draw(seed):
 def _sources(kind):
     if kind == "family":
         return {"all": {"role": "both", "case": "ill", "family": "family", "proband": "first"}}
-    if kind not in ("rates", "trend", "weighted"):
+    if kind not in (*WITH_CENSUS, "weighted"):
         return {"all": {"role": "both", "case": "ill", "count": "n"}}
     survey = {"survey": {"weight": "weight"}} if kind == "weighted" else {}
     return {
@@ -128,18 +150,21 @@ def _sources(kind):
 
 def _people(kind, cells, random):
     ill = cells["ill"].to_numpy()
-    others = 50_000 if kind in ("rates", "trend") else 150
+    others = 50_000 if kind in WITH_CENSUS else 150
     people = np.where(ill, random.choice([45, 90, 400]), others) * random.uniform(0.5, 2, len(ill))
     if kind == "weighted":
         people[ill & (cells["weight"] > 1).to_numpy()] = 0
     if kind == "missing":
         people[cells["x"].is_null().to_numpy()] *= random.choice([0.02, 0.02, 0.3])
-    for _ in range(random.integers(1, 3)):
-        is_case = kind in ("rates", "trend") or random.random() < 0.8
+    for _ in range(1 if "crossed" in kind else random.integers(1, 3)):
+        is_case = kind in WITH_CENSUS or random.random() < 0.8
         own = np.flatnonzero((ill == is_case) & (people > 0))
+        if "crossed" in kind:  # the reference stays common, so that its ratios are shown
+            own = np.intersect1d(own, (cells["age"] != LEVELS["age"][0]).arg_true())
         rare = [random.choice(own)]
-        if random.random() < 0.4:  # a whole level is rare, and not one cell
-            name = random.choice([each for each in cells.columns[1:] if each != "sex"])
+        if "crossed" in kind or random.random() < 0.4:  # a whole level is rare, and not one cell
+            names = [name for name in KINDS[kind][0] if name != "sex"]
+            name = "age" if "crossed" in kind else random.choice(names)
             rare = np.intersect1d(own, cells[name].eq_missing(cells[name][int(rare[0])]).arg_true())
         people[rare] = random.integers(1, max(10 // len(rare), 1) + 1, len(rare))
     return people.round().astype(int)

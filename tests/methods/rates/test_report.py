@@ -150,15 +150,12 @@ def shown(found):
     return {(row["quantity"], row["level"]): float(row["estimate"]) for row in rows}
 
 
-def test_a_small_band_hides_a_standardized_rate_that_could_be_solved_for_it(tmp_path):
-    found = published(tmp_path, census((3, 50, 40, 120)), ADJUSTED, disclosure="cms")
-    assert {quantity for quantity, _ in shown(found)} == {
-        "crude_rate",
-        "person_years",
-        "rate_ratio",
-        "overall_rate",
-        "case_count",
-    }
+def test_a_small_band_cuts_short_a_standardized_rate_that_could_be_solved_for_it(tmp_path):
+    key, arguments = ("standardized_rate", "a"), census((3, 50, 40, 120))
+    exact = shown(published(tmp_path, arguments, ADJUSTED))
+    found = shown(published(tmp_path, arguments, ADJUSTED, disclosure="cms"))
+    assert found["crude_rate", "a"] == exact["crude_rate", "a"]
+    assert found[key] == float(f"{exact[key]:.2g}") != exact[key]
     found = published(tmp_path, census(), ADJUSTED, disclosure="cms")
     assert not found.csv("estimates", suppressed="true")
 
@@ -182,7 +179,8 @@ def test_a_rate_of_zero_follows_the_rule_on_zeros(tmp_path, rule, is_shown):
 def test_a_rare_value_of_a_number_hides_its_rates_and_itself(tmp_path, method):
     analyses = {"main": YEAR | {"formula": "year", "method": method}}
     found = published(tmp_path, in_years({}, (1, 0, 2, 0)), analyses, disclosure="cms")
-    assert not shown(found) and {row["level"] for row in found.csv("estimates")} == {""}
+    assert set(shown(found)) == {("overall_rate", ""), ("case_count", "")}
+    assert {row["level"] for row in found.csv("estimates")} == {""}
     found = published(tmp_path, in_years({}), analyses, disclosure="cms")
     assert shown(found)["crude_rate", "2012"] == pytest.approx(160)
 
