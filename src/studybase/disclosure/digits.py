@@ -20,7 +20,6 @@ Line = TypeVar("Line", Curve, BiasCurve)
 LABEL = {"quantity", "of", "among", "kind"}
 INTERVALS = [("conf_low", "conf_high"), ("naive_conf_low", "naive_conf_high")]
 ON_ITS_SCALE = {"estimate", *(name for pair in INTERVALS for name in pair)}
-COUNTED = ("df", "denominator_df")  # a rounded one would be read as exact
 MOST_DIGITS = 6
 UNCHECKED_DIGITS = 3  # where the analysis cannot be fitted again
 SAME_WITHIN = 1e-9  # a smaller change comes of the order of the sums
@@ -106,6 +105,12 @@ def _is_same(one: Any, other: Any) -> bool:
     if isinstance(one, float) and isinstance(other, float):
         return math.isclose(one, other, rel_tol=SAME_WITHIN) or math.isnan(one) & math.isnan(other)
     return bool(one == other)
+
+
+def _is_roundable(row: Row, name: str) -> bool:
+    """A rounded count would be read as exact."""
+    is_count = name in ("df", "denominator_df") or row.declared.is_count
+    return isinstance(getattr(row, name), float) and not is_count
 
 
 def _fewest_decimals(row: Row, name: str, value: float) -> int:
@@ -200,7 +205,7 @@ class Comparison:
                 # To blank a flag, such as `reliability`, would say something else.
                 name = name if isinstance(value, float) else main
                 kept[name], reasons[name] = self._shared(row, name, value, moved), moved[0][1]
-            elif self._is_unchecked and isinstance(value, float) and math.isfinite(value):
+            elif self._is_unchecked and _is_roundable(row, name) and math.isfinite(value):
                 fewest = _fewest_decimals(row, name, value)
                 kept[name] = Cut.of(value, max(decimals_for(value, UNCHECKED_DIGITS), fewest))
                 reasons[name] = UNCHECKED
@@ -218,7 +223,7 @@ class Comparison:
     def _shared(
         self, row: Row, name: str, value: Any, moved: list[tuple[Any, str]]
     ) -> float | None:
-        if not isinstance(value, float) or name in COUNTED or row.declared.is_count:
+        if not isinstance(value, float) or not _is_roundable(row, name):
             return None
         others = [each for each, _ in moved]
         return shared_digits(value, others, self.reach, _fewest_decimals(row, name, value))

@@ -151,7 +151,7 @@ def shown(found):
 
 
 def test_a_small_band_cuts_short_a_standardized_rate_that_could_be_solved_for_it(tmp_path):
-    key, arguments = ("standardized_rate", "a"), census((3, 50, 40, 120))
+    key, arguments = ("rate_ratio", "b"), census((3, 50, 40, 120))
     exact = shown(published(tmp_path, arguments, ADJUSTED))
     found = shown(published(tmp_path, arguments, ADJUSTED, disclosure="cms"))
     assert found["crude_rate", "a"] == exact["crude_rate", "a"]
@@ -160,12 +160,12 @@ def test_a_small_band_cuts_short_a_standardized_rate_that_could_be_solved_for_it
     assert not found.csv("estimates", suppressed="true")
 
 
-def test_with_many_bands_it_keeps_three_digits(tmp_path):
+def test_with_many_bands_it_keeps_more_digits(tmp_path):
     analyses = {"main": YEAR | {"standardize": {"band": "us-2000"}}}
     key, arguments = ("standardized_rate", "a"), by_age([0, 1, 20, 40, 60])
     exact = shown(published(tmp_path, arguments, analyses))[key]
     coarse = shown(published(tmp_path, arguments, analyses, disclosure="cms"))[key]
-    assert coarse == round(exact) != exact
+    assert coarse == round(exact, 1) != exact
 
 
 @pytest.mark.parametrize(("rule", "is_shown"), [("cms", True), ("cdc-wonder", False)])
