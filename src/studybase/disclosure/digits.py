@@ -296,7 +296,7 @@ class Comparison:
         return self.result.message
 
 
-def _label(row: Row) -> Hashable:
+def _label(row: Estimate | HypothesisTest) -> Hashable:
     return row.key, getattr(row, "kind", "")
 
 
