@@ -54,3 +54,19 @@ def test_each_file_of_the_users_is_left_alone_or_kept(project):
     assert all((project.results / name).read_bytes() == mine[name] for name in left)
     kept = contents(project.results / "private/replaced")
     assert sorted(kept.values()) == sorted(mine[name] for name in replaced)
+
+
+def test_the_checkers_list_is_private_and_lasts_as_long_as_disclosure_control(project):
+    checklist = project.results / "private/disclosure.csv"
+    assert not checklist.exists()
+    project.edit("title: Tiny", "title: Tiny\ndisclosure: cms")
+    project.run()
+    written = checklist.read_text(encoding="utf-8")
+    assert "weights,whole,controls,published,,maximum,hidden" in written
+    assert "disclosure.csv" not in (project.results / "manifest.json").read_text(encoding="utf-8")
+    checklist.unlink()
+    project.run()
+    assert checklist.read_text(encoding="utf-8") == written
+    project.edit("\ndisclosure: cms", "")
+    project.run()
+    assert not checklist.exists()
