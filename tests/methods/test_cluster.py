@@ -300,3 +300,52 @@ def test_years_that_scatter_about_a_trend_are_warned_of(spread, expected):
     result = fitted(study, data, **keys, cluster="year")
     assert not warned(result.notes)
     assert find(result.estimates, "year", "", "annual_percent_change").df == 9
+
+
+def test_the_overall_rate_alone_may_have_it():
+    def log_rate(data):
+        return np.log(data["cases"]["n"].sum() / data["people"]["n"].sum())
+
+    result = fitted(STUDY, counts(), **RATES | {"formula": "1"}, cluster="area")
+    rate = find(result.estimates, "", "", "overall_rate")
+    assert rate.std_error / rate.estimate == pytest.approx(jackknife(log_rate, counts()))
+
+
+def test_a_number_whose_values_each_have_a_rate_and_a_cluster_is_warned_of():
+    keys = {"formula": "area", "cluster": "area"}
+    assert warned(fitted(STUDY, counts(), **RATES | keys).notes) == ["level-in-one-cluster"]
+    assert not warned(fitted(STUDY, counts(), **POISSON | keys).notes)
+
+
+def among_men(data, is_exposed):
+    x = pl.when(pl.col("sex") == "F").then("x").when(is_exposed).then(pl.lit("Yes"))
+    return {name: rows.with_columns(x=x.otherwise(pl.lit("No"))) for name, rows in data.items()}
+
+
+def test_a_level_in_one_area_of_a_subgroup_is_warned_of():
+    data = among_men(counts(), pl.col("area") == 3)
+    result = fitted(STUDY, data, **RATES, cluster="area", by="sex")
+    found = [warned(each.notes) for each in (result, *result.subgroups)]
+    assert found == [[], [], ["level-in-one-cluster"]]
+
+
+@pytest.mark.parametrize(("spread", "expected"), [(0, []), (0.3, [GROUPS])])
+def test_an_exposure_of_whole_areas_within_subgroups_is_warned_of(spread, expected):
+    data = among_men(counts(30, spread), pl.col("area") % 2 == 0)
+    result = fitted(STUDY, data, **RATES, by="sex")
+    assert [warned(each.notes) for each in result.subgroups] == [expected, expected]
+
+
+@pytest.mark.parametrize("spread", [0, 0.2])
+def test_a_law_that_areas_adopt_in_turn_is_of_whole_areas(spread):
+    rng = np.random.default_rng(0)
+    area, t = np.divmod(np.arange(180), 6)
+    is_adopted = t >= rng.integers(0, 8, 30)[area]
+    rows = pl.DataFrame({"area": area, "year": 2010 + t, "x": np.where(is_adopted, "Yes", "No")})
+    cases = rng.poisson(500 * rng.lognormal(0, spread, 30)[area])
+    data = {"cases": rows.with_columns(n=cases), "people": rows.with_columns(n=10**6)}
+    study = STUDY | {"variables": {"x": YES_NO, "area": {}, "year": {}}}
+    notes = fitted(study, data, **RATES).notes
+    assert (GROUPS in warned(notes)) == bool(spread)
+    if spread:
+        assert only(notes, GROUPS).values["groups"] == ["area", "year"]

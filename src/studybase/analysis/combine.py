@@ -1,6 +1,6 @@
 """All of an analysis's fits: the whole and, under `by`, each subgroup."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -57,8 +57,7 @@ def fit_all(
     """
     knots_from = knots_from or {}
     sample = replace(sample_of(study, name, sources, rows), knots_from=knots_from.get("", rows))
-    whole = _fit_one(sample, drawn)
-    whole.notes += area_warnings(sample, sources, whole, partial(_fit_one, drawn=drawn))
+    whole = _checked_fit(sample, sources, drawn)
     if not sample.analysis.by:
         return Combined(whole)
     subgroups = [Subgroup(*each, None) for each in prepared_subgroups(study, name, sources)]
@@ -66,7 +65,8 @@ def fit_all(
     if not (held := [each.rows for each in subgroups if each.result.status == "ok"]):
         return Combined(whole, subgroups, notes=notes)
     shared = SharedDesigns.of(study, name, sources, held)
-    subgroups = [_fit_subgroup(each, sample, shared, knots_from) for each in subgroups]
+    fit = partial(_checked_fit, sources=sources, looks=len(held))
+    subgroups = [_fit_subgroup(each, sample, shared, knots_from, fit) for each in subgroups]
     if sample.analysis.is_overall:  # there are no ratios to compare
         return Combined(whole, subgroups, notes=notes)
     fits = [(each.result, each.rows, each.fitted) for each in subgroups if each.fitted]
@@ -75,7 +75,11 @@ def fit_all(
 
 
 def _fit_subgroup(
-    subgroup: Subgroup, whole: Sample, shared: SharedDesigns, knots_from: Mapping[str, pl.DataFrame]
+    subgroup: Subgroup,
+    whole: Sample,
+    shared: SharedDesigns,
+    knots_from: Mapping[str, pl.DataFrame],
+    fit: Callable[..., Fitted],
 ) -> Subgroup:
     if subgroup.result.status == "failed":
         return subgroup
@@ -87,13 +91,22 @@ def _fit_subgroup(
             drawn = method.estimator.draw(study, whole.name, rows).lazy()
         placed = knots_from.get(subgroup.result.subgroup, rows)
         sample = replace(shared.sample(whole, study, rows), knots_from=placed)
-        return replace(subgroup, fitted=_fit_one(sample, drawn))
+        return replace(subgroup, fitted=fit(sample, drawn=drawn))
     except Exception as error:
         return replace(subgroup, result=failed(subgroup.result, error))
 
 
+def _checked_fit(
+    sample: Sample, sources: Sources, drawn: pl.LazyFrame | None, looks: int = 1
+) -> Fitted:
+    """Fit the whole, or one of `looks` subgroups, and check what its intervals rest on."""
+    fit = partial(_fit_one, drawn=drawn)
+    fitted = fit(sample)
+    notes = sparse_warnings(sample, fitted) + area_warnings(sample, sources, fitted, fit, looks)
+    return replace(fitted, notes=fitted.notes + notes)
+
+
 def _fit_one(sample: Sample, drawn: pl.LazyFrame | None) -> Fitted:
-    """Fit the whole or one subgroup. The influence has a row for each of `sample.rows`."""
+    """The influence has a row for each of `sample.rows`."""
     fit = partial(method_of(sample.analysis).estimator.fit, drawn=drawn)
-    fitted = corrected_fit(sample, fit) if sample.analysis.misclassified else fit(sample)
-    return replace(fitted, notes=fitted.notes + sparse_warnings(sample, fitted))
+    return corrected_fit(sample, fit) if sample.analysis.misclassified else fit(sample)

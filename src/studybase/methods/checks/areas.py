@@ -9,7 +9,6 @@ import polars as pl
 from scipy import special
 
 from studybase.arrays import (
-    Bools,
     Floats,
     Ints,
     count_groups,
@@ -56,13 +55,19 @@ def sets_within_clusters(
 
 
 def area_warnings(
-    sample: Sample, sources: Sources, fitted: Fitted, fit: Callable[[Sample], Fitted]
+    sample: Sample,
+    sources: Sources,
+    fitted: Fitted,
+    fit: Callable[[Sample], Fitted],
+    looks: int = 1,
 ) -> list[Note]:
-    """`fit` gave `fitted` from `sample`."""
+    """`fit` gave `fitted` from `sample`, one of `looks` that share the chance of a false alarm."""
     analysis, method = sample.analysis, method_of(sample.analysis)
+    if not fitted.terms.labels:
+        return []
     if sample.areas:
-        return _lone_levels(sample, sample.areas.area)
-    if method.compares in ("matched sets", "families") or not fitted.terms.labels:
+        return _lone_levels(sample, fitted, sample.areas.area)
+    if method.compares in ("matched sets", "families"):
         return []
 
     @cache
@@ -74,25 +79,29 @@ def area_warnings(
     def scatter(name: str, groups: pl.Series) -> "_Scatter":
         return _Scatter.of(sample, fitted, whole_influence(), name, groups)
 
-    years = _trend_years(sample, fitted)
+    years, alpha = _trend_years(sample, fitted), CHANCE / looks
     notes = [
         say.years_scatter(year, sample.rows[year].n_unique() >= FEWEST_AREAS)
         for year in years
-        if (found := scatter(year, sample.rows[year])).is_wide() or found.is_off_line()
+        if (found := scatter(year, sample.rows[year])).is_wide(alpha) or found.is_off_line(alpha)
     ]
-    for groups in _groupings(sample, sources) if analysis.exposure not in years else ():
+    for key in _groupings(sample, sources) if analysis.exposure not in years else ():
+        groups = sample.rows[key[0]]
         found = scatter(analysis.exposure, groups)
-        if found.is_wide() and not _follows_a_number(sample, groups, found):
+        if found.is_wide(alpha) and not _follows_a_number(sample, groups, found):
             is_join = groups.name.startswith(JOIN_KEY)
-            names = groups.name.removeprefix(JOIN_KEY).split("\n")
+            names = groups.name.removeprefix(JOIN_KEY).split("\n") if is_join else key
             return [*notes, say.exposure_of_groups(analysis.exposure, names, is_join)]
     return notes
 
 
-def _lone_levels(sample: Sample, area: Ints) -> list[Note]:
+def _lone_levels(sample: Sample, fitted: Fitted, area: Ints) -> list[Note]:
     exposure = sample.analysis.exposure
     level = codes(sample.rows, [exposure])
-    if sample.rows.schema[exposure].is_float() and count_groups(level) > 2:
+    is_slope = not any(
+        label.of.get(exposure) and not label.is_basis for label in fitted.terms.labels
+    )
+    if is_slope and count_groups(level) > 2:
         return []
     is_spread = np.bincount(level, area != area[representatives(level)][level]) > 0
     names = cell_labels(sample.rows, [exposure], level)
@@ -111,8 +120,11 @@ def _trend_years(sample: Sample, fitted: Fitted) -> list[str]:
     return [year for year in dict.fromkeys(years) if sample.rows[year].n_unique() > 2]
 
 
-def _groupings(sample: Sample, sources: Sources) -> Iterator[pl.Series]:
-    """The variables, and then the joins' keys, throughout whose values the exposure is the same."""
+def _groupings(sample: Sample, sources: Sources) -> Iterator[list[str]]:
+    """What fixes the exposure: a variable, a variable with the year, or a join's key.
+
+    The first name holds the groups. A law that states adopt in turn is of whole states too.
+    """
     study, rows, exposure = sample.study, sample.rows, sample.analysis.exposure
     names = [
         name
@@ -122,16 +134,29 @@ def _groupings(sample: Sample, sources: Sources) -> Iterator[pl.Series]:
         and not _are_akin(study, sources, name, exposure)
     ]
     some = rows.gather_every(max(1, rows.height // FIRST_LOOK))
-    for name in (*names, *(each for each in rows.columns if each.startswith(JOIN_KEY))):
-        if rows[name].null_count() > MOST_UNKNOWN * rows.height:
-            continue
-        if not all(_is_constant(each, exposure, name) for each in (some, rows)):
-            continue
-        of_groups = rows.select(name, exposure).drop_nulls().unique()[exposure]
-        sizes = of_groups.unique_counts()
-        fewest = FEW_DOSES if sizes.min() == 1 and len(sizes) < len(of_groups) else FEWEST_AREAS
-        if len(of_groups) >= fewest and (of_groups.dtype.is_float() or len(sizes) < len(of_groups)):
-            yield rows[name]
+
+    def is_fixed_by(*key: str) -> bool:
+        is_known = all(rows[name].null_count() <= MOST_UNKNOWN * rows.height for name in key)
+        return is_known and all(_is_constant(each, exposure, [*key]) for each in (some, rows))
+
+    alone = [name for name in names if is_fixed_by(name)]
+    yield from ([name] for name in alone if _are_many(rows, exposure, name))
+    others = [name for name in names if name not in alone]
+    for year in (name for name in others if years_by_value(some[name])):
+        for name in others:
+            if name != year and is_fixed_by(name, year) and rows[name].n_unique() >= FEWEST_AREAS:
+                yield [name, year]
+    keys = (name for name in rows.columns if name.startswith(JOIN_KEY))
+    yield from ([key] for key in keys if is_fixed_by(key) and _are_many(rows, exposure, key))
+
+
+def _are_many(rows: pl.DataFrame, exposure: str, name: str) -> bool:
+    """Whether a variable's values are enough to be areas, and more than the exposure renamed."""
+    of_groups = rows.select(name, exposure).drop_nulls().unique()[exposure]
+    sizes = of_groups.unique_counts()
+    is_finer = len(sizes) < len(of_groups)
+    fewest = FEW_DOSES if sizes.min() == 1 and is_finer else FEWEST_AREAS
+    return len(of_groups) >= fewest and (of_groups.dtype.is_float() or is_finer)
 
 
 def _are_akin(study: Study, sources: Sources, one: str, other: str) -> bool:
@@ -141,10 +166,10 @@ def _are_akin(study: Study, sources: Sources, one: str, other: str) -> bool:
     return one == other or any({*each.get(one, ())} & {*each.get(other, ())} for each in read)
 
 
-def _is_constant(rows: pl.DataFrame, exposure: str, within: str) -> bool:
-    known = rows.select(within, exposure).drop_nulls()
+def _is_constant(rows: pl.DataFrame, exposure: str, within: list[str]) -> bool:
+    known = rows.select(*within, exposure).drop_nulls()
     return known.is_empty() or not varies_within(
-        codes(known, [within]), known[exposure].to_physical().to_numpy()
+        codes(known, within), known[exposure].to_physical().to_numpy()
     )
 
 
@@ -183,27 +208,28 @@ class _Scatter:
             representatives(group)[known],
         )
 
-    def is_wide(self) -> bool:
+    def is_wide(self, alpha: float) -> bool:
         """Whether the groups add much to some term's variance, and too much for chance."""
         found, expected = (self.moves**2).sum(axis=0), self.chance.sum(axis=0)
         groups = safe_ratio(expected**2, (self.chance**2).sum(axis=0))  # their effective number
         is_much = found - expected > ADDED * self.variance
-        return bool((is_much & self._is_rare(safe_ratio(found, expected), groups)).any())
+        return bool((is_much & (self._p(safe_ratio(found, expected), groups) < alpha)).any())
 
-    def is_off_line(self) -> bool:
+    def is_off_line(self, alpha: float) -> bool:
         """Pearson's test about a line. It is the keener, as the years in the middle count too."""
         if self.cases.min() < MANY_CASES:
             return False
         left = len(self.moves) - 2
         dispersion = (self.residuals**2).sum(axis=0) / left
-        return bool(((dispersion > 1 + ADDED) & self._is_rare(dispersion, left)).any())
+        return bool(((dispersion > 1 + ADDED) & (self._p(dispersion, left) < alpha)).any())
 
     @property
     def residuals(self) -> Floats:
         return safe_ratio(self.moves, np.sqrt(self.chance))
 
-    def _is_rare(self, ratio: Floats, df: Floats | int) -> Bools:
-        return special.fdtrc(df, self.df, ratio) * len(self.df) < CHANCE
+    def _p(self, ratio: Floats, df: Floats | int) -> Floats:
+        """Of each term's ratio of variances, allowing for the number of terms."""
+        return special.fdtrc(df, self.df, ratio) * len(self.df)
 
 
 def _follows_a_number(sample: Sample, groups: pl.Series, found: _Scatter) -> bool:

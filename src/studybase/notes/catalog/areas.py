@@ -6,9 +6,9 @@ from studybase.phrases import listed
 
 @warning(
     "exposure-of-groups",
-    means="The exposure is the same throughout each value of another variable or of a join's key, "
-    "and those groups differ by more than chance (p < 0.01), adding a quarter or more to its "
-    "variance.",
+    means="The exposure is the same throughout each value of another variable, alone or in each "
+    "year, or of a join's key. Those groups differ by more than chance (p < 0.01), adding a "
+    "quarter or more to its variance.",
     harm="The groups are the comparisons, not the people, so intervals are too narrow.",
     fix="Name the groups in 'cluster'. If they only subdivide the exposure, as doses do, accept "
     "this warning.",
@@ -16,7 +16,8 @@ from studybase.phrases import listed
 def exposure_of_groups(exposure: str, groups: list[str], is_join: bool) -> str:
     names = listed(f"'{name}'" for name in groups)
     within = f"the join's key {names}" if is_join else names
-    fix = "Make a variable of that key, and name it in 'cluster'"
+    key = "that key" if len(groups) == 1 else "the area in that key"
+    fix = f"Make a variable of {key}, and name it in 'cluster'"
     return (
         f"'{exposure}' is the same throughout each value of {within}, and those groups differ by "
         "more than chance. They are the comparisons, so intervals that take each person for one "
