@@ -33,6 +33,11 @@ def fit(variables, rows, **keys):
         ["Thin (<18.5)", "Normal (18.5-24.9)", "Heavy (25+)"],
         ["-10 to -5", "-4 to 0", "1 to 5"],
         ["2", "3", "10"],
+        ["(-Inf,0]", "(0,100]", "(100,500]", "(500,1e+03]", "(1e+03, Inf]"],
+        ["[0.0, 2.5)", "[2.5, 5.0)", "[5.0, inf)"],
+        ["0_19", "20_24", "25_plus"],
+        ["0 through 9", "Between 10 and 19", "Greater than 19"],
+        ["1 child", "2 children", "3 children"],
     ],
 )
 def test_bands_take_their_natural_order(order):
@@ -45,6 +50,7 @@ def test_bands_take_their_natural_order(order):
     [
         ["White", "Black", "Asian"],
         ["Type 2", "Type 1", "Type 3"],
+        ["1 White", "2 Black", "3 Asian"],
         ["Men 30-39", "Women 30-39", "Men 20-29"],
         ["6-11 months", "1-2 years", "3-5 years"],
         ["No teeth lost", "Missing 1 tooth", "Namibia"],
@@ -53,6 +59,13 @@ def test_bands_take_their_natural_order(order):
 def test_other_levels_stay_as_listed_and_are_not_ordered(levels):
     variable = Variable(levels=levels)
     assert list(variable.ranks) == levels and not variable.is_ordered
+
+
+@pytest.mark.parametrize("unknown", ["Unknown", "Not sure", "Prefer not to say", "Blank", "?"])
+@pytest.mark.parametrize("keys", [{}, {"from": "dose", "cuts": [0, 10, 99]}])
+def test_no_answer_has_no_rank(unknown, keys):
+    variable = Variable.model_validate({"levels": ["Low", "High", unknown]} | keys)
+    assert list(variable.ranks) == ["Low", "High"]
 
 
 @pytest.mark.parametrize("keys", [RATES, POISSON, {"design": "density", "method": "table"}])

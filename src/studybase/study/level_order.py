@@ -5,25 +5,28 @@ import re
 from itertools import pairwise
 
 _UNKNOWN = (
-    r"unknown|unk|missing|refused|declined|unspecified|undetermined|n/?a|dk|do(n.?t| not) know|"
+    r"unknown|unk|missing|blank|refused|declined|unspecified|undetermined|unclassified|unstaged|"
+    r"unsure|n/?a|dk|do(n.?t| not) know|prefer(red)? not to (say|answer)|not sure|"
     r"no (answer|data|response|information)|not (known|stated|given|ascertained|reported|recorded|"
     r"specified|answered|asked|applicable|available|measured|classified)"
 )
-_IS_UNKNOWN = re.compile(rf"(?i)\W*({_UNKNOWN})\b\D*|.*\b({_UNKNOWN})\W*")
+_IS_UNKNOWN = re.compile(rf"(?i)\W*({_UNKNOWN})\b\D*|.*\b({_UNKNOWN})\W*|\?+")
 _IS_NONE = re.compile(r"(?i)(none|never|no|non|nil|zero|unexposed)\b\D*")
 _NUMBER = r"[$£€]? ?((?:(?<![\w.])-)?\d+(?:\.\d+)?) ?[k%]?"
 _RANGE = re.compile(
-    rf"{_NUMBER} ?(?:[-\u2013\u2014]|to|a) ?(?:<=?|\u2264|under|less than)? ?{_NUMBER}"
+    rf"{_NUMBER} ?(?:[-\u2013\u2014]|to|through|and|a) ?(?:<=?|\u2264|under|less than)? ?{_NUMBER}"
 )
 _BELOW = re.compile(
     rf"(?:<=?|\u2264|under|below|less than|fewer than|up to) ?{_NUMBER}|"
     rf"{_NUMBER}\D*(?:or|and) (?:less|fewer|under|below|younger)"
 )
 _ABOVE = re.compile(
-    rf"(?:>=?|\u2265|over|above|more than|at least) ?{_NUMBER}|"
-    rf"{_NUMBER}\D*(?:\+|plus|(?:or|and|&) (?:more|over|above|older|up))"
+    rf"(?:>=?|\u2265|over|above|more than|greater than|at least) ?{_NUMBER}|"
+    rf"{_NUMBER}\D*(?:\+|plus|(?:or|and|&) (?:more|over|above|older|up|higher|greater))"
 )
-_ONE_VALUE = re.compile(rf"{_NUMBER}(?: [a-z/ ]+)?")
+_END = r"(-?(?:inf|\d+(?:\.\d+)?(?:e[+-]\d+)?))"
+_INTERVAL = re.compile(rf"[(\[]{_END}, ?{_END}[)\]]")
+_ONE_VALUE = re.compile(rf"{_NUMBER}( [a-z/ ]+)?")
 _TIME_UNIT = re.compile(r"hour|day|week|month|year")
 
 
@@ -41,14 +44,26 @@ def as_bands(levels: list[str]) -> list[str]:
         return []
     if len({unit for level in bands for unit in _TIME_UNIT.findall(level.lower())[:1]}) > 1:
         return []  # 6-11 months comes before 1-4 years
+    if _are_labelled_codes(list(bands)):
+        return []
     ends = sorted(bands.values())
     if any(one == other or one[1] > other[0] for one, other in pairwise(ends)):
         return []
     return lowest + sorted(bands, key=bands.__getitem__)
 
 
+def _are_labelled_codes(levels: list[str]) -> bool:
+    """As 1 White and 2 Black are. The word in 1 child and 2 children is a unit."""
+    found = [_ONE_VALUE.fullmatch(level.lower()) for level in levels]
+    words = [each[2][:4] for each in found if each and each[2]]
+    return len(set(words)) == len(levels)
+
+
 def _band(level: str) -> tuple[float, float] | None:
-    text = re.sub(r"(?<=\d),(?=\d{3})", "", " ".join(level.lower().split()))
+    text = " ".join(re.sub(r"(?<=\d)_(?=\d)", "-", level.lower()).replace("_", " ").split())
+    if found := _INTERVAL.fullmatch(text):  # as R and pandas cut a number
+        return float(found[1]), float(found[2])
+    text = re.sub(r"(?<=\d),(?=\d{3})", "", text)
     text = re.sub(r"(\d+(?:\.\d+)?)k\b", lambda found: f"{float(found[1]) * 1000:.0f}", text)
     if found := _RANGE.search(text):
         low, high = float(found[1]), float(found[2])

@@ -77,7 +77,9 @@ class Variable(Section):
         """The levels' scores in a trend. Bands take their natural order; Unknown has none."""
         listed = self.ordered_levels
         known = [level for level in listed if not is_unknown(level)]
-        order = listed if self.cuts or len(known) < 2 else as_bands(listed) or known
+        if len(known) < 2:
+            known = listed
+        order = known if self.cuts else as_bands(listed) or known
         return {level: rank for rank, level in enumerate(order)}
 
 
