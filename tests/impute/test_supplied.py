@@ -230,6 +230,19 @@ def source_codes(study, data):
     return codes(sources["survey"].summary.notes)
 
 
+@pytest.mark.parametrize(
+    ("gap", "is_original"),
+    [(996 + pl.col("id") % 4, True), (pl.col("age").min(), True), (pl.col("age"), False)],
+)
+def test_an_original_may_have_many_codes_or_a_real_value_for_its_gaps(gap, is_original):
+    data = whole()
+    first, *copies = copies_of(data["survey"], "age")
+    age = pl.when(pl.col("id") % 3 > 0).then("age").otherwise(gap).cast(first["age"].dtype)
+    data["survey"] = long_form([first.with_columns(age), *copies], first=0)
+    found = source_codes(with_source("survey", imputation="m"), data)
+    assert ("original-not-pooled" in found) == is_original
+
+
 def test_an_original_whose_gaps_are_coded_is_not_pooled_from_a_joined_file(tmp_path):
     data = whole()
     long = with_original(copies_of(data["survey"], "poor"), "9").select("id", "poor", "m")

@@ -14,7 +14,8 @@ from studybase.notes.catalog import imputation as say
 from studybase.notes.note import Note
 
 MAX_IMPUTATIONS = 500
-MISSING_CODES = 3  # the most codes that the gaps of an original are taken to have
+FEW_CODES = 3  # for an original's gaps. If there are more, each must be foreign to the copies
+MANY_FILLED = 10  # people, so that no copy gives them all one value by chance
 
 
 def split_imputations(main: Extract, column: str, ids: Sequence[str]) -> Extract:
@@ -131,11 +132,16 @@ def _is_original(columns: Iterable[RawColumn], zero: pl.Series, others: list[pl.
 
 
 def _has_gaps(values: pl.Series, zero: pl.Series, others: list[pl.Series]) -> bool:
-    """Whether, where the others differ from it, it has blanks or codes that they never give."""
+    """Whether, where the others differ from it, it has blanks or codes, as no copy would."""
     own, copies = values.gather(zero), [values.gather(each) for each in others]
-    differs = pl.select(pl.any_horizontal(e.is_not_null() & e.ne_missing(own) for e in copies))
-    is_filled = differs.to_series()
+    differs = [each.is_not_null() & each.ne_missing(own) for each in copies]
+    is_filled = pl.select(pl.any_horizontal(differs)).to_series()
     codes, given = own.filter(is_filled), pl.concat(each.filter(is_filled) for each in copies)
     if codes.has_nulls():
         return True
-    return 0 < codes.n_unique() <= MISSING_CODES and not codes.is_in(given.implode()).all()
+    kinds, is_given = codes.n_unique(), codes.is_in(given.implode())
+    if kinds == 1 and all(each.sum() >= MANY_FILLED for each in differs):
+        return True  # a code that is a real value too, as 0 may be
+    if kinds <= FEW_CODES:
+        return not is_given.all()
+    return 2 * kinds <= len(codes) and not is_given.any()  # drawn numbers would not recur
