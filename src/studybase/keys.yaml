@@ -165,6 +165,7 @@ Analysis:
     years: "For rates: the years that a person stands for, where `period` and `covers` don't say"
     denominator: "For rates and the density design: [hours, miles or trips](#denominator) in place of time"
     standardize: "For rates: up to three variables, each with `us-2000`, `who-2000`, `europe-2013` or a number for each level"
+    joinpoints: "For `method: joinpoint`: the most bends that may be found, from 0 to 7. By default, one for each five years beyond the second, up to 5"
     attributable: "Variables of the formula whose attributable fractions are wanted"
 Denominator:
   heading: Denominator

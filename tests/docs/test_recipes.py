@@ -113,10 +113,22 @@ def folder(tmp_path_factory):
 
 
 def test_no_recipe_goes_unfound():
-    assert len(RECIPES) == 12
+    assert len(RECIPES) == 13
 
 
-@pytest.mark.parametrize("name", RECIPES)
+def test_the_recipe_for_trends_finds_the_bend_with_no_warning(tmp_path):
+    cells = [range(2001, 2021), ["Female", "Male"], ["25-44", "45-64", "65+"]]
+    rows = pd.MultiIndex.from_product(cells, names=["year", "sex", "age_group"]).to_frame(False)
+    rows["population"] = np.random.default_rng(1).integers(900_000, 1_100_000, len(rows))
+    rate = 0.001 * np.exp(-0.05 * abs(rows.year - 2010))
+    rows.assign(deaths=(rows.population * rate).round()).to_csv(tmp_path / "by_year.csv")
+    (tmp_path / "study.yaml").write_text(RECIPES["trends"])
+    found = studybase.fit(tmp_path / "study.yaml").estimates
+    segments = found.filter(quantity="annual_percent_change")["level"]
+    assert segments.to_list() == ["2001-2010", "2010-2020"] * 3
+
+
+@pytest.mark.parametrize("name", [name for name in RECIPES if name != "trends"])
 def test_a_recipe_finds_the_true_ratio_with_no_warning(folder, name):
     (folder / "study.yaml").write_text(RECIPES[name])
     ratios = studybase.fit(folder / "study.yaml").estimates.filter(quantity="rate_ratio")

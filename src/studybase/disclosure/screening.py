@@ -134,6 +134,9 @@ def _together(evidence: Evidence, block: str, rows: list[Estimate]) -> list[Esti
     closed = {e.variable for e in labelled if is_hidden(e) and not e.declared.is_count}
     kept = {}
     for each in rows:
+        if is_hidden(each) and each.quantity == "annual_percent_change":
+            # The years in which a trend bends come from the counts too.
+            each = each.model_copy(update={"of": dict.fromkeys(each.of, "")})
         if each.variable in closed and each in labelled:
             each = _hide(evidence, block, each, "Another row of its table is hidden.")
             # A stratum's label may be one person's value.

@@ -80,6 +80,10 @@ QUANTITIES = {
     "case_count": Quantity(
         "number of cases", "own level", "log rate", "rate", is_followed=False, is_count=True
     ),
+    "average_annual_percent_change": Quantity(
+        "average annual percent change", "all levels", "log change", "rate"
+    ),
+    "fitted_rate": Quantity("fitted rate", "all levels", "log rate", "rate", is_followed=False),
     "intercept": Quantity("intercept", "model and strata", is_followed=False),
     "sigma": Quantity("sigma", "totals", "spread", is_followed=False),
     # Tests

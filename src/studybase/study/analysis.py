@@ -60,6 +60,7 @@ class Analysis(Section):
     denominator: Denominator | None = None
     # By variable: the name of a standard population, or a number for each level.
     standardize: dict[str, str | dict[str, Positive]] = Field({}, max_length=3)
+    joinpoints: int | None = Field(None, ge=0, le=7)
     accept: dict[str, str] = {}
 
     @property

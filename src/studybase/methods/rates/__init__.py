@@ -3,7 +3,7 @@
 from studybase.methods.method import Method
 from studybase.methods.parts import USES, Stance, every
 from studybase.methods.rates import words
-from studybase.methods.rates.mistakes import in_direct, in_poisson
+from studybase.methods.rates.mistakes import in_direct, in_joinpoint, in_poisson
 from studybase.methods.stances import CONTROLS, FOLLOW_UP, NEEDS_WHOLE_COHORT, SURVEY, VARIANCES
 
 _SAMPLED_ON_OUTCOME = Stance(
@@ -31,6 +31,19 @@ _PARTS = {
     **every(USES, *VARIANCES, "per", "years", "standardize", "by", "impute", "misclassified"),
     **every(_SAMPLED_ON_OUTCOME, "set", "proband", "totals"),
 }
+_OF_A_TREND = {
+    "joinpoints": USES,
+    "cluster": Stance(
+        "forbids",
+        "a joinpoint trend already allows for the differences between years. Take 'cluster' out, "
+        "and use 'by' for each area's trend.",
+    ),
+    "misclassified": Stance(
+        "forbids",
+        "a joinpoint trend has only the year in its formula, and cannot correct that. Use "
+        "method: poisson to correct another variable.",
+    ),
+}
 
 METHODS = (
     Method(
@@ -55,6 +68,19 @@ METHODS = (
         parts=_PARTS | {"attributable": USES},
         compares="person-time",
         mistakes=in_poisson,
+        is_of_cohort=True,
+    ),
+    Method(
+        design="rates",
+        name="joinpoint",
+        words=words.JOINPOINT,
+        fitted_by="studybase.methods.rates.joinpoint:JOINPOINT",
+        measure="rate_ratio",
+        parts=_PARTS | _OF_A_TREND,
+        compares="person-time",
+        mistakes=in_joinpoint,
+        is_table=True,
+        is_trend=True,
         is_of_cohort=True,
     ),
 )

@@ -68,7 +68,7 @@ def analyses(release: Release) -> Iterator[Block]:
         yield from rate_tables(study, shown)
         if (figure := rate_figure(study, shown)) and figure != in_opening:
             yield figure
-        if not analysis.is_overall:
+        if descriptions.has_table2(analysis):
             yield table2(release, shown, earlier)
         yield from misclassification(study, shown)
         yield from imputation(study, shown)

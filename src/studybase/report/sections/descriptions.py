@@ -203,9 +203,13 @@ def controls_word(study: Study, analysis: Analysis | None = None) -> str:
     return "non-cases" if is_cohort and not study.represents else "controls"
 
 
+def has_table2(analysis: Analysis) -> bool:
+    return not (analysis.is_overall or method_of(analysis).is_trend)
+
+
 def table2_name(release: Release, name: str) -> str:
-    """Each fitted analysis with an exposure has a part of Table 2."""
-    names = [each.result.name for each in fitted(release) if each.result.exposure]
+    analyses = release.study.analyses
+    names = [e.result.name for e in fitted(release) if has_table2(analyses[e.result.name])]
     position = names.index(name)
     if len(names) > 26:
         return f"Table 2.{position + 1}"

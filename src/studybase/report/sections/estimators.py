@@ -47,7 +47,7 @@ def variance_text(study: Study, analysis: Analysis, result: AnalysisResult) -> s
     is_sampled = surveys or any(source.family for source in study.sources.values())
     is_counted = any("gamma" in kinds for name, kinds in _limits(result).items() if name in RATES)
     if method_of(analysis).has_rates and (is_counted or not is_sampled):
-        if analysis.is_overall:
+        if analysis.is_overall or method_of(analysis).is_trend:
             return ""
         how = "refitting" if result.variance == "refit" else "linearization"
         return f"We took the other intervals from the normal distribution, with variances by {how}."

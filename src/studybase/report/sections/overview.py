@@ -45,7 +45,7 @@ def overview(release: Release) -> Iterator[TableBlock]:
             continue
         own = capital("; ".join(each for each in features[name] if each not in shared))
         lines = _ratio_lines(study, contrasts[name], columns)
-        if not shown.result.exposure or method_of(study.analyses[name]).is_trend:
+        if not descriptions.has_table2(study.analyses[name]):
             lines = {"": [*blank[1:], "no ratio"]}
         elif not 0 < len(lines) <= MOST_ROWS:
             lines = {"": [*blank[1:], f"see {descriptions.table2_name(release, name)}"]}

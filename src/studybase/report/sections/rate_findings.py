@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from studybase.analysis.result import Estimate
 from studybase.disclosure.release import Shown
 from studybase.disclosure.screening import HiddenEstimate
+from studybase.methods.catalog import method_of
 from studybase.phrases import listed
 from studybase.report.formatting import estimate_text, interval_texts
 from studybase.report.sections.descriptions import labels, of_outcome
@@ -17,8 +18,8 @@ IN_A_SENTENCE = 4  # levels; the rest are left to a table
 
 
 def rate_findings(study: Study, shown: Shown) -> list[str]:
-    """Empty for an analysis that has no rates."""
-    if not overall(shown):
+    """Empty for an analysis that has no rates, or that leads with their trend."""
+    if not overall(shown) or method_of(study.analyses[shown.result.name]).is_trend:
         return []
     return [*_of_everyone(study, shown), *_of_levels(study, shown), *_of_subgroups(study, shown)]
 
