@@ -81,6 +81,10 @@ class Refit:
                 if 0 < group @ self.people < self.threshold:
                     label = f"{name}: ill={ill}, {variable}={level}"
                     found.setdefault(group.tobytes(), (label, group, is_printed))
+        if len(self.people) <= 24:  # so few that a reader could try every cross-table
+            for cell in np.flatnonzero((self.people > 0) & (self.people < self.threshold)):
+                group = np.arange(len(self.people)) == cell
+                found.setdefault(group.tobytes(), (str(self.cells.row(int(cell))), group, False))
         return list(found.values())
 
     def fits_all(self, people):
@@ -210,15 +214,10 @@ def rounds_to(column, shown, exact):
 
 
 if __name__ == "__main__":
-    first, last = (0, *map(int, sys.argv[1:]))[-2:]
-    counts, leaks, met = 0, 0, set()
-    for seed in range(first, last):
+    counts, leaks = 0, 0
+    for seed in range(*map(int, sys.argv[1:])):
         attack = Refit(draw(seed))
-        counts, met = counts + len(attack.small_counts()), met | attack.quantities
-        for name, people in attack.given_away():
-            leaks += 1
-            print(f"Seed {seed} gives away {name}: {people}", flush=True)
-    print(
-        f"{last - first} studies, {counts} small counts, {len(met)} quantities, {leaks} given away"
-    )
+        given_away = attack.given_away()
+        counts, leaks = counts + len(attack.small_counts()), leaks + len(given_away)
+        print(f"To seed {seed}: {leaks} of {counts} counts given away.", *given_away, flush=True)
     sys.exit(bool(leaks))
