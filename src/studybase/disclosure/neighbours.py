@@ -23,7 +23,7 @@ from studybase.disclosure.evidence import Evidence
 from studybase.disclosure.guard import FEW_VALUES, Guard
 from studybase.disclosure.screening import by_own_counts
 from studybase.disclosure.support import Support
-from studybase.disclosure.tally import Eligible
+from studybase.disclosure.tally import Cell, Eligible
 from studybase.harmonize.records import CASE, COUNT, ELIGIBLE, ID, WEIGHT, Harmonized
 from studybase.methods.catalog import method_of
 from studybase.selection.columns import ROW, SOURCE
@@ -167,6 +167,7 @@ class NeighbourSearch:
         identities = [{group: -1} | dict.fromkeys(own, 1) for group, own in parts.items()]
         whole = replace(census, people=sizes.tolist(), identities=census.identities + identities)
         printed = {tuple(own): cell not in guard.moves for cell, own in census.cells.items()}
+        printed |= dict.fromkeys(_given_by_weighted_totals(kinds, supports, guard), True)
         # A group is the difference between some tables.
         unprinted = [*((group,) for group in parts), *_unprinted_cells(kinds, supports)]
         cells = [
@@ -272,6 +273,19 @@ def _kinds(
             pl.any_horizontal(place.over(k) <= KINDS_A_GROUP for k in groups.columns).alias(USABLE)
         )
     )
+
+
+def _given_by_weighted_totals(
+    kinds: pl.DataFrame, supports: Mapping[str, Support], guard: Guard
+) -> Iterator[tuple[int, ...]]:
+    """The people with each weight at each level, where the weights are few and their sums shown."""
+    for key, support in supports.items():
+        for group in support.weights if membership(key) in kinds.columns else ():
+            if Cell("table2", key, group) not in guard.heaviest:
+                own = kinds.filter(pl.col(membership(key)) == (group == "cases"))
+                for name in dict.fromkeys(name for table in support.unprinted for name in table):
+                    cells = own.group_by(SHARED_WEIGHT, name, maintain_order=True).agg(INDEX)
+                    yield from map(tuple, cells[INDEX].to_list())
 
 
 def _unprinted_cells(
