@@ -87,9 +87,17 @@ KINDS = {
         ],
     ),
     "family": (["sex", "x"], [{"design": "family", "formula": "sex"}]),
+    "trends": (
+        ["year", "sex"],
+        [
+            RATES | {"method": "joinpoint", "formula": "year", "joinpoints": 1, "by": "sex"},
+            POISSON | {"formula": "sex", "cluster": "calendar"},
+            POISSON | {"formula": "year + sex"},
+        ],
+    ),
 }
 
-WITH_CENSUS = ("rates", "trend", "crossed rates")
+WITH_CENSUS = ("rates", "trend", "crossed rates", "trends")
 
 
 @dataclass
@@ -109,19 +117,20 @@ class Drawn:
 
 
 def draw(seed):
-    random = np.random.default_rng(seed)
-    kind = list(KINDS)[seed % len(KINDS)]
+    turn, position = divmod(seed, len(KINDS))
+    # A kind that is added at the end leaves the others' studies as they were.
+    kind, random = list(KINDS)[position], np.random.default_rng(9 * turn + position)
     names, pool = KINDS[kind]
-    # Each round starts three further on, so that a few rounds meet every analysis.
-    chosen = sorted({(3 * (seed // len(KINDS)) + k) % len(pool) for k in range(3)})
+    # Each turn starts three further on, so that two turns meet every analysis.
+    chosen = sorted({(3 * turn + k) % len(pool) for k in range(3)})
     values = LEVELS | {"year": YEARS, "weight": [1, 12]}
     if kind == "missing":
         values = values | {"x": [*LEVELS["x"], None]}
     grid = itertools.product([True, False], *(values[name] for name in names))
     cells = pl.DataFrame(list(grid), ["ill", *names], orient="row")
     variables = {name: {"levels": LEVELS[name]} for name in names if name in LEVELS}
-    if kind == "trend":
-        variables = {"year": {}, "calendar": {"from": "year", "cuts": YEARS}}
+    if "year" in names:
+        variables |= {"year": {}, "calendar": {"from": "year", "cuts": YEARS}}
     if kind == "crossed rates":
         cells = cells.with_columns(hours=pl.col("x").rank("dense") / 2)
         variables["hours"] = {"of": "controls"}
