@@ -5,7 +5,7 @@ import inspect
 import re
 from collections.abc import Sequence
 from types import NoneType, UnionType
-from typing import Literal, Union, get_args, get_origin
+from typing import Annotated, Literal, Union, get_args, get_origin
 
 import numpy as np
 import pytest
@@ -37,6 +37,8 @@ def test_codes_are_short_and_warnings_are_explained_in_sentences():
 
 def is_value(annotation):
     origin, inner = get_origin(annotation), get_args(annotation)
+    if origin is Annotated:
+        return is_value(inner[0])
     if origin is Literal:
         return all(isinstance(each, str) for each in inner)
     if origin in (list, Sequence, tuple, Union, UnionType):

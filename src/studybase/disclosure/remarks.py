@@ -1,21 +1,24 @@
 """Notes in words, with their counts as they may be shown."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import NamedTuple
 
 from studybase.disclosure.checklist import Place
 from studybase.disclosure.guard import Guard
 from studybase.notes.note import Note
-from studybase.notes.show import sentence
+from studybase.notes.show import reported, sentence
 from studybase.study.accept import acceptance
 from studybase.study.model import Study
+from studybase.study.year_columns import by_written_name
 
 
 class Remark(NamedTuple):
-    text: str
+    text: str  # for the report
     warning: bool
     code: str
     accepted: str  # the author's reason, if any
+    with_names: tuple[str, ...]  # for notes.csv: with the study file's names, and for each wave
 
     @property
     def is_open(self) -> bool:
@@ -26,9 +29,13 @@ class Remark(NamedTuple):
 def remarks_of(
     study: Study, notes: Iterable[Note], guard: Guard, analysis: str = ""
 ) -> list[Remark]:
-    def remark(note: Note) -> Remark:
-        place = Place("notes", analysis, note.code)
-        text = sentence(note, lambda count: guard.aside(count, place).figure or "some")
-        return Remark(text, note.warning, note.code, acceptance(study, note, analysis))
+    def shown(note: Note, count: int) -> str:
+        return guard.aside(count, Place("notes", analysis, note.code)).figure or "some"
 
-    return list(dict.fromkeys(map(remark, notes)))
+    notes, labels = list(notes), {name: study.label(name) for name in study.variables}
+    texts = reported(notes, shown, labels, by_written_name(study))
+    alike: dict[tuple[str, bool, str, str], list[str]] = {}
+    for note in notes:
+        said = texts[note], note.warning, note.code, acceptance(study, note, analysis)
+        alike.setdefault(said, []).append(sentence(note, partial(shown, note)))
+    return [Remark(*said, tuple(dict.fromkeys(own))) for said, own in alike.items()]

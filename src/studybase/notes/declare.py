@@ -7,9 +7,9 @@ arguments, and the body runs only when the note is shown.
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ParamSpec
+from typing import ParamSpec, get_args
 
-from studybase.notes.note import Note
+from studybase.notes.note import Note, Variable
 
 P = ParamSpec("P")
 
@@ -26,6 +26,7 @@ class Declaration:
     code: str  # study files accept a warning by it, so a released one never changes
     sentence: Callable[..., str]
     explanation: Explanation | None  # a warning has one
+    variables: set[str]  # the arguments that are marked as variables' names
 
 
 DECLARED: dict[str, Declaration] = {}  # filled as the catalog is imported; see notes/show.py
@@ -48,7 +49,9 @@ def _declare(
 ) -> Callable[P, Note]:
     if code in DECLARED:
         raise ValueError(f"The code '{code}' is declared twice.")
-    DECLARED[code] = Declaration(code, sentence, explanation)
+    marks = inspect.get_annotations(sentence).items()
+    variables = {name for name, mark in marks if Variable in (mark, *get_args(mark))}
+    DECLARED[code] = Declaration(code, sentence, explanation, variables)
 
     def note(*args: P.args, **kwargs: P.kwargs) -> Note:
         arguments = inspect.signature(sentence).bind(*args, **kwargs).arguments

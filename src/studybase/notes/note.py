@@ -5,12 +5,30 @@ every one of the first, and none of the second.
 """
 
 from collections.abc import Hashable
-from typing import NoReturn, Self, SupportsInt
+from typing import Annotated, NoReturn, Self, SupportsInt
 
 from pydantic import BaseModel, ConfigDict
 
 AFFECTED = "affected"  # the count that `Note.affecting` adds
 Value = None | bool | int | float | str
+# Marks an argument that is a variable's name, or a list of them. The report shows their labels.
+Variable = Annotated[str, "variable"]
+
+
+class Labelled(str):
+    """A variable's label, as a sentence gets it for the report."""
+
+    name: str
+
+    def __new__(cls, label: str, name: str) -> Self:
+        found = super().__new__(cls, label)
+        found.name = name
+        return found
+
+
+def typed(variable: str) -> str:
+    """A variable's name, for advice that says what to write in the study file."""
+    return variable.name if isinstance(variable, Labelled) else variable
 
 
 class People:

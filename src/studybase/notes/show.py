@@ -1,6 +1,7 @@
 """Put notes and steps into words."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 
 from studybase.errors import StudyError, suggest
 from studybase.notes.catalog import (
@@ -20,24 +21,59 @@ from studybase.notes.catalog import (
 )
 from studybase.notes.catalog.steps import STEPS
 from studybase.notes.declare import DECLARED, Explanation
-from studybase.notes.note import AFFECTED, Note
+from studybase.notes.note import AFFECTED, Labelled, Note
 from studybase.notes.steps import Reason
+from studybase.notes.yearly import merged_over_years
 
 # In the order in which a study meets them.
 TOPICS = [study, files, expressions, sources, variables, dates, selection]
 TOPICS += [fits, matching, areas, rates, imputation, results]
 
 
-def sentence(note: Note, shown: Callable[[int], str] = "{:,}".format) -> str:
-    """`shown` gives a count as it may be shown. The default is exact, and so is private."""
+def sentence(
+    note: Note,
+    shown: Callable[[int], str] = "{:,}".format,
+    labels: Mapping[str, str] | None = None,
+) -> str:
+    """`shown` gives a count as it may be shown. The default is exact, and so is private.
+
+    Variables go by their names, or by any `labels`.
+    """
     counts = {name: shown(count) for name, count in note.counts.items()}
     affected = counts.pop(AFFECTED, None)
-    text = DECLARED[note.code].sentence(**note.values, **counts)
+    declared = DECLARED[note.code]
+    values = {
+        name: _labelled(value, labels) if labels and name in declared.variables else value
+        for name, value in note.values.items()
+    }
+    text = declared.sentence(**values, **counts)
     if note.place:
         text = f"{note.place}: {text}"
     elif text.startswith(tuple(counts.values())):  # a hidden count is a word
         text = text[0].upper() + text[1:]
     return f"{text} People affected: {affected}." if affected else text
+
+
+def reported(
+    notes: Iterable[Note],
+    shown: Callable[[Note, int], str],
+    labels: Mapping[str, str],
+    waves: Mapping[str, list[str]],
+) -> dict[Note, str]:
+    """Each note as the report words it: with labels, and alike for all of a source's years."""
+    found: dict[Note, str] = {}
+    for merged, own in merged_over_years(notes, waves):
+        text = sentence(merged, partial(shown, merged), labels)
+        if merged.counts and len(own) > 1 and not merged.place:
+            text += " The count is that of the year with the most."
+        found |= dict.fromkeys(own, text)
+    return found
+
+
+def _labelled(value: object, labels: Mapping[str, str]) -> object:
+    if isinstance(value, list):
+        return [_labelled(each, labels) for each in value]
+    return Labelled(labels[value], value) if isinstance(value, str) and value in labels else value
 
 
 def step_text(reason: Reason) -> str:

@@ -12,6 +12,7 @@ from studybase.disclosure.guard import Count
 from studybase.disclosure.imputed import ShownImputation
 from studybase.disclosure.ledger import ShownLedger
 from studybase.disclosure.release import Release, Shown
+from studybase.disclosure.remarks import Remark
 from studybase.disclosure.screening import HiddenEstimate
 from studybase.methods.results import joined
 from studybase.report.ratios import population_weighted, ratio_rows
@@ -100,7 +101,7 @@ def release_frames(release: Release) -> dict[str, pl.DataFrame]:
     rows: dict[str, list[Row]] = {name: [] for name in SCHEMAS}
     rows["table1"] += _described("group", release.table1)
     rows["sources"] += _described("source", release.by_source)
-    rows["notes"] += (remark._asdict() for remark in release.remarks)
+    rows["notes"] += _notes(release.remarks)
     for source, flow in release.flows.items():
         rows["flow"].append({"source": source, "step": "Read", **_counts(remaining=flow.read)})
         rows["flow"] += (_step(source, step) for step in flow.steps)
@@ -121,6 +122,10 @@ def release_frames(release: Release) -> dict[str, pl.DataFrame]:
 def _counts(**counts: Count) -> Row:
     firm = {name: count.firm for name, count in counts.items()}
     return firm | {"suppressed": None in firm.values()}
+
+
+def _notes(remarks: list[Remark]) -> list[Row]:
+    return [each._asdict() | {"text": text} for each in remarks for text in each.with_names]
 
 
 def _step(source: str, step: Exclusion) -> Row:
@@ -179,8 +184,7 @@ def _analysis_rows(shown: Shown) -> Iterator[tuple[str, Row]]:
             yield "curves", dict(curve) | dict(zip(("value", *INTERVAL), point, strict=True))
     for recorded in shown.result.block("uncorrected"):
         yield "uncorrected", recorded.columns()
-    for remark in shown.remarks:
-        yield "notes", remark._asdict()
+    yield from (("notes", note) for note in _notes(shown.remarks))
     if shown.imputation:
         yield from _imputation_rows(shown.imputation)
     if shown.ledger:

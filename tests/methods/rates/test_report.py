@@ -128,7 +128,7 @@ def test_a_census_of_several_years_is_one_source(tmp_path, rule):
     counts = [found.cells("The flow", step)[1] for step in ("Read", "Not meeting 'Not old b'")]
     assert counts == ["450,500", "60,000"] and found.cells("The flow", "Eligible")[1] == "240,000"
     assert found.cells("The flow", "Not selected; or outside the study period")[1] == "150,500"
-    blocks = [each for each in found.publication.blocks if getattr(each, "style", "") != "note"]
+    blocks = found.publication.blocks
     assert "people_201" not in repr(blocks) and "240,000 person-years" in repr(blocks)
     assert {row["source"] for row in found.csv("flow")} == {"cases", "people_2012", "people_2013"}
 

@@ -1,6 +1,7 @@
 """Exposures of whole areas or years."""
 
 from studybase.notes.declare import warning
+from studybase.notes.note import Variable, typed
 from studybase.phrases import listed
 
 
@@ -13,7 +14,7 @@ from studybase.phrases import listed
     fix="Name the groups in 'cluster'. If they only subdivide the exposure, as doses do, accept "
     "this warning.",
 )
-def exposure_of_groups(exposure: str, groups: list[str], is_join: bool) -> str:
+def exposure_of_groups(exposure: Variable, groups: list[str], is_join: bool) -> str:
     names = listed(f"'{name}'" for name in groups)
     within = f"the join's key {names}" if is_join else names
     key = "that key" if len(groups) == 1 else "the area in that key"
@@ -32,11 +33,12 @@ def exposure_of_groups(exposure: str, groups: list[str], is_join: bool) -> str:
     harm="The trend's interval allows only for the numbers of cases, and is too narrow.",
     fix="Name the year in 'cluster', which needs 5 years. If the trend bends, model that too.",
 )
-def years_scatter(year: str, are_enough: bool) -> str:
+def years_scatter(year: Variable, are_enough: bool) -> str:
     fix = "Add more years, or give each year's rate and no trend"
+    cluster = f"Add cluster: {typed(year)}"
     return (
         f"The rates scatter about the trend in '{year}' by more than chance (overdispersion), so "
-        f"the trend's interval is too narrow. {f'Add cluster: {year}' if are_enough else fix}."
+        f"the trend's interval is too narrow. {cluster if are_enough else fix}."
     )
 
 
@@ -47,7 +49,7 @@ def years_scatter(year: str, are_enough: bool) -> str:
     "too narrow.",
     fix="Merge the level with another, or use smaller clusters.",
 )
-def level_in_one_cluster(exposure: str, levels: list[str], cluster: str) -> str:
+def level_in_one_cluster(exposure: Variable, levels: list[str], cluster: Variable) -> str:
     names = listed(f"'{level}'" for level in levels)
     return (
         f"Only one value of '{cluster}' has '{exposure}' at {names}. Nothing shows how such "

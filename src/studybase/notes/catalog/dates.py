@@ -3,7 +3,7 @@
 from typing import Literal
 
 from studybase.notes.declare import warning
-from studybase.notes.note import People
+from studybase.notes.note import People, Variable
 
 Unit = Literal["year", "half-year", "quarter", "month", "whole number"]
 
@@ -31,7 +31,7 @@ def times_coarser_than_waves(source: str, unit: Unit, cases: People) -> str:
     harm="The ratios are biased by about that difference. 'impute' does not fill in times.",
     fix="Find their dates, or give them an approximate one with COALESCE.",
 )
-def undated_cases_differ(exposure: str, cases: People) -> str:
+def undated_cases_differ(exposure: Variable, cases: People) -> str:
     return (
         f"{cases} cases with no date or time are left out, and they differ from the others in "
         f"'{exposure}', which biases its ratios. Find their dates, or give them an approximate "

@@ -3,7 +3,7 @@
 from typing import Literal
 
 from studybase.notes.declare import info, warning
-from studybase.notes.note import NotPeople
+from studybase.notes.note import NotPeople, Variable
 from studybase.phrases import quoted
 
 
@@ -13,7 +13,7 @@ from studybase.phrases import quoted
     harm="People who lack it are left out, which can bias the result.",
     fix="Merge its levels.",
 )
-def variable_not_imputed(variable: str, limit: NotPeople) -> str:
+def variable_not_imputed(variable: Variable, limit: NotPeople) -> str:
     return (
         f"'{variable}' has more than {limit} levels, too many to impute, so people who lack it are "
         "left out. Merge its levels if they are many people."
@@ -29,10 +29,10 @@ def variable_not_imputed(variable: str, limit: NotPeople) -> str:
     fix="Check the variable's column, or leave these people out.",
 )
 def whole_group_imputed(
-    variable: str,
+    variable: Variable,
     group: str,
     part: Literal["all", "wave", "level", "range"],
-    of: str = "",
+    of: Variable = "",
     level: str = "",
 ) -> str:
     who = {
@@ -57,7 +57,7 @@ def whole_group_imputed(
     fix="List a variable whose levels are those cells under 'using'. If a survey's weights mean "
     "different things in different cells, name their variable under 'by'.",
 )
-def imputation_fits_poorly(variable: str, source: str, group: str, by: list[str]) -> str:
+def imputation_fits_poorly(variable: Variable, source: str, group: str, by: list[Variable]) -> str:
     cells = f"within cells of {quoted(by)}" if by else "among those analysed"
     return (
         f"The model that imputes '{variable}' for the {group} of '{source}' does not fit their "
@@ -74,7 +74,7 @@ def imputation_fits_poorly(variable: str, source: str, group: str, by: list[str]
     harm="The imputed values depend on where they started, so the result may be biased.",
     fix="Take out of 'using' any variable that nearly determines this one and is often blank too.",
 )
-def imputation_not_settled(variable: str, source: str, group: str) -> str:
+def imputation_not_settled(variable: Variable, source: str, group: str) -> str:
     return (
         f"The imputations of '{variable}' for the {group} of '{source}' did not settle: they "
         "still depend on their starting values, so the result may be biased. Take out of 'using' "

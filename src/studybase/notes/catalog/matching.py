@@ -1,7 +1,7 @@
 """Matching, and the variance of a sample."""
 
 from studybase.notes.declare import info, warning
-from studybase.notes.note import NotPeople, People
+from studybase.notes.note import NotPeople, People, Variable
 from studybase.phrases import quoted
 
 _COMPARISON = "It is for comparison only."
@@ -50,7 +50,7 @@ def thin_risk_sets(
     "correlated with them.",
     fix="Use method: pairs.",
 )
-def caliper_biases_terms(method: str, variables: list[str]) -> str:
+def caliper_biases_terms(method: str, variables: list[Variable]) -> str:
     return (
         f"Each caliper's window is centred on its case, which biases the terms in "
         f"{quoted(variables)} under method '{method}', and any that are correlated with them. "
@@ -128,7 +128,7 @@ def rounding_changes_weights() -> str:
     harm="The interval is too narrow.",
     fix="Add small_sample: true. With 'misclassified', trim the survey's weights instead.",
 )
-def heavy_weights(exposure: str, widening: NotPeople, is_misclassified: bool) -> str:
+def heavy_weights(exposure: Variable, widening: NotPeople, is_misclassified: bool) -> str:
     cure = "Trim the survey's weights." if is_misclassified else "Add small_sample: true."
     return (
         f"A few respondents carry so much weight that the interval for '{exposure}' is too "
@@ -149,7 +149,7 @@ def _sampled(are_cases: bool) -> str:
     "and its interval too narrow, with or without small_sample.",
     fix="Merge the level with another, pool more waves, or widen the subgroup.",
 )
-def sparse_exposure(exposure: str, are_cases: bool) -> str:
+def sparse_exposure(exposure: Variable, are_cases: bool) -> str:
     return (
         f"A level of '{exposure}' has too few {_sampled(are_cases)}, given the survey's "
         "weights, for the intervals that involve it to be trusted. small_sample does not cure "
@@ -165,7 +165,7 @@ def sparse_exposure(exposure: str, are_cases: bool) -> str:
     "narrow, with or without small_sample.",
     fix="Merge the level with another, or pool waves that sampled other PSUs.",
 )
-def exposure_in_few_psus(exposure: str, are_cases: bool) -> str:
+def exposure_in_few_psus(exposure: Variable, are_cases: bool) -> str:
     return (
         f"The {_sampled(are_cases)} at some level of '{exposure}' come from too few PSUs for the "
         "intervals that involve it to be trusted. small_sample does not cure that. Merge levels, "
@@ -182,7 +182,7 @@ def exposure_in_few_psus(exposure: str, are_cases: bool) -> str:
     fix="Pool waves that sampled other PSUs, or give 'psu' the finer units of any stratum that "
     "was taken with certainty.",
 )
-def few_psus_dominate(exposure: str) -> str:
+def few_psus_dominate(exposure: Variable) -> str:
     return (
         f"A few PSUs hold so much of the survey's weight that the intervals for '{exposure}' have "
         "fewer degrees of freedom than they assume, and are too narrow. small_sample does not cure "
@@ -204,7 +204,7 @@ def small_sample_variance() -> str:
     harm="The variance misses the chance of who was sampled, and the intervals are too narrow.",
     fix="Use method: pairs, or run this analysis in a study whose survey has no 'psu'.",
 )
-def cells_within_psus(variables: list[str], survey: str) -> str:
+def cells_within_psus(variables: list[Variable], survey: str) -> str:
     return (
         f"Most cells of {quoted(variables)} lie within one PSU of '{survey}'. The variance then "
         "misses the chance of who was sampled, and the intervals are too narrow. Use method: "

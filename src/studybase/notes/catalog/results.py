@@ -3,7 +3,7 @@
 from typing import Literal
 
 from studybase.notes.declare import info, warning
-from studybase.notes.note import NotPeople, People
+from studybase.notes.note import NotPeople, People, Variable
 from studybase.phrases import listed, quoted
 
 RERIObstacle = Literal["no own ratio", "other terms", "too many cells"]
@@ -30,7 +30,7 @@ def _in_no_subgroup(by: str, group: str | None, people: People) -> str:
 
 
 @info("in-no-subgroup")
-def in_no_subgroup(by: str, group: str | None, people: People) -> str:
+def in_no_subgroup(by: Variable, group: str | None, people: People) -> str:
     return _in_no_subgroup(by, group, people)
 
 
@@ -41,7 +41,7 @@ def in_no_subgroup(by: str, group: str | None, people: People) -> str:
     "person-time.",
     fix="Give these people a level of their own, or use 'impute'.",
 )
-def subgroup_rates_lose_people(by: str, group: str | None, people: People) -> str:
+def subgroup_rates_lose_people(by: Variable, group: str | None, people: People) -> str:
     return (
         f"{_in_no_subgroup(by, group, people)} A subgroup's rates are too low for want of such "
         "cases, and too high for want of such person-time. Give these people a level of their "
@@ -73,7 +73,7 @@ def subgroup_test_incomplete(subgroups: list[str], wholly: bool) -> str:
 
 
 @info("subgroup-curves-not-tested")
-def subgroup_curves_not_tested(exposure: str) -> str:
+def subgroup_curves_not_tested(exposure: Variable) -> str:
     return (
         f"Each subgroup has its own curve for '{exposure}', so their ratios are not "
         f"tested against each other. For a test, cut '{exposure}' into bands."
@@ -91,7 +91,7 @@ def no_subgroup_test(lacks_psus: bool) -> str:
 
 
 @info("exposure-interacts")
-def exposure_interacts(exposure: str, modifiers: list[str]) -> str:
+def exposure_interacts(exposure: Variable, modifiers: list[Variable]) -> str:
     others = ", where the other modifiers are at their reference level or median"
     return (
         f"'{exposure}' interacts with {', '.join(modifiers)}, so its own ratio holds only at their "

@@ -3,7 +3,7 @@
 from typing import Literal
 
 from studybase.notes.declare import info, warning
-from studybase.notes.note import People
+from studybase.notes.note import People, Variable
 from studybase.phrases import quoted
 
 WeightTotal = Literal["near sample", "below cases", "above world"]
@@ -67,7 +67,7 @@ def noncases_include_later_cases() -> str:
     harm="If they stand for the same people after all, those people are counted twice.",
     fix="Give each its own stretch of 'covers', unless they are different people, as two regions.",
 )
-def waves_overlap(one: str, other: str, variable: str) -> str:
+def waves_overlap(one: str, other: str, variable: Variable) -> str:
     return (
         f"'{one}' and '{other}' cover the same time. They are taken to be different people because "
         f"they share no value of '{variable}'. If that is not so, give each its own stretch of "

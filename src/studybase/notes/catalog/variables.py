@@ -4,7 +4,7 @@ from typing import Literal
 
 from studybase.notes.catalog.sources import column_or_value
 from studybase.notes.declare import info, warning
-from studybase.notes.note import NotPeople, People
+from studybase.notes.note import NotPeople, People, Variable, typed
 
 
 @info("declared-missing")
@@ -35,7 +35,7 @@ def below_first_cut(cut: NotPeople) -> str:
     fix="List it under 'missing'.",
 )
 def undeclared_missing_code(
-    variable: str, sources: list[str], codes: list[NotPeople], people: People
+    variable: Variable, sources: list[str], codes: list[NotPeople], people: People
 ) -> str:
     named = ", ".join(map(str, codes)) or "a value like 9, 77 or 999"
     return (
@@ -85,7 +85,7 @@ def missing_code_in_expression() -> str:
     harm="An analysis that uses it loses the whole source.",
     fix="Check its column, 'map' and 'missing'. If only cases or controls have it, give it 'of'.",
 )
-def missing_for_everyone(variable: str, source: str) -> str:
+def missing_for_everyone(variable: Variable, source: str) -> str:
     return f"'{variable}' is missing for everyone in source '{source}'."
 
 
@@ -96,7 +96,7 @@ def missing_for_everyone(variable: str, source: str) -> str:
     harm="Leaving those people out may bias the ratios.",
     fix="Check the sources' codes for missing. An analysis's 'impute' keeps the people in.",
 )
-def missingness_differs(variable: str, most: str, least: str, people: People) -> str:
+def missingness_differs(variable: Variable, most: str, least: str, people: People) -> str:
     return (
         f"'{variable}' is missing much more often in source '{most}' ({people} people) than in "
         f"'{least}'. Leaving these people out may bias the ratios. An analysis's 'impute' keeps "
@@ -110,7 +110,7 @@ def missingness_differs(variable: str, most: str, least: str, people: People) ->
     harm="No ratio can be estimated for them, and the sources may be coded differently.",
     fix="Check that the sources are mapped alike, or merge levels.",
 )
-def one_sided_levels(variable: str, among_cases: bool, levels: list[str]) -> str:
+def one_sided_levels(variable: Variable, among_cases: bool, levels: list[str]) -> str:
     side, other = ("cases", "controls") if among_cases else ("controls", "cases")
     return (
         f"'{variable}' has levels found among the {side} but not the {other}: {_some(levels)}. "
@@ -125,7 +125,9 @@ def one_sided_levels(variable: str, among_cases: bool, levels: list[str]) -> str
     harm="If a wave changed its codes, some of its people are at the wrong level.",
     fix="Check each source's 'map'.",
 )
-def levels_absent_from_source(variable: str, source: str, other: str, levels: list[str]) -> str:
+def levels_absent_from_source(
+    variable: Variable, source: str, other: str, levels: list[str]
+) -> str:
     return (
         f"'{variable}' has levels that are common in source '{other}' and absent from "
         f"'{source}': {_some(levels)}. Check their codes."
@@ -145,7 +147,7 @@ def _some(levels: list[str]) -> str:
     fix="Check the units, and give the sources the same limits under 'include'.",
 )
 def ranges_differ(
-    variable: str, sources: list[str], others: list[str], are_above: bool, people: People
+    variable: Variable, sources: list[str], others: list[str], are_above: bool, people: People
 ) -> str:
     return (
         f"'{variable}' in source {_waves(sources)} has a narrower range than in {_waves(others)}, "
@@ -162,7 +164,7 @@ def ranges_differ(
     fix="Give the variable that 'top_code', which then holds in every source.",
 )
 def undeclared_top_code(
-    variable: str, sources: list[str], others: list[str], top: NotPeople, people: People
+    variable: Variable, sources: list[str], others: list[str], top: NotPeople, people: People
 ) -> str:
     return (
         f"'{variable}' in source {_waves(sources)} stops at {top:g} in a heap, and {people} "
@@ -191,12 +193,12 @@ def top_code_in_band(column: str, top: NotPeople) -> str:
     harm="Everyone above the top code falls on the same side of the limit.",
     fix="Divide people no higher than the top code, or raise it if every source allows.",
 )
-def limit_above_top_code(variable: str, top: NotPeople) -> str:
+def limit_above_top_code(variable: Variable, top: NotPeople) -> str:
     return (
         f"the top code of '{variable}' hides a limit that is set here: everyone above {top:g} has "
         f"the value {top:g}, and falls on the same side of it. Divide people no higher than "
-        f"{variable} < {top:g} and {variable} >= {top:g}, or raise 'top_code' if every source "
-        "allows it."
+        f"{typed(variable)} < {top:g} and {typed(variable)} >= {top:g}, or raise 'top_code' if "
+        "every source allows it."
     )
 
 
@@ -235,7 +237,7 @@ def heap_of_old_ages() -> str:
     harm="A survey's 24 means 24 to 24.99, so people of the same age are treated differently.",
     fix="Use completed years in both, with YEARS_BETWEEN(born, died) or FLOOR.",
 )
-def exact_and_whole_ages(variable: str, exact: str, whole: str) -> str:
+def exact_and_whole_ages(variable: Variable, exact: str, whole: str) -> str:
     return (
         f"'{variable}' has fractions in source '{exact}' and is in whole years in '{whole}', so "
         "people of the same age are treated differently. Use completed years in both, with "
@@ -264,7 +266,7 @@ def limit_on_exact_ages(whole: str) -> str:
     harm="Surveys record completed years, so their people seem half a year younger.",
     fix="Use YEARS_BETWEEN(born, died) or FLOOR in place of ROUND.",
 )
-def rounded_ages(variable: str, rounded: str, other: str) -> str:
+def rounded_ages(variable: Variable, rounded: str, other: str) -> str:
     return (
         f"'{variable}' is rounded to the nearest year in source '{rounded}'. If '{other}' has "
         "completed years, as surveys do, its people seem half a year younger. Use "
