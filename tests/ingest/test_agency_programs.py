@@ -74,6 +74,16 @@ OWN = "proc format; invalue n2f {}; data a; input @1 a n2f. b 1.;"
         (OWN.format("'-9' = . '98', '99' = .A other = (|2.|)"), ["-9", ".a", ".a"]),
         (OWN.format("low - -1 = .B 98-high = . other = [2.]"), [".b", "98", "99"]),
         (STATA + "recode a (-9 = .) (98/max = .a)", ["-9", ".a", ".a"]),
+        (SAS + "if a in (-9, 97:99) then call missing(a);", ["-9", "98", "99"]),
+        (SAS + "if a < 0 then do; a = .a; end; if a > 7 then a = .;", [".a", "98", "99"]),
+        (STATA + "recode a -9=. 98/99=.a", ["-9", ".a", ".a"]),
+        (STATA + "recode a (-9 98 99 = .) (else = copy)\nexit\nreplace a = 0", ["-9", "98", "99"]),
+        ("infix A 1-2 B 3 using x\nrename *, lower\nmvdecode a, mv(-9 98 99)", ["-9", "98", "99"]),
+        (
+            "data x; input z 1-2 b 3 @; rename z = a; proc sort out=s; by b; data y; set work.s; "
+            "if a < 0 | a > 7 then a = .; data _null_; set y; a = a / 10;",
+            ["-9", "98", "99"],
+        ),
         (STATA + "recode a -9 98 99 = .", ["-9", "98", "99"]),
         (STATA + "mvdecode _all, mv(-9 = .a \\ 98/99 = .b)", [".a", ".b", ".b"]),
         (STATA + "replace a = . if inlist(a, -9, 98) | a == 99", ["-9", "98", "99"]),
@@ -110,6 +120,8 @@ def test_blanks_take_the_reason_that_stata_gives_them(tmp_path):
         SAS + "select (b); when (1) a = 0; otherwise; end;",
         SAS + "call missing(a);",
         SAS + "a + 1;",
+        SAS + "data b; set other; a = a / 10;",
+        STATA + "drop a\ngenerate a = 2 * b",
         "data a; input a mmddyy2. b 1.; if a < 0 then a = .;",
         SAS + "array v a; do i = 2 to 3; if v(i) = 9 then v(i) = .; end; c = 1;",
         "data a; input a unknown. @3 b 1.;",
@@ -169,6 +181,7 @@ def test_list_input(tmp_path, infile, data):
     "program",
     [
         "data a; infile x recfm=f lrecl=3; input a 1-2 b 3;",
+        "filename x 'x.dat' recfm=f lrecl=3; data a; infile x; input a 1-2 b 3;",
         "dictionary {\n_lrecl(3)\na %2f b %1f\n}",
     ],
 )
@@ -251,3 +264,9 @@ def test_a_do_file_without_its_dictionary_asks_for_it():
 def test_an_array_with_no_list_stands_for_its_numbered_fields():
     fields = parse_setup("data a; input q1 1 b 2; array q(1); q(1) = 0;", "s").fields
     assert [name for name, field in fields.items() if field.problem] == ["q1"]
+
+
+@pytest.mark.parametrize("rows", ["if b == 1", "in 1/2"])
+def test_a_dictionary_that_is_used_for_some_rows_is_refused(rows):
+    with pytest.raises(StudyError, match="chooses"):
+        parse_setup(f'infix dictionary {{\na 1-2\nb 3\n}}\ninfix using "my x.dct" {rows}', "s")

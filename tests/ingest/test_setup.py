@@ -162,7 +162,7 @@ def test_a_damaged_setup_is_read_or_refused_with_a_line(language):
     [
         "data a;\ninput a 1\n b c;",
         "data a;\ninput a 1\n / b 2;",
-        "data a;\ninput a 1\n @;",
+        "data a;\ninput a 1\n @@;",
         "\n\ndata a (where=(a > 1)); input a 1;",
         "\n\ndata a (rename=(a=b b=a)); input a 1 b 2;",
         "data a;\ninput a 1;\ninput b 2;",

@@ -7,6 +7,7 @@ from typing import NamedTuple
 NUMBER = r"(?:-?(?:[0-9]+\.?[0-9]*|\.[0-9]+))"
 MAX_LENGTH = 2_000  # characters; a longer condition is no list of missing codes
 _VALUE = rf"(?:{NUMBER}|\.)"
+_LISTED = rf"(?:{_VALUE}|-?[0-9]{{1,3}}:-?[0-9]{{1,3}})"
 _WORDS = {"EQ": "=", "GE": ">=", "GT": ">", "LE": "<=", "LT": "<", "AND": "&", "OR": "|"}
 _TURNED = {"<": ">", "<=": ">="}
 
@@ -62,12 +63,19 @@ def _parts(condition: str, sign: str) -> list[str]:
     return parts
 
 
+def _spelled_out(item: str) -> list[str]:
+    """In SAS's IN, 97:99 is those three whole numbers."""
+    first, _, last = item.partition(":")
+    return [*map(str, range(int(first), int(last) + 1))] if last else [item]
+
+
 def _compared(test: str, blank: float) -> list[Bounds]:
     def value(text: str) -> float:
         return blank if text == "." else float(text)
 
-    if found := re.fullmatch(rf"(?:@IN\(|inlist\(@,)({_VALUE}(?:,{_VALUE})*)\)", test):
-        return [Bounds(value(code), value(code)) for code in found[1].split(",")]
+    if found := re.fullmatch(rf"(?:@IN\(|inlist\(@,)({_LISTED}(?:,{_LISTED})*)\)", test):
+        codes = [code for item in found[1].split(",") for code in _spelled_out(item)]
+        return [Bounds(value(code), value(code)) for code in codes]
     if found := re.fullmatch(rf"inrange\(@,({NUMBER}),({NUMBER})\)", test):
         return [Bounds(float(found[1]), float(found[2]))]
     if re.fullmatch(r"(mi|missing|MISSING)\(@\)", test):

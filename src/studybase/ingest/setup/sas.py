@@ -41,20 +41,52 @@ def parse_sas(program: str, setup: Setup) -> None:
             )
     step, reading = _only_input(steps, setup)
     before = step[: step.index(reading)]
-    for tokens in before:
-        if tokens[0].key == "INFILE":
-            _infile(tokens, setup)
+    for infile in (tokens for tokens in before if tokens[0].key == "INFILE"):
+        # FILENAME may give the options too, as in ICPSR's programs.
+        for tokens in (tokens for each in steps for tokens in each):
+            if spelled(tokens[:2]) == f"FILENAME {spelled(infile[1:2])}":
+                _infile(tokens, setup)
+        _infile(infile, setup)
     setup.skip_lines += [*map(spelled, before)].count(_SKIPS_HEADER)
     _read_fields(reading, before, setup, formats)
-    data = _DataSteps(setup, formats)
-    later = [each for each in steps[steps.index(step) + 1 :] if each[0][0].key == "DATA"]
-    for each in (step, *later):
-        for tokens in each:
-            # A later step starts by reading the one before it.
-            is_copy = each is not step and re.fullmatch(r"SET (& )?[\w.]+", spelled(tokens))
-            if not (is_copy or _is_input(tokens)):
+    _follow_steps(steps[steps.index(step) :], setup, formats)
+
+
+def _follow_steps(steps: list[list[Tokens]], setup: Setup, formats: Formats) -> None:
+    """The step that has INPUT, and then each that makes a data set from an earlier one."""
+    made: set[str] = set()
+    for step in steps:
+        is_later, opening = step is not steps[0], spelled(step[0])
+        if is_later and (step[0][0].key != "DATA" or opening == "DATA _NULL_"):
+            made.update(re.findall(r" OUT = (?:& |WORK\.)?(\S+)", opening))  # of PROC SORT
+            continue
+        data = _DataStep(setup, formats)
+        for tokens in _plainly_written(step):
+            if is_later and re.fullmatch(r"SET (& )?[\w.]+", spelled(tokens)):
+                data.is_aside = _data_set(tokens[-1]) not in {*made, "_LAST_"}
+            elif not _is_input(tokens):
                 data.follow(tokens)
-    setup.fields = {field.name: field for field in setup.fields.values()}
+        if not data.is_aside:
+            made = set(map(_data_set, step[0][1:]))
+        # RENAME acts when its step ends.
+        setup.fields = {field.name: field for field in setup.fields.values()}
+
+
+def _plainly_written(step: list[Tokens]) -> Iterator[Tokens]:
+    """With X = . for CALL MISSING(X), and with no DO and END round a lone statement."""
+    at = 0
+    while at < len(step):
+        tokens, at = step[at], at + 1
+        if spelled(tokens[-2:]) == "THEN DO" and [*map(spelled, step[at + 1 : at + 2])] == ["END"]:
+            tokens, at = tokens[:-1] + step[at], at + 2
+        if re.fullmatch(r"THEN CALL MISSING \( \w+ \)", spelled(tokens[-6:])):
+            name = tokens[-2]
+            tokens = [*tokens[:-5], name, *(SasToken("sign", sign, name.line) for sign in "=.")]
+        yield tokens
+
+
+def _data_set(token: SasToken) -> str:
+    return token.key.removeprefix("WORK.")
 
 
 def _is_input(tokens: Tokens) -> bool:
@@ -82,7 +114,8 @@ def _infile(tokens: Tokens, setup: Setup) -> None:
         setup.skip_lines = int(first[1]) - 1
     if length := re.search(r" LRECL = ([1-9][0-9]{0,6})\b", text):
         setup.record_length = int(length[1])
-    setup.fixed_records = bool(re.search(r" RECFM = FB?\b", text))
+    if kind := re.search(r" RECFM = '?(\w+)", spelled(tokens, with_text=True)):
+        setup.fixed_records = kind[1].upper() in ("F", "FB")
     if re.search(r" (DLM|DELIMITER) =", text):
         written = spelled(tokens, with_text=True)
         found = re.search(r" (?:DLM|DELIMITER) = '(?:([^\"\n])'|([0-7][0-9A-Fa-f])' X\b)", written)
@@ -145,8 +178,8 @@ def _listed_names(tokens: Tokens) -> list[str]:
     return names
 
 
-class _DataSteps:
-    """Applies the statements around INPUT to its fields."""
+class _DataStep:
+    """Applies the statements of one DATA step to INPUT's fields."""
 
     def __init__(self, setup: Setup, formats: Formats) -> None:
         self.setup, self.formats = setup, formats
@@ -154,6 +187,7 @@ class _DataSteps:
         self.arrays: dict[str, list[Field]] = {}
         self.blocks: list[str] = []  # the DO and SELECT statements that have not ended
         self.just_tested = ""  # the field whose missing codes an ELSE IF would add to
+        self.is_aside = False  # whether the step reads another data set than the last one made
 
     def follow(self, tokens: Tokens) -> None:
         text, line = spelled(tokens), tokens[0].line
@@ -217,6 +251,8 @@ class _DataSteps:
 
     def _is_certain(self, target: str, name: str) -> bool:
         """Whether a statement runs once for the field, or for each of the array's."""
+        if self.is_aside:
+            return False
         if name not in self.arrays:
             return not self.blocks
         index = target.split()[2] if target.count(" ") == 3 else ""

@@ -25,6 +25,8 @@ class InputStatement:
         # ? and ?? only silence SAS's log.
         self.rest = deque(token for token in tokens[1:] if token.key != "?")
         self.current = tokens[0]
+        if spelled(tokens[-2:]) != "@ @" and tokens[-1].key == "@":
+            self.rest.pop()  # it holds the line for another INPUT, and there is none
 
     def read_list(self, declared: dict[str, tuple[str, bool]]) -> None:
         """`declared` has the informats that come before INPUT, and whether each is for text."""

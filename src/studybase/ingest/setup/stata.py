@@ -11,7 +11,8 @@ from studybase.ingest.setup.stata_commands import DICTIONARY, PREFIXES, commands
 from studybase.ingest.setup.stata_dictionary import Entries
 
 OPENING = re.compile(
-    rf"^[ \t]*(?:{DICTIONARY.pattern}|{PREFIXES}(?:infix\s|infile\s+using\s(?!=)))", re.M
+    rf"^[ \t]*(?:clear *; *)?(?:{DICTIONARY.pattern}|{PREFIXES}(?:infix\s|infile\s+using\s(?!=)))",
+    re.M,
 )
 _DICTIONARY = re.compile(rf"^[ \t]*{DICTIONARY.pattern}", re.M)
 _MISSING = r"\.[a-z]?"
@@ -44,6 +45,8 @@ def parse_stata(text: str, setup: Setup) -> None:
         program.labelled = [(setup.fields[name], key) for name, key in entries.labelled.items()]
         at = entries.at + 1
     for line, command in commands(text, at):
+        if _form(r"exit\b.*", command) and not program.blocks:
+            break
         program.follow(command, line)
     if not setup.fields:
         raise setup.refusal(1, "no field is described")
@@ -65,11 +68,15 @@ class _Program:
         if command.endswith("{"):
             self.blocks.append(command)
         elif command and not (
-            self._reads(command, line) or self._describes(command) or self._changes(command, line)
+            self._reads(command, line)
+            or self._describes(command, line)
+            or self._changes(command, line)
         ):
             self._unknown(command, line)
 
     def _reads(self, command: str, line: int) -> bool:
+        if _form(r"in(fix|file)\s+using\s+(`?\".*?\"'?|[^\s\"]+)\s+i[fn]\b.*", command):
+            return False  # it chooses rows
         if _form(r"in(fix|file)\s+using\s.*", command):
             if not self.setup.fields:
                 raise StudyError(
@@ -85,7 +92,7 @@ class _Program:
         Entries(self.setup, found[1], 0, line).infix()
         return True
 
-    def _describes(self, command: str) -> bool:
+    def _describes(self, command: str, line: int) -> bool:
         if found := _form(r"la\w*\s+var\w*\s+(\S+?)(\s.*|\".*)?", command):
             for field in self._named(found[1]):
                 field.title = unquoted(found[2] or "")
@@ -99,6 +106,8 @@ class _Program:
                 field.display = found[2]
         elif found := _form(r"e?g(?:en\w*)?\s+(?:\w+\s+)?([^\s=]+)\s*=.*", command):
             self.generated.add(found[1])
+            if found[1] in self.setup.fields:  # which was dropped, and is now made anew
+                self.setup.changed(self.setup.fields[found[1]], line)
         else:
             return False
         return True
@@ -107,6 +116,10 @@ class _Program:
         if found := _form(r"ren\w*\s+(\w+)\s+(\w+)", command):
             for field in self._named(found[1]):
                 self.setup.rename(field, found[2], line)
+        elif found := _form(r"ren\w*\s+(?:\*|_all)\s*,\s*(lower|upper)", command):
+            for field in list(self.setup.fields.values()):
+                name = field.name.lower() if found[1] == "lower" else field.name.upper()
+                self.setup.rename(field, name, line)
         elif found := _form(r"replace\s+([^\s=]+)\s*=\s*(.*)", command):
             for field in self._targets(found[1]):
                 if not (self._is_certain(found[1]) and self._replace(field, found, line)):
@@ -198,7 +211,9 @@ def _missing_rules(text: str) -> list[tuple[list[Bounds | str], str]] | None:
     if found := _form(r"\s*,\s*mv\((.*)\)", text):
         rules = [rule if "=" in rule else f"{rule}=." for rule in found[1].split("\\")]
     else:
-        rules = [rule for rule in re.split(r"[()]", text) if rule.strip()]
+        between = rf"[()]|(?<==)(\s*{_MISSING})\s+(?=[-0-9m])"  # as in 98=.a 99=.b
+        parted = re.sub(between, lambda end: f"{end[1] or ''}\0", text).split("\0")
+        rules = [rule for rule in parted if not _form(r"\s*((else|\*)\s*=\s*copy\s*)?", rule)]
     read: list[tuple[list[Bounds | str], str]] = []
     for rule in rules:
         codes, _, reason = (part.strip() for part in rule.partition("="))
