@@ -152,6 +152,8 @@ def _delimiter(head: list[str], request: Request) -> str:
         rows = [row for _, row in _sample(head, delimiter) if filled(row)]
         widths = Counter(len(row) for row in rows if len(row) > 1)
         width, regular = widths.most_common(1)[0] if widths else (1, 0)
+        if names := request.settings.names:
+            return width == len(names) > 1, regular, width
         return max((named_columns(row, request) for row in rows), default=0), regular, width
 
     return max(_DELIMITERS, key=fit)

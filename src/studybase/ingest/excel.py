@@ -19,7 +19,6 @@ from studybase.ingest.grid import (
     Row,
     check_last_row,
     filled,
-    find_header,
     header_keys,
     header_notes,
     header_stands_out,
@@ -28,6 +27,7 @@ from studybase.ingest.grid import (
     repeats_header,
     rows_to_skip,
 )
+from studybase.ingest.no_header import header_of
 from studybase.ingest.sheet_markup import column_number, read_markup, with_zeros
 from studybase.ingest.table import Extract, RawColumn, Request
 from studybase.ingest.tidy import tidy
@@ -71,10 +71,10 @@ def _read(workbook: Any, path: Path, request: Request) -> Extract:
     sheet = _sheet(workbook, request)
     text = _cells(workbook, sheet, "string")
     sample = _rows(text.head(SAMPLE_ROWS + (request.settings.header_row or 0)))
-    position = find_header(sample, request)
-    chosen = request.choose(sample[position])
+    position, header = header_of(sample, request)
+    chosen, first = request.choose(header), position + 1
     used = text.select(pl.any_horizontal(pl.all().str.contains(r"\S"))).to_series().arg_true()
-    rows, notes = _record_rows(text, used, sample, position, request)
+    rows, notes = _record_rows(text, used.filter(used >= first), header, sample[first:], request)
     # As text a number keeps nine decimals, and as a number the text "007" loses its zeros. So
     # the sheet is read both ways, and as Booleans, which only true numbers convert to.
     numbers, truths = (_cells(workbook, sheet, kind) for kind in ("float", "boolean"))
@@ -92,14 +92,13 @@ def _read(workbook: Any, path: Path, request: Request) -> Extract:
         read = _column(name, text[own, at], numbers[own, at], truths[own, at], padded, request)
         # A row that holds only such formulas looks empty, and is not among the records.
         unsaved = pl.Series(markup.unsaved[at], dtype=pl.Int64)
-        is_lost = (unsaved > position) & ~unsaved.is_in(used.implode())
+        is_lost = (unsaved >= first) & ~unsaved.is_in(used.implode())
         is_unsaved = own.is_in(markup.unsaved[at]).any() or is_lost.any()
         problem = _problem(name, is_unsaved, shared > 0, request)
         columns[name] = replace(read, problem=problem or read.problem)
     named = map(names_total, _rows(text[rows])) if request.wanted.counts else ()
     totals = [at for at, is_total in enumerate(named) if is_total]
-    header = request.renamed(sample[position])
-    return Extract(request.name, len(rows), columns, header, notes, totals)
+    return Extract(request.name, len(rows), columns, request.renamed(header), notes, totals)
 
 
 def _cells(workbook: Any, sheet: str, kind: str, rows: int | None = None) -> pl.DataFrame:
@@ -143,11 +142,11 @@ def _fit(rows: list[Row], request: Request) -> tuple[int, bool]:
 
 
 def _record_rows(
-    text: pl.DataFrame, used: pl.Series, sample: list[Row], position: int, request: Request
+    text: pl.DataFrame, used: pl.Series, header: Row, sample: list[Row], request: Request
 ) -> tuple[pl.Series, list[Note]]:
-    header = sample[position]
-    skipped, footer = rows_to_skip(sample[position + 1 :], request), request.settings.skip_footer
-    rows = used.filter(used > position)[skipped:]
+    """`used` and `sample` start below the header."""
+    skipped, footer = rows_to_skip(sample, request), request.settings.skip_footer
+    rows = used[skipped:]
     if wonder := WonderExport.of(header, request):
         above = list(wonder.above_notes(text[rows, 0].fill_null("")))
         rows, footer = rows.head(len(above)), wonder.footer()
@@ -158,7 +157,7 @@ def _record_rows(
     if wonder:
         is_total = [wonder.is_left_out(note) for note in above[: len(rows)]]
         rows = rows.filter(~pl.Series(is_total, dtype=pl.Boolean))
-    names = header_keys(header) if header_stands_out(header, sample[position + 1 :]) else []
+    names = header_keys(header) if header_stands_out(header, sample) else []
     second = text[rows, min(1, text.width - 1)].fill_null("").str.strip_chars().str.to_lowercase()
     alike = rows.filter(second.is_in(names))
     pairs = zip(alike, _rows(text[alike]), strict=True)

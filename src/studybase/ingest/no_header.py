@@ -1,4 +1,4 @@
-"""Delimited text with no header: notice it, and give it the study's `names`."""
+"""Delimited text or a sheet with no header: notice it, and give it the study's `names`."""
 
 import re
 from collections import Counter
@@ -18,6 +18,12 @@ from studybase.ingest.grid import (
 from studybase.ingest.table import Request
 
 _PERIOD = re.compile(r"(18|19|20)[0-9]{2}|[0-9]+([-/][0-9]+)+|[0-9]+\+")  # or a band of ages
+_DAY = re.compile(r"[0-9]+[-/][0-9]+[-/][0-9]+")
+# What agencies write in place of a number.
+_STAND_IN = re.compile(
+    r"(?i)[<>=\u2264\u2265]+ *[0-9.]+|[0-9]+\+|[-*?~^\u2013\u2014]+|x{2,}|unk(nown)?|missing"
+    r"|suppressed|unreliable|refused|dk|not (applicable|available|stated|known)"
+)
 
 
 def header_of(rows: Sequence[Row], request: Request) -> tuple[int, Row]:
@@ -63,7 +69,11 @@ def _check_names(rows: Sequence[Row], request: Request) -> None:
 
 def _has_word_above_numbers(row: Row, below: Sequence[Row]) -> bool:
     columns = zip(*below, strict=True)
-    return any(is_word(a) and holds_numbers(b) for a, b in zip(row, columns, strict=False))
+    return any(_is_name(a) and holds_numbers(b) for a, b in zip(row, columns, strict=False))
+
+
+def _is_name(cell: str) -> bool:
+    return is_word(cell) and not _STAND_IN.fullmatch(cell.strip())
 
 
 def _is_record(row: Row, below: Sequence[Row], request: Request) -> bool:
@@ -82,8 +92,8 @@ def _is_record(row: Row, below: Sequence[Row], request: Request) -> bool:
     for cell, column in zip(cells, zip(*below, strict=True), strict=True):
         values = [value.strip() for value in column if value.strip()]
         if is_word(cell):
-            votes += _word_vote(cell, values)
-        elif DATA.fullmatch(cell) and not in_series:
+            votes += 0 if holds_numbers(values) else _word_vote(cell, values)
+        elif DATA.fullmatch(cell) and (not in_series or _DAY.fullmatch(cell)):
             votes += 1 if _shape(cell) in map(_shape, values) else -1
     return votes > 0
 

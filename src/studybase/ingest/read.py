@@ -35,7 +35,7 @@ _KEYS = {
     "layout": ("text",),
     "setup": ("text",),
     "delimiter": ("text",),
-    "names": ("text",),
+    "names": ("text", "excel"),
     "header_row": ("text", "excel"),
     "skip_rows": ("text", "excel"),
     "skip_footer": ("text", "excel"),

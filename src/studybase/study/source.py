@@ -84,7 +84,7 @@ class DataFile(Section):
             raise ValueError("'setup' gives the fields, so remove 'layout' and 'delimiter'")
         if self.names and (self.setup or self.layout or self.header_row):
             raise ValueError(
-                "'names' is for delimited text with no header, so it cannot stand with 'setup', "
+                "'names' is for a table with no header, so it cannot stand with 'setup', "
                 "'layout' or 'header_row'. To pass over rows at the top, use 'skip_rows'"
             )
         return self
