@@ -12,7 +12,7 @@ from studybase.harmonize.variables import recode
 from studybase.ingest.table import Description, RawColumn
 from studybase.study.source import Column
 from studybase.study.variable import Variable
-from tests.harmonize.sources import column, made
+from tests.harmonize.sources import column, harmonize, made, raised
 from tests.support import codes, only, warned
 
 ICD10 = ["C33", "C341", "C349", "X700", "X849", "I219"]
@@ -295,3 +295,37 @@ def test_a_map_and_leading_zeros(values, is_refused, expected):
     recode(convert, raw, Column(map={"389": "1", "4019": "0", "V10": "0", "1": "0"}), Variable())
     assert bool(convert.faults) == is_refused
     assert warned(each.note for each in convert.row_notes) == expected
+
+
+BOTH = {
+    "icd": ["1623", "4019", "25000", "C341", "I10", "X70"],
+    "year": [1998, 1998, 1998, 1999, 1999, 1999],
+}
+
+
+@pytest.mark.parametrize(
+    ("where", "keys", "missed"),
+    [
+        ("HAS_CODE(icd, 'C33-C34')", {}, 3),
+        ("HAS_CODE(icd, '162')", {}, 3),
+        ("HAS_CODE(icd, '162, C33-C34')", {}, None),
+        ("HAS_CODE(icd, '162') OR HAS_CODE(icd, 'C34')", {}, None),
+        ("HAS_CODE(icd, 'C34') AND year > 1998", {}, None),
+        ("HAS_CODE(icd, 'C34')", {"period": {"start": 1999, "end": 1999}}, None),
+        ("HAS_CODE(icd, 'C34')", {"period": {"start": 1998, "end": 1999}}, 3),
+    ],
+)
+def test_a_list_in_one_revision_misses_the_years_of_the_other(where, keys, missed):
+    found = harmonize(BOTH, study=keys, where=where, time="year")
+    assert raised(found).get("icd-revision-not-listed") == missed
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        {"icd": ["C341", "I10", "X70", "7797", "9999", "000"]},
+        {"icd1": ["C341", "C50", "C61"], "icd2": ["8140/3", "8500/3", "8010/3"]},
+    ],
+)
+def test_other_digits_are_not_taken_for_icd9(data):
+    assert not warned(made(data, "HAS_CODE(\"icd*\", 'C34')").summary.notes)

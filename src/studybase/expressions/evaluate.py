@@ -52,7 +52,9 @@ class Scope(NamedColumns):
 
     def value_of(self, tree: Node, convert: Converter) -> Operand:
         """As `evaluate`, for an expression that is already parsed."""
-        return _for_every_row(Interpreter(self, convert).value(tree), convert)
+        texts = tuple(part.text for part in tree.parts if part.kind == "text")
+        found = Interpreter(self, replace(convert, texts=texts)).value(tree)
+        return _for_every_row(found, convert)
 
 
 def _for_every_row(found: Operand, convert: Converter) -> Operand:

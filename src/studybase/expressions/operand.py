@@ -86,6 +86,8 @@ class RowNote:
     note: Note  # a warning, or else the reason of a counted change
     rows: pl.Series
     least_share: float = 0  # of the people in the study, below which it does not matter
+    # The rows may fail `where` wrongly, so they count unless another step would leave them out.
+    of_missed: bool = False
 
     def within(self, rows: pl.Series) -> "RowNote":
         return replace(self, rows=self.rows & rows)
@@ -112,6 +114,7 @@ class Converter:
     row_notes: list[RowNote] = field(default_factory=list)
     searches: list[Search] = field(default_factory=list)
     blanks_differ: bool = False  # whether a blank is unequal to every value, as in SAS and Stata
+    texts: tuple[str, ...] = ()  # all the quoted text in the expression
 
     def aside(self, blanks_differ: bool = False) -> "Converter":
         """For a second look at an expression, whose faults and notes are not kept."""

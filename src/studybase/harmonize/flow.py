@@ -32,6 +32,7 @@ class Flow:
     # The faults of each key's expression, held until it is known which rows they matter for.
     _faults: dict[str, list[Fault]] = field(default_factory=dict)
     _row_notes: dict[str, list[RowNote]] = field(default_factory=dict)
+    _missed: list[RowNote] = field(default_factory=list)  # counted after the last step
     _changes: list[tuple[Note, str, pl.Series]] = field(default_factory=list)
     _left: list[tuple[int, pl.Series]] = field(default_factory=list)  # the rows of each step
 
@@ -76,7 +77,13 @@ class Flow:
             if not note.warning:
                 self.change(note, found.rows, key.partition("columns.")[2])
             elif people and people >= found.least_share * self.count(self.eligible):
-                self.notes.append(note if self.of_table else note.affecting(People(people)))
+                if found.of_missed:
+                    self._missed.append(found.within(self.eligible))
+                else:
+                    self._warn(note, people)
+
+    def _warn(self, note: Note, people: int) -> None:
+        self.notes.append(note if self.of_table else note.affecting(People(people)))
 
     def distinct_notes(self) -> list[Note]:
         return list(dict.fromkeys(self.notes))
@@ -91,6 +98,8 @@ class Flow:
         if excluded:
             self._left.append((len(self.steps), rows & self.eligible))
         self.eligible = self.eligible & ~rows
+        if reason.subject != "where":
+            self._missed = [each.within(~rows) for each in self._missed]
         if self.candidates is not None:
             self.candidates &= ~rows
         if excluded or always:
@@ -134,5 +143,8 @@ class Flow:
 
     def finish(self) -> None:
         self.settle(*self._faults)
+        for each in self._missed:
+            if people := int(self.people.filter(each.rows).sum()):
+                self._warn(each.note, people)
         if self.errors:
             raise Problems(list({str(error): error for error in self.errors}.values()))

@@ -168,6 +168,21 @@ def icd_revisions_mixed(column: str, listed: str) -> str:
 
 
 @warning(
+    "icd-revision-not-listed",
+    means="A column that HAS_CODE searches holds both ICD-9 and ICD-10, and the expression lists "
+    "codes of only one. At least 1% of the people have only the other's, in three codes or more.",
+    harm="Nobody is found in the years that used the other revision, so their rates are too low.",
+    fix="Add the other revision's codes to the list, or leave its years out in 'where'.",
+)
+def icd_revision_not_listed(column: str, unlisted: Literal["ICD-9", "ICD-10"]) -> str:
+    return (
+        f"{column_or_value(column)} holds codes of both ICD-9 and ICD-10, and none of {unlisted} "
+        "is listed, so nobody who was coded in it is found. Add its codes to the list, or leave "
+        "its years out in 'where'."
+    )
+
+
+@warning(
     "map-ignores-zeros",
     means="A column of diagnoses has a code that 'map', 'levels' or 'missing' lists only with "
     "other leading zeros, such as 0389 for 389.",
