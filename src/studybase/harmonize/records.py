@@ -85,6 +85,7 @@ class SourceSummary(BaseModel):
     changes: list[Change] = []
     cases: int
     noncases: int
+    is_person_years: bool = False  # whether its counts are a table's person-years, not people
     time_kind: Literal["date", "number"] | None = None
     table: str = ""  # a digest that is the same for sources that read the same rows of one file
     year_column: str = ""  # the file's column that YEAR comes from

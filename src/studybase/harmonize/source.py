@@ -26,7 +26,7 @@ from studybase.harmonize.people import table_digest
 from studybase.harmonize.records import Harmonized, SourceSummary
 from studybase.harmonize.replicates import CheckedReplicates, read_replicates
 from studybase.harmonize.rules import meets, members_of
-from studybase.harmonize.sums import with_sums
+from studybase.harmonize.sums import check_sums, with_sums
 from studybase.harmonize.table import as_count, count_populations_once, read_person_years
 from studybase.harmonize.times import follow_up, limit_events, read_times
 from studybase.harmonize.variables import Recoded, cut, recode
@@ -72,6 +72,7 @@ def harmonize_source(study: Study, name: str, table: Table) -> Harmonized:
     counts = Counts(study, flow, table) if source.count or source.is_table else None
     if counts and not flow.errors:
         check_counts(counts)
+    check_sums(flow, study, table)
     period = study.period if source.role == "both" else None
     columns = {records.CASE: case, records.COUNT: flow.people, records.WEIGHT: weights}
     if source.case:
@@ -108,6 +109,7 @@ def harmonize_source(study: Study, name: str, table: Table) -> Harmonized:
         changes=flow.changes(),
         cases=flow.count(case),
         noncases=flow.count(~case),
+        is_person_years=bool(source.person_years),
         time_kind=times.kind,
         table=table_digest(source, table),
         year_column="" if years is None else years.name,

@@ -9,8 +9,10 @@ from studybase.expressions.operand import Converter
 from studybase.harmonize.flow import Flow
 from studybase.ingest.codes import where
 from studybase.ingest.table import Table
-from studybase.ingest.wanted import name_key
+from studybase.ingest.wanted import keys_in, name_key
+from studybase.notes.catalog import rates as say_of_rates
 from studybase.notes.catalog import sources as say
+from studybase.study.model import Study
 from studybase.study.source import Source
 
 
@@ -34,6 +36,24 @@ def with_sums(flow: Flow, source: Source, table: Table) -> Table:
             say.no_rows_to_sum(rows.metadata.files), has_key & ~_owning(flow.eligible, owner)
         )
     return table
+
+
+def check_sums(flow: Flow, study: Study, table: Table) -> None:
+    """A sum that gives a denominator counts each joined row once, and is not 0 for everyone."""
+    source, analyses = study.sources[flow.source], study.analyses.values()
+    amounts = [each.denominator.amount for each in analyses if each.denominator]
+    read = {key for name in amounts for key in keys_in(source.expression(name))}
+    for number, join in enumerate(source.join):
+        if read.isdisjoint(map(name_key, join.sum)) or not flow.eligible.any():
+            continue
+        rows, owner, _ = table.many_rows(number)
+        is_owner = _owning(flow.eligible, owner) & flow.eligible
+        names = [n for n in table.metadata.columns if name_key(n) in map(name_key, join.by)]
+        keys = pl.DataFrame({name: table.column(name).values for name in names})
+        if not is_owner.any():
+            flow.notes.append(say_of_rates.sums_all_zero(rows.metadata.files).at(flow.place))
+        elif (keys.is_duplicated() & is_owner).any():
+            flow.notes.append(say_of_rates.sums_shared(rows.metadata.files).at(flow.place))
 
 
 def _terms(scope: Scope, convert: Converter, expression: str) -> pl.Series:

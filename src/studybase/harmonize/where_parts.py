@@ -22,7 +22,7 @@ def where_columns(flow: Flow, source: Source) -> dict[str, pl.Series]:
     convert = Converter("where", everyone)  # its faults were reported for `where` as a whole
     is_column = flow.scope.find(source.where, convert)
     by_columns = defaultdict(list)
-    for part in _conditions(Node("column", source.where) if is_column else parse(source.where)):
+    for part in conditions_in(Node("column", source.where) if is_column else parse(source.where)):
         names = set(map(name_key, part.columns))
         by_columns[frozenset(names)].append(part)
     columns = {records.FILE_ROW: pl.int_range(len(everyone), eager=True)}
@@ -38,11 +38,11 @@ def where_columns(flow: Flow, source: Source) -> dict[str, pl.Series]:
     return columns | {records.IN_YEARS: in_years}
 
 
-def _conditions(node: Node) -> list[Node]:
+def conditions_in(node: Node) -> list[Node]:
     """The conditions that AND joins."""
     if (node.kind, node.text) != ("logic", "AND"):
         return [node]
-    return [part for argument in node.arguments for part in _conditions(argument)]
+    return [part for argument in node.arguments for part in conditions_in(argument)]
 
 
 def _names_year(condition: Node, covers: Span) -> bool:

@@ -50,7 +50,8 @@ def _flow(source: "SourceSummary", missing: dict[str, int], weight: float | None
     if source.cases:
         lines.append(f"  {source.cases:>10,} cases remain")
     if source.noncases:
-        lines.append(f"  {source.noncases:>10,} controls remain{stand_for}")
+        others = "person-years" if source.is_person_years else "controls"
+        lines.append(f"  {source.noncases:>10,} {others} remain{stand_for}")
     for change in source.changes:
         variable = f"{change.variable}: " if change.variable else ""
         lines.append(f"  {change.people:>10,} of them: {variable}{sentence(change.reason)}")

@@ -10,16 +10,20 @@ import numpy as np
 import polars as pl
 
 from studybase.arrays import Bools, Floats
+from studybase.errors import StudyError
+from studybase.expressions.operand import Converter
+from studybase.expressions.syntax import parse
 from studybase.harmonize.calendar_years import years_by_value
 from studybase.harmonize.flow import Flow
 from studybase.harmonize.records import Repeat
+from studybase.harmonize.where_parts import conditions_in
 from studybase.ingest.table import Table
-from studybase.ingest.wanted import keys_in, name_key
+from studybase.ingest.wanted import keys_in, name_key, variables_named
 from studybase.notes.catalog import rates as say_of_rates
 from studybase.notes.catalog import sources as say
 from studybase.notes.note import People
 from studybase.study.model import Study
-from studybase.study.source import Source
+from studybase.study.source import Source, TimeParts
 
 PEOPLE = " people"  # column names are trimmed as they are read, so none starts with a space
 MOST_VALUES, MOST_IN_RUNS = 5_000, 60  # of a column that may mark totals; and subtotals
@@ -27,6 +31,8 @@ ROUNDING = 1e-4  # of a total, by which its rounded parts may differ from it
 # The digits that must agree, for a sum to be no coincidence. A study's levels are seldom totals.
 DIGITS, DIGITS_UNLIKELY, DIGITS_SUBTOTAL = 3, 5, 8
 SMALLEST_POPULATION = 50  # of a typical row, for equal counts to be no coincidence
+MANY_ABSENT = 0.005  # of the population
+MANY_OTHERS = 0.02  # of the population, who could not be among the cases
 LIKE_FILES = 1.15  # two counts of one population, a few years apart, differ by less than this
 _MEASURES = re.compile(r"deaths|births|count|cases|population")  # WONDER's columns after its groups
 _PART_YEAR = r"(?i)^\s*[0-9]{4}\b.*\b(partial|incomplete|to date|ytd)\b"
@@ -77,6 +83,12 @@ def check_counts(counts: Counts) -> None:
     hides_zeros = say_of_rates.zero_rows_hidden().code in (note.code for note in flow.notes)
     if source.role == "controls" and hides_zeros and _lacks_a_cell(counts):
         flow.notes.append(say_of_rates.population_of_zero_rows(counts.table.metadata.files))
+    elif source.represents == "population" and (column := _cause_with_absent_rows(counts)):
+        flow.notes.append(say_of_rates.cause_lacks_rows(counts.table.metadata.files, column))
+    if source.represents == "population" and (column := _limited_for_cases_only(counts)):
+        flow.notes.append(say_of_rates.only_cases_narrowed(column).at(flow.place))
+    if source.person_years and _is_chosen_by_its_cases(counts):
+        flow.notes.append(say_of_rates.rows_chosen_by_cases(counts.table.metadata.files))
 
 
 def _check_totals(counts: Counts) -> None:
@@ -186,18 +198,13 @@ def _digits(numbers: Floats) -> int:
 def repeats_in(counts: Counts) -> list[Repeat]:
     """The columns at whose every value a population is the same, but for those of years."""
     source, rows = counts.source, counts.rows.filter(counts.flow.eligible)
-    is_census = source.role == "controls" and not (source.survey or source.is_table)
+    is_census = source.role == "controls" and not source.survey
     if not is_census or rows.is_empty() or np.median(rows[PEOPLE].to_numpy()) < SMALLEST_POPULATION:
         return []
     if not rows[PEOPLE].is_duplicated().any():
         return []
     years = [name for name in counts.names if years_by_value(rows[name])]
-    times = {
-        key
-        for each in (source.entry, source.exit)
-        if isinstance(each, str)
-        for key in keys_in(each)
-    }
+    times = _time_keys(source)
     used = [name for name in counts.names if name_key(name) in {*counts.variables, *times}]
     is_round = _digits(rows[PEOPLE].top_k(1).to_numpy()) < 4
     found = []
@@ -216,6 +223,90 @@ def repeats_in(counts: Counts) -> list[Repeat]:
     return [
         each for each in found if not (each.variable and is_round and rows[PEOPLE].n_unique() == 1)
     ]
+
+
+def _time_keys(source: Source) -> set[str]:
+    expressions = []
+    for each in (source.time, source.entry, source.exit):
+        expressions += [each.year, each.month, each.day] if isinstance(each, TimeParts) else [each]
+    return {key for each in expressions for key in keys_in(each)}
+
+
+def _cause_with_absent_rows(counts: Counts) -> str:
+    """A column by which `where` chooses among copies of the population, if some groups have a row
+    only for values that it leaves out. Tables that omit their rows of no cases are so.
+    """
+    source, rows = counts.source, counts.rows
+    kept = rows.filter(counts.flow.eligible)
+    chosen = [name for name in counts.names if name_key(name) in keys_in(source.where)]
+    if not chosen or kept.is_empty() or np.median(kept[PEOPLE].to_numpy()) < SMALLEST_POPULATION:
+        return ""
+    read = {*counts.variables, *_time_keys(source), *keys_in(source.where)}
+    used = [name for name in counts.names if name_key(name) in read or years_by_value(rows[name])]
+    for name in (name for name in chosen if not years_by_value(rows[name])):
+        # A population is known by its size, and by what the study reads of it.
+        others = [each for each in used if not _follows_from(rows, name, each)]
+        population = [*others, PEOPLE]
+        is_chosen = pl.col(name).is_in(kept[name].implode())
+        groups = rows.filter(pl.col(PEOPLE) > 0).group_by(population)
+        found = groups.agg(**{" copies": pl.n_unique(name), " held": is_chosen.any()})
+        shared = found.filter(" held", pl.col(" copies") > 1)
+        if shared.height <= found[" held"].sum() / 2:
+            continue
+        # The rules and the period leave out some values, and so does a cause of one sex.
+        ruled = {*keys_in(source.where), *_time_keys(source)}
+        ruled |= {key for key, variable in counts.variables.items() if variable in _ruled(counts)}
+        limiting = [n for n in others if name_key(n) in ruled or rows[n].n_unique() == 2]
+        is_studied = (pl.col(n).is_in(kept[n].implode(), nulls_equal=True) for n in limiting)
+        absent = found.filter(~pl.col(" held"), *is_studied)[PEOPLE].sum()
+        if absent > MANY_ABSENT * kept.unique(population)[PEOPLE].sum():
+            return name
+    return ""
+
+
+def _follows_from(rows: pl.DataFrame, name: str, other: str) -> bool:
+    """Whether a column has one value at each value of `name`, as its code or its group does."""
+    return rows.n_unique(list({name, other})) == rows[name].n_unique()
+
+
+def _ruled(counts: Counts) -> set[str]:
+    """The variables that `include` reads."""
+    study = counts.study
+    return {study.underlying(n) for r in study.include.values() for n in variables_named(study, r)}
+
+
+def _limited_for_cases_only(counts: Counts) -> str:
+    """A column of the census by which the registry's `where` would leave many of its people out."""
+    study, flow = counts.study, counts.flow
+    registries = [each for each in study.sources.values() if each.role != "controls"]
+    has_rates = any(each.design == "rates" for each in study.analyses.values())
+    if not has_rates or len(registries) > 1 or not registries[0].where:
+        return ""
+    # In one file, the condition may be what marks the cases.
+    if registries[0].file == counts.source.file:
+        return ""
+    own = set(map(name_key, counts.names))
+    convert = Converter("where", flow.eligible)
+    try:
+        for part in conditions_in(parse(registries[0].where)):
+            if part.columns and own.issuperset(map(name_key, part.columns)):
+                met = convert.truths(flow.scope.value_of(part, convert)).fill_null(True)
+                if 0 < flow.count(met) < (1 - MANY_OTHERS) * flow.count(flow.eligible):
+                    return min(part.columns)
+    except StudyError:  # the census codes that column in another way
+        pass
+    return ""
+
+
+def _is_chosen_by_its_cases(counts: Counts) -> bool:
+    """Whether a table's `where` reads its number of cases, and leaves out the rows with fewest."""
+    source, flow = counts.source, counts.flow
+    if not (source.where and source.cases and {*keys_in(source.cases)} & {*keys_in(source.where)}):
+        return False
+    convert = Converter("where", flow.eligible)  # its faults were reported when it was applied
+    cases = flow.scope.evaluate(source.cases, convert).values.cast(pl.Float64, strict=False)
+    fewest = cases.filter(flow.eligible).min()
+    return fewest is not None and bool(((cases < fewest) & (flow.people > 0)).any())
 
 
 def like_files(table: Table, people: pl.Series, variables: dict[str, pl.Series]) -> int:

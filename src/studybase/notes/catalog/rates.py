@@ -114,6 +114,21 @@ def only_person_time_narrowed() -> str:
     )
 
 
+@warning(
+    "only-cases-narrowed",
+    means="The cases' 'where' has a condition on a column that the census has too. Some of the "
+    "census's people meet it, and over 2% do not.",
+    harm="They count in the denominator and their cases do not, so the rates are too low.",
+    fix="Add the condition to the census's 'where', or make it a rule under 'include'.",
+)
+def only_cases_narrowed(column: str) -> str:
+    return (
+        f"The cases' 'where' chooses by '{column}', and this population still has people whom that "
+        "would leave out, so the rates are too low. Add the same condition to this source's "
+        "'where', or make it a rule under 'include', which acts on both."
+    )
+
+
 @info("incomplete-cases-left-out")
 def incomplete_cases_left_out() -> str:
     return "Cases with missing values were left out, which lowers the rates."
@@ -186,6 +201,22 @@ def population_repeated(source: str, column: str) -> str:
         f"The population in '{source}' is repeated for each value of '{column}', so it is counted "
         "several times and every rate is too low. Read the file with role: table, and make "
         f"'{column}' a variable with 'of: cases'. Or choose one value in this source's 'where'."
+    )
+
+
+@warning(
+    "year-counted-twice",
+    means="One year has over 1.6 times the population of each year beside it, and its cases do not "
+    "rise to match.",
+    harm="Its population is probably counted twice, as when two series of estimates share a year. "
+    "The rates are then too low.",
+    fix="Keep one set of that year's rows, with the population's 'where'.",
+)
+def year_counted_twice(year: str) -> str:
+    return (
+        f"The population of {year} is about double that of the years beside it. If it is counted "
+        "twice, as when two files or series overlap, the rates are too low. Keep one set of its "
+        "rows with the population's 'where'."
     )
 
 
@@ -305,6 +336,79 @@ def population_of_zero_rows(file: str) -> str:
 
 
 @warning(
+    "cause-lacks-rows",
+    means="A table repeats its population for each value of a column, such as the cause. 'where' "
+    "chooses some values, and over 0.5% more people are in groups that have a row only for others.",
+    harm="If those groups had no case, their population is lost, and the rates are too high.",
+    fix="With 'role: table', make the column a variable with 'of: cases', and choose its values "
+    "with 'include'. Or get the table with its rows of zero cases.",
+)
+def cause_lacks_rows(file: str, column: str) -> str:
+    return (
+        f"{file}: some groups have no row for the values of '{column}' that 'where' chooses, as "
+        "when rows with zero cases are hidden. Their population is lost, so the rates are too "
+        f"high. Read the file with role: table, make '{column}' a variable with 'of: cases', and "
+        "choose its values with 'include' in place of 'where'."
+    )
+
+
+@warning(
+    "rows-chosen-by-cases",
+    means="A table's 'where' reads its number of cases, and the rows with the fewest are left out.",
+    harm="Their person-years go too, so the rates are too high.",
+    fix="Take that condition out of 'where'. Rows with few cases, or none, belong in a rate.",
+)
+def rows_chosen_by_cases(file: str) -> str:
+    return (
+        f"{file}: 'where' leaves out the rows with few or zero cases, and their population with "
+        "them, so the rates are too high. Take the condition on the number of cases out of 'where'."
+    )
+
+
+@warning(
+    "sums-all-zero",
+    means="No respondent of a wave has a row in the file that 'sum' adds up for a 'denominator'.",
+    harm="Their amounts are all 0 while their cases count, so the rates are too high.",
+    fix="List every year's file under the join, and check the columns in 'by'.",
+)
+def sums_all_zero(file: str) -> str:
+    return (
+        f"Nobody in this wave has a row in {file}, so its amounts are all 0 and the rates are too "
+        "high. List every year's file under the join, and check the columns in 'by'."
+    )
+
+
+@warning(
+    "sums-shared",
+    means="Several respondents have the same key in a join whose 'sum' gives a 'denominator'.",
+    harm="Each gets all the others' rows too, so the amounts are too large and the rates too low.",
+    fix="Add the columns that tell people apart to 'by', such as the year or the person's number.",
+)
+def sums_shared(file: str) -> str:
+    return (
+        f"Several respondents have the same key, so rows of {file} are counted more than once, and "
+        "the rates are too low. Add the columns that tell people apart to the join's 'by', such as "
+        "the year or the person's number in the household."
+    )
+
+
+@warning(
+    "amounts-impossible",
+    means="The unit of a 'denominator' is hours or minutes, and someone has more of them than "
+    "there are in the day, week or year that 'every' gives.",
+    harm="The unit or 'every' is wrong, or codes for unknown are read as amounts. The rates are "
+    "then too low.",
+    fix="Convert the amount, as in minutes / 60; correct 'every'; or list the codes as 'missing'.",
+)
+def amounts_impossible(variable: str, unit: str, every: str) -> str:
+    return (
+        f"Some values of '{variable}' are more {unit} than there are in a {every}, so the rates "
+        "are too low. Convert the amount to its unit, as in minutes / 60, or correct 'every'. If "
+        "they are codes for unknown, list them under 'missing' beside the column."
+    )
+
+
+@warning(
     "years-differ-from-cases",
     means="There is no period, and the cases' times span over 25% more or less than 'years'.",
     harm="Unless the population's counts are already added up over those years, every rate is off "
@@ -381,6 +485,21 @@ def years_without_cases(variable: str) -> str:
         f"{_at_a_level(variable)} years have person-time and no case. If the registry does not "
         "cover them, the rates are too low. See which in the ledger, and leave them out with "
         "'period' or 'include'."
+    )
+
+
+@warning(
+    "follow-up-beyond-cases",
+    means="A cohort's last calendar year, or its first two, have follow-up and no case. At the "
+    "rate of the years beside them, chance would do that less than once in a million times.",
+    harm="If cases were not recorded then, that time was not at risk, and the rates are too low.",
+    fix="Make 'period' the time in which cases were recorded.",
+)
+def follow_up_beyond_cases(is_after: bool) -> str:
+    return (
+        f"The {'last' if is_after else 'first'} years of follow-up have person-time and no case. "
+        "If the registry or the linkage does not cover them, the rates are too low. See which in "
+        "the ledger, and make 'period' the time in which cases were recorded."
     )
 
 

@@ -27,6 +27,8 @@ from studybase.study.year_columns import written_name
 COMMON = 0.1  # cases for each person in the denominator
 LONGER = 1.25  # a length of time that is this many times another is not the same length
 ALIKE = 1.15  # and two counts of one population, a few years apart, differ by less than this
+TWICE = 1.6  # a population that is this many times the next year's has been counted again
+IN_A_DAY = {"hour": 24, "minute": 24 * 60}
 ENOUGH_CASES = 50  # to show which years a registry covers
 
 
@@ -81,10 +83,16 @@ def check_population(accounts: Accounts) -> Iterator[Note]:
         yield from _once_for_each_cause(accounts, each)
         yield from _once_for_each_year(accounts, each)
         yield from _pooled_twice(accounts, each)
+    for name in accounts.at_risk:
+        if study.sources[name].is_table:
+            yield from _once_for_each_cause(accounts, _population(accounts, name))
     yield from _once_for_all_sources(accounts, fixed)
+    if fixed:
+        yield from _year_counted_twice(accounts)
     yield from _years_key(accounts, fixed)
     yield from _implied_decimals(accounts)
     yield from _unused_weights(accounts)
+    yield from _impossible_amounts(accounts)
     yield from _size(accounts)
 
 
@@ -184,6 +192,22 @@ def _once_for_each_year(accounts: Accounts, population: FixedPopulation) -> Iter
         is_outside = (rows[LAST] < window[0]) | (rows[FIRST] > window[-1])
         if is_outside.any() and not (is_pooled or source.covers):
             yield say.population_of_other_years(name, column)
+
+
+def _year_counted_twice(accounts: Accounts) -> Iterator[Note]:
+    """One year has about twice the people of the years beside it, and not twice their cases."""
+    ledger = accounts.ledger
+    yearly = {
+        each.year: (each.person_years / length, each.weighted_cases / length)
+        for each in ledger.by_year()
+        if each.year and each.person_years and (length := ledger.length_of(each.year))
+    }
+    for year, (people, cases) in yearly.items():
+        beside = [yearly[each] for each in (year - 1, year + 1) if each in yearly]
+        is_doubled = (people > TWICE * p and cases * p <= c * people / LONGER for p, c in beside)
+        if len(yearly) > 2 and beside and all(is_doubled):
+            yield say.year_counted_twice(str(year))
+            return
 
 
 def _pooled_twice(accounts: Accounts, population: FixedPopulation) -> Iterator[Note]:
@@ -337,6 +361,17 @@ def _unused_weights(accounts: Accounts) -> Iterator[Note]:
         column = accounts.sources[name].summary.unused_weight
         if column and not source.is_weighted and not source.is_table and accounts.study.represents:
             yield say.sampling_weight_unused(written_name(accounts.study, name), column)
+
+
+def _impossible_amounts(accounts: Accounts) -> Iterator[Note]:
+    """Nobody has more than 24 hours in a day."""
+    if not (denominator := accounts.analysis.denominator):
+        return
+    name, unit = denominator.amount, denominator.unit
+    in_a_day = IN_A_DAY.get(unit.casefold().removesuffix("s"), math.inf)
+    most = floats(accounts.counted, name, 0).max(initial=0) * denominator.times_a_year
+    if most > in_a_day * 366:
+        yield say.amounts_impossible(name, unit, denominator.every)
 
 
 def _size(accounts: Accounts) -> Iterator[Note]:

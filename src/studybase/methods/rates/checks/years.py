@@ -30,6 +30,7 @@ MANY_CASES = 0.02  # as a share of all the cases
 MANY_OF_LEVEL, FEW_CASES = 0.2, 10  # or of a level's, if they are more than a few
 SHORTEST_GAP, GAP_AT_END = 3, 5  # months without a case: in a season that has some, and in any
 PART_YEAR, STEADY = 0.65, 1.25  # a year's rate over its neighbour's; and between two whole years
+STEADY_YEARS = 3  # in a row with cases, so that they are not dated at a cohort's visits
 MOST_SLOTS = 2_400
 
 
@@ -45,7 +46,10 @@ def check_years(accounts: Accounts) -> Iterator[Note]:
         yield from filter(None, [next((note for each in checks for note in each(accounts)), None)])
     elif study.represents and len(followed) == len(accounts.at_risk):
         controls = pl.concat(accounts.at_risk.values())
-        yield from _outside_follow_up(accounts, controls) or _uneven_follow_up(accounts)
+        found = _outside_follow_up(accounts, controls) or _uneven_follow_up(accounts)
+        yield from found or _follow_up_beyond_cases(accounts)
+    else:
+        yield from _follow_up_beyond_cases(accounts)
 
 
 def _grid(accounts: Accounts, name: str, edges: Floats) -> tuple[Floats, Floats]:
@@ -186,6 +190,25 @@ def _part_of_a_year(accounts: Accounts) -> Iterator[Note]:
         is_low = is_steady and is_next and 0 < low < PART_YEAR * middle
         if is_low and math.log(middle / low) > 5 * math.sqrt(1 / end.cases + 1 / near.cases):
             yield say.partial_year(is_marked=False)
+
+
+def _follow_up_beyond_cases(accounts: Accounts) -> list[Note]:
+    """Follow-up runs on after the cases stop, or starts before they do.
+
+    A cohort's rate may truly climb from nothing as it ages, so only a sudden edge counts.
+    """
+    years = [each for each in accounts.ledger.by_year() if each.year and each.person_years]
+    # Whole years may date the first year's events at its end, and leave that year empty.
+    for inwards, shortest in ((years, 2), (years[::-1], 1)):
+        gap = next((at for at, each in enumerate(inwards) if each.cases), 0)
+        beside = inwards[gap : gap + STEADY_YEARS]
+        if gap < shortest or sum(each.cases > 0 for each in beside) < STEADY_YEARS:
+            continue
+        # The year at the edge may have cases for only a part of it.
+        rate = beside[1].cases / beside[1].person_years
+        if math.exp(-rate * inwards[gap - 1].person_years) < BY_CHANCE:
+            return [say.follow_up_beyond_cases(is_after=inwards is not years)]
+    return []
 
 
 def _outside_follow_up(accounts: Accounts, controls: pl.DataFrame) -> list[Note]:
