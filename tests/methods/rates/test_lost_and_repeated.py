@@ -10,9 +10,10 @@ from pytest import approx
 from studybase.api import harmonized
 from studybase.cli.commands.check import _flow
 from tests.methods.rates import test_denominator as hours
-from tests.methods.rates.studies import CENSUS, RATES
+from tests.methods.rates.studies import CENSUS, RATES, THREE_YEARS
 from tests.methods.rates.test_ledger import cohort
-from tests.support import find, fitted, warned
+from tests.methods.rates.test_years import yearly
+from tests.support import find, fitted, only, warned
 
 X = {"x": {"levels": ["a", "b"]}}
 CAUSE = {"cause": {"levels": ["Fall", "Fire"], "of": "cases"}}
@@ -74,6 +75,21 @@ def test_one_revised_figure_does_not_hide_a_repeated_population():
 def test_check_calls_a_tables_person_years_by_their_name():
     _, sources = harmonized({"variables": X | CAUSE, "sources": {"t": TABLE}}, {"t": table()})
     assert "person-years remain" in _flow(sources["t_person_years"].summary, {}, None)
+
+
+def test_the_ledger_leaves_out_each_population_once():
+    study = {"variables": X | CAUSE, "sources": {"t": TABLE}}
+    result = fitted(study | {"period": {"start": 2011, "end": 2013}}, {"t": table()}, **RATES)
+    once = table().filter(cause="Fall")
+    assert {each.left_out: each.person_years for each in result.ledger.by_step()} == approx(
+        {"outside period": once.filter(year=2010)["n"].sum(), "repeated": once["n"].sum()}
+    )
+
+
+def test_yearly_waves_are_described_as_their_one_source():
+    result = fitted(*yearly(None, period=THREE_YEARS), **RATES)
+    assert ["people"] in only(result.notes, "years-at-risk").values.values()
+    assert "people" in only(result.notes, "taken-as-census").values.values()
 
 
 def beside_census(folder, people, of_cases=None, of_people=None):

@@ -259,7 +259,7 @@ def _cause_with_absent_rows(counts: Counts) -> str:
         limiting = [n for n in others if name_key(n) in ruled or rows[n].n_unique() == 2]
         is_studied = (pl.col(n).is_in(kept[n].implode(), nulls_equal=True) for n in limiting)
         absent = found.filter(~pl.col(" held"), *is_studied)[PEOPLE].sum()
-        if absent > MANY_ABSENT * kept.unique(population)[PEOPLE].sum():
+        if absent > MANY_ABSENT * int(kept.unique(population)[PEOPLE].sum()):
             return name
     return ""
 

@@ -268,8 +268,21 @@ def _left_out_of_sources(
             )
             .collect()
         )
+        for at in (at for at, reason in reasons.items() if reason.kind == "repeated"):
+            rows = _with_repeats_at(at, study, rows)
         found += [(reason, rows.filter(pl.col(col.STEP) == at)) for at, reason in reasons.items()]
     return found
+
+
+def _with_repeats_at(step: int, study: Study, rows: pl.DataFrame) -> pl.DataFrame:
+    """A table's causes are merged last, so an earlier step has left out each population's copies.
+
+    They move to the step of the repeats, so that each step holds the person-time that it lost.
+    """
+    shared = [name for name in study.variables if study.group_with(name) != "cases"]
+    names = [*shared, col.TIME, col.YEAR, col.COUNT, col.WEIGHT, col.STEP]
+    is_first = pl.struct(pl.selectors.by_name(names, require_all=False)).is_first_distinct()
+    return rows.with_columns(pl.when(is_first).then(col.STEP).otherwise(step).alias(col.STEP))
 
 
 def _year_variable(clock: Clock, rows: pl.DataFrame) -> str:

@@ -133,12 +133,17 @@ def _divisors(weight: str) -> list[float]:
 
 def _what_was_taken(accounts: Accounts, fixed: list[FixedPopulation]) -> Iterator[Note]:
     study, clock = accounts.study, accounts.clock
+    written = {each.name: written_name(study, each.name) for each in fixed}
     for years in dict.fromkeys(each.years for each in fixed):
-        yield say.years_at_risk([e.name for e in fixed if e.years == years], NotPeople(years))
+        # A source's yearly waves go by its own name, unless the period cuts one short.
+        uneven = {written[each.name] for each in fixed if each.years != years}
+        own = (each.name for each in fixed if each.years == years)
+        names = dict.fromkeys(name if written[name] in uneven else written[name] for name in own)
+        yield say.years_at_risk(list(names), NotPeople(years))
     for name in accounts.at_risk:
         source = study.sources[name]
         if source.role == "controls" and not (source.survey or source.is_table):
-            yield say.taken_as_census(name)
+            yield say.taken_as_census(written_name(study, name))
     has_follow_up = any(is_followed(study.sources[name]) for name in accounts.at_risk)
     if has_follow_up:
         yield say.follow_up_not_split()
