@@ -95,7 +95,8 @@ def reri_coverage(repeats):
                 fitted = fit_all(study, "main", sources, rows, None).whole
             except StudyError:  # a cell has no case
                 continue
-            (_, reri), _ = additive_interaction(study, rows, fitted.model, fitted.terms)
+            analysis = study.analyses["main"]
+            (_, reri), _ = additive_interaction(study, analysis, rows, fitted.model, fitted.terms)
             (mover,), delta = reri.limits.values(), reri.variance.interval(reri.values)
             limits.append([[mover.low, mover.high], np.ravel(delta)])
         low, high = np.transpose(limits)

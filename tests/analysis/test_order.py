@@ -115,6 +115,16 @@ def test_a_band_beside_its_number_has_no_reri(band):
     assert "reri" not in quantities(result) and "no-reri" in codes(result.notes)
 
 
+@pytest.mark.parametrize("keys", [{"match": "decade"}, {"calipers": {"age": 3}}])
+def test_a_band_has_no_reri_if_its_number_is_matched_on(keys):
+    bands = {"band": [0, 65], "decade": [40, 50, 60, 70]}
+    variables = {"x": {}, "age": {}} | {k: {"from": "age", "cuts": v} for k, v in bands.items()}
+    rows, full = grid("age", np.arange(40, 80), 65), {"design": "density", "method": "full"}
+    assert "reri" in quantities(fit(variables, rows, **full, formula="x * band"))
+    result = fit(variables, rows, **full, formula="x * band", **keys)
+    assert "reri" not in quantities(result) and "no-reri" in codes(result.notes)
+
+
 @pytest.mark.parametrize("band", [{"from": "year", "cuts": [2005, 2012]}, {}])
 def test_a_step_beside_the_year_leaves_no_annual_change(band):
     variables, rows = {"x": {}, "year": {}, "band": band}, grid("year", np.arange(2005, 2019), 2012)

@@ -10,10 +10,12 @@ from scipy import optimize, special
 from studybase.arrays import Floats
 from studybase.formula.factors import Factor
 from studybase.formula.matrix import Model, Term
+from studybase.methods.catalog import method_of
 from studybase.methods.fitted import Label, Limits, Values
 from studybase.notes.catalog import results as say
 from studybase.notes.note import Note, NotPeople
 from studybase.selection.bands import are_one_number
+from studybase.study.analysis import Analysis
 from studybase.study.model import Study
 
 SIGNS = np.array([1.0, -1.0, -1.0])  # of the ratios for both, the first alone and the second alone
@@ -22,14 +24,14 @@ FURTHEST = 37.0  # standard errors, beyond which a p-value is too small to store
 
 
 def additive_interaction(
-    study: Study, rows: pl.DataFrame, model: Model, terms: Values
+    study: Study, analysis: Analysis, rows: pl.DataFrame, model: Model, terms: Values
 ) -> tuple[list[Values], list[Note]]:
     found, notes = [], []
     for term in (term for term in model.terms if len(term.factors) == 2):
         levels = [_levels(factor, rows) for factor in term.factors]
         if not all(levels):
             continue
-        if obstacle := _obstacle(study, rows, model, term):
+        if obstacle := _obstacle(study, analysis, rows, model, term):
             notes.append(say.no_reri(term.name, obstacle, NotPeople(MAX_CELLS)))
             continue
         joint = _joint_ratios(model, term, levels, terms)
@@ -46,16 +48,19 @@ def _levels(factor: Factor, rows: pl.DataFrame) -> list[str]:
 
 
 def _obstacle(
-    study: Study, rows: pl.DataFrame, model: Model, term: Term
+    study: Study, analysis: Analysis, rows: pl.DataFrame, model: Model, term: Term
 ) -> say.RERIObstacle | None:
     """Why the term can have no RERI, if it cannot."""
+    strata = analysis.strata if method_of(analysis).conditions_on_strata else []
+    matched = {*analysis.match, *analysis.calipers, *strata}
     alike = {
         name
-        for name in model.variables
+        for name in {*model.variables, *matched}
         if any(are_one_number(study, rows, name, own) for own in term.variables)
     }
     involved = [each for each in model.terms if alike.intersection(each.variables)]
-    if not {factor.name for factor in term.factors} <= {each.name for each in involved}:
+    has_own_terms = {factor.name for factor in term.factors} <= {each.name for each in involved}
+    if not has_own_terms or alike & matched:
         return "no own ratio"
     if len(involved) > 3:
         return "other terms"

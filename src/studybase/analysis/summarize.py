@@ -56,7 +56,9 @@ def _with_estimates(
     terms, model, exposure = fitted.terms, fitted.model, result.exposure
     within, notes = ratios_by_modifier(exposure, rows, model, terms) if model else ([], [])
     typical = ratios_at_typical_values(rows, model, terms) if model else []
-    additive, unable = additive_interaction(study, rows, model, terms) if model else ([], [])
+    additive, unable = (
+        additive_interaction(study, analysis, rows, model, terms) if model else ([], [])
+    )
     ordered, how = trend(study, exposure, rows, fitted) if exposure else ([], [])
     blocks: dict[Role, list[Estimate]] = {}
     for each in (terms, *within, *fitted.blocks, *additive, *typical):
