@@ -23,10 +23,13 @@ def ledger_tables(release: Release) -> Iterator[TableBlock]:
             table = ledger_table(study.analyses[name], shown.ledger)
             sharing.setdefault(tuple(map(tuple, table)), []).append(name)
     for (header, *rows), names in sharing.items():
+        footnote = "Rows that a source's 'where' does not select are not listed."
+        if "Average population" in header:
+            average = "The average population is the person-years over the length of time."
+            footnote = f"{average} {footnote}"
         yield TableBlock(
             caption=f"The cases and person-time of {descriptions.which(study, names)}",
             header=list(header),
             rows=[row(*cells) for cells in rows],
-            footnote="The average population is the person-years over the length of time. Rows "
-            "that a source's 'where' does not select are not listed.",
+            footnote=footnote,
         )
