@@ -1,7 +1,7 @@
 """Rates and person-time."""
 
 from studybase.notes.declare import info, warning
-from studybase.notes.note import NotPeople
+from studybase.notes.note import NotPeople, Variable
 from studybase.phrases import plural, quoted
 
 _GIVE_TIME = "Give the cases 'time', and make"
@@ -212,7 +212,7 @@ def population_repeated(source: str, column: str) -> str:
     "The rates are then too low.",
     fix="Keep one set of that year's rows, with the population's 'where'.",
 )
-def year_counted_twice(year: str) -> str:
+def year_counted_twice(year: Variable) -> str:
     return (
         f"The population of {year} is about double that of the years beside it. If it is counted "
         "twice, as when two files or series overlap, the rates are too low. Keep one set of its "
@@ -400,7 +400,7 @@ def sums_shared(file: str) -> str:
     "then too low.",
     fix="Convert the amount, as in minutes / 60; correct 'every'; or list the codes as 'missing'.",
 )
-def amounts_impossible(variable: str, unit: str, every: str) -> str:
+def amounts_impossible(variable: Variable, unit: str, every: str) -> str:
     return (
         f"Some values of '{variable}' are more {unit} than there are in a {every}, so the rates "
         "are too low. Convert the amount to its unit, as in minutes / 60, or correct 'every'. If "
@@ -435,7 +435,7 @@ def _at_a_level(variable: str) -> str:
     fix="Give the cases 'time', and make 'period' the years that have both. Or add the population "
     "of those years.",
 )
-def years_without_person_time(variable: str, are_timed: bool) -> str:
+def years_without_person_time(variable: Variable, are_timed: bool) -> str:
     return (
         f"{_at_a_level(variable)} years have cases and no person-time, so the rates are too high. "
         f"See which in the ledger. {'Make' if are_timed else _GIVE_TIME} 'period' the years that "
@@ -451,7 +451,7 @@ def years_without_person_time(variable: str, are_timed: bool) -> str:
     "trend are wrong.",
     fix="Give the cases of such a wave that wave's value, or use bands that follow the waves.",
 )
-def years_split_a_wave(variable: str) -> str:
+def years_split_a_wave(variable: Variable) -> str:
     return (
         f"Some years of '{variable}' have cases and no person-time, which makes the rates and "
         "their trend wrong. If a wave covers several years, give its cases the wave's value of the "
@@ -465,7 +465,7 @@ def years_split_a_wave(variable: str) -> str:
     harm="Every rate is too low.",
     fix="Give the controls the year too, with a wave for each; or make 'period' the years studied.",
 )
-def cases_chosen_by_year(variable: str) -> str:
+def cases_chosen_by_year(variable: Variable) -> str:
     return (
         f"The cases were chosen by '{variable}', but the person-time is of other years too, so "
         "every rate is too low. Give the controls that variable, with a wave for each year; or "
@@ -480,7 +480,7 @@ def cases_chosen_by_year(variable: str) -> str:
     harm="If the registry does not cover those years, the rates are too low.",
     fix="Leave those years out with 'period', or with 'include' where only one level lacks them.",
 )
-def years_without_cases(variable: str) -> str:
+def years_without_cases(variable: Variable) -> str:
     return (
         f"{_at_a_level(variable)} years have person-time and no case. If the registry does not "
         "cover them, the rates are too low. See which in the ledger, and leave them out with "
@@ -511,7 +511,7 @@ def follow_up_beyond_cases(is_after: bool) -> str:
     harm="If cases were not counted then, the rates are too low.",
     fix="Make 'period' the time in which cases were counted.",
 )
-def stretch_without_cases(variable: str) -> str:
+def stretch_without_cases(variable: Variable) -> str:
     return (
         f"{_at_a_level(variable)} months in a row have person-time and no case. If the registry "
         "does not cover them, or 'where' chose cases by their time, the rates are too low. Make "
@@ -592,7 +592,7 @@ def whole_number_times() -> str:
     harm="The rates on both sides of that cut are wrong.",
     fix="Put each cut and limit at the start of a group, or use a population by single years.",
 )
-def cut_inside_a_group(variable: str) -> str:
+def cut_inside_a_group(variable: Variable) -> str:
     return (
         f"The population is grouped by '{variable}' more coarsely than the cases, and a cut or a "
         "rule falls inside a group, so some cases are parted from their person-time. Put each cut "
@@ -608,7 +608,7 @@ def cut_inside_a_group(variable: str) -> str:
     harm="The subgroups' standardized rates cannot be compared. Their ratios are not affected.",
     fix="Name those variables under 'standardize', with one standard for all the subgroups.",
 )
-def subgroups_have_own_standards(by: str, variables: list[str]) -> str:
+def subgroups_have_own_standards(by: Variable, variables: list[Variable]) -> str:
     return (
         f"The levels of '{by}' differ in {quoted(variables)}, and each is standardized to its own "
         "person-time, so their standardized rates are not comparable. Give them one standard with "
@@ -629,7 +629,7 @@ def follow_up_not_split() -> str:
     harm="The rates are not those of the ages that people reached.",
     fix="Split the file into a row for each band that a person passes through.",
 )
-def follow_up_outlasts_band(variable: str) -> str:
+def follow_up_outlasts_band(variable: Variable) -> str:
     return (
         f"People grow out of their band of '{variable}' during follow-up, yet all their time "
         "counts in it, so the rates are not those of the ages reached. Split the file "
@@ -644,7 +644,7 @@ def follow_up_outlasts_band(variable: str) -> str:
     harm="The rates and their change are not those of calendar time.",
     fix="Split the file into a row for each person and year, or call a year of entry 'entry_year'.",
 )
-def follow_up_outlasts_year(variable: str) -> str:
+def follow_up_outlasts_year(variable: Variable) -> str:
     return (
         f"Follow-up outlasts the year in '{variable}', yet all of it counts in that year, so the "
         "rates and their change are not those of calendar time. Split the file into a row for each "
@@ -658,7 +658,7 @@ def follow_up_outlasts_year(variable: str) -> str:
     harm="The rates cannot be compared with others that use the whole standard.",
     fix="Check the bands, and leave them out with 'include' if that is meant.",
 )
-def empty_standard_bands(variable: str, bands: list[str]) -> str:
+def empty_standard_bands(variable: Variable, bands: list[str]) -> str:
     return (
         f"No source has anybody in {quoted(bands)} of '{variable}', so the standard is that of the "
         "other bands alone. Leave such bands out with 'include' if that is meant."
@@ -671,7 +671,7 @@ def empty_standard_bands(variable: str, bands: list[str]) -> str:
     harm="If they are codes of bands, or the last is open, they get the wrong shares.",
     fix="Map them to bands such as 25-34 and 85+, or make the bands from the age with 'cuts'.",
 )
-def levels_taken_as_ages(variable: str) -> str:
+def levels_taken_as_ages(variable: Variable) -> str:
     return (
         f"Each level of '{variable}' is taken for a single year of age. If the levels are codes, "
         "or the last is open, map them to bands such as 25-34 and 85+. If they are ages, make the "
@@ -685,7 +685,7 @@ def levels_taken_as_ages(variable: str) -> str:
     harm="That band counts for too much in the standardized rates.",
     fix="Give the ages studied under 'include'.",
 )
-def standard_beyond_ages(variable: str, age: str) -> str:
+def standard_beyond_ages(variable: Variable, age: str) -> str:
     return (
         f"The first or last band of '{variable}' takes the standard's share for ages that nobody "
         "in this analysis has. Give the ages studied under 'include', as in "
@@ -699,7 +699,9 @@ def standard_beyond_ages(variable: str, age: str) -> str:
     harm="That level's standardized rate is undefined, and so are its ratio and difference.",
     fix="Use wider bands, or 'method: poisson'.",
 )
-def band_without_person_time(variables: list[str], exposure: str, levels: list[str]) -> str:
+def band_without_person_time(
+    variables: list[Variable], exposure: Variable, levels: list[str]
+) -> str:
     return (
         f"A band of {quoted(variables)} has no person-time where '{exposure}' is {quoted(levels)}, "
         "which leaves the standardized rate undefined. Use wider bands, or method: poisson."
