@@ -1,32 +1,21 @@
 """Write the references of keys, methods and warnings: `python -m docs.generate`."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import astuple
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
-from ruamel.yaml import YAML
 
 from studybase.methods.catalog import DESIGNS
 from studybase.methods.method import Method
 from studybase.notes.show import warnings_by_topic
+from studybase.starter.schema import descriptions, sections_in
 from studybase.study.analysis import Analysis
-from studybase.study.base import Section
 from studybase.study.model import Study
 
 DOCS = Path(__file__).parent
 NOTICE = "<!-- Written by `python -m docs.generate`. Edit the code or its keys.yaml. -->\n"
-
-
-def _sections(annotation: Any) -> Iterator[type[Section]]:
-    if get_origin(annotation) is None and Section in getattr(annotation, "__mro__", ())[1:]:
-        yield annotation
-        yield from _sections(annotation.__base__)
-        for field in annotation.model_fields.values():
-            yield from _sections(field.annotation)
-    for inner in get_args(annotation):
-        yield from _sections(inner)
 
 
 def _choices(annotation: Any) -> list[str]:
@@ -59,8 +48,8 @@ def _same(in_code: Iterable[str], described: Iterable[str]) -> None:
 
 
 def keys_page() -> str:
-    described = YAML(typ="safe").load(DOCS.parent / "src/studybase/keys.yaml")
-    sections = {section.__name__: section for section in _sections(Study)}
+    described = descriptions()
+    sections = {section.__name__: section for section in sections_in(Study)}
     _same(sections, described)
     parts = [NOTICE, "# Keys\n", "[The study file](study-file.md) shows how they fit together.\n"]
     for name, words in described.items():

@@ -14,12 +14,14 @@ from studybase.harmonize.checks.compare import compare_sources, missing_values
 from studybase.harmonize.records import CASE, COUNT, ELIGIBLE, WEIGHT, Harmonized, SourceSummary
 from studybase.harmonize.source import harmonize_source
 from studybase.ingest.source import SourceTables
-from studybase.load import load_study
+from studybase.load import load_finished_parts, load_study
 from studybase.notes.note import Note
 from studybase.progress import working
 from studybase.report.ledger import ledger_lines
 from studybase.study.accept import acceptance, part_by_analysis
 from studybase.study.model import Study
+from studybase.study.todos import has_todos
+from studybase.study.yaml import read_yaml
 
 
 @dataclass(frozen=True)
@@ -38,17 +40,12 @@ def check_study(path: Path | str) -> Checked:
     path = Path(path)
     try:
         study = load_study(path)
-    except StudyError as error:
-        return Checked(flatten(error))
-    errors: list[StudyError] = []
-    sources: dict[str, Harmonized] = {}
-    tables = SourceTables(study, {}, path.parent)
-    for name in study.sources:
-        try:
-            with working(f"harmonize {name}"):
-                sources[name] = harmonize_source(study, name, tables.of(name))
-        except StudyError as error:
-            errors += flatten(error)
+    except StudyError:
+        return Checked(_errors_around_todos(path))
+    sources, errors = _harmonized(study, path.parent)
+    # Only now, since a sound study may have a level or a column that is named TODO.
+    if errors and has_todos(read_yaml(path)):
+        return Checked(_errors_around_todos(path))
     with working("compare the sources"):
         is_complete, notes = not errors, compare_sources(study, sources)
     notes, own = part_by_analysis(study, notes)
@@ -61,13 +58,35 @@ def check_study(path: Path | str) -> Checked:
         warnings = {name: [n for n in each.notes if n.warning] for name, each in results.items()}
         ledgers = _ledgers(study, results)
         found += _said_once(study, warnings)
-    distinct = list({str(error): error for error in errors}.values())
+    distinct = _distinct(errors)
     summaries = [source.summary for source in sources.values()]
     missing = {name: missing_values(study, name, source) for name, source in sources.items()}
     weighted = {n: _weight(source) for n, source in sources.items() if study.sources[n].is_weighted}
     notes = [note for note, reason in found if not reason]
     accepted = [(note, reason) for note, reason in found if reason]
     return Checked(distinct, notes, accepted, summaries, is_complete, missing, weighted, ledgers)
+
+
+def _harmonized(study: Study, folder: Path) -> tuple[dict[str, Harmonized], list[StudyError]]:
+    sources, errors = {}, []
+    tables = SourceTables(study, {}, folder)
+    for name in study.sources:
+        try:
+            with working(f"harmonize {name}"):
+                sources[name] = harmonize_source(study, name, tables.of(name))
+        except StudyError as error:
+            errors += flatten(error)
+    return sources, errors
+
+
+def _errors_around_todos(path: Path) -> list[StudyError]:
+    """Each TODO, and the errors in the rest. The counts of half a study would only mislead."""
+    study, errors = load_finished_parts(path)
+    return _distinct(errors + (_harmonized(study, path.parent)[1] if study else []))
+
+
+def _distinct(errors: list[StudyError]) -> list[StudyError]:
+    return list({str(error): error for error in errors}.values())
 
 
 def _said_once(study: Study, warnings: dict[str, list[Note]]) -> list[tuple[Note, str]]:

@@ -1,5 +1,5 @@
-# What each key means, by its class in studybase.study. `python -m docs.generate` reads this.
-# It is kept out of the package, so that new wording refits nothing.
+# What each key means, by its class in studybase.study. The reference of keys and the schema are
+# made from this. It lies in no subpackage, whose data files are digested, so rewording refits nothing.
 Study:
   heading: Top level
   keys:

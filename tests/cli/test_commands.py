@@ -118,6 +118,8 @@ def test_init_writes_a_study_that_passes_check(tmp_path, survey):
     path = tmp_path / "studies" / "study.yaml"
     run("init", tmp_path / "a.csv", tmp_path / "the survey #1.csv", "--output", path)
     assert f"# {survey}." in path.read_text()
+    pointer = re.match(r"# yaml-language-server: \$schema=(.*)", path.read_text())
+    assert (path.parent / pointer[1]).read_text() == run("schema").output
     assert check_study(path).errors == []
     study = load_study(path)
     assert study.variables["job_title"].levels == sorted(AWKWARD)

@@ -63,6 +63,27 @@ def test_brfss_has_codes_among_its_ages_and_the_year_in_its_ids(tmp_path):
     assert check_study(tmp_path / "study.yaml").errors == []
 
 
+def test_nhis_numbers_people_by_px_in_2002(tmp_path):
+    ids = {"HHX": ROW // 4, "FMX": 1, "PX": ROW % 4, "SRVY_YR": 2002}
+    design = {"WTFA": 100.0 + ROW, "STRATUM": ROW % 5, "PSU": ROW // 5 % 2}
+    drafted(tmp_path, CASES | {"died": "2002-03-04"}, PEOPLE | ids | design)
+    assert check_study(tmp_path / "study.yaml").errors == []
+
+
+def test_nhis_has_another_design_from_2016(tmp_path):
+    def year(number, strata, psu):
+        design = {"WTFA": 100.0 + ROW, strata: ROW % 5, psu: ROW // 5 % 2}
+        return pl.DataFrame(PEOPLE | design | {"SRVY_YR": number})
+
+    files = [year(2014, "STRAT_P", "PSU_P"), year(2015, "STRAT_P", "PSU_P")]
+    files.append(year(2016, "PSTRAT", "PPSU"))
+    _, _, *waves = drafted(tmp_path, CASES, *files)
+    assert [wave["survey"]["name"] for wave in waves] == ["nhis-2006", "nhis-2006", "nhis-2016"]
+    _, _, *waves = drafted(tmp_path, CASES, pl.concat(files, how="diagonal"))
+    assert [wave["survey"]["psu"] for wave in waves] == ["PSU_P", "PPSU"]
+    assert check_study(tmp_path / "study.yaml").errors == []
+
+
 @pytest.mark.parametrize(
     "years",
     [
@@ -100,7 +121,7 @@ def test_years_in_one_file_do_not_confound(tmp_path):
     cases, people = {"Deaths": [90, 10, 200, 200]}, {"Population": [9000, 1000, 5000, 5000]}
     study, registry, _ = drafted(tmp_path, cells | cases, cells | people)
     assert registry["count"] == "Deaths"
-    study["analyses"].pop("sample")
+    study["analyses"] = {"pairs": {"design": "density", "method": "pairs", "formula": "smokes"}}
     for period in (study["period"], None):
         written(tmp_path, yaml.dump(study | {"period": period}), "study.yaml")
         ratios = studybase.fit(tmp_path / "study.yaml").estimates.filter(quantity="rate_ratio")
@@ -130,6 +151,9 @@ def test_bands_meet_exact_ages(tmp_path):
     by_hand += "WHEN age >= 25 THEN '25-44 years' END"
     survey["columns"]["age_group"] = by_hand
     assert studybase.fit(written(tmp_path, yaml.dump(study), "b.yaml")).estimates.equals(found)
+    survey["columns"]["age_group"] = "age"
+    with pytest.raises(StudyError, match="'where'"):
+        studybase.fit(written(tmp_path, yaml.dump(study), "b.yaml"))
     survey["columns"]["age_group"] = "25 + age % 3"  # codes, which must not pass for ages
     with pytest.raises(StudyError, match="not one of the variable's levels"):
         studybase.fit(written(tmp_path, yaml.dump(study), "b.yaml"))

@@ -15,6 +15,10 @@ Band = tuple[float, float]  # the first and last whole age
 _UNIT = r"(?i)(?<![a-z])(years?|yrs?|y|old|of age|ages?|aged|anos|ans)\b"
 
 
+class AgesInBands(Column):
+    """A column whose map was made here, and is not in the study file."""
+
+
 def band_of(label: str) -> Band | None:
     """For 15-24 years, 15 to 24, 85+, 85 and over, under 1, or 7."""
     text = " ".join(re.sub(_UNIT, " ", label).lower().split())
@@ -56,4 +60,4 @@ def with_band_map(raw: Operand, column: Column, levels: list[str]) -> Column:
     is_labelled = set(keys_of(raw.description.labels.values())) >= set(keys_of(levels))
     if not is_ages or is_labelled or ages.has_nulls():
         return column
-    return column.model_copy(update={"map": {**mapped}})
+    return AgesInBands.model_validate(column.model_dump() | {"map": mapped})

@@ -8,6 +8,7 @@ import polars as pl
 from studybase.errors import suggest
 from studybase.expressions.checks.codes import check_mapped_zeros
 from studybase.expressions.operand import Converter, Operand
+from studybase.harmonize.age_bands import AgesInBands
 from studybase.ingest.codes import as_text, keys_of, labels_of, match_key, per_value, where
 from studybase.ingest.numbers import parse_numbers
 from studybase.ingest.table import ENCODING_ADVICE
@@ -182,7 +183,12 @@ def _positions(values: pl.Series, entries: Mapping[str, str | None]) -> pl.Serie
 
 
 def _unmapped(raw: Operand, column: Column) -> str:
-    if column.map:
+    if isinstance(column, AgesInBands):
+        text = (
+            f"{raw.name} has an age that is in none of the variable's levels. Leave those rows out "
+            "with the source's 'where', or list a code for unknown under 'missing'."
+        )
+    elif column.map:
         text = f"{raw.name} has a code that is not in 'map'. Add it there, or under 'missing'."
     else:
         text = (

@@ -1,5 +1,6 @@
 """The calendar time that a survey's file stands for."""
 
+import calendar
 import datetime as dt
 
 import polars as pl
@@ -17,6 +18,11 @@ _NHANES = {
 
 def whole_years(first: int, last: int) -> Span:
     return Span(start=dt.date(first, 1, 1), end=dt.date(last, 12, 31))
+
+
+def whole_months(year: int, first: int, last: int) -> Span:
+    end = dt.date(year, last, calendar.monthrange(year, last)[1])
+    return Span(start=dt.date(year, first, 1), end=end)
 
 
 def nhanes_cycle(cycle: int) -> Span | None:

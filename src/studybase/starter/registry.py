@@ -26,6 +26,7 @@ _DIGITS: tuple[DateKind, ...] = ("yyyymmdd", "ddmmyyyy", "mmddyyyy")
 class Registry:
     id: str | None
     count: str | None
+    where: str | None  # in a file that is known to hold others too
     cause: str | None
     born: str | None
     times: list[str]  # the dates that could be the event's
@@ -57,11 +58,21 @@ def recognise_registry(extract: Extract) -> Registry:
     return Registry(
         id=id_column(extract),
         count=count_column(extract, *_COUNTS),
+        where=_fars_deaths(extract),
         cause=next(iter(underlying or causes), None),
         born=births[0] if len(births) == 1 else None,
         times=[name for name in dated if name not in births],
         digits=digits,
     )
+
+
+def _fars_deaths(extract: Extract) -> str | None:
+    """FARS lists everyone in a fatal crash, with the survivors."""
+    if first(extract, "ST_CASE"):
+        for name, fatal in (("A_PERINJ", 1), ("INJ_SEV", 4)):
+            if column := first(extract, name):
+                return f"{column} = {fatal}"
+    return None
 
 
 def _words(extract: Extract, name: str) -> str:

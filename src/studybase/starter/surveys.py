@@ -1,22 +1,42 @@
 """Recognise NHANES, NHIS, BRFSS and the ACS from their column names."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import polars as pl
 
 from studybase.ingest.table import Extract
+from studybase.starter.labour_surveys import atus, cps
 from studybase.starter.other_surveys import guess_survey
 from studybase.starter.periods import ipums_sample, nhanes_cycle, span_of, whole_numbers, years_in
-from studybase.starter.recognised import Recognised, dated, first
+from studybase.starter.recognised import Recognised, combined_id, dated, first
 
 # The ACS's mean weight is about 100 in a one-year file, 33 in three years' and 20 in five years'.
 ONE_YEAR_WEIGHT = 50
 
 
+class _Era(NamedTuple):
+    """The years of one of NHIS's designs. Another's equal codes are other places."""
+
+    start: int
+    end: int
+    strata: str
+    psu: str
+
+
+_NHIS_ERAS = [
+    _Era(1963, 1984, "STRATUM", "PSU"),
+    _Era(1985, 1994, "STRATUM", "PSU"),
+    _Era(1995, 2005, "STRATUM", "PSU"),
+    _Era(2006, 2015, "STRAT_P", "PSU_P"),
+    _Era(2016, 2099, "PSTRAT", "PPSU"),
+]
+
+
 def recognise(extract: Extract) -> list[Recognised]:
     """One for each source that the file makes: several if it holds waves of over a year."""
-    one = _nhis(extract) or _brfss(extract)
-    return _nhanes(extract) or ([one] if one else _acs(extract)) or [guess_survey(extract)]
+    known = (find(extract) for find in (_nhanes, _nhis, _brfss, atus, cps, _acs))
+    return next(filter(None, known), None) or [guess_survey(extract)]
 
 
 def _nhanes(extract: Extract) -> list[Recognised]:
@@ -64,7 +84,7 @@ def with_four_year_weights(extracts: list[Extract], surveys: list[Recognised]) -
     return surveys
 
 
-def _nhis(extract: Extract) -> Recognised | None:
+def _nhis(extract: Extract) -> list[Recognised]:
     weights = ("WTFA_A", "WTFA_C", "WTFA_SA", "WTFA_SC", "WTFA", "SAMPWEIGHT", "PERWEIGHT")
     design: dict[str, object] = {
         "weight": first(extract, *weights),
@@ -73,21 +93,38 @@ def _nhis(extract: Extract) -> Recognised | None:
     }
     is_named = str(design["weight"]).upper().startswith("WTFA") or first(extract, "NHISPID")
     if not all(design.values()) or not is_named:
-        return None
-    survey = Recognised(
-        "NHIS",
-        "Use the weight of the file that your variables come from: sample adult, child or person.",
-        design,
-        id=first(extract, "NHISPID") or _combined_id(extract, "HHX", "FMX", "FPX"),
-        age=first(extract, "AGEP_A", "AGEP_C", "AGE_P", "AGE"),
-        sex=first(extract, "SEX_A", "SEX_C", "SEX"),
-        top_age=85,
-        missing={"age": [97, 98, 99, 997, 998, 999], "sex": [7, 8, 9]},
-    )
-    return dated(survey, extract, "SRVY_YR", "YEAR")
+        return []
+    column = first(extract, "SRVY_YR", "YEAR")
+    years, waves = years_in(extract, column), []
+    # A file with no year tells its design by the name of its strata.
+    eras = [era for era in _NHIS_ERAS if any(era.start <= year <= era.end for year in years)]
+    eras = eras or [era for era in _NHIS_ERAS if first(extract, era.strata)][-1:] or _NHIS_ERAS[-1:]
+    for era in eras:
+        own = [year for year in years if era.start <= year <= era.end]
+        columns = {"strata": first(extract, era.strata), "psu": first(extract, era.psu)}
+        # Until 2003 the person's number is PX.
+        person = first(extract, *(("PX", "FPX") if own and own[0] < 2004 else ("FPX", "PX")))
+        waves.append(
+            Recognised(
+                "NHIS",
+                "Use the weight of the file that your variables come from: sample adult, child or "
+                "person. Its strata and PSUs were drawn anew in 2006 and 2016.",
+                design | {key: name for key, name in columns.items() if name},
+                id=first(extract, "NHISPID") or combined_id(extract, "HHX", "FMX", person or "PX"),
+                era=str(era.start),
+                covers=span_of(own),
+                year=column if own[1:] else None,
+                where=f"{column} BETWEEN {own[0]} AND {own[-1]}" if eras[1:] else None,
+                age=first(extract, "AGEP_A", "AGEP_C", "AGE_P", "AGE"),
+                sex=first(extract, "SEX_A", "SEX_C", "SEX"),
+                top_age=85,
+                missing={"age": [97, 98, 99, 997, 998, 999], "sex": [7, 8, 9]},
+            )
+        )
+    return waves
 
 
-def _brfss(extract: Extract) -> Recognised | None:
+def _brfss(extract: Extract) -> list[Recognised]:
     design: dict[str, object] = {
         "weight": first(extract, "_LLCPWT", "_FINALWT"),
         "strata": first(extract, "_STSTR"),
@@ -95,7 +132,7 @@ def _brfss(extract: Extract) -> Recognised | None:
         "lonely_psu": "adjust",
     }
     if not all(design.values()):
-        return None
+        return []
     is_capped = bool(first(extract, "_AGE80"))
     # IYEAR will not do, as some of a year's interviews take place early in the next.
     number = first(extract, "SEQNO")
@@ -104,7 +141,7 @@ def _brfss(extract: Extract) -> Recognised | None:
         "BRFSS",
         "Some strata hold one respondent, hence lonely_psu. A module may have its own weight.",
         design,
-        id=_combined_id(extract, "_STATE", "SEQNO") if first(extract, "_STATE") else None,
+        id=combined_id(extract, "_STATE", "SEQNO") if first(extract, "_STATE") else None,
         covers=span_of(years),
         year=f"{number} // 1000000" if len(years) > 1 else None,
         age=first(extract, "_AGE80", "AGE"),
@@ -112,7 +149,7 @@ def _brfss(extract: Extract) -> Recognised | None:
         top_age=80 if is_capped else 99,
         missing={"sex": [7, 9], "age": [] if is_capped else [7, 9]},
     )
-    return survey if years else dated(survey, extract, "YEAR")
+    return [survey if years else dated(survey, extract, "YEAR")]
 
 
 def _acs(extract: Extract) -> list[Recognised]:
@@ -135,7 +172,7 @@ def _acs(extract: Extract) -> list[Recognised]:
         "ACS",
         advice,
         design,
-        id=_combined_id(extract, *person) if first(extract, person[-1]) else None,
+        id=combined_id(extract, *person) if first(extract, person[-1]) else None,
         age=first(extract, "AGEP", "AGE"),
         sex=first(extract, "SEX"),
     )
@@ -165,8 +202,3 @@ def _acs_waves(survey: Recognised, extract: Extract, weight: str) -> list[Recogn
     is_stacked = len(years) > 1 and weights.sum() > ONE_YEAR_WEIGHT * weights.count()
     year = f"SUBSTR({serial}, 1, 4)" if is_stacked else None
     return [replace(survey, covers=span_of(years), year=year)]
-
-
-def _combined_id(extract: Extract, *names: str) -> str | None:
-    found = filter(None, (first(extract, name) for name in names))
-    return " || '-' || ".join(found) or None

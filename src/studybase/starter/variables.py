@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from studybase.harmonize.age_bands import OLDEST
+from studybase.harmonize.age_bands import OLDEST, SPARE_CODES
 from studybase.ingest.codebook import kind_of
 from studybase.ingest.codes import NO_ANSWER, as_text, keys_of, labels_of
 from studybase.ingest.table import Extract, RawColumn
 from studybase.ingest.wanted import name_key
-from studybase.starter.recognised import Recognised, first
+from studybase.starter.recognised import Recognised, first, numbers_in
 
 MAX_LEVELS = 20
 MAX_VARIABLES = 30
@@ -29,6 +29,11 @@ class Proposed:
     used: list[str]  # the column in each source
     remarks: dict[int, str] = field(default_factory=dict)  # by the source's position
 
+    @property
+    def levels(self) -> list[str]:
+        levels = self.definition.get("levels")
+        return levels if isinstance(levels, list) else []
+
 
 def propose(
     extracts: list[Extract], surveys: list[Recognised], taken: set[str]
@@ -38,7 +43,7 @@ def propose(
     for column in extracts[0].columns:
         name, found = _counterparts(column, extracts, surveys)
         kinds = {kind_of(e.columns[c].values) for e, c in zip(extracts, found, strict=False)}
-        if name == "age" and len(kinds) > 1:  # bands in one file, and exact ages in another
+        if is_age(extracts[0], column) and "text" in kinds:  # bands, which ages.py proposes
             continue
         if len(found) < len(extracts) or column in taken or name in names:
             continue
@@ -52,15 +57,25 @@ def propose(
 def _counterparts(
     column: str, extracts: list[Extract], surveys: list[Recognised]
 ) -> tuple[str, list[str]]:
-    key = name_key(column)
-    name = re.sub(r"\W+", "_", key).strip("_")[:60]
-    name = "age" if key in AGE else "sex" if key in _SEX else name
-    found = [column]
+    name, found = variable_name(column), [column]
     for extract, survey in zip(extracts[1:], surveys, strict=True):
         known = {"age": (survey.age, *AGE), "sex": (survey.sex, *_SEX)}.get(name, ())
         words = list(filter(None, known))
         found += filter(None, [first(extract, *words, column) or _by_title(extract, words)])
-    return name if name[:1].isalpha() else f"v_{name}", found
+    return name, found
+
+
+def variable_name(column: str) -> str:
+    key = name_key(column)
+    name = re.sub(r"\W+", "_", key).strip("_")[:60]
+    name = "age" if key in AGE else "sex" if key in _SEX else name
+    return name if name[:1].isalpha() and name != "null" else f"v_{name}"
+
+
+def is_age(extract: Extract, name: str) -> bool:
+    """Whether a column's name or label speaks of age, in any form."""
+    words = f"{name} {extract.columns[name].description.title}".lower()
+    return bool(re.search(r"(?<![a-z])(age(?!n)|idade|edad)", words))
 
 
 def _by_title(extract: Extract, words: list[str]) -> str | None:
@@ -79,7 +94,9 @@ def _variable(
     plain = name.capitalize() if name in ("age", "sex") else found[0]
     definition: dict[str, object] = {"label": columns[0].description.title or plain}
     missing = [survey.missing.get(name, []) if survey else [] for survey in surveys]
-    if _is_number(columns):
+    if name == "age" and holds_ages(columns[-1]) and not holds_ages(columns[0]):
+        return None  # the codes of bands, perhaps
+    if _is_number(columns) or (name == "age" and all(map(holds_ages, columns))):
         if name == "age" and (tops := [s.top_age for s in surveys if s and s.top_age]):
             definition["top_code"] = min(tops)
         entries = [number_entry(*each) for each in zip(found, columns, missing, strict=True)]
@@ -106,9 +123,19 @@ def _variable(
 
 
 def _is_coded(age: RawColumn) -> bool:
-    """Death certificates often put a digit for the unit before the age."""
+    """Death certificates often put a digit for the unit before the age, as NEISS does."""
     values = age.values.drop_nulls().cast(pl.Float64, strict=False)
-    return 2 * (values > OLDEST).sum() > len(values)
+    beyond = values.filter(values > OLDEST)
+    return 2 * len(beyond) > len(values) or beyond.n_unique() > SPARE_CODES
+
+
+def holds_ages(column: RawColumn) -> bool:
+    """Whether it could be ages in years. The codes of a few bands could not."""
+    if kind_of(column.values) != "number":
+        return False
+    values = numbers_in(column).drop_nulls().unique()
+    # Bands are numbered from about 1, and 98 or 99 may stand for unknown.
+    return len(values) > MAX_LEVELS or values.is_between(MAX_LEVELS + 1, 97).any()
 
 
 def _is_code(text: str) -> bool:
