@@ -212,7 +212,7 @@ def population_repeated(source: str, column: str) -> str:
     "The rates are then too low.",
     fix="Keep one set of that year's rows, with the population's 'where'.",
 )
-def year_counted_twice(year: Variable) -> str:
+def year_counted_twice(year: str) -> str:
     return (
         f"The population of {year} is about double that of the years beside it. If it is counted "
         "twice, as when two files or series overlap, the rates are too low. Keep one set of its "
