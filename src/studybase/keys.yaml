@@ -153,7 +153,7 @@ Analysis:
     calipers: "Up to three numbers and their widths, as in `{age: 2}`"
     controls_per_case: "At most 1,000. `pairs` and `full` use everyone"
     ties: "How tied event times are treated, in `full` and case-cohort regression"
-    strata: "Variables, for `pairs`, `stratified-weights`, `offset` and `mantel-haenszel`. They never enter the survey design"
+    strata: "Variables, for `pairs`, `stratified-weights`, `offset`, `mantel-haenszel` and `indirect`. They never enter the survey design"
     ratio: "For `ratio-weights`: the controls' total weight for each 1 of cases"
     interval: "The interval of a `table`'s cross-product ratio"
     variance: "How the variance is found. The default [depends on the study](methods.md#variance)"
@@ -167,6 +167,7 @@ Analysis:
     standardize: "For rates: up to three variables, each with `us-2000`, `who-2000`, `europe-2013` or a number for each level"
     joinpoints: "For `method: joinpoint`: the most bends that may be found, from 0 to 7. By default, one for each five years beyond the second, up to 5"
     attributable: "Variables of the formula whose attributable fractions are wanted"
+    intervene: "For a regression: [interventions](interventions.md) by name, each with an expression for every variable that it changes"
 Denominator:
   heading: Denominator
   keys:

@@ -113,7 +113,7 @@ def folder(tmp_path_factory):
 
 
 def test_no_recipe_goes_unfound():
-    assert len(RECIPES) == 13
+    assert len(RECIPES) == 15
 
 
 def test_the_recipe_for_trends_finds_the_bend_with_no_warning(tmp_path):

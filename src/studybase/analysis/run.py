@@ -16,6 +16,7 @@ from studybase.errors import StudyError, flatten
 from studybase.formula.matrix import build_model
 from studybase.methods.catalog import method_of
 from studybase.methods.estimator import Sources
+from studybase.methods.interventions import Intervention
 from studybase.study.model import Study
 
 
@@ -129,6 +130,8 @@ def problems(study: Study, sources: Sources) -> tuple[list[StudyError], dict[str
             sample_of(study, name, own, rows)
             if not method_of(analysis).is_table:
                 build_model(analysis.formula, rows).matrix(rows)
+            for title in analysis.intervene:
+                result.notes += Intervention(study, analysis, title, rows).apply()[1]
         except StudyError as error:
             for each in flatten(error):
                 errors.setdefault((each.message, each.private), []).append(name)

@@ -17,6 +17,7 @@ from studybase.harmonize.records import CASE
 from studybase.methods.catalog import method_of
 from studybase.methods.estimator import Sources
 from studybase.notes.catalog import results as say
+from studybase.notes.catalog.interventions import change_not_in_subgroups
 from studybase.notes.note import Note, People
 from studybase.selection import rows as select
 from studybase.selection.columns import ROW, SOURCE
@@ -46,8 +47,19 @@ def study_of(study: Study, result: AnalysisResult) -> Study:
         "where": " AND ".join(f"({rule})" for rule in rules),
         "formula": without(analysis.formula, by),
         "attributable": [each for each in analysis.attributable if each != by],
+        "intervene": _within_subgroups(study, analysis),
     }
     return study.model_copy(update={"analyses": {result.name: analysis.model_copy(update=update)}})
+
+
+def _within_subgroups(study: Study, analysis: Analysis) -> dict[str, dict[str, str]]:
+    """The interventions that leave everyone in their own subgroup."""
+    by = study.underlying(str(analysis.by))
+    return {
+        name: changes
+        for name, changes in analysis.intervene.items()
+        if by not in map(study.underlying, changes)
+    }
 
 
 def analysis_of(study: Study, result: AnalysisResult) -> Analysis:
@@ -93,6 +105,9 @@ def _by_level(
 
 def subgroup_notes(whole: Sample) -> list[Note]:
     notes = _in_no_subgroup(whole)
+    kept = _within_subgroups(whole.study, whole.analysis)
+    if dropped := [name for name in whole.analysis.intervene if name not in kept]:
+        notes.append(change_not_in_subgroups(dropped, str(whole.analysis.by)))
     if method_of(whole.analysis).draws_controls:
         notes.append(say.subgroup_draws_not_saved())
     return notes

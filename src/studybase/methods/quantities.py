@@ -38,6 +38,7 @@ class Quantity(NamedTuple):
     opposite: str = ""  # of a fraction: the quantity that is given too, if this one is negative
     is_followed: bool = True  # whether "Since the last run" compares it
     is_count: bool = False  # and so is hidden where counts are rounded
+    is_of_intervention: bool = False  # so that its `variable` is only a name
 
 
 _RATIOS = {"odds_ratio": "odds ratio", "risk_ratio": "risk ratio", "rate_ratio": "rate ratio"}
@@ -62,6 +63,15 @@ QUANTITIES = {
     ),
     "prevented_fraction_exposed": Quantity(
         "prevented fraction among the exposed", "level and reference", "log remainder", "fraction"
+    ),
+    "cases_averted": Quantity("cases averted", "strata", is_count=True, is_of_intervention=True),
+    "impact_fraction": Quantity(
+        "impact fraction", "strata", "log remainder", "fraction", is_of_intervention=True
+    ),
+    "rate_averted": Quantity("rate averted", "strata", is_of_intervention=True),
+    "standardized_ratio": Quantity("standardized ratio", "strata", "log", "rate"),
+    "expected_cases": Quantity(
+        "expected cases", "strata", "log rate", "rate", is_followed=False, is_count=True
     ),
     "crude_rate": Quantity("crude rate", "own level", "log rate", "rate"),
     "standardized_rate": Quantity("standardized rate", "own level", "log rate", "rate"),

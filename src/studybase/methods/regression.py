@@ -14,7 +14,8 @@ from studybase.formula.matrix import Model, build_model
 from studybase.methods.checks.assumptions import fraction_notes
 from studybase.methods.checks.narrow_intervals import cells_within_psus, small_sample_advice
 from studybase.methods.fitted import Fitted, Label, Values
-from studybase.methods.fractions import Fractions
+from studybase.methods.fractions import Fractions, PersonTime
+from studybase.methods.interventions import refuse_matched_changes
 from studybase.methods.results import Factors, HypothesisTest
 from studybase.notes.note import Note
 from studybase.selection.sample import Sample
@@ -42,6 +43,7 @@ class Regression:
     is_likelihood: bool = True  # whether likelihood-ratio and score tests hold without weights
     notes: Sequence[Note] = ()  # from setting it up
     unmatched_cases: int = 0  # as in `Fitted`
+    person_time: PersonTime | None = None  # for the rates that interventions avert
 
 
 def regress(sample: Sample, regression: Regression) -> Fitted:
@@ -50,6 +52,7 @@ def regress(sample: Sample, regression: Regression) -> Fitted:
             f"'{min(fixed)}' is collinear with the matching or the strata, so it has no ratio of "
             "its own. Put the exposure first in the formula, and do not match on it."
         )
+    refuse_matched_changes(sample.study, sample.analysis, regression.absorbed)
     model = build_model(
         sample.analysis.formula, sample.rows, regression.absorbed, sample.knots_from
     )
@@ -82,7 +85,8 @@ def slopes_alone(
 
 def adjusted(sample: Sample, regression: Regression, model: Model, x: Floats, fit: Fit) -> Fitted:
     """The whole model's `fit`, with its variance and its checks. A simulation calls this too."""
-    fractions, terms = Fractions(sample, model), _term_labels(sample, model)
+    fractions = Fractions(sample, model, regression.person_time)
+    terms = _term_labels(sample, model)
     labels = [*terms, *regression.further, *fractions.labels]
     if regression.population:
         labels += terms
@@ -159,7 +163,9 @@ def _jointly(
     if sample.analysis.small_sample and regression.leverage:
         influence = raised_to_deletion(influence, regression.leverage(x, fit))
     counted = np.zeros(len(values), dtype=bool)
-    counted[size : len(fit.coefficients)] = regression.counts_cases
+    solved = len(fit.coefficients)
+    counted[size:solved] = regression.counts_cases
+    counted[solved : solved + len(fractions.labels)] = fractions.counted
     variance = sample.design_variance(values, influence, refit, counted)
     if regression.counted_twice and not sample.areas:
         twice = regression.counted_twice(fit, sampled_shares(sample.designs, len(x)))

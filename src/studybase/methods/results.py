@@ -52,7 +52,8 @@ class Labelled:
 
     @property
     def variables(self) -> list[str]:
-        return variables_in(" ".join([*self.of, *self.among]))
+        own = {} if self.declared.is_of_intervention else self.of
+        return variables_in(" ".join([*own, *self.among]))
 
     @property
     def variable(self) -> str:

@@ -39,6 +39,11 @@ def condition_text(expression: str, name: Callable[[str], str] = str) -> str:
         tree = parse(expression)
     except StudyError:  # the study has run, so this is a column with a name such as `Is case`
         tree = Node("column", expression.strip())
+    return clause_text(tree, name)
+
+
+def clause_text(tree: Node, name: Callable[[str], str]) -> str:
+    """As `condition_text`, for a condition that is already parsed."""
     return _Wording(name).clause(tree)
 
 

@@ -43,7 +43,8 @@ def term_text(study: Study, term: Factors) -> str:
 
 def label_text(study: Study, row: Labelled) -> str:
     """What a row describes, and whom it is for."""
-    own = ": ".join(filter(None, [term_text(study, row.term), joined(row.of.values())]))
+    subject = joined(row.of) if row.declared.is_of_intervention else term_text(study, row.term)
+    own = ": ".join(filter(None, [subject, joined(row.of.values())]))
     among = (f"{study.label(name)}: {level}" for name, level in row.among.items())
     return ", ".join(filter(None, [own, *among]))
 

@@ -52,6 +52,7 @@ class Analysis(Section):
     small_sample: bool = False
     cluster: str | None = None
     attributable: OneOrMore[str] = []
+    intervene: dict[str, dict[str, Expression]] = Field({}, max_length=50)  # by name, then variable
     by: str | None = None
     impute: Impute | None = None
     misclassified: dict[str, Misclassified] = Field({}, max_length=3)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from studybase.errors import suggest
 from studybase.study.accept import accept_mistakes
 from studybase.study.analysis import Analysis
+from studybase.study.interventions import intervention_mistakes
 from studybase.study.misclassified_mistakes import misclassified_mistakes
 from studybase.study.model import Study
 from studybase.study.source import Source
@@ -37,6 +38,7 @@ def incoherences(study: Study, of_method: Callable[[Study, Analysis], Mistakes])
             of_method,
         ):
             yield from _located_under(("analyses", name), check(study, analysis))
+        yield from _located_under(("analyses", name), intervention_mistakes(study, analysis))
         yield from _located_under(("analyses", name), accept_mistakes(analysis.accept))
 
 

@@ -25,7 +25,7 @@ _PARTS = {
         *CLUSTERS,
     ),
 }
-_TIMED = every(USES, *FOLLOW_UP, "origin", "ties")
+_TIMED = every(USES, *FOLLOW_UP, "origin", "ties", "intervene")
 
 
 def _method(

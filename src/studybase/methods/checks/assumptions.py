@@ -135,15 +135,18 @@ def _is_common(study: Study, rows: pl.DataFrame) -> bool:
 
 def fraction_notes(sample: Sample) -> list[Note]:
     """A fraction from an odds ratio assumes a rare outcome."""
-    if not sample.analysis.attributable or sample.measure != "odds_ratio":
+    analysis = sample.analysis
+    if not (analysis.attributable or analysis.intervene) or sample.measure != "odds_ratio":
         return []
-    notes = [say.fraction_assumes_rare()]
+    notes = [say.fraction_assumes_rare(bool(analysis.intervene))]
     # Only weighted controls tell how common the outcome is; others were sampled on it.
     sources = sample.study.sources.values()
     if all(source.is_weighted for source in sources if source.role != "cases"):
         weight = floats(sample.rows, col.WEIGHT) * sample.count
         if weight @ sample.is_case > COMMON_OUTCOME * weight.sum():
-            notes.append(say.fraction_overstated(NotPeople(COMMON_OUTCOME)))
+            notes.append(
+                say.fraction_overstated(NotPeople(COMMON_OUTCOME), bool(analysis.intervene))
+            )
     return notes
 
 

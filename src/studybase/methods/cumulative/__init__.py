@@ -43,7 +43,7 @@ def _logistic(name: str, described: Words, fitted_by: str, **needs: str) -> Meth
         parts=UNMATCHED
         | SURVEY
         | _CONTROLS
-        | every(USES, *VARIANCES, "attributable", "by", "misclassified", *needs),
+        | every(USES, *VARIANCES, "attributable", "intervene", "by", "misclassified", *needs),
         compares="totals",
         needs=needs,
     )

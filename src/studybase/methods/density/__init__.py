@@ -33,7 +33,8 @@ _RISK_SETS = {
     **SURVEY,
     **NEEDS_WHOLE_COHORT,
     **every(USES, *CONTROLS, *FOLLOW_UP, "origin", *VARIANCES),
-    **every(USES, "match", "calipers", "small_sample", "attributable", "by", "denominator"),
+    **every(USES, "match", "calipers", "small_sample", "by", "denominator"),
+    **every(USES, "attributable", "intervene"),
 }
 _DRAWN = _RISK_SETS | {
     "misclassified": Stance(

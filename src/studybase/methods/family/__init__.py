@@ -38,7 +38,7 @@ _WEIGHTED = Method(
         **UNTIMED,
         **NEEDS_WHOLE_COHORT,
         **every(USES, "case", "count", "covers", "family", "proband", "totals"),
-        **every(USES, *VARIANCES, "attributable", "by"),
+        **every(USES, *VARIANCES, "attributable", "intervene", "by"),
         **every(UNAFFECTED, *CONTROLS, "time"),
         "cluster": Stance(
             "forbids",

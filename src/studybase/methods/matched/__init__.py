@@ -34,7 +34,7 @@ _CONDITIONAL = Method(
     needs_of_sources=("set",),
 )
 METHODS = (
-    _CONDITIONAL,
+    replace(_CONDITIONAL, parts=_CONDITIONAL.parts | {"intervene": USES}),
     replace(
         _CONDITIONAL,
         name="mantel-haenszel",

@@ -3,14 +3,26 @@
 from studybase.methods.method import Method
 from studybase.methods.parts import USES, Stance, every
 from studybase.methods.rates import words
-from studybase.methods.rates.mistakes import in_direct, in_joinpoint, in_poisson
-from studybase.methods.stances import CONTROLS, FOLLOW_UP, NEEDS_WHOLE_COHORT, SURVEY, VARIANCES
+from studybase.methods.rates.mistakes import in_direct, in_indirect, in_joinpoint, in_poisson
+from studybase.methods.stances import (
+    CONTROLS,
+    FOLLOW_UP,
+    NEEDS_STRATA,
+    NEEDS_WHOLE_COHORT,
+    SURVEY,
+    VARIANCES,
+)
 
 _SAMPLED_ON_OUTCOME = Stance(
     "refuses",
     "Matched sets, and families found through a proband, were sampled on their outcomes, so they "
     "give no rate. Use design: matched or family for a ratio, or take the population's "
     "person-time from a census or a survey.",
+)
+_OWN_STANDARD = Stance(
+    "forbids",
+    "the indirect method's standard is everyone's rates. List these variables under 'strata', or "
+    "use method: direct.",
 )
 _PARTS = {
     **SURVEY,
@@ -61,11 +73,24 @@ METHODS = (
     ),
     Method(
         design="rates",
+        name="indirect",
+        words=words.INDIRECT,
+        fitted_by="studybase.methods.rates.indirect:INDIRECT",
+        measure="rate_ratio",
+        parts=_PARTS | {"strata": USES, "standardize": _OWN_STANDARD},
+        compares="person-time",
+        needs=NEEDS_STRATA,
+        mistakes=in_indirect,
+        is_table=True,
+        is_of_cohort=True,
+    ),
+    Method(
+        design="rates",
         name="poisson",
         words=words.POISSON,
         fitted_by="studybase.methods.rates.poisson:POISSON",
         measure="rate_ratio",
-        parts=_PARTS | {"attributable": USES},
+        parts=_PARTS | every(USES, "attributable", "intervene"),
         compares="person-time",
         mistakes=in_poisson,
         is_of_cohort=True,

@@ -87,6 +87,12 @@ class Exposed:
         is_plain = (floats(self.sample.rows, WEIGHT)[is_case] == 1).all()
         return "count" if is_plain else "weighted count"
 
+    @cached_property
+    def is_census(self) -> bool:
+        """Whether the only chance is in a Poisson count of the cases."""
+        is_poisson = all(design.is_poisson for design in self.designs) and not self.sample.areas
+        return bool(is_poisson and (self.events >= 0).all())
+
     @property
     def crude(self) -> DirectRates:
         return DirectRates(self.level, np.zeros_like(self.level), np.ones(1), len(self.names))
@@ -186,13 +192,11 @@ class Exposed:
         if largest is None:
             return found
         low, high = gamma_limits(rates, variance.std_error**2, largest)
-        is_poisson = all(design.is_poisson for design in self.designs) and not self.sample.areas
-        is_census = is_poisson and (self.events >= 0).all()
-        if not is_census:
+        if not self.is_census:
             t_low, t_high = _limits(found)
             low, high = np.fmin(low, t_low), np.fmax(high, t_high)
-        chosen = np.flatnonzero((rates >= 0) & (is_census | (self.cases < FEW_EVENTS)))
-        kind: LimitsKind = "gamma" if is_census else "widened"
+        chosen = np.flatnonzero((rates >= 0) & (self.is_census | (self.cases < FEW_EVENTS)))
+        kind: LimitsKind = "gamma" if self.is_census else "widened"
         limits = {labels[k]: Limits(rates[k], low[k], high[k], None, kind) for k in chosen}
         return replace(found, limits=limits)
 

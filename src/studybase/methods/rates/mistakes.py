@@ -18,6 +18,16 @@ def in_direct(study: Study, analysis: Analysis) -> Mistakes:
     yield from _in_standards(study, analysis)
 
 
+def in_indirect(study: Study, analysis: Analysis) -> Mistakes:
+    if analysis.formula_variables and not analysis.is_exposure_alone:
+        yield ("formula",), "the indirect method takes the exposure alone. Adjust with 'strata'."
+    for name in analysis.strata:
+        if analysis.exposure in (name, study.underlying(name)) or name == study.underlying(
+            analysis.exposure
+        ):
+            yield ("strata",), f"'{name}' holds the exposure, which cannot be standardized away."
+
+
 def in_poisson(study: Study, analysis: Analysis) -> Mistakes:
     modelled = {study.underlying(name) for name in analysis.formula_variables}
     for name in analysis.standardize:

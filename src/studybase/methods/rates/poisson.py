@@ -13,6 +13,7 @@ from studybase.estimate.poisson import fit_poisson
 from studybase.formula.matrix import Model
 from studybase.harmonize.calendar_years import CALENDAR, calendar_years
 from studybase.methods.fitted import Fitted, Label, Values
+from studybase.methods.fractions import PersonTime
 from studybase.methods.rates.estimator import RateEstimator
 from studybase.methods.rates.levels import MAX_VALUES, Exposed, overall_blocks
 from studybase.methods.rates.standards import bands_of
@@ -37,7 +38,8 @@ class Poisson(RateEstimator):
             covariance = fit.model_covariance[:-1, :-1]
             return Fit(fit.coefficients[:-1], fit.influence[:, :-1], covariance, fit.maximum)
 
-        fitted = regress(sample, Regression(slopes))
+        person_time = PersonTime(data.time, data.is_sampled)
+        fitted = regress(sample, Regression(slopes, person_time=person_time))
         assert fitted.model
         by_level = _has_levels(sample) and not sample.terms_only
         if by_level:

@@ -90,6 +90,17 @@ def _direct(subject: Subject) -> str:
     return f"{text} {_intervals(subject)}"
 
 
+def _indirect(subject: Subject) -> str:
+    return (
+        f"{_person_time(subject)} We standardized indirectly: a level's expected cases were its "
+        f"person-time in each stratum of {subject.labels(subject.analysis.strata)}, times "
+        "everyone's rate there. The variance of the ratio of observed to expected cases allowed "
+        "for the error in both. Under 20 cases, that ratio had gamma limits, which are exact "
+        "against a census. Rate ratios between levels were Mantel and Haenszel's, over the same "
+        f"strata {subject.cite('mantel')}. {_intervals(subject)}"
+    )
+
+
 def _poisson(subject: Subject) -> str:
     text = f"{_person_time(subject)} We estimated rate ratios by Poisson regression."
     if "standardized_rate" in subject.limits:
@@ -123,4 +134,5 @@ def _joinpoint(subject: Subject) -> str:
 
 DIRECT = Words(DESIGN, "direct method", _direct)
 JOINPOINT = Words(DESIGN, "joinpoint regression", _joinpoint)
+INDIRECT = Words(DESIGN, "indirect method", _indirect)
 POISSON = Words(DESIGN, "Poisson regression", _poisson)

@@ -388,6 +388,10 @@ def small_strata() -> str:
 _AGAINST_ITSELF = "The fraction for '{}' compares each case with itself"
 
 
+def _fraction(has_impact: bool) -> str:
+    return "impact or attributable fraction" if has_impact else "attributable fraction"
+
+
 @info("unexposed-where-false")
 def unexposed_where_false(variable: str, terms: list[str]) -> str:
     return f"{_AGAINST_ITSELF.format(variable)} where {' and '.join(terms)} is 0, or false."
@@ -413,22 +417,22 @@ def unexposed_outside_data(variable: str) -> str:
 
 
 @info("fraction-assumes-rare")
-def fraction_assumes_rare() -> str:
-    return "An attributable fraction from an odds ratio assumes that the outcome is rare."
+def fraction_assumes_rare(has_impact: bool) -> str:
+    return f"An {_fraction(has_impact)} from an odds ratio assumes that the outcome is rare."
 
 
 @warning(
     "fraction-overstated",
-    means="An attributable fraction comes from an odds ratio, and by the weights over 10% of the "
-    "population are cases.",
+    means="An attributable or impact fraction comes from an odds ratio, and by the weights over "
+    "10% of the population are cases.",
     harm="With a common outcome, the odds ratio overstates the fraction.",
     fix="Take the fraction from a risk or rate ratio, as the cross-sectional and density designs "
     "give.",
 )
-def fraction_overstated(limit: NotPeople) -> str:
+def fraction_overstated(limit: NotPeople, has_impact: bool) -> str:
     return (
         f"The outcome is not rare: by the weights, over {limit:.0%} of the population are cases. "
-        "The odds ratio then overstates the attributable fraction."
+        f"The odds ratio then overstates the {_fraction(has_impact)}."
     )
 
 

@@ -29,6 +29,8 @@ from studybase.report.ratios import population_weighted
 from studybase.report.sections import descriptions
 from studybase.report.sections.additive import joint_effects
 from studybase.report.sections.imputation import imputation
+from studybase.report.sections.indirect import INDIRECT, standardized_ratios
+from studybase.report.sections.interventions import IMPACTS, interventions
 from studybase.report.sections.joinpoints import OF_TRENDS, joinpoints
 from studybase.report.sections.ledger import what_rates_rest_on
 from studybase.report.sections.misclassification import misclassification
@@ -65,6 +67,7 @@ def analyses(release: Release) -> Iterator[Block]:
         yield from what_rates_rest_on(study, shown)
         if method_of(analysis).is_trend:
             yield from joinpoints(study, shown)
+        yield from standardized_ratios(study, shown)
         yield from rate_tables(study, shown)
         if (figure := rate_figure(study, shown)) and figure != in_opening:
             yield figure
@@ -76,6 +79,7 @@ def analyses(release: Release) -> Iterator[Block]:
         for make in (_within, _fractions, _weighting, _others):
             if (table := make(study, shown)).rows:
                 yield table
+        yield from interventions(study, shown)
         yield from joint_effects(study, shown)
         yield from by_subgroup(study, shown)
     yield from _notes(release)
@@ -233,7 +237,7 @@ def _whose(study: Study, estimate: Estimate) -> str:
 def _others(study: Study, shown: Shown) -> TableBlock:
     """Every quantity that no other table shows."""
     elsewhere = {shown.result.measure, "intercept", *OF_TRENDS, *FRACTIONS}
-    elsewhere |= {*BY_LEVEL, *OVERALL}
+    elsewhere |= {*BY_LEVEL, *OVERALL, *IMPACTS, *INDIRECT}
     rows = grouped(
         (capital(each.declared.title), _whose(study, each), estimate_text(each))
         for each in shown.result.estimates

@@ -98,6 +98,8 @@ def rules_table(study: Study) -> TableBlock:
         label, has_call = study.analysis_label(name), "(" in analysis.formula
         rules.append((f"People in '{label}'", analysis.where))
         rules.append((f"Model of '{label}'", analysis.formula if has_call else None))
+        for title, changes in analysis.intervene.items():
+            rules += [(f"{n} under '{title}' in '{label}'", rule) for n, rule in changes.items()]
     return TableBlock(
         caption="The rules as they were written",
         header=["For", "Rule"],

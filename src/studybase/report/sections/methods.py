@@ -16,6 +16,7 @@ from studybase.report.sections.additive import additive_text
 from studybase.report.sections.definitions import case_definition, eligibility
 from studybase.report.sections.estimators import estimator_text, fraction_text, variance_text
 from studybase.report.sections.imputation import imputation_text
+from studybase.report.sections.interventions import interventions_text
 from studybase.report.sections.misclassification import misclassification_text
 from studybase.report.sections.rates import by_level
 from studybase.report.sections.references import Citations
@@ -239,6 +240,7 @@ def _sentences(study: Study, shown: Shown, cite: Citations) -> list[str]:
         sentences.append(variance_text(study, analysis, result))
     if analysis.attributable:
         sentences.append(fraction_text(analysis, cite))
+    sentences += interventions_text(analysis)
     if has_trend(study, result.tests):
         sentences.append("The test for trend took the exposure's levels as equally spaced.")
     sentences += [*additive_text(shown, cite), *subgroups_text(study, shown)]

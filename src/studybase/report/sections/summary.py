@@ -23,6 +23,7 @@ from studybase.report.ratios import Contrast, exposure_contrasts
 from studybase.report.sections import descriptions
 from studybase.report.sections.definitions import case_definition
 from studybase.report.sections.forests import forest_parts, forest_point
+from studybase.report.sections.indirect import indirect_finding
 from studybase.report.sections.joinpoints import trend_finding
 from studybase.report.sections.matching import beside_pairs
 from studybase.report.sections.overview import overview
@@ -146,6 +147,8 @@ def _findings(release: Release, shown: Shown) -> list[str]:
     study, found = release.study, rate_findings(release.study, shown)
     if method_of(study.analyses[shown.result.name]).is_trend:
         found.append(trend_finding(study, shown))
+    elif finding := indirect_finding(study, shown):
+        found.append(finding)
     elif shown.result.exposure:
         found.append(annual_change(study, shown) or _ratio_finding(release, shown, not found))
     return found
