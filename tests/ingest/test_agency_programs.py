@@ -227,6 +227,8 @@ def test_a_csv_extract_takes_labels_from_its_codebook_and_keeps_its_decimals(tmp
     path = described(tmp_path, codebook, '"SEX","WT"\n1,12\n2,3.5\n')
     assert read(path, setup="setup") == {"SEX": ["1", "2"], "WT": ["12", "3.5"]}
     assert extract(path, setup="setup").columns["SEX"].description.labels == {"1": "Male"}
+    path = described(tmp_path, codebook, "A title\nSEX,WT\n1,12\n2,35\nThe source\n")
+    assert read(path, setup="setup", header_row=2, skip_footer=1)["WT"] == ["12", "35"]
 
 
 @pytest.mark.parametrize("data", ["a,b\n10,1\n", "10\t1\n9\t2\n"])
@@ -243,6 +245,7 @@ DBF = b"\x03\x7c\x01\x02" + bytes(28) + b"AGE".ljust(11, b"\0") + b"N" + bytes(2
     [
         ("* Made up.\nFILE HANDLE d / NAME='x'.\nDATA LIST FILE=d /\n a 1-2.", "SPSS"),
         ("data list /a 1-2.", "SPSS"),
+        ("data list notable file='x' /a 1-2.", "SPSS"),
         ("[System]\r\nOutput filename=x.txt\r\n", r"SEER\*Stat"),
         (DBF, "DBF"),
         ("\n<!-- saved -->\n<!DOCTYPE html><html><pre>data a; input a 1;</pre>", "web page"),
@@ -270,3 +273,8 @@ def test_an_array_with_no_list_stands_for_its_numbered_fields():
 def test_a_dictionary_that_is_used_for_some_rows_is_refused(rows):
     with pytest.raises(StudyError, match="chooses"):
         parse_setup(f'infix dictionary {{\na 1-2\nb 3\n}}\ninfix using "my x.dct" {rows}', "s")
+
+
+def test_a_program_in_another_language_is_not_blamed_for_its_quotes():
+    with pytest.raises(StudyError, match="no SAS INPUT"):
+        parse_setup("d <- read_fwf('x')  # don't edit", "s")

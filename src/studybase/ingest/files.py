@@ -66,8 +66,8 @@ _FOREIGN_TEXT = (
         "or list its columns under 'names'",
     ),
     (
-        r"(?m)^[ \t]*(data\s+list\s*(/|\b(file|fixed|free|list|records)\b(?!\s*;))|get\s+data\s*/"
-        r"|file\s+handle\s+\w+\s*/)",
+        r"(?m)^[ \t]*(data\s+list\s*(/|\b(file|fixed|free|list|records|(no)?table)\b(?!\s*;))"
+        r"|get\s+data\s*/|file\s+handle\s+\w+\s*/)",
         "an SPSS setup file, which studybase does not read. Give the SAS or Stata one as 'setup', "
         "or run this in SPSS or PSPP and save a .sav file",
     ),

@@ -18,18 +18,25 @@ def delimiter_of(lines: list[str], setup: Setup) -> str | None:
     numbers = [field for field in setup.fields.values() if field.is_number and field.first]
     lines = [line for line in lines if line.strip()]
     for mark in ",\t;|":
+        # A title or a footnote may stand round a CSV extract.
+        if setup.is_codebook and any(_is_header(line, mark, names) for line in lines):
+            return mark
         if not lines or not all(mark in line for line in lines):
             continue
-        header = [cell.strip(' "\r\n').casefold() for cell in lines[0].split(mark)]
-        if 2 * len(names.intersection(header)) > len(header) and not setup.skip_lines:
+        if _is_header(lines[0], mark, names) and not setup.skip_lines:
             return mark
         # A decimal comma, or a mark between fixed fields, always stands in the same place.
         places = {tuple(at for at, each in enumerate(line) if each == mark) for line in lines}
-        is_regular = len(set(map(len, places))) == 1 and len(header) >= len(names)
+        is_regular = len(set(map(len, places))) == 1 and len(lines[0].split(mark)) >= len(names)
         in_numbers = (mark in _cell(line, field) for line in lines for field in numbers)
         if is_regular and len(places) > 1 and any(in_numbers):
             return mark
     return None
+
+
+def _is_header(line: str, mark: str, names: set[str]) -> bool:
+    cells = [cell.strip(' "\r\n').casefold() for cell in line.split(mark)]
+    return mark in line and 2 * len(names.intersection(cells)) > len(cells)
 
 
 def check_fit(sample: list[str], shortest: int, longest: int, setup: Setup) -> list[Note]:

@@ -8,7 +8,7 @@ from studybase.ingest.encoding import FALLBACK, marked_encoding
 from studybase.ingest.files import read_start, refuse_foreign
 from studybase.ingest.setup.ddi import parse_ddi
 from studybase.ingest.setup.fields import Setup
-from studybase.ingest.setup.sas import parse_sas
+from studybase.ingest.setup.sas import NO_FIELDS, parse_sas
 from studybase.ingest.setup.stata import OPENING, parse_stata
 
 MAX_BYTES = 100_000_000
@@ -36,6 +36,8 @@ def parse_setup(text: str, name: str) -> Setup:
         parse_ddi(text, setup)
     elif OPENING.search(text):
         parse_stata(text, setup)
-    else:
+    elif re.search(r"(?i)\binput\b", text):
         parse_sas(text, setup)
+    else:
+        raise setup.refusal(1, NO_FIELDS)
     return setup

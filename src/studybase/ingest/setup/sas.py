@@ -11,6 +11,7 @@ from studybase.ingest.setup.sas_formats import MAX_LABELLED, MISSING, Formats, p
 from studybase.ingest.setup.sas_input import InputStatement, is_list_input
 from studybase.ingest.setup.sas_tokens import SasToken, Tokens, numbered_names, spelled, statements
 
+NO_FIELDS = "no SAS INPUT statement, Stata dictionary or DDI codebook is here"
 _NO_EFFECT = (
     r"(DATA|KEEP|DROP|INFILE|RETAIN|PUT|FILE|MISSING|OPTIONS?|FILENAME|LIBNAME"
     r"|(TITLE|FOOTNOTE)[0-9]*|% (LET|PUT|MEND))( .*)?"
@@ -99,7 +100,7 @@ def _only_input(steps: list[list[Tokens]], setup: Setup) -> tuple[list[Tokens], 
     if len(inputs) > 1 and spelled(inputs[0][1]) == _SKIPS_HEADER:
         del inputs[0]
     if not inputs:
-        raise setup.refusal(1, "no SAS INPUT statement, Stata dictionary or DDI codebook is here")
+        raise setup.refusal(1, NO_FIELDS)
     if len(inputs) > 1 or inputs[0][1][0].key != "INPUT":
         line = inputs[:2][-1][1][0].line
         raise setup.refusal(line, "there must be one INPUT statement, which reads every record")
