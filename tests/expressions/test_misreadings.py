@@ -308,6 +308,8 @@ BOTH = {
     [
         ("HAS_CODE(icd, 'C33-C34')", {}, 3),
         ("HAS_CODE(icd, '162')", {}, 3),
+        ("icd LIKE 'C34%'", {}, 3),
+        ("icd LIKE 'C34%' OR LEFT(icd, 3) = '162'", {}, None),
         ("HAS_CODE(icd, '162, C33-C34')", {}, None),
         ("HAS_CODE(icd, '162') OR HAS_CODE(icd, 'C34')", {}, None),
         ("HAS_CODE(icd, 'C34') AND year > 1998", {}, None),
@@ -329,3 +331,26 @@ def test_a_list_in_one_revision_misses_the_years_of_the_other(where, keys, misse
 )
 def test_other_digits_are_not_taken_for_icd9(data):
     assert not warned(made(data, "HAS_CODE(\"icd*\", 'C34')").summary.notes)
+
+
+@pytest.mark.parametrize(
+    "test",
+    [
+        "HAS_CODE(icd, 'E800-E999')",
+        "icd BETWEEN 'E800' AND 'E9999'",
+        "icd LIKE 'E8%'",
+        "LEFT(icd, 1) IN ('E')",
+        "HAS_CODE(icd, 'S00-Y98')",
+    ],
+)
+def test_shared_codes_get_a_warning_unless_the_study_keeps_to_one_revision(test):
+    def is_warned(**keys):
+        early, late = ["E8500", "V103", "4019", "25000"], ["E860", "V435", "I10", "J189"]
+        data = {"icd": early + late, "year": [1998] * 4 + [1999] * 4}
+        return "icd-revisions-mixed" in raised(harmonize(data, time="year", **keys))
+
+    year = 1999 if "S00" in test else 1998
+    assert is_warned(where=test)
+    assert not is_warned(where=f"{test} AND year = {year}")
+    assert not is_warned(where=test, study={"period": {"start": year, "end": year}})
+    assert not is_warned(where=f"year = {year}", variables={"x": {}}, columns={"x": test})

@@ -11,6 +11,7 @@ from studybase.expressions import functions, operators
 from studybase.expressions.arithmetic import calculate
 from studybase.expressions.checks.conditions import check_else, check_ranges
 from studybase.expressions.checks.dates import check_early, check_passed_on
+from studybase.expressions.checks.revisions import check_tested_revisions, codes_tested
 from studybase.expressions.columns import NamedColumns
 from studybase.expressions.dialects import as_blank_test
 from studybase.expressions.has_code import has_code, may_hold_codes
@@ -40,7 +41,13 @@ class Interpreter:
         is_match = node.kind in ("equals", "pattern", "call") and values.dtype == pl.Boolean
         if is_match and self.convert.blanks_differ:
             values = values.fill_null(False)
+        if values.dtype == pl.Boolean and (codes := codes_tested(node)):
+            self._check_revisions(node.columns[0], codes, values)
         return Operand(values, _column_within(node))
+
+    def _check_revisions(self, name: str, codes: list[str], met: pl.Series) -> None:
+        if column := self.scope.find(name, self.convert.aside()):
+            check_tested_revisions(self.convert, column, codes, met)
 
     def _columns(self, node: Node) -> list[Operand]:
         """As `value`, but "dx*" is every column so named that does not hold dates."""
@@ -111,12 +118,15 @@ class Interpreter:
         combine, settled = (operator.and_, False) if word == "AND" else (operator.or_, True)
         row_notes, first = self.convert.row_notes, len(self.convert.row_notes)
         result = self._truth(arguments[0])
+        tested = set(arguments[0].columns)
         for argument in arguments[1:]:
             earlier = slice(first, len(row_notes))
             truth = self._within(result.ne_missing(settled))._truth(argument)
             # A warning about one part does not matter in the rows that another part settles.
+            # Only a test of other columns, such as the year, can remove what shows its fault.
+            is_apart, tested = tested.isdisjoint(argument.columns), tested | {*argument.columns}
             row_notes[earlier] = [
-                each.within(truth.ne_missing(settled)) for each in row_notes[earlier]
+                each.within(truth.ne_missing(settled), is_apart) for each in row_notes[earlier]
             ]
             result = combine(result, truth)
         if word == "AND":

@@ -1,5 +1,6 @@
 """A value in an expression, its conversion to another type, and what is noted of its rows."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import polars as pl
@@ -86,11 +87,16 @@ class RowNote:
     note: Note  # a warning, or else the reason of a counted change
     rows: pl.Series
     least_share: float = 0  # of the people in the study, below which it does not matter
-    # The rows may fail `where` wrongly, so they count unless another step would leave them out.
-    of_missed: bool = False
+    # Other rows that show the fault. The note falls if the study leaves out all of one set.
+    signs: tuple[pl.Series, ...] = ()
 
-    def within(self, rows: pl.Series) -> "RowNote":
-        return replace(self, rows=self.rows & rows)
+    @property
+    def stands(self) -> bool:
+        return all(sign.any() for sign in self.signs)
+
+    def within(self, rows: pl.Series, signs_too: bool = True) -> "RowNote":
+        signs = tuple(sign & rows for sign in self.signs) if signs_too else self.signs
+        return replace(self, rows=self.rows & rows, signs=signs)
 
 
 @dataclass(frozen=True)
@@ -136,9 +142,12 @@ class Converter:
         """Of the expression as a whole."""
         self.notes.append(note.at(self.place))
 
-    def warn(self, note: Note, rows: pl.Series, least_share: float = 0) -> None:
+    def warn(
+        self, note: Note, rows: pl.Series, least_share: float = 0, signs: Sequence[pl.Series] = ()
+    ) -> None:
         if (rows := self.full(rows).fill_null(False) & self.live).any():
-            self.row_notes.append(RowNote(note.at(self.place), rows, least_share))
+            live_signs = tuple(sign & self.live for sign in signs)
+            self.row_notes.append(RowNote(note.at(self.place), rows, least_share, live_signs))
 
     def count(self, reason: Note, rows: pl.Series) -> None:
         if (rows := self.full(rows).fill_null(False) & self.live).any():

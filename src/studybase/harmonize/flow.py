@@ -32,7 +32,8 @@ class Flow:
     # The faults of each key's expression, held until it is known which rows they matter for.
     _faults: dict[str, list[Fault]] = field(default_factory=dict)
     _row_notes: dict[str, list[RowNote]] = field(default_factory=dict)
-    _missed: list[RowNote] = field(default_factory=list)  # counted after the last step
+    # Those with signs wait for the last step, since `period` may leave out one revision of ICD.
+    _waiting: list[RowNote] = field(default_factory=list)
     _changes: list[tuple[Note, str, pl.Series]] = field(default_factory=list)
     _left: list[tuple[int, pl.Series]] = field(default_factory=list)  # the rows of each step
 
@@ -70,15 +71,15 @@ class Flow:
 
     def _count_row_notes(self, key: str) -> None:
         merged: dict[Note, RowNote] = {}
-        for each in self._row_notes.pop(key, []):
+        for each in filter(lambda each: each.stands, self._row_notes.pop(key, [])):
             merged[each.note] = replace(each, rows=each.rows | merged.get(each.note, each).rows)
         for note, found in merged.items():
             people = self.count(found.rows)
             if not note.warning:
                 self.change(note, found.rows, key.partition("columns.")[2])
             elif people and people >= found.least_share * self.count(self.eligible):
-                if found.of_missed:
-                    self._missed.append(found.within(self.eligible))
+                if found.signs:
+                    self._waiting.append(found.within(self.eligible))
                 else:
                     self._warn(note, people)
 
@@ -98,8 +99,8 @@ class Flow:
         if excluded:
             self._left.append((len(self.steps), rows & self.eligible))
         self.eligible = self.eligible & ~rows
-        if reason.subject != "where":
-            self._missed = [each.within(~rows) for each in self._missed]
+        if reason.subject != "where":  # which the very fault may have decided
+            self._waiting = [each.within(~rows) for each in self._waiting]
         if self.candidates is not None:
             self.candidates &= ~rows
         if excluded or always:
@@ -143,8 +144,8 @@ class Flow:
 
     def finish(self) -> None:
         self.settle(*self._faults)
-        for each in self._missed:
-            if people := int(self.people.filter(each.rows).sum()):
+        for each in self._waiting:
+            if each.stands and (people := int(self.people.filter(each.rows).sum())):
                 self._warn(each.note, people)
         if self.errors:
             raise Problems(list({str(error): error for error in self.errors}.values()))

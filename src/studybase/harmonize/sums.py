@@ -84,6 +84,7 @@ def _pass_to_owners(inner: Converter, outer: Converter, owner: pl.Series) -> Non
         rows = _owning(outer.live, owner.filter(fault.rows))
         outer.faults.append(replace(fault, rows=rows, values=None))
     for note in inner.row_notes:
-        outer.row_notes.append(replace(note, rows=_owning(outer.live, owner.filter(note.rows))))
+        rows, *signs = (_owning(outer.live, owner.filter(e)) for e in (note.rows, *note.signs))
+        outer.row_notes.append(replace(note, rows=rows, signs=tuple(signs)))
     for search in inner.searches:
         outer.searches.append(replace(search, positions=owner.gather(search.positions)))

@@ -152,8 +152,8 @@ def letter_case_ignored(column: str) -> str:
 
 @warning(
     "icd-revisions-mixed",
-    means="HAS_CODE looks for codes that start with E or V, which both ICD-9 and ICD-10 have. "
-    "The column holds both revisions, or not the one that the list is written in.",
+    means="An expression finds codes that start with E or V, which both ICD-9 and ICD-10 have. "
+    "The column holds both revisions, or not the one that HAS_CODE's list is written in.",
     harm="People are found by a code that means something else: E860 is poisoning by alcohol in "
     "ICD-9, and dehydration in ICD-10.",
     fix="Give each revision its own list: CASE WHEN year < 1999 THEN HAS_CODE(...) ELSE "
@@ -169,7 +169,7 @@ def icd_revisions_mixed(column: str, listed: str) -> str:
 
 @warning(
     "icd-revision-not-listed",
-    means="A column that HAS_CODE searches holds both ICD-9 and ICD-10, and the expression lists "
+    means="A column of diagnoses holds both ICD-9 and ICD-10, and an expression lists the "
     "codes of only one. At least 1% of the people have only the other's, in three codes or more.",
     harm="Nobody is found in the years that used the other revision, so their rates are too low.",
     fix="Add the other revision's codes to the list, or leave its years out in 'where'.",
