@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from tests.support import find, fitted
+from tests.support import find, fitted, warned
 
 VARIABLES = {"x": {"levels": ["No", "Yes"]}}
 CASES = pl.DataFrame({"id": np.arange(300), "x": ["No"] * 270 + ["Yes"] * 30, "w": 1, "y": 1})
@@ -63,3 +63,19 @@ def test_cases_that_are_a_stratum_of_the_survey(more):
     source = {"role": "both", "case": "y = 1", "survey": {"weight": "w", "strata": "y", **more}}
     expected = np.sqrt(1 / 270 + 0.1 / 4500)
     assert relative_error({"all": source}, {"all": rows}) == pytest.approx(expected, rel=0.01)
+
+
+@pytest.mark.parametrize(("heaviest", "expected"), [(20, []), (150, ["few-psus-dominate"])])
+def test_the_overall_rate_of_cases_from_one_heavy_hospital(heaviest, expected):
+    hospital = np.arange(2_000) % 40
+    weight = np.where(hospital == 0, heaviest, 15 + hospital / 4)
+    study = {
+        "variables": {"x": {}},
+        "sources": {
+            "cases": {"role": "cases", "survey": {"weight": "w", "psu": "hospital"}},
+            "people": {"role": "controls", "represents": "population", "count": "n"},
+        },
+    }
+    data = {"cases": {"x": [0] * 2_000, "w": weight, "hospital": hospital}}
+    data["people"] = {"x": [0], "n": [5_000_000]}
+    assert warned(fitted(study, data, design="rates", formula="1", years=1).notes) == expected

@@ -64,7 +64,7 @@ def sparse_warnings(sample: Sample, fitted: Fitted) -> list[Note]:
     """For any method, from the records as they were sampled."""
     study, analysis = sample.study, sample.analysis
     roles = {source.role for source in study.sources.values() if source.survey}
-    if not (roles and analysis.formula_variables) or sample.variance == "model":
+    if not roles or sample.variance == "model":
         return []
     if analysis.cluster or method_of(analysis).ignores_weights:
         return []
@@ -92,7 +92,7 @@ def _side_warnings(sample: Sample, fitted: Fitted, side: _Side, other: _Side) ->
     samples = _samples_of(sample, side)
     is_stratified = _is_stratified_by_level(side, samples)
     effect = side.design_effect(side.level if is_stratified else np.zeros_like(side.level))
-    if are_too_few(people / effect, np.interp(effect, DESIGN_EFFECTS, EFFECTIVE_PEOPLE)):
+    if exposure and are_too_few(people / effect, np.interp(effect, DESIGN_EFFECTS, EFFECTIVE_PEOPLE)):
         yield say.sparse_exposure(exposure, side.is_cases)
         return
     if not any(_holds_groups(each, side.count[rows]) for rows, each in samples):
@@ -100,7 +100,7 @@ def _side_warnings(sample: Sample, fitted: Fitted, side: _Side, other: _Side) ->
     psus, largest = _spread(side, samples, side.level)
     [in_all], [largest_of_all] = _spread(side, samples, np.zeros_like(side.level))
     is_in_one = largest > max(MOST_IN_ONE_PSU, 3 * largest_of_all)
-    if are_too_few(np.where(is_in_one, 1, psus), min(FEWEST_PSUS, in_all / 2)):
+    if exposure and are_too_few(np.where(is_in_one, 1, psus), min(FEWEST_PSUS, in_all / 2)):
         yield say.exposure_in_few_psus(exposure, side.is_cases)
         return
     # The fitted share alone would excuse a variance that is small by chance.
@@ -111,6 +111,8 @@ def _side_warnings(sample: Sample, fitted: Fitted, side: _Side, other: _Side) ->
 
 def _levels(sample: Sample) -> Ints:
     """If most people have one value of a number, such as 0, the rest are a second level."""
+    if sample.analysis.is_overall:
+        return codes(sample.rows, [])
     column = sample.rows[sample.analysis.exposure]
     if not column.dtype.is_float() or method_of(sample.analysis).is_table:
         return codes(sample.rows, [column.name])

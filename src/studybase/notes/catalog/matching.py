@@ -183,8 +183,9 @@ def exposure_in_few_psus(exposure: Variable, are_cases: bool) -> str:
     "was taken with certainty.",
 )
 def few_psus_dominate(exposure: Variable) -> str:
+    subject = f"'{exposure}'" if exposure else "the rate"
     return (
-        f"A few PSUs hold so much of the survey's weight that the intervals for '{exposure}' have "
+        f"A few PSUs hold so much of the survey's weight that the intervals for {subject} have "
         "fewer degrees of freedom than they assume, and are too narrow. small_sample does not cure "
         "that. Pool waves that sampled other PSUs, or give 'psu' the finer units of any stratum "
         "that was taken with certainty."
