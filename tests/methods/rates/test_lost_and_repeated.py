@@ -88,8 +88,8 @@ def test_the_ledger_leaves_out_each_population_once():
 
 def test_yearly_waves_are_described_as_their_one_source():
     result = fitted(*yearly(None, period=THREE_YEARS), **RATES)
-    assert ["people"] in only(result.notes, "years-at-risk").values.values()
-    assert "people" in only(result.notes, "taken-as-census").values.values()
+    assert only(result.notes, "years-at-risk").values["sources"] == ["people"]
+    assert only(result.notes, "taken-as-census").values == {"source": "people"}
 
 
 def beside_census(folder, people, of_cases=None, of_people=None):
@@ -117,6 +117,7 @@ def test_a_condition_on_the_cases_that_the_census_lacks(tmp_path):
         "only-cases-narrowed"
     }
     assert beside_census(tmp_path, pl.DataFrame, north, north) == set()
+    assert "only-cases-narrowed" not in beside_census(tmp_path, pl.DataFrame, "x = 'a'")
     assert beside_census(tmp_path, lambda rows: rows.filter(area="North"), north) == set()
 
 

@@ -285,7 +285,8 @@ def _limited_for_cases_only(counts: Counts) -> str:
     # In one file, the condition may be what marks the cases.
     if registries[0].file == counts.source.file:
         return ""
-    own = set(map(name_key, counts.names))
+    # An analysis may limit a variable itself, and the sources' variables are compared elsewhere.
+    own = set(map(name_key, counts.names)) - set(counts.variables)
     convert = Converter("where", flow.eligible)
     try:
         for part in conditions_in(parse(registries[0].where)):

@@ -116,8 +116,8 @@ def only_person_time_narrowed() -> str:
 
 @warning(
     "only-cases-narrowed",
-    means="The cases' 'where' has a condition on a column that the census has too. Some of the "
-    "census's people meet it, and over 2% do not.",
+    means="The cases' 'where' has a condition on a column that the census has too, and that no "
+    "variable reads. Some of the census's people meet it, and over 2% do not.",
     harm="They count in the denominator and their cases do not, so the rates are too low.",
     fix="Add the condition to the census's 'where', or make it a rule under 'include'.",
 )
