@@ -92,7 +92,8 @@ def _side_warnings(sample: Sample, fitted: Fitted, side: _Side, other: _Side) ->
     samples = _samples_of(sample, side)
     is_stratified = _is_stratified_by_level(side, samples)
     effect = side.design_effect(side.level if is_stratified else np.zeros_like(side.level))
-    if exposure and are_too_few(people / effect, np.interp(effect, DESIGN_EFFECTS, EFFECTIVE_PEOPLE)):
+    needed = np.interp(effect, DESIGN_EFFECTS, EFFECTIVE_PEOPLE)
+    if exposure and are_too_few(people / effect, needed):
         yield say.sparse_exposure(exposure, side.is_cases)
         return
     if not any(_holds_groups(each, side.count[rows]) for rows, each in samples):
