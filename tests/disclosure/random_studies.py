@@ -95,9 +95,17 @@ KINDS = {
             POISSON | {"formula": "year + sex"},
         ],
     ),
+    "crossed impact": (
+        ["x", "sex", "age"],
+        [
+            RATES | {"method": "indirect", "formula": "x", "strata": ["sex"]},
+            POISSON | {"formula": "x + sex", "intervene": {"none": {"x": "'A'"}}},
+            POISSON | {"formula": "x + age", "intervene": {"none": {"x": "'A'"}}},
+        ],
+    ),
 }
 
-WITH_CENSUS = ("rates", "trend", "crossed rates", "trends")
+WITH_CENSUS = ("rates", "trend", "crossed rates", "trends", "crossed impact")
 
 
 @dataclass
