@@ -117,9 +117,16 @@ def test_ages_in_months_are_not_taken_for_years(tmp_path):
     assert overall(tmp_path, text, *edits) == pytest.approx(480 / infants)
 
 
-def test_a_registry_of_adults_is_not_divided_by_everyone(tmp_path):
-    study, *_ = parsed(draft(tmp_path, CASES | {"age": 18 + ROW % 70}, CENSUS))
+@pytest.mark.parametrize("census", [CENSUS, CENSUS.group_by("year", "sex").sum().drop("age")])
+def test_a_registry_of_adults_is_not_divided_by_everyone(tmp_path, census):
+    study, *_ = parsed(draft(tmp_path, CASES | {"age": 18 + ROW % 70}, census))
     assert list(study["include"].values()) == ["TODO"]
+
+
+def test_age_groups_in_words_are_a_variable_like_any_other(tmp_path):
+    census = varied(cells(age_group=["Old", "Young"]), "population")
+    study, *_ = parsed(draft(tmp_path, {"age_group": ["Old", "Young"] * 9, "id": ROW[:18]}, census))
+    assert study["variables"]["age_group"]["levels"] == ["Old", "Young"]
 
 
 def test_a_registry_of_one_state_is_not_divided_by_the_nation(tmp_path):

@@ -48,8 +48,9 @@ def with_ages(
     own = _ages_in(extracts[0], None)
     others = list(filter(None, map(_ages_in, extracts[1:], surveys)))
     names = [variable.name for variable in variables]
-    if len(others) < len(surveys):
-        return variables, None
+    if len(others) < len(surveys):  # so nothing shows whether the population has other ages
+        is_limited = own and (own.youngest > GAP or own.oldest < OLD - GAP)
+        return variables, _open_rule("age >= 20") if is_limited else None
     if "age" not in names and not any(ages.bands for ages in others):
         variables = [*_from_birth(registry, surveys, others), *variables]
     if age := next((v for v in variables if v.name == "age" and not v.levels), None):

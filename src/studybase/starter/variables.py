@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from studybase.harmonize.age_bands import OLDEST, SPARE_CODES
+from studybase.harmonize.age_bands import OLDEST, SPARE_CODES, bands_in
 from studybase.ingest.codebook import kind_of
 from studybase.ingest.codes import NO_ANSWER, as_text, keys_of, labels_of
 from studybase.ingest.table import Extract, RawColumn
@@ -43,7 +43,8 @@ def propose(
     for column in extracts[0].columns:
         name, found = _counterparts(column, extracts, surveys)
         kinds = {kind_of(e.columns[c].values) for e, c in zip(extracts, found, strict=False)}
-        if is_age(extracts[0], column) and "text" in kinds:  # bands, which ages.py proposes
+        is_mixed = name == "age" and len(kinds) > 1
+        if is_mixed or all(map(_is_in_bands, extracts, found)):  # for ages.py to propose
             continue
         if len(found) < len(extracts) or column in taken or name in names:
             continue
@@ -76,6 +77,15 @@ def is_age(extract: Extract, name: str) -> bool:
     """Whether a column's name or label speaks of age, in any form."""
     words = f"{name} {extract.columns[name].description.title}".lower()
     return bool(re.search(r"(?<![a-z])(age(?!n)|idade|edad)", words))
+
+
+def _is_in_bands(extract: Extract, name: str) -> bool:
+    values = extract.columns[name].values
+    if not is_age(extract, name) or kind_of(values) != "text":
+        return False
+    return bool(
+        bands_in([each for each in values.drop_nulls().unique() if re.search("[0-9]", each)])
+    )
 
 
 def _by_title(extract: Extract, words: list[str]) -> str | None:
