@@ -57,7 +57,8 @@ def test_a_databases_blank_date_can_be_made_missing(blank):
     data = {"died": ["2012-01-05", "2012-03-24", blank]}
     with pytest.raises(StudyError, match="not a date.*CASE"):
         harmonize(data, time="died")
-    assert harmonize(data, time="CASE WHEN died NOT LIKE '00%' THEN died END").summary.cases == 2
+    found = harmonize(data, time="CASE WHEN died NOT LIKE '00%' THEN died END")
+    assert [time is None for time in column(found, "_time")] == [False, False, True]
 
 
 def test_a_month_and_year_is_a_time():

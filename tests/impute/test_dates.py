@@ -61,7 +61,7 @@ def undated(lost, survey=SURVEY, **more):
         PAIRS,
         PAIRS | {"method": "full"},
         {"design": "cumulative", "formula": "x"},
-        {"design": "rates", "formula": "x", "years": 2},
+        {"design": "rates", "formula": "x", "years": 1},
     ],
 )
 def test_a_case_with_no_date_is_kept_where_none_is_needed(analysis):

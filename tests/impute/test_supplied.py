@@ -49,7 +49,7 @@ def assert_rubin(pooled, singles):
             values, estimate = np.log1p(-values), np.log1p(-estimate)
         elif row.quantity.startswith(("prevented", "reri")):  # formulas in the pooled values
             continue
-        elif row.quantity.endswith("_rate"):
+        elif row.quantity.endswith(("_rate", "_count")):
             errors, error = errors / values, error / estimate
             values, estimate = np.log(values), np.log(estimate)
         elif row.quantity.endswith("_ratio"):

@@ -110,7 +110,8 @@ def _with_bias_curves(
 
 
 def analyse(study: Study, name: str, sources: Sources) -> AnalysisResult:
-    """All three stages, in memory."""
+    """All three stages, in memory, on as much of the study as the workflow gives them."""
+    study = study.for_analysis(name)
     prepared = prepare(study, name, sources)
     drawn = draw(study, name, prepared) if method_of(study.analyses[name]).draws(study) else None
     return fit(study, name, sources, prepared, drawn)

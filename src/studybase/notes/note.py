@@ -15,7 +15,7 @@ Value = None | bool | int | float | str
 Variable = Annotated[str, "variable"]
 
 
-class Labelled(str):
+class VariableLabel(str):
     """A variable's label, as a sentence gets it for the report."""
 
     name: str
@@ -28,7 +28,7 @@ class Labelled(str):
 
 def typed(variable: str) -> str:
     """A variable's name, for advice that says what to write in the study file."""
-    return variable.name if isinstance(variable, Labelled) else variable
+    return variable.name if isinstance(variable, VariableLabel) else variable
 
 
 class People:

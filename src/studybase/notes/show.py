@@ -21,7 +21,7 @@ from studybase.notes.catalog import (
 )
 from studybase.notes.catalog.steps import STEPS
 from studybase.notes.declare import DECLARED, Explanation
-from studybase.notes.note import AFFECTED, Labelled, Note
+from studybase.notes.note import AFFECTED, Note, VariableLabel
 from studybase.notes.steps import Reason
 from studybase.notes.yearly import merged_over_years
 
@@ -73,7 +73,9 @@ def reported(
 def _labelled(value: object, labels: Mapping[str, str]) -> object:
     if isinstance(value, list):
         return [_labelled(each, labels) for each in value]
-    return Labelled(labels[value], value) if isinstance(value, str) and value in labels else value
+    return (
+        VariableLabel(labels[value], value) if isinstance(value, str) and value in labels else value
+    )
 
 
 def step_text(reason: Reason) -> str:
