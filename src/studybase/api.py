@@ -99,7 +99,7 @@ def harmonized(
             raise StudyError(f"data: the study has no source '{name}'.{advice}")
     sources, tables = {}, SourceTables(checked, data, folder)
     for name in checked.sources:
-        sources[name] = harmonize_source(checked, name, tables.of(name))
+        sources[name] = harmonize_source(checked.for_source(name), name, tables.of(name))
     return checked, sources
 
 

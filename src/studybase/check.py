@@ -73,7 +73,7 @@ def _harmonized(study: Study, folder: Path) -> tuple[dict[str, Harmonized], list
     for name in study.sources:
         try:
             with working(f"harmonize {name}"):
-                sources[name] = harmonize_source(study, name, tables.of(name))
+                sources[name] = harmonize_source(study.for_source(name), name, tables.of(name))
         except StudyError as error:
             errors += flatten(error)
     return sources, errors

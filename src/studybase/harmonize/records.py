@@ -92,6 +92,7 @@ class SourceSummary(BaseModel):
     repeats: list[Repeat] = []
     like_files: int = 1  # stacked files that each seem to hold the same population
     unused_weight: str = ""  # a column that is named as a sampling weight, in an unweighted source
+    limited_for_cases: str = ""  # a census's column that only the registry's `where` limits
     imputations: dict[str, int] = {}  # the variables that come imputed, and how many times
     read_from: dict[str, list[str]] = {}  # the keys of the columns that each variable may use
     notes: list[Note] = []

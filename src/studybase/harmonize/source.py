@@ -17,7 +17,13 @@ from studybase.harmonize.checks.conditions import (
     check_unfound_codes,
     check_unknown,
 )
-from studybase.harmonize.checks.counts import Counts, check_counts, like_files, repeats_in
+from studybase.harmonize.checks.counts import (
+    Counts,
+    check_counts,
+    like_files,
+    limited_for_cases_only,
+    repeats_in,
+)
 from studybase.harmonize.checks.source import check_thousands, check_variable, unused_weight
 from studybase.harmonize.checks.weights import check_strata_scale, check_weight_scale
 from studybase.harmonize.flow import Flow
@@ -116,6 +122,7 @@ def harmonize_source(study: Study, name: str, table: Table) -> Harmonized:
         repeats=repeats_in(counts) if counts else [],
         like_files=like_files(table, selected * weights, variables),
         unused_weight=unused_weight(source, table.metadata),
+        limited_for_cases=limited_for_cases_only(counts) if counts else "",
         read_from={name: sorted(keys_in(source.expression(name))) for name in variables},
         notes=flow.distinct_notes(),
         codes=flow.codes(),

@@ -52,7 +52,20 @@ class Study(Section):
 
     def for_source(self, name: str) -> "Study":
         """Only what harmonizing one source depends on, so that other edits rerun nothing."""
-        return self._narrowed(sources={name: self.sources[name]}, analyses={}, seed=DEFAULT_SEED)
+        source = self.sources[name]
+        # A census is checked against the registry's `where`, and a sum that is an amount.
+        registries = {
+            key: Source(role="cases", file=each.file, where=each.where)
+            for key, each in self.sources.items()
+            if source.role == "controls" and source.count and each.role != "controls"
+        }
+        amounts = {
+            each.denominator.amount: Analysis(design="", formula="1", denominator=each.denominator)
+            for each in self.analyses.values()
+            if each.denominator and any(join.sum for join in source.join)
+        }
+        sources = registries | {name: source}
+        return self._narrowed(sources=sources, analyses=amounts, seed=DEFAULT_SEED)
 
     def for_analysis(self, name: str) -> "Study":
         """Only what one analysis depends on, besides the harmonized records."""

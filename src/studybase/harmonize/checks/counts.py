@@ -85,8 +85,6 @@ def check_counts(counts: Counts) -> None:
         flow.notes.append(say_of_rates.population_of_zero_rows(counts.table.metadata.files))
     elif source.represents == "population" and (column := _cause_with_absent_rows(counts)):
         flow.notes.append(say_of_rates.cause_lacks_rows(counts.table.metadata.files, column))
-    if source.represents == "population" and (column := _limited_for_cases_only(counts)):
-        flow.notes.append(say_of_rates.only_cases_narrowed(column).at(flow.place))
     if source.person_years and _is_chosen_by_its_cases(counts):
         flow.notes.append(say_of_rates.rows_chosen_by_cases(counts.table.metadata.files))
 
@@ -275,12 +273,11 @@ def _ruled(counts: Counts) -> set[str]:
     return {study.underlying(n) for r in study.include.values() for n in variables_named(study, r)}
 
 
-def _limited_for_cases_only(counts: Counts) -> str:
+def limited_for_cases_only(counts: Counts) -> str:
     """A column of the census by which the registry's `where` would leave many of its people out."""
     study, flow = counts.study, counts.flow
     registries = [each for each in study.sources.values() if each.role != "controls"]
-    has_rates = any(each.design == "rates" for each in study.analyses.values())
-    if not has_rates or len(registries) > 1 or not registries[0].where:
+    if counts.source.represents != "population" or len(registries) != 1 or not registries[0].where:
         return ""
     # In one file, the condition may be what marks the cases.
     if registries[0].file == counts.source.file:

@@ -92,6 +92,7 @@ def check_population(accounts: Accounts) -> Iterator[Note]:
     yield from _years_key(accounts, fixed)
     yield from _implied_decimals(accounts)
     yield from _unused_weights(accounts)
+    yield from _only_cases_limited(accounts)
     yield from _impossible_amounts(accounts)
     yield from _size(accounts)
 
@@ -359,6 +360,16 @@ def _implied_decimals(accounts: Accounts) -> Iterator[Note]:
         if is_near and power >= 2 and kinds > (2 if power >= 5 else 20):
             source = written_name(accounts.study, name)
             yield say.weights_with_implied_decimals(source, NotPeople(10**power))
+
+
+def _only_cases_limited(accounts: Accounts) -> Iterator[Note]:
+    places = {
+        (written_name(accounts.study, name), each.summary.limited_for_cases)
+        for name, each in accounts.sources.items()
+        if each.summary.limited_for_cases
+    }
+    for name, column in sorted(places):
+        yield say.only_cases_narrowed(column).at(f"sources.{name}")
 
 
 def _unused_weights(accounts: Accounts) -> Iterator[Note]:
