@@ -55,12 +55,14 @@ class Study(Section):
         source = self.sources[name]
         # A census is checked against the registry's `where`, and a sum that is an amount.
         registries = {
-            key: Source(role="cases", file=each.file, where=each.where)
+            key: Source.model_construct(role="cases", file=each.file, where=each.where)
             for key, each in self.sources.items()
             if source.role == "controls" and source.count and each.role != "controls"
         }
         amounts = {
-            each.denominator.amount: Analysis(design="", formula="1", denominator=each.denominator)
+            each.denominator.amount: Analysis.model_construct(
+                design="", formula="1", denominator=each.denominator
+            )
             for each in self.analyses.values()
             if each.denominator and any(join.sum for join in source.join)
         }

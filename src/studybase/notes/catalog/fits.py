@@ -3,7 +3,7 @@
 from typing import Literal
 
 from studybase.notes.declare import info, warning
-from studybase.notes.note import NotPeople, People
+from studybase.notes.note import NotPeople, People, Variable
 from studybase.phrases import first_levels, quoted
 
 # Keys of the analysis
@@ -53,7 +53,7 @@ def variance_ignores_design(ignored: Literal["design", "families"]) -> str:
     "them.",
     fix="Add the variable to the formula, or use method: stratified-weights.",
 )
-def strata_not_in_formula(strata: list[str]) -> str:
+def strata_not_in_formula(strata: list[Variable]) -> str:
     return (
         f"The formula lacks {quoted(strata)}, and an offset is right only for strata that the "
         "model holds. So the weights are not rescaled within those strata, and the ratios are not "
@@ -91,7 +91,7 @@ def assumes_equal_follow_up() -> str:
     "ratio.",
     fix="Use a method with risk sets, such as design: density with method: full.",
 )
-def unequal_follow_up(exposure: str) -> str:
+def unequal_follow_up(exposure: Variable) -> str:
     return (
         f"{_EQUAL_FOLLOW_UP} But the non-cases' follow-up differs with '{exposure}', which biases "
         "its ratio. Use a method with risk sets, such as design: density with method: full."
@@ -209,7 +209,7 @@ def against_whole_subcohort() -> str:
 
 
 @info("empty-level")
-def empty_level(variable: str, levels: list[str]) -> str:
+def empty_level(variable: Variable, levels: list[str]) -> str:
     return _nobody_has(variable, levels)
 
 
@@ -220,7 +220,7 @@ def empty_level(variable: str, levels: list[str]) -> str:
     harm="The ratios are against another level than the study file says.",
     fix="Check each source's map and the analysis's 'where', or list another level first.",
 )
-def empty_reference_level(variable: str, levels: list[str], reference: str) -> str:
+def empty_reference_level(variable: Variable, levels: list[str], reference: str) -> str:
     return f"{_nobody_has(variable, levels)} Its reference here is '{reference}'."
 
 
@@ -248,7 +248,7 @@ def cases_without_controls(
 
 
 @info("controls-without-cases")
-def controls_without_cases(controls: People, strata: list[str]) -> str:
+def controls_without_cases(controls: People, strata: list[Variable]) -> str:
     return f"{controls} controls {_in_strata_without('cases', strata)}"
 
 
@@ -324,7 +324,7 @@ _LIMITS: dict[ExactLimit, str] = {
     fix="Check each source's map, merge levels, or report the exact limit.",
 )
 def zero_cell(
-    exposure: str, level: str, ratio: Spoilt, limit: ExactLimit, drops_fractions: bool
+    exposure: Variable, level: str, ratio: Spoilt, limit: ExactLimit, drops_fractions: bool
 ) -> str:
     name = f"'{exposure}' at '{level}'" if level else f"'{exposure}'"
     limits = f"Nothing is added to the cells. {_LIMITS[limit]}"
@@ -393,12 +393,12 @@ def _fraction(has_impact: bool) -> str:
 
 
 @info("unexposed-where-false")
-def unexposed_where_false(variable: str, terms: list[str]) -> str:
+def unexposed_where_false(variable: Variable, terms: list[str]) -> str:
     return f"{_AGAINST_ITSELF.format(variable)} where {' and '.join(terms)} is 0, or false."
 
 
 @info("unexposed-at-zero")
-def unexposed_at_zero(variable: str) -> str:
+def unexposed_at_zero(variable: Variable) -> str:
     return f"{_AGAINST_ITSELF.format(variable)} at {variable} = 0."
 
 
@@ -409,7 +409,7 @@ def unexposed_at_zero(variable: str) -> str:
     harm="The fraction rests on the model alone, at a value that nobody has.",
     fix="Shift the number so that 0 means unexposed, or give it levels.",
 )
-def unexposed_outside_data(variable: str) -> str:
+def unexposed_outside_data(variable: Variable) -> str:
     return (
         f"{_AGAINST_ITSELF.format(variable)} at {variable} = 0. That is outside the data; shift "
         "it, or give it levels."
@@ -491,7 +491,9 @@ def sigma_unbounded() -> str:
     fix="Try the analysis again with a few errors in that row. If none is possible, write the row "
     "as shares, 1 and 0.",
 )
-def validation_without_errors(variable: str, level: str, size: NotPeople, least: NotPeople) -> str:
+def validation_without_errors(
+    variable: Variable, level: str, size: NotPeople, least: NotPeople
+) -> str:
     return (
         f"The validation study of '{variable}' has no errors at the true level '{level}', so the "
         f"interval takes that as certain, and is too narrow. With {size:,.0f} right out of "

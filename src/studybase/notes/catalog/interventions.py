@@ -3,7 +3,7 @@
 from typing import Literal
 
 from studybase.notes.declare import info, warning
-from studybase.notes.note import People
+from studybase.notes.note import People, Variable
 from studybase.phrases import quoted
 
 Counted = Literal["sample", "probands", "waves"]
@@ -16,7 +16,7 @@ Counted = Literal["sample", "probands", "waves"]
     harm="Their part in the cases averted rests on the model's shape, at values that nobody has.",
     fix="Keep the change within the data, as in GREATEST(bmi - 5, 18).",
 )
-def change_beyond_data(intervention: str, variable: str, cases: People) -> str:
+def change_beyond_data(intervention: str, variable: Variable, cases: People) -> str:
     return (
         f"The intervention '{intervention}' takes '{variable}' beyond the values observed, for "
         f"{cases} cases. The model has no data there. Limit the change with GREATEST or LEAST."
@@ -31,7 +31,7 @@ def change_beyond_data(intervention: str, variable: str, cases: People) -> str:
     fix="Say what happens to them with IS NULL or COALESCE, leave them out with 'where', or list "
     "the variable under 'using' in 'impute'.",
 )
-def change_reads_missing(intervention: str, variable: str, cases: People) -> str:
+def change_reads_missing(intervention: str, variable: Variable, cases: People) -> str:
     return (
         f"The intervention '{intervention}' uses '{variable}', which {cases} analysed cases lack, "
         "so no condition on it is met for them. Say what happens to them, with IS NULL."
@@ -44,7 +44,7 @@ def change_reaches_no_case(intervention: str) -> str:
 
 
 @info("change-not-in-subgroups")
-def change_not_in_subgroups(interventions: list[str], by: str) -> str:
+def change_not_in_subgroups(interventions: list[str], by: Variable) -> str:
     return (
         f"The subgroups have no estimate for {quoted(interventions)}, since a change to '{by}' "
         "would move people between them."
