@@ -68,7 +68,7 @@ DataFile:
     encoding: "Such as `windows-1250` or `shift-jis`. A byte-order mark overrides it"
     delimiter: "`comma`, `semicolon`, `tab`, `space`, or a character in quotes. Only `space` and unusual ones need saying"
     decimal: "`point` or `comma`. The other mark, a space or `'` may separate thousands"
-    names: "Every column's name in order, for delimited text with no header. `skip_rows` then counts from the top"
+    names: "Every column's name in order, for delimited text or a sheet with no header. `skip_rows` then counts from the top"
     header_row: "The row of column names, from 1. By default it is sought in the first 60 rows, so a title may stand above it"
     skip_rows: "How many rows to ignore below the header"
     skip_footer: "How many rows to ignore at the end"

@@ -215,3 +215,21 @@ def test_a_codebook_goes_to_its_csv_extract(tmp_path):
     extract = {"YEAR": 2011, "AGE": ROW % 90, "PERWT": 90, "PERNUM": 1}
     text = draft(tmp_path, CASES, extract, setups=[written(tmp_path, codebook, "a.xml")])
     assert [source.get("setup") for source in parsed(text)[1:]] == [None, "a.xml"]
+
+
+def test_coded_years_of_a_population_are_not_added_up(tmp_path):
+    text = draft(tmp_path, CASES, CENSUS.with_columns(pl.col("year") - 2008))
+    assert parsed(text)[2]["covers"] == {"year": "TODO"}
+    with pytest.raises(StudyError):
+        overall(tmp_path, text, ("{year: TODO}", "{year: year}"))
+    rate = overall(tmp_path, text, ("{year: TODO}", "{year: year + 2008}"))
+    assert rate == pytest.approx(480 / CENSUS["value"].sum())
+    pooled = SURVEY | DESIGN | {"wt": 1_000, "wave": ROW % 3}
+    assert parsed(draft(tmp_path, CASES, pooled))[2]["covers"] == {"year": "TODO"}
+
+
+def test_a_place_that_is_named_like_a_total_is_kept(tmp_path):
+    table = varied(cells(parish=["All Saints", "St John", "St Paul"], sex=["F", "M"]), "population")
+    text = draft(tmp_path, table.with_columns(deaths=20 + pl.int_range(6)))
+    assert overall(tmp_path, text) == pytest.approx(135 / table["population"].sum())
+    assert parsed(draft(tmp_path, table))[1]["cases"] == "TODO"

@@ -7,13 +7,15 @@ import polars as pl
 
 from studybase.ingest.codebook import kind_of
 from studybase.ingest.table import Extract
-from studybase.ingest.wanted import name_key, replicate_number
+from studybase.ingest.wanted import YEAR_NAME, may_name_years, name_key, replicate_number
 from studybase.starter.recognised import Recognised, dated, mean_of, named, year_columns
 from studybase.starter.registry import id_column
+from studybase.starter.variables import is_age
 
 LEAST_MEAN_POPULATION = 100  # smaller counts under a vague name may be a sample's
 _POPULATION = r"(tot(al)?[_ ]?)?pop(ulation|estimate)?|people|persons|residents|inhabitants"
 _VAGUE_COUNT = r"(obs_)?value|count|n|number|total|estimate|freq(uency)?"
+_TIMES = ("wave", "cycle", "round")
 _OF_THE_BODY = re.compile(r"body|birth|(?<![a-z])(kg|lbs?)\b|pounds")
 
 
@@ -24,7 +26,25 @@ def guess_survey(extract: Extract) -> Recognised:
     years = year_columns(extract, any_name=bool(survey.count))
     if len({tuple(each) for each in years.values()}) > 1:
         return replace(survey, year="TODO", choices=survey.choices | {"year": list(years)})
+    if not years and (coded := _coded_times(extract, is_census=bool(survey.count))):
+        advice = (
+            f"{survey.advice} The values of {' or '.join(coded)} may be different times, whose "
+            "people must not be added up. Give the calendar year in `covers`, such as "
+            "COLUMN + 2009, or remove `covers` and keep one time with `where`."
+        )
+        return replace(survey, year="TODO", advice=advice)
     return dated(survey, extract, *years)
+
+
+def _coded_times(extract: Extract, is_census: bool) -> list[str]:
+    """The Census Bureau numbers its years from 1. A survey's other years are its respondents'."""
+    return [
+        name
+        for name, column in extract.columns.items()
+        if (may_name_years(name) if is_census else YEAR_NAME.fullmatch(name))
+        or name_key(name) in _TIMES
+        if not is_age(extract, name) and column.values.drop_nulls().n_unique() > 1
+    ]
 
 
 def design_of_cases(extract: Extract) -> Recognised | None:

@@ -1,5 +1,6 @@
 """Draft a study of one table of cases and populations, such as WONDER's or SEER*Stat's."""
 
+import math
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,7 +17,7 @@ from studybase.ingest.table import Extract
 from studybase.ingest.wanted import name_key
 from studybase.starter.analyses import rates_lines
 from studybase.starter.files import Given
-from studybase.starter.recognised import named, year_columns
+from studybase.starter.recognised import named, numbers_in, year_columns
 from studybase.starter.text import (
     OPENING,
     Lines,
@@ -68,7 +69,8 @@ def draft_table(given: Given, folder: Path) -> list[str]:
     years = dict(list(year_columns(extract).items())[:1])
     stretches = named(extract, _PART_OF_YEAR)
     others = [name for name in extract.columns if name not in (*cases, *people, *years)]
-    groups = [_grouping(extract, name) for name in others if _is_grouping(extract, name)]
+    counts = (cases or people)[0]
+    groups = [_grouping(extract, name, counts) for name in others if _is_grouping(extract, name)]
     kinds = _kinds_of_case(extract, groups, people[0], [*years, *stretches])
     kept = [g for g in groups if g in kinds or 1 < len(g.levels) <= MAX_GROUPS]
     variables = _by_name(extract, [g for g in kept if g.column not in stretches], kinds)
@@ -115,7 +117,7 @@ def _is_grouping(extract: Extract, name: str) -> bool:
     return is_few or is_age(extract, name)
 
 
-def _grouping(extract: Extract, name: str) -> _Grouping:
+def _grouping(extract: Extract, name: str, counts: str) -> _Grouping:
     column = extract.columns[name]
     words = labels_of(column.values, column.description.labels)
     is_labelled = bool(column.description.labels) and words.count() == column.values.count()
@@ -129,7 +131,11 @@ def _grouping(extract: Extract, name: str) -> _Grouping:
         or _EVERYONE.fullmatch(value)
         or any(set(each) < set(spans.get(value, ())) for each in spans.values())
     ]
-    totals = totals if len(totals) < len(values) else []
+    # All Saints is a parish like any other, unless no other has a higher count.
+    rows = pl.DataFrame({"value": words, "count": numbers_in(extract.columns[counts])})
+    sums = dict(rows.group_by("value").sum().rows())
+    most = max((sums[value] for value in values if value not in totals), default=math.inf)
+    totals = [value for value in totals if sums[value] >= most]
     levels = [value for value in values if value not in totals]
     bands = list(bands_in([level for level in levels if band_of(level)]))
     levels = bands + [level for level in levels if level not in bands]
