@@ -23,7 +23,9 @@ TRENDS = {  # log rates
     "sharp bend": 0.03 * SINCE - 0.08 * AFTER_BEND,
 }
 LAGS = np.abs(YEARS[:, None] - YEARS)
-STRATA, PSUS, CASES = 10, 4, 3_000  # the PSUs are in each stratum, and the cases in the first year
+DESIGNS = [(10, 4), (15, 2), (4, 2)]  # strata, and the PSUs in each
+CASES = 3_000  # sampled in the first year
+DRIFT = np.linalg.cholesky(0.2**2 * 0.9**LAGS)  # of a hospital's log rate
 TREND = {"design": "rates", "method": "joinpoint", "formula": "year"}
 SURVEY = {
     "period": {"start": 2001, "end": 2020},
@@ -42,7 +44,7 @@ SURVEY = {
             "covers": {"year": "year"},
         },
     },
-    "analyses": {"trend": TREND},
+    "analyses": {"trend": TREND | {"joinpoints": 3}},
 }
 
 
@@ -77,30 +79,46 @@ def true_slopes(truth):
     return np.array([(truth[-1] - truth[0]) / SINCE[-1], truth[-1] - truth[-2]])
 
 
-def of_series(draw, truth, rng):
-    trend = fit_joinpoints(YEARS, *draw(rng, truth), 3)
+def outcome(log_rates, covariance, truth, df_of=None):
+    """Whether a bend is found, and whether the average's and the last segment's intervals cover."""
+    trend = fit_joinpoints(YEARS, log_rates, covariance, 3, df_of)
     contrasts = np.array([trend.average_slope, trend.slopes[-1]])
     errors = np.sqrt(np.diag(contrasts @ trend.covariance @ contrasts.T))
     gaps = np.abs(contrasts @ trend.coefficients - true_slopes(truth))
     return len(trend.joinpoints) > 0, *(gaps < special.stdtrit(trend.df, 0.975) * errors)
 
 
-def of_survey(truth, rng):
-    """The same hospitals report each year. They differ in size, and each drifts over the years."""
-    size = STRATA * PSUS
-    drift = rng.normal(size=(size, len(YEARS))) @ np.linalg.cholesky(0.2**2 * 0.9**LAGS).T
-    expected = rng.gamma(8, 1 / 8, (size, 1)) * np.exp(truth + drift) * CASES / size
-    psu = np.repeat(np.arange(size), len(YEARS))
-    visits = {"psu": psu, "stratum": psu // PSUS, "year": np.tile(YEARS, size), "w": 30.0}
+def hospitals(rng, truth, strata, psus):
+    """Cases by stratum, hospital and year. Hospitals differ in size, and each drifts with time."""
+    drift = rng.normal(size=(strata, psus, len(YEARS))) @ DRIFT.T
+    sizes = rng.gamma(8, 1 / 8, (strata, psus, 1))
+    return rng.poisson(sizes * np.exp(truth + drift) * CASES / (strata * psus))
+
+
+def by_design(cases):
+    """The log totals, their covariance from the differences between PSUs, and its df."""
+    strata, psus, years = cases.shape
+    totals = cases.sum(axis=(0, 1))
+    apart = (cases - cases.mean(axis=1, keepdims=True)).reshape(-1, years) / totals
+    df = strata * (psus - 1)
+    return np.log(totals), apart.T @ apart * psus / (psus - 1), lambda each: np.full(len(each), df)
+
+
+def check_against_a_study(cases):
+    """`by_design` is far quicker than a whole analysis, and must give the same answer."""
+    stratum, psu, year = np.indices(cases.shape).reshape(3, -1)
+    visits = {"stratum": stratum, "psu": stratum * cases.shape[1] + psu, "year": YEARS[year]}
     data = {
-        "visits": pl.DataFrame(visits | {"n": rng.poisson(expected).ravel()}),
+        "visits": pl.DataFrame(visits | {"w": 30.0, "n": cases.ravel()}),
         "census": pl.DataFrame({"year": YEARS, "n": 10_000_000}),
     }
-    found = studybase.fit(SURVEY, data).estimates
-    segments = found.filter(quantity="annual_percent_change")
-    both = pl.concat([found.filter(quantity="average_annual_percent_change"), segments.tail(1)])
-    changes = pl.Series(100 * np.expm1(true_slopes(truth)))
-    return segments.height > 1, *((both["conf_low"] < changes) & (changes < both["conf_high"]))
+    found = studybase.fit(SURVEY, data).estimates.filter(quantity="average_annual_percent_change")
+    log_rates, covariance, df_of = by_design(cases)
+    trend = fit_joinpoints(YEARS, log_rates, covariance, 3, df_of)
+    average = trend.average_slope
+    margin = special.stdtrit(trend.df, 0.975) * np.sqrt(average @ trend.covariance @ average)
+    limits = 100 * np.expm1(average @ trend.coefficients + np.array([-margin, margin]))
+    np.testing.assert_allclose(found.select("conf_low", "conf_high").row(0), limits, rtol=1e-6)
 
 
 def report(errors, trend, outcomes):
@@ -112,13 +130,18 @@ def series(repeats=1_000):
     for errors, draw in ERRORS.items():
         for trend, truth in TRENDS.items():
             rng = np.random.default_rng(list(f"{errors}{trend}".encode()))
-            report(errors, trend, [of_series(draw, truth, rng) for _ in range(repeats)])
+            report(errors, trend, [outcome(*draw(rng, truth), truth) for _ in range(repeats)])
 
 
-def survey(repeats=300):
-    for trend in ("straight", "slight bend"):
-        rng, truth = np.random.default_rng(list(trend.encode())), TRENDS[trend]
-        report("a panel of hospitals", trend, [of_survey(truth, rng) for _ in range(repeats)])
+def survey(repeats=1_000):
+    for strata, psus in DESIGNS:
+        errors = f"{strata} strata of {psus} PSUs"
+        for trend, truth in TRENDS.items():
+            rng = np.random.default_rng(list(f"{errors}{trend}".encode()))
+            samples = [hospitals(rng, truth, strata, psus) for _ in range(repeats)]
+            check_against_a_study(samples[0])
+            outcomes = [outcome(*each[:2], truth, each[2]) for each in map(by_design, samples)]
+            report(errors, trend, outcomes)
 
 
 def plain_search(years, values, weight, count):

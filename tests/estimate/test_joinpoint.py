@@ -76,6 +76,17 @@ def test_a_bend_that_correlated_errors_could_make_is_not_taken():
     assert fit_joinpoints(YEARS, bend, np.eye(20) * 1e-4, 1).joinpoints.tolist() == [10]
 
 
+def test_a_bend_is_tested_on_the_designs_degrees_of_freedom_if_they_are_fewer():
+    covariance, shape = np.eye(20) * 1e-4, np.abs(YEARS - 2010)
+    error = np.sqrt(
+        fit_lines(YEARS, shape, covariance * 1e9, np.array([10])).covariance[2, 2] / 1e9
+    )
+    bend = shape * error * 1.25  # t is 2.5, between the limits for 16 and for 4 degrees of freedom
+    for df, found in ((100.0, [10]), (4.0, [])):
+        trend = fit_joinpoints(YEARS, bend, covariance, 1, lambda _, df=df: np.array([df]))
+        assert (trend.joinpoints.tolist(), trend.df) == (found, min(df, 16))
+
+
 @pytest.mark.parametrize("most", range(8))
 def test_the_fewest_years_leave_one_set_of_joinpoints(most):
     years = np.arange(float(years_needed(most)))

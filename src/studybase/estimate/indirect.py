@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from studybase.arrays import Floats, Ints, group_totals, safe_ratio
+from studybase.arrays import Bools, Floats, Ints, group_totals, safe_ratio
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,12 @@ class StratifiedCases:
         """(strata, levels): each level's share of its stratum's person-time."""
         time = self.totals(self.time)
         return safe_ratio(time, time.sum(axis=1, keepdims=True))
+
+    @property
+    def is_alone(self) -> Bools:
+        """(levels,): whether no other level has person-time in any of its strata."""
+        is_held = self.totals(self.time) > 0
+        return ~is_held[is_held.sum(axis=1) > 1].any(axis=0)
 
     @property
     def expected(self) -> Floats:

@@ -5,6 +5,7 @@ all that leave two years beyond each end joinpoint and between neighbours. Of th
 bend is significant, the one with the least BIC is taken.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
@@ -17,6 +18,9 @@ BETWEEN = 2  # the fewest years between two joinpoints, and beyond the first and
 FEWEST_YEARS = 3  # for a line and its error
 MOST_BY_DEFAULT = 5
 TIE = 1e-12  # sums of squares that differ by less, as a share of the straight line's, are equal
+
+# The degrees of freedom with which the variance of each of some contrasts of the log rates is known
+DesignDf = Callable[[Floats], Floats]
 
 
 def years_needed(joinpoints: int) -> int:
@@ -41,14 +45,10 @@ class Trend:
     joinpoints: Ints  # (k,), positions among the years
     terms: Floats  # (n, 2 + 2k)
     coefficients: Floats  # (2 + 2k,)
-    derivatives: Floats  # (2 + 2k, n), of the coefficients in the log rates
     covariance: Floats  # (2 + 2k, 2 + 2k)
     squares: float  # the weighted sum of squares about the lines
     yearly_variance: float  # of the log rates about the lines, beyond their sampling variance
-
-    @property
-    def df(self) -> int:
-        return len(self.years) - len(self.coefficients)
+    df: float  # the years' or the design's, whichever are fewer
 
     @property
     def ends(self) -> Ints:
@@ -81,14 +81,22 @@ class Trend:
         return bool((np.abs(self.coefficients[bends]) > margins).all())
 
 
-def fit_joinpoints(years: Floats, log_rates: Floats, covariance: Floats, most: int) -> Trend:
+def fit_joinpoints(
+    years: Floats, log_rates: Floats, covariance: Floats, most: int, df_of: DesignDf | None = None
+) -> Trend:
     """The best trend with up to `most` joinpoints. It needs `years_needed(most)` years."""
     sets = best_joinpoints(years, log_rates, 1 / np.diag(covariance), most)
-    trends = [fit_lines(years, log_rates, covariance, each) for each in sets]
+    trends = [fit_lines(years, log_rates, covariance, each, df_of) for each in sets]
     return min((each for each in trends if each.bends_are_significant), key=lambda each: each.bic)
 
 
-def fit_lines(years: Floats, log_rates: Floats, covariance: Floats, joinpoints: Ints) -> Trend:
+def fit_lines(
+    years: Floats,
+    log_rates: Floats,
+    covariance: Floats,
+    joinpoints: Ints,
+    df_of: DesignDf | None = None,
+) -> Trend:
     """The trend with these joinpoints, by least squares with weights of 1 / variance.
 
     The rates' correlations enter only the variance. Weighting by the whole covariance can put the
@@ -104,15 +112,18 @@ def fit_lines(years: Floats, log_rates: Floats, covariance: Floats, joinpoints: 
     residuals = np.eye(len(years)) - terms @ derivatives
     form = residuals.T @ (weight[:, None] * residuals)  # the sum of squares, as a quadratic form
     yearly = max(0.0, (squares - np.sum(form * covariance)) / np.trace(form))
+    df = float(len(years) - terms.shape[1])
+    if df_of:  # a survey with few PSUs may know the slopes' variance less well than the years could
+        df = float(np.fmin(df, df_of(derivatives[1 : lines.shape[1]]).min()))
     return Trend(
         years,
         joinpoints,
         terms,
         np.append(coefficients, np.zeros(len(joinpoints))),
-        derivatives,
         derivatives @ (covariance + yearly * np.eye(len(years))) @ derivatives.T,
         squares,
         yearly,
+        df,
     )
 
 

@@ -13,7 +13,7 @@ from tests.methods.checks import Answer, analysis_for, outcome, read
 from tests.methods.tellings import TELLINGS
 from tests.methods.test_interventions import DATA as SURVEYED
 from tests.methods.test_interventions import STUDY as WITH_SURVEY
-from tests.support import failure, find, fitted
+from tests.support import failure, find, fitted, only, warned
 
 STUDY = {
     "variables": {"town": {"levels": ["A", "B", "C", "D"]}, "age": {"levels": ["Young", "Old"]}},
@@ -47,6 +47,15 @@ def test_every_level_has_its_observed_and_expected_cases_and_few_have_exact_limi
     overall = find(result.estimates, "", "", "overall_rate").estimate
     assert overall == pytest.approx(1e5 * CASES.sum() / PEOPLE.sum())
     assert result.ledger
+
+
+def test_a_level_that_is_alone_in_its_strata_is_warned_of():
+    study = STUDY | {"variables": STUDY["variables"] | {"region": {"levels": ["North", "South"]}}}
+    regions = {"region": ["North"] * 2 + ["South"] * 6}
+    tables = {name: table | regions for name, table in data().items()}
+    result = fitted(study, tables, **KEYS | {"strata": "region"})
+    assert only(result.notes, "level-alone-in-strata").values["levels"] == ["A"]
+    assert "level-alone-in-strata" not in warned(fitted(study, tables, **KEYS).notes)
 
 
 def test_the_rate_ratio_is_mantel_and_haenszels():

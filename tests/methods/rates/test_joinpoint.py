@@ -210,6 +210,25 @@ def test_a_year_with_no_case_fails_its_subgroup_alone():
     assert "2004" not in result.subgroups[1].message and "2004" in result.subgroups[1].private
 
 
+def test_a_table_that_may_have_lost_its_years_of_no_case_is_warned_of():
+    def skips(rates, **keys):
+        result = fitted(*table(counts(rates).filter(pl.col("year") != 2004)), **TREND, **keys)
+        return "trend-skips-years" in warned(result.notes)
+
+    assert skips(RATES / 1000)
+    assert not skips(RATES)
+    assert not skips(RATES / 1000, where="year <> 2004")
+    assert "trend-skips-years" not in warned(fitted(*table(counts(RATES / 1000)), **TREND).notes)
+
+
+def test_few_psus_give_the_trend_their_degrees_of_freedom():
+    study, data = survey()
+    psu = pl.col("psu") % 2
+    drifting = pl.col("w") * (1 + 0.03 * psu * (pl.col("year") - 2001))
+    data["people"] = data["people"].with_columns(psu=psu, stratum=0, w=drifting)
+    assert average(fitted(study, data, **TREND, joinpoints=0)).df < 2
+
+
 @pytest.mark.parametrize("cases_go_by_wave", [True, False])
 def test_waves_of_two_years_are_refused(cases_go_by_wave):
     study, data = census()
@@ -250,6 +269,13 @@ def test_the_report_leads_with_the_average_and_draws_each_subgroup(tmp_path):
     whole, by_sex = figures(found)
     assert [each.name for each in by_sex.series] == ["f", "m"]
     assert [each.year for each in whole.series[0].points if each.is_joinpoint] == [2007]
+
+
+@pytest.mark.parametrize("keys", [{"joinpoints": 0}, {"where": "year > 2006"}])
+def test_the_report_does_not_say_that_no_bend_was_found_if_none_was_sought(tmp_path, keys):
+    found = published(tmp_path, table(), keys=keys)
+    assert "no bend sought" in found.paragraphs("lead")[0]
+    assert ("We fitted one straight line" in found.text) == ("joinpoints" in keys)
 
 
 @pytest.mark.parametrize("year", [None, {"levels": YEARS.tolist()}])

@@ -16,6 +16,7 @@ from studybase.methods.rates.direct import Direct
 from studybase.methods.rates.levels import FEW_EVENTS, Exposed
 from studybase.methods.rates.person_time import YEARS
 from studybase.methods.results import LimitsKind
+from studybase.notes.catalog import rates as say
 from studybase.selection.columns import cell_levels, codes
 from studybase.selection.rows import Selection
 from studybase.selection.sample import Sample
@@ -64,8 +65,12 @@ class Indirect(Direct):
         ratios = _with_limits(data, table, logs.take(standardized), variance.take(standardized))
         # A crude difference would pass for an adjusted one.
         blocks = [b for b in crude.blocks if all(e.quantity != "rate_difference" for e in b.labels)]
+        notes = list(crude.notes)
+        if alone := [data.names[k] for k in np.flatnonzero(table.is_alone)]:
+            notes.append(say.level_alone_in_strata(data.exposure, alone))
         return replace(
             crude,
+            notes=notes,
             terms=logs.take(terms),
             influence=influence[:, terms] * slopes[terms],
             blocks=[ratios, logs.take(slice(size)), *blocks, replace(crude.terms, role="crude")],

@@ -29,8 +29,7 @@ class Joinpoint(RateEstimator):
     ) -> tuple[RateLedger | None, list[Note]]:
         ledger, notes = super().account(study, analysis, sources, selection)
         assert ledger
-        check_series(study, analysis, selection.rows, ledger)
-        return ledger, notes
+        return ledger, notes + check_series(study, analysis, selection.rows, ledger)
 
     def fit(self, sample: Sample, drawn: pl.LazyFrame | None) -> Fitted:
         """The yearly rates alone. The search waits until any imputed copies have been pooled."""
@@ -50,7 +49,10 @@ class Joinpoint(RateEstimator):
         most = analysis.joinpoints
         if most is None:
             most = default_joinpoints(len(years))
-        trend = fit_joinpoints(years, rates.values, rates.variance.covariance, most)
+        variance = rates.variance
+        trend = fit_joinpoints(
+            years, rates.values, variance.covariance, most, lambda each: variance.of(each).df
+        )
         blocks = _trend_blocks(analysis.exposure, rates, trend)
         return replace(fitted, blocks=blocks + fitted.blocks)
 
@@ -84,9 +86,7 @@ def _trend_blocks(year: str, rates: Values, trend: Trend) -> list[Values]:
         for start, end in zip(ends, ends[1:], strict=False)
     ]
     contrasts = np.vstack([trend.average_slope, trend.slopes])
-    # A survey with few PSUs may know the rates' variance less well than the years could.
-    of_design = rates.variance.of(contrasts @ trend.derivatives).df.min()
-    variance = Variance([Component(trend.covariance, float(np.fmin(trend.df, of_design)))])
+    variance = Variance([Component(trend.covariance, trend.df)])
     on_lines = [Label("fitted_rate", label.of) for label in rates.labels]
     no_interval = Variance.textbook(np.zeros((len(on_lines), len(on_lines))))
     return [

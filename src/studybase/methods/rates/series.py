@@ -7,10 +7,13 @@ import polars as pl
 from studybase.errors import FitError
 from studybase.estimate.joinpoint import years_needed
 from studybase.harmonize.calendar_years import years_by_value
-from studybase.harmonize.records import CASE, WEIGHT
-from studybase.ingest.wanted import STAYS_FIXED
+from studybase.harmonize.records import CASE, COUNT, WEIGHT
+from studybase.ingest.wanted import STAYS_FIXED, variables_named
 from studybase.methods.ledger import LedgerEntry, RateLedger
+from studybase.methods.rates.levels import FEW_EVENTS
 from studybase.methods.rates.person_time import YEARS
+from studybase.notes.catalog import rates as say
+from studybase.notes.note import Note
 from studybase.phrases import listed, quoted
 from studybase.study.analysis import Analysis
 from studybase.study.model import Study
@@ -18,7 +21,9 @@ from studybase.study.model import Study
 LONGEST_YEAR = 1.6  # a year that runs from July to June is measured only roughly
 
 
-def check_series(study: Study, analysis: Analysis, rows: pl.DataFrame, ledger: RateLedger) -> None:
+def check_series(
+    study: Study, analysis: Analysis, rows: pl.DataFrame, ledger: RateLedger
+) -> list[Note]:
     name = analysis.exposure
     named = years_by_value(rows[name])
     starts = {years.start for years in named.values()}
@@ -29,8 +34,9 @@ def check_series(study: Study, analysis: Analysis, rows: pl.DataFrame, ledger: R
             "person-time alike. For rates by another variable, use method: direct."
         )
     _check_single_years(name, named, ledger)
+    people = pl.col(WEIGHT) * pl.col(COUNT)
     totals = rows.group_by(name).agg(
-        cases=pl.col(WEIGHT).filter(CASE).sum(), time=(pl.col(WEIGHT) * pl.col(YEARS)).sum()
+        cases=people.filter(CASE).sum(), time=(people * pl.col(YEARS)).sum()
     )
 
     def years_without(total: str) -> list[str]:
@@ -54,6 +60,21 @@ def check_series(study: Study, analysis: Analysis, rows: pl.DataFrame, ledger: R
             "one straight trend.",
         )
     _check_enough_years(len(starts), analysis.joinpoints or 0)
+    has_gaps = max(starts) - min(starts) >= len(starts)
+    has_few = (totals["cases"] < FEW_EVENTS).any()
+    if has_gaps and has_few and _may_lack_rows_of_zeros(study, analysis):
+        return [say.trend_skips_years()]
+    return []
+
+
+def _may_lack_rows_of_zeros(study: Study, analysis: Analysis) -> bool:
+    """A table's person-time goes with its row, so a year with no case can vanish unseen.
+
+    A rule on the year explains a gap as well.
+    """
+    rules = [analysis.where or "", *study.include.values()]
+    is_chosen = any(analysis.exposure in variables_named(study, rule) for rule in rules)
+    return not is_chosen and any(source.is_table for source in study.sources.values())
 
 
 def _in_years(study: Study, years: list[str], message: str) -> FitError:

@@ -118,17 +118,24 @@ def _joinpoint(subject: Subject) -> str:
     analysis, text = subject.analysis, _person_time(subject)
     if analysis.standardize:
         text += f" We standardized directly, by {_standards(subject)}."
-    most = analysis.joinpoints
-    limit = "one for each five years beyond the second, up to five" if most is None else most
-    pooled = " Imputed rates were pooled before the search." if analysis.impute else ""
+    text += f" {_intervals(subject)}"
+    if analysis.impute:
+        text += " The imputed rates were pooled before any line was fitted."
+    how = "to the yearly log rates by least squares, weighting each by the inverse of its variance."
+    if (most := analysis.joinpoints) == 0:
+        return (
+            f"{text} We fitted one straight line {how} The interval for the annual change used the "
+            "t distribution, and allowed for the covariance of the yearly rates and for their "
+            "further scatter about the line."
+        )
+    limit = most or "one for each five years beyond the second, up to five"
     return (
-        f"{text} {_intervals(subject)} We fitted joined straight lines "
-        "to the yearly log rates by least squares, weighting each by the inverse of its variance. "
+        f"{text} We fitted joined straight lines {how} "
         f"We tried every set of joinpoints (at most {limit}) that left two years beyond each end "
-        "and between neighbours. Among the fits whose every bend was significant at 5%, we took "
-        f"the one with the least BIC.{pooled} Intervals for the annual changes used the t "
-        "distribution, and allowed for the covariance of the yearly rates, for their further "
-        "scatter about the lines, and for the estimation of the joinpoints' years."
+        "and between neighbours. Among the fits whose every bend was significant at 5%, with no "
+        "allowance for the search, we took the one with the least BIC. Intervals for the annual "
+        "changes used the t distribution, and allowed for the covariance of the yearly rates, for "
+        "their further scatter about the lines, and for the estimation of the joinpoints' years."
     )
 
 

@@ -706,3 +706,34 @@ def band_without_person_time(
         f"A band of {quoted(variables)} has no person-time where '{exposure}' is {quoted(levels)}, "
         "which leaves the standardized rate undefined. Use wider bands, or method: poisson."
     )
+
+
+@warning(
+    "level-alone-in-strata",
+    means="Under the indirect method, some level shares no stratum's person-time with another.",
+    harm="Its expected cases come from its own rates, so its ratio is 1 whatever its risk.",
+    fix="Use wider 'strata', which cut across the levels.",
+)
+def level_alone_in_strata(variable: Variable, levels: list[str]) -> str:
+    return (
+        f"No other level of '{variable}' is in the same strata as {quoted(levels)}, so the "
+        "standardized ratio there is 1 whatever the risk. Use wider 'strata', which cut across "
+        "the levels."
+    )
+
+
+@warning(
+    "trend-skips-years",
+    means="A joinpoint trend is of a table that has no row for some years within the series, and "
+    "under 20 cases in some other year.",
+    harm="Tables often leave out rows with no case, or with few. The trend then rests on the "
+    "higher years alone.",
+    fix="Get the table with its rows of zeros, and use wider groups or method: poisson. If the "
+    "years are meant to be missing, leave them out with 'where' too.",
+)
+def trend_skips_years() -> str:
+    return (
+        "The table has no row for some years within the series. If that is because they had no "
+        "case, or few, the trend rests on the higher years alone. Get the table with its rows of "
+        "zeros, and use wider groups or method: poisson."
+    )

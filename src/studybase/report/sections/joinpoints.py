@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from studybase.analysis.result import Estimate
 from studybase.disclosure.release import Shown
 from studybase.disclosure.screening import HiddenEstimate
+from studybase.estimate.joinpoint import default_joinpoints
 from studybase.harmonize.calendar_years import first_years
 from studybase.phrases import listed
 from studybase.report.document import (
@@ -36,7 +37,8 @@ OF_TRENDS = (AVERAGE, SEGMENT, FITTED)
 MOST_SERIES, MOST_FIGURES = 4, 15
 IF_BENDS_ARE_RIGHT = (
     "A segment's change and its interval hold only if the number of bends is right, and a slight "
-    "bend is often missed. The average depends on that much less."
+    "bend is often missed. A bend may also be false, above all where a survey's errors carry over "
+    "from year to year. The average depends on the bends much less."
 )
 
 
@@ -52,7 +54,10 @@ def trend_finding(study: Study, shown: Shown) -> str:
         return f"the average annual change in the {rate} is hidden by disclosure control"
     change, low, high = interval_texts(average)
     ends = _ends(segments)
-    bends = f"a bend in {listed(map(str, ends[1:-1]))}" if ends[1:-1] else "no bend found"
+    if years := ends[1:-1]:
+        bends = f"{'a bend' if len(years) == 1 else 'bends'} in {listed(map(str, years))}"
+    else:
+        bends = "no bend found" if _seeks_bends(study, shown) else "no bend sought"
     return (
         f"the {rate} changed on average by {change}% a year (95% CI {low} to {high}) from "
         f"{ends[0]} to {ends[-1]}, with {bends}"
@@ -88,6 +93,11 @@ def _segments(shown: Shown) -> list[Estimate]:
 def _ends(segments: list[Estimate]) -> list[int]:
     """The first year, the joinpoints and the last year."""
     return sorted({int(year) for each in segments for year in each.level.split("-")})
+
+
+def _seeks_bends(study: Study, shown: Shown) -> bool:
+    most = study.analyses[shown.result.name].joinpoints
+    return bool(default_joinpoints(len(_rows(shown, FITTED))) if most is None else most)
 
 
 def _observed(study: Study, shown: Shown) -> str:
