@@ -11,6 +11,7 @@ from studybase.notes.catalog import (
     files,
     fits,
     imputation,
+    interventions,
     matching,
     rates,
     results,
@@ -27,7 +28,7 @@ from studybase.notes.yearly import merged_over_years
 
 # In the order in which a study meets them.
 TOPICS = [study, files, expressions, sources, variables, dates, selection]
-TOPICS += [fits, matching, areas, rates, imputation, results]
+TOPICS += [fits, matching, areas, rates, interventions, imputation, results]
 
 
 def sentence(
