@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 
 from studybase.analysis.result import Estimate
 from studybase.disclosure.digits import Cut, shared_digits
-from studybase.report.formatting import estimate_text, p_text
+from studybase.report.formatting import estimate_text, number_text, p_text
+from studybase.report.result_frames import e_values
 
 
 @pytest.mark.parametrize(
@@ -44,3 +45,10 @@ def test_the_report_adds_no_false_zero():
     fraction = {"kind": "fraction", "estimate": Cut.of(0.314, 2), **dict.fromkeys(limits)}
     assert estimate_text(ratio.model_copy(update=fraction)) == "31%"
     assert p_text(Cut.of(0.042, 2)) == "0.04"
+
+
+def test_an_e_value_has_no_more_digits_than_its_ratio_supports():
+    cut = {"estimate": Cut.of(1.77, 1), "conf_low": Cut.of(1.274, 2), "conf_high": 2.5}
+    ratio = Estimate(quantity="rate_ratio", estimate=1).model_copy(update=cut)
+    assert e_values(ratio) == (3.0, 1.86)
+    assert [number_text(each, 2) for each in e_values(ratio)] == ["3.0", "1.86"]

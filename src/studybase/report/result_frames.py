@@ -7,6 +7,7 @@ from typing import Any
 import polars as pl
 
 from studybase.analysis.result import AnalysisResult, Estimate
+from studybase.disclosure.digits import Cut, decimals_for
 
 Schema = dict[str, type[pl.DataType]]
 KEYS: Schema = dict.fromkeys(("analysis", "quantity", "variable", "level"), pl.String)
@@ -94,5 +95,14 @@ def e_values(ratio: Estimate) -> tuple[float | None, float | None]:
 def _e_value(ratio: float | None) -> float | None:
     if ratio is None or not 0 < ratio < math.inf:
         return None
+    value = _strength_needed(ratio)
+    if not isinstance(ratio, Cut):
+        return value
+    # The ratio was cut short, so digits below what its rounding can move would be false.
+    moved = abs(_strength_needed(ratio + 10.0**-ratio.decimals / 2) - value)
+    return Cut.of(value, decimals_for(2 * moved, 1))
+
+
+def _strength_needed(ratio: float) -> float:
     ratio = max(ratio, 1 / ratio)
     return ratio + math.sqrt(ratio * (ratio - 1))
