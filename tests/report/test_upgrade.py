@@ -43,6 +43,19 @@ def test_a_move_that_only_the_software_explains_is_warned_of(
     assert says_so == ("software" in changed)
 
 
+def test_the_warning_stays_where_a_small_count_has_neighbours(tmp_path):
+    first, now = (
+        counted({"a": (40, 90), "b": (exposed, 50), "c": (3, 40)}, ANALYSES, disclosure="cms")
+        for exposed in (75, 60)
+    )
+    runs = [PastRun(number=2, date="2026-01-01", changed=["software"])]
+    before = list(map(PastResult.of, publish(*first, tmp_path).results.values()))
+    (folder := tmp_path / "now").mkdir()
+    published = publish(*now, folder, Changes(before=before, history=runs))
+    assert any(CODE in getattr(each, "codes", ()) for each in published.publication.blocks)
+    assert CODE not in published.checklist.warnings
+
+
 @pytest.mark.parametrize("rule", ["icd = 'C34.1'", "icd IN ('I21', 'C34.1')"])
 def test_a_code_that_is_found_only_without_its_dot_is_noted(rule):
     note = only(made(["C34.1", "C341", "I21"], rule).summary.notes, "dots-ignored")

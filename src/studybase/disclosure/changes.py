@@ -15,6 +15,7 @@ from studybase.analysis.result import AnalysisResult, Estimate
 from studybase.disclosure.tally import GROUPS
 from studybase.methods.results import JsonModel
 from studybase.notes.catalog import study as say
+from studybase.notes.note import Note
 
 SOFTWARE = "software"  # as a history names it
 SAME_WITHIN = 1e-4  # far above the rounding that a new library brings
@@ -139,7 +140,7 @@ class Changes(JsonModel):
         """The files and sections that differ from the last run's."""
         return self.history[-1].changed if self.history else []
 
-    def with_upgrade_warning(self, result: AnalysisResult) -> AnalysisResult:
+    def upgrade_warnings(self, result: AnalysisResult) -> list[Note]:
         """Warns if the result has moved, and nothing but the software can have moved it."""
         causes = {
             part
@@ -148,9 +149,9 @@ class Changes(JsonModel):
             if part == f"analyses.{result.name}" or not part.startswith("analyses.")
         }
         if causes != {SOFTWARE}:
-            return result
+            return []
         now = {each.key: PastResult.of(each) for each in result.with_subgroups}
         before = (each for each in self.before if each.name == result.name)
         if all(each.key in now and each.agrees_with(now[each.key]) for each in before):
-            return result
-        return result.model_copy(update={"notes": [say.software_changed_results(), *result.notes]})
+            return []
+        return [say.software_changed_results()]

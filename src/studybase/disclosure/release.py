@@ -89,6 +89,7 @@ def release_of(
     sources: Mapping[str, Harmonized],
     results: Mapping[str, AnalysisResult],
     checklist: Checklist,
+    changes: Changes | None = None,
 ) -> tuple[Release, Guard]:
     """All that is withheld goes on the `checklist`."""
     people, guard = eligible_people(study, sources), Guard(study.disclosure, checklist=checklist)
@@ -111,15 +112,18 @@ def release_of(
         for name, each in results.items()
     }
     notes = compare_sources(study, dict(sources))
+    # No fit raises these, so no neighbour would share them.
+    moved = {name: (changes or Changes()).upgrade_warnings(each) for name, each in results.items()}
     raised = {
-        name: [note for each in result.with_subgroups for note in each.notes]
+        name: moved[name] + [note for each in result.with_subgroups for note in each.notes]
         for name, result in results.items()
         if result.status == "ok"
     }
     idle = unraised(study, notes, raised)
     notes, own = part_by_analysis(study, notes)
     analyses = {
-        name: _shown(study, each, own[name] + idle.get(name, [])) for name, each in evidence.items()
+        name: _shown(study, each, moved[name] + own[name] + idle.get(name, []))
+        for name, each in evidence.items()
     }
     flows = {name: source_flow(name, sources[name].summary, guard) for name in study.sources}
     remarks = remarks_of(study, notes + idle[""], guard)

@@ -35,9 +35,7 @@ def tabulate(
     from studybase.report.sections.changes import since_last_run
     from studybase.report.spreadsheets import write_tables
 
-    if changes:
-        results = {name: changes.with_upgrade_warning(each) for name, each in results.items()}
-    release, guard = release_of(study, sources, results, checklist or Checklist())
+    release, guard = release_of(study, sources, results, checklist or Checklist(), changes)
     write_tables(release_frames(release), folder / "tables")
     blocks = [
         *summary.summary(release),
