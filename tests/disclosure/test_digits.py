@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from studybase.analysis.result import Estimate
 from studybase.disclosure.digits import Cut, shared_digits
-from studybase.report.formatting import estimate_text, number_text, p_text
+from studybase.report.formatting import estimate_text, fixed_text, number_text, p_text, share_text
 from studybase.report.result_frames import e_values
 
 
@@ -45,6 +45,8 @@ def test_the_report_adds_no_false_zero():
     fraction = {"kind": "fraction", "estimate": Cut.of(0.314, 2), **dict.fromkeys(limits)}
     assert estimate_text(ratio.model_copy(update=fraction)) == "31%"
     assert p_text(Cut.of(0.042, 2)) == "0.04"
+    assert (fixed_text(Cut.of(14.3, 0), 2), fixed_text(14.3, 2)) == ("14", "14.30")
+    assert (share_text(Cut.of(0.924, 2)), share_text(0.924)) == ("92%", "92.4%")
 
 
 def test_an_e_value_has_no_more_digits_than_its_ratio_supports():

@@ -54,13 +54,21 @@ def number_text(value: float | None, decimals: int | None = None) -> str:
         places = 2 - math.floor(math.log10(abs(value))) if value else 0
         if decimals is not None:  # but never so few that the value reads as zero
             places = max(decimals, places - 2) if value else 0
-        text = f"{value:,.{max(_known(value, places), 0)}f}"
+        text = fixed_text(value, places)
     return text.replace("-", "−")  # a line may break at a hyphen
 
 
 def _known(value: float, decimals: int) -> int:
     """No more `decimals` than disclosure control left, as a further one would be a false zero."""
     return min(decimals, value.decimals) if isinstance(value, Cut) else decimals
+
+
+def fixed_text(value: float, decimals: int) -> str:
+    return f"{value:,.{max(_known(value, decimals), 0)}f}"
+
+
+def share_text(share: float) -> str:
+    return f"{fixed_text(_percent(share), 1)}%"
 
 
 def p_text(p_value: float | None) -> str:

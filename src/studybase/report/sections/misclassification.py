@@ -14,7 +14,7 @@ from studybase.report.document import (
     grouped,
     level_row,
 )
-from studybase.report.formatting import analysis_text, capital, estimate_text
+from studybase.report.formatting import analysis_text, capital, estimate_text, share_text
 from studybase.report.interactions import holds_for_nobody, placed_term
 from studybase.report.sections import descriptions
 from studybase.study.analysis import Analysis
@@ -158,7 +158,11 @@ def _which_ratio(result: AnalysisResult) -> str:
 
 
 def _reaching_one(curves: list[BiasCurve]) -> str:
-    places = [f"a {c.varied} of {c.reaches_one:.1%}" for c in curves if c.reaches_one is not None]
+    places = [
+        f"a {each.varied} of {share_text(each.reaches_one)}"
+        for each in curves
+        if each.reaches_one is not None
+    ]
     if not places:
         return "The ratio does not reach 1 within these ranges."
     return f"The ratio would be 1 at {', or at '.join(places)}, marked by an open point."

@@ -7,7 +7,7 @@ from studybase.disclosure.release import Shown
 from studybase.disclosure.screening import HiddenEstimate, HiddenTest
 from studybase.methods.results import Factors, HypothesisTest
 from studybase.phrases import plural
-from studybase.report.formatting import HIDDEN_TEXT, LEAST_P, p_text, quantity_text
+from studybase.report.formatting import HIDDEN_TEXT, LEAST_P, fixed_text, p_text, quantity_text
 from studybase.report.terms import label_text
 from studybase.study.model import Study
 
@@ -61,4 +61,4 @@ def _test_text(test: HypothesisTest) -> str:
         return f"{name}, {HIDDEN_TEXT}"
     if test.statistic is None or test.df is None:
         return f"{name}, {p_phrase(test)}"
-    return f"{name}, {p_phrase(test)} ({test.statistic:,.2f} on {test.df:g}\u00a0df)"
+    return f"{name}, {p_phrase(test)} ({fixed_text(test.statistic, 2)} on {test.df:g}\u00a0df)"
