@@ -20,12 +20,13 @@ def nested(times):
     [
         ("LENGTH(LPAD(icd, 2000000000, 'x'))", "200 MB of text"),
         ("LENGTH(RPAD(icd, LENGTH(icd) * 1000000000, 'x'))", "200 MB of text"),
+        ("LENGTH(LPAD(icd, 400000, 'x') || icd)", "1,000 characters a row"),
         (f"LENGTH({nested(12)})", "200 MB of text"),
         (" OR ".join(f"icd = '{code}'" for code in CODES[:3000]), "1,000 comparisons"),
         (f"icd IN ({', '.join(map(repr, CODES))})", "5,000 values"),
         (f"HAS_CODE(icd, '{', '.join(CODES)}')", "5,000 values"),
     ],
-    ids=["pad", "computed pad", "replace", "or", "in", "has_code"],
+    ids=["pad", "computed pad", "joined pad", "replace", "or", "in", "has_code"],
 )
 def test_an_expression_past_a_limit_is_refused_in_a_few_words(expression, limit):
     with pytest.raises(StudyError, match=limit) as raised:

@@ -24,7 +24,7 @@ _OF_DATES = re.compile(
     r"|DATE_?(PART|DIFF|TRUNC|ADD|SUB)|LAST_DAY"
 )
 _CHANGING = re.compile(r"RAND(OM)?|NOW|TODAY|CURRENT_\w+|GETDATE|UUID|COLUMNS")
-MAX_ADDED_TEXT = 200_000_000  # bytes, over all rows
+MAX_ADDED_TEXT, MAX_ADDED_A_ROW = 200_000_000, 1_000  # bytes
 _TYPES = {
     "whole": r"(TINY|SMALL|BIG|HUGE)?INT(EGER|[248])?",
     "number": r"DOUBLE|FLOAT[48]?|REAL|DECIMAL|NUMERIC",
@@ -155,10 +155,11 @@ def _in_polars(convert: Converter, name: str, arguments: list[Operand]) -> pl.Se
         else:
             written.append(f"a{position}")
             columns[written[-1]] = convert.full(_argument(convert, name, argument, is_subject))
-    if _added_text(convert, name, arguments) > MAX_ADDED_TEXT:
+    most = min(MAX_ADDED_TEXT, MAX_ADDED_A_ROW * len(convert.live))
+    if _added_text(convert, name, arguments) > most:
         raise convert.error(
-            f"{name} would add more than the limit of {MAX_ADDED_TEXT // 10**6} MB of text. "
-            "Check its arguments."
+            f"{name} would add more than the limit of {MAX_ADDED_TEXT // 10**6} MB of text, or "
+            f"{MAX_ADDED_A_ROW:,} characters a row. Check its arguments."
         )
     result = _select(convert, pl.DataFrame(columns), f"{name}({', '.join(written)})")
     if result.dtype.is_float():
