@@ -32,6 +32,7 @@ class Answer:
     tolerance: float
     is_drawn: bool
     has_rates: bool = False
+    lacks_psus: bool = False  # all pairs must be told the PSUs, which replicate weights hide
 
 
 @dataclass(frozen=True)
@@ -103,6 +104,8 @@ def outcome(method, telling):
         NEAR + 3 * sqrt(5 / drawn) if method.draws(study) else NEAR,
         method.draws(study),
         method.has_rates,
+        method.is_pairwise
+        and any("replicates" in (keys.get("survey") or {}) for keys, _ in telling.sources.values()),
     )
 
 
@@ -127,7 +130,7 @@ def faults_in(telling, found, first):
         yield f"far from the truth: by {gap:.3f} on the log scale"
     if not found.std_error > 0:
         yield "no standard error"
-    if first and (telling.same_draws or not found.is_drawn):
+    if first and not found.lacks_psus and (telling.same_draws or not found.is_drawn):
         if not isclose(found.log_ratio, first.log_ratio, abs_tol=SAME):
             yield f"another estimate: {found.log_ratio} against {first.log_ratio}"
         if found.has_rates and telling.gives_total != telling.same_as.gives_total:

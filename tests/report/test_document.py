@@ -6,6 +6,7 @@ import pytest
 
 from studybase.analysis.result import AnalysisResult, Estimate
 from studybase.disclosure.changes import Changes, PastRun, SourceChange
+from studybase.disclosure.digits import Cut
 from studybase.load import parse_study
 from studybase.methods.catalog import DESIGNS
 from studybase.report.document import ForestFigure
@@ -160,13 +161,16 @@ def test_a_small_change_cannot_be_had_from_before_and_after(tmp_path):
         ((float("inf"), 2.76, float("inf")), "∞ (2.76 to ∞)"),
         ((0.0, 0.0, 0.52), "0 (0 to 0.52)"),
         ((-0.25, -0.5, 0.125), "−0.25 (−0.50 to 0.12)"),
-        ((21.1, 19.8, 22.4), "21.1 (19.8 to 22.4)"),  # as disclosure control rounds them
+        ([Cut.of(each, 1) for each in (21.1, 19.8, 22.4)], "21.1 (19.8 to 22.4)"),
         ((None, None, None), "not estimable"),
     ],
 )
 def test_intervals_have_the_digits_they_need(values, text):
     limits = dict(zip(("estimate", "conf_low", "conf_high"), values, strict=True))
-    assert estimate_text(Estimate(quantity="odds_ratio", **limits)) == text
+    assert (
+        estimate_text(Estimate(quantity="odds_ratio", estimate=None).model_copy(update=limits))
+        == text
+    )
 
 
 @pytest.mark.parametrize("values", [(1.001, 1.004), (0.7, 2.2), (0.2, 0.9), (1e-9, 1e9), (3, 900)])

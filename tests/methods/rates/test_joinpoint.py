@@ -205,9 +205,8 @@ def with_men_in_2004(cases):
 def test_a_year_with_no_case_fails_its_subgroup_alone():
     study, data = table(with_men_in_2004(0))
     women, men = fitted(study, data, **TREND, by="sex").subgroups
-    assert women.status == "ok" and "no case" in men.message and "2004" in men.message
-    result = run_one(study | {"disclosure": {"suppress_below": 5}}, data, **TREND, by="sex")
-    assert "2004" not in result.subgroups[1].message and "2004" in result.subgroups[1].private
+    assert women.status == "ok" and "no case" in men.message
+    assert "2004" not in men.message and "2004" in men.private
 
 
 def test_a_table_that_may_have_lost_its_years_of_no_case_is_warned_of():

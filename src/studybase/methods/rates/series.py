@@ -45,7 +45,6 @@ def check_series(
 
     if years := years_without("time"):
         raise _in_years(
-            study,
             years,
             "Some years have cases and no person-time, so they have no rate. A wave of several "
             "years that goes by one of them does this. Give each year its own person-time, or "
@@ -53,7 +52,6 @@ def check_series(
         )
     if years := years_without("cases"):
         raise _in_years(
-            study,
             years,
             "A year with no case has no log rate, so joinpoints cannot be fitted. Use wider "
             "groups, start or end the series elsewhere with 'where', or use method: poisson for "
@@ -77,10 +75,9 @@ def _may_lack_rows_of_zeros(study: Study, analysis: Analysis) -> bool:
     return not is_chosen and any(source.is_table for source in study.sources.values())
 
 
-def _in_years(study: Study, years: list[str], message: str) -> FitError:
-    """Disclosure control may hide that a count is 0, so the report does not then say where."""
-    which = f"This is so in {listed(years)}."
-    return FitError(message, which) if study.disclosure else FitError(f"{message} {which}")
+def _in_years(years: list[str], message: str) -> FitError:
+    """Disclosure control may hide that a count is 0, so only the terminal says where."""
+    return FitError(message, f"This is so in {listed(years)}.")
 
 
 def _check_enough_years(years: int, joinpoints: int) -> None:
